@@ -1,0 +1,136 @@
+import { setMaxListeners } from "node:events";
+import type { Cancel, Clock } from "./runtime.js";
+
+export interface Deferred<T> {
+  readonly promise: Promise<T>;
+  readonly resolve: (value: T) => void;
+  readonly reject: (error: unknown) => void;
+}
+
+export function deferred<T = void>(): Deferred<T> {
+  let resolve!: (value: T) => void;
+  let reject!: (error: unknown) => void;
+  const promise = new Promise<T>((onValue, onError) => {
+    resolve = onValue;
+    reject = onError;
+  });
+  return { promise, resolve, reject };
+}
+
+export function ignore(): void {
+  // For outcomes that are reported elsewhere, or that nobody is left to hear.
+}
+
+/** Calls back when the signal aborts, or at once if it has. */
+export function onAbort(signal: AbortSignal | undefined, callback: (reason: unknown) => void): Cancel {
+  if (!signal) return ignore;
+  const listener = (): void => callback(signal.reason);
+  if (signal.aborted) listener();
+  else signal.addEventListener("abort", listener, { once: true });
+  return () => signal.removeEventListener("abort", listener);
+}
+
+/** An AbortController that follows its parents, and lets go of them when it aborts. Always abort it when done. */
+export function scope(...parents: (AbortSignal | undefined)[]): AbortController {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  const releases = parents.map((parent) => onAbort(parent, (reason) => controller.abort(reason)));
+  onAbort(controller.signal, () => releases.forEach((release) => release()));
+  return controller;
+}
+
+/** Stops waiting when the signal aborts. The work itself goes on. */
+export async function abortable<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return work;
+  const aborted = deferred<never>();
+  const release = onAbort(signal, aborted.reject);
+  try {
+    return await Promise.race([aborted.promise, work]);
+  } finally {
+    release();
+  }
+}
+
+export async function sleep(clock: Clock, delayMs: number, signal?: AbortSignal): Promise<void> {
+  const elapsed = deferred();
+  const cancel = clock.after(delayMs, elapsed.resolve);
+  try {
+    await abortable(elapsed.promise, signal);
+  } finally {
+    cancel();
+  }
+}
+
+/** Lets tasks sleep until some state changes. */
+export class Notifier {
+  private readonly listeners = new Set<() => void>();
+
+  constructor(private readonly clock: Clock) {}
+
+  notify(): void {
+    for (const listener of this.listeners) listener();
+  }
+
+  /** Resolves true once the condition holds, or false when the time is up. */
+  async until(condition: () => boolean, options: { timeoutMs?: number; signal?: AbortSignal } = {}): Promise<boolean> {
+    options.signal?.throwIfAborted();
+    if (condition()) return true;
+    const outcome = deferred<boolean>();
+    const listener = (): void => {
+      if (condition()) outcome.resolve(true);
+    };
+    const { timeoutMs } = options;
+    const cancelTimer = timeoutMs === undefined ? ignore : this.clock.after(timeoutMs, () => outcome.resolve(false));
+    this.listeners.add(listener);
+    try {
+      return await abortable(outcome.promise, options.signal);
+    } finally {
+      cancelTimer();
+      this.listeners.delete(listener);
+    }
+  }
+}
+
+/** Runs tasks one at a time, in the order they were given. */
+export class Mutex {
+  private tail: Promise<unknown> = Promise.resolve();
+
+  run<T>(task: () => Promise<T> | T): Promise<T> {
+    const result = this.tail.then(task);
+    this.tail = result.catch(ignore);
+    return result;
+  }
+}
+
+/** Hands values from callbacks to one consumer. It has no bound of its own: the producer keeps to a window. */
+export class Channel<T> implements AsyncIterable<T> {
+  private values: T[] = [];
+  private closed: { failed: boolean; error?: unknown } | undefined;
+  private wake: () => void = ignore;
+
+  push(value: T): void {
+    if (this.closed) return;
+    this.values.push(value);
+    this.wake();
+  }
+
+  end(): void {
+    this.closed ??= { failed: false };
+    this.wake();
+  }
+
+  /** The consumer gets the error after the values that were pushed before it. */
+  fail(error: unknown): void {
+    this.closed ??= { failed: true, error };
+    this.wake();
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<T> {
+    for (;;) {
+      while (this.values.length > 0) yield this.values.shift() as T;
+      if (this.closed?.failed) throw this.closed.error;
+      if (this.closed) return;
+      await new Promise<void>((resolve) => (this.wake = resolve));
+    }
+  }
+}

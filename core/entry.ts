@@ -1,0 +1,96 @@
+import { CairnError, quote } from "./errors.js";
+import { MAX_ATTRIBUTE_BYTES, MAX_VERSION } from "./limits.js";
+import { validatePath } from "./path.js";
+
+export type Attributes = Readonly<Record<string, string>>;
+
+export const NO_ATTRIBUTES: Attributes = Object.freeze({});
+
+/** A whole file or a tombstone. A store holds at most one for each path. */
+export interface Entry {
+  readonly path: string;
+  /** The version that the entry was written with. It never changes. */
+  readonly revision: bigint;
+  /** Starts at `revision` and rises when collection bumps it. It is only ever compared with /minver. */
+  readonly version: bigint;
+  readonly tombstone: boolean;
+  readonly size: number;
+  /** CRC-32 of the whole content. */
+  readonly checksum: number;
+  readonly modifiedMs: number;
+  readonly attributes: Attributes;
+}
+
+/** What names one write of one path. */
+export type EntryId = Pick<Entry, "path" | "revision">;
+
+/**
+ * Rule 1 (revision): which of two entries for a path wins. Versions play no part, because a bump that arrives
+ * late can give old content a higher version than new content has.
+ */
+export function isNewer(entry: Pick<Entry, "revision">, other: Pick<Entry, "revision">): boolean {
+  return entry.revision > other.revision;
+}
+
+export function sameContent(entry: Entry, other: Entry): boolean {
+  return entry.tombstone === other.tombstone && entry.size === other.size && entry.checksum === other.checksum;
+}
+
+export function tombstoneFor({ path, revision }: EntryId, modifiedMs: number): Entry {
+  const version = revision;
+  return { path, revision, version, tombstone: true, size: 0, checksum: 0, modifiedMs, attributes: NO_ATTRIBUTES };
+}
+
+export function maxVersion(a: bigint, b: bigint): bigint {
+  return a > b ? a : b;
+}
+
+export function validateVersion(version: bigint): void {
+  if (version < 1n || version > MAX_VERSION)
+    throw new CairnError("invalid", `The version ${version} is out of range; use one from 1 to ${MAX_VERSION}.`);
+}
+
+/** The range of JavaScript's Date. */
+const MAX_TIME_MS = 8.64e15;
+
+export function validateEntry(entry: Entry): void {
+  validatePath(entry.path);
+  validateVersion(entry.revision);
+  validateVersion(entry.version);
+  validateAttributes(entry.attributes);
+  const problem = problemWith(entry);
+  if (problem) throw new CairnError("invalid", `The entry for ${quote(entry.path)} ${problem}.`);
+}
+
+function problemWith(entry: Entry): string | undefined {
+  if (entry.version < entry.revision) return "has a version below its revision";
+  if (!Number.isSafeInteger(entry.size) || entry.size < 0) return "has an impossible size";
+  if (entry.tombstone && entry.size > 0) return "is a tombstone with content";
+  if (!Number.isInteger(entry.modifiedMs) || Math.abs(entry.modifiedMs) > MAX_TIME_MS)
+    return "has an impossible modification time";
+  return undefined;
+}
+
+export function validateAttributes(attributes: Attributes): void {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name === "" || name === "__proto__" || !name.isWellFormed())
+      throw new CairnError("invalid", `${quote(name)} cannot be the name of an attribute.`);
+    if (typeof value !== "string" || !value.isWellFormed())
+      throw new CairnError("invalid", `The attribute ${quote(name)} must be a string of valid Unicode.`);
+  }
+  const sizeBytes = attributeBytes(attributes);
+  if (sizeBytes > MAX_ATTRIBUTE_BYTES)
+    throw new CairnError("invalid", `The attributes take ${sizeBytes} bytes; keep them within ${MAX_ATTRIBUTE_BYTES}.`);
+}
+
+function attributeBytes(attributes: Attributes): number {
+  let sizeBytes = 0;
+  for (const name in attributes) sizeBytes += Buffer.byteLength(name) + Buffer.byteLength(attributes[name] ?? "");
+  return sizeBytes;
+}
+
+/** An upper bound on the entry's size in a message, for cutting lists into pages. */
+export function encodedSizeBound(entry: Pick<Entry, "path"> & Partial<Entry>): number {
+  const framingPerAttributeByte = 8;
+  return 80 + 3 * entry.path.length + framingPerAttributeByte * attributeBytes(entry.attributes ?? NO_ATTRIBUTES);
+}

@@ -1,0 +1,92 @@
+export const ERROR_CODES = [
+  "not_found",
+  "unavailable",
+  "condition_failed",
+  "invalid",
+  "denied",
+  "no_space",
+  "corrupt",
+] as const;
+
+export type ErrorCode = (typeof ERROR_CODES)[number];
+
+/** Finer causes that Cairn's own retry logic acts on. Programs should rely on `code` alone. */
+export const ERROR_REASONS = [
+  /** The request never left this process, so it had no effect. */
+  "unsent",
+  /** The connection broke or the answer never came, so the request may have had its effect. */
+  "no_answer",
+  "not_leader",
+  /** The store has been sealed above the write's revision or the copy's ticket. */
+  "sealed",
+  /** The leader does not know the registration that the store named. */
+  "unregistered",
+] as const;
+
+export type ErrorReason = (typeof ERROR_REASONS)[number];
+
+export interface ErrorDetails {
+  cause?: unknown;
+  reason?: ErrorReason;
+  leader?: string;
+  outcomeUnknown?: boolean;
+}
+
+/** Every failure that Cairn reports. The message is one sentence that names the cause. */
+export class CairnError extends Error {
+  override readonly name = "CairnError";
+  readonly code: ErrorCode;
+  /** True when a write failed in a way that leaves open whether it took effect, now or later. */
+  readonly outcomeUnknown: boolean;
+  /** @internal */
+  readonly reason: ErrorReason | undefined;
+  /** @internal Where a standby believes the leader to be. */
+  readonly leader: string | undefined;
+
+  constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
+    super(message, "cause" in details ? { cause: details.cause } : undefined);
+    this.code = code;
+    this.outcomeUnknown = details.outcomeUnknown ?? false;
+    this.reason = details.reason;
+    this.leader = details.leader;
+  }
+}
+
+export function hasCode(error: unknown, code: ErrorCode): error is CairnError & { code: typeof code } {
+  return error instanceof CairnError && error.code === code;
+}
+
+export function hasReason(error: unknown, reason: ErrorReason): boolean {
+  return error instanceof CairnError && error.reason === reason;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` of a Node.js or SQLite error, such as `ENOENT`. */
+export function systemCode(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === "string" ? code : undefined;
+}
+
+const DISK_FULL_CODES = new Set(["ENOSPC", "EDQUOT", "SQLITE_FULL"]);
+
+export function asCairnError(error: unknown): CairnError {
+  if (error instanceof CairnError) return error;
+  if (DISK_FULL_CODES.has(systemCode(error) ?? ""))
+    return new CairnError("no_space", "The disk is full; delete files or add a store.", { cause: error });
+  return new CairnError("unavailable", messageOf(error), { cause: error });
+}
+
+/** Users' text inside a message: quoted, with every character that could steer a terminal escaped. */
+export function quote(text: string): string {
+  return escapeControls(JSON.stringify(text));
+}
+
+export function escapeControls(text: string): string {
+  return text.replace(
+    /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}

@@ -1,0 +1,18 @@
+export const KiB = 1024;
+export const MiB = 1024 * KiB;
+
+export const MAX_PATH_BYTES = 2048;
+export const MAX_PATTERN_BYTES = 4096;
+/** Names and values together, in UTF-8. */
+export const MAX_ATTRIBUTE_BYTES = 8 * KiB;
+export const MAX_MESSAGE_BYTES = 4 * MiB;
+/** Versions are stored as SQLite's signed 64-bit integers. */
+export const MAX_VERSION = 2n ** 63n - 1n;
+export const MAX_REPLICAS = 9;
+
+/** Up to this size a file travels whole, in one batched call, and not as a stream. */
+export const SMALL_TRANSFER_BYTES = 256 * KiB;
+/** The size of the messages that a stream of bytes is cut into. */
+export const PIECE_BYTES = 512 * KiB;
+/** A message that lists entries is closed once it has grown to about this size. */
+export const PAGE_BYTES = 256 * KiB;
