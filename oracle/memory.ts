@@ -1,0 +1,134 @@
+import { Mutex, scope } from "../core/async.js";
+import { asCairnError, CairnError, quote } from "../core/errors.js";
+import type { Oracle, OracleSession, Znode } from "./oracle.js";
+import { Watches } from "./watches.js";
+
+export type StoredNode = Pick<Znode, "data" | "version">;
+
+/** Persistent nodes by path. */
+export type StoredNodes = Readonly<Record<string, StoredNode>>;
+
+export interface MemoryOracleOptions {
+  readonly description?: string;
+  /** Only reported: with no clock here, a session lasts until it is closed. */
+  readonly sessionTimeoutMs?: number;
+  readonly initial?: StoredNodes;
+  /** Given every persistent node, and awaited before a write to one is seen or answered. Calls never overlap. */
+  readonly persist?: (nodes: StoredNodes) => Promise<void> | void;
+}
+
+interface Member {
+  readonly lifetime: AbortController;
+  readonly watches: Watches;
+}
+
+interface HeldNode extends StoredNode {
+  /** Set for an ephemeral node. */
+  readonly owner?: Member;
+}
+
+const DEFAULT_SESSION_TIMEOUT_MS = 10_000;
+
+/** ZooKeeper's behaviour without I/O, timers or randomness, so that a simulation can be replayed. */
+export class MemoryOracle implements Oracle {
+  readonly description: string;
+  private readonly nodes: Map<string, HeldNode>;
+  private readonly members = new Set<Member>();
+  /** Reads queue too, so that they see the writes that were issued before them. */
+  private readonly turns = new Mutex();
+  private closed = false;
+
+  constructor(private readonly options: MemoryOracleOptions = {}) {
+    this.description = options.description ?? "the in-memory oracle";
+    this.nodes = new Map(Object.entries(options.initial ?? {}));
+  }
+
+  connect(signal?: AbortSignal): Promise<OracleSession> {
+    return this.turns.run(() => {
+      signal?.throwIfAborted();
+      if (this.closed) throw new CairnError("unavailable", `Cannot reach ${this.description}: it has been closed.`);
+      return this.openSession();
+    });
+  }
+
+  /** Ends every session and refuses new ones. Once it resolves, `persist` is not running and never will be. */
+  async close(): Promise<void> {
+    this.closed = true;
+    await Promise.all([...this.members].map((member) => this.endSession(member)));
+  }
+
+  private openSession(): OracleSession {
+    const lifetime = scope();
+    const member = { lifetime, watches: new Watches(lifetime.signal) };
+    this.members.add(member);
+    const inTurn = <T>(call: () => Promise<T> | T): Promise<T> =>
+      this.turns.run(() => {
+        lifetime.signal.throwIfAborted();
+        return call();
+      });
+    return {
+      timeoutMs: this.options.sessionTimeoutMs ?? DEFAULT_SESSION_TIMEOUT_MS,
+      ended: lifetime.signal,
+      get: (path, onChange) => inTurn(() => this.get(member, path, onChange)),
+      create: (path, data, kind) => inTurn(() => this.create(path, data, kind === "ephemeral" ? member : undefined)),
+      set: (path, data, version) => inTurn(() => this.set(path, data, version)),
+      sync: () => inTurn(() => undefined),
+      close: () => this.endSession(member),
+    };
+  }
+
+  private endSession(member: Member): Promise<void> {
+    member.lifetime.abort(new CairnError("unavailable", `The session with ${this.description} was closed.`));
+    return this.turns.run(() => {
+      this.members.delete(member);
+      for (const [path, node] of this.nodes) {
+        if (node.owner !== member) continue;
+        this.nodes.delete(path);
+        this.announce(path);
+      }
+    });
+  }
+
+  private get(reader: Member, path: string, onChange: (() => void) | undefined): Znode | undefined {
+    if (onChange) reader.watches.add(path, onChange);
+    const node = this.nodes.get(path);
+    return node && { data: node.data, version: node.version, owned: node.owner === reader };
+  }
+
+  private async create(path: string, data: string, owner: Member | undefined): Promise<boolean> {
+    if (this.nodes.has(path)) return false;
+    const parentPath = path.slice(0, path.lastIndexOf("/"));
+    const parent = this.nodes.get(parentPath);
+    if (parentPath !== "" && (!parent || parent.owner))
+      throw new CairnError("unavailable", `Cannot create ${quote(path)}: it has no persistent parent.`);
+    await this.write(path, { data, version: 0, owner });
+    return true;
+  }
+
+  private async set(path: string, data: string, version: number): Promise<boolean> {
+    const node = this.nodes.get(path);
+    if (node?.version !== version) return false;
+    await this.write(path, { ...node, data, version: version + 1 });
+    return true;
+  }
+
+  private async write(path: string, node: HeldNode): Promise<void> {
+    try {
+      if (!node.owner) await this.options.persist?.(persistentOf([...this.nodes, [path, node]]));
+    } catch (error) {
+      throw asCairnError(error);
+    }
+    this.nodes.set(path, node);
+    this.announce(path);
+  }
+
+  private announce(path: string): void {
+    for (const member of this.members) member.watches.fire(path);
+  }
+}
+
+function persistentOf(nodes: [string, HeldNode][]): StoredNodes {
+  return Object.fromEntries(
+    nodes.filter(([, node]) => !node.owner).map(([path, { data, version }]) => [path, { data, version }]),
+  );
+}

@@ -1,0 +1,174 @@
+import { createRequire } from "node:module";
+import { deferred, type Deferred } from "../core/async.js";
+
+/** ZooKeeper's result codes. */
+export const Status = {
+  ok: 0,
+  connectionLoss: -4,
+  operationTimeout: -7,
+  noNode: -101,
+  noAuth: -102,
+  badVersion: -103,
+  noChildrenForEphemerals: -108,
+  nodeExists: -110,
+  sessionExpired: -112,
+} as const;
+
+export interface Stat {
+  readonly version: number;
+  /** The transaction that last wrote the node. */
+  readonly mzxid: number;
+  readonly createdInThisSession: boolean;
+}
+
+export interface Reply {
+  readonly status: number;
+  readonly stat?: Stat;
+  readonly data?: string;
+}
+
+export interface SessionCredentials {
+  readonly id: string;
+  readonly password: string;
+}
+
+export interface ConnectionOptions {
+  /** `IP:PORT`. Given a name, the C client would look it up, blocking, for every packet. */
+  readonly server: string;
+  readonly sessionTimeoutMs: number;
+  /** The session to resume, if not a new one. */
+  readonly credentials: SessionCredentials | undefined;
+  readonly onNodeChanged: (path: string) => void;
+}
+
+type Completion = (status: number, message: string, stat?: Stat | null, data?: Buffer | null) => void;
+
+/** The part of the `zookeeper` package that is used, with the types that it really has. */
+interface NativeClient {
+  readonly state: number;
+  readonly timeout: number;
+  readonly client_id: string;
+  readonly client_password: string;
+  init(config: Record<string, unknown>): void;
+  close(): void;
+  on(event: "connect" | "connecting", listener: () => void): void;
+  on(event: "close", listener: (client: unknown, status: number) => void): void;
+  on(event: "created" | "changed" | "deleted", listener: (client: unknown, path: string) => void): void;
+  a_get(path: string, watch: boolean, done: Completion): number;
+  a_exists(path: string, watch: boolean, done: Completion): number;
+  a_set(path: string, data: Buffer, version: number, done: Completion): number;
+  a_create(path: string, data: Buffer, flags: number, done: (status: number) => void): number;
+}
+
+const require = createRequire(import.meta.url);
+
+const LOG_NOTHING = 0;
+const PERSISTENT = 0;
+const EPHEMERAL = 1;
+/** The values of `state` in which the C client has no socket. */
+const SOCKETLESS_STATES = [0, 999];
+/** The package takes more partial reads in a row than its limit for expiry, and a large reply is many of them. */
+const NO_PARTIAL_READ_LIMIT = 2 ** 31 - 1;
+
+/**
+ * One connection to one server: the only code that touches the `zookeeper` package.
+ *
+ * The package is never left to reconnect. It would keep the number of the socket it has closed, and later remove
+ * that number from the event loop, which silences whichever socket of this process has been given it since. So its
+ * handle is closed the moment the socket is, and the session moves to a new connection.
+ *
+ * Replies and events are passed on, in order, from fresh tasks, so that no caller runs inside the C client.
+ */
+export class ZooKeeperConnection {
+  private readonly client: NativeClient;
+  private readonly unanswered = new Set<Deferred<Reply>>();
+  private readonly closure = deferred();
+  private isClosed = false;
+  /** Set once the server has accepted the session. */
+  granted: { readonly credentials: SessionCredentials; readonly timeoutMs: number } | undefined;
+  /** The server has said that the session is over. */
+  expired = false;
+  readonly closed = this.closure.promise;
+
+  constructor({ server, sessionTimeoutMs, credentials, onNodeChanged }: ConnectionOptions) {
+    // Loaded on first use, because the addon crashes a process that loads it in two threads.
+    const client = new (require("zookeeper") as new () => NativeClient)();
+    this.client = client;
+    client.on("connect", () => {
+      this.granted = {
+        credentials: { id: client.client_id, password: client.client_password },
+        timeoutMs: client.timeout,
+      };
+    });
+    client.on("connecting", () => this.close());
+    client.on("close", (_, status) => {
+      this.expired = status === Status.sessionExpired;
+      this.close();
+    });
+    // Watches go through these events because the package never frees a watcher that is passed with a call.
+    for (const event of ["created", "changed", "deleted"] as const)
+      client.on(event, (_, path) => setImmediate(onNodeChanged, path));
+    client.init({
+      connect: server,
+      timeout: sessionTimeoutMs,
+      client_id: credentials?.id,
+      client_password: credentials?.password,
+      debug_level: LOG_NOTHING,
+      host_order_deterministic: true,
+      response_counter_limit: NO_PARTIAL_READ_LIMIT,
+    });
+    this.closeIfSocketless();
+  }
+
+  get(path: string, watch: boolean): Promise<Reply> {
+    return this.request((done) => this.client.a_get(path, watch, done));
+  }
+
+  /** Unlike `get`, this sets its watch on a missing node too. */
+  exists(path: string, watch: boolean): Promise<Reply> {
+    return this.request((done) => this.client.a_exists(path, watch, done));
+  }
+
+  create(path: string, data: string, kind: "persistent" | "ephemeral"): Promise<Reply> {
+    const flags = kind === "ephemeral" ? EPHEMERAL : PERSISTENT;
+    return this.request((done) => this.client.a_create(path, Buffer.from(data), flags, (status) => done(status, "")));
+  }
+
+  set(path: string, data: string, version: number): Promise<Reply> {
+    return this.request((done) => this.client.a_set(path, Buffer.from(data), version, done));
+  }
+
+  /** On a live connection this also ends the session, and blocks for up to 1.5 s until the server has answered. */
+  close(): void {
+    if (this.isClosed) return;
+    this.isClosed = true;
+    this.client.close();
+    setImmediate(() => {
+      this.closure.resolve();
+      for (const reply of this.unanswered) reply.resolve({ status: Status.connectionLoss });
+    });
+  }
+
+  /** Always settles: the C client gives up on a server that is silent for two thirds of the session timeout. */
+  private async request(send: (done: Completion) => number): Promise<Reply> {
+    if (this.isClosed) return { status: Status.connectionLoss };
+    const reply = deferred<Reply>();
+    this.unanswered.add(reply);
+    const sendStatus = send((status, _, stat, data) => {
+      if (status === Status.connectionLoss || status === Status.operationTimeout) this.close();
+      else if (!this.isClosed) setImmediate(reply.resolve, { status, stat: stat ?? undefined, data: data?.toString() });
+    });
+    if (sendStatus !== Status.ok) reply.resolve({ status: sendStatus });
+    this.closeIfSocketless();
+    try {
+      return await reply.promise;
+    } finally {
+      this.unanswered.delete(reply);
+    }
+  }
+
+  /** A connect or a send that fails at once closes the socket without any event. */
+  private closeIfSocketless(): void {
+    if (SOCKETLESS_STATES.includes(this.client.state)) this.close();
+  }
+}

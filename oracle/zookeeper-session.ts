@@ -1,0 +1,189 @@
+import { scope } from "../core/async.js";
+import { CairnError, quote } from "../core/errors.js";
+import { type Cancel, systemClock } from "../core/runtime.js";
+import type { OracleSession, Znode } from "./oracle.js";
+import { Watches } from "./watches.js";
+import { type Reply, type SessionCredentials, Status, type ZooKeeperConnection } from "./zookeeper-connection.js";
+import { type Dialer, passThroughQuorum } from "./zookeeper-dialer.js";
+
+export interface SessionOptions {
+  readonly description: string;
+  readonly chroot: string;
+  readonly requestedTimeoutMs: number;
+  readonly dialer: Dialer;
+}
+
+/** Only a server can report expiry, so a session that has reached none for this many timeouts is given up. */
+const TIMEOUTS_UNTIL_GIVEN_UP = 2;
+
+/** A session, carried from one connection to the next. */
+export class ZooKeeperSession implements OracleSession {
+  private readonly lifetime = scope();
+  readonly ended: AbortSignal = this.lifetime.signal;
+  timeoutMs: number;
+  private credentials: SessionCredentials | undefined;
+  private connection: ZooKeeperConnection | undefined;
+  private readonly watches = new Watches(this.ended);
+  /** For each watched path, the write that its watchers have seen; none if they found it missing. */
+  private readonly watchedWrites = new Map<string, number | undefined>();
+
+  private constructor(private readonly options: SessionOptions) {
+    this.timeoutMs = options.requestedTimeoutMs;
+  }
+
+  static async open(options: SessionOptions, signal: AbortSignal): Promise<ZooKeeperSession> {
+    const session = new ZooKeeperSession(options);
+    let connection = await session.dial(signal);
+    while (connection.expired) connection = await session.dial(signal);
+    session.adopt(connection);
+    void session.stayConnected(connection);
+    return session;
+  }
+
+  async get(path: string, onChange?: () => void): Promise<Znode | undefined> {
+    const fullPath = this.options.chroot + path;
+    const { stat, data = "" } = await (onChange ? this.readAndWatch(fullPath, onChange) : this.read(fullPath, false));
+    return stat && { data, version: stat.version, owned: stat.createdInThisSession };
+  }
+
+  create(path: string, data: string, kind: "persistent" | "ephemeral"): Promise<boolean> {
+    return this.createAt(this.options.chroot + path, data, kind);
+  }
+
+  async set(path: string, data: string, version: number): Promise<boolean> {
+    const fullPath = this.options.chroot + path;
+    const connection = this.liveConnection();
+    // ZooKeeper would take -1 as leave to overwrite any version.
+    if (version < 0) return false;
+    const reply = await connection.set(fullPath, data, version);
+    return this.check(reply, fullPath, Status.badVersion, Status.noNode).status === Status.ok;
+  }
+
+  async sync(): Promise<void> {
+    this.check(await passThroughQuorum(this.liveConnection()), "/");
+  }
+
+  close(): Promise<void> {
+    this.end("was closed");
+    return Promise.resolve();
+  }
+
+  async createChroot(): Promise<void> {
+    let path = "";
+    for (const name of this.options.chroot.split("/").slice(1)) {
+      path += `/${name}`;
+      // Looking first, because creating an existing node is refused where its parent is not ours to write.
+      if (!(await this.exists(path, false)).stat) await this.createAt(path, "", "persistent");
+    }
+  }
+
+  private async createAt(fullPath: string, data: string, kind: "persistent" | "ephemeral"): Promise<boolean> {
+    const reply = await this.liveConnection().create(fullPath, data, kind);
+    return this.check(reply, fullPath, Status.nodeExists).status === Status.ok;
+  }
+
+  private async read(fullPath: string, watch: boolean): Promise<Reply> {
+    return this.check(await this.liveConnection().get(fullPath, watch), fullPath, Status.noNode);
+  }
+
+  private async exists(fullPath: string, watch: boolean): Promise<Reply> {
+    return this.check(await this.liveConnection().exists(fullPath, watch), fullPath, Status.noNode);
+  }
+
+  private async readAndWatch(fullPath: string, onChange: () => void): Promise<Reply> {
+    for (;;) {
+      const reply = await this.read(fullPath, true);
+      const createdMeanwhile = !reply.stat && (await this.exists(fullPath, true)).stat !== undefined;
+      if (createdMeanwhile) continue;
+      this.watches.add(fullPath, onChange);
+      this.watchedWrites.set(fullPath, reply.stat?.mzxid);
+      return reply;
+    }
+  }
+
+  private nodeChanged(fullPath: string): void {
+    this.watchedWrites.delete(fullPath);
+    this.watches.fire(fullPath);
+  }
+
+  private liveConnection(): ZooKeeperConnection {
+    this.ended.throwIfAborted();
+    if (!this.connection) throw this.connectionLost();
+    return this.connection;
+  }
+
+  private check(reply: Reply, fullPath: string, ...expected: number[]): Reply {
+    if (reply.status === Status.ok || expected.includes(reply.status)) return reply;
+    this.ended.throwIfAborted();
+    const { description } = this.options;
+    switch (reply.status) {
+      case Status.connectionLoss:
+        throw this.connectionLost();
+      case Status.noAuth:
+        throw new CairnError("denied", `${description} denies access to ${quote(fullPath)}; check the node's ACL.`);
+      case Status.noNode:
+      case Status.noChildrenForEphemerals:
+        throw new CairnError("unavailable", `Cannot create ${quote(fullPath)}: it has no persistent parent.`);
+      default:
+        throw new CairnError("unavailable", `${description} answered error ${reply.status} for ${quote(fullPath)}.`);
+    }
+  }
+
+  private connectionLost(): CairnError {
+    return new CairnError("unavailable", `The connection to ${this.options.description} is down.`);
+  }
+
+  private dial(signal: AbortSignal): Promise<ZooKeeperConnection> {
+    const onNodeChanged = (fullPath: string): void => this.nodeChanged(fullPath);
+    const sessionTimeoutMs = this.timeoutMs;
+    return this.options.dialer.dial({ sessionTimeoutMs, credentials: this.credentials, onNodeChanged }, signal);
+  }
+
+  private adopt(connection: ZooKeeperConnection): void {
+    this.connection = connection;
+    this.credentials = connection.granted?.credentials ?? this.credentials;
+    this.timeoutMs = connection.granted?.timeoutMs ?? this.timeoutMs;
+    if (this.ended.aborted) connection.close();
+  }
+
+  private async stayConnected(first: ZooKeeperConnection): Promise<void> {
+    let connection = first;
+    for (;;) {
+      await connection.closed;
+      this.connection = undefined;
+      if (connection.expired) return this.end("has expired");
+      const cancelGivingUp = this.giveUpLater();
+      try {
+        connection = await this.dial(this.ended);
+      } catch (cause) {
+        return this.end("could not be resumed", cause);
+      } finally {
+        cancelGivingUp();
+      }
+      this.adopt(connection);
+      await this.restoreWatches(connection);
+    }
+  }
+
+  private giveUpLater(): Cancel {
+    const delayMs = TIMEOUTS_UNTIL_GIVEN_UP * this.timeoutMs;
+    return systemClock.after(delayMs, () => this.end(`was given up after ${delayMs} ms without a server`));
+  }
+
+  /** Watches belong to a connection. Sets them again, and fires those whose node changed in between. */
+  private async restoreWatches(connection: ZooKeeperConnection): Promise<void> {
+    const restored = [...this.watchedWrites].map(async ([fullPath, seenWrite]) => {
+      const { status, stat } = await connection.exists(fullPath, true);
+      if (status === Status.connectionLoss) return;
+      const watching = status === Status.ok || status === Status.noNode;
+      if (!watching || stat?.mzxid !== seenWrite) this.nodeChanged(fullPath);
+    });
+    await Promise.all(restored);
+  }
+
+  private end(how: string, cause?: unknown): void {
+    const message = `The session with ${this.options.description} ${how}.`;
+    this.lifetime.abort(new CairnError("unavailable", message, cause === undefined ? {} : { cause }));
+    this.connection?.close();
+  }
+}

@@ -1,0 +1,75 @@
+import { abortable, scope, sleep } from "../core/async.js";
+import { CairnError, hasCode } from "../core/errors.js";
+import { systemClock } from "../core/runtime.js";
+import { type ConnectString, parseConnectString } from "./connect-string.js";
+import type { Oracle, OracleSession } from "./oracle.js";
+import { Dialer } from "./zookeeper-dialer.js";
+import { ZooKeeperSession } from "./zookeeper-session.js";
+
+export interface ZooKeeperOptions {
+  /** `HOST:PORT[,HOST:PORT...][/CHROOT]` */
+  readonly connectString: string;
+  /** What to ask for. The server decides. */
+  readonly sessionTimeoutMs: number;
+  /** Servers create a missing chroot. Clients do not, so that a mistyped one leaves nothing behind. */
+  readonly createChroot: boolean;
+  readonly connectTimeoutMs?: number;
+}
+
+const DEFAULT_CONNECT_TIMEOUT_MS = 10_000;
+const RETRY_PAUSE_MS = 100;
+
+export class ZooKeeperOracle implements Oracle {
+  readonly description: string;
+  private readonly target: ConnectString;
+  private readonly connectTimeoutMs: number;
+
+  constructor(private readonly options: ZooKeeperOptions) {
+    this.target = parseConnectString(options.connectString);
+    this.description = `ZooKeeper at ${options.connectString}`;
+    this.connectTimeoutMs = options.connectTimeoutMs ?? DEFAULT_CONNECT_TIMEOUT_MS;
+  }
+
+  async connect(signal?: AbortSignal): Promise<OracleSession> {
+    const connecting = scope(signal);
+    const cancelDeadline = systemClock.after(this.connectTimeoutMs, () => connecting.abort(this.unreachable()));
+    try {
+      for (;;) {
+        try {
+          return await this.openSession(connecting.signal);
+        } catch (error) {
+          if (!hasCode(error, "unavailable")) throw error;
+          await sleep(systemClock, RETRY_PAUSE_MS, connecting.signal);
+        }
+      }
+    } finally {
+      cancelDeadline();
+      connecting.abort();
+    }
+  }
+
+  private async openSession(signal: AbortSignal): Promise<OracleSession> {
+    const { hosts, chroot } = this.target;
+    const { sessionTimeoutMs: requestedTimeoutMs, createChroot } = this.options;
+    const dialer = new Dialer(hosts, Math.min(requestedTimeoutMs, this.connectTimeoutMs));
+    const session = await ZooKeeperSession.open(
+      { description: this.description, chroot, requestedTimeoutMs, dialer },
+      signal,
+    );
+    try {
+      if (createChroot) await abortable(session.createChroot(), signal);
+      return session;
+    } catch (error) {
+      await session.close();
+      throw error;
+    }
+  }
+
+  private unreachable(): CairnError {
+    return new CairnError(
+      "unavailable",
+      `${this.description} did not answer within ${this.connectTimeoutMs / 1000} s; ` +
+        "check the address, and that most of its servers are running.",
+    );
+  }
+}
