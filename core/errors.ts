@@ -14,6 +14,8 @@ export type ErrorCode = (typeof ERROR_CODES)[number];
 export const ERROR_REASONS = [
   /** The request never left this process, so it had no effect. */
   "unsent",
+  /** The server answered that it cannot take the request now, and did nothing. */
+  "declined",
   /** The connection broke or the answer never came, so the request may have had its effect. */
   "no_answer",
   "not_leader",
@@ -58,6 +60,10 @@ export function hasCode(error: unknown, code: ErrorCode): error is CairnError & 
 
 export function hasReason(error: unknown, reason: ErrorReason): boolean {
   return error instanceof CairnError && error.reason === reason;
+}
+
+export function isConnectionFailure(error: unknown): boolean {
+  return hasReason(error, "unsent") || hasReason(error, "no_answer");
 }
 
 export function messageOf(error: unknown): string {

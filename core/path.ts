@@ -28,3 +28,8 @@ export function fromSortKey(key: string): string {
 function shift(unit: string, distance: number): string {
   return String.fromCharCode(unit.charCodeAt(0) + distance);
 }
+
+/** A glob that matches this text and nothing else. */
+export function escapeGlob(text: string): string {
+  return text.replace(/[\\*?[{]/g, "\\$&");
+}

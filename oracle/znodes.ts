@@ -1,0 +1,92 @@
+import { CairnError, quote } from "../core/errors.js";
+import { MAX_REPLICAS, MAX_VERSION } from "../core/limits.js";
+
+export const LEADER = "/leader";
+export const MAXVER = "/maxver";
+export const MINVER = "/minver";
+export const ROSTER = "/roster";
+
+const ROSTER_FORMAT = 1;
+
+export interface Roster {
+  readonly clusterId: string;
+  /** Raised by each new leader. */
+  readonly epoch: bigint;
+  /** Drawn by each new leader. */
+  readonly termId: string;
+  /** Counts changes to `stores`. */
+  readonly serial: bigint;
+  readonly replicas: number;
+  readonly quorum: number;
+  /** The ids of the stores that may hold data. */
+  readonly stores: readonly string[];
+  /** Those of `stores` that the operator has declared lost. */
+  readonly lost: readonly string[];
+  /** Set when a store has shown the oracle to be behind. No leader serves until the oracle is rebuilt. */
+  readonly behind?: string;
+}
+
+export function formatRoster(roster: Roster): string {
+  return JSON.stringify({
+    format: ROSTER_FORMAT,
+    ...roster,
+    epoch: Number(roster.epoch),
+    serial: Number(roster.serial),
+  });
+}
+
+export function parseRoster(text: string): Roster {
+  const { format, clusterId, epoch, termId, serial, replicas, quorum, stores, lost, behind } = parseObject(text);
+  if (isCount(format) && format > ROSTER_FORMAT)
+    throw new CairnError("invalid", `${ROSTER} has format ${format}, which needs a newer release of Cairn.`);
+  const valid =
+    format === ROSTER_FORMAT &&
+    typeof clusterId === "string" &&
+    typeof termId === "string" &&
+    isCount(epoch) &&
+    isCount(serial) &&
+    isCount(replicas) &&
+    isCount(quorum) &&
+    quorum >= 1 &&
+    quorum <= replicas &&
+    replicas <= MAX_REPLICAS &&
+    isTextList(stores) &&
+    isTextList(lost) &&
+    (behind === undefined || typeof behind === "string");
+  if (!valid) throw unreadable(ROSTER, text, "a roster");
+  return { clusterId, epoch: BigInt(epoch), termId, serial: BigInt(serial), replicas, quorum, stores, lost, behind };
+}
+
+export function parseCounter(path: string, text: string): bigint {
+  if (!/^\d{1,19}$/.test(text.trim()) || BigInt(text) > MAX_VERSION) throw unreadable(path, text, "a decimal integer");
+  return BigInt(text);
+}
+
+export function formatLeader(address: string, machine: string): string {
+  return `${address}\n${machine}`;
+}
+
+export function parseLeader(text: string): string {
+  return text.split("\n", 1)[0]?.trim() ?? "";
+}
+
+function parseObject(text: string): Record<string, unknown> {
+  try {
+    return { ...(JSON.parse(text) as object) };
+  } catch {
+    return {};
+  }
+}
+
+function isCount(value: unknown): value is number {
+  return Number.isSafeInteger(value) && (value as number) >= 0;
+}
+
+function isTextList(value: unknown): value is string[] {
+  return Array.isArray(value) && value.every((item) => typeof item === "string");
+}
+
+function unreadable(path: string, text: string, expected: string): CairnError {
+  const found = quote(text.slice(0, 60));
+  return new CairnError("invalid", `${path} holds ${found} and not ${expected}; give Cairn a chroot of its own.`);
+}

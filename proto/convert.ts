@@ -1,0 +1,67 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { type Entry, NO_ATTRIBUTES } from "../core/entry.js";
+import { asCairnError, CairnError, ERROR_CODES, ERROR_REASONS } from "../core/errors.js";
+import type { SeenState } from "../core/term.js";
+import type * as wire from "./gen/cairn/v1/common_pb.js";
+
+/** Fails on a message that lacks a field that it cannot do without. */
+export function required<T>(value: T | undefined, field: string): T {
+  if (value === undefined) throw new CairnError("invalid", `The message has no ${field}.`);
+  return value;
+}
+
+export function entryToWire(entry: Entry): MessageInitShape<typeof wire.EntrySchema> {
+  const { path, revision, version, tombstone, checksum, attributes } = entry;
+  const size = BigInt(entry.size);
+  return { path, revision, version, tombstone, size, checksum, modifiedMs: BigInt(entry.modifiedMs), attributes };
+}
+
+export function entryFromWire(message: wire.Entry | undefined): Entry {
+  const { path, revision, version, tombstone, size, checksum, modifiedMs, attributes } = required(message, "entry");
+  return {
+    path,
+    revision,
+    version,
+    tombstone,
+    size: Number(size),
+    checksum,
+    modifiedMs: Number(modifiedMs),
+    attributes: Object.keys(attributes).length > 0 ? attributes : NO_ATTRIBUTES,
+  };
+}
+
+export function failureToWire(error: unknown): MessageInitShape<typeof wire.FailureSchema> {
+  const { code, message, reason, leader } = asCairnError(error);
+  return { code, message, reason, leader };
+}
+
+export function failureFromWire(failure: wire.Failure): CairnError {
+  return new CairnError(ERROR_CODES.find((code) => code === failure.code) ?? "unavailable", failure.message, {
+    reason: ERROR_REASONS.find((reason) => reason === failure.reason),
+    leader: failure.leader || undefined,
+  });
+}
+
+export interface DiskUse {
+  readonly usedBytes: number;
+  readonly freeBytes: number;
+}
+
+export function diskToWire(disk: DiskUse): MessageInitShape<typeof wire.DiskUseSchema> {
+  return { usedBytes: BigInt(disk.usedBytes), freeBytes: BigInt(disk.freeBytes) };
+}
+
+export function diskFromWire(disk: wire.DiskUse | undefined): DiskUse {
+  return { usedBytes: Number(disk?.usedBytes ?? 0), freeBytes: Number(disk?.freeBytes ?? 0) };
+}
+
+export function oracleStateToWire(state: SeenState): MessageInitShape<typeof wire.OracleStateSchema> {
+  const { clusterId, epoch, storeIds, ...rest } = state;
+  return { ...rest, term: { clusterId, epoch }, storeIds: [...storeIds] };
+}
+
+export function oracleStateFromWire(message: wire.OracleState | undefined): SeenState {
+  const { term, termId, rosterSerial, storeIds, replicas, quorum, minver, maxver } = required(message, "oracle state");
+  const { clusterId, epoch } = required(term, "term");
+  return { clusterId, epoch, termId, rosterSerial, storeIds, replicas, quorum, minver, maxver };
+}

@@ -1,0 +1,126 @@
+import type { DescMethod, Message } from "@bufbuild/protobuf";
+import { Client, connectivityState, credentials, type StatusObject } from "@grpc/grpc-js";
+import { parseAddress } from "../core/address.js";
+import { abortable, deferred, ignore, onAbort, scope } from "../core/async.js";
+import { CairnError } from "../core/errors.js";
+import { Batch, type ExchangeResponse } from "../proto/gen/cairn/v1/batch_pb.js";
+import { BatchCaller } from "./batch.js";
+import { decode, encode } from "./codec.js";
+import { asIs, DEFAULT_LINK_TIMEOUT_MS, grpcOptions } from "./grpc-options.js";
+import { fromStatus } from "./grpc-status.js";
+import { limitReadAhead, send } from "./grpc-streams.js";
+import { type CallOptions, type Outgoing, pathOf, type Transport, type UnaryOptions } from "./transport.js";
+
+interface Connection {
+  readonly client: Client;
+  readonly ready: Promise<void>;
+}
+
+/** Calls over gRPC, on one connection for each server. Unary calls share a Batch.Exchange stream. */
+export class GrpcTransport implements Transport {
+  private readonly connections = new Map<string, Connection>();
+  private readonly batches = new Map<string, BatchCaller>();
+  private readonly lifetime = scope();
+
+  constructor(private readonly linkTimeoutMs = DEFAULT_LINK_TIMEOUT_MS) {}
+
+  async unary(address: string, method: DescMethod, request: Outgoing, options: UnaryOptions): Promise<Message> {
+    options.signal?.throwIfAborted();
+    const answer = deferred<Uint8Array>();
+    this.batchTo(address).call(pathOf(method), encode(method.input, request)).then(answer.resolve, answer.reject);
+    const release = onAbort(options.signal, answer.reject);
+    const timer =
+      options.timeoutMs === undefined ? undefined : setTimeout(() => answer.reject(late(address)), options.timeoutMs);
+    try {
+      return decode(method.output, await answer.promise);
+    } finally {
+      clearTimeout(timer);
+      release();
+    }
+  }
+
+  async *stream(
+    address: string,
+    method: DescMethod,
+    requests: AsyncIterable<Outgoing> | Iterable<Outgoing>,
+    options: CallOptions,
+  ): AsyncGenerator<Message> {
+    const call = scope(this.lifetime.signal, options.signal);
+    try {
+      call.signal.throwIfAborted();
+      const { client, ready } = this.connectionTo(address);
+      await abortable(ready, call.signal);
+      const duplex = client.makeBidiStreamRequest(pathOf(method), asIs, asIs);
+      limitReadAhead(duplex);
+      duplex.on("error", ignore);
+      onAbort(call.signal, () => duplex.cancel());
+      const sendAll = async (): Promise<void> => {
+        for await (const request of requests) await send(duplex, encode(method.input, request), call.signal);
+        duplex.end();
+      };
+      sendAll().catch((error: unknown) => call.abort(error));
+      for await (const bytes of duplex) yield decode(method.output, bytes as Buffer);
+    } catch (error) {
+      call.signal.throwIfAborted();
+      throw error instanceof Error && "metadata" in error
+        ? fromStatus(address, error as unknown as StatusObject)
+        : error;
+    } finally {
+      call.abort(FINISHED);
+    }
+  }
+
+  close(): void {
+    this.lifetime.abort(new CairnError("unavailable", "The connection has been closed.", { reason: "no_answer" }));
+    for (const { client } of this.connections.values()) client.close();
+    this.connections.clear();
+  }
+
+  private batchTo(address: string): BatchCaller {
+    let batch = this.batches.get(address);
+    if (!batch || batch.broken) {
+      for (const [other, { broken }] of this.batches) if (broken) this.batches.delete(other);
+      batch = new BatchCaller(
+        (requests) => this.stream(address, Batch.method.exchange, requests, {}) as AsyncIterable<ExchangeResponse>,
+      );
+      this.batches.set(address, batch);
+    }
+    return batch;
+  }
+
+  /** A connection that fails is thrown away, so the next call dials at once and not after grpc-js's backoff. */
+  private connectionTo(address: string): Connection {
+    const known = this.connections.get(address);
+    if (known) return known;
+    parseAddress(address);
+    // The scheme keeps a host named like one, such as "unix", from being taken for it.
+    const client = new Client(`dns:${address}`, credentials.createInsecure(), grpcOptions(this.linkTimeoutMs));
+    const channel = client.getChannel();
+    const ready = deferred();
+    const connection = { client, ready: ready.promise };
+    const deadline = Date.now() + this.linkTimeoutMs;
+    const discard = (): void => {
+      if (this.connections.get(address) === connection) this.connections.delete(address);
+      ready.reject(new CairnError("unavailable", `Nothing answers at ${address}.`, { reason: "unsent" }));
+      // Calls that are waking from `ready` still need the channel.
+      setImmediate(() => client.close());
+    };
+    const follow = (error?: Error): void => {
+      const state = channel.getConnectivityState(false);
+      if (!error && state === connectivityState.CONNECTING) channel.watchConnectivityState(state, deadline, follow);
+      else if (state === connectivityState.READY) {
+        ready.resolve();
+        channel.watchConnectivityState(state, Infinity, discard);
+      } else discard();
+    };
+    this.connections.set(address, connection);
+    channel.watchConnectivityState(channel.getConnectivityState(true), deadline, follow);
+    return connection;
+  }
+}
+
+const FINISHED = new CairnError("unavailable", "The call has ended.", { reason: "no_answer" });
+
+function late(address: string): CairnError {
+  return new CairnError("unavailable", `The server at ${address} did not answer in time.`, { reason: "no_answer" });
+}

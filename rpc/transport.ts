@@ -1,0 +1,49 @@
+import type { DescMethod, Message, MessageInitShape } from "@bufbuild/protobuf";
+
+/** A message as its sender writes it. `rpc/service.ts` puts the types back. */
+export type Outgoing = MessageInitShape<DescMethod["input"]>;
+
+export interface CallOptions {
+  readonly signal?: AbortSignal;
+}
+
+export interface UnaryOptions extends CallOptions {
+  /** Without one, a call ends only when it is answered or its connection is found to be dead. */
+  readonly timeoutMs?: number;
+}
+
+export interface CallContext {
+  /** Aborts when the caller is gone. */
+  readonly signal: AbortSignal;
+}
+
+export type Route =
+  | {
+      readonly kind: "unary";
+      readonly method: DescMethod;
+      readonly handle: (request: Message, context: CallContext) => Promise<Outgoing> | Outgoing;
+    }
+  | {
+      readonly kind: "stream";
+      readonly method: DescMethod;
+      readonly handle: (requests: AsyncIterable<Message>, context: CallContext) => AsyncIterable<Outgoing>;
+    };
+
+/**
+ * How calls reach other processes. A call fails with a CairnError, or with its signal's reason. A failure to
+ * connect has the reason `unsent`; a broken connection or a time-out has `no_answer`.
+ */
+export interface Transport {
+  unary(address: string, method: DescMethod, request: Outgoing, options: UnaryOptions): Promise<Message>;
+  /** Starts when the result is first iterated, and is cancelled when iteration stops. */
+  stream(
+    address: string,
+    method: DescMethod,
+    requests: AsyncIterable<Outgoing> | Iterable<Outgoing>,
+    options: CallOptions,
+  ): AsyncIterable<Message>;
+}
+
+export function pathOf(method: DescMethod): string {
+  return `/${method.parent.typeName}/${method.name}`;
+}

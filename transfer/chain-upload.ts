@@ -1,0 +1,173 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { Channel, Notifier, onAbort, scope } from "../core/async.js";
+import { asCairnError, CairnError } from "../core/errors.js";
+import { MiB } from "../core/limits.js";
+import type { Clock } from "../core/runtime.js";
+import { entryToWire, failureFromWire } from "../proto/convert.js";
+import type { UploadProgress, UploadRequestSchema } from "../proto/gen/cairn/v1/filestore_pb.js";
+import type { Peers } from "../rpc/peers.js";
+import type { Commit } from "./chain-put.js";
+import { mergeResults, NOT_WRITTEN, refused, resultFromWire, type WriteResult } from "./write-result.js";
+
+const WINDOW_BYTES = 8 * MiB;
+const CLOSE_WAIT_MS = 1000;
+
+type Request = MessageInitShape<typeof UploadRequestSchema>;
+
+interface Piece {
+  readonly offset: number;
+  readonly data: Uint8Array;
+}
+
+/**
+ * Streams bytes to the first live store of a chain. The client and every store but the last each run one.
+ * It keeps whatever has not reached the end of the chain, so when its store fails it can resume on the next,
+ * which already has everything before that.
+ */
+export class ChainUpload {
+  /** Notified whenever there is news from the chain. */
+  readonly changes: Notifier;
+  /** Settles when no stream is open any more. */
+  readonly finished: Promise<void>;
+  private readonly lifetime: AbortController;
+  private readonly window: Piece[] = [];
+  private sentBytes = 0;
+  private confirmedBytes = 0;
+  private requests: Channel<Request> | undefined;
+  private closing = false;
+  private ended = false;
+  private pendingCommit: Commit | undefined;
+  private answer: WriteResult | undefined;
+  private liveStores: number;
+  private skipped = NOT_WRITTEN;
+  private skippedFurther = NOT_WRITTEN;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly peers: Peers,
+    private readonly uploadId: string,
+    chain: readonly string[],
+    signal?: AbortSignal,
+  ) {
+    this.changes = new Notifier(clock);
+    this.lifetime = scope(signal);
+    this.liveStores = chain.length;
+    this.finished = this.run(chain);
+  }
+
+  /** What every store from here on has received. */
+  get receivedBytes(): number {
+    return this.ended ? this.sentBytes : this.confirmedBytes;
+  }
+
+  /** How many stores are still in the chain, as of `receivedBytes`. */
+  get stores(): number {
+    return this.ended ? 0 : this.liveStores;
+  }
+
+  /** Why a store has left the chain, if one has. */
+  get refusal(): CairnError | undefined {
+    return mergeResults(this.skipped, this.skippedFurther).refusal;
+  }
+
+  /** No store of the chain is left. Writes are then discarded. */
+  get exhausted(): boolean {
+    return this.ended;
+  }
+
+  /** Resolves once a store has answered, or none is left. */
+  async opened(): Promise<void> {
+    await this.changes.until(() => this.requests !== undefined || this.ended);
+  }
+
+  /** Takes the bytes at once, and resolves when there is room for more. They must not be changed afterwards. */
+  async write(data: Uint8Array): Promise<void> {
+    const piece = { offset: this.sentBytes, data };
+    this.sentBytes += data.length;
+    if (this.ended) return this.changes.notify();
+    this.window.push(piece);
+    this.requests?.push(pieceRequest(piece));
+    await this.changes.until(() => this.sentBytes - this.receivedBytes < WINDOW_BYTES);
+  }
+
+  /** One at a time. It may be repeated, with the same revision or another. */
+  async commit(commit: Commit): Promise<WriteResult> {
+    this.answer = undefined;
+    this.pendingCommit = commit;
+    this.requests?.push(commitRequest(commit));
+    await this.changes.until(() => this.answer !== undefined || this.ended);
+    this.pendingCommit = undefined;
+    return mergeResults(this.skipped, this.answer ?? NOT_WRITTEN);
+  }
+
+  /** Tells the stores that they can let go of the bytes. */
+  close(): void {
+    const { requests, lifetime } = this;
+    if (!requests) return lifetime.abort(CLOSED);
+    this.closing = true;
+    requests.push({ part: { case: "close", value: true } });
+    requests.end();
+    const cancel = this.clock.after(CLOSE_WAIT_MS, () => lifetime.abort(CLOSED));
+    onAbort(lifetime.signal, cancel);
+  }
+
+  /** Leaves without a word, so that the stores keep the bytes for whoever resumes. */
+  detach(): void {
+    this.lifetime.abort(CLOSED);
+  }
+
+  private async run(chain: readonly string[]): Promise<void> {
+    for (const [position, address] of chain.entries()) {
+      if (this.closing || this.lifetime.signal.aborted) break;
+      const failure = await this.feed(address, chain.slice(position + 1)).then(() => CLOSED, asCairnError);
+      const uncertain = this.requests !== undefined && this.pendingCommit !== undefined;
+      this.skipped = mergeResults(this.skipped, { ...refused(failure), uncertain });
+      this.requests = undefined;
+    }
+    this.ended = true;
+    this.window.length = 0;
+    this.lifetime.abort(CLOSED);
+    this.changes.notify();
+  }
+
+  private async feed(address: string, chain: string[]): Promise<void> {
+    const requests = new Channel<Request>();
+    requests.push({ part: { case: "open", value: { uploadId: this.uploadId, chain } } });
+    try {
+      for await (const { part } of this.peers.store(address).upload(requests, { signal: this.lifetime.signal })) {
+        if (part.case === "resumeOffset") this.resume(requests, address, Number(part.value));
+        else if (part.case === "progress") this.confirm(part.value);
+        else if (part.case === "result") this.answer = resultFromWire(part.value);
+        this.changes.notify();
+      }
+    } finally {
+      requests.end();
+    }
+  }
+
+  private resume(requests: Channel<Request>, address: string, offset: number): void {
+    if (offset < this.confirmedBytes)
+      throw new CairnError("unavailable", `The store at ${address} has fallen too far behind to rejoin the upload.`);
+    this.requests = requests;
+    for (const piece of this.window) if (piece.offset + piece.data.length > offset) requests.push(pieceRequest(piece));
+    if (this.pendingCommit) requests.push(commitRequest(this.pendingCommit));
+  }
+
+  private confirm({ receivedBytes, stores, refusal }: UploadProgress): void {
+    this.liveStores = stores;
+    if (refusal) this.skippedFurther = refused(failureFromWire(refusal));
+    this.confirmedBytes = Math.max(this.confirmedBytes, Math.min(Number(receivedBytes), this.sentBytes));
+    while (this.window[0] && this.window[0].offset + this.window[0].data.length <= this.confirmedBytes)
+      this.window.shift();
+  }
+}
+
+const CLOSED = new CairnError("unavailable", "The upload was closed before it was committed.");
+
+function pieceRequest({ offset, data }: Piece): Request {
+  return { part: { case: "piece", value: { offset: BigInt(offset), data } } };
+}
+
+function commitRequest({ term, entry }: Commit): Request {
+  return { part: { case: "commit", value: { term, entry: entryToWire(entry) } } };
+}
