@@ -1,0 +1,75 @@
+import type { EntryId } from "../core/entry.js";
+import { CairnError } from "../core/errors.js";
+import type { OracleFollower } from "../oracle/follower.js";
+import type { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
+import type { Handlers } from "../rpc/service.js";
+import type { EntryIndex } from "./index/entry-index.js";
+import { minverOf } from "./index/state.js";
+import type { LeaderLink } from "./leader-link.js";
+import type { Membership } from "./membership.js";
+
+export interface CollectionParts {
+  readonly index: EntryIndex;
+  readonly link: LeaderLink;
+  readonly membership: Membership;
+  readonly oracle: OracleFollower;
+}
+
+/** Each of these answers only once the leader has applied what the store did before. */
+export function collectionHandlers(
+  parts: CollectionParts,
+): Pick<Handlers<typeof FileStore>, "seal" | "bumpVersion" | "drop" | "sweep"> {
+  const { index, link, membership, oracle } = parts;
+  return {
+    async seal({ session, target }) {
+      link.registrationNamed(session);
+      await membership.admit(undefined, target);
+      const registration = link.registrationNamed(session);
+      const { result } = await index.commit("seal", target);
+      await registration.flushed();
+      return { lastReport: BigInt(result) };
+    },
+
+    async bumpVersion({ session, version, entries, throughReport }) {
+      const byLeader = session !== "" || throughReport !== undefined;
+      const registration = byLeader ? link.registrationNamed(session) : undefined;
+      if (throughReport !== undefined) {
+        const { result } = await index.commit("raiseWatermark", { version, throughReport: Number(throughReport) });
+        if (!result) throw new CairnError("invalid", `The store is not sealed and swept for a bump to ${version}.`);
+        return {};
+      }
+      const { result, reported } = await index.commit("bump", { ids: entries.map(idOf), version, revive: byLeader });
+      await (registration?.flushed() ?? reported);
+      return { bumped: result };
+    },
+
+    async drop({ session, entries }) {
+      const registration = link.registrationNamed(session);
+      const { result } = await index.commit("drop", entries.map(idOf));
+      await registration.flushed();
+      return { dropped: result };
+    },
+
+    /** Rule 10 (return): it takes both the oracle and the leader, which first bumps what a returning store may keep. */
+    async sweep({ session, minver }) {
+      link.registrationNamed(session);
+      if (minver > minverOf(index.state)) {
+        if (minver > oracle.view.minver) await oracle.refresh();
+        await membership.learnFromOracle();
+      }
+      if (minver > minverOf(index.state)) throw new CairnError("invalid", `/minver has not reached ${minver}.`);
+      let swept = 0;
+      for (let resumeAt: number | undefined = 0; resumeAt !== undefined && minver > index.state.sweptBelow;) {
+        link.registrationNamed(session);
+        const step: { swept: number; resumeAt?: number } = (await index.commit("sweep", { minver, resumeAt })).result;
+        swept += step.swept;
+        resumeAt = step.resumeAt;
+      }
+      return { swept: BigInt(swept) };
+    },
+  };
+}
+
+function idOf({ path, revision }: EntryId): EntryId {
+  return { path, revision };
+}

@@ -1,0 +1,141 @@
+import { existsSync, statfsSync } from "node:fs";
+import { readdir, readFile, rename, rm } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import Sqlite from "better-sqlite3";
+import { asCairnError, CairnError, messageOf, quote, systemCode } from "../core/errors.js";
+import { MiB } from "../core/limits.js";
+import { makeDirectoryDurably, syncDirectory, writeFileDurably } from "../disk/durable.js";
+import { lockDirectory } from "../disk/lock.js";
+import { DirectoryBlobFiles } from "./blobs/files.js";
+import type { StoreDisk } from "./disk.js";
+import { openIndexFile } from "./index/connection.js";
+import { createSchema } from "./index/schema.js";
+import { loadState } from "./index/state.js";
+import { startWriterThread } from "./index/writer-thread.js";
+
+const FORMAT = 1;
+const FORMAT_FILE = "format";
+const INDEX_FILE = "index.db";
+const BLOBS = "blobs";
+
+/** Opens a store's directory, or makes a new store there if it holds none. */
+export async function openDirectory(path: string, newStoreId: string): Promise<StoreDisk> {
+  const directory = resolve(path);
+  let unlock: (() => void) | undefined;
+  try {
+    // Before the lock, so that a directory of a newer format is left exactly as it is.
+    await checkFormat(directory);
+    await makeDirectoryDurably(directory);
+    unlock = lockDirectory(directory);
+    if (!(await checkFormat(directory))) await initialize(directory, newStoreId);
+    await makeDirectoryDurably(join(directory, BLOBS));
+    return open(directory, unlock);
+  } catch (error) {
+    unlock?.();
+    if (error instanceof CairnError) throw error;
+    const { code } = asCairnError(error);
+    throw new CairnError(
+      code === "no_space" ? code : "invalid",
+      `Cannot keep a store in ${quote(directory)}: ${messageOf(error)}.`,
+      { cause: error },
+    );
+  }
+}
+
+/** False if the directory holds no store yet. */
+async function checkFormat(directory: string): Promise<boolean> {
+  const file = join(directory, FORMAT_FILE);
+  const text = await readFile(file, "utf8").catch((error: unknown) => {
+    if (systemCode(error) !== "ENOENT") throw error;
+  });
+  if (text === undefined) return false;
+  const format = Number(/^cairn-filestore (\d+)$/.exec(text.trim())?.[1]);
+  if (format === FORMAT) return true;
+  throw new CairnError(
+    "invalid",
+    format > FORMAT
+      ? `The store in ${quote(directory)} has format ${format}, which is newer than this release's ${FORMAT}; upgrade Cairn.`
+      : `${quote(file)} is not a store's format file; choose an empty directory.`,
+  );
+}
+
+/** Each step survives a crash before the next, and the format file comes last. */
+async function initialize(directory: string, storeId: string): Promise<void> {
+  const index = join(directory, INDEX_FILE);
+  if (existsSync(index)) {
+    checkIsOurs(directory);
+  } else {
+    if (existsSync(join(directory, BLOBS)) && (await readdir(join(directory, BLOBS))).length > 0)
+      throw unreadableIndex(directory, new Error("it is missing, though there are blobs"));
+    const draft = `${index}.new`;
+    await Promise.all([draft, `${draft}-journal`].map((file) => rm(file, { force: true })));
+    const database = new Sqlite(draft);
+    try {
+      createSchema(database, storeId);
+    } finally {
+      database.close();
+    }
+    await rename(draft, index);
+    await syncDirectory(directory);
+  }
+  await writeFileDurably(join(directory, FORMAT_FILE), `cairn-filestore ${FORMAT}\n`);
+}
+
+function checkIsOurs(directory: string): void {
+  const database = new Sqlite(join(directory, INDEX_FILE), { readonly: true });
+  try {
+    loadState(database);
+  } catch (error) {
+    throw unreadableIndex(directory, error);
+  } finally {
+    database.close();
+  }
+}
+
+function open(directory: string, unlock: () => void): StoreDisk {
+  const file = join(directory, INDEX_FILE);
+  const database = openChecked(directory);
+  const writer = startWriterThread(file);
+  return {
+    database,
+    commit: writer.commit,
+    files: new DirectoryBlobFiles(join(directory, BLOBS)),
+    availableBytes: () => availableBytes(directory),
+    explainFailure: (error) => unreadableIndex(directory, error),
+    async close() {
+      await writer.close();
+      database.close();
+      unlock();
+    },
+  };
+}
+
+function openChecked(directory: string): Sqlite.Database {
+  let database: Sqlite.Database | undefined;
+  try {
+    database = openIndexFile(join(directory, INDEX_FILE));
+    loadState(database);
+    // A process that was killed may have left its last commit unflushed, and the store is about to report it.
+    database.pragma("wal_checkpoint(PASSIVE)");
+    return database;
+  } catch (error) {
+    database?.close();
+    throw asCairnError(error).code === "no_space" ? error : unreadableIndex(directory, error);
+  }
+}
+
+/** The reserve leaves room for the index to record deletes. */
+function availableBytes(directory: string): number {
+  const { bavail, blocks, bsize } = statfsSync(directory);
+  const reserveBytes = Math.min(Math.max((blocks * bsize) / 100, 16 * MiB), 256 * MiB);
+  return bavail * bsize - reserveBytes;
+}
+
+function unreadableIndex(directory: string, cause: unknown): CairnError {
+  return new CairnError(
+    "corrupt",
+    `The index in ${quote(directory)} is unreadable (${messageOf(cause)}); move the directory aside and start the ` +
+      "store on an empty one, and the cluster will copy its files back from the other stores.",
+    { cause },
+  );
+}

@@ -1,0 +1,103 @@
+import { deferred, ignore, scope } from "../core/async.js";
+import type { CairnError } from "../core/errors.js";
+import type { Runtime } from "../core/runtime.js";
+import { OracleFollower } from "../oracle/follower.js";
+import type { Oracle, OracleSession } from "../oracle/oracle.js";
+import { diskToWire, entryToWire, oracleStateToWire } from "../proto/convert.js";
+import { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
+import { Peers } from "../rpc/peers.js";
+import { routesOf } from "../rpc/service.js";
+import type { Route, Transport } from "../rpc/transport.js";
+import { BlobStore } from "./blobs/blob-store.js";
+import { collectionHandlers } from "./collection-handlers.js";
+import { Copier } from "./copier.js";
+import type { StoreDisk } from "./disk.js";
+import { EntryIndex } from "./index/entry-index.js";
+import { sealOf } from "./index/state.js";
+import { LeaderLink } from "./leader-link.js";
+import { LocalStore } from "./local-store.js";
+import { Membership } from "./membership.js";
+import { readHandlers } from "./read-handlers.js";
+import { Space } from "./space.js";
+import { type UploadLimits, Uploads } from "./uploads.js";
+import { writeHandlers } from "./write-handlers.js";
+
+export interface FileStoreSettings extends UploadLimits {
+  readonly heartbeatMs: number;
+  readonly capacityBytes?: number;
+}
+
+export interface FileStoreEnvironment {
+  readonly runtime: Runtime;
+  readonly transport: Transport;
+  readonly oracle: Oracle;
+  /** The store opens the later sessions itself. */
+  readonly session: OracleSession;
+  readonly disk: StoreDisk;
+  /** Where others reach this store. */
+  readonly address: string;
+}
+
+export interface RunningFileStore {
+  readonly routes: Route[];
+  /** Resolves if the index fails, after which the store must be stopped. */
+  readonly failed: Promise<CairnError>;
+  /** The disk and the transport stay open. */
+  stop(): Promise<void>;
+}
+
+export function startFileStore(environment: FileStoreEnvironment, settings: FileStoreSettings): RunningFileStore {
+  const { runtime, disk, address } = environment;
+  const lifetime = scope();
+  const { signal } = lifetime;
+  const failed = deferred<CairnError>();
+  const runId = runtime.randomId();
+
+  const peers = new Peers(environment.transport);
+  const oracle = new OracleFollower(runtime, environment.oracle);
+  const index = new EntryIndex(runtime.clock, disk.database, disk.commit, (error) =>
+    failed.resolve(disk.explainFailure(error)),
+  );
+  const blobs = new BlobStore(runtime, index, disk.files);
+  const space = new Space(index, disk.availableBytes, settings.capacityBytes);
+  const membership = new Membership(index, oracle);
+  const local = new LocalStore(runtime, address, { index, blobs, space }, membership);
+  const uploads = new Uploads(runtime, peers, local, settings);
+  const parts = { runtime, peers, oracle, index, space, membership, local, uploads, address, runId };
+  const link = new LeaderLink({ ...parts, heartbeatMs: settings.heartbeatMs }, oracle, peers);
+  const copier = new Copier(parts, signal);
+
+  const tasks = [
+    oracle.run(environment.session, signal),
+    link.run(signal),
+    blobs.reapUntil(signal),
+    membership.followOracle(signal),
+  ];
+  const ended = Promise.allSettled(tasks);
+
+  const routes = routesOf(FileStore, {
+    ...writeHandlers(parts),
+    ...readHandlers(parts),
+    ...collectionHandlers({ ...parts, link }),
+    async copyFile(request) {
+      const entry = await copier.copy(request);
+      return { entry: entry && entryToWire(entry) };
+    },
+    stats() {
+      const { storeId, files, tombstones, damaged, seen } = index.state;
+      const counts = { files: BigInt(files), tombstones: BigInt(tombstones), damaged: BigInt(damaged) };
+      const standing = { leader: link.leader, problem: link.problem, seen: seen && oracleStateToWire(seen) };
+      return { storeId, runId, ...counts, ...standing, disk: diskToWire(space.use), seal: sealOf(index.state) };
+    },
+  });
+
+  return {
+    routes,
+    failed: failed.promise,
+    async stop() {
+      lifetime.abort();
+      index.stop();
+      await Promise.all([ended, uploads.close(), copier.close()]).catch(ignore);
+    },
+  };
+}

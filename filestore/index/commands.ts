@@ -1,0 +1,139 @@
+import { type Entry, type EntryId, isNewer, maxVersion, sameContent } from "../../core/entry.js";
+import type { SeenState } from "../../core/term.js";
+import type { BlobRecord } from "./rows.js";
+import { mergeSeen, minverOf, sealOf } from "./state.js";
+import type { Change, Tables } from "./tables.js";
+
+const SWEEP_ROWS = 2000;
+const VACUUM_PAGES = 4096;
+
+export interface Put {
+  readonly entry: Entry;
+  readonly blobs: readonly BlobRecord[];
+  /** What must clear the seal: a write's revision, or a copy's ticket. */
+  readonly ticket: bigint;
+  readonly epoch?: bigint;
+  readonly damaged?: boolean;
+}
+
+export type PutOutcome = "stored" | "already held" | "superseded" | "sealed" | "conflict";
+
+type Report = (change: Change) => void;
+
+/**
+ * Every change to a store's index. Each command decides and writes within one transaction, so that nothing can
+ * come between a check and what it allows.
+ */
+export const commands = {
+  put(tables: Tables, report: Report, { entry, blobs, ticket, epoch, damaged = false }: Put): PutOutcome {
+    const { state } = tables;
+    const previous = tables.get(entry.path);
+    // An entry below /minver only awaits the sweep, and stands in nobody's way.
+    const held = previous && previous.entry.version >= minverOf(state) ? previous : undefined;
+    if (held?.entry.revision === entry.revision) {
+      if (!sameContent(held.entry, entry)) return "conflict";
+      if (damaged || !held.damaged) return "already held";
+    }
+    // Rule 3 (seal): the leader has chosen what to keep, and a latecomer would be swept or outlive its tombstone.
+    if (ticket < sealOf(state) || entry.version < minverOf(state)) return "sealed";
+    if (held && isNewer(held.entry, entry)) return "superseded";
+    const version =
+      held?.entry.revision === entry.revision ? maxVersion(held.entry.version, entry.version) : entry.version;
+    tables.insert({ ...entry, version }, blobs, damaged, previous);
+    // Rule 12 (identity): the write proves that this term's /maxver got this far, which a restored oracle may deny.
+    if (state.seen && state.seen.epoch === epoch && entry.revision > state.seen.maxver)
+      state.seen = { ...state.seen, maxver: entry.revision };
+    report({ entry: { ...entry, version }, damaged, removed: false });
+    return "stored";
+  },
+
+  /** Only the leader may revive an entry from below /minver, because only it knows that the revision still wins. */
+  bump(tables: Tables, report: Report, bump: { ids: readonly EntryId[]; version: bigint; revive: boolean }): number {
+    const version = bump.version < sealOf(tables.state) ? bump.version : sealOf(tables.state);
+    let bumped = 0;
+    for (const { path, revision } of bump.ids) {
+      const held = tables.get(path);
+      if (held?.entry.revision !== revision || held.entry.version >= version) continue;
+      if (held.entry.version < minverOf(tables.state) && !bump.revive) continue;
+      const entry = { ...held.entry, version };
+      tables.update(held, { ...held, entry });
+      report({ entry, damaged: held.damaged, removed: false });
+      bumped++;
+    }
+    return bumped;
+  },
+
+  /** Bumps every file up to a report number without touching a row. False if that could revive one. */
+  raiseWatermark(
+    tables: Tables,
+    _: Report,
+    { version, throughReport }: { version: bigint; throughReport: number },
+  ): boolean {
+    const { state } = tables;
+    if (version <= state.watermarkVersion) return true;
+    if (version > state.seal || state.sweptBelow < minverOf(state)) return false;
+    if (throughReport < state.watermarkReport || throughReport > state.lastReport) return false;
+    state.watermarkVersion = version;
+    state.watermarkReport = throughReport;
+    tables.saveState();
+    return true;
+  },
+
+  seal({ state }: Tables, _: Report, target: bigint): number {
+    state.seal = maxVersion(state.seal, target);
+    return state.lastReport;
+  },
+
+  drop(tables: Tables, report: Report, ids: readonly EntryId[]): number {
+    let dropped = 0;
+    for (const { path, revision } of ids) {
+      const held = tables.get(path);
+      if (held?.entry.revision !== revision) continue;
+      tables.remove(held);
+      report({ entry: held.entry, damaged: held.damaged, removed: true });
+      dropped++;
+    }
+    return dropped;
+  },
+
+  /** One bounded step of a sweep, to be repeated with `resumeAt` until that is undefined. */
+  sweep(tables: Tables, _: Report, step: { minver: bigint; resumeAt: number }): { swept: number; resumeAt?: number } {
+    const { state } = tables;
+    const minver = step.minver < minverOf(state) ? step.minver : minverOf(state);
+    const tombstones = tables.tombstonesBelow(minver, SWEEP_ROWS);
+    for (const held of tombstones) tables.remove(held);
+    if (tombstones.length === SWEEP_ROWS) return { swept: SWEEP_ROWS, resumeAt: step.resumeAt };
+    // Files under a watermark that has kept up need no look, so the cost follows the garbage.
+    const start = Math.max(step.resumeAt, state.watermarkVersion >= minver ? state.watermarkReport : 0);
+    const { found, next } = tables.scanBelow(minver, start, SWEEP_ROWS);
+    for (const held of found) tables.remove(held);
+    if (next === undefined) state.sweptBelow = maxVersion(state.sweptBelow, minver);
+    tables.returnFreePages(VACUUM_PAGES);
+    return { swept: tombstones.length + found.length, resumeAt: next };
+  },
+
+  /** Rule 11 (damage): the row stays, so that the leader still knows that this revision exists. */
+  markDamaged(tables: Tables, report: Report, found: { path: string; report: number }): void {
+    const held = tables.get(found.path);
+    if (held?.report !== found.report || held.damaged) return;
+    tables.update(held, { ...held, damaged: true });
+    report({ entry: held.entry, damaged: true, removed: false });
+  },
+
+  remember({ state }: Tables, _: Report, seen: SeenState): void {
+    if (!state.seen || state.seen.clusterId === seen.clusterId) state.seen = mergeSeen(state.seen, seen);
+  },
+
+  /** A blob has a row before it has a file, so a crash can leave no file that the index does not know of. */
+  announceBlob(tables: Tables, _: Report, id: number): void {
+    tables.announceBlob(id);
+  },
+
+  forgetBlobs(tables: Tables, _: Report, ids: readonly number[]): void {
+    for (const id of ids) tables.forgetBlob(id);
+  },
+};
+
+export type CommandName = keyof typeof commands;
+export type Argument<Name extends CommandName> = Parameters<(typeof commands)[Name]>[2];
+export type Result<Name extends CommandName> = ReturnType<(typeof commands)[Name]>;

@@ -1,0 +1,92 @@
+import type { Database } from "better-sqlite3";
+import { type Deferred, deferred, ignore } from "../../core/async.js";
+import { asCairnError, CairnError, messageOf } from "../../core/errors.js";
+import type { Clock } from "../../core/runtime.js";
+import type { Argument, CommandName, Result } from "./commands.js";
+import { IndexReader } from "./reader.js";
+import { loadState, type StoreState } from "./state.js";
+import type { Change } from "./tables.js";
+import type { Command, CommitBatch } from "./writer.js";
+
+const MAX_BATCH_COMMANDS = 512;
+
+export interface Outcome<T> {
+  readonly result: T;
+  /** Resolves once the leader has the command's changes, or cannot be told: true if it acknowledged them. */
+  readonly reported: Promise<boolean>;
+}
+
+const NOTHING_TO_REPORT = Promise.resolve(false);
+
+/** A store's index. Commands take effect in the order they were given, and those that wait together share a flush. */
+export class EntryIndex {
+  readonly reader: IndexReader;
+  /** Rule 6 (acknowledge): hears of changes only once they are flushed, and in their order. */
+  report: (changes: readonly Change[]) => Promise<boolean> = () => NOTHING_TO_REPORT;
+  onGarbage: () => void = ignore;
+  private latest: StoreState;
+  private readonly queue: { command: Command; done: Deferred<Outcome<unknown>> }[] = [];
+  private committing = false;
+  private stopped: CairnError | undefined;
+
+  /** `onFailure` is called once if the index can no longer be trusted. The store must then stop. */
+  constructor(
+    private readonly clock: Clock,
+    database: Database,
+    private readonly commitBatch: CommitBatch,
+    private readonly onFailure: (error: unknown) => void,
+  ) {
+    this.latest = loadState(database);
+    this.reader = new IndexReader(database, (error) => {
+      throw this.fail(error);
+    });
+  }
+
+  get state(): Readonly<StoreState> {
+    return this.latest;
+  }
+
+  commit<Name extends CommandName>(name: Name, argument: Argument<Name>): Promise<Outcome<Result<Name>>> {
+    if (this.stopped) return Promise.reject(this.stopped);
+    const done = deferred<Outcome<unknown>>();
+    this.queue.push({ command: [name, argument], done });
+    if (!this.committing) this.clock.after(0, () => void this.drain());
+    this.committing = true;
+    return done.promise as Promise<Outcome<Result<Name>>>;
+  }
+
+  stop(): void {
+    this.stopped ??= new CairnError("unavailable", "The store is stopping.");
+  }
+
+  private async drain(): Promise<void> {
+    while (this.queue.length > 0) {
+      const batch = this.queue.splice(0, MAX_BATCH_COMMANDS);
+      try {
+        if (this.stopped) throw this.stopped;
+        const { outcomes, state, madeGarbage } = await this.commitBatch(batch.map(({ command }) => command));
+        this.latest = state;
+        for (const [position, { result, changes }] of outcomes.entries())
+          batch[position]?.done.resolve({
+            result,
+            reported: changes.length > 0 ? this.report(changes) : NOTHING_TO_REPORT,
+          });
+        if (madeGarbage) this.onGarbage();
+      } catch (thrown) {
+        // A full disk rolls the transaction back. After any other error, what reached the disk is unknown.
+        const error = asCairnError(thrown).code === "no_space" ? asCairnError(thrown) : this.fail(thrown);
+        for (const { done } of batch) done.reject(error);
+      }
+    }
+    this.committing = false;
+  }
+
+  private fail(error: unknown): CairnError {
+    if (this.stopped) return this.stopped;
+    this.stopped = new CairnError("unavailable", `The store's index has failed: ${messageOf(error)}.`, {
+      cause: error,
+    });
+    this.onFailure(error);
+    return this.stopped;
+  }
+}

@@ -1,0 +1,85 @@
+import type { Database, Statement } from "better-sqlite3";
+import { encodedSizeBound } from "../../core/entry.js";
+import { PAGE_BYTES } from "../../core/limits.js";
+import { type BlobRecord, damagedIndex, fromRow, type Held, type HeldRow } from "./rows.js";
+import { selectHeld } from "./tables.js";
+
+/** Queries that run on the event loop. Each touches a bounded number of rows and sees only flushed commits. */
+export class IndexReader {
+  private readonly sql;
+  private readonly inSnapshot: (read: () => unknown) => unknown;
+
+  /** `onFailure` hears of every error, since none can be anything but a damaged index or a failing disk. */
+  constructor(
+    database: Database,
+    private readonly onFailure: (error: unknown) => never,
+  ) {
+    this.inSnapshot = database.transaction((read: () => unknown) => read());
+    this.sql = {
+      byPath: selectHeld<[string]>(database, "path = ?"),
+      afterPath: selectHeld<[string]>(database, "path > ? ORDER BY path"),
+      afterReport: selectHeld<[number]>(database, "report > ? ORDER BY report"),
+      blob: database.prepare<[number], BlobRecord>("SELECT id, size, checksums, bytes FROM blobs WHERE id = ?"),
+      unreferenced: database
+        .prepare<[number, number], number>("SELECT id FROM blobs WHERE refs = 0 AND id > ? ORDER BY id LIMIT ?")
+        .pluck(),
+      lastBlob: database.prepare<[], number | null>("SELECT max(id) FROM blobs").pluck(),
+    };
+  }
+
+  get(path: string): Held | undefined {
+    return this.guarded(() => {
+      const row = this.sql.byPath.get(path);
+      const held = row && fromRow(row);
+      if (held && held.entry.path !== path) throw damagedIndex(`entry ${held.report} is filed under another path`);
+      return held;
+    });
+  }
+
+  blob(id: number): BlobRecord | undefined {
+    return this.guarded(() => this.sql.blob.get(id));
+  }
+
+  /** Makes the queries inside `read` see one moment of the index. */
+  snapshot<T>(read: () => T): T {
+    return this.inSnapshot(read) as T;
+  }
+
+  pageAfterPath(path: string): Held[] {
+    return this.page(this.sql.afterPath, path);
+  }
+
+  pageAfterReport(report: number): Held[] {
+    return this.page(this.sql.afterReport, report);
+  }
+
+  unreferencedBlobs(afterId: number, limit: number): number[] {
+    return this.guarded(() => this.sql.unreferenced.all(afterId, limit));
+  }
+
+  lastBlobId(): number {
+    return this.guarded(() => this.sql.lastBlob.get() ?? 0);
+  }
+
+  private page<Key>(statement: Statement<[Key], HeldRow>, after: Key): Held[] {
+    return this.guarded(() => {
+      const page: Held[] = [];
+      let sizeBytes = 0;
+      for (const row of statement.iterate(after)) {
+        const held = fromRow(row);
+        page.push(held);
+        sizeBytes += encodedSizeBound(held.entry);
+        if (sizeBytes >= PAGE_BYTES) break;
+      }
+      return page;
+    });
+  }
+
+  private guarded<T>(query: () => T): T {
+    try {
+      return query();
+    } catch (error) {
+      return this.onFailure(error);
+    }
+  }
+}

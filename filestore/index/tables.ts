@@ -1,0 +1,115 @@
+import type { Database, Statement } from "better-sqlite3";
+import { type BlobRecord, type EntryRow, fromRow, type Held, type HeldRow, toRow } from "./rows.js";
+import { loadState, stateSaver, type StoreState } from "./state.js";
+
+/** What the leader is told about one entry. */
+export interface Change {
+  readonly entry: Held["entry"];
+  readonly damaged: boolean;
+  readonly removed: boolean;
+}
+
+export function selectHeld<P extends unknown[]>(database: Database, condition: string): Statement<P, HeldRow> {
+  return database.prepare<P, HeldRow>(`SELECT * FROM held WHERE ${condition}`).raw().safeIntegers();
+}
+
+/** Changes rows, and keeps the counts and the blobs' references in step with them. It decides nothing. */
+export class Tables {
+  state: StoreState;
+  /** A blob's file has lost its last reference. */
+  madeGarbage = false;
+  private readonly sql;
+
+  constructor(private readonly database: Database) {
+    this.state = loadState(database);
+    this.sql = {
+      byPath: selectHeld<[string]>(database, "path = ?"),
+      tombstonesBelow: selectHeld<[bigint, number]>(database, "tombstone AND own_version < ? LIMIT ?"),
+      anyBelow: selectHeld<[number, number, bigint]>(database, "report > ? AND report <= ? AND version < ?"),
+      reportAhead: database
+        .prepare<[number, number], number>(
+          "SELECT report FROM entries WHERE report > ? ORDER BY report LIMIT 1 OFFSET ?",
+        )
+        .pluck(),
+      write: database.prepare<EntryRow>("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"),
+      remove: database.prepare<[number]>("DELETE FROM entries WHERE report = ?"),
+      announceBlob: database.prepare<[number]>("INSERT INTO blobs VALUES (?, 0, 0, x'', NULL)"),
+      referBlob: database.prepare<[number, number, Uint8Array, Uint8Array | null]>(`
+        INSERT INTO blobs VALUES (?, 1, ?, ?, ?)
+        ON CONFLICT DO UPDATE SET refs = refs + 1, size = excluded.size, checksums = excluded.checksums`),
+      removeInlineBlob: database.prepare<[number]>("DELETE FROM blobs WHERE id = ? AND refs = 1 AND bytes NOT NULL"),
+      releaseBlob: database.prepare<[number]>("UPDATE blobs SET refs = refs - 1 WHERE id = ?"),
+      forgetBlob: database.prepare<[number]>("DELETE FROM blobs WHERE id = ? AND refs = 0"),
+      saveState: stateSaver(database),
+    };
+  }
+
+  get(path: string): Held | undefined {
+    const row = this.sql.byPath.get(path);
+    return row && fromRow(row);
+  }
+
+  tombstonesBelow(version: bigint, limit: number): Held[] {
+    return this.sql.tombstonesBelow.all(version, limit).map(fromRow);
+  }
+
+  /** Looks at up to `limit` rows after a report number. `next` is where to go on, unless that was the end. */
+  scanBelow(version: bigint, afterReport: number, limit: number): { found: Held[]; next?: number } {
+    const next = this.sql.reportAhead.get(afterReport, limit - 1);
+    return { found: this.sql.anyBelow.all(afterReport, next ?? this.state.lastReport, version).map(fromRow), next };
+  }
+
+  /** Writes a new entry in place of `previous`. */
+  insert(entry: Held["entry"], blobs: readonly BlobRecord[], damaged: boolean, previous: Held | undefined): void {
+    for (const { id, size, checksums, bytes } of blobs) this.sql.referBlob.run(id, size, checksums, bytes);
+    if (previous) this.remove(previous);
+    const held: Held = {
+      report: ++this.state.lastReport,
+      entry,
+      damaged,
+      extents: blobs.map(({ id, size }) => [id, 0, size]),
+    };
+    this.sql.write.run(...toRow(held));
+    this.count(held, 1);
+  }
+
+  /** Changes a version or a damage mark. The content and the report number stay. */
+  update(before: Held, after: Held): void {
+    this.sql.write.run(...toRow(after));
+    this.count(before, -1);
+    this.count(after, 1);
+  }
+
+  remove(held: Held): void {
+    this.sql.remove.run(held.report);
+    this.count(held, -1);
+    for (const [blobId] of held.extents) {
+      if (this.sql.removeInlineBlob.run(blobId).changes > 0) continue;
+      this.sql.releaseBlob.run(blobId);
+      this.madeGarbage = true;
+    }
+  }
+
+  announceBlob(id: number): void {
+    this.sql.announceBlob.run(id);
+  }
+
+  forgetBlob(id: number): void {
+    this.sql.forgetBlob.run(id);
+  }
+
+  returnFreePages(limit: number): void {
+    this.database.exec(`PRAGMA incremental_vacuum(${limit})`);
+  }
+
+  /** The view `held` reads the watermark from the table, so a change to it must be saved before the next query. */
+  saveState(): void {
+    this.sql.saveState(this.state);
+  }
+
+  private count({ entry, damaged }: Held, sign: 1 | -1): void {
+    this.state[entry.tombstone ? "tombstones" : "files"] += sign;
+    this.state.usedBytes += sign * entry.size;
+    if (damaged) this.state.damaged += sign;
+  }
+}

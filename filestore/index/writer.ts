@@ -1,0 +1,40 @@
+import type { Database } from "better-sqlite3";
+import { type CommandName, commands } from "./commands.js";
+import type { StoreState } from "./state.js";
+import { type Change, Tables } from "./tables.js";
+
+export type Command = readonly [name: CommandName, argument: unknown];
+
+export interface Committed {
+  /** One for each command. */
+  readonly outcomes: readonly { readonly result: unknown; readonly changes: readonly Change[] }[];
+  readonly state: StoreState;
+  readonly madeGarbage: boolean;
+}
+
+/** Applies all of the commands or none, and resolves once they are flushed. One call at a time. */
+export type CommitBatch = (batch: readonly Command[]) => Promise<Committed>;
+
+/** The blocking form of CommitBatch. */
+export function batchWriter(database: Database): (batch: readonly Command[]) => Committed {
+  const tables = new Tables(database);
+  const transaction = database.transaction((batch: readonly Command[]) => {
+    const outcomes = batch.map(([name, argument]) => {
+      const changes: Change[] = [];
+      return { result: commands[name](tables, (change) => changes.push(change), argument as never), changes };
+    });
+    tables.saveState();
+    return outcomes;
+  });
+  return (batch) => {
+    const before = tables.state;
+    tables.state = { ...before };
+    tables.madeGarbage = false;
+    try {
+      return { outcomes: transaction.immediate(batch), state: tables.state, madeGarbage: tables.madeGarbage };
+    } catch (error) {
+      tables.state = before;
+      throw error;
+    }
+  };
+}

@@ -1,0 +1,94 @@
+import { ignore, scope } from "../core/async.js";
+import { CairnError, hasCode, messageOf } from "../core/errors.js";
+import type { OracleFollower, OracleView } from "../oracle/follower.js";
+import type { Peers } from "../rpc/peers.js";
+import { Registration, type RegistrationParts } from "./registration.js";
+
+const FIRST_RETRY_MS = 50;
+const LAST_RETRY_MS = 2000;
+
+/** Keeps the store registered with whoever leads. */
+export class LeaderLink {
+  private current: { registration: Registration; leader: string } | undefined;
+  private lastProblem = "No nameserver leads.";
+
+  constructor(
+    private readonly parts: RegistrationParts,
+    private readonly oracle: OracleFollower,
+    private readonly peers: Peers,
+  ) {
+    parts.index.report = (changes) => this.current?.registration.report(changes) ?? Promise.resolve(false);
+  }
+
+  /** The leader's address, while the store is registered. */
+  get leader(): string | undefined {
+    return this.current?.registration.registered ? this.current.leader : undefined;
+  }
+
+  get problem(): string | undefined {
+    return this.leader === undefined ? this.lastProblem : undefined;
+  }
+
+  /**
+   * Rule 9 (fencing): a command that removes or raises entries holds only for the view that it was decided on,
+   * so it names the registration, which belongs to one epoch. The caller must queue its commit without awaiting.
+   */
+  registrationNamed(session: string): Registration {
+    const registration = this.current?.registration;
+    if (registration?.session !== session)
+      throw new CairnError("unavailable", "The command is for a registration that has ended.", {
+        reason: "unregistered",
+      });
+    return registration;
+  }
+
+  async run(signal: AbortSignal): Promise<never> {
+    for (let retryMs = FIRST_RETRY_MS; ; retryMs = Math.min(2 * retryMs, LAST_RETRY_MS)) {
+      await this.oracle.changes.until(() => termOf(this.oracle.view) !== undefined, { signal });
+      const term = termOf(this.oracle.view);
+      const termEnded = (): boolean => termOf(this.oracle.view) !== term;
+      try {
+        await this.register(termEnded, () => (retryMs = FIRST_RETRY_MS), signal);
+      } catch (error) {
+        signal.throwIfAborted();
+        this.noteProblem(error);
+      }
+      if (await this.oracle.changes.until(termEnded, { signal, timeoutMs: retryMs })) retryMs = FIRST_RETRY_MS;
+    }
+  }
+
+  private async register(termEnded: () => boolean, onAccepted: () => void, signal: AbortSignal): Promise<void> {
+    const { leader } = this.oracle.view;
+    if (leader === undefined) return;
+    await this.parts.membership.learnFromOracle();
+    const attempt = scope(signal);
+    const registration = new Registration(this.parts, this.peers.nameserver(leader), attempt.signal);
+    this.current = { registration, leader };
+    this.oracle.changes
+      .until(termEnded, { signal: attempt.signal })
+      .then(() => registration.end(new CairnError("unavailable", "The leader has changed.")), ignore);
+    try {
+      await registration.run(() => {
+        this.parts.runtime.log.info({ leader }, "registered");
+        this.lastProblem = "";
+        onAccepted();
+      });
+    } finally {
+      this.current = undefined;
+      attempt.abort();
+    }
+  }
+
+  private noteProblem(error: unknown): void {
+    const cause = messageOf(error);
+    if (cause === this.lastProblem) return;
+    this.lastProblem = cause;
+    if (hasCode(error, "denied")) this.parts.runtime.log.error({ cause }, "refused; nothing will be deleted");
+    else this.parts.runtime.log.info({ cause }, "not registered");
+  }
+}
+
+/** Changes whenever the store has someone new to register with. */
+function termOf({ leader, roster }: OracleView): string | undefined {
+  return leader === undefined || !roster ? undefined : `${leader} ${roster.termId}`;
+}

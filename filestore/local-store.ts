@@ -1,0 +1,88 @@
+import { type Entry, type EntryId, validateEntry } from "../core/entry.js";
+import { asCairnError, CairnError, quote } from "../core/errors.js";
+import { validatePath } from "../core/path.js";
+import type { Runtime } from "../core/runtime.js";
+import type { Commit } from "../transfer/chain-put.js";
+import { NOT_WRITTEN, refused, type WriteResult } from "../transfer/write-result.js";
+import { type ContentParts, StagedContent } from "./blobs/staged-content.js";
+import { StoredContent } from "./blobs/stored-content.js";
+import type { Put, PutOutcome } from "./index/commands.js";
+import type { Outcome } from "./index/entry-index.js";
+import type { Membership } from "./membership.js";
+
+/** Reads and writes this store's own entries. */
+export class LocalStore {
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly address: string,
+    private readonly parts: ContentParts,
+    private readonly membership: Membership,
+  ) {}
+
+  stage(): StagedContent {
+    return new StagedContent(this.parts);
+  }
+
+  /** A revision of 0 opens whichever is held. Close the result. */
+  open({ path, revision }: EntryId): StoredContent {
+    validatePath(path);
+    const content = StoredContent.open(this.parts, this.runtime.log, path);
+    if (content && (revision === 0n || revision === content.held.entry.revision)) return content;
+    content?.close();
+    const what = revision === 0n ? quote(path) : `revision ${revision} of ${quote(path)}`;
+    throw new CairnError("not_found", `The store at ${this.address} does not hold ${what}.`);
+  }
+
+  /** Commits a new file, or a tombstone if there is no content, and waits for the leader to hear of it. */
+  async write({ term, entry }: Commit, content?: StagedContent): Promise<WriteResult> {
+    let committing = false;
+    try {
+      await this.membership.admit(term, entry.revision);
+      const { result, reported } = await this.land(
+        { entry, ticket: entry.revision, epoch: term?.epoch },
+        content,
+        () => (committing = true),
+      );
+      committing = false;
+      if (result === "superseded") return { ...NOT_WRITTEN, uncertain: true, refusal: superseded(entry) };
+      checkOutcome(entry, result);
+      return { holders: [this.address], acknowledged: await reported, uncertain: false };
+    } catch (error) {
+      return { ...refused(error), uncertain: committing && asCairnError(error).code !== "no_space" };
+    }
+  }
+
+  land(put: Omit<Put, "blobs">, content?: StagedContent, onCommit?: () => void): Promise<Outcome<PutOutcome>> {
+    const commit = (blobs: Put["blobs"]): Promise<Outcome<PutOutcome>> => {
+      onCommit?.();
+      return this.parts.index.commit("put", { ...put, blobs });
+    };
+    return content ? content.commitAs(put.entry, commit) : commit([]);
+  }
+}
+
+/** For the entry of a create, as opposed to that of a copy. */
+export function validateNewFile(entry: Entry): void {
+  validateEntry(entry);
+  if (entry.tombstone || entry.version !== entry.revision)
+    throw new CairnError("invalid", `A new file's version must equal its revision, and it cannot be a tombstone.`);
+}
+
+export function checkOutcome({ path, revision }: Entry, outcome: PutOutcome): void {
+  if (outcome === "sealed") {
+    const message = `Collection has passed revision ${revision} of ${quote(path)}; get a fresh one from the leader.`;
+    throw new CairnError("unavailable", message, { reason: "sealed" });
+  }
+  if (outcome === "conflict")
+    throw new CairnError(
+      "invalid",
+      `Revision ${revision} of ${quote(path)} exists with other content; use a fresh one.`,
+    );
+}
+
+function superseded({ path, revision }: Entry): CairnError {
+  return new CairnError(
+    "condition_failed",
+    `The store holds a revision of ${quote(path)} that is newer than ${revision}.`,
+  );
+}

@@ -1,0 +1,84 @@
+import { ignore } from "../core/async.js";
+import { maxVersion } from "../core/entry.js";
+import { CairnError } from "../core/errors.js";
+import type { SeenState, Term } from "../core/term.js";
+import type { OracleFollower } from "../oracle/follower.js";
+import type { EntryIndex } from "./index/entry-index.js";
+import { formatSeen, mergeSeen } from "./index/state.js";
+
+/** Which cluster a store belongs to, and whose word it takes. */
+export class Membership {
+  /** Durable only from registration on. Before that, the new leader counts on nothing that this store holds. */
+  private highestEpoch = 0n;
+
+  constructor(
+    private readonly index: EntryIndex,
+    private readonly oracle: OracleFollower,
+  ) {}
+
+  async followOracle(signal: AbortSignal): Promise<never> {
+    for (;;) {
+      const { view } = this.oracle;
+      // If this fails, the next registration or sweep asks again.
+      await this.learnFromOracle().catch(ignore);
+      await this.oracle.changes.until(() => this.oracle.view !== view, { signal });
+    }
+  }
+
+  /** Rule 12 (identity): joins the oracle's cluster if the store is new, and learns /minver from its own alone. */
+  async learnFromOracle(): Promise<void> {
+    const { roster, minver, maxver } = this.oracle.view;
+    if (!roster) return;
+    const seen = this.index.state.seen ?? { ...NOTHING_SEEN, clusterId: roster.clusterId };
+    if (roster.clusterId !== seen.clusterId) return;
+    // A /minver above /maxver is nobody's target, and believing it would expire every entry.
+    await this.remember(minver <= maxVersion(maxver, seen.maxver) ? { ...seen, minver } : seen);
+  }
+
+  async remember(news: SeenState): Promise<void> {
+    const { seen } = this.index.state;
+    if (!seen || formatSeen(mergeSeen(seen, news)) !== formatSeen(seen)) await this.index.commit("remember", news);
+  }
+
+  /**
+   * Rule 9 (fencing): refuses a deposed leader, and any version that no leader can have handed out.
+   * A higher epoch or version is checked with the oracle, so that no request can raise either.
+   */
+  async admit(term: Term | undefined, version: bigint): Promise<void> {
+    if (this.isAhead(term, version)) await this.oracle.refresh();
+    const { seen } = this.index.state;
+    if (!seen) throw new CairnError("unavailable", "The store has not joined a cluster yet; start a nameserver.");
+    if (term && term.clusterId !== seen.clusterId)
+      throw new CairnError("unavailable", "The store belongs to another cluster.");
+    const { epoch, maxver } = this.limits();
+    if (term && term.epoch !== epoch)
+      throw new CairnError("unavailable", `The request is from epoch ${term.epoch}, but the leader's is ${epoch}.`);
+    if (version > maxver)
+      throw new CairnError("invalid", `The version ${version} is above /maxver (${maxver}); get one from the leader.`);
+  }
+
+  private isAhead(term: Term | undefined, version: bigint): boolean {
+    const { epoch, maxver } = this.limits();
+    return version > maxver || (term !== undefined && term.epoch > epoch);
+  }
+
+  private limits(): { epoch: bigint; maxver: bigint } {
+    const seen = this.index.state.seen ?? NOTHING_SEEN;
+    const { view } = this.oracle;
+    const ours = view.roster !== undefined && view.roster.clusterId === seen.clusterId;
+    this.highestEpoch = maxVersion(maxVersion(this.highestEpoch, seen.epoch), ours ? view.roster.epoch : 0n);
+    return { epoch: this.highestEpoch, maxver: maxVersion(seen.maxver, ours ? view.maxver : 0n) };
+  }
+}
+
+const NOTHING_SEEN: SeenState = {
+  clusterId: "",
+  epoch: 0n,
+  termId: "",
+  rosterSerial: 0n,
+  storeIds: [],
+  replicas: 0,
+  quorum: 0,
+  minver: 0n,
+  maxver: 0n,
+};

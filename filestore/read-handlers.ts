@@ -1,0 +1,83 @@
+import { sleep } from "../core/async.js";
+import type { Entry } from "../core/entry.js";
+import { CairnError, quote } from "../core/errors.js";
+import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
+import type { Runtime } from "../core/runtime.js";
+import { entryToWire } from "../proto/convert.js";
+import type { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
+import type { Handlers } from "../rpc/service.js";
+import type { EntryIndex } from "./index/entry-index.js";
+import type { LocalStore } from "./local-store.js";
+
+export interface ReadParts {
+  readonly runtime: Runtime;
+  readonly index: EntryIndex;
+  readonly local: LocalStore;
+}
+
+export function readHandlers(
+  parts: ReadParts,
+): Pick<Handlers<typeof FileStore>, "read" | "fetch" | "verify" | "listFilesAndTombstones"> {
+  const { runtime, index, local } = parts;
+  return {
+    async *read(request) {
+      const content = local.open(request);
+      try {
+        yield { part: { case: "header", value: entryToWire(content.held.entry) } };
+        for await (const value of content.read(...rangeOf(content.held.entry, request)))
+          yield { part: { case: "data", value } };
+      } finally {
+        content.close();
+      }
+    },
+
+    async fetch(request) {
+      const content = local.open(request);
+      try {
+        const [start, end] = rangeOf(content.held.entry, request);
+        if (end - start > SMALL_TRANSFER_BYTES)
+          throw new CairnError("invalid", `Fetch gives up to ${SMALL_TRANSFER_BYTES} bytes; use Read for more.`);
+        const pieces: Uint8Array[] = [];
+        for await (const piece of content.read(start, end)) pieces.push(piece);
+        return {
+          header: entryToWire(content.held.entry),
+          data: pieces.length === 1 ? pieces[0] : Buffer.concat(pieces),
+        };
+      } finally {
+        content.close();
+      }
+    },
+
+    async verify(request, { signal }) {
+      const content = local.open(request);
+      try {
+        if (content.held.damaged)
+          throw new CairnError("corrupt", `This store's copy of ${quote(request.path)} is damaged.`);
+        const pieces = content.read(0, content.held.entry.size);
+        for await (const _ of pieces) signal.throwIfAborted();
+        return {};
+      } finally {
+        content.close();
+      }
+    },
+
+    async *listFilesAndTombstones({ belowVersion }, { signal }) {
+      if (belowVersion > 0n && belowVersion <= index.state.sweptBelow) return;
+      for (let after = ""; ; await sleep(runtime.clock, 0, signal)) {
+        const page = index.reader.pageAfterPath(after);
+        const last = page.at(-1);
+        if (!last) return;
+        after = last.entry.path;
+        const wanted = page.filter(({ entry }) => belowVersion === 0n || entry.version < belowVersion);
+        yield { entries: wanted.map(({ entry, damaged }) => ({ entry: entryToWire(entry), damaged })) };
+      }
+    },
+  };
+}
+
+function rangeOf(
+  { size }: Entry,
+  { offset, length }: { offset: bigint; length?: bigint },
+): [start: number, end: number] {
+  return [Math.min(Number(offset), size), length === undefined ? size : Math.min(Number(offset + length), size)];
+}

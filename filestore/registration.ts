@@ -1,0 +1,169 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { type Deferred, deferred, ignore, Notifier, onAbort, scope, sleep } from "../core/async.js";
+import { encodedSizeBound } from "../core/entry.js";
+import { CairnError } from "../core/errors.js";
+import { pagesOf } from "../core/pages.js";
+import type { Runtime } from "../core/runtime.js";
+import { diskToWire, entryToWire, oracleStateFromWire, oracleStateToWire, required } from "../proto/convert.js";
+import type { RegisterFilesAndTombstonesRequestSchema, ReportSchema } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import type { NameServerClient } from "../rpc/peers.js";
+import type { EntryIndex } from "./index/entry-index.js";
+import type { Change } from "./index/tables.js";
+import type { Membership } from "./membership.js";
+import type { Space } from "./space.js";
+
+/** Past this, sending the inventory again is the better way to catch up. */
+const MAX_QUEUED_CHANGES = 200_000;
+const CALL_TIMEOUT_MS = 30_000;
+
+export interface RegistrationParts {
+  readonly runtime: Runtime;
+  readonly index: EntryIndex;
+  readonly membership: Membership;
+  readonly space: Space;
+  readonly address: string;
+  readonly runId: string;
+  readonly heartbeatMs: number;
+}
+
+interface Queued {
+  readonly change: Change;
+  readonly acknowledged?: Deferred<boolean>;
+}
+
+/**
+ * One registration with one leader: the inventory, then every later change in order, with heartbeats beside them.
+ * Any failure ends it, because after a lost report only a new inventory can make the leader's view right.
+ */
+export class Registration {
+  readonly session: string;
+  private readonly lifetime: AbortController;
+  private readonly changes: Notifier;
+  private readonly queue: Queued[] = [];
+  private queuedCount = 0;
+  private appliedCount = 0;
+  private accepted = false;
+
+  constructor(
+    private readonly parts: RegistrationParts,
+    private readonly leader: NameServerClient,
+    signal: AbortSignal,
+  ) {
+    this.session = parts.runtime.randomId();
+    this.lifetime = scope(signal);
+    this.changes = new Notifier(parts.runtime.clock);
+    onAbort(this.lifetime.signal, () =>
+      this.queue.splice(0).forEach(({ acknowledged }) => acknowledged?.resolve(false)),
+    );
+  }
+
+  get registered(): boolean {
+    return this.accepted && !this.lifetime.signal.aborted;
+  }
+
+  /** Ends only by failing. */
+  async run(onAccepted: () => void): Promise<never> {
+    const { signal } = this.lifetime;
+    try {
+      const { state, heartbeatMs } = await this.leader.registerFilesAndTombstones(this.inventory(), { signal });
+      await this.parts.membership.remember(oracleStateFromWire(state));
+      this.accepted = true;
+      onAccepted();
+      return await Promise.race([
+        this.sendReports(),
+        this.sendHeartbeats(Math.min(heartbeatMs, this.parts.heartbeatMs)),
+      ]);
+    } finally {
+      this.lifetime.abort(ENDED);
+    }
+  }
+
+  end(reason: CairnError): void {
+    this.lifetime.abort(reason);
+  }
+
+  /** Resolves to whether the leader acknowledged the last of the changes. Nobody waits out an inventory. */
+  report(changes: readonly Change[]): Promise<boolean> {
+    if (this.queue.length > MAX_QUEUED_CHANGES)
+      this.end(new CairnError("unavailable", "Too many reports are waiting."));
+    if (this.lifetime.signal.aborted) return Promise.resolve(false);
+    const acknowledged = this.accepted ? deferred<boolean>() : undefined;
+    for (const change of changes) this.queue.push(change === changes.at(-1) ? { change, acknowledged } : { change });
+    this.queuedCount += changes.length;
+    this.changes.notify();
+    return acknowledged?.promise ?? Promise.resolve(false);
+  }
+
+  /** Resolves once the leader has applied every change so far. */
+  async flushed(): Promise<void> {
+    const count = this.queuedCount;
+    await this.changes.until(() => this.appliedCount >= count, { signal: this.lifetime.signal });
+  }
+
+  /**
+   * In the order of report numbers and up to the very end, so an entry that is replaced during the scan is met
+   * again further on. The changes made meanwhile are replayed afterwards.
+   */
+  private async *inventory(): AsyncGenerator<MessageInitShape<typeof RegisterFilesAndTombstonesRequestSchema>> {
+    const { index, space, address, runId, runtime } = this.parts;
+    // Queued behind whatever an earlier registration was still told to do, so that the inventory shows its effect.
+    await index.commit("remember", required(index.state.seen, "cluster"));
+    const seen = oracleStateToWire(required(index.state.seen, "cluster"));
+    const header = {
+      storeId: index.state.storeId,
+      runId,
+      session: this.session,
+      address,
+      disk: diskToWire(space.use),
+      seen,
+    };
+    yield { part: { case: "header", value: header } };
+    for (let after = 0; ;) {
+      const page = index.reader.pageAfterReport(after);
+      const last = page.at(-1);
+      if (!last) break;
+      after = last.report;
+      yield { part: { case: "page", value: { reports: page.map((held) => toReport({ ...held, removed: false })) } } };
+      await sleep(runtime.clock, 0, this.lifetime.signal);
+    }
+    yield { part: { case: "complete", value: true } };
+  }
+
+  private async sendReports(): Promise<never> {
+    const { session } = this;
+    const { signal } = this.lifetime;
+    for (let sequence = 1n; ; sequence++) {
+      await this.changes.until(() => this.queue.length > 0, { signal });
+      const [page = []] = pagesOf(this.queue, ({ change }) => encodedSizeBound(change.entry));
+      const request = {
+        session,
+        sequence,
+        reports: page.map(({ change }) => toReport(change)),
+        disk: diskToWire(this.parts.space.use),
+      };
+      const response = await this.leader.addFileOrTombstone(request, { signal, timeoutMs: CALL_TIMEOUT_MS });
+      for (const [position, { acknowledged }] of this.queue.splice(0, page.length).entries())
+        acknowledged?.resolve(response.acknowledged[position] ?? false);
+      this.appliedCount += page.length;
+      this.changes.notify();
+    }
+  }
+
+  private async sendHeartbeats(intervalMs: number): Promise<never> {
+    const { runtime, space, membership } = this.parts;
+    const { signal } = this.lifetime;
+    for (;;) {
+      await sleep(runtime.clock, intervalMs, signal);
+      const request = { session: this.session, disk: diskToWire(space.use) };
+      const { state } = await this.leader.heartBeat(request, { signal, timeoutMs: CALL_TIMEOUT_MS });
+      // Not awaited: a slow disk must not make the next beat late.
+      membership.remember(oracleStateFromWire(state)).catch(ignore);
+    }
+  }
+}
+
+const ENDED = new CairnError("unavailable", "The store's registration has ended.");
+
+function toReport({ entry, damaged, removed }: Change): MessageInitShape<typeof ReportSchema> {
+  return { entry: entryToWire(entry), damaged, removed };
+}

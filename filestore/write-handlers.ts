@@ -1,0 +1,154 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { Channel, ignore, scope } from "../core/async.js";
+import { type Entry, tombstoneFor, validateAttributes, validateEntry, validateVersion } from "../core/entry.js";
+import { CairnError, hasCode } from "../core/errors.js";
+import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
+import { validatePath } from "../core/path.js";
+import type { Runtime } from "../core/runtime.js";
+import { entryFromWire, failureToWire } from "../proto/convert.js";
+import type {
+  CreateCommit,
+  CreateHeader,
+  FileStore,
+  UploadRequest,
+  UploadResponseSchema,
+} from "../proto/gen/cairn/v1/filestore_pb.js";
+import type { Peers } from "../rpc/peers.js";
+import type { Handlers } from "../rpc/service.js";
+import { putAlongChain } from "../transfer/chain-put.js";
+import { piecesOf } from "../transfer/pieces.js";
+import { mayHaveLanded, mergeResults, resultToWire } from "../transfer/write-result.js";
+import { type LocalStore, validateNewFile } from "./local-store.js";
+import type { Membership } from "./membership.js";
+import type { Upload } from "./upload.js";
+import { type Attachment, type Uploads, validateChain } from "./uploads.js";
+
+export interface WriteParts {
+  readonly runtime: Runtime;
+  readonly peers: Peers;
+  readonly local: LocalStore;
+  readonly membership: Membership;
+  readonly uploads: Uploads;
+}
+
+type Responses = Channel<MessageInitShape<typeof UploadResponseSchema>>;
+
+export function writeHandlers(
+  parts: WriteParts,
+): Pick<Handlers<typeof FileStore>, "create" | "upload" | "put" | "delete"> {
+  const { runtime, peers, local, membership, uploads } = parts;
+  return {
+    async create(requests) {
+      let open: { header: CreateHeader; attachment: Attachment } | undefined;
+      try {
+        for await (const { part } of uploads.unlessIdle(requests)) {
+          if (part.case === "header" && !open) {
+            const header = part.value;
+            validatePath(header.path);
+            validateVersion(header.version);
+            validateAttributes(header.attributes);
+            await membership.admit(header.term, header.version);
+            open = { header, attachment: uploads.attach(runtime.randomId(), header.chain) };
+          } else if (part.case === "data" && open) {
+            const { upload } = open.attachment;
+            for (const piece of piecesOf(part.value)) await upload.write(upload.size, piece);
+          } else if (part.case === "commit" && open) {
+            const entry = entryOf(open.header, part.value, runtime.clock.wallMs());
+            const result = await open.attachment.upload.commit({ term: part.value.term ?? open.header.term, entry });
+            if (result.refusal && !mayHaveLanded(result)) throw result.refusal;
+            return { result: resultToWire(result) };
+          } else throw new CairnError("invalid", "Create takes one header, then data, then a commit.");
+        }
+        throw new CairnError("invalid", "The stream ended without a commit, so nothing was stored.");
+      } finally {
+        open?.attachment.leave("closed");
+      }
+    },
+
+    upload(requests) {
+      const responses: Responses = new Channel();
+      serveUpload(uploads, requests, responses).then(
+        () => responses.end(),
+        (error: unknown) => responses.fail(error),
+      );
+      return responses;
+    },
+
+    async put({ term, entry: wireEntry, data, chain }) {
+      const commit = { term, entry: entryFromWire(wireEntry) };
+      validateNewFile(commit.entry);
+      validateChain(chain);
+      if (data.length > SMALL_TRANSFER_BYTES)
+        throw new CairnError("invalid", `Put takes up to ${SMALL_TRANSFER_BYTES} bytes; use Create for more.`);
+      const content = local.stage();
+      // A failure here comes back out of the commit.
+      content.append(data).catch(ignore);
+      const here = local.write(commit, content).finally(() => content.release());
+      const results = await Promise.all([here, putAlongChain(peers, chain, commit, data)]);
+      return { result: resultToWire(mergeResults(...results)) };
+    },
+
+    async delete({ term, path, version, modifiedMs }) {
+      const entry = tombstoneFor({ path, revision: version }, Number(modifiedMs ?? runtime.clock.wallMs()));
+      validateEntry(entry);
+      return { result: resultToWire(await local.write({ term, entry })) };
+    },
+  };
+}
+
+function entryOf(header: CreateHeader, { size, checksum, version }: CreateCommit, nowMs: number): Entry {
+  const { path, attributes } = header;
+  const revision = version || header.version;
+  const modifiedMs = Number(header.modifiedMs ?? nowMs);
+  return { path, revision, version: revision, tombstone: false, size: Number(size), checksum, modifiedMs, attributes };
+}
+
+async function serveUpload(
+  uploads: Uploads,
+  requests: AsyncIterable<UploadRequest>,
+  responses: Responses,
+): Promise<void> {
+  const stream = scope();
+  let attachment: Attachment | undefined;
+  let how: Parameters<Attachment["leave"]>[0] = "vanished";
+  try {
+    for await (const { part } of uploads.unlessIdle(requests)) {
+      if (part.case === "open" && !attachment) {
+        attachment = uploads.attach(part.value.uploadId, part.value.chain);
+        responses.push({ part: { case: "resumeOffset", value: BigInt(attachment.upload.size) } });
+        reportProgress(attachment.upload, responses, stream.signal).catch(ignore);
+      } else if (part.case === "piece" && attachment) {
+        how = "failed";
+        await attachment.upload.write(Number(part.value.offset), part.value.data);
+        how = "vanished";
+      } else if (part.case === "commit" && attachment) {
+        const result = await attachment.upload.commit({
+          term: part.value.term,
+          entry: entryFromWire(part.value.entry),
+        });
+        responses.push({ part: { case: "result", value: resultToWire(result) } });
+      } else if (part.case === "close") {
+        how = "closed";
+        return;
+      } else throw new CairnError("invalid", "Upload takes one open, then pieces and commits, then a close.");
+    }
+  } catch (error) {
+    // Bad or idle input would be the same on any store, so there is nothing to resume.
+    if (hasCode(error, "invalid")) how = "closed";
+    throw error;
+  } finally {
+    stream.abort();
+    attachment?.leave(how);
+  }
+}
+
+async function reportProgress(upload: Upload, responses: Responses, signal: AbortSignal): Promise<never> {
+  const { downstream } = upload;
+  for (let reported = 0; ;) {
+    await downstream.changes.until(() => upload.receivedBytes > reported, { signal });
+    reported = upload.receivedBytes;
+    const refusal = downstream.refusal && failureToWire(downstream.refusal);
+    const value = { receivedBytes: BigInt(reported), stores: 1 + downstream.stores, refusal };
+    responses.push({ part: { case: "progress", value } });
+  }
+}
