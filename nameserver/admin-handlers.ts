@@ -1,0 +1,51 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { diskToWire, oracleStateToWire } from "../proto/convert.js";
+import type { NameServer, StoreStatusSchema } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import { CairnError } from "../core/errors.js";
+import type { Handlers } from "../rpc/service.js";
+import { describeProblem } from "./admission.js";
+import type { Cluster } from "./cluster.js";
+import type { Collection } from "./collection.js";
+
+export type AdminHandlers = Pick<Handlers<typeof NameServer>, "status" | "collect">;
+
+export function adminHandlers(cluster: Cluster, collection: Collection, address: string): AdminHandlers {
+  const { namespace, ledger } = cluster;
+  return {
+    status() {
+      if (!cluster.lease.valid) throw new CairnError("unavailable", "The leader cannot confirm that it still leads.");
+      return {
+        leader: address,
+        state: oracleStateToWire(ledger.state),
+        complete: cluster.complete,
+        files: BigInt(namespace.files),
+        tombstones: BigInt(namespace.tombstones.size),
+        underReplicated: BigInt(namespace.needyCount),
+        stores: describeStores(cluster),
+        collectionBlocker: collection.blocker,
+        problem: cluster.problem === undefined ? undefined : describeProblem(cluster.problem),
+      };
+    },
+
+    async collect() {
+      const result = await collection.collectNow();
+      if (typeof result === "string") return { minver: ledger.minver, blocker: result };
+      const { minver, tombstones, outdatedCopies, files } = result;
+      return { minver, tombstones: BigInt(tombstones), outdatedCopies: BigInt(outdatedCopies), files: BigInt(files) };
+    },
+  };
+}
+
+function describeStores({ members, absentees, ledger }: Cluster): MessageInitShape<typeof StoreStatusSchema>[] {
+  const { stores, lost } = ledger.roster;
+  return [...new Set([...stores, ...absentees.keys()])].map((id) => {
+    const member = members.find((candidate) => candidate.id === id);
+    if (member) {
+      const { address, registered, files, disk } = member;
+      return { id, address, state: registered ? "up" : "registering", files: BigInt(files), disk: diskToWire(disk) };
+    }
+    const { address, problem } = absentees.get(id) ?? {};
+    const state = problem ? "refused" : lost.includes(id) ? "lost" : stores.includes(id) ? "away" : "gone";
+    return { id, address, state, problem };
+  });
+}

@@ -1,0 +1,179 @@
+import { Mutex, Notifier, onAbort, scope } from "../core/async.js";
+import { maxVersion } from "../core/entry.js";
+import { CairnError } from "../core/errors.js";
+import type { Runtime } from "../core/runtime.js";
+import type { Peers } from "../rpc/peers.js";
+import type { Lease } from "./election.js";
+import type { Ledger } from "./ledger.js";
+import type { Member } from "./member.js";
+import { Namespace } from "./namespace.js";
+import type { NameServerSettings } from "./settings.js";
+import { Versions } from "./versions.js";
+
+export interface TermParts {
+  readonly runtime: Runtime;
+  readonly settings: NameServerSettings;
+  readonly peers: Peers;
+  readonly ledger: Ledger;
+  readonly lease: Lease;
+  /** Aborts when the term ends. */
+  readonly signal: AbortSignal;
+}
+
+/** What a leader knows during one term: the stores, their entries, and how far that knowledge can be trusted. */
+export class Cluster {
+  readonly runtime: Runtime;
+  readonly settings: NameServerSettings;
+  readonly peers: Peers;
+  readonly ledger: Ledger;
+  readonly lease: Lease;
+  readonly signal: AbortSignal;
+  readonly namespace: Namespace<Member>;
+  readonly versions: Versions;
+  /** Notified after every change to the stores or the namespace. */
+  readonly changes: Notifier;
+  /** Rule 5 (quiet): held for every write to /minver or /roster, and for the start of every registration. */
+  readonly rosterTurn = new Mutex();
+  /** Rule 5 (quiet): held by a round of collection, and while copies of winners are dropped. */
+  readonly removalTurn = new Mutex();
+  /** Stores that were members earlier in the term, or were turned away. For the operator's eyes only. */
+  readonly absentees = new Map<string, { address: string; problem?: string }>();
+  /** Rule 12 (identity): why this leader must not serve. */
+  problem: string | undefined;
+  /** The target of the latest round to have finished sealing, or given up. Copies carry it to pass the seal. */
+  copyTicket: bigint;
+  /** The target of a round that has chosen what to keep. A file copied now must not arrive below it. */
+  roundTarget = 0n;
+
+  private readonly bySession = new Map<string, Member>();
+  private registeredMembers: readonly Member[] = [];
+  private everComplete = false;
+  private waitIsOver = false;
+  private stability = scope();
+
+  constructor(parts: TermParts) {
+    ({ runtime: this.runtime, settings: this.settings, peers: this.peers } = parts);
+    ({ ledger: this.ledger, lease: this.lease, signal: this.signal } = parts);
+    const { roster, inheritedMaxver, minver } = parts.ledger;
+    this.namespace = new Namespace({ replicas: roster.replicas, quorum: roster.quorum, inheritedMaxver });
+    this.versions = new Versions(parts.runtime.clock, parts.ledger);
+    this.changes = new Notifier(parts.runtime.clock);
+    this.copyTicket = inheritedMaxver;
+    this.problem = roster.behind ?? (minver > inheritedMaxver ? `/minver (${minver}) is above /maxver` : undefined);
+    const cancelWait = parts.runtime.clock.after(parts.settings.startupWaitMs, () => {
+      this.waitIsOver = true;
+      this.changes.notify();
+    });
+    onAbort(parts.signal, cancelWait);
+  }
+
+  get replicas(): number {
+    return this.ledger.roster.replicas;
+  }
+
+  get quorum(): number {
+    return this.ledger.roster.quorum;
+  }
+
+  /** Including those whose inventory is still arriving. */
+  get members(): Member[] {
+    return [...this.bySession.values()];
+  }
+
+  get registered(): readonly Member[] {
+    return this.registeredMembers;
+  }
+
+  /** The ids of the roster's stores that are not registered. */
+  get away(): string[] {
+    return this.ledger.roster.stores.filter((id) => !this.registeredMembers.some((member) => member.id === id));
+  }
+
+  /** Rule 2 (roster): every acknowledged entry has been in sight, and so is known for the rest of the term. */
+  get complete(): boolean {
+    return this.everComplete;
+  }
+
+  /** The leader answers clients, if only from a partial view. */
+  get started(): boolean {
+    return this.everComplete || this.waitIsOver;
+  }
+
+  /** A missing copy is really missing, and not merely on a store that is about to be counted. */
+  get counted(): boolean {
+    if (!this.waitIsOver && this.away.some((id) => !this.absentees.has(id) && !this.ledger.roster.lost.includes(id)))
+      return false;
+    return this.members.every((member) => member.registered && (member.readmitted || !this.everComplete));
+  }
+
+  /** The leader may give orders. */
+  get inCommand(): boolean {
+    return this.lease.valid && this.problem === undefined;
+  }
+
+  /** Rule 5 (quiet): aborts at the next registration or loss of a store. */
+  get untilMembersChange(): AbortSignal {
+    return this.stability.signal;
+  }
+
+  /** The lowest version at which a copy of a live file may be made. */
+  get copyFloor(): bigint {
+    return maxVersion(this.ledger.minver, this.roundTarget);
+  }
+
+  memberOf(session: string): Member {
+    const member = this.bySession.get(session);
+    if (!member)
+      throw new CairnError("unavailable", "The leader has dropped this store; register again.", {
+        reason: "unregistered",
+      });
+    return member;
+  }
+
+  admit(member: Member): void {
+    this.bySession.set(member.session, member);
+    for (const [id, { address }] of this.absentees)
+      if (id === member.id || address === member.address) this.absentees.delete(id);
+    this.membersChanged(`the store at ${member.address} is registering`);
+  }
+
+  markRegistered(member: Member): void {
+    member.registered = true;
+    this.membersChanged(`the store at ${member.address} has registered`);
+  }
+
+  drop(member: Member, cause: string): void {
+    if (this.bySession.get(member.session) !== member) return;
+    this.runtime.log.warn({ store: member.id, address: member.address, cause }, "dropped a store");
+    this.bySession.delete(member.session);
+    this.absentees.set(member.id, { address: member.address });
+    member.end(
+      new CairnError("unavailable", `The store at ${member.address} was dropped: ${cause}.`, {
+        reason: "unregistered",
+      }),
+    );
+    this.namespace.removeHolder(member);
+    this.membersChanged(`the store at ${member.address} was dropped`);
+  }
+
+  membersChanged(cause: string): void {
+    this.registeredMembers = this.members.filter((member) => member.registered);
+    const { stores, lost } = this.ledger.roster;
+    const { away } = this;
+    // A roster too short for a quorum has never acknowledged anything, but it is also what an emptied ZooKeeper
+    // looks like, and "not found" would be a lie there.
+    if (stores.length >= this.quorum)
+      this.everComplete ||= away.length < this.quorum || away.every((id) => lost.includes(id));
+    this.stability.abort(new CairnError("unavailable", cause));
+    this.stability = scope();
+    this.changes.notify();
+  }
+
+  /** Says which stores are missing, for a sentence. */
+  describeAway(): string {
+    const names = this.away.map((id) => (this.absentees.has(id) ? `${id} (${this.absentees.get(id)?.address})` : id));
+    if (this.ledger.roster.stores.length < this.quorum)
+      return `the cluster needs ${this.quorum} stores and has ${this.registered.length}`;
+    return names.length === 1 ? `the store ${names[0]} is away` : `the stores ${names.join(", ")} are away`;
+  }
+}

@@ -1,0 +1,81 @@
+import { sleep } from "../core/async.js";
+import { messageOf } from "../core/errors.js";
+import type { Cluster } from "./cluster.js";
+import type { Repair } from "./repair.js";
+import { findBlocker, type RoundResult, runRound } from "./round.js";
+
+/** How long a round that the operator asked for waits for passing obstacles, and afterwards for the sweeps. */
+const PATIENCE_MS = 5000;
+const SWEEP_PATIENCE_MS = 20_000;
+/** A write below the target that is still on its way has this long to land. After that its client must retry. */
+const WRITES_IN_FLIGHT_MS = 200;
+
+/** Decides when rounds run and with which target. Timers only choose the moment: every round is safe on its own. */
+export class Collection {
+  /** Oldest first. */
+  private setAside: { version: bigint; atMs: number }[] = [];
+  private lastFailure: string | undefined;
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly repair: Repair,
+  ) {}
+
+  /** What keeps collection from running, or what stopped its latest round, in words. */
+  get blocker(): string | undefined {
+    return findBlocker(this.cluster) ?? this.lastFailure;
+  }
+
+  async run(): Promise<never> {
+    const { runtime, settings, signal, removalTurn } = this.cluster;
+    for (;;) {
+      await sleep(runtime.clock, settings.gcIntervalMs, signal);
+      await removalTurn.run(() => this.collectIfDue());
+    }
+  }
+
+  /** Resolves to what the round did, or to why it could not. */
+  async collectNow(): Promise<RoundResult | string> {
+    const { cluster } = this;
+    const { changes, runtime, signal } = cluster;
+    const result = await cluster.removalTurn.run(async () => {
+      await changes.until(() => findBlocker(cluster) === undefined, { signal, timeoutMs: PATIENCE_MS });
+      const blocker = findBlocker(cluster);
+      if (blocker !== undefined) return blocker;
+      const target = await cluster.versions.take();
+      await sleep(runtime.clock, Math.min(WRITES_IN_FLIGHT_MS, cluster.settings.gcAgeMs), signal);
+      return this.collect(target);
+    });
+    if (typeof result === "string") return result;
+    const swept = (): boolean => cluster.registered.every((member) => member.sweptBelow >= result.minver);
+    await changes.until(swept, { signal, timeoutMs: SWEEP_PATIENCE_MS });
+    return result;
+  }
+
+  private async collectIfDue(): Promise<void> {
+    const { versions, ledger, settings, runtime } = this.cluster;
+    if (versions.last - ledger.minver <= settings.gcVersions || !this.cluster.inCommand) return;
+    if (this.setAside.at(-1)?.version !== versions.last)
+      this.setAside.push({ version: await versions.take(), atMs: runtime.clock.nowMs() });
+    const due = this.setAside.findLast(({ atMs }) => runtime.clock.nowMs() - atMs >= settings.gcAgeMs);
+    if (!due) return;
+    this.setAside = this.setAside.slice(this.setAside.indexOf(due));
+    if (findBlocker(this.cluster) === undefined) await this.collect(due.version);
+  }
+
+  private async collect(target: bigint): Promise<RoundResult | string> {
+    const { log } = this.cluster.runtime;
+    this.setAside = this.setAside.filter(({ version }) => version > target);
+    try {
+      const result = await runRound(this.cluster, this.repair, target);
+      this.lastFailure = undefined;
+      log.debug({ ...result, minver: String(target) }, "collected");
+      return result;
+    } catch (error) {
+      this.cluster.signal.throwIfAborted();
+      const cause = messageOf(error).replace(/\.$/, "");
+      if (cause !== this.lastFailure) log.info({ cause }, "abandoned a round of collection");
+      return (this.lastFailure = cause);
+    }
+  }
+}

@@ -1,0 +1,66 @@
+import { Notifier } from "../core/async.js";
+import type { EntryId } from "../core/entry.js";
+import { CairnError } from "../core/errors.js";
+import {
+  failedCall,
+  mayHaveLanded,
+  mergeResults,
+  NOT_WRITTEN,
+  resultFromWire,
+  type WriteResult,
+} from "../transfer/write-result.js";
+import type { Cluster } from "./cluster.js";
+import { unsettled } from "./lookup.js";
+import type { Member } from "./member.js";
+import { revisionsFrom } from "./namespace.js";
+import { pickStores, rankStores } from "./placement.js";
+import type { Repair } from "./repair.js";
+
+const STORE_TIMEOUT_MS = 5000;
+/** Once a quorum has the tombstone, a slow store gets this much longer before it is left to repair. */
+const STRAGGLER_MS = 500;
+
+/** Writes a tombstone. A failure has the reason `sealed` only if no store can have taken it. */
+export async function writeTombstone(cluster: Cluster, repair: Repair, id: EntryId): Promise<void> {
+  const { namespace, runtime, signal } = cluster;
+  const stores = chooseStores(cluster, id.path);
+  const request = {
+    term: cluster.ledger.term,
+    path: id.path,
+    version: id.revision,
+    modifiedMs: BigInt(runtime.clock.wallMs()),
+  };
+  const answers = new Notifier(runtime.clock);
+  let result: WriteResult = NOT_WRITTEN;
+  let waiting = stores.length;
+  const send = async (store: Member): Promise<void> => {
+    const answer = await store.client.delete(request, { timeoutMs: STORE_TIMEOUT_MS }).then(
+      (response) => resultFromWire(response.result),
+      (error: unknown) => (store.noteFailure(error), failedCall(error)),
+    );
+    result = mergeResults(result, answer);
+    waiting--;
+    answers.notify();
+  };
+  for (const store of stores) void send(store);
+
+  await answers.until(() => waiting === 0 || result.acknowledged, { signal });
+  await answers.until(() => waiting === 0, { signal, timeoutMs: STRAGGLER_MS });
+  if (result.acknowledged) return;
+  if (!mayHaveLanded(result) && result.refusal) throw result.refusal;
+  await repair.settle(id);
+  if (!namespace.isAcknowledged(id)) throw unsettled(id.path);
+}
+
+function chooseStores(cluster: Cluster, path: string): Member[] {
+  const { namespace, registered, replicas, quorum, runtime } = cluster;
+  if (registered.length < quorum) throw tooFewStores(cluster);
+  const holders = [...revisionsFrom(namespace.winner(path))].flatMap((revision) => revision.holders);
+  const ranked = rankStores(registered, holders, runtime.random);
+  return pickStores(ranked, (store) => store.suspect, { wanted: Math.max(replicas, holders.length), needed: quorum });
+}
+
+export function tooFewStores({ registered, quorum }: Cluster): CairnError {
+  const message = `A write needs ${quorum} stores, and ${registered.length} ${registered.length === 1 ? "is" : "are"} up; start more.`;
+  return new CairnError("unavailable", message, { reason: "declined" });
+}

@@ -1,0 +1,34 @@
+import { encodedSizeBound, type EntryId } from "../core/entry.js";
+import { pagesOf } from "../core/pages.js";
+import type { Member } from "./member.js";
+
+/** Copies to remove, by store. */
+export class DropList {
+  private readonly byStore = new Map<Member, EntryId[]>();
+
+  add(store: Member, { path, revision }: EntryId): void {
+    const ids = this.byStore.get(store) ?? [];
+    this.byStore.set(store, ids);
+    ids.push({ path, revision });
+  }
+
+  /** Resolves to how many were removed. When it does, the leader has applied the stores' reports of that. */
+  async send(signal: AbortSignal, onFailure: (store: Member, error: unknown) => void): Promise<number> {
+    let total = 0;
+    const sendTo = async (store: Member, ids: EntryId[]): Promise<void> => {
+      for (const entries of pagesOf(ids, encodedSizeBound)) {
+        const { dropped } = await store.client.drop(
+          { session: store.session, entries },
+          { signal, timeoutMs: COMMAND_TIMEOUT_MS },
+        );
+        total += dropped;
+      }
+    };
+    await Promise.all(
+      [...this.byStore].map(([store, ids]) => sendTo(store, ids).catch((error: unknown) => onFailure(store, error))),
+    );
+    return total;
+  }
+}
+
+export const COMMAND_TIMEOUT_MS = 30_000;

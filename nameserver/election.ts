@@ -1,0 +1,84 @@
+import { ignore, Notifier, scope, sleep } from "../core/async.js";
+import { CairnError, hasCode } from "../core/errors.js";
+import type { Clock } from "../core/runtime.js";
+import type { OracleSession } from "../oracle/oracle.js";
+import { ORACLE_RETRY_MS } from "../oracle/sessions.js";
+import { LEADER, parseLeader } from "../oracle/znodes.js";
+
+/** Repeats an oracle call through lost connections, for as long as the session lasts. */
+export async function insist<T>(clock: Clock, signal: AbortSignal, call: () => Promise<T>): Promise<T> {
+  for (;;) {
+    signal.throwIfAborted();
+    try {
+      return await call();
+    } catch (error) {
+      if (!hasCode(error, "unavailable")) throw error;
+      await sleep(clock, ORACLE_RETRY_MS, signal);
+    }
+  }
+}
+
+export interface Candidate {
+  readonly clock: Clock;
+  readonly session: OracleSession;
+  readonly signal: AbortSignal;
+}
+
+/** Stands by until /leader is this session's. Resolves to a signal that aborts if the znode is then touched. */
+export async function campaign(
+  { clock, session, signal }: Candidate,
+  content: string,
+  onOtherLeader: (address: string | undefined) => void,
+): Promise<AbortSignal> {
+  const changes = new Notifier(clock);
+  for (;;) {
+    // A create that failed may still have happened, so only the owner of the znode says who won.
+    await insist(clock, signal, () => session.create(LEADER, content, "ephemeral"));
+    const changed = scope();
+    const onChange = (): void => {
+      changed.abort(new CairnError("unavailable", `${LEADER} has changed.`));
+      changes.notify();
+    };
+    const leader = await insist(clock, signal, () => session.get(LEADER, onChange));
+    if (leader?.owned) return changed.signal;
+    if (!leader) continue;
+    onOtherLeader(parseLeader(leader.data));
+    await changes.until(() => changed.signal.aborted, { signal });
+    onOtherLeader(undefined);
+  }
+}
+
+/**
+ * Rule 9 (fencing): the time until which no successor can exist. A paused or cut-off leader is not told that its
+ * session has expired, so it counts from the moment at which it last sent a request that the quorum answered.
+ */
+export class Lease {
+  private validUntilMs = -Infinity;
+
+  constructor(private readonly candidate: Candidate) {}
+
+  get valid(): boolean {
+    return this.candidate.clock.nowMs() < this.validUntilMs && !this.candidate.signal.aborted;
+  }
+
+  /** False if the session no longer owns /leader. */
+  async renew(): Promise<boolean> {
+    const { clock, session } = this.candidate;
+    const sentMs = clock.nowMs();
+    await session.sync();
+    const owned = (await session.get(LEADER))?.owned ?? false;
+    // Less than the whole timeout: a ZooKeeper follower tells its leader of a session's activity only periodically.
+    this.validUntilMs = owned ? sentMs + (session.timeoutMs * 2) / 3 : -Infinity;
+    return owned;
+  }
+
+  /** Returns when /leader is lost. */
+  async keep(onRenewed: () => void): Promise<void> {
+    const { clock, session, signal } = this.candidate;
+    for (;;) {
+      await sleep(clock, session.timeoutMs / 6, signal);
+      if ((await this.renew().catch(ignore)) === false) return;
+      onRenewed();
+    }
+  }
+}

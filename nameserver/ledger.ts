@@ -1,0 +1,155 @@
+import { CairnError } from "../core/errors.js";
+import { MAX_VERSION } from "../core/limits.js";
+import { quorumOf, type SeenState, type Term } from "../core/term.js";
+import {
+  formatRoster,
+  LEADER,
+  MAXVER,
+  MINVER,
+  parseCounter,
+  parseRoster,
+  ROSTER,
+  type Roster,
+} from "../oracle/znodes.js";
+import { type Candidate, insist } from "./election.js";
+
+export const FIRST_RESERVATION = 10n;
+
+/** One persistent znode, which only the term that last rewrote it can write again. */
+class Cell {
+  private constructor(
+    private readonly candidate: Candidate,
+    private readonly path: string,
+    private version: number,
+  ) {}
+
+  /** Rewrites the znode, so that a predecessor's late compare-and-set fails. */
+  static async seize<T>(
+    candidate: Candidate,
+    path: string,
+    rewrite: (data?: string) => [T, string],
+  ): Promise<[Cell, T]> {
+    const { clock, session, signal } = candidate;
+    for (;;) {
+      const seized = await insist(clock, signal, async (): Promise<[Cell, T] | undefined> => {
+        const node = await session.get(path);
+        const [value, data] = rewrite(node?.data);
+        const written = node
+          ? await session.set(path, data, node.version)
+          : await session.create(path, data, "persistent");
+        return written ? [new Cell(candidate, path, node ? node.version + 1 : 0), value] : undefined;
+      });
+      if (seized) return seized;
+    }
+  }
+
+  /** One at a time. False if someone else has written the znode, which ends the term. */
+  async write(data: string): Promise<boolean> {
+    const { clock, session, signal } = this.candidate;
+    let tries = 0;
+    const set = (): Promise<boolean> => (tries++, session.set(this.path, data, this.version));
+    if (!(await insist(clock, signal, set))) {
+      if (tries === 1) return false;
+      // A try whose answer was lost may be what changed the znode.
+      const read = Promise.all([this.path, LEADER].map((path) => insist(clock, signal, () => session.get(path))));
+      const [node, leader] = await read;
+      if (node?.data !== data || node.version !== this.version + 1 || !leader?.owned) return false;
+    }
+    this.version++;
+    return true;
+  }
+}
+
+interface Values {
+  roster: Roster;
+  minver: bigint;
+  maxver: bigint;
+}
+
+/** The leader's hold on /roster, /minver and /maxver. Its getters give only what the oracle has confirmed. */
+export class Ledger {
+  readonly term: Term;
+  /** /maxver as this term found it. Every version of this term is higher, and every earlier one is not. */
+  readonly inheritedMaxver: bigint;
+  readonly inheritedSerial: bigint;
+
+  private constructor(
+    private readonly cells: Record<keyof Values, Cell>,
+    private readonly values: Values,
+    private readonly depose: (reason: CairnError) => void,
+  ) {
+    this.term = { clusterId: values.roster.clusterId, epoch: values.roster.epoch };
+    this.inheritedMaxver = values.maxver - FIRST_RESERVATION;
+    this.inheritedSerial = values.roster.serial;
+  }
+
+  static async takeOver(
+    candidate: Candidate,
+    fresh: { clusterId: string; termId: string; replicas: number },
+    depose: (reason: CairnError) => void,
+  ): Promise<Ledger> {
+    const counter = (path: string, step: bigint): Promise<[Cell, bigint]> =>
+      Cell.seize(candidate, path, (data = "0") => {
+        const value = checkedVersion(parseCounter(path, data) + step);
+        return [value, String(value)];
+      });
+    const [rosterCell, roster] = await Cell.seize(candidate, ROSTER, (data) => {
+      const empty = { ...fresh, epoch: 0n, serial: 0n, quorum: quorumOf(fresh.replicas), stores: [], lost: [] };
+      const found = data === undefined ? empty : parseRoster(data);
+      const next: Roster = { ...found, epoch: found.epoch + 1n, termId: fresh.termId };
+      return [next, formatRoster(next)];
+    });
+    const [minverCell, minver] = await counter(MINVER, 0n);
+    const [maxverCell, maxver] = await counter(MAXVER, FIRST_RESERVATION);
+    return new Ledger(
+      { roster: rosterCell, minver: minverCell, maxver: maxverCell },
+      { roster, minver, maxver },
+      depose,
+    );
+  }
+
+  get roster(): Roster {
+    return this.values.roster;
+  }
+
+  get minver(): bigint {
+    return this.values.minver;
+  }
+
+  get maxver(): bigint {
+    return this.values.maxver;
+  }
+
+  get state(): SeenState {
+    const { roster, minver, maxver } = this.values;
+    const { termId, serial: rosterSerial, stores: storeIds, replicas, quorum } = roster;
+    return { ...this.term, termId, rosterSerial, storeIds, replicas, quorum, minver, maxver };
+  }
+
+  changeRoster(change: Partial<Pick<Roster, "stores" | "lost" | "behind">>): Promise<void> {
+    const roster = { ...this.roster, ...change, serial: this.roster.serial + (change.stores ? 1n : 0n) };
+    return this.write("roster", roster, formatRoster(roster));
+  }
+
+  setMinver(minver: bigint): Promise<void> {
+    return this.write("minver", minver, String(minver));
+  }
+
+  setMaxver(maxver: bigint): Promise<void> {
+    return this.write("maxver", checkedVersion(maxver), String(maxver));
+  }
+
+  private async write<Name extends keyof Values>(name: Name, value: Values[Name], data: string): Promise<void> {
+    if (!(await this.cells[name].write(data))) {
+      const error = new CairnError("unavailable", `Someone else has written /${name}, so this leader steps down.`);
+      this.depose(error);
+      throw error;
+    }
+    this.values[name] = value;
+  }
+}
+
+function checkedVersion(version: bigint): bigint {
+  if (version > MAX_VERSION) throw new CairnError("invalid", `${MAXVER} has reached the highest version there is.`);
+  return version;
+}

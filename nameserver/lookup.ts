@@ -1,0 +1,65 @@
+import { type Entry, maxVersion } from "../core/entry.js";
+import { CairnError, quote } from "../core/errors.js";
+import type { Cluster } from "./cluster.js";
+import type { Member } from "./member.js";
+import { type Revision, revisionsFrom } from "./namespace.js";
+import type { Repair } from "./repair.js";
+
+export interface Sighting {
+  /** Undefined if the path has no entry. */
+  readonly revision: Revision<Member> | undefined;
+  /** False if a later read could show something older, or if something newer may exist. */
+  readonly certain: boolean;
+}
+
+/** Decides which revision of a path a client may be shown. */
+export class Lookup {
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly repair: Repair,
+  ) {}
+
+  /** The answer as it stands. A write of this term that has not settled is known to nobody, so it can be passed over. */
+  peek(path: string): Sighting {
+    const { namespace, complete } = this.cluster;
+    for (const revision of revisionsFrom(namespace.winner(path)))
+      if (revision.settled || !namespace.isOfThisTerm(revision.entry))
+        return { revision, certain: complete && revision.settled };
+    return { revision: undefined, certain: complete };
+  }
+
+  /** The answer once the winner has had its chance to settle. */
+  async find(path: string): Promise<Sighting> {
+    const winner = this.cluster.namespace.winner(path);
+    if (winner && !winner.settled && this.cluster.complete) await this.repair.settle(winner.entry);
+    return this.peek(path);
+  }
+
+  /** Fails unless the sighting is of a live file. */
+  requireFile(path: string, { revision, certain }: Sighting): Revision<Member> {
+    if (revision && !revision.entry.tombstone) return revision;
+    if (certain) throw new CairnError("not_found", `There is no file at ${quote(path)}.`);
+    throw this.cluster.complete
+      ? unsettled(path)
+      : partialView(this.cluster, `Whether ${quote(path)} exists is unknown`);
+  }
+
+  /** Rounds bump files without a report for each, but every live file is at /minver or above. */
+  shown(entry: Entry): Entry {
+    return { ...entry, version: maxVersion(entry.version, this.cluster.ledger.minver) };
+  }
+}
+
+export function unsettled(path: string): CairnError {
+  return new CairnError(
+    "unavailable",
+    `The latest write of ${quote(path)} is on too few stores; bring back or add a store.`,
+  );
+}
+
+/** Rule 8 (partial view). */
+export function partialView(cluster: Cluster, consequence: string): CairnError {
+  const remedy =
+    cluster.away.length > 0 ? 'bring a store back, or declare it lost with "cairn admin forget"' : "start more stores";
+  return new CairnError("unavailable", `${consequence} while ${cluster.describeAway()}; ${remedy}.`);
+}

@@ -1,0 +1,44 @@
+import { ignore, sleep } from "../core/async.js";
+import { messageOf } from "../core/errors.js";
+import { entryFromWire } from "../proto/convert.js";
+import type { Cluster } from "./cluster.js";
+import type { Member } from "./member.js";
+
+const RETRY_MS = 1000;
+
+/** Has a store sweep each time /minver moves, for as long as it is a member. Never rejects. */
+export async function keepSwept(cluster: Cluster, member: Member): Promise<void> {
+  const { ledger, runtime, changes } = cluster;
+  const { signal, session } = member;
+  const due = (): boolean =>
+    cluster.complete && cluster.inCommand && (!member.readmitted || member.sweptBelow < ledger.minver);
+  let returning = true;
+  while (await changes.until(due, { signal }).catch(ignore)) {
+    const { minver } = ledger;
+    try {
+      if (returning && minver > 0n) await bumpSurvivors(cluster, member, minver);
+      returning = false;
+      if (minver > 0n) await member.client.sweep({ session, minver }, { signal });
+      member.sweptBelow = minver;
+    } catch (error) {
+      if (!signal.aborted)
+        runtime.log.warn({ address: member.address, cause: messageOf(error) }, "a store could not sweep");
+    }
+    member.readmitted = true;
+    changes.notify();
+    if (member.sweptBelow < minver) await sleep(runtime.clock, RETRY_MS, signal).catch(ignore);
+  }
+}
+
+/** Rule 10 (return): of the entries that /minver passed while the store was away, those that still win stay. */
+async function bumpSurvivors(cluster: Cluster, { client, session, signal }: Member, minver: bigint): Promise<void> {
+  for await (const page of client.listFilesAndTombstones({ belowVersion: minver }, { signal })) {
+    const entries = page.entries
+      .map(({ entry }) => entryFromWire(entry))
+      .filter(
+        ({ path, revision, tombstone }) => !tombstone && cluster.namespace.winner(path)?.entry.revision === revision,
+      )
+      .map(({ path, revision }) => ({ path, revision }));
+    if (entries.length > 0) await client.bumpVersion({ session, version: minver, entries }, { signal });
+  }
+}

@@ -1,0 +1,68 @@
+import { type Revision, revisionsFrom, soundHolders } from "./namespace.js";
+import { hasRoom, type Placeable, rankStores } from "./placement.js";
+
+export interface Repairable extends Placeable {
+  readonly suspect: boolean;
+  readonly justFailed: boolean;
+}
+
+export interface CopyPlan<S> {
+  readonly target: S;
+  /** Empty if there is nothing to fetch. */
+  readonly sources: readonly S[];
+}
+
+export interface RepairContext<S> {
+  readonly stores: readonly S[];
+  readonly replicas: number;
+  /** Reading from all of its damaged copies together has failed. */
+  readonly ruined: boolean;
+  readonly random: () => number;
+}
+
+/** The next copy to make of a winner, if it needs one and one can be made. */
+export function planCopy<S extends Repairable>(
+  winner: Revision<S>,
+  context: RepairContext<S>,
+): CopyPlan<S> | undefined {
+  const { entry, holders, damaged } = winner;
+  const sound = soundHolders(winner);
+  if (sound.length >= context.replicas || (entry.size > 0 && holders.length === 0)) return undefined;
+  // Rule 11 (damage): a ruined file is copied as a bare, damaged row, so that it blocks nothing.
+  const rowOnly = context.ruined && sound.length === 0;
+  if (rowOnly && holders.length >= context.replicas) return undefined;
+
+  const fits = (store: S): boolean => entry.tombstone || rowOnly || hasRoom(store, entry.size);
+  const candidates = context.stores.filter(
+    (store) => !(rowOnly ? holders : sound).includes(store) && !store.justFailed && fits(store),
+  );
+  // A copy that replaces a damaged or outdated one leaves nothing to clear away.
+  const inPlace = [...damaged, ...[...revisionsFrom(winner.older)].flatMap((older) => older.holders)];
+  const [target] = suspectsLast(rankStores(candidates, inPlace, context.random));
+  if (!target) return undefined;
+  return {
+    target,
+    sources: rowOnly || entry.size === 0 ? [] : [...suspectsLast(shuffled(sound, context.random)), ...damaged],
+  };
+}
+
+/** The copies to keep and to drop of a winner that has too many. Undefined unless enough are sound. */
+export function planTrim<S extends Repairable>(
+  winner: Revision<S>,
+  replicas: number,
+): { keep: S[]; drop: S[] } | undefined {
+  const roomiestFirst = soundHolders(winner).toSorted((a, b) => b.disk.freeBytes - a.disk.freeBytes);
+  const keep = roomiestFirst.filter((store) => !store.suspect).slice(0, replicas);
+  const drop = winner.holders.filter((store) => !keep.includes(store));
+  return keep.length === replicas && drop.length > 0 ? { keep, drop } : undefined;
+}
+
+export function suspectsLast<S extends { suspect: boolean }>(stores: readonly S[]): S[] {
+  return stores.toSorted((a, b) => Number(a.suspect) - Number(b.suspect));
+}
+
+/** Starts at a random store, which spreads reads as well as a full shuffle would. */
+export function shuffled<S>(stores: readonly S[], random: () => number): S[] {
+  const start = Math.floor(random() * stores.length);
+  return [...stores.slice(start), ...stores.slice(0, start)];
+}

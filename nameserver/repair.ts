@@ -1,0 +1,164 @@
+import { sleep } from "../core/async.js";
+import { type Entry, type EntryId, isNewer, maxVersion } from "../core/entry.js";
+import { hasCode, hasReason, messageOf } from "../core/errors.js";
+import { MAX_REPLICAS, SMALL_TRANSFER_BYTES } from "../core/limits.js";
+import { entryToWire } from "../proto/convert.js";
+import type { Cluster } from "./cluster.js";
+import type { Member } from "./member.js";
+import { type CopyPlan, planCopy } from "./repair-plan.js";
+
+/** For each store, room for two large copies at once, or many small ones. */
+const LOAD_PER_STORE = 64;
+const LARGE_COPY_LOAD = 32;
+const REST_MS = 200;
+/** A pass that finds many paths and can help none rests longer. */
+const PATHS_PER_REST_MS = 20;
+const PATHS_PER_TURN = 1000;
+const WRITE_IN_FLIGHT_MS = 100;
+const SETTLE_TIMEOUT_MS = 3000;
+const SEALED_RETRY_MS = 100;
+
+/** Brings every winner back to the replica count, those with the fewest copies first. */
+export class Repair {
+  private readonly copying = new Set<string>();
+  /** Paths, with the revision that could not be read from its damaged copies. */
+  private readonly ruined = new Map<string, bigint>();
+  private load = 0;
+  /** Revisions up to here have had the time to reach their chains. */
+  private matureVersion: bigint;
+  private maturing: { version: bigint; sinceMs: number };
+
+  constructor(private readonly cluster: Cluster) {
+    this.matureVersion = cluster.versions.last;
+    this.maturing = { version: cluster.versions.last, sinceMs: cluster.runtime.clock.nowMs() };
+  }
+
+  async run(): Promise<never> {
+    const { changes, namespace, signal } = this.cluster;
+    for (;;) {
+      await changes.until(() => namespace.needyCount > 0 && this.mayRun, { signal });
+      const membersChange = this.cluster.untilMembersChange;
+      const skipped = await this.pass(membersChange);
+      await changes.until(() => membersChange.aborted, {
+        signal,
+        timeoutMs: Math.max(REST_MS, skipped / PATHS_PER_REST_MS),
+      });
+    }
+  }
+
+  /**
+   * Rule 7 (read): copies a revision to a write quorum, so that every later leader will see it too.
+   * Returns when it or a newer one has settled, when it has been forgotten, or when that is not about to happen.
+   */
+  async settle(id: EntryId): Promise<void> {
+    const { changes, namespace, runtime, signal } = this.cluster;
+    const done = (): boolean => {
+      const winner = namespace.winner(id.path);
+      return !winner || isNewer(id, winner.entry) || namespace.isSafeOn(0, id);
+    };
+    const deadlineMs = runtime.clock.nowMs() + SETTLE_TIMEOUT_MS;
+    if (namespace.isOfThisTerm(id)) await changes.until(done, { signal, timeoutMs: WRITE_IN_FLIGHT_MS });
+    while (!done() && runtime.clock.nowMs() < deadlineMs) {
+      // Someone is waiting, so this may go past the usual bound.
+      if (!this.copying.has(id.path) && (this.load >= 2 * this.capacity || !this.start(id.path))) return;
+      await changes.until(done, { signal, timeoutMs: REST_MS });
+    }
+  }
+
+  /** For a round of collection, which cannot wait for young writes to mature. */
+  hurry(version: bigint): void {
+    this.matureVersion = maxVersion(this.matureVersion, version);
+  }
+
+  private get mayRun(): boolean {
+    return this.cluster.inCommand && this.cluster.counted;
+  }
+
+  private get capacity(): number {
+    return LOAD_PER_STORE * this.cluster.registered.length;
+  }
+
+  /** Starts the copies that can be made now, and returns how many paths it passed over. */
+  private async pass(membersChange: AbortSignal): Promise<number> {
+    const { changes, namespace, runtime, signal } = this.cluster;
+    this.mature();
+    for (const [path, revision] of this.ruined)
+      if (namespace.winner(path)?.entry.revision !== revision) this.ruined.delete(path);
+    let skipped = 0;
+    for (const paths of namespace.needy.slice(0, this.cluster.registered.length)) {
+      let remaining = paths.size;
+      for (const path of paths) {
+        if (remaining-- === 0) break;
+        if (this.load >= this.capacity)
+          await changes.until(() => this.load < this.capacity || membersChange.aborted, { signal });
+        if (membersChange.aborted || !this.mayRun) return 0;
+        const revision = namespace.winner(path)?.entry.revision ?? 0n;
+        if (revision <= this.matureVersion && !this.copying.has(path) && this.start(path)) continue;
+        if (++skipped % PATHS_PER_TURN === 0) await sleep(runtime.clock, 0, signal);
+      }
+    }
+    return skipped;
+  }
+
+  private mature(): void {
+    const { runtime, versions, settings } = this.cluster;
+    const nowMs = runtime.clock.nowMs();
+    if (nowMs - this.maturing.sinceMs < settings.repairDelayMs) return;
+    this.hurry(this.maturing.version);
+    this.maturing = { version: versions.last, sinceMs: nowMs };
+  }
+
+  private start(path: string): boolean {
+    const { namespace, registered: stores, replicas, runtime } = this.cluster;
+    const winner = namespace.winner(path);
+    if (!winner || !this.cluster.inCommand) return false;
+    const ruined = this.ruined.get(path) === winner.entry.revision;
+    const plan = planCopy(winner, { stores, replicas, ruined, random: runtime.random });
+    if (plan) void this.copy(winner.entry, plan);
+    return plan !== undefined;
+  }
+
+  private async copy(entry: Entry, plan: CopyPlan<Member>): Promise<void> {
+    const { path, revision } = entry;
+    const load = entry.size > SMALL_TRANSFER_BYTES ? LARGE_COPY_LOAD : 1;
+    this.copying.add(path);
+    this.load += load;
+    try {
+      await this.order(entry, plan);
+      if (plan.sources.length > 0) this.ruined.delete(path);
+    } catch (error) {
+      plan.target.noteFailure(error);
+      if (hasCode(error, "corrupt")) this.ruined.set(path, revision);
+      this.cluster.runtime.log.debug({ path, target: plan.target.address, cause: messageOf(error) }, "a copy failed");
+    }
+    this.copying.delete(path);
+    this.load -= load;
+    this.cluster.changes.notify();
+  }
+
+  /** A copy that meets a seal is ordered again on the same store, which has kept the bytes. */
+  private async order(entry: Entry, { target, sources }: CopyPlan<Member>): Promise<void> {
+    const { cluster } = this;
+    const { path, revision } = entry;
+    const addresses = sources.slice(0, MAX_REPLICAS).map(({ address }) => address);
+    for (;;) {
+      const version = entry.tombstone ? entry.version : maxVersion(entry.version, cluster.copyFloor);
+      const request = {
+        term: cluster.ledger.term,
+        path,
+        sources: addresses,
+        entry: entryToWire({ ...entry, version }),
+        ticket: cluster.copyTicket,
+      };
+      try {
+        await target.client.copyFile(request, { signal: target.signal });
+        return;
+      } catch (error) {
+        if (!hasReason(error, "sealed") || entry.size <= SMALL_TRANSFER_BYTES) throw error;
+        await sleep(cluster.runtime.clock, SEALED_RETRY_MS, target.signal);
+        // Rule 3 (seal): the new ticket vouches that the revision wins now, so that must be checked again.
+        if (cluster.namespace.winner(path)?.entry.revision !== revision || !cluster.inCommand) throw error;
+      }
+    }
+  }
+}

@@ -1,0 +1,96 @@
+import { type Entry, validateEntry } from "../core/entry.js";
+import { CairnError, messageOf, quote } from "../core/errors.js";
+import { diskFromWire, entryFromWire, oracleStateToWire } from "../proto/convert.js";
+import type { NameServer, Report } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Handlers } from "../rpc/service.js";
+import { admitStore } from "./admission.js";
+import type { Cluster } from "./cluster.js";
+import type { Member } from "./member.js";
+import { keepSwept } from "./readmission.js";
+
+export type StoreHandlers = Pick<
+  Handlers<typeof NameServer>,
+  "registerFilesAndTombstones" | "heartBeat" | "addFileOrTombstone"
+>;
+
+/** These go on while the lease has lapsed, so that a blip in ZooKeeper does not make every store register again. */
+export function storeHandlers(cluster: Cluster): StoreHandlers {
+  return {
+    async registerFilesAndTombstones(requests) {
+      let member: Member | undefined;
+      try {
+        for await (const { part } of requests) {
+          member?.signal.throwIfAborted();
+          member?.heard();
+          if (part.case === "header" && !member) member = await admitStore(cluster, part.value);
+          else if (part.case === "page" && member) apply(cluster, member, part.value.reports);
+          else if (part.case === "complete" && member) return complete(cluster, member);
+          else break;
+        }
+        throw new CairnError("invalid", "A registration is one header, then pages, then `complete`.");
+      } catch (error) {
+        if (member) cluster.drop(member, `its registration failed: ${messageOf(error)}`);
+        throw error;
+      }
+    },
+
+    heartBeat({ session, disk }) {
+      cluster.memberOf(session).heard(diskFromWire(disk));
+      cluster.changes.notify();
+      return { state: oracleStateToWire(cluster.ledger.state) };
+    },
+
+    addFileOrTombstone({ session, sequence, reports, disk }) {
+      const member = cluster.memberOf(session);
+      if (!member.registered || sequence > member.lastSequence + 1n)
+        throw new CairnError("invalid", "Reports must follow the registration, in sequence.");
+      if (sequence <= member.lastSequence)
+        return { acknowledged: reports.map(({ entry }) => isAcknowledged(cluster, entryFromWire(entry))) };
+      const entries = apply(cluster, member, reports);
+      member.lastSequence = sequence;
+      member.heard(disk && diskFromWire(disk));
+      return { acknowledged: entries.map((entry) => isAcknowledged(cluster, entry)) };
+    },
+  };
+}
+
+function isAcknowledged(cluster: Cluster, entry: Entry): boolean {
+  return cluster.namespace.isAcknowledged(entry) && cluster.inCommand;
+}
+
+function complete(
+  cluster: Cluster,
+  member: Member,
+): { state: ReturnType<typeof oracleStateToWire>; heartbeatMs: number } {
+  cluster.markRegistered(member);
+  cluster.runtime.log.info(
+    { store: member.id, address: member.address, files: member.files },
+    "a store has registered",
+  );
+  void keepSwept(cluster, member);
+  return { state: oracleStateToWire(cluster.ledger.state), heartbeatMs: Math.ceil(cluster.settings.heartbeatMs) };
+}
+
+function apply(cluster: Cluster, member: Member, reports: readonly Report[]): Entry[] {
+  const { namespace, versions, ledger } = cluster;
+  const checked = reports.map((report) => ({ ...report, entry: checkedEntry(report, versions.ceiling) }));
+  for (const { entry, damaged, removed } of checked) {
+    // Rule 10 (return): an entry below /minver may be a file whose tombstone has been collected.
+    if (removed || entry.version < ledger.minver) namespace.remove(member, entry);
+    else namespace.add(member, entry, damaged);
+    versions.skipPast(entry.revision);
+  }
+  cluster.changes.notify();
+  return checked.map(({ entry }) => entry);
+}
+
+function checkedEntry(report: Report, maxver: bigint): Entry {
+  const entry = entryFromWire(report.entry);
+  validateEntry(entry);
+  if (entry.version > maxver)
+    throw new CairnError(
+      "invalid",
+      `The entry for ${quote(entry.path)} has version ${entry.version}, which is above /maxver.`,
+    );
+  return entry;
+}

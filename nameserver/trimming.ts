@@ -1,0 +1,68 @@
+import { sleep } from "../core/async.js";
+import type { Entry } from "../core/entry.js";
+import { messageOf } from "../core/errors.js";
+import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
+import type { Cluster } from "./cluster.js";
+import { DropList } from "./drop-copies.js";
+import type { Member } from "./member.js";
+import { soundHolders } from "./namespace.js";
+import { planTrim } from "./repair-plan.js";
+
+const BATCH_PATHS = 256;
+const REST_MS = 500;
+
+interface Trim {
+  readonly entry: Entry;
+  readonly keep: readonly Member[];
+  readonly drop: readonly Member[];
+}
+
+/** Drops the copies beyond the replica count, such as a returning store's. */
+export async function trimSurplus(cluster: Cluster): Promise<never> {
+  const { changes, namespace, runtime, signal } = cluster;
+  for (;;) {
+    await changes.until(() => namespace.surplus.size > 0 && cluster.complete && cluster.counted, { signal });
+    let batch: Trim[] = [];
+    for (const path of [...namespace.surplus]) {
+      const winner = namespace.winner(path);
+      const plan = winner && planTrim(winner, cluster.replicas);
+      if (!plan) continue;
+      batch.push({ entry: winner.entry, ...plan });
+      if (batch.length < BATCH_PATHS && winner.entry.size <= SMALL_TRANSFER_BYTES) continue;
+      await trim(cluster, batch);
+      batch = [];
+    }
+    await trim(cluster, batch);
+    await sleep(runtime.clock, REST_MS, signal);
+  }
+}
+
+async function trim(cluster: Cluster, batch: readonly Trim[]): Promise<void> {
+  const { namespace, signal } = cluster;
+  if (batch.length === 0) return;
+  const verified = await Promise.all(batch.map(verifyKeepers));
+  await cluster.removalTurn.run(async () => {
+    if (!cluster.inCommand) return;
+    const drops = new DropList();
+    for (const [position, { entry, keep, drop }] of batch.entries()) {
+      const winner = namespace.winner(entry.path);
+      if (!verified[position] || winner?.entry.revision !== entry.revision) continue;
+      if (!keep.every((store) => soundHolders(winner).includes(store))) continue;
+      for (const store of drop) {
+        // It stops counting now, since it may be gone at any moment from here on.
+        namespace.remove(store, entry);
+        drops.add(store, entry);
+      }
+    }
+    // If the outcome is unknown, a new registration both settles it and voids the order.
+    await drops.send(signal, (store, error) => cluster.drop(store, `it did not confirm a drop: ${messageOf(error)}`));
+  });
+}
+
+/** Rule 11 (damage): the view may be stale, so the copies that stay are read to their ends first. */
+async function verifyKeepers({ entry: { path, revision }, keep }: Trim): Promise<boolean> {
+  const checks = await Promise.allSettled(
+    keep.map(({ client, signal }) => client.verify({ path, revision }, { signal })),
+  );
+  return checks.every(({ status }) => status === "fulfilled");
+}
