@@ -31,7 +31,7 @@ function importRules([folder, allowed]) {
   return { files: [`${folder}/**/*.ts`], rules: { "no-restricted-imports": ["error", { patterns }] } };
 }
 
-const UNUSED = { argsIgnorePattern: "^_", ignoreRestSiblings: true };
+const UNUSED = { argsIgnorePattern: "^_", varsIgnorePattern: "^_$", ignoreRestSiblings: true };
 
 export default defineConfig(
   globalIgnores(["dist/", "proto/gen/", "cairn-data/"]),

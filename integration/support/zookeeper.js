@@ -7,6 +7,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { findZooKeeper } from "../../scripts/find-zookeeper.js";
 import { freePort } from "./ports.js";
+import { killWithThisProcess } from "./processes.js";
 import { eventually } from "./wait.js";
 
 const JVM_FLAGS = ["-Xmx96m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"];
@@ -162,14 +163,4 @@ class ZooKeeperNode {
     const exited = new Promise((resolve) => child.once("close", resolve)).then(() => (this.#running = undefined));
     this.#running = { child, exited };
   }
-}
-
-/** Exit handlers do not run when a test process is killed, but its end of a pipe always closes. */
-function killWithThisProcess(child) {
-  const script = 'read -r line; kill -KILL "$0"';
-  const watchdog = spawn("sh", ["-c", script, String(child.pid)], {
-    stdio: ["pipe", "ignore", "ignore"],
-    detached: true,
-  });
-  child.once("exit", () => watchdog.kill("SIGKILL")).once("error", () => watchdog.kill("SIGKILL"));
 }

@@ -1,0 +1,144 @@
+import { Argument, type Command } from "commander";
+import type { DirectStore } from "../../client/direct-store.js";
+import type { Entry } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
+import { MAX_VERSION } from "../../core/limits.js";
+import { withClientFlags, withExample } from "../flags.js";
+import { untilInterrupted } from "../interrupt.js";
+import { openLocal, saveLocal } from "../local-files.js";
+import { print, showPath, table, toJson } from "../output.js";
+import * as values from "../values.js";
+
+interface Flags {
+  json?: boolean;
+  revision?: bigint;
+  chain?: string[];
+}
+
+interface Verb {
+  /** Those in brackets may be left out. */
+  readonly usage: string;
+  readonly description: string;
+  readonly run: (store: DirectStore, operands: string[], flags: Flags, signal: AbortSignal) => Promise<void>;
+}
+
+const VERBS: Record<string, Verb> = {
+  list: {
+    usage: "",
+    description: "list its files and tombstones",
+    async run(store, _, flags) {
+      for await (const entry of store.list()) await printEntry(entry, flags);
+    },
+  },
+  read: {
+    usage: "PATH [LOCAL]",
+    description: "fetch its copy of a file",
+    async run(store, [path = "", local = "-"], _, signal) {
+      const entry = await store.entry(values.clusterPath(path));
+      await saveLocal(local, entry.path, store.read(entry), signal);
+    },
+  },
+  create: {
+    usage: "LOCAL PATH",
+    description: "store a file on it",
+    async run(store, [local = "", path = ""], flags) {
+      const source = await openLocal(local);
+      const data = typeof source.data === "function" ? source.data() : source.data;
+      await printEntry(
+        await store.create(values.clusterPath(path), data, flags.revision, flags.chain).finally(() => source.close()),
+        flags,
+      );
+    },
+  },
+  delete: {
+    usage: "PATH",
+    description: "record a tombstone on it",
+    run: async (store, [path = ""], flags) =>
+      printEntry(await store.delete(values.clusterPath(path), flags.revision), flags),
+  },
+  copy: {
+    usage: "PATH FROM",
+    description: "have it fetch a path from the store at FROM, a HOST:PORT",
+    run: async (store, [path = "", from = ""], flags) =>
+      printEntry(await store.copy(values.clusterPath(path), from), flags),
+  },
+  bump: {
+    usage: "PATH [VERSION]",
+    description: "raise an entry's version, at most to the store's seal",
+    async run(store, [path = "", version], flags) {
+      await printEntry(
+        await store.bump(
+          values.clusterPath(path),
+          version === undefined ? MAX_VERSION : values.version(version),
+          flags.revision,
+        ),
+        flags,
+      );
+    },
+  },
+  stats: {
+    usage: "",
+    description: "show its identity, counts and space",
+    async run(store, _, flags) {
+      const stats = await store.stats();
+      const rows = Object.entries(stats).flatMap(([name, value]) =>
+        value === undefined ? [] : [[name, String(value)]],
+      );
+      await print(flags.json ? toJson(stats) : table(rows));
+    },
+  },
+};
+
+export function addFileStoreCommand(admin: Command): void {
+  const verbs = table(
+    Object.entries(VERBS).map(([name, { usage, description }]) => [`  ${name} ${usage}`, description]),
+  );
+  const command = admin
+    .command("filestore")
+    .description("speak to one store directly, with or without a leader")
+    .argument("<address>", "the store's HOST:PORT", values.address)
+    .addArgument(new Argument("<action>").choices(Object.keys(VERBS)))
+    .argument("[operands...]")
+    .option(
+      "--revision <n>",
+      "the revision to write (default: a fresh one from the leader), or to bump",
+      values.version,
+    )
+    .option("--chain <stores>", "create: further stores to pass the file to", (text) =>
+      text.split(",").map(values.address),
+    )
+    .addHelpText("after", `\nActions:\n${verbs}`)
+    .action(run);
+  withExample(withClientFlags(command), "cairn admin filestore 127.0.0.1:7401 list");
+}
+
+async function run(address: string, action: string, operands: string[], flags: Flags): Promise<void> {
+  const verb = VERBS[action] as Verb;
+  const names = verb.usage.split(" ").filter(Boolean);
+  if (operands.length > names.length || operands.length < names.filter((name) => !name.startsWith("[")).length)
+    throw new CairnError("invalid", `Write it as: cairn admin filestore HOST:PORT ${`${action} ${verb.usage}`.trim()}`);
+  const signal = untilInterrupted();
+  const [{ DirectStore }, { GrpcTransport }, { Peers }] = await Promise.all([
+    import("../../client/direct-store.js"),
+    import("../../rpc/grpc-transport.js"),
+    import("../../rpc/peers.js"),
+  ]);
+  const transport = new GrpcTransport();
+  try {
+    await verb.run(new DirectStore(new Peers(transport), address, signal), operands, flags, signal);
+  } finally {
+    transport.close();
+  }
+}
+
+function printEntry(entry: Entry & { damaged?: boolean }, { json }: Flags): Promise<void> {
+  const { path, revision, version, tombstone, size, checksum, modifiedMs, damaged = false } = entry;
+  if (json)
+    return print(
+      toJson({ path, revision, version, tombstone, size, checksum, modified: new Date(modifiedMs), damaged }),
+    );
+  const kind = tombstone ? "tombstone" : damaged ? "damaged" : "file";
+  return print(
+    `${kind.padEnd(9)}  revision ${String(revision).padEnd(8)}  version ${String(version).padEnd(8)}  ${String(size).padStart(12)} B  ${showPath(path)}`,
+  );
+}

@@ -1,0 +1,27 @@
+import type { Command } from "commander";
+import type { Context } from "../client/context.js";
+import type { Cairn } from "../client/types.js";
+import { connectOptionsOf } from "./flags.js";
+import { untilInterrupted } from "./interrupt.js";
+
+export interface Connection {
+  readonly cairn: Cairn;
+  readonly context: Context;
+  /** Aborts on Ctrl-C. */
+  readonly signal: AbortSignal;
+}
+
+/** The library is imported only now, so that help and usage errors appear at once. */
+export async function withConnection(command: Command, use: (connection: Connection) => Promise<void>): Promise<void> {
+  const signal = untilInterrupted();
+  const [{ openContext }, { clientFor }] = await Promise.all([
+    import("../client/connect.js"),
+    import("../client/client.js"),
+  ]);
+  const { context, close } = await openContext({ ...connectOptionsOf(command), signal });
+  try {
+    await use({ cairn: clientFor(context, close), context, signal });
+  } finally {
+    await close();
+  }
+}

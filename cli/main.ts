@@ -1,0 +1,49 @@
+#!/usr/bin/env node
+import { readFileSync } from "node:fs";
+import { Command, CommanderError, InvalidArgumentError } from "commander";
+import { CairnError, escapeControls, systemCode } from "../core/errors.js";
+import { addAdminCommands } from "./commands/admin.js";
+import { addFileCommands } from "./commands/files.js";
+import { addServerCommands } from "./commands/servers.js";
+import { EXIT_CODES, reportFailure } from "./exit.js";
+
+const { version, description } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8")) as {
+  version: string;
+  description: string;
+};
+
+// The reader has all that it wants, as `head` does.
+process.stdout.on("error", (error: Error) => {
+  if (systemCode(error) !== "EPIPE") reportFailure(new Error(`Cannot write to standard output: ${error.message}.`));
+  process.exit();
+});
+
+const program = new Command("cairn")
+  .description(description)
+  .version(version)
+  .enablePositionalOptions()
+  .exitOverride()
+  .configureOutput({
+    outputError: (text, write) =>
+      write(
+        `cairn: ${escapeControls(
+          text
+            .replace(/^error: /, "")
+            .trim()
+            .replace("\n(", " ("),
+        )}\n`,
+      ),
+  });
+addFileCommands(program);
+addAdminCommands(program);
+addServerCommands(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof InvalidArgumentError) reportFailure(new CairnError("invalid", error.message));
+  else if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT_CODES.invalid;
+  else reportFailure(error);
+}
+// An unfinished read of standard input would keep the process alive.
+process.stdout.write("", () => process.stderr.write("", () => process.exit()));

@@ -1,0 +1,70 @@
+import { readdir } from "node:fs/promises";
+import { join } from "node:path";
+import { parseAddress } from "../../core/address.js";
+import { ignore, sleep } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import type { Runtime } from "../../core/runtime.js";
+import { openEmbeddedOracle } from "../../oracle/embedded.js";
+import { Peers } from "../../rpc/peers.js";
+import type { DevFlags } from "./flags.js";
+import { type Endpoint, listenAsNameServer, type Server, serveFileStore, serveNameServer } from "./start.js";
+import type { Teardown } from "./teardown.js";
+
+const POLL_MS = 20;
+
+/** The real nameserver and stores, over real gRPC, with the embedded oracle. Resolves once it accepts writes. */
+export async function serveDevCluster(
+  flags: DevFlags,
+  runtimeFor: (name: string) => Runtime,
+  teardown: Teardown,
+  signal: AbortSignal,
+): Promise<Server> {
+  const endpoint = await listenAsNameServer(flags, teardown);
+  const oracle = await openEmbeddedOracle(join(flags.dir, "oracle"));
+  teardown.add(() => oracle.close());
+
+  const stores: Server[] = [];
+  const listen = `${parseAddress(flags.listen).host}:0`;
+  for (const name of await storeNames(flags))
+    stores.push(
+      await serveFileStore(
+        { runtime: runtimeFor(name), oracle, teardown, signal },
+        { ...flags, listen, dir: join(flags.dir, name) },
+      ),
+    );
+  // Last to start, so first to stop: it must not take the stores' leaving for a failure.
+  const runtime = runtimeFor("nameserver");
+  const replicas = flags.replicas ?? Math.min(3, stores.length);
+  const nameserver = await serveNameServer({ runtime, oracle, teardown, signal }, endpoint, { ...flags, replicas });
+
+  const failed = Promise.race([nameserver, ...stores].map((server) => server.failed));
+  const failure = await Promise.race([failed, untilWritable(runtime, endpoint, stores.length, signal)]);
+  if (failure) throw failure;
+  return { address: nameserver.address, failed };
+}
+
+/** Every store that the directory already has is started too, since files may depend on it. */
+async function storeNames({ dir, stores }: DevFlags): Promise<string[]> {
+  const existing = (await readdir(dir)).filter((name) => /^store-\d+$/.test(name));
+  return [...new Set([...Array.from({ length: stores }, (_, index) => `store-${index + 1}`), ...existing])];
+}
+
+async function untilWritable(
+  { clock }: Runtime,
+  { transport, listener }: Endpoint,
+  stores: number,
+  signal: AbortSignal,
+): Promise<void> {
+  const nameserver = new Peers(transport).nameserver(listener.address);
+  for (; ; await sleep(clock, POLL_MS, signal)) {
+    const status = await nameserver.status({}, { signal }).catch(ignore);
+    if (!status) continue;
+    const refused = status.stores.find(({ state }) => state === "refused");
+    if (refused) throw new CairnError("invalid", `The store ${refused.id} was refused: ${refused.problem}.`);
+    if (status.stores.filter(({ state }) => state === "up").length < stores) continue;
+    const quorum = status.state?.quorum ?? 0;
+    if (stores < quorum)
+      throw new CairnError("invalid", `This cluster needs ${quorum} stores to write; raise --stores.`);
+    return;
+  }
+}

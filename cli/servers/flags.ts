@@ -1,0 +1,34 @@
+// The servers' flags as commander hands them over. Durations are in milliseconds and sizes in bytes.
+
+export interface CommonFlags {
+  listen: string;
+  advertise?: string;
+  heartbeat: number;
+  linkTimeout: number;
+  logLevel: string;
+}
+
+export interface ZooKeeperFlags {
+  zookeeper: string;
+  sessionTimeout: number;
+}
+
+export interface LeaderFlags extends CommonFlags {
+  replicas: number;
+  startupWait: number;
+  gcInterval: number;
+  gcAge: number;
+  gcVersions: number;
+  repairDelay: number;
+}
+
+export interface StoreFlags extends CommonFlags {
+  dir: string;
+  capacity?: number;
+  maxUploads: number;
+  uploadIdle: number;
+}
+
+export type NameServerFlags = LeaderFlags & ZooKeeperFlags;
+export type FileStoreFlags = StoreFlags & ZooKeeperFlags;
+export type DevFlags = Omit<LeaderFlags, "replicas"> & StoreFlags & { stores: number; replicas?: number };

@@ -1,0 +1,80 @@
+import { resolve } from "node:path";
+import { abortable } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import { type Runtime, systemRuntime } from "../../core/runtime.js";
+import type { Oracle } from "../../oracle/oracle.js";
+import { Interrupted, untilInterrupted } from "../interrupt.js";
+import { print } from "../output.js";
+import { serveDevCluster } from "./dev.js";
+import type { CommonFlags, DevFlags, FileStoreFlags, NameServerFlags, ZooKeeperFlags } from "./flags.js";
+import { openLog } from "./logger.js";
+import { listenAsNameServer, type Server, serveFileStore, serveNameServer } from "./start.js";
+import { Teardown } from "./teardown.js";
+
+type Start = (runtimeFor: (name: string) => Runtime, teardown: Teardown, signal: AbortSignal) => Promise<Server>;
+
+export function runNameServer(flags: NameServerFlags): Promise<void> {
+  return run("nameserver", flags, async (runtimeFor, teardown, signal) => {
+    const host = { runtime: runtimeFor("nameserver"), oracle: await zooKeeperOf(flags), teardown, signal };
+    return serveNameServer(host, await listenAsNameServer(flags, teardown), flags);
+  });
+}
+
+export function runFileStore(flags: FileStoreFlags): Promise<void> {
+  checkDirectory(flags.dir);
+  return run("filestore", flags, async (runtimeFor, teardown, signal) =>
+    serveFileStore({ runtime: runtimeFor("filestore"), oracle: await zooKeeperOf(flags), teardown, signal }, flags),
+  );
+}
+
+export function runDev(flags: DevFlags): Promise<void> {
+  checkDirectory(flags.dir);
+  return run(
+    "dev",
+    flags,
+    (...start) => serveDevCluster(flags, ...start),
+    (address) => process.stderr.write(nextSteps(address, flags.dir)),
+  );
+}
+
+/** Serves until a signal or a failure. */
+async function run(role: string, flags: CommonFlags, start: Start, onReady?: (address: string) => void): Promise<void> {
+  const signal = untilInterrupted();
+  const teardown = new Teardown();
+  const logFor = await openLog(flags.logLevel);
+  try {
+    const { address, failed } = await start((name) => systemRuntime(logFor(name)), teardown, signal);
+    await print(`ready ${role} ${address}`);
+    onReady?.(address);
+    throw await abortable(failed, signal);
+  } catch (error) {
+    if (!(error instanceof Interrupted)) throw error;
+  } finally {
+    await teardown.run();
+  }
+}
+
+function checkDirectory(directory: string): void {
+  if (directory === "") throw new CairnError("invalid", "--dir is empty; name a directory.");
+}
+
+async function zooKeeperOf({ zookeeper, sessionTimeout }: ZooKeeperFlags): Promise<Oracle> {
+  const { ZooKeeperOracle } = await import("../../oracle/zookeeper.js");
+  return new ZooKeeperOracle({ connectString: zookeeper, sessionTimeoutMs: sessionTimeout, createChroot: true });
+}
+
+function nextSteps(address: string, directory: string): string {
+  // Under npm the command is most likely not on the PATH.
+  const cairn = process.env.npm_lifecycle_event ? "npx cairn" : "cairn";
+  const flag = address === "127.0.0.1:7400" ? "" : ` --nameserver ${address}`;
+  return `
+Cairn is running, with its data in ${resolve(directory)}. Ctrl-C stops it.
+In another terminal, try:
+
+  echo hello | ${cairn} create - /hello.txt${flag}
+  ${cairn} list -l${flag}
+  ${cairn} read /hello.txt${flag}
+  ${cairn} admin status${flag}
+
+`;
+}

@@ -1,0 +1,107 @@
+import { hostname } from "node:os";
+import type { DescService } from "@bufbuild/protobuf";
+import { parseAddress } from "../../core/address.js";
+import type { CairnError } from "../../core/errors.js";
+import type { Runtime } from "../../core/runtime.js";
+import { openDirectory } from "../../filestore/directory.js";
+import { startFileStore } from "../../filestore/filestore.js";
+import { startNameServer } from "../../nameserver/nameserver.js";
+import type { Oracle } from "../../oracle/oracle.js";
+import { FileStore } from "../../proto/gen/cairn/v1/filestore_pb.js";
+import { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { listen, type Listener } from "../../rpc/grpc-server.js";
+import { GrpcTransport } from "../../rpc/grpc-transport.js";
+import type { CommonFlags, LeaderFlags, StoreFlags } from "./flags.js";
+import type { Teardown } from "./teardown.js";
+
+/** What the servers of one process have in common. */
+export interface Host {
+  readonly runtime: Runtime;
+  readonly oracle: Oracle;
+  readonly teardown: Teardown;
+  /** Cuts the start short. */
+  readonly signal: AbortSignal;
+}
+
+export interface Server {
+  /** Where it listens. */
+  readonly address: string;
+  /** Resolves if it cannot go on. */
+  readonly failed: Promise<CairnError>;
+}
+
+export interface Endpoint {
+  readonly listener: Listener;
+  readonly advertised: string;
+  readonly transport: GrpcTransport;
+}
+
+const EVERY_INTERFACE = new Set(["0.0.0.0", "[::]"]);
+
+async function openEndpoint(service: DescService, flags: CommonFlags, teardown: Teardown): Promise<Endpoint> {
+  const listener = await listen(flags.listen, service.methods, flags.linkTimeout);
+  const transport = new GrpcTransport(flags.linkTimeout);
+  teardown.add(() => {
+    listener.close();
+    transport.close();
+  });
+  const bound = parseAddress(listener.address);
+  const { host, port } = flags.advertise === undefined ? bound : parseAddress(flags.advertise);
+  return { listener, transport, advertised: `${EVERY_INTERFACE.has(host) ? hostname() : host}:${port || bound.port}` };
+}
+
+/** Apart from the rest, so that a port in use is found before anything has been written. */
+export function listenAsNameServer(flags: CommonFlags, teardown: Teardown): Promise<Endpoint> {
+  return openEndpoint(NameServer, flags, teardown);
+}
+
+export async function serveNameServer(
+  { runtime, oracle, teardown, signal }: Host,
+  endpoint: Endpoint,
+  flags: LeaderFlags,
+): Promise<Server> {
+  const { listener, transport, advertised } = endpoint;
+  const session = await oracle.connect(signal);
+  const nameserver = startNameServer(
+    { runtime, transport, oracle, session, address: advertised, machine: hostname() },
+    {
+      replicas: flags.replicas,
+      heartbeatMs: flags.heartbeat,
+      startupWaitMs: flags.startupWait,
+      gcIntervalMs: flags.gcInterval,
+      gcAgeMs: flags.gcAge,
+      gcVersions: flags.gcVersions,
+      repairDelayMs: flags.repairDelay,
+    },
+  );
+  teardown.add(() => nameserver.stop());
+  listener.serve(nameserver.routes);
+  return { address: listener.address, failed: nameserver.failed };
+}
+
+export async function serveFileStore({ runtime, oracle, teardown, signal }: Host, flags: StoreFlags): Promise<Server> {
+  const { listener, transport, advertised } = await openEndpoint(FileStore, flags, teardown);
+  const disk = await openDirectory(flags.dir, runtime.randomId().slice(0, STORE_ID_DIGITS));
+  teardown.add(() => disk.close());
+  const session = await oracle.connect(signal);
+  const store = startFileStore(
+    { runtime, transport, oracle, session, disk, address: advertised },
+    {
+      heartbeatMs: flags.heartbeat,
+      capacityBytes: flags.capacity,
+      maxUploads: flags.maxUploads,
+      uploadIdleMs: flags.uploadIdle,
+      // The sender may need a whole link timeout to notice that the store before this one has failed.
+      uploadResumeMs: 1.5 * flags.linkTimeout,
+    },
+  );
+  teardown.add(() => {
+    listener.close();
+    return store.stop();
+  });
+  listener.serve(store.routes);
+  return { address: listener.address, failed: store.failed };
+}
+
+/** Short enough to type. */
+const STORE_ID_DIGITS = 16;

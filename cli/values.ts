@@ -1,0 +1,63 @@
+import { InvalidArgumentError } from "commander";
+import { parseAddress } from "../core/address.js";
+import { CairnError } from "../core/errors.js";
+import { MAX_VERSION } from "../core/limits.js";
+import { validatePath } from "../core/path.js";
+
+const DURATION_UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+const SIZE_PREFIXES = "kmgtp";
+
+export function durationOrZero(text: string): number {
+  const [, amount, unit = ""] = /^(\d+(?:\.\d+)?) ?(ms|s|m|h|d)$/.exec(text.trim()) ?? [];
+  if (text.trim() === "0") return 0;
+  if (amount === undefined) throw new InvalidArgumentError("Write a duration with its unit, such as 500ms, 15s or 2m.");
+  return Math.ceil(Number(amount) * (DURATION_UNITS[unit] ?? 1));
+}
+
+export function duration(text: string): number {
+  const durationMs = durationOrZero(text);
+  if (durationMs === 0) throw new InvalidArgumentError("It must be longer than 0.");
+  return durationMs;
+}
+
+export function size(text: string): number {
+  const [, amount, prefix, binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgtp])(i)?b|b)?$/i.exec(text.trim()) ?? [];
+  const power = prefix === undefined ? 0 : SIZE_PREFIXES.indexOf(prefix.toLowerCase()) + 1;
+  const sizeBytes = Number(amount) * (binary ? 1024 : 1000) ** power;
+  if (!Number.isSafeInteger(power === 0 ? sizeBytes : Math.round(sizeBytes)))
+    throw new InvalidArgumentError("Write a size in bytes, or with a unit, such as 64KiB or 10GB.");
+  return Math.round(sizeBytes);
+}
+
+export function integerBetween(lowest: number, highest: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= lowest && Number(text) <= highest) return Number(text);
+    throw new InvalidArgumentError(`Write a whole number from ${lowest} to ${highest}.`);
+  };
+}
+
+export function version(text: string): bigint {
+  if (/^\d{1,19}$/.test(text) && BigInt(text) >= 1n && BigInt(text) <= MAX_VERSION) return BigInt(text);
+  throw new InvalidArgumentError("Write a whole number of 1 or more.");
+}
+
+export function address(text: string): string {
+  try {
+    parseAddress(text);
+    return text;
+  } catch {
+    throw new InvalidArgumentError("Write it as HOST:PORT.");
+  }
+}
+
+export function withLeadingSlash(text: string): string {
+  return text.startsWith("/") ? text : `/${text}`;
+}
+
+export function clusterPath(text: string): string {
+  // An unset shell variable must not turn into the root.
+  if (text === "") throw new CairnError("invalid", "The path is empty; name a file.");
+  const path = withLeadingSlash(text);
+  validatePath(path);
+  return path;
+}

@@ -1,0 +1,115 @@
+import { constants } from "node:buffer";
+import { Readable } from "node:stream";
+import { ignore } from "../core/async.js";
+import { CairnError, quote } from "../core/errors.js";
+import { validatePath } from "../core/path.js";
+import type { Context } from "./context.js";
+import { createFile } from "./create.js";
+import { deleteFile } from "./delete.js";
+import { infoOf } from "./file-info.js";
+import { listFiles } from "./list.js";
+import { Operation } from "./operation.js";
+import { locate, openRead, ReplacedError } from "./read.js";
+import type { Cairn, FileStream, ReadOptions } from "./types.js";
+
+/** Checks arguments, and gives each call its Operation. */
+export function clientFor(context: Context, close: () => Promise<void>): Cairn {
+  return {
+    create: (path, data, options = {}) =>
+      Operation.run(context, options.signal, async (operation) => {
+        validatePath(path);
+        validateCount("sizeHint", options.sizeHint);
+        return infoOf(await createFile(operation, path, data, options), false);
+      }),
+
+    read: (path, options = {}) => readStream(context, path, options),
+
+    readFile: (path, options = {}) =>
+      Operation.run(context, options.signal, (operation) => readWhole(operation, path, options)),
+
+    stat: (path, options = {}) =>
+      Operation.run(context, options.signal, async (operation) => {
+        validatePath(path);
+        const { entry, stale, replicas } = await locate(operation, path);
+        return { ...infoOf(entry, stale), replicas: replicas.sort() };
+      }),
+
+    delete: (path, options = {}) =>
+      Operation.run(context, options.signal, (operation) => {
+        validatePath(path);
+        return deleteFile(operation, path);
+      }),
+
+    async *list(pattern = "", options = {}) {
+      if (typeof pattern !== "string" || !pattern.isWellFormed())
+        throw new CairnError("invalid", "A pattern must be a string of valid Unicode.");
+      const operation = new Operation(context, options.signal);
+      try {
+        yield* listFiles(operation, pattern, options.partial ?? false);
+      } finally {
+        operation.end();
+      }
+    },
+
+    close,
+  };
+}
+
+async function readStream(context: Context, path: string, options: ReadOptions): Promise<FileStream> {
+  validateRead(path, options);
+  // Always with a signal of its own, so that destroying the stream cancels the transfer.
+  const operation = new Operation(context, options.signal ?? context.signal);
+  try {
+    const { located, pieces, close } = await openRead(operation, path, options);
+    const stream: Readable = new Readable({
+      read() {
+        pieces.next().then(
+          ({ done, value }) => stream.push(done ? null : value),
+          (error: unknown) => stream.destroy(error as Error),
+        );
+      },
+      destroy(error, callback) {
+        operation.end();
+        Promise.all([pieces.return(undefined), close()]).catch(ignore);
+        callback(error);
+      },
+    });
+    return Object.assign(stream, { info: infoOf(located.entry, located.stale) });
+  } catch (error) {
+    operation.end();
+    throw error;
+  }
+}
+
+async function readWhole(operation: Operation, path: string, options: ReadOptions): Promise<Buffer> {
+  validateRead(path, options);
+  for (;;) {
+    const { length, pieces, close } = await openRead(operation, path, options);
+    try {
+      if (length > constants.MAX_LENGTH)
+        throw new CairnError("invalid", `${quote(path)} is too large for one buffer; stream it with read().`);
+      const bytes = Buffer.allocUnsafe(length);
+      let filled = 0;
+      for await (const piece of pieces) {
+        bytes.set(piece, filled);
+        filled += piece.length;
+      }
+      return bytes;
+    } catch (error) {
+      await close();
+      // The caller has seen nothing yet, so the new revision will do.
+      if (!(error instanceof ReplacedError)) throw error;
+    }
+  }
+}
+
+function validateRead(path: string, { offset, length }: ReadOptions): void {
+  validatePath(path);
+  validateCount("offset", offset);
+  validateCount("length", length);
+}
+
+function validateCount(name: string, value: number | undefined): void {
+  if (value !== undefined && !(Number.isSafeInteger(value) && value >= 0))
+    throw new CairnError("invalid", `The ${name} must be a whole number of bytes, 0 or more.`);
+}

@@ -1,0 +1,89 @@
+import { scope } from "../core/async.js";
+import { CairnError } from "../core/errors.js";
+import { systemRuntime } from "../core/runtime.js";
+import { DEFAULT_LINK_TIMEOUT_MS } from "../rpc/grpc-options.js";
+import { GrpcTransport } from "../rpc/grpc-transport.js";
+import { Peers } from "../rpc/peers.js";
+import { clientFor } from "./client.js";
+import { type Context, Suspects } from "./context.js";
+import { type LeaderFinder, NameServerList, OracleLookup } from "./leader-finder.js";
+import { Operation } from "./operation.js";
+import type { Cairn, ConnectOptions } from "./types.js";
+
+export const DEFAULT_NAMESERVER = "127.0.0.1:7400";
+const DEFAULT_TIMEOUT_MS = 60_000;
+/** Unless the caller sets a timeout, an address at which nothing at all answers is most likely a wrong one. */
+const FIRST_CONTACT_MS = 5000;
+const SHORTEST_LINK_TIMEOUT_MS = 2000;
+const SESSION_TIMEOUT_MS = 10_000;
+
+/** Resolves once ZooKeeper or one of the nameservers has answered. */
+export async function connect(options: ConnectOptions = {}): Promise<Cairn> {
+  const { context, close } = await openContext(options);
+  return clientFor(context, close);
+}
+
+export async function openContext(options: ConnectOptions): Promise<{ context: Context; close: () => Promise<void> }> {
+  const { zookeeper, nameserver, timeoutMs = DEFAULT_TIMEOUT_MS, signal } = options;
+  if (zookeeper !== undefined && nameserver !== undefined)
+    throw new CairnError("invalid", "Name either ZooKeeper or the nameservers, not both.");
+  if (typeof timeoutMs !== "number" || !(timeoutMs > 0))
+    throw new CairnError("invalid", "The timeout must be more than 0 ms.");
+  const contactMs = options.timeoutMs ?? FIRST_CONTACT_MS;
+  const lifetime = scope();
+  const finder =
+    zookeeper === undefined
+      ? new NameServerList(nameserver ?? DEFAULT_NAMESERVER)
+      : await lookUpInZooKeeper(zookeeper, contactMs, signal, lifetime.signal);
+  // A dead link must be noticed early enough to leave time for another store.
+  const transport = new GrpcTransport(
+    Math.min(Math.max(timeoutMs / 4, SHORTEST_LINK_TIMEOUT_MS), DEFAULT_LINK_TIMEOUT_MS),
+  );
+  const runtime = systemRuntime();
+  const context = {
+    runtime,
+    peers: new Peers(transport),
+    finder,
+    suspects: new Suspects(runtime.clock),
+    timeoutMs,
+    signal: lifetime.signal,
+  };
+  const close = (): Promise<void> => {
+    lifetime.abort(new CairnError("unavailable", "The connection has been closed; connect again."));
+    transport.close();
+    return finder.close();
+  };
+  try {
+    if (zookeeper === undefined) await greet({ ...context, timeoutMs: contactMs }, signal);
+    return { context, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+/** Waits for any nameserver to answer. A silent one must not use up the time that the others need. */
+function greet(context: Context, signal: AbortSignal | undefined): Promise<unknown> {
+  return Operation.run(context, signal, (operation) =>
+    operation.askLeader((nameserver, options) =>
+      nameserver.findLeader({}, { ...options, timeoutMs: SHORTEST_LINK_TIMEOUT_MS }),
+    ),
+  );
+}
+
+async function lookUpInZooKeeper(
+  connectString: string,
+  connectTimeoutMs: number,
+  connecting: AbortSignal | undefined,
+  lifetime: AbortSignal,
+): Promise<LeaderFinder> {
+  // Imported here, so that clients which do not need the native addon never load it.
+  const { ZooKeeperOracle } = await import("../oracle/zookeeper.js");
+  const oracle = new ZooKeeperOracle({
+    connectString,
+    sessionTimeoutMs: SESSION_TIMEOUT_MS,
+    createChroot: false,
+    connectTimeoutMs,
+  });
+  return new OracleLookup(oracle, await oracle.connect(connecting), lifetime);
+}

@@ -1,0 +1,3 @@
+export { CairnError, type ErrorCode } from "../core/errors.js";
+export { connect } from "./connect.js";
+export type * from "./types.js";

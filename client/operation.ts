@@ -1,0 +1,146 @@
+import { abortable, deferred, scope, sleep } from "../core/async.js";
+import { CairnError, hasCode, isConnectionFailure } from "../core/errors.js";
+import type { NameServerClient } from "../rpc/peers.js";
+import type { UnaryOptions } from "../rpc/transport.js";
+import type { Context } from "./context.js";
+
+const FIRST_PAUSE_MS = 10;
+const LONGEST_PAUSE_MS = 250;
+/** Even the last try gets this long, so that what fails it is the real cause and not the clock. */
+const SHORTEST_TRY_MS = 1500;
+/** What the leader itself said stays the better explanation for this long. */
+const EXPLANATION_MS = 3000;
+
+export type LeaderCall<T> = (leader: NameServerClient, options: UnaryOptions) => Promise<T>;
+
+/** One call of the library: its signal, and how much longer it will go on trying. */
+export class Operation {
+  readonly signal: AbortSignal;
+  private readonly lifetime: AbortController | undefined;
+  private deadlineMs = 0;
+  private pauseMs = FIRST_PAUSE_MS;
+  private explanation: { error: CairnError; atMs: number } | undefined;
+
+  constructor(
+    readonly context: Context,
+    signal: AbortSignal | undefined,
+  ) {
+    this.lifetime = signal && scope(context.signal, signal);
+    this.signal = this.lifetime?.signal ?? context.signal;
+    this.progressed();
+  }
+
+  static async run<T>(
+    context: Context,
+    signal: AbortSignal | undefined,
+    work: (operation: Operation) => Promise<T>,
+  ): Promise<T> {
+    const operation = new Operation(context, signal);
+    try {
+      operation.signal.throwIfAborted();
+      return await work(operation);
+    } finally {
+      operation.end();
+    }
+  }
+
+  end(): void {
+    this.lifetime?.abort(ENDED);
+  }
+
+  progressed(): void {
+    this.deadlineMs = this.nowMs + this.context.timeoutMs;
+    this.pauseMs = FIRST_PAUSE_MS;
+  }
+
+  /** Waits before another try. Throws if that could not help, or if the time is up. */
+  async pauseAfter(error: unknown): Promise<void> {
+    this.signal.throwIfAborted();
+    if (!hasCode(error, "unavailable")) throw error;
+    const vague = isConnectionFailure(error) || error.reason === "not_leader";
+    if (!vague) this.explanation = { error, atMs: this.nowMs };
+    if (this.nowMs >= this.deadlineMs)
+      throw this.explanation && this.nowMs - this.explanation.atMs < EXPLANATION_MS ? this.explanation.error : error;
+    const { clock, random } = this.context.runtime;
+    await sleep(clock, this.pauseMs * (0.5 + random()), this.signal);
+    this.pauseMs = Math.min(2 * this.pauseMs, LONGEST_PAUSE_MS);
+  }
+
+  /** Calls the leader, through redirections and failovers. The call must be safe to repeat. */
+  async askLeader<T>(call: LeaderCall<T>): Promise<T> {
+    for (let redirected = false; ;) {
+      try {
+        return await this.tryLeader(call);
+      } catch (error) {
+        redirected = !redirected && hasCode(error, "unavailable") && error.leader !== undefined;
+        if (!redirected) await this.pauseAfter(error);
+      }
+    }
+  }
+
+  async tryLeader<T>(call: LeaderCall<T>): Promise<T> {
+    const address = await this.findLeader();
+    try {
+      return await call(this.context.peers.nameserver(address), { signal: this.signal, timeoutMs: this.remainingMs });
+    } catch (error) {
+      throw this.leaderFailed(address, error);
+    }
+  }
+
+  /** Gives up on work that takes longer than the time that is left. */
+  async within<T>(work: Promise<T>, what: string): Promise<T> {
+    const late = deferred<never>();
+    const fail = (): void =>
+      late.reject(new CairnError("unavailable", `${what} made no progress in time.`, { reason: "no_answer" }));
+    const cancel = this.context.runtime.clock.after(this.remainingMs, fail);
+    try {
+      return await abortable(Promise.race([work, late.promise]), this.signal);
+    } finally {
+      cancel();
+    }
+  }
+
+  /** A stream from the leader, which fails if it falls silent. Time that the consumer takes does not count. */
+  async *streamFromLeader<T>(
+    call: (leader: NameServerClient, signal: AbortSignal) => AsyncIterable<T>,
+  ): AsyncGenerator<T> {
+    const address = await this.findLeader();
+    const stream = scope(this.signal);
+    try {
+      const messages = call(this.context.peers.nameserver(address), stream.signal)[Symbol.asyncIterator]();
+      for (;;) {
+        const next = await this.within(messages.next(), "The leader's answer");
+        if (next.done) return;
+        yield next.value;
+        this.progressed();
+      }
+    } catch (error) {
+      throw this.leaderFailed(address, error);
+    } finally {
+      stream.abort(ENDED);
+    }
+  }
+
+  private findLeader(): Promise<string> | string {
+    const found = this.context.finder.find();
+    return typeof found === "string" ? found : this.within(found, "The search for the leader");
+  }
+
+  private leaderFailed(address: string, error: unknown): unknown {
+    const { finder } = this.context;
+    if (this.signal.aborted || !hasCode(error, "unavailable")) return error;
+    finder.failed(address, error.leader);
+    if (!isConnectionFailure(error)) return error;
+    return new CairnError("unavailable", finder.unreachable, { reason: error.reason, cause: error });
+  }
+
+  private get remainingMs(): number {
+    return Math.max(this.deadlineMs - this.nowMs, SHORTEST_TRY_MS);
+  }
+
+  private get nowMs(): number {
+    return this.context.runtime.clock.nowMs();
+  }
+}
+
+const ENDED = new CairnError("unavailable", "The call has ended.");

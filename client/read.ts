@@ -1,0 +1,118 @@
+import type { Entry } from "../core/entry.js";
+import { CairnError, hasCode, isConnectionFailure, quote } from "../core/errors.js";
+import { entryFromWire } from "../proto/convert.js";
+import { readFromReplicas, verifyWhole } from "../transfer/replica-read.js";
+import type { Operation } from "./operation.js";
+import type { ReadOptions } from "./types.js";
+
+export interface Located {
+  readonly entry: Entry;
+  readonly replicas: string[];
+  readonly damagedReplicas: string[];
+  readonly stale: boolean;
+}
+
+export interface OpenRead {
+  readonly located: Located;
+  /** How many bytes `pieces` will give. */
+  readonly length: number;
+  readonly pieces: AsyncGenerator<Uint8Array>;
+  /** Needed only if `pieces` is not read to its end. */
+  readonly close: () => Promise<unknown>;
+}
+
+export async function locate(operation: Operation, path: string): Promise<Located> {
+  const { entry, replicas, damagedReplicas, stale } = await operation.askLeader((leader, options) =>
+    leader.doRead({ path }, options),
+  );
+  return { entry: entryFromWire(entry), replicas, damagedReplicas, stale };
+}
+
+/**
+ * Rule 7 (read): reads exactly the revision that the leader names. Until the first byte has arrived it may ask
+ * again and get a newer one; after that it can only go on with the same revision.
+ */
+export async function openRead(
+  operation: Operation,
+  path: string,
+  { offset = 0, length = Infinity }: ReadOptions,
+): Promise<OpenRead> {
+  for (;;) {
+    const located = await locate(operation, path);
+    const { size } = located.entry;
+    const [start, end] = [Math.min(offset, size), Math.min(offset + length, size)];
+    const stream = readRange(operation, located, start, end);
+    try {
+      const first = await operation.within(stream.next(), "The read");
+      const pieces = resuming(operation, located.entry, start, end, stream, first);
+      const close = (): Promise<unknown> => stream.return(undefined);
+      return {
+        located,
+        length: end - start,
+        pieces: end - start === size ? verifyWhole(located.entry, pieces) : pieces,
+        close,
+      };
+    } catch (error) {
+      await pauseAfterStores(operation, error);
+    }
+  }
+}
+
+async function* resuming(
+  operation: Operation,
+  { path, revision }: Entry,
+  start: number,
+  end: number,
+  opened: AsyncGenerator<Uint8Array>,
+  first: IteratorResult<Uint8Array>,
+): AsyncGenerator<Uint8Array> {
+  let stream = opened;
+  let offset = start;
+  try {
+    for (let next = first; !next.done;) {
+      yield next.value;
+      offset += next.value.length;
+      operation.progressed();
+      for (;;) {
+        try {
+          next = await stream.next();
+          break;
+        } catch (error) {
+          await pauseAfterStores(operation, error);
+          const located = await locate(operation, path).catch((cause: unknown) => {
+            if (!hasCode(cause, "not_found")) throw cause;
+          });
+          if (located?.entry.revision !== revision) throw new ReplacedError(path);
+          stream = readRange(operation, located, offset, end);
+        }
+      }
+    }
+  } finally {
+    await stream.return(undefined);
+  }
+}
+
+export class ReplacedError extends CairnError {
+  constructor(path: string) {
+    super("unavailable", `${quote(path)} was replaced or deleted while it was being read; read it again.`);
+  }
+}
+
+function readRange(
+  { context, signal }: Operation,
+  located: Located,
+  start: number,
+  end: number,
+): AsyncGenerator<Uint8Array> {
+  const { runtime, peers, suspects } = context;
+  const replicas = [...suspects.last(located.replicas), ...located.damagedReplicas];
+  const onFailure = (address: string, error: CairnError): void => {
+    if (isConnectionFailure(error)) suspects.add(address);
+  };
+  return readFromReplicas(runtime.clock, peers, { entry: located.entry, replicas, start, end, signal, onFailure });
+}
+
+/** A store's "not found" means only that it has moved on. Whether the file exists is the leader's to say. */
+function pauseAfterStores(operation: Operation, error: unknown): Promise<void> {
+  return operation.pauseAfter(hasCode(error, "not_found") ? new CairnError("unavailable", error.message) : error);
+}

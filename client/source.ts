@@ -1,0 +1,95 @@
+import { abortable, ignore } from "../core/async.js";
+import { CairnError } from "../core/errors.js";
+import { KiB, PIECE_BYTES, SMALL_TRANSFER_BYTES } from "../core/limits.js";
+import type { Clock } from "../core/runtime.js";
+import { piecesOf } from "../transfer/pieces.js";
+import type { Chunks, FileData } from "./types.js";
+
+/** A source that trickles still sends something this often, so that the stores do not take it for idle. */
+const TRICKLE_MS = 1000;
+const FIRST_BUFFER_BYTES = 16 * KiB;
+
+type Pieces = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+
+export interface LargeSource {
+  /** Undefined if it is not known. */
+  readonly size?: number;
+  /** The bytes from the start, or undefined if they cannot be had again. */
+  open(): Pieces | undefined;
+  close(): void;
+}
+
+/** Reads enough of the data to tell a small file, which comes back whole, from a large one. */
+export async function openSource(data: FileData, clock: Clock, signal: AbortSignal): Promise<Uint8Array | LargeSource> {
+  if (typeof data === "string" || data instanceof Uint8Array) {
+    const bytes = toBytes(data);
+    return bytes.length <= SMALL_TRANSFER_BYTES
+      ? bytes
+      : { size: bytes.length, open: () => piecesOf(bytes), close: ignore };
+  }
+  const start = (): AsyncGenerator<Uint8Array> => recut(typeof data === "function" ? data() : data, clock, signal);
+  const rest = start();
+  const head: Uint8Array[] = [];
+  for (let size = 0; size <= SMALL_TRANSFER_BYTES;) {
+    const next = await rest.next();
+    if (next.done) return Buffer.concat(head);
+    head.push(next.value);
+    size += next.value.length;
+  }
+  async function* firstPass(): AsyncGenerator<Uint8Array> {
+    yield* head.splice(0);
+    yield* rest;
+  }
+  let passes = 0;
+  return {
+    open: () => (passes++ === 0 ? firstPass() : typeof data === "function" ? start() : undefined),
+    close: () => void rest.return(undefined).catch(ignore),
+  };
+}
+
+/** Copies chunks of any size into pieces of our own, since a source may reuse its buffer. */
+async function* recut(chunks: Chunks, clock: Clock, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+  const iterator = iteratorOf(chunks);
+  let buffer = Buffer.allocUnsafe(FIRST_BUFFER_BYTES);
+  let filled = 0;
+  let sentAtMs = clock.nowMs();
+  try {
+    for (;;) {
+      const next = await abortable(Promise.resolve(iterator.next()), signal);
+      if (next.done) break;
+      for (let rest = toBytes(next.value); rest.length > 0;) {
+        const part = rest.subarray(0, buffer.length - filled);
+        buffer.set(part, filled);
+        filled += part.length;
+        rest = rest.subarray(part.length);
+        if (filled < buffer.length && clock.nowMs() - sentAtMs < TRICKLE_MS) continue;
+        const full = filled === buffer.length;
+        yield full ? buffer : Buffer.from(buffer.subarray(0, filled));
+        if (full) buffer = Buffer.allocUnsafe(PIECE_BYTES);
+        [filled, sentAtMs] = [0, clock.nowMs()];
+      }
+    }
+    if (filled > 0) yield buffer.subarray(0, filled);
+  } finally {
+    // Not awaited: after an abort the source may still be blocked in its read.
+    Promise.resolve(iterator.return?.()).catch(ignore);
+  }
+}
+
+function iteratorOf(chunks: Chunks): AsyncIterator<unknown> | Iterator<unknown> {
+  if (typeof chunks === "object" && chunks !== null) {
+    if (Symbol.asyncIterator in chunks) return chunks[Symbol.asyncIterator]();
+    if (Symbol.iterator in chunks) return chunks[Symbol.iterator]();
+  }
+  throw notBytes();
+}
+
+function toBytes(chunk: unknown): Uint8Array {
+  if (typeof chunk === "string") return Buffer.from(chunk);
+  if (chunk instanceof Uint8Array) return chunk;
+  throw notBytes();
+}
+
+function notBytes(): CairnError {
+  return new CairnError("invalid", "A file's data must be a string, a Uint8Array, or an iterable of those.");
+}

@@ -1,0 +1,80 @@
+import type { Readable } from "node:stream";
+
+export interface ConnectOptions {
+  /** `HOST:PORT[,HOST:PORT...][/CHROOT]` */
+  zookeeper?: string;
+  /** `HOST:PORT[,HOST:PORT...]`. With neither this nor `zookeeper`, 127.0.0.1:7400. */
+  nameserver?: string;
+  /** How long a call keeps trying without progress, as during a failover. 60 s by default. */
+  timeoutMs?: number;
+  signal?: AbortSignal;
+}
+
+export interface CallOptions {
+  /** The call rejects with the signal's reason. An aborted write may still have taken effect. */
+  signal?: AbortSignal;
+}
+
+export type Chunks = AsyncIterable<Uint8Array | string> | Iterable<Uint8Array | string>;
+
+/** A function is called again if the upload has to start over, which a stream could not. */
+export type FileData = string | Uint8Array | Chunks | (() => Chunks);
+
+export interface CreateOptions extends CallOptions {
+  /** The size of a stream, if it is known, so that stores with room for it are chosen. */
+  sizeHint?: number;
+}
+
+export interface ReadOptions extends CallOptions {
+  offset?: number;
+  /** A range is cut off at the end of the file. */
+  length?: number;
+}
+
+export interface ListOptions extends CallOptions {
+  /** Lists what is in sight even while too many stores are away for the listing to be complete. */
+  partial?: boolean;
+}
+
+export interface FileInfo {
+  path: string;
+  size: number;
+  /** Names this write of the file. A later write has a higher one. */
+  revision: bigint;
+  /** Starts at `revision`, and is raised by garbage collection. */
+  version: bigint;
+  modified: Date;
+  /** CRC-32 of the content. */
+  checksum: number;
+  /** Too many stores are away to be sure that this is the latest revision. */
+  stale: boolean;
+}
+
+export interface FileStat extends FileInfo {
+  /** The addresses of the stores with a sound copy. */
+  replicas: string[];
+}
+
+export interface ListItem extends FileInfo {
+  /** A child folder in the listing of a folder. Its path ends in "/", and its numbers are 0. */
+  folder: boolean;
+}
+
+export interface FileStream extends Readable {
+  /** The revision that is being read. */
+  readonly info: FileInfo;
+}
+
+/** A connection to a cluster. Calls may run concurrently, and fail with a CairnError. */
+export interface Cairn {
+  /** Creates or replaces a file. Readers see the old content or the new, whole. */
+  create(path: string, data: FileData, options?: CreateOptions): Promise<FileInfo>;
+  read(path: string, options?: ReadOptions): Promise<FileStream>;
+  readFile(path: string, options?: ReadOptions): Promise<Buffer>;
+  stat(path: string, options?: CallOptions): Promise<FileStat>;
+  delete(path: string, options?: CallOptions): Promise<void>;
+  /** Everything, the matches of a glob, or the children of a folder, in the order of the paths' UTF-8 bytes. */
+  list(pattern?: string, options?: ListOptions): AsyncIterable<ListItem>;
+  /** Fails the calls that are under way, and lets the process exit. */
+  close(): Promise<void>;
+}
