@@ -1,0 +1,170 @@
+import test from "ava";
+import Sqlite from "better-sqlite3";
+import fc from "fast-check";
+import { IndexReader } from "#filestore/index/reader.js";
+import { createSchema } from "#filestore/index/schema.js";
+import { loadState } from "#filestore/index/state.js";
+import { batchWriter } from "#filestore/index/writer.js";
+
+const SEEN = {
+  clusterId: "c",
+  epoch: 1n,
+  termId: "t",
+  rosterSerial: 0n,
+  storeIds: [],
+  replicas: 3,
+  quorum: 2,
+  maxver: 0n,
+};
+
+function newIndex() {
+  const database = new Sqlite(":memory:");
+  createSchema(database, "store");
+  const write = batchWriter(database);
+  const reader = new IndexReader(database, (error) => {
+    throw error;
+  });
+  const run = (name, argument) => write([[name, argument]]).outcomes[0].result;
+  let lastBlob = 0;
+  const index = {
+    database,
+    reader,
+    run,
+    put(path, revision, { ticket = revision, ...more } = {}) {
+      const entry = {
+        path,
+        revision,
+        version: revision,
+        tombstone: false,
+        size: 1,
+        checksum: 7,
+        modifiedMs: 0,
+        attributes: {},
+        ...more,
+      };
+      const blobs = entry.tombstone
+        ? []
+        : [{ id: ++lastBlob, size: 1, checksums: Buffer.alloc(4), bytes: Buffer.alloc(1) }];
+      return run("put", { entry: entry.tombstone ? { ...entry, size: 0 } : entry, blobs, ticket });
+    },
+    versions: () => Object.fromEntries(reader.pageAfterPath("").map(({ entry }) => [entry.path, entry.version])),
+    learnMinver: (minver) => run("remember", { ...SEEN, minver }),
+    bumpAll: (version) => run("raiseWatermark", { version, throughReport: run("seal", version) }),
+    sweep(minver) {
+      for (let resumeAt = 0; resumeAt !== undefined;) ({ resumeAt } = run("sweep", { minver, resumeAt }));
+    },
+  };
+  return index;
+}
+
+test("a store keeps the highest revision, even against a higher version", (t) => {
+  const index = newIndex();
+  t.is(index.put("/f", 5n), "stored");
+  t.is(index.put("/f", 4n, { version: 9n }), "superseded");
+  t.is(index.put("/f", 5n), "already held");
+  t.is(index.put("/f", 5n, { checksum: 8 }), "conflict");
+  t.deepEqual(index.versions(), { "/f": 5n });
+});
+
+test("a seal refuses older writes and copies ordered before it, but not a repeat of what is held", (t) => {
+  const index = newIndex();
+  index.put("/held", 1n);
+  index.run("seal", 10n);
+  index.run("seal", 5n);
+  t.is(index.put("/write", 9n), "sealed");
+  t.is(index.put("/copy", 2n, { version: 12n, ticket: 9n }), "sealed");
+  t.is(index.put("/copy", 2n, { version: 10n, ticket: 10n }), "stored");
+  t.is(index.put("/held", 1n), "already held");
+  index.learnMinver(20n);
+  t.is(index.put("/write", 19n), "sealed");
+});
+
+test("a bump needs the right revision, stops at the seal, and revives nothing unless the leader asks", (t) => {
+  const index = newIndex();
+  const bump = (revision, revive) => index.run("bump", { ids: [{ path: "/f", revision }], version: 99n, revive });
+  index.put("/f", 3n);
+  index.run("seal", 10n);
+  t.deepEqual([bump(2n, false), bump(3n, false), index.versions()], [0, 1, { "/f": 10n }]);
+  index.learnMinver(20n);
+  t.deepEqual([bump(3n, false), bump(3n, true), index.versions()], [0, 1, { "/f": 20n }]);
+});
+
+test("the watermark raises files without rewriting them, and leaves tombstones to be swept", (t) => {
+  const index = newIndex();
+  index.put("/file", 1n);
+  index.put("/gone", 2n, { tombstone: true });
+  index.put("/young", 12n);
+  const rows = () => index.database.prepare("SELECT * FROM entries").all();
+  const before = rows();
+  t.true(index.bumpAll(10n));
+  t.deepEqual(rows(), before);
+  t.deepEqual(index.versions(), { "/file": 10n, "/gone": 2n, "/young": 12n });
+  index.sweep(10n);
+  t.is(Object.keys(index.versions()).length, 3, "nothing goes before the store has seen /minver itself");
+  index.learnMinver(10n);
+  index.sweep(10n);
+  t.deepEqual(index.versions(), { "/file": 10n, "/young": 12n });
+});
+
+test("the watermark never lifts an entry from below /minver", (t) => {
+  const index = newIndex();
+  index.put("/deleted-meanwhile", 1n);
+  index.learnMinver(10n);
+  t.false(index.bumpAll(20n));
+  index.sweep(10n);
+  t.true(index.bumpAll(20n));
+  t.deepEqual(index.versions(), {});
+});
+
+test("a sweep of more rows than one step takes finishes", (t) => {
+  const index = newIndex();
+  for (let n = 1n; n <= 9000n; n++) index.put(`/${n}`, n, { tombstone: n % 2n === 0n });
+  index.learnMinver(8999n);
+  index.sweep(8999n);
+  t.deepEqual(index.versions(), { "/8999": 8999n, "/9000": 9000n });
+});
+
+test("a row whose bits have changed is not believed", (t) => {
+  const index = newIndex();
+  index.put("/f", 1n);
+  index.database.exec("UPDATE entries SET revision = 65");
+  t.throws(() => index.reader.get("/f"), { code: "SQLITE_CORRUPT" });
+});
+
+test("counts and blob references follow the rows, and report numbers are never reused", (t) => {
+  const step = fc.record({
+    kind: fc.constantFrom("file", "tombstone", "drop", "damage", "collect"),
+    path: fc.constantFrom("/a", "/b", "/c"),
+  });
+  fc.assert(
+    fc.property(fc.array(step, { maxLength: 30 }), (steps) => {
+      const index = newIndex();
+      let [version, lastReport] = [0n, 0];
+      for (const { kind, path } of steps) {
+        const held = index.reader.get(path);
+        if (kind === "drop" && held) index.run("drop", [held.entry]);
+        if (kind === "damage" && held) index.run("markDamaged", { path, report: held.report });
+        if (kind === "collect") [index.bumpAll, index.learnMinver, index.sweep].forEach((part) => part(version + 1n));
+        version++;
+        if (kind !== "file" && kind !== "tombstone") continue;
+        index.put(path, version, { tombstone: kind === "tombstone" });
+        t.true(index.reader.get(path).report > lastReport);
+        lastReport = index.reader.get(path).report;
+      }
+      const rows = index.reader.pageAfterPath("");
+      const files = rows.filter(({ entry }) => !entry.tombstone);
+      const damaged = rows.filter((row) => row.damaged).length;
+      t.like(loadState(index.database), {
+        files: files.length,
+        tombstones: rows.length - files.length,
+        usedBytes: files.length,
+        damaged,
+      });
+      t.deepEqual(
+        index.database.prepare("SELECT id FROM blobs ORDER BY id").pluck().all(),
+        files.map(({ extents }) => extents[0][0]).sort((a, b) => a - b),
+      );
+    }),
+    { seed: 1, numRuns: 150 },
+  );
+});

@@ -1,0 +1,72 @@
+import test from "ava";
+import { pickStores, rankStores } from "#nameserver/placement.js";
+import { planCopy, planTrim } from "#nameserver/repair-plan.js";
+import { seededRandom } from "../integration/support/random.js";
+
+const store = (name, freeBytes = 1000) => ({
+  name,
+  disk: { freeBytes, usedBytes: 0 },
+  suspect: false,
+  justFailed: false,
+});
+const winner = (holders, more = {}) => ({
+  entry: { size: 100, tombstone: false },
+  holders,
+  damaged: [],
+  older: undefined,
+  ...more,
+});
+const context = (stores, more = {}) => ({ stores, replicas: 3, ruined: false, random: seededRandom(1), ...more });
+
+test("stores come first in proportion to their free space", (t) => {
+  const [stores, random] = [[store("small", 1000), store("large", 3000)], seededRandom(1)];
+  const firsts = Array.from({ length: 4000 }, () => rankStores(stores, [], random)[0].name);
+  const share = firsts.filter((name) => name === "large").length / firsts.length;
+  t.true(Math.abs(share - 0.75) < 0.03, `the larger store came first ${share} of the time`);
+});
+
+test("a file's present holders come before emptier stores", (t) => {
+  const stores = [store("empty", 1e12), store("holder", 1)];
+  t.is(rankStores(stores, [stores[1]], seededRandom(1))[0].name, "holder");
+});
+
+test("doubtful stores are taken only to make a quorum", (t) => {
+  const count = { wanted: 3, needed: 2 };
+  t.deepEqual(
+    pickStores(["a", "b", "c"], (name) => name === "a", count),
+    ["b", "c"],
+  );
+  t.deepEqual(
+    pickStores(["a", "b", "c"], (name) => name !== "c", count),
+    ["c", "a", "b"],
+  );
+});
+
+test("a repair replaces a damaged copy in place, and reads from sound copies first", (t) => {
+  const [a, b, c, d] = ["a", "b", "c", "d"].map((name) => store(name));
+  const plan = planCopy(winner([a, b, c], { damaged: [c] }), context([a, b, c, d]));
+  t.is(plan.target, c);
+  t.is(plan.sources.at(-1), c);
+});
+
+test("a file needs a store with room, but a tombstone does not", (t) => {
+  const [a, b, full] = [store("a"), store("b"), store("full", 0)];
+  t.is(planCopy(winner([a, b]), context([a, b, full])), undefined);
+  t.deepEqual(planCopy(winner([a, b], { entry: { size: 0, tombstone: true } }), context([a, b, full])), {
+    target: full,
+    sources: [],
+  });
+});
+
+test("a ruined file is spread as a bare row, and no further than the replica count", (t) => {
+  const [a, b, c, d] = ["a", "b", "c", "d"].map((name) => store(name));
+  t.deepEqual(planCopy(winner([a], { damaged: [a] }), context([a, b], { ruined: true })), { target: b, sources: [] });
+  t.is(planCopy(winner([a, b, c], { damaged: [a, b, c] }), context([a, b, c, d], { ruined: true })), undefined);
+});
+
+test("trimming drops the damaged or fullest copy, and never one of too few sound ones", (t) => {
+  const [a, b, c, full] = [store("a"), store("b"), store("c"), store("full", 1)];
+  t.deepEqual(planTrim(winner([full, a, b, c]), 3).drop, [full]);
+  t.deepEqual(planTrim(winner([full, a, b, c], { damaged: [a] }), 3).drop, [a]);
+  t.is(planTrim(winner([full, a, b, c], { damaged: [a, b] }), 3), undefined);
+});
