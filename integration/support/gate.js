@@ -1,0 +1,58 @@
+import { deferred } from "#core/async.js";
+import { CairnError } from "#core/errors.js";
+import { listen } from "#rpc/grpc-server.js";
+import { GrpcTransport } from "#rpc/grpc-transport.js";
+import { clientOf, routesOf } from "#rpc/service.js";
+import { freePort } from "./ports.js";
+import { eventually } from "./wait.js";
+
+/**
+ * A loopback relay to the server at `getTargetAddress()`, which can delay or lose the calls of one unary method
+ * while all others pass. A TCP proxy cannot do that, because unary calls share one stream.
+ */
+export async function startGate(service, getTargetAddress) {
+  const transport = new GrpcTransport(3000);
+  const obstacles = new Map();
+
+  function relay({ localName, methodKind }) {
+    const forward = (request, options) => clientOf(transport, service, getTargetAddress())[localName](request, options);
+    if (methodKind !== "unary") return forward;
+    return async (request) => {
+      await obstacles.get(localName)?.();
+      return forward(request);
+    };
+  }
+
+  const listener = await listen(`127.0.0.1:${await freePort()}`, service.methods);
+  listener.serve(routesOf(service, Object.fromEntries(service.methods.map((one) => [one.localName, relay(one)]))));
+
+  return {
+    address: listener.address,
+    /** Keeps the method's calls until `release`, and then delivers them even if their callers have given up. */
+    hold(method) {
+      const released = deferred();
+      let calls = 0;
+      obstacles.set(method, () => (calls++, released.promise));
+      return {
+        get holding() {
+          return calls > 0;
+        },
+        reached: () => eventually(() => calls > 0, { what: `a call of ${method}` }),
+        release() {
+          obstacles.delete(method);
+          released.resolve();
+        },
+      };
+    },
+    /** Fails the method's calls, as if the server were out of reach, until `release`. */
+    block(method) {
+      const failure = new CairnError("unavailable", `The gate blocks ${method}.`, { reason: "unsent" });
+      obstacles.set(method, () => Promise.reject(failure));
+      return { release: () => void obstacles.delete(method) };
+    },
+    close() {
+      listener.close();
+      transport.close();
+    },
+  };
+}
