@@ -1,6 +1,6 @@
 import { constants } from "node:buffer";
 import { Readable } from "node:stream";
-import { ignore } from "../core/async.js";
+import { ignore, onAbort } from "../core/async.js";
 import { CairnError, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
 import type { Context } from "./context.js";
@@ -74,6 +74,9 @@ async function readStream(context: Context, path: string, options: ReadOptions):
         callback(error);
       },
     });
+    // The caller may not be listening yet, and still gets the reason when it reads.
+    const release = onAbort(options.signal, (reason) => stream.on("error", ignore).destroy(reason as Error));
+    stream.once("close", release);
     return Object.assign(stream, { info: infoOf(located.entry, located.stale) });
   } catch (error) {
     operation.end();

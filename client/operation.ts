@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { abortable, deferred, scope, sleep } from "../core/async.js";
 import { CairnError, hasCode, isConnectionFailure } from "../core/errors.js";
 import type { NameServerClient } from "../rpc/peers.js";
@@ -25,6 +26,8 @@ export class Operation {
     readonly context: Context,
     signal: AbortSignal | undefined,
   ) {
+    // One signal often serves many calls at once, which Node would warn of as a leak.
+    if (signal) setMaxListeners(0, signal);
     this.lifetime = signal && scope(context.signal, signal);
     this.signal = this.lifetime?.signal ?? context.signal;
     this.progressed();

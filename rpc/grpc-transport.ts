@@ -3,6 +3,7 @@ import { Client, connectivityState, credentials, type StatusObject } from "@grpc
 import { parseAddress } from "../core/address.js";
 import { abortable, deferred, ignore, onAbort, scope } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
+import { systemClock } from "../core/runtime.js";
 import { Batch, type ExchangeResponse } from "../proto/gen/cairn/v1/batch_pb.js";
 import { BatchCaller } from "./batch.js";
 import { decode, encode } from "./codec.js";
@@ -29,12 +30,14 @@ export class GrpcTransport implements Transport {
     const answer = deferred<Uint8Array>();
     this.batchTo(address).call(pathOf(method), encode(method.input, request)).then(answer.resolve, answer.reject);
     const release = onAbort(options.signal, answer.reject);
-    const timer =
-      options.timeoutMs === undefined ? undefined : setTimeout(() => answer.reject(late(address)), options.timeoutMs);
+    const cancelTimer =
+      options.timeoutMs === undefined
+        ? ignore
+        : systemClock.after(options.timeoutMs, () => answer.reject(late(address)));
     try {
       return decode(method.output, await answer.promise);
     } finally {
-      clearTimeout(timer);
+      cancelTimer();
       release();
     }
   }
