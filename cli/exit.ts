@@ -1,5 +1,4 @@
 import { CairnError, type ErrorCode, messageOf } from "../core/errors.js";
-import { Interrupted } from "./interrupt.js";
 import { warn } from "./output.js";
 
 export const EXIT_CODES: Record<ErrorCode, number> = {
@@ -14,7 +13,6 @@ export const EXIT_CODES: Record<ErrorCode, number> = {
 
 /** Says what went wrong, and sets the exit code unless an earlier failure has. */
 export function reportFailure(error: unknown): void {
-  if (!(error instanceof Interrupted)) warn(messageOf(error));
-  process.exitCode ||=
-    error instanceof CairnError ? EXIT_CODES[error.code] : error instanceof Interrupted ? error.exitCode : 1;
+  warn(messageOf(error));
+  process.exitCode ||= error instanceof CairnError ? EXIT_CODES[error.code] : 1;
 }

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { type FileHandle, open, realpath, rename, rm, stat } from "node:fs/promises";
+import { chmod, type FileHandle, open, realpath, rename, rm, stat } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { getSystemErrorMap } from "node:util";
@@ -60,7 +60,11 @@ export async function saveLocal(
     if (local.endsWith("/") || (await stat(local).catch(ignore))?.isDirectory()) target = join(local, fileNameOf(path));
     const existing = await stat(target).catch(ignore);
     // A device or a pipe cannot be replaced, and has no partial file to leave behind.
-    if (existing && !existing.isFile()) await writeAll(await open(target, "w"), chunks, false);
+    if (existing && !existing.isFile())
+      await abortable(
+        open(target, "w").then((file) => writeAll(file, chunks, false)),
+        signal,
+      );
     else await replaceFile(existing ? await realpath(target) : target, chunks, existing?.mode);
     return target;
   } catch (error) {
@@ -81,6 +85,8 @@ async function replaceFile(target: string, chunks: AsyncIterable<Uint8Array>, mo
   const file = await open(draft, "wx", mode);
   try {
     await writeAll(file, chunks, true);
+    // The umask has taken bits away. Not every file system can put them back.
+    if (mode !== undefined) await chmod(draft, mode & 0o777).catch(ignore);
     await rename(draft, target);
   } catch (error) {
     await rm(draft, { force: true });

@@ -6,6 +6,7 @@ import { addAdminCommands } from "./commands/admin.js";
 import { addFileCommands } from "./commands/files.js";
 import { addServerCommands } from "./commands/servers.js";
 import { EXIT_CODES, reportFailure } from "./exit.js";
+import { dieOf, Interrupted } from "./interrupt.js";
 
 const { version, description } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8")) as {
   version: string;
@@ -41,7 +42,8 @@ addServerCommands(program);
 try {
   await program.parseAsync();
 } catch (error) {
-  if (error instanceof InvalidArgumentError) reportFailure(new CairnError("invalid", error.message));
+  if (error instanceof Interrupted) dieOf(error.signal);
+  else if (error instanceof InvalidArgumentError) reportFailure(new CairnError("invalid", error.message));
   else if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT_CODES.invalid;
   else reportFailure(error);
 }

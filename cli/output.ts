@@ -1,9 +1,10 @@
 import { once } from "node:events";
+import { abortable } from "../core/async.js";
 import { escapeControls, quote } from "../core/errors.js";
 
 /** Waits when the reader is slow, so that a long listing never piles up in memory. */
-export async function print(line: string): Promise<void> {
-  if (!process.stdout.write(`${line}\n`)) await once(process.stdout, "drain");
+export async function print(line: string, signal?: AbortSignal): Promise<void> {
+  if (!process.stdout.write(`${line}\n`)) await abortable(once(process.stdout, "drain"), signal);
 }
 
 export function warn(message: string): void {

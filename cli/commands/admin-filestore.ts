@@ -1,5 +1,6 @@
 import { Argument, type Command } from "commander";
 import type { DirectStore } from "../../client/direct-store.js";
+import { abortable } from "../../core/async.js";
 import type { Entry } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import { MAX_VERSION } from "../../core/limits.js";
@@ -11,6 +12,7 @@ import * as values from "../values.js";
 
 interface Flags {
   json?: boolean;
+  timeout?: number;
   revision?: bigint;
   chain?: string[];
 }
@@ -26,8 +28,8 @@ const VERBS: Record<string, Verb> = {
   list: {
     usage: "",
     description: "list its files and tombstones",
-    async run(store, _, flags) {
-      for await (const entry of store.list()) await printEntry(entry, flags);
+    async run(store, _, flags, signal) {
+      for await (const entry of store.list()) await abortable(printEntry(entry, flags), signal);
     },
   },
   read: {
@@ -60,7 +62,7 @@ const VERBS: Record<string, Verb> = {
     usage: "PATH FROM",
     description: "have it fetch a path from the store at FROM, a HOST:PORT",
     run: async (store, [path = "", from = ""], flags) =>
-      printEntry(await store.copy(values.clusterPath(path), from), flags),
+      printEntry(await store.copy(values.clusterPath(path), values.address(from)), flags),
   },
   bump: {
     usage: "PATH [VERSION]",
@@ -118,12 +120,13 @@ async function run(address: string, action: string, operands: string[], flags: F
   if (operands.length > names.length || operands.length < names.filter((name) => !name.startsWith("[")).length)
     throw new CairnError("invalid", `Write it as: cairn admin filestore HOST:PORT ${`${action} ${verb.usage}`.trim()}`);
   const signal = untilInterrupted();
-  const [{ DirectStore }, { GrpcTransport }, { Peers }] = await Promise.all([
+  const [{ DirectStore }, { GrpcTransport }, { Peers }, { DEFAULT_LINK_TIMEOUT_MS }] = await Promise.all([
     import("../../client/direct-store.js"),
     import("../../rpc/grpc-transport.js"),
     import("../../rpc/peers.js"),
+    import("../../rpc/grpc-options.js"),
   ]);
-  const transport = new GrpcTransport();
+  const transport = new GrpcTransport(flags.timeout && Math.min(flags.timeout, DEFAULT_LINK_TIMEOUT_MS));
   try {
     await verb.run(new DirectStore(new Peers(transport), address, signal), operands, flags, signal);
   } finally {

@@ -104,7 +104,7 @@ async function remove(targets: string[], flags: ClientFlags, command: Command): 
     for (const path of paths) {
       try {
         await cairn.delete(path, { signal });
-        if (flags.json) await print(toJson({ path, deleted: true }));
+        if (flags.json) await print(toJson({ path, deleted: true }), signal);
       } catch (error) {
         if (!hasCode(error, "not_found")) throw error;
         reportFailure(error);
@@ -123,7 +123,7 @@ async function list(
     let stale = false;
     for await (const item of cairn.list(glob && values.withLeadingSlash(glob), { signal, partial: flags.partial })) {
       stale ||= item.stale;
-      await print(show(item));
+      await print(show(item), signal);
     }
     if (stale) warn("Stores are away, so this listing may be incomplete or out of date.");
   });

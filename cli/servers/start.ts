@@ -81,9 +81,11 @@ export async function serveNameServer(
 
 export async function serveFileStore({ runtime, oracle, teardown, signal }: Host, flags: StoreFlags): Promise<Server> {
   const { listener, transport, advertised } = await openEndpoint(FileStore, flags, teardown);
+  // First, so that a mistyped ZooKeeper address leaves no new store behind.
+  const session = await oracle.connect(signal);
+  teardown.add(() => session.close());
   const disk = await openDirectory(flags.dir, runtime.randomId().slice(0, STORE_ID_DIGITS));
   teardown.add(() => disk.close());
-  const session = await oracle.connect(signal);
   const store = startFileStore(
     { runtime, transport, oracle, session, disk, address: advertised },
     {
