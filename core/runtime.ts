@@ -13,7 +13,7 @@ export type Cancel = () => void;
 export interface Clock {
   /** Monotonic: only differences mean anything. */
   nowMs(): number;
-  /** Since the Unix epoch. Shown to users, never used to decide anything. */
+  /** Since the Unix epoch. It may jump either way. */
   wallMs(): number;
   /** A delay of 0 runs the callback once pending I/O has had its turn. */
   after(delayMs: number, callback: () => void): Cancel;

@@ -36,6 +36,9 @@ export function collectionHandlers(
       if (throughReport !== undefined) {
         const { result } = await index.commit("raiseWatermark", { version, throughReport: Number(throughReport) });
         if (!result) throw new CairnError("invalid", `The store is not sealed and swept for a bump to ${version}.`);
+        // A report from before the bump must not arrive after /minver has passed it. The leader would take the
+        // copy for swept, and a file that it does not know of is never dropped but is raised by every round.
+        await registration?.flushed();
         return {};
       }
       const { result, reported } = await index.commit("bump", { ids: entries.map(idOf), version, revive: byLeader });

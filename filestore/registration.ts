@@ -15,6 +15,7 @@ import type { Space } from "./space.js";
 /** Past this, sending the inventory again is the better way to catch up. */
 const MAX_QUEUED_CHANGES = 200_000;
 const CALL_TIMEOUT_MS = 30_000;
+const HUNG_DISK_MS = 30_000;
 
 export interface RegistrationParts {
   readonly runtime: Runtime;
@@ -150,10 +151,12 @@ export class Registration {
   }
 
   private async sendHeartbeats(intervalMs: number): Promise<never> {
-    const { runtime, space, membership } = this.parts;
+    const { runtime, index, space, membership } = this.parts;
     const { signal } = this.lifetime;
     for (;;) {
       await sleep(runtime.clock, intervalMs, signal);
+      // While it beats, the leader keeps sending it writes and waiting for them.
+      if (index.stalledMs > HUNG_DISK_MS) throw new CairnError("unavailable", "The disk has stopped answering.");
       const request = { session: this.session, disk: diskToWire(space.use) };
       const { state } = await this.leader.heartBeat(request, { signal, timeoutMs: CALL_TIMEOUT_MS });
       // Not awaited: a slow disk must not make the next beat late.

@@ -1,10 +1,9 @@
 // For each rule of collection, the shortest sequence of events that would lose data without it.
 import test from "ava";
 import { checksumOf } from "#core/checksum.js";
-import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { Verdict } from "#proto/gen/cairn/v1/nameserver_pb.js";
 import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { startGate } from "./support/gate.js";
+import { addGated } from "./support/gate.js";
 import { eventually } from "./support/wait.js";
 
 const PATH = "/file";
@@ -17,12 +16,7 @@ async function stage(t) {
   const [nameserver] = cluster.nameservers;
   const leader = cluster.peers.nameserver(nameserver.address);
 
-  async function addGatedStore() {
-    const gate = await startGate(FileStore, () => cluster.storeAt(gate.address)?.listening);
-    t.teardown(() => gate.close());
-    return Object.assign(await cluster.addStore({ advertise: gate.address }), { gate });
-  }
-  const stores = await Promise.all([addGatedStore(), addGatedStore(), addGatedStore()]);
+  const stores = await Promise.all(Array.from({ length: 3 }, () => addGated(t, cluster, "store")));
   await cluster.untilStoresUp(3);
   const cairn = await cluster.connect();
 

@@ -34,10 +34,10 @@ export async function writeTombstone(cluster: Cluster, repair: Repair, id: Entry
   let result: WriteResult = NOT_WRITTEN;
   let waiting = stores.length;
   const send = async (store: Member): Promise<void> => {
-    const answer = await store.client.delete(request, { timeoutMs: STORE_TIMEOUT_MS }).then(
-      (response) => resultFromWire(response.result),
-      (error: unknown) => (store.noteFailure(error), failedCall(error)),
-    );
+    const answer = await store.client
+      .delete(request, { timeoutMs: STORE_TIMEOUT_MS })
+      .then((response) => resultFromWire(response.result))
+      .catch((error: unknown) => (store.noteFailure(error), failedCall(error)));
     result = mergeResults(result, answer);
     waiting--;
     answers.notify();

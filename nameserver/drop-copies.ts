@@ -1,6 +1,6 @@
 import { encodedSizeBound, type EntryId } from "../core/entry.js";
 import { pagesOf } from "../core/pages.js";
-import type { Member } from "./member.js";
+import { COMMAND_TIMEOUT_MS, type Member } from "./member.js";
 
 /** Copies to remove, by store. */
 export class DropList {
@@ -30,5 +30,3 @@ export class DropList {
     return total;
   }
 }
-
-export const COMMAND_TIMEOUT_MS = 30_000;

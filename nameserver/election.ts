@@ -53,22 +53,26 @@ export async function campaign(
  * session has expired, so it counts from the moment at which it last sent a request that the quorum answered.
  */
 export class Lease {
-  private validUntilMs = -Infinity;
+  private confirmed: { nowMs: number; wallMs: number } | undefined;
 
   constructor(private readonly candidate: Candidate) {}
 
   get valid(): boolean {
-    return this.candidate.clock.nowMs() < this.validUntilMs && !this.candidate.signal.aborted;
+    const { clock, session, signal } = this.candidate;
+    if (!this.confirmed || signal.aborted) return false;
+    // The monotonic clock stands still while a machine is suspended. The wall clock does not.
+    const ageMs = Math.max(clock.nowMs() - this.confirmed.nowMs, clock.wallMs() - this.confirmed.wallMs);
+    // Less than the whole timeout: a ZooKeeper follower tells its leader of a session's activity only periodically.
+    return ageMs < (session.timeoutMs * 2) / 3;
   }
 
   /** False if the session no longer owns /leader. */
   async renew(): Promise<boolean> {
     const { clock, session } = this.candidate;
-    const sentMs = clock.nowMs();
+    const sent = { nowMs: clock.nowMs(), wallMs: clock.wallMs() };
     await session.sync();
     const owned = (await session.get(LEADER))?.owned ?? false;
-    // Less than the whole timeout: a ZooKeeper follower tells its leader of a session's activity only periodically.
-    this.validUntilMs = owned ? sentMs + (session.timeoutMs * 2) / 3 : -Infinity;
+    this.confirmed = owned ? sent : undefined;
     return owned;
   }
 

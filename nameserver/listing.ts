@@ -7,7 +7,7 @@ import { toSortKey } from "../core/path.js";
 import { entryToWire } from "../proto/convert.js";
 import type { ListedSchema, ListRequest } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Cluster } from "./cluster.js";
-import type { Lookup } from "./lookup.js";
+import { type Lookup, unsettled } from "./lookup.js";
 
 /** How long a listing keeps the event loop before it lets other calls in. */
 const TURN_MS = 5;
@@ -42,6 +42,8 @@ export async function* listPages(
       if (walk.matches(path)) {
         const peeked = lookup.peek(path);
         const { revision, certain } = peeked.certain ? peeked : await lookup.find(path);
+        // Leaving a path out says that it is deleted, and that cannot be marked as stale.
+        if (revision?.entry.tombstone && !certain && !request.partial) throw unsettled(path);
         if (revision && !revision.entry.tombstone) {
           const folder = folderOf(walk, path);
           listed =

@@ -11,6 +11,8 @@ export interface MemberIdentity {
   readonly address: string;
 }
 
+/** For orders that take a store one commit. */
+export const COMMAND_TIMEOUT_MS = 30_000;
 const RETRY_MS = 1000;
 
 /** One registration of one store. A store that registers again is a new member. */

@@ -2,7 +2,7 @@ import { ignore, sleep } from "../core/async.js";
 import { messageOf } from "../core/errors.js";
 import { entryFromWire } from "../proto/convert.js";
 import type { Cluster } from "./cluster.js";
-import type { Member } from "./member.js";
+import { COMMAND_TIMEOUT_MS, type Member } from "./member.js";
 
 const RETRY_MS = 1000;
 
@@ -18,16 +18,21 @@ export async function keepSwept(cluster: Cluster, member: Member): Promise<void>
     try {
       if (returning && minver > 0n) await bumpSurvivors(cluster, member, minver);
       returning = false;
+      readmit(cluster, member);
       if (minver > 0n) await member.client.sweep({ session, minver }, { signal });
       member.sweptBelow = minver;
     } catch (error) {
       if (!signal.aborted)
         runtime.log.warn({ address: member.address, cause: messageOf(error) }, "a store could not sweep");
     }
-    member.readmitted = true;
-    changes.notify();
+    readmit(cluster, member);
     if (member.sweptBelow < minver) await sleep(runtime.clock, RETRY_MS, signal).catch(ignore);
   }
+}
+
+function readmit({ changes }: Cluster, member: Member): void {
+  member.readmitted = true;
+  changes.notify();
 }
 
 /** Rule 10 (return): of the entries that /minver passed while the store was away, those that still win stay. */
@@ -39,6 +44,7 @@ async function bumpSurvivors(cluster: Cluster, { client, session, signal }: Memb
         ({ path, revision, tombstone }) => !tombstone && cluster.namespace.winner(path)?.entry.revision === revision,
       )
       .map(({ path, revision }) => ({ path, revision }));
-    if (entries.length > 0) await client.bumpVersion({ session, version: minver, entries }, { signal });
+    if (entries.length > 0)
+      await client.bumpVersion({ session, version: minver, entries }, { signal, timeoutMs: COMMAND_TIMEOUT_MS });
   }
 }

@@ -2,8 +2,8 @@ import { scope } from "../core/async.js";
 import { type EntryId, isNewer } from "../core/entry.js";
 import { CairnError, quote } from "../core/errors.js";
 import type { Cluster } from "./cluster.js";
-import { COMMAND_TIMEOUT_MS, DropList } from "./drop-copies.js";
-import type { Member } from "./member.js";
+import { DropList } from "./drop-copies.js";
+import { COMMAND_TIMEOUT_MS, type Member } from "./member.js";
 import { type Revision, revisionsFrom } from "./namespace.js";
 import { hasRoom } from "./placement.js";
 import type { Repair } from "./repair.js";
@@ -45,7 +45,6 @@ export async function runRound(cluster: Cluster, repair: Repair, target: bigint)
     const seals = await sealAll(cluster, target, options);
 
     // Rule 3 (seal): from here on nothing below the target can appear that the leader has not seen.
-    cluster.roundTarget = target;
     repair.hurry(target);
     const layered = [...namespace.layered].flatMap((path) => namespace.winner(path)?.entry ?? []);
     // Rule 4 (settled). Every path outside `needy` is fully replicated already.
@@ -80,6 +79,8 @@ async function sealAll(
       cluster.registered.map(({ client, session }) => client.seal({ session, target }, options)),
     );
     options.signal.throwIfAborted();
+    // In the same turn as the ticket, or a copy could pass the seal with a version that the bump has missed.
+    cluster.roundTarget = target;
     return seals.map(({ lastReport }) => lastReport);
   } finally {
     cluster.copyTicket = target;

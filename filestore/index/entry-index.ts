@@ -27,6 +27,7 @@ export class EntryIndex {
   private latest: StoreState;
   private readonly queue: { command: Command; done: Deferred<Outcome<unknown>> }[] = [];
   private committing = false;
+  private flushingSinceMs: number | undefined;
   private stopped: CairnError | undefined;
 
   /** `onFailure` is called once if the index can no longer be trusted. The store must then stop. */
@@ -44,6 +45,11 @@ export class EntryIndex {
 
   get state(): Readonly<StoreState> {
     return this.latest;
+  }
+
+  /** How long the present flush has been going on. */
+  get stalledMs(): number {
+    return this.flushingSinceMs === undefined ? 0 : this.clock.nowMs() - this.flushingSinceMs;
   }
 
   commit<Name extends CommandName>(name: Name, argument: Argument<Name>): Promise<Outcome<Result<Name>>> {
@@ -64,6 +70,7 @@ export class EntryIndex {
       const batch = this.queue.splice(0, MAX_BATCH_COMMANDS);
       try {
         if (this.stopped) throw this.stopped;
+        this.flushingSinceMs = this.clock.nowMs();
         const { outcomes, state, madeGarbage } = await this.commitBatch(batch.map(({ command }) => command));
         this.latest = state;
         for (const [position, { result, changes }] of outcomes.entries())
@@ -79,6 +86,7 @@ export class EntryIndex {
       }
     }
     this.committing = false;
+    this.flushingSinceMs = undefined;
   }
 
   private fail(error: unknown): CairnError {

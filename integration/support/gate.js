@@ -1,5 +1,7 @@
 import { deferred } from "#core/async.js";
 import { CairnError } from "#core/errors.js";
+import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
+import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
 import { listen } from "#rpc/grpc-server.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { clientOf, routesOf } from "#rpc/service.js";
@@ -10,7 +12,7 @@ import { eventually } from "./wait.js";
  * A loopback relay to the server at `getTargetAddress()`, which can delay or lose the calls of one unary method
  * while all others pass. A TCP proxy cannot do that, because unary calls share one stream.
  */
-export async function startGate(service, getTargetAddress) {
+async function startGate(service, getTargetAddress) {
   const transport = new GrpcTransport(3000);
   const obstacles = new Map();
 
@@ -55,4 +57,15 @@ export async function startGate(service, getTargetAddress) {
       transport.close();
     },
   };
+}
+
+/** Adds a server that the others reach through its `gate`. */
+export async function addGated(t, cluster, role, flags = {}) {
+  const gate = await startGate(
+    role === "store" ? FileStore : NameServer,
+    () => cluster.servers.find((server) => server.flags.advertise === gate.address)?.listening,
+  );
+  t.teardown(() => gate.close());
+  const gated = { ...flags, advertise: gate.address };
+  return Object.assign(await (role === "store" ? cluster.addStore(gated) : cluster.addNameServer(gated)), { gate });
 }

@@ -1,0 +1,34 @@
+import test from "ava";
+import { Lease } from "#nameserver/election.js";
+
+function leaseOn(time, { owned = true, roundTripMs = 0 } = {}) {
+  const clock = { nowMs: () => time.nowMs, wallMs: () => time.wallMs };
+  const session = { timeoutMs: 6000, sync: async () => void (time.nowMs += roundTripMs), get: async () => ({ owned }) };
+  return new Lease({ clock, session, signal: new AbortController().signal });
+}
+
+test("a lease counts from when the request was sent, not from its answer", async (t) => {
+  const time = { nowMs: 0, wallMs: 0 };
+  const lease = leaseOn(time, { roundTripMs: 3999 });
+  t.false(lease.valid);
+  await lease.renew();
+  t.true(lease.valid);
+  time.nowMs++;
+  t.false(lease.valid);
+});
+
+test("a lease does not survive a suspended machine, whose monotonic clock stands still", async (t) => {
+  const time = { nowMs: 0, wallMs: 0 };
+  const lease = leaseOn(time);
+  await lease.renew();
+  time.wallMs += 60_000;
+  t.false(lease.valid);
+  await lease.renew();
+  t.true(lease.valid);
+});
+
+test("there is no lease once /leader is another session's", async (t) => {
+  const lease = leaseOn({ nowMs: 0, wallMs: 0 }, { owned: false });
+  t.false(await lease.renew());
+  t.false(lease.valid);
+});
