@@ -68,3 +68,54 @@ export async function collectNow(context: Context, signal?: AbortSignal): Promis
   if (blocker) throw new CairnError("unavailable", `Nothing was collected: ${blocker}.`);
   return { minver, tombstones: Number(tombstones), outdatedCopies: Number(outdatedCopies), files: Number(files) };
 }
+
+export interface Finding {
+  problem: string;
+  path?: string;
+  tombstone?: boolean;
+  soundCopies?: number;
+  damagedCopies?: number;
+  detail?: string;
+}
+
+/** After a failover it starts again, since the new leader's findings replace the old one's. */
+export async function* findProblems(context: Context, signal?: AbortSignal): AsyncGenerator<Finding> {
+  const operation = new Operation(context, signal);
+  try {
+    for (;;) {
+      try {
+        for await (const { findings } of operation.streamFromLeader((leader, call) =>
+          leader.fsck({}, { signal: call }),
+        ))
+          for (const { problem, path, tombstone, soundCopies, damagedCopies, detail } of findings)
+            yield path ? { problem, path, tombstone, soundCopies, damagedCopies } : { problem, detail };
+        return;
+      } catch (error) {
+        await operation.pauseAfter(error);
+      }
+    }
+  } finally {
+    operation.end();
+  }
+}
+
+export interface Stakes {
+  onRoster: boolean;
+  partial: boolean;
+  unavailableFiles: number;
+  unavailablePaths: string[];
+  stillAwaited: string[];
+}
+
+export async function forgetStore(
+  context: Context,
+  storeId: string,
+  options: { preview?: boolean; signal?: AbortSignal } = {},
+): Promise<Stakes> {
+  const { onRoster, partial, unavailableFiles, unavailablePaths, stillAwaited } = await Operation.run(
+    context,
+    options.signal,
+    (operation) => operation.askLeader((leader, call) => leader.forget({ storeId, preview: options.preview }, call)),
+  );
+  return { onRoster, partial, unavailableFiles: Number(unavailableFiles), unavailablePaths, stillAwaited };
+}

@@ -66,6 +66,16 @@ export class DirectStore {
       for (const { entry, damaged } of entries) yield { ...entryFromWire(entry), damaged };
   }
 
+  async scrub(): Promise<{ files: number; bytes: number; damaged: string[] }> {
+    const total = { files: 0, bytes: 0, damaged: [] as string[] };
+    for await (const { files, bytes, damagedPaths } of this.store.scrub({}, this.options)) {
+      total.files += Number(files);
+      total.bytes += Number(bytes);
+      total.damaged.push(...damagedPaths);
+    }
+    return total;
+  }
+
   async entry(path: string): Promise<Entry> {
     return entryFromWire((await this.store.fetch({ path, length: 0n }, this.options)).header);
   }

@@ -78,9 +78,13 @@ export function systemCode(error: unknown): string | undefined {
 
 const DISK_FULL_CODES = new Set(["ENOSPC", "EDQUOT", "SQLITE_FULL"]);
 
+export function isDiskFull(error: unknown): boolean {
+  return DISK_FULL_CODES.has(systemCode(error) ?? "");
+}
+
 export function asCairnError(error: unknown): CairnError {
   if (error instanceof CairnError) return error;
-  if (DISK_FULL_CODES.has(systemCode(error) ?? ""))
+  if (isDiskFull(error))
     return new CairnError("no_space", "The disk is full; delete files or add a store.", { cause: error });
   return new CairnError("unavailable", messageOf(error), { cause: error });
 }

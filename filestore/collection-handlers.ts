@@ -46,8 +46,10 @@ export function collectionHandlers(
       return { bumped: result };
     },
 
-    async drop({ session, entries }) {
+    async drop({ session, entries, sequence }) {
       const registration = link.registrationNamed(session);
+      if (sequence <= registration.lastDrop) throw new CairnError("invalid", "The Drop is a repeat, or was overtaken.");
+      registration.lastDrop = sequence;
       const { result } = await index.commit("drop", entries.map(idOf));
       await registration.flushed();
       return { dropped: result };

@@ -1,8 +1,8 @@
-import { existsSync, statfsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { readdir, readFile, rename, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import Sqlite from "better-sqlite3";
-import { asCairnError, CairnError, messageOf, quote, systemCode } from "../core/errors.js";
+import { asCairnError, CairnError, isDiskFull, messageOf, quote, systemCode } from "../core/errors.js";
 import { MiB } from "../core/limits.js";
 import { makeDirectoryDurably, syncDirectory, writeFileDurably } from "../disk/durable.js";
 import { lockDirectory } from "../disk/lock.js";
@@ -12,11 +12,14 @@ import { openIndexFile } from "./index/connection.js";
 import { createSchema } from "./index/schema.js";
 import { loadState } from "./index/state.js";
 import { startWriterThread } from "./index/writer-thread.js";
+import { availableBytes, Ballast, isBrimFull } from "./reserve.js";
 
 const FORMAT = 1;
 const FORMAT_FILE = "format";
 const INDEX_FILE = "index.db";
 const BLOBS = "blobs";
+/** A larger one would delay the start. Registration and the scrub then find its damage, and stop the store. */
+const LARGEST_CHECKED_INDEX_BYTES = 128 * MiB;
 
 /** Opens a store's directory, or makes a new store there if it holds none. */
 export async function openDirectory(path: string, newStoreId: string): Promise<StoreDisk> {
@@ -28,6 +31,7 @@ export async function openDirectory(path: string, newStoreId: string): Promise<S
     await makeDirectoryDurably(directory);
     unlock = lockDirectory(directory);
     if (!(await checkFormat(directory))) await initialize(directory, newStoreId);
+    if (isBrimFull(directory)) new Ballast(directory).release();
     await makeDirectoryDurably(join(directory, BLOBS));
     return open(directory, unlock);
   } catch (error) {
@@ -113,22 +117,29 @@ function open(directory: string, unlock: () => void): StoreDisk {
 function openChecked(directory: string): Sqlite.Database {
   let database: Sqlite.Database | undefined;
   try {
-    database = openIndexFile(join(directory, INDEX_FILE));
+    const file = join(directory, INDEX_FILE);
+    database = openIndexFile(file);
     loadState(database);
+    checkIntegrity(database, statSync(file).size);
     // A process that was killed may have left its last commit unflushed, and the store is about to report it.
     database.pragma("wal_checkpoint(PASSIVE)");
     return database;
   } catch (error) {
     database?.close();
-    throw asCairnError(error).code === "no_space" ? error : unreadableIndex(directory, error);
+    // SQLite has several ways to say that it could not make its side files, and none means that the index is bad.
+    if (isDiskFull(error) || isBrimFull(directory)) throw noRoomToStart(directory);
+    throw unreadableIndex(directory, error);
   }
 }
 
-/** The reserve leaves room for the index to record deletes. */
-function availableBytes(directory: string): number {
-  const { bavail, blocks, bsize } = statfsSync(directory);
-  const reserveBytes = Math.min(Math.max((blocks * bsize) / 100, 16 * MiB), 256 * MiB);
-  return bavail * bsize - reserveBytes;
+function checkIntegrity(database: Sqlite.Database, sizeBytes: number): void {
+  if (sizeBytes > LARGEST_CHECKED_INDEX_BYTES) return;
+  const verdict = database.pragma("integrity_check(1)", { simple: true }) as string;
+  if (verdict !== "ok") throw new Error(verdict.replace(/\s+/g, " "));
+}
+
+function noRoomToStart(directory: string): CairnError {
+  return new CairnError("no_space", `The disk that holds ${quote(directory)} is full; free a few MiB and start again.`);
 }
 
 function unreadableIndex(directory: string, cause: unknown): CairnError {

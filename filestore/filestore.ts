@@ -18,11 +18,12 @@ import { LeaderLink } from "./leader-link.js";
 import { LocalStore } from "./local-store.js";
 import { Membership } from "./membership.js";
 import { readHandlers } from "./read-handlers.js";
+import { Scrubber, type ScrubSettings } from "./scrubber.js";
 import { Space } from "./space.js";
 import { type UploadLimits, Uploads } from "./uploads.js";
 import { writeHandlers } from "./write-handlers.js";
 
-export interface FileStoreSettings extends UploadLimits {
+export interface FileStoreSettings extends UploadLimits, ScrubSettings {
   readonly heartbeatMs: number;
   readonly capacityBytes?: number;
 }
@@ -66,12 +67,14 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
   const parts = { runtime, peers, oracle, index, space, membership, local, uploads, address, runId };
   const link = new LeaderLink({ ...parts, heartbeatMs: settings.heartbeatMs }, oracle, peers);
   const copier = new Copier(parts, signal);
+  const scrubber = new Scrubber(parts);
 
   const tasks = [
     oracle.run(environment.session, signal),
     link.run(signal),
     blobs.reapUntil(signal),
     membership.followOracle(signal),
+    scrubber.runInBackground(settings, signal),
   ];
   const ended = Promise.allSettled(tasks);
 
@@ -83,6 +86,7 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
       const entry = await copier.copy(request);
       return { entry: entry && entryToWire(entry) };
     },
+    scrub: (_, call) => scrubber.scrubNow(call.signal),
     stats() {
       const { storeId, files, tombstones, damaged, seen } = index.state;
       const counts = { files: BigInt(files), tombstones: BigInt(tombstones), damaged: BigInt(damaged) };

@@ -4,7 +4,7 @@ import { CairnError } from "../core/errors.js";
 import type { SeenState, Term } from "../core/term.js";
 import type { OracleFollower } from "../oracle/follower.js";
 import type { EntryIndex } from "./index/entry-index.js";
-import { formatSeen, mergeSeen } from "./index/state.js";
+import { isNews } from "./index/state.js";
 
 /** Which cluster a store belongs to, and whose word it takes. */
 export class Membership {
@@ -32,12 +32,15 @@ export class Membership {
     const seen = this.index.state.seen ?? { ...NOTHING_SEEN, clusterId: roster.clusterId };
     if (roster.clusterId !== seen.clusterId) return;
     // A /minver above /maxver is nobody's target, and believing it would expire every entry.
-    await this.remember(minver <= maxVersion(maxver, seen.maxver) ? { ...seen, minver } : seen);
+    const believable = minver <= maxVersion(maxver, seen.maxver);
+    // A new term is taken only from the leader, in one piece: the znodes are not read at one moment.
+    const stores = roster.termId === seen.termId ? { rosterSerial: roster.serial, storeIds: roster.stores } : {};
+    await this.remember({ ...seen, ...stores, minver: believable ? minver : seen.minver });
   }
 
   async remember(news: SeenState): Promise<void> {
     const { seen } = this.index.state;
-    if (!seen || formatSeen(mergeSeen(seen, news)) !== formatSeen(seen)) await this.index.commit("remember", news);
+    if (!seen || isNews(seen, news)) await this.index.commit("remember", news);
   }
 
   /**

@@ -1,6 +1,6 @@
 import { sleep } from "../core/async.js";
 import type { Entry } from "../core/entry.js";
-import { CairnError, quote } from "../core/errors.js";
+import { CairnError } from "../core/errors.js";
 import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
 import type { Runtime } from "../core/runtime.js";
 import { entryToWire } from "../proto/convert.js";
@@ -51,10 +51,7 @@ export function readHandlers(
     async verify(request, { signal }) {
       const content = local.open(request);
       try {
-        if (content.held.damaged)
-          throw new CairnError("corrupt", `This store's copy of ${quote(request.path)} is damaged.`);
-        const pieces = content.read(0, content.held.entry.size);
-        for await (const _ of pieces) signal.throwIfAborted();
+        await content.verify(() => signal.throwIfAborted());
         return {};
       } finally {
         content.close();

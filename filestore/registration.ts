@@ -38,6 +38,7 @@ interface Queued {
  */
 export class Registration {
   readonly session: string;
+  lastDrop = 0n;
   private readonly lifetime: AbortController;
   private readonly changes: Notifier;
   private readonly queue: Queued[] = [];

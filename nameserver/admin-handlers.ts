@@ -6,8 +6,10 @@ import type { Handlers } from "../rpc/service.js";
 import { describeProblem } from "./admission.js";
 import type { Cluster } from "./cluster.js";
 import type { Collection } from "./collection.js";
+import { forget } from "./forget.js";
+import { fsck } from "./fsck.js";
 
-export type AdminHandlers = Pick<Handlers<typeof NameServer>, "status" | "collect">;
+export type AdminHandlers = Pick<Handlers<typeof NameServer>, "status" | "collect" | "fsck" | "forget">;
 
 export function adminHandlers(cluster: Cluster, collection: Collection, address: string): AdminHandlers {
   const { namespace, ledger } = cluster;
@@ -26,6 +28,10 @@ export function adminHandlers(cluster: Cluster, collection: Collection, address:
         problem: cluster.problem === undefined ? undefined : describeProblem(cluster.problem),
       };
     },
+
+    fsck: (_, { signal }) => fsck(cluster, signal),
+
+    forget: ({ storeId, preview }) => forget(cluster, storeId, preview),
 
     async collect() {
       const result = await collection.collectNow();

@@ -4,7 +4,6 @@ import { validatePath } from "../core/path.js";
 import { entryToWire } from "../proto/convert.js";
 import { type NameServer, Verdict } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../rpc/service.js";
-import { describeProblem } from "./admission.js";
 import type { Cluster } from "./cluster.js";
 import { tooFewStores, writeTombstone } from "./deletion.js";
 import { listPages } from "./listing.js";
@@ -14,9 +13,7 @@ import { revisionsFrom, soundHolders } from "./namespace.js";
 import { hasRoom, pickStores, rankStores } from "./placement.js";
 import { shuffled, suspectsLast } from "./repair-plan.js";
 import type { Repair } from "./repair.js";
-
-/** A call that arrives while the stores are registering is held this long before it is told to try again. */
-const START_WAIT_MS = 1000;
+import { awaitServing, checkStillLeading } from "./serving.js";
 
 export type ClientHandlers = Pick<
   Handlers<typeof NameServer>,
@@ -95,22 +92,6 @@ export function clientHandlers(cluster: Cluster, repair: Repair): ClientHandlers
     },
   };
 }
-
-async function awaitServing(cluster: Cluster): Promise<void> {
-  const { changes, signal } = cluster;
-  await changes.until(() => cluster.started || cluster.problem !== undefined, { signal, timeoutMs: START_WAIT_MS });
-  const refusal = (message: string): CairnError => new CairnError("unavailable", message, { reason: "declined" });
-  if (cluster.problem !== undefined) throw refusal(`The leader refuses to serve: ${describeProblem(cluster.problem)}.`);
-  if (!cluster.lease.valid) throw refusal(NO_LEASE);
-  if (!cluster.started) throw refusal(`The leader is waiting for stores to register: ${cluster.describeAway()}.`);
-}
-
-/** Rule 9 (fencing): checked after the work, so that no successor existed at any moment that the answer reflects. */
-function checkStillLeading(cluster: Cluster): void {
-  if (!cluster.inCommand) throw new CairnError("unavailable", NO_LEASE);
-}
-
-const NO_LEASE = "The leader cannot confirm that it still leads; check that ZooKeeper is running.";
 
 function checkHandedOut({ versions }: Cluster, version: bigint): void {
   validateVersion(version);

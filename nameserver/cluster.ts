@@ -160,10 +160,12 @@ export class Cluster {
     this.registeredMembers = this.members.filter((member) => member.registered);
     const { stores, lost } = this.ledger.roster;
     const { away } = this;
+    // Rule 8 (partial view): a store that is declared lost is still waited for while any other might have the file.
+    const givenUp = away.every((id) => lost.includes(id));
+    if (givenUp && away.length > 0) this.namespace.giveUpUnavailable();
     // A roster too short for a quorum has never acknowledged anything, but it is also what an emptied ZooKeeper
     // looks like, and "not found" would be a lie there.
-    if (stores.length >= this.quorum)
-      this.everComplete ||= away.length < this.quorum || away.every((id) => lost.includes(id));
+    if (stores.length >= this.quorum) this.everComplete ||= away.length < this.quorum || givenUp;
     this.stability.abort(new CairnError("unavailable", cause));
     this.stability = scope();
     this.changes.notify();

@@ -18,7 +18,7 @@ export class DropList {
     const sendTo = async (store: Member, ids: EntryId[]): Promise<void> => {
       for (const entries of pagesOf(ids, encodedSizeBound)) {
         const { dropped } = await store.client.drop(
-          { session: store.session, entries },
+          { session: store.session, entries, sequence: ++store.dropsSent },
           { signal, timeoutMs: COMMAND_TIMEOUT_MS },
         );
         total += dropped;

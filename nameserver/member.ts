@@ -27,6 +27,7 @@ export class Member implements MemberIdentity {
   readmitted = false;
   sweptBelow = 0n;
   lastSequence = 0n;
+  dropsSent = 0n;
   /** Kept by the namespace. */
   files = 0;
   heardAtMs: number;

@@ -81,6 +81,8 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
     addFileOrTombstone: (...call) => leading().addFileOrTombstone(...call),
     status: (...call) => leading().status(...call),
     collect: (...call) => leading().collect(...call),
+    fsck: (...call) => leading().fsck(...call),
+    forget: (...call) => leading().forget(...call),
   });
 
   return {

@@ -38,6 +38,11 @@ export function soundHolders<H>({ holders, damaged }: Revision<H>): readonly H[]
   return damaged.length === 0 ? holders : holders.filter((holder) => !damaged.includes(holder));
 }
 
+/** A tombstone or an empty file needs no holder: the leader knows all that there is to it. */
+export function isOutOfReach<H>({ entry, holders }: Revision<H>): boolean {
+  return entry.size > 0 && holders.length === 0;
+}
+
 /** The winner and the revisions under it, newest first. */
 export function* revisionsFrom<R extends { older: R | undefined }>(winner: R | undefined): Generator<R> {
   for (let revision = winner; revision; revision = revision.older) yield revision;
@@ -145,6 +150,20 @@ export class Namespace<H extends Holder> {
     for (const [path, winner] of this.winners)
       if (winner.older || winner.holders.includes(holder))
         this.remove(holder, { path, revision: winner.entry.revision });
+  }
+
+  /** The paths of files that cannot be copied, because no registered store has their winner. */
+  *unavailable(): Generator<string> {
+    for (const path of this.needy[0] ?? []) {
+      const winner = this.winners.get(path);
+      if (winner && isOutOfReach(winner)) yield path;
+    }
+  }
+
+  /** Stops remembering those winners. The newest revision that is left of each, if any, wins in its place. */
+  giveUpUnavailable(): void {
+    for (const path of [...this.unavailable()])
+      this.change(path, (winner) => keepOnly(winner, (node) => !isOutOfReach(node)));
   }
 
   /** Forgets the tombstones that a new /minver has passed. Returns how many paths are gone with them. */

@@ -1,4 +1,4 @@
-import { type Revision, revisionsFrom, soundHolders } from "./namespace.js";
+import { isOutOfReach, type Revision, revisionsFrom, soundHolders } from "./namespace.js";
 import { hasRoom, type Placeable, rankStores } from "./placement.js";
 
 export interface Repairable extends Placeable {
@@ -27,7 +27,7 @@ export function planCopy<S extends Repairable>(
 ): CopyPlan<S> | undefined {
   const { entry, holders, damaged } = winner;
   const sound = soundHolders(winner);
-  if (sound.length >= context.replicas || (entry.size > 0 && holders.length === 0)) return undefined;
+  if (sound.length >= context.replicas || isOutOfReach(winner)) return undefined;
   // Rule 11 (damage): a ruined file is copied as a bare, damaged row, so that it blocks nothing.
   const rowOnly = context.ruined && sound.length === 0;
   if (rowOnly && holders.length >= context.replicas) return undefined;

@@ -8,6 +8,9 @@ export const ROSTER = "/roster";
 
 const ROSTER_FORMAT = 1;
 
+/** Unlike damage, this must never be written over. */
+export class NewerFormat extends CairnError {}
+
 export interface Roster {
   readonly clusterId: string;
   /** Raised by each new leader. */
@@ -38,7 +41,7 @@ export function formatRoster(roster: Roster): string {
 export function parseRoster(text: string): Roster {
   const { format, clusterId, epoch, termId, serial, replicas, quorum, stores, lost, behind } = parseObject(text);
   if (isCount(format) && format > ROSTER_FORMAT)
-    throw new CairnError("invalid", `${ROSTER} has format ${format}, which needs a newer release of Cairn.`);
+    throw new NewerFormat("invalid", `${ROSTER} has format ${format}, which needs a newer release of Cairn.`);
   const valid =
     format === ROSTER_FORMAT &&
     typeof clusterId === "string" &&

@@ -3,6 +3,8 @@ import type { ClusterStatus } from "../../client/admin.js";
 import { withConnection } from "../connection.js";
 import { type ClientFlags, withClientFlags, withExample } from "../flags.js";
 import { count, print, showSize, table, toJson } from "../output.js";
+import { fsck, scrub } from "./admin-checks.js";
+import { forget, recover } from "./admin-disasters.js";
 import { addFileStoreCommand } from "./admin-filestore.js";
 
 export function addAdminCommands(program: Command): void {
@@ -11,6 +13,24 @@ export function addAdminCommands(program: Command): void {
     withClientFlags(withExample(admin.command(name).description(description), example));
   add("status", "show the leader, the stores and the state of repair and collection").action(status);
   add("gc", "run a round of garbage collection now").action(collect);
+  add("fsck", "name the files that are unavailable, damaged or short of copies").action(fsck);
+  add("scrub", "have every store read all of its copies now").action(scrub);
+  add(
+    "forget",
+    "declare a store lost for good, so that the cluster stops waiting for it",
+    "cairn admin forget 7986514729b04798",
+  )
+    .argument("<id>", 'the store\'s id, from "cairn admin status"')
+    .option("-y, --yes", "do not ask first")
+    .action(forget);
+  add(
+    "recover",
+    "rebuild an emptied or restored ZooKeeper from the stores",
+    "cairn admin recover --zookeeper zk1:2181/cairn host1:7401 host2:7401 host3:7401",
+  )
+    .argument("<stores...>", "the HOST:PORT of every store")
+    .option("--force", "go on even if too many stores are missing, or another cluster has stores there")
+    .action(recover);
   addFileStoreCommand(admin);
 }
 

@@ -85,6 +85,8 @@ function storeFlags(): Option[] {
       "128",
     ),
     setting("--upload-idle <duration>", "drop an upload that sends nothing for this long", values.duration, "10m"),
+    setting("--scrub-interval <duration>", "time between background checks of every copy", values.duration, "7d"),
+    setting("--scrub-rate <size>", "how much such a check reads in a second; 0 turns it off", values.size, "8MiB"),
   ];
 }
 
@@ -107,6 +109,7 @@ export function addServerCommands(program: Command): void {
       "127.0.0.1:7400",
     ),
     replicas("copies of each file in a new cluster (default: 3, or the number of stores if that is less)"),
+    new Option("--recover", "first rebuild a lost or outdated oracle from the stores"),
     ...leaderFlags(),
     ...storeFlags(),
     ...commonFlags("warn"),

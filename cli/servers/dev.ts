@@ -1,8 +1,9 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
+import { recoverOracle } from "../../client/recovery.js";
 import { parseAddress } from "../../core/address.js";
 import { ignore, sleep } from "../../core/async.js";
-import { CairnError } from "../../core/errors.js";
+import { CairnError, quote } from "../../core/errors.js";
 import type { Runtime } from "../../core/runtime.js";
 import { openEmbeddedOracle } from "../../oracle/embedded.js";
 import { Peers } from "../../rpc/peers.js";
@@ -32,13 +33,18 @@ export async function serveDevCluster(
         { ...flags, listen, dir: join(flags.dir, name) },
       ),
     );
+  if (flags.recover) {
+    const session = await oracle.connect(signal);
+    const addresses = stores.map(({ address }) => address);
+    await recoverOracle(session, new Peers(endpoint.transport), addresses, { signal }).finally(() => session.close());
+  }
   // Last to start, so first to stop: it must not take the stores' leaving for a failure.
   const runtime = runtimeFor("nameserver");
   const replicas = flags.replicas ?? Math.min(3, stores.length);
   const nameserver = await serveNameServer({ runtime, oracle, teardown, signal }, endpoint, { ...flags, replicas });
 
   const failed = Promise.race([nameserver, ...stores].map((server) => server.failed));
-  const failure = await Promise.race([failed, untilWritable(runtime, endpoint, stores.length, signal)]);
+  const failure = await Promise.race([failed, untilWritable(runtime, endpoint, flags.dir, stores.length, signal)]);
   if (failure) throw failure;
   return { address: nameserver.address, failed };
 }
@@ -52,6 +58,7 @@ async function storeNames({ dir, stores }: DevFlags): Promise<string[]> {
 async function untilWritable(
   { clock }: Runtime,
   { transport, listener }: Endpoint,
+  directory: string,
   stores: number,
   signal: AbortSignal,
 ): Promise<void> {
@@ -59,8 +66,11 @@ async function untilWritable(
   for (; ; await sleep(clock, POLL_MS, signal)) {
     const status = await nameserver.status({}, { signal }).catch(ignore);
     if (!status) continue;
-    const refused = status.stores.find(({ state }) => state === "refused");
-    if (refused) throw new CairnError("invalid", `The store ${refused.id} was refused: ${refused.problem}.`);
+    if (status.problem || status.stores.some(({ state }) => state === "refused"))
+      throw new CairnError(
+        "invalid",
+        `The oracle in ${quote(directory)} does not match the stores; start once with --recover to rebuild it from them.`,
+      );
     if (status.stores.filter(({ state }) => state === "up").length < stores) continue;
     const quorum = status.state?.quorum ?? 0;
     if (stores < quorum)

@@ -27,8 +27,11 @@ export interface StoreFlags extends CommonFlags {
   capacity?: number;
   maxUploads: number;
   uploadIdle: number;
+  scrubInterval: number;
+  scrubRate: number;
 }
 
 export type NameServerFlags = LeaderFlags & ZooKeeperFlags;
 export type FileStoreFlags = StoreFlags & ZooKeeperFlags;
-export type DevFlags = Omit<LeaderFlags, "replicas"> & StoreFlags & { stores: number; replicas?: number };
+export type DevFlags = Omit<LeaderFlags, "replicas"> &
+  StoreFlags & { stores: number; replicas?: number; recover?: boolean };

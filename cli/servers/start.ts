@@ -93,6 +93,8 @@ export async function serveFileStore({ runtime, oracle, teardown, signal }: Host
       capacityBytes: flags.capacity,
       maxUploads: flags.maxUploads,
       uploadIdleMs: flags.uploadIdle,
+      scrubIntervalMs: flags.scrubInterval,
+      scrubBytesPerSecond: flags.scrubRate,
       // The sender may need a whole link timeout to notice that the store before this one has failed.
       uploadResumeMs: 1.5 * flags.linkTimeout,
     },

@@ -1,3 +1,4 @@
+import { ignore } from "../../core/async.js";
 import { CairnError, messageOf, quote, systemCode } from "../../core/errors.js";
 import { PIECE_BYTES } from "../../core/limits.js";
 import type { Logger } from "../../core/runtime.js";
@@ -38,7 +39,7 @@ export class StoredContent {
 
   /** Gives only verified bytes. At the first bad block it marks the copy as damaged and fails with `corrupt`. */
   async *read(start: number, end: number): AsyncGenerator<Uint8Array> {
-    const { report, entry, extents } = this.held;
+    const { entry, extents } = this.held;
     try {
       let position = 0;
       for (const [id, offset, length] of extents) {
@@ -52,16 +53,27 @@ export class StoredContent {
       if (!(error instanceof Damage || DAMAGE_CODES.has(systemCode(error) ?? ""))) throw error;
       if (!this.held.damaged) {
         this.log.error({ path: entry.path, cause: messageOf(error) }, "found a damaged copy");
-        await (
-          await this.parts.index.commit("markDamaged", { path: entry.path, report })
-        ).reported;
+        await this.mark(true);
       }
       throw new CairnError("corrupt", `This store's copy of ${quote(entry.path)} is damaged.`, { cause: error });
     }
   }
 
+  /** Reads every byte. A copy that turns out to be sound again, as when a disk is mounted anew, loses its mark. */
+  async verify(afterPiece: (sizeBytes: number) => Promise<void> | void): Promise<void> {
+    for await (const piece of this.read(0, this.held.entry.size)) await afterPiece(piece.length);
+    if (this.held.damaged) await this.mark(false);
+  }
+
   close(): void {
     for (const id of this.pinned.splice(0)) this.parts.blobs.unpin(id);
+  }
+
+  private async mark(damaged: boolean): Promise<void> {
+    const { entry, report } = this.held;
+    // If the mark cannot be written, the reader must still be told of the damage.
+    const marked = await this.parts.index.commit("markDamaged", { path: entry.path, report, damaged }).catch(ignore);
+    await marked?.reported;
   }
 
   private async *readBlob(id: number, start: number, end: number): AsyncGenerator<Uint8Array> {

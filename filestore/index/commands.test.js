@@ -143,7 +143,7 @@ test("counts and blob references follow the rows, and report numbers are never r
       for (const { kind, path } of steps) {
         const held = index.reader.get(path);
         if (kind === "drop" && held) index.run("drop", [held.entry]);
-        if (kind === "damage" && held) index.run("markDamaged", { path, report: held.report });
+        if (kind === "damage" && held) index.run("markDamaged", { path, report: held.report, damaged: true });
         if (kind === "collect") [index.bumpAll, index.learnMinver, index.sweep].forEach((part) => part(version + 1n));
         version++;
         if (kind !== "file" && kind !== "tombstone") continue;

@@ -1,10 +1,9 @@
 import { type Entry, type EntryId, isNewer, maxVersion, sameContent } from "../../core/entry.js";
 import type { SeenState } from "../../core/term.js";
 import type { BlobRecord } from "./rows.js";
-import { mergeSeen, minverOf, sealOf } from "./state.js";
-import type { Change, Tables } from "./tables.js";
+import { mergeSeen, minverOf, sealOf, type StoreState } from "./state.js";
+import { type Change, SWEEP_ROWS, type Tables } from "./tables.js";
 
-const SWEEP_ROWS = 2000;
 const VACUUM_PAGES = 4096;
 
 export interface Put {
@@ -100,24 +99,29 @@ export const commands = {
   sweep(tables: Tables, _: Report, step: { minver: bigint; resumeAt: number }): { swept: number; resumeAt?: number } {
     const { state } = tables;
     const minver = step.minver < minverOf(state) ? step.minver : minverOf(state);
-    const tombstones = tables.tombstonesBelow(minver, SWEEP_ROWS);
+    const tombstones = tables.tombstonesBelow(minver);
     for (const held of tombstones) tables.remove(held);
     if (tombstones.length === SWEEP_ROWS) return { swept: SWEEP_ROWS, resumeAt: step.resumeAt };
     // Files under a watermark that has kept up need no look, so the cost follows the garbage.
     const start = Math.max(step.resumeAt, state.watermarkVersion >= minver ? state.watermarkReport : 0);
-    const { found, next } = tables.scanBelow(minver, start, SWEEP_ROWS);
+    const { found, next } = tables.scanBelow(minver, start);
     for (const held of found) tables.remove(held);
     if (next === undefined) state.sweptBelow = maxVersion(state.sweptBelow, minver);
-    tables.returnFreePages(VACUUM_PAGES);
+    if (tombstones.length + found.length > 0) tables.returnFreePages(VACUUM_PAGES);
     return { swept: tombstones.length + found.length, resumeAt: next };
   },
 
   /** Rule 11 (damage): the row stays, so that the leader still knows that this revision exists. */
-  markDamaged(tables: Tables, report: Report, found: { path: string; report: number }): void {
+  markDamaged(tables: Tables, report: Report, found: { path: string; report: number; damaged: boolean }): void {
+    const { damaged } = found;
     const held = tables.get(found.path);
-    if (held?.report !== found.report || held.damaged) return;
-    tables.update(held, { ...held, damaged: true });
-    report({ entry: held.entry, damaged: true, removed: false });
+    if (held?.report !== found.report || held.damaged === damaged) return;
+    tables.update(held, { ...held, damaged });
+    report({ entry: held.entry, damaged, removed: false });
+  },
+
+  noteScrub({ state }: Tables, _: Report, progress: Pick<StoreState, "scrubbedReport" | "scrubEndedMs">): void {
+    Object.assign(state, progress);
   },
 
   remember({ state }: Tables, _: Report, seen: SeenState): void {

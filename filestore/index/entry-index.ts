@@ -1,6 +1,6 @@
 import type { Database } from "better-sqlite3";
 import { type Deferred, deferred, ignore } from "../../core/async.js";
-import { asCairnError, CairnError, messageOf } from "../../core/errors.js";
+import { asCairnError, CairnError, isDiskFull, messageOf } from "../../core/errors.js";
 import type { Clock } from "../../core/runtime.js";
 import type { Argument, CommandName, Result } from "./commands.js";
 import { IndexReader } from "./reader.js";
@@ -81,7 +81,7 @@ export class EntryIndex {
         if (madeGarbage) this.onGarbage();
       } catch (thrown) {
         // A full disk rolls the transaction back. After any other error, what reached the disk is unknown.
-        const error = asCairnError(thrown).code === "no_space" ? asCairnError(thrown) : this.fail(thrown);
+        const error = isDiskFull(thrown) ? asCairnError(thrown) : this.fail(thrown);
         for (const { done } of batch) done.reject(error);
       }
     }

@@ -36,6 +36,15 @@ export class IndexReader {
     });
   }
 
+  /** Fails the index if a row exists that a look-up by its path misses. */
+  checkFindable(report: number): void {
+    this.snapshot(() => {
+      const [held] = this.pageAfterReport(report - 1);
+      if (held?.report === report && this.get(held.entry.path)?.report !== report)
+        this.onFailure(damagedIndex(`entry ${report} cannot be found by its path`));
+    });
+  }
+
   blob(id: number): BlobRecord | undefined {
     return this.guarded(() => this.sql.blob.get(id));
   }

@@ -19,6 +19,10 @@ export interface StoreState {
   tombstones: number;
   damaged: number;
   usedBytes: number;
+  /** How far the background scrub has got. 0 between passes. */
+  scrubbedReport: number;
+  /** By the wall clock. */
+  scrubEndedMs: number;
 }
 
 export function minverOf(state: Readonly<StoreState>): bigint {
@@ -30,35 +34,46 @@ export function sealOf(state: Readonly<StoreState>): bigint {
   return maxVersion(state.seal, minverOf(state));
 }
 
-type StateRow = [string, string | null, ...bigint[]];
+const VERSION_COLUMNS = new Set(["seal", "swept_below", "watermark_version"]);
 
 export function loadState(database: Database): StoreState {
-  const row = database.prepare<[], StateRow>("SELECT * FROM state").raw().safeIntegers().get();
+  const row = database.prepare<[], Record<string, string | bigint | null>>("SELECT * FROM state").safeIntegers().get();
   if (!row) throw damagedIndex("the row about the store itself is missing");
-  const [storeId, seen, seal = 0n, sweptBelow = 0n, watermarkVersion = 0n, ...counts] = row;
-  const [watermarkReport = 0, lastReport = 0, files = 0, tombstones = 0, damaged = 0, usedBytes = 0] =
-    counts.map(Number);
-  return {
-    storeId,
-    seen: seen === null ? undefined : parseSeen(seen),
-    ...{ seal, sweptBelow, watermarkVersion, watermarkReport, lastReport, files, tombstones, damaged, usedBytes },
-  };
+  const { seen, ...columns } = row;
+  const fields = Object.entries(columns).map(([column, value]) => [
+    fieldOf(column),
+    typeof value === "bigint" && !VERSION_COLUMNS.has(column) ? Number(value) : value,
+  ]);
+  return { ...Object.fromEntries(fields), seen: typeof seen === "string" ? parseSeen(seen) : undefined } as StoreState;
 }
 
 export function stateSaver(database: Database): (state: StoreState) => void {
-  const update = database.prepare(`
-    UPDATE state SET seen = @seen, seal = @seal, swept_below = @sweptBelow, watermark_version = @watermarkVersion,
-      watermark_report = @watermarkReport, last_report = @lastReport, files = @files, tombstones = @tombstones,
-      damaged = @damaged, used_bytes = @usedBytes`);
-  return (state) => void update.run({ ...state, seen: state.seen ? formatSeen(state.seen) : null });
+  const columns = database.prepare("SELECT * FROM state").columns();
+  const update = database.prepare(
+    `UPDATE state SET ${columns.map(({ name }) => `${name} = @${fieldOf(name)}`).join()}`,
+  );
+  let last: { seen?: SeenState; text: string | null } = { text: null };
+  return (state) => {
+    if (state.seen && state.seen !== last.seen) last = { seen: state.seen, text: formatSeen(state.seen) };
+    update.run({ ...state, seen: state.seen ? last.text : null });
+  };
+}
+
+function fieldOf(column: string): string {
+  return column.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
 }
 
 const BIGINT_FIELDS = new Set(["epoch", "rosterSerial", "minver", "maxver"]);
 
-export function formatSeen(seen: SeenState): string {
-  const { clusterId, epoch, termId, rosterSerial, storeIds, replicas, quorum, minver, maxver } = seen;
-  const fields = { clusterId, epoch, termId, rosterSerial, storeIds, replicas, quorum, minver, maxver };
-  return JSON.stringify(fields, (_, value: unknown) => (typeof value === "bigint" ? String(value) : value));
+function formatSeen(seen: SeenState): string {
+  const { epoch, rosterSerial, minver, maxver } = seen;
+  return JSON.stringify({
+    ...seen,
+    epoch: `${epoch}`,
+    rosterSerial: `${rosterSerial}`,
+    minver: `${minver}`,
+    maxver: `${maxver}`,
+  });
 }
 
 function parseSeen(text: string): SeenState {
@@ -67,12 +82,19 @@ function parseSeen(text: string): SeenState {
   ) as SeenState;
 }
 
+export function isNews(known: SeenState, news: SeenState): boolean {
+  return hasLaterRoster(news, known) || news.minver > known.minver || news.maxver > known.maxver;
+}
+
+function hasLaterRoster(a: SeenState, b: SeenState): boolean {
+  return a.epoch > b.epoch || (a.epoch === b.epoch && a.rosterSerial > b.rosterSerial);
+}
+
 /** Nothing that a store has seen is ever unseen, whatever order the news comes in. */
 export function mergeSeen(known: SeenState | undefined, news: SeenState): SeenState {
   if (!known) return news;
-  const newer = news.epoch > known.epoch || (news.epoch === known.epoch && news.rosterSerial >= known.rosterSerial);
   return {
-    ...(newer ? news : known),
+    ...(hasLaterRoster(news, known) ? news : known),
     minver: maxVersion(news.minver, known.minver),
     maxver: maxVersion(news.maxver, known.maxver),
   };

@@ -2,6 +2,9 @@ import type { Database, Statement } from "better-sqlite3";
 import { type BlobRecord, type EntryRow, fromRow, type Held, type HeldRow, toRow } from "./rows.js";
 import { loadState, stateSaver, type StoreState } from "./state.js";
 
+/** How many rows one step of a sweep looks at. */
+export const SWEEP_ROWS = 2000;
+
 /** What the leader is told about one entry. */
 export interface Change {
   readonly entry: Held["entry"];
@@ -24,11 +27,11 @@ export class Tables {
     this.state = loadState(database);
     this.sql = {
       byPath: selectHeld<[string]>(database, "path = ?"),
-      tombstonesBelow: selectHeld<[bigint, number]>(database, "tombstone AND own_version < ? LIMIT ?"),
+      tombstonesBelow: selectHeld<[bigint]>(database, `tombstone AND own_version < ? LIMIT ${SWEEP_ROWS}`),
       anyBelow: selectHeld<[number, number, bigint]>(database, "report > ? AND report <= ? AND version < ?"),
       reportAhead: database
-        .prepare<[number, number], number>(
-          "SELECT report FROM entries WHERE report > ? ORDER BY report LIMIT 1 OFFSET ?",
+        .prepare<[number], number>(
+          `SELECT report FROM entries WHERE report > ? ORDER BY report LIMIT 1 OFFSET ${SWEEP_ROWS - 1}`,
         )
         .pluck(),
       write: database.prepare<EntryRow>("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"),
@@ -49,13 +52,13 @@ export class Tables {
     return row && fromRow(row);
   }
 
-  tombstonesBelow(version: bigint, limit: number): Held[] {
-    return this.sql.tombstonesBelow.all(version, limit).map(fromRow);
+  tombstonesBelow(version: bigint): Held[] {
+    return this.sql.tombstonesBelow.all(version).map(fromRow);
   }
 
-  /** Looks at up to `limit` rows after a report number. `next` is where to go on, unless that was the end. */
-  scanBelow(version: bigint, afterReport: number, limit: number): { found: Held[]; next?: number } {
-    const next = this.sql.reportAhead.get(afterReport, limit - 1);
+  /** Looks at the next rows after a report number. `next` is where to go on, unless that was the end. */
+  scanBelow(version: bigint, afterReport: number): { found: Held[]; next?: number } {
+    const next = this.sql.reportAhead.get(afterReport);
     return { found: this.sql.anyBelow.all(afterReport, next ?? this.state.lastReport, version).map(fromRow), next };
   }
 

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/nameserver.proto.
  */
 export const file_cairn_v1_nameserver: GenFile = /*@__PURE__*/
-  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIjwKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkiYAoQRG9DcmVhdGVSZXNwb25zZRIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIPCgd2ZXJzaW9uGAIgASgEEg0KBWNoYWluGAMgAygJEg4KBnF1b3J1bRgEIAEoDSI1ChNDb25maXJtV3JpdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQiOgoUQ29uZmlybVdyaXRlUmVzcG9uc2USIgoHdmVyZGljdBgBIAEoDjIRLmNhaXJuLnYxLlZlcmRpY3QiHQoNRG9SZWFkUmVxdWVzdBIMCgRwYXRoGAEgASgJImsKDkRvUmVhZFJlc3BvbnNlEh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSEAoIcmVwbGljYXMYAiADKAkSGAoQZGFtYWdlZF9yZXBsaWNhcxgDIAMoCRINCgVzdGFsZRgEIAEoCCIkChRQcmVwYXJlRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJIigKFVByZXBhcmVEZWxldGVSZXNwb25zZRIPCgd2ZXJzaW9uGAEgASgEIjAKD0RvRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEg8KB3ZlcnNpb24YAiABKAQiJAoQRG9EZWxldGVSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCJECgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgiLwoMTGlzdFJlc3BvbnNlEh8KBWl0ZW1zGAEgAygLMhAuY2Fpcm4udjEuTGlzdGVkIkcKBkxpc3RlZBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg4KBmZvbGRlchgCIAEoCBINCgVzdGFsZRgDIAEoCCKYAQohUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0Ei4KBmhlYWRlchgBIAEoCzIcLmNhaXJuLnYxLlJlZ2lzdHJhdGlvbkhlYWRlckgAEicKBHBhZ2UYAiABKAsyFy5jYWlybi52MS5JbnZlbnRvcnlQYWdlSAASEgoIY29tcGxldGUYAyABKAhIAEIGCgRwYXJ0Ip4BChJSZWdpc3RyYXRpb25IZWFkZXISEAoIc3RvcmVfaWQYASABKAkSDgoGcnVuX2lkGAIgASgJEg8KB3Nlc3Npb24YAyABKAkSDwoHYWRkcmVzcxgEIAEoCRIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIjCgRzZWVuGAYgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUiMgoNSW52ZW50b3J5UGFnZRIhCgdyZXBvcnRzGAEgAygLMhAuY2Fpcm4udjEuUmVwb3J0IkoKBlJlcG9ydBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2RhbWFnZWQYAiABKAgSDwoHcmVtb3ZlZBgDIAEoCCJgCiJSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSFAoMaGVhcnRiZWF0X21zGAIgASgNIkQKEEhlYXJ0QmVhdFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIfCgRkaXNrGAIgASgLMhEuY2Fpcm4udjEuRGlza1VzZSI5ChFIZWFydEJlYXRSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlIoIBChlBZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSEAoIc2VxdWVuY2UYAiABKAQSIQoHcmVwb3J0cxgDIAMoCzIQLmNhaXJuLnYxLlJlcG9ydBIfCgRkaXNrGAQgASgLMhEuY2Fpcm4udjEuRGlza1VzZSIyChpBZGRGaWxlT3JUb21ic3RvbmVSZXNwb25zZRIUCgxhY2tub3dsZWRnZWQYASADKAgiDwoNU3RhdHVzUmVxdWVzdCLpAQoOU3RhdHVzUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEiQKBXN0YXRlGAIgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSEAoIY29tcGxldGUYAyABKAgSDQoFZmlsZXMYBCABKAQSEgoKdG9tYnN0b25lcxgFIAEoBBIYChB1bmRlcl9yZXBsaWNhdGVkGAYgASgEEiUKBnN0b3JlcxgHIAMoCzIVLmNhaXJuLnYxLlN0b3JlU3RhdHVzEhoKEmNvbGxlY3Rpb25fYmxvY2tlchgIIAEoCRIPCgdwcm9ibGVtGAkgASgJInoKC1N0b3JlU3RhdHVzEgoKAmlkGAEgASgJEg8KB2FkZHJlc3MYAiABKAkSDQoFc3RhdGUYAyABKAkSDQoFZmlsZXMYBCABKAQSHwoEZGlzaxgFIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USDwoHcHJvYmxlbRgGIAEoCSIQCg5Db2xsZWN0UmVxdWVzdCJuCg9Db2xsZWN0UmVzcG9uc2USDgoGbWludmVyGAEgASgEEhIKCnRvbWJzdG9uZXMYAiABKAQSFwoPb3V0ZGF0ZWRfY29waWVzGAMgASgEEg0KBWZpbGVzGAQgASgEEg8KB2Jsb2NrZXIYBSABKAkqegoHVmVyZGljdBIXChNWRVJESUNUX1VOU1BFQ0lGSUVEEAASGAoUVkVSRElDVF9BQ0tOT1dMRURHRUQQARISCg5WRVJESUNUX1VOU0VFThACEhAKDFZFUkRJQ1RfVk9JRBADEhYKElZFUkRJQ1RfVU5LTk9XQUJMRRAEMpEHCgpOYW1lU2VydmVyEkcKCkZpbmRMZWFkZXISGy5jYWlybi52MS5GaW5kTGVhZGVyUmVxdWVzdBocLmNhaXJuLnYxLkZpbmRMZWFkZXJSZXNwb25zZRJBCghEb0NyZWF0ZRIZLmNhaXJuLnYxLkRvQ3JlYXRlUmVxdWVzdBoaLmNhaXJuLnYxLkRvQ3JlYXRlUmVzcG9uc2USTQoMQ29uZmlybVdyaXRlEh0uY2Fpcm4udjEuQ29uZmlybVdyaXRlUmVxdWVzdBoeLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlc3BvbnNlEjsKBkRvUmVhZBIXLmNhaXJuLnYxLkRvUmVhZFJlcXVlc3QaGC5jYWlybi52MS5Eb1JlYWRSZXNwb25zZRJQCg1QcmVwYXJlRGVsZXRlEh4uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlcXVlc3QaHy5jYWlybi52MS5QcmVwYXJlRGVsZXRlUmVzcG9uc2USQQoIRG9EZWxldGUSGS5jYWlybi52MS5Eb0RlbGV0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0RlbGV0ZVJlc3BvbnNlEjcKBExpc3QSFS5jYWlybi52MS5MaXN0UmVxdWVzdBoWLmNhaXJuLnYxLkxpc3RSZXNwb25zZTABEnkKGlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzEisuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0GiwuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZSgBEkQKCUhlYXJ0QmVhdBIaLmNhaXJuLnYxLkhlYXJ0QmVhdFJlcXVlc3QaGy5jYWlybi52MS5IZWFydEJlYXRSZXNwb25zZRJfChJBZGRGaWxlT3JUb21ic3RvbmUSIy5jYWlybi52MS5BZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0GiQuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVzcG9uc2USOwoGU3RhdHVzEhcuY2Fpcm4udjEuU3RhdHVzUmVxdWVzdBoYLmNhaXJuLnYxLlN0YXR1c1Jlc3BvbnNlEj4KB0NvbGxlY3QSGC5jYWlybi52MS5Db2xsZWN0UmVxdWVzdBoZLmNhaXJuLnYxLkNvbGxlY3RSZXNwb25zZWIGcHJvdG8z", [file_cairn_v1_common]);
+  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIjwKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkiYAoQRG9DcmVhdGVSZXNwb25zZRIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIPCgd2ZXJzaW9uGAIgASgEEg0KBWNoYWluGAMgAygJEg4KBnF1b3J1bRgEIAEoDSI1ChNDb25maXJtV3JpdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQiOgoUQ29uZmlybVdyaXRlUmVzcG9uc2USIgoHdmVyZGljdBgBIAEoDjIRLmNhaXJuLnYxLlZlcmRpY3QiHQoNRG9SZWFkUmVxdWVzdBIMCgRwYXRoGAEgASgJImsKDkRvUmVhZFJlc3BvbnNlEh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSEAoIcmVwbGljYXMYAiADKAkSGAoQZGFtYWdlZF9yZXBsaWNhcxgDIAMoCRINCgVzdGFsZRgEIAEoCCIkChRQcmVwYXJlRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJIigKFVByZXBhcmVEZWxldGVSZXNwb25zZRIPCgd2ZXJzaW9uGAEgASgEIjAKD0RvRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEg8KB3ZlcnNpb24YAiABKAQiJAoQRG9EZWxldGVSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCJECgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgiLwoMTGlzdFJlc3BvbnNlEh8KBWl0ZW1zGAEgAygLMhAuY2Fpcm4udjEuTGlzdGVkIkcKBkxpc3RlZBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg4KBmZvbGRlchgCIAEoCBINCgVzdGFsZRgDIAEoCCKYAQohUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0Ei4KBmhlYWRlchgBIAEoCzIcLmNhaXJuLnYxLlJlZ2lzdHJhdGlvbkhlYWRlckgAEicKBHBhZ2UYAiABKAsyFy5jYWlybi52MS5JbnZlbnRvcnlQYWdlSAASEgoIY29tcGxldGUYAyABKAhIAEIGCgRwYXJ0Ip4BChJSZWdpc3RyYXRpb25IZWFkZXISEAoIc3RvcmVfaWQYASABKAkSDgoGcnVuX2lkGAIgASgJEg8KB3Nlc3Npb24YAyABKAkSDwoHYWRkcmVzcxgEIAEoCRIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIjCgRzZWVuGAYgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUiMgoNSW52ZW50b3J5UGFnZRIhCgdyZXBvcnRzGAEgAygLMhAuY2Fpcm4udjEuUmVwb3J0IkoKBlJlcG9ydBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2RhbWFnZWQYAiABKAgSDwoHcmVtb3ZlZBgDIAEoCCJgCiJSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSFAoMaGVhcnRiZWF0X21zGAIgASgNIkQKEEhlYXJ0QmVhdFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIfCgRkaXNrGAIgASgLMhEuY2Fpcm4udjEuRGlza1VzZSI5ChFIZWFydEJlYXRSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlIoIBChlBZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSEAoIc2VxdWVuY2UYAiABKAQSIQoHcmVwb3J0cxgDIAMoCzIQLmNhaXJuLnYxLlJlcG9ydBIfCgRkaXNrGAQgASgLMhEuY2Fpcm4udjEuRGlza1VzZSIyChpBZGRGaWxlT3JUb21ic3RvbmVSZXNwb25zZRIUCgxhY2tub3dsZWRnZWQYASADKAgiDwoNU3RhdHVzUmVxdWVzdCLpAQoOU3RhdHVzUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEiQKBXN0YXRlGAIgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSEAoIY29tcGxldGUYAyABKAgSDQoFZmlsZXMYBCABKAQSEgoKdG9tYnN0b25lcxgFIAEoBBIYChB1bmRlcl9yZXBsaWNhdGVkGAYgASgEEiUKBnN0b3JlcxgHIAMoCzIVLmNhaXJuLnYxLlN0b3JlU3RhdHVzEhoKEmNvbGxlY3Rpb25fYmxvY2tlchgIIAEoCRIPCgdwcm9ibGVtGAkgASgJInoKC1N0b3JlU3RhdHVzEgoKAmlkGAEgASgJEg8KB2FkZHJlc3MYAiABKAkSDQoFc3RhdGUYAyABKAkSDQoFZmlsZXMYBCABKAQSHwoEZGlzaxgFIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USDwoHcHJvYmxlbRgGIAEoCSIQCg5Db2xsZWN0UmVxdWVzdCJuCg9Db2xsZWN0UmVzcG9uc2USDgoGbWludmVyGAEgASgEEhIKCnRvbWJzdG9uZXMYAiABKAQSFwoPb3V0ZGF0ZWRfY29waWVzGAMgASgEEg0KBWZpbGVzGAQgASgEEg8KB2Jsb2NrZXIYBSABKAkiDQoLRnNja1JlcXVlc3QiMwoMRnNja1Jlc3BvbnNlEiMKCGZpbmRpbmdzGAEgAygLMhEuY2Fpcm4udjEuRmluZGluZyJ5CgdGaW5kaW5nEg8KB3Byb2JsZW0YASABKAkSDAoEcGF0aBgCIAEoCRIRCgl0b21ic3RvbmUYAyABKAgSFAoMc291bmRfY29waWVzGAQgASgNEhYKDmRhbWFnZWRfY29waWVzGAUgASgNEg4KBmRldGFpbBgGIAEoCSIyCg1Gb3JnZXRSZXF1ZXN0EhAKCHN0b3JlX2lkGAEgASgJEg8KB3ByZXZpZXcYAiABKAgigQEKDkZvcmdldFJlc3BvbnNlEhEKCW9uX3Jvc3RlchgBIAEoCBIPCgdwYXJ0aWFsGAIgASgIEhkKEXVuYXZhaWxhYmxlX2ZpbGVzGAMgASgEEhkKEXVuYXZhaWxhYmxlX3BhdGhzGAQgAygJEhUKDXN0aWxsX2F3YWl0ZWQYBSADKAkqegoHVmVyZGljdBIXChNWRVJESUNUX1VOU1BFQ0lGSUVEEAASGAoUVkVSRElDVF9BQ0tOT1dMRURHRUQQARISCg5WRVJESUNUX1VOU0VFThACEhAKDFZFUkRJQ1RfVk9JRBADEhYKElZFUkRJQ1RfVU5LTk9XQUJMRRAEMocICgpOYW1lU2VydmVyEkcKCkZpbmRMZWFkZXISGy5jYWlybi52MS5GaW5kTGVhZGVyUmVxdWVzdBocLmNhaXJuLnYxLkZpbmRMZWFkZXJSZXNwb25zZRJBCghEb0NyZWF0ZRIZLmNhaXJuLnYxLkRvQ3JlYXRlUmVxdWVzdBoaLmNhaXJuLnYxLkRvQ3JlYXRlUmVzcG9uc2USTQoMQ29uZmlybVdyaXRlEh0uY2Fpcm4udjEuQ29uZmlybVdyaXRlUmVxdWVzdBoeLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlc3BvbnNlEjsKBkRvUmVhZBIXLmNhaXJuLnYxLkRvUmVhZFJlcXVlc3QaGC5jYWlybi52MS5Eb1JlYWRSZXNwb25zZRJQCg1QcmVwYXJlRGVsZXRlEh4uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlcXVlc3QaHy5jYWlybi52MS5QcmVwYXJlRGVsZXRlUmVzcG9uc2USQQoIRG9EZWxldGUSGS5jYWlybi52MS5Eb0RlbGV0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0RlbGV0ZVJlc3BvbnNlEjcKBExpc3QSFS5jYWlybi52MS5MaXN0UmVxdWVzdBoWLmNhaXJuLnYxLkxpc3RSZXNwb25zZTABEnkKGlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzEisuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0GiwuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZSgBEkQKCUhlYXJ0QmVhdBIaLmNhaXJuLnYxLkhlYXJ0QmVhdFJlcXVlc3QaGy5jYWlybi52MS5IZWFydEJlYXRSZXNwb25zZRJfChJBZGRGaWxlT3JUb21ic3RvbmUSIy5jYWlybi52MS5BZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0GiQuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVzcG9uc2USOwoGU3RhdHVzEhcuY2Fpcm4udjEuU3RhdHVzUmVxdWVzdBoYLmNhaXJuLnYxLlN0YXR1c1Jlc3BvbnNlEj4KB0NvbGxlY3QSGC5jYWlybi52MS5Db2xsZWN0UmVxdWVzdBoZLmNhaXJuLnYxLkNvbGxlY3RSZXNwb25zZRI3CgRGc2NrEhUuY2Fpcm4udjEuRnNja1JlcXVlc3QaFi5jYWlybi52MS5Gc2NrUmVzcG9uc2UwARI7CgZGb3JnZXQSFy5jYWlybi52MS5Gb3JnZXRSZXF1ZXN0GhguY2Fpcm4udjEuRm9yZ2V0UmVzcG9uc2ViBnByb3RvMw", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.FindLeaderRequest
@@ -793,6 +793,154 @@ export const CollectResponseSchema: GenMessage<CollectResponse> = /*@__PURE__*/
   messageDesc(file_cairn_v1_nameserver, 28);
 
 /**
+ * @generated from message cairn.v1.FsckRequest
+ */
+export type FsckRequest = Message<"cairn.v1.FsckRequest"> & {
+};
+
+/**
+ * Describes the message cairn.v1.FsckRequest.
+ * Use `create(FsckRequestSchema)` to create a new message.
+ */
+export const FsckRequestSchema: GenMessage<FsckRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 29);
+
+/**
+ * @generated from message cairn.v1.FsckResponse
+ */
+export type FsckResponse = Message<"cairn.v1.FsckResponse"> & {
+  /**
+   * @generated from field: repeated cairn.v1.Finding findings = 1;
+   */
+  findings: Finding[];
+};
+
+/**
+ * Describes the message cairn.v1.FsckResponse.
+ * Use `create(FsckResponseSchema)` to create a new message.
+ */
+export const FsckResponseSchema: GenMessage<FsckResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 30);
+
+/**
+ * @generated from message cairn.v1.Finding
+ */
+export type Finding = Message<"cairn.v1.Finding"> & {
+  /**
+   * For a path: unavailable (no store has it), damaged (some copy is) or under_replicated.
+   * For the cluster: partial_view or unreachable_store.
+   *
+   * @generated from field: string problem = 1;
+   */
+  problem: string;
+
+  /**
+   * @generated from field: string path = 2;
+   */
+  path: string;
+
+  /**
+   * @generated from field: bool tombstone = 3;
+   */
+  tombstone: boolean;
+
+  /**
+   * @generated from field: uint32 sound_copies = 4;
+   */
+  soundCopies: number;
+
+  /**
+   * @generated from field: uint32 damaged_copies = 5;
+   */
+  damagedCopies: number;
+
+  /**
+   * For the cluster's problems, in words.
+   *
+   * @generated from field: string detail = 6;
+   */
+  detail: string;
+};
+
+/**
+ * Describes the message cairn.v1.Finding.
+ * Use `create(FindingSchema)` to create a new message.
+ */
+export const FindingSchema: GenMessage<Finding> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 31);
+
+/**
+ * @generated from message cairn.v1.ForgetRequest
+ */
+export type ForgetRequest = Message<"cairn.v1.ForgetRequest"> & {
+  /**
+   * @generated from field: string store_id = 1;
+   */
+  storeId: string;
+
+  /**
+   * Changes nothing, and only says what is at stake.
+   *
+   * @generated from field: bool preview = 2;
+   */
+  preview: boolean;
+};
+
+/**
+ * Describes the message cairn.v1.ForgetRequest.
+ * Use `create(ForgetRequestSchema)` to create a new message.
+ */
+export const ForgetRequestSchema: GenMessage<ForgetRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 32);
+
+/**
+ * @generated from message cairn.v1.ForgetResponse
+ */
+export type ForgetResponse = Message<"cairn.v1.ForgetResponse"> & {
+  /**
+   * False if the cluster does not depend on the store any more, so that there is nothing to do.
+   *
+   * @generated from field: bool on_roster = 1;
+   */
+  onRoster: boolean;
+
+  /**
+   * The leader's view is partial, so writes that it knows nothing of may be lost too.
+   *
+   * @generated from field: bool partial = 2;
+   */
+  partial: boolean;
+
+  /**
+   * Files that no registered store has.
+   *
+   * @generated from field: uint64 unavailable_files = 3;
+   */
+  unavailableFiles: bigint;
+
+  /**
+   * Up to 100 of them.
+   *
+   * @generated from field: repeated string unavailable_paths = 4;
+   */
+  unavailablePaths: string[];
+
+  /**
+   * The other stores that are away and not declared lost. Nothing is given up while there are any.
+   *
+   * @generated from field: repeated string still_awaited = 5;
+   */
+  stillAwaited: string[];
+};
+
+/**
+ * Describes the message cairn.v1.ForgetResponse.
+ * Use `create(ForgetResponseSchema)` to create a new message.
+ */
+export const ForgetResponseSchema: GenMessage<ForgetResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 33);
+
+/**
  * @generated from enum cairn.v1.Verdict
  */
 export enum Verdict {
@@ -955,6 +1103,26 @@ export const NameServer: GenService<{
     methodKind: "unary";
     input: typeof CollectRequestSchema;
     output: typeof CollectResponseSchema;
+  },
+  /**
+   * Streams everything that is short of sound copies, and the stores that cannot be asked.
+   *
+   * @generated from rpc cairn.v1.NameServer.Fsck
+   */
+  fsck: {
+    methodKind: "server_streaming";
+    input: typeof FsckRequestSchema;
+    output: typeof FsckResponseSchema;
+  },
+  /**
+   * Declares a missing store lost, so that the cluster stops waiting for it.
+   *
+   * @generated from rpc cairn.v1.NameServer.Forget
+   */
+  forget: {
+    methodKind: "unary";
+    input: typeof ForgetRequestSchema;
+    output: typeof ForgetResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_cairn_v1_nameserver, 0);

@@ -1,0 +1,90 @@
+import { createInterface } from "node:readline";
+import type { Command } from "commander";
+import type { Stakes } from "../../client/admin.js";
+import { abortable } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import { withConnection } from "../connection.js";
+import { type ClientFlags, connectOptionsOf } from "../flags.js";
+import { untilInterrupted } from "../interrupt.js";
+import { count, print, showPath, toJson } from "../output.js";
+import * as values from "../values.js";
+
+export async function forget(id: string, flags: ClientFlags & { yes?: boolean }, command: Command): Promise<void> {
+  const { forgetStore } = await import("../../client/admin.js");
+  await withConnection(command, async ({ context, signal }) => {
+    const stakes = await forgetStore(context, id, { preview: true, signal });
+    if (stakes.onRoster) {
+      process.stderr.write(describe(id, stakes));
+      if (!flags.yes && !(await abortable(confirm(`Declare the store ${id} lost? [y/N] `), signal)))
+        throw new Error("Nothing was changed; answer y, or pass --yes, to go ahead.");
+      await forgetStore(context, id, { signal });
+    }
+    const done = stakes.onRoster
+      ? `The store ${id} is declared lost.`
+      : `The cluster no longer depends on the store ${id}, so there is nothing to do.`;
+    await print(flags.json ? toJson({ id, ...stakes }) : done);
+  });
+}
+
+function describe(id: string, { partial, unavailableFiles, unavailablePaths, stillAwaited }: Stakes): string {
+  const lines: string[] = [];
+  if (unavailableFiles > 0) {
+    lines.push(
+      `${count(unavailableFiles, "file is", "files are")} on no store that is up, and will be lost or fall back to an older revision:`,
+    );
+    lines.push(...unavailablePaths.map((path) => `  ${showPath(path)}`));
+    if (unavailableFiles > unavailablePaths.length) lines.push('  and more; "cairn admin fsck" lists them all');
+  }
+  if (partial)
+    lines.push(
+      "The leader has not seen every write, so it cannot name all that may be lost: files that only the missing stores " +
+        "hold will be gone, and overwrites and deletes that only they hold will be undone.",
+    );
+  if (lines.length === 0) lines.push(`Every file has a copy without the store ${id}, so none will be lost.`);
+  if (stillAwaited.length > 0)
+    lines.push(`Nothing is given up until ${stillAwaited.join(", ")} is back or declared lost too.`);
+  return `${lines.join("\n")}\n`;
+}
+
+async function confirm(question: string): Promise<boolean> {
+  process.stderr.write(question);
+  let answer = "";
+  for await (answer of createInterface({ input: process.stdin, terminal: false })) break;
+  if (!process.stdin.isTTY) process.stderr.write("\n");
+  return /^y(es)?$/i.test(answer.trim());
+}
+
+export async function recover(
+  stores: string[],
+  flags: ClientFlags & { force?: boolean },
+  command: Command,
+): Promise<void> {
+  const addresses = stores.flatMap((list) => list.split(",")).map(values.address);
+  const { zookeeper, timeoutMs } = connectOptionsOf(command);
+  if (zookeeper === undefined) throw new CairnError("invalid", "Name the ZooKeeper to rebuild with --zookeeper.");
+  const signal = untilInterrupted();
+  const [{ recoverOracle }, { ZooKeeperOracle }, { GrpcTransport }, { Peers }] = await Promise.all([
+    import("../../client/recovery.js"),
+    import("../../oracle/zookeeper.js"),
+    import("../../rpc/grpc-transport.js"),
+    import("../../rpc/peers.js"),
+  ]);
+  const oracle = new ZooKeeperOracle({
+    connectString: zookeeper,
+    sessionTimeoutMs: 10_000,
+    createChroot: true,
+    connectTimeoutMs: timeoutMs,
+  });
+  const session = await oracle.connect(signal);
+  const transport = new GrpcTransport();
+  try {
+    const result = await recoverOracle(session, new Peers(transport), addresses, { force: flags.force, signal });
+    const { clusterId, epoch, minver, maxver, missing } = result;
+    const awaited = missing.length > 0 ? ` It still expects ${missing.join(", ")}.` : "";
+    const summary = `Rebuilt cluster ${clusterId} with ${count(result.stores.length, "store")}: epoch ${epoch}, /minver ${minver}, /maxver ${maxver}.`;
+    await print(flags.json ? toJson(result) : summary + awaited);
+  } finally {
+    transport.close();
+    await session.close();
+  }
+}

@@ -1,0 +1,119 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { sleep } from "../core/async.js";
+import { hasCode, messageOf } from "../core/errors.js";
+import { KiB } from "../core/limits.js";
+import type { Runtime } from "../core/runtime.js";
+import type { ScrubResponseSchema } from "../proto/gen/cairn/v1/filestore_pb.js";
+import type { EntryIndex } from "./index/entry-index.js";
+import type { Held } from "./index/rows.js";
+import type { LocalStore } from "./local-store.js";
+
+export interface ScrubSettings {
+  /** From the end of one pass to the start of the next. */
+  readonly scrubIntervalMs: number;
+  /** 0 turns the background scrub off. */
+  readonly scrubBytesPerSecond: number;
+}
+
+/** Even an empty file costs a look-up. */
+const COST_OF_A_FILE_BYTES = 4 * KiB;
+const TURN_MS = 5;
+const SAVE_EVERY_MS = 10_000;
+const LONGEST_NAP_MS = 3_600_000;
+const RETRY_MS = 10_000;
+const FILES_PER_MESSAGE = 100;
+
+type Pace = (sizeBytes: number) => Promise<void>;
+
+/** Reads the copies that nobody else does, so that damage is found while other copies are still sound. */
+export class Scrubber {
+  constructor(private readonly parts: { runtime: Runtime; index: EntryIndex; local: LocalStore }) {}
+
+  async *scrubNow(signal: AbortSignal): AsyncGenerator<MessageInitShape<typeof ScrubResponseSchema>> {
+    let found = { files: 0n, bytes: 0n, damagedPaths: [] as string[] };
+    for await (const { held, sound } of this.pass(0, this.pacer(Infinity, signal))) {
+      found.files++;
+      found.bytes += BigInt(held.entry.size);
+      if (!sound) found.damagedPaths.push(held.entry.path);
+      if (found.files < FILES_PER_MESSAGE) continue;
+      yield found;
+      found = { files: 0n, bytes: 0n, damagedPaths: [] };
+    }
+    yield found;
+  }
+
+  /** Its place is saved, so that a store which restarts often still gets to its newest files. */
+  async runInBackground({ scrubIntervalMs, scrubBytesPerSecond }: ScrubSettings, signal: AbortSignal): Promise<void> {
+    const { runtime, index } = this.parts;
+    const { clock, log } = runtime;
+    while (scrubBytesPerSecond > 0) {
+      const { scrubbedReport, scrubEndedMs } = index.state;
+      const sinceMs = clock.wallMs() - scrubEndedMs;
+      const resting = scrubbedReport === 0 && sinceMs >= 0 && sinceMs < scrubIntervalMs;
+      try {
+        if (resting) await sleep(clock, Math.min(scrubIntervalMs - sinceMs, LONGEST_NAP_MS), signal);
+        else await this.backgroundPass(this.pacer(scrubBytesPerSecond, signal));
+      } catch (error) {
+        signal.throwIfAborted();
+        log.warn({ cause: messageOf(error) }, "the scrub was interrupted");
+        await sleep(clock, Math.min(RETRY_MS, scrubIntervalMs), signal);
+      }
+    }
+  }
+
+  private async backgroundPass(pace: Pace): Promise<void> {
+    const { runtime, index } = this.parts;
+    const { scrubbedReport, scrubEndedMs } = index.state;
+    let savedAtMs = runtime.clock.nowMs();
+    for await (const { held } of this.pass(scrubbedReport, pace)) {
+      if (runtime.clock.nowMs() - savedAtMs < SAVE_EVERY_MS) continue;
+      await index.commit("noteScrub", { scrubbedReport: held.report, scrubEndedMs });
+      savedAtMs = runtime.clock.nowMs();
+    }
+    await index.commit("noteScrub", { scrubbedReport: 0, scrubEndedMs: runtime.clock.wallMs() });
+  }
+
+  /** Ends with the files that were there when it began, however fast new ones come. */
+  private async *pass(afterReport: number, pace: Pace): AsyncGenerator<{ held: Held; sound: boolean }> {
+    const { index } = this.parts;
+    const { lastReport } = index.state;
+    for (let after = afterReport; after < lastReport;) {
+      const page = index.reader.pageAfterReport(after).filter(({ report }) => report <= lastReport);
+      for (const held of page) {
+        await pace(COST_OF_A_FILE_BYTES);
+        if (!held.entry.tombstone) yield { held, sound: await this.check(held, pace) };
+      }
+      after = page.at(-1)?.report ?? lastReport;
+    }
+  }
+
+  private async check(held: Held, pace: Pace): Promise<boolean> {
+    let content;
+    try {
+      content = this.parts.local.open(held.entry);
+      await content.verify(pace);
+      return true;
+    } catch (error) {
+      if (hasCode(error, "corrupt")) return false;
+      if (!hasCode(error, "not_found")) throw error;
+      this.parts.index.reader.checkFindable(held.report);
+      return true;
+    } finally {
+      content?.close();
+    }
+  }
+
+  /** Keeps to the rate, and gives up the event loop now and then even when there is none. */
+  private pacer(bytesPerSecond: number, signal: AbortSignal): Pace {
+    const { clock } = this.parts.runtime;
+    let dueMs = clock.nowMs();
+    let restedAtMs = dueMs;
+    return async (sizeBytes) => {
+      const nowMs = clock.nowMs();
+      dueMs = Math.max(dueMs, nowMs - TURN_MS) + (1000 * sizeBytes) / bytesPerSecond;
+      if (dueMs - nowMs < TURN_MS && nowMs - restedAtMs < TURN_MS) return;
+      await sleep(clock, dueMs - nowMs, signal);
+      restedAtMs = clock.nowMs();
+    };
+  }
+}

@@ -1,0 +1,46 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { CairnError, quote } from "../core/errors.js";
+import type { ForgetResponseSchema } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Cluster } from "./cluster.js";
+import { awaitServing } from "./serving.js";
+
+const PATHS_SHOWN = 100;
+
+/** Rule 8 (partial view): the operator's word that a store is not coming back. Resolves to what was at stake. */
+export async function forget(
+  cluster: Cluster,
+  id: string,
+  preview: boolean,
+): Promise<MessageInitShape<typeof ForgetResponseSchema>> {
+  const { ledger, namespace } = cluster;
+  await awaitServing(cluster);
+  return cluster.rosterTurn.run(async () => {
+    const { stores, lost } = ledger.roster;
+    const member = cluster.members.find((candidate) => candidate.id === id);
+    if (member)
+      throw new CairnError(
+        "invalid",
+        `The store ${id} is registered from ${member.address}; only one that is away can be declared lost.`,
+      );
+    if (!stores.includes(id)) {
+      if (cluster.absentees.has(id)) return { onRoster: false };
+      throw new CairnError(
+        "not_found",
+        `No store on the roster has the id ${quote(id.slice(0, 64))}; see "cairn admin status".`,
+      );
+    }
+    const unavailable = [...namespace.unavailable()];
+    const stakes = {
+      onRoster: true,
+      partial: !cluster.complete,
+      unavailableFiles: BigInt(unavailable.length),
+      unavailablePaths: unavailable.slice(0, PATHS_SHOWN),
+      stillAwaited: cluster.away.filter((other) => other !== id && !lost.includes(other)),
+    };
+    if (preview || lost.includes(id)) return stakes;
+    await ledger.changeRoster({ lost: [...lost, id] });
+    cluster.runtime.log.warn({ store: id }, "the operator has declared a store lost");
+    cluster.membersChanged(`the store ${id} was declared lost`);
+    return stakes;
+  });
+}
