@@ -1,0 +1,136 @@
+import Sqlite from "better-sqlite3";
+import { CairnError } from "#core/errors.js";
+import { createSchema } from "#filestore/index/schema.js";
+import { batchWriter } from "#filestore/index/writer.js";
+
+const ROOMY_BYTES = 1e12;
+
+/** A store's disk: the real index on an in-memory SQLite, and blob files that lose what was not flushed. */
+export class SimulatedDisk {
+  /** Other programs have filled it, so the store knows that there is no room. */
+  full = false;
+  /** Bits have been flipped on it. */
+  rotten = false;
+  /** By path, as of the last commit. */
+  rows = new Map();
+  files = new Map();
+
+  constructor(world, storeId) {
+    this.world = world;
+    this.storeId = storeId;
+    this.database = new Sqlite(":memory:");
+    createSchema(this.database, storeId);
+    this.selectRows = this.database
+      .prepare("SELECT json_group_array(json_array(path, revision, version, tombstone, damaged)) FROM held")
+      .pluck();
+  }
+
+  /** The StoreDisk for one run of the store. */
+  mount(process) {
+    const write = batchWriter(this.database);
+    const wait = () => process.sleep(this.world.delay("disk"));
+    return {
+      database: this.database,
+      // A crash can come before the flush, or between the flush and the news of it.
+      commit: async (batch) => {
+        await wait();
+        this.#maybeRunOutOfSpace("SQLITE_FULL");
+        const committed = write(batch);
+        this.#noteRows();
+        await process.sleep(this.world.random());
+        return committed;
+      },
+      files: this.#blobFiles(wait),
+      availableBytes: () => (this.full ? 0 : ROOMY_BYTES),
+      explainFailure: (error) => new CairnError("corrupt", `The index has failed: ${error.stack}`),
+      close: async () => {},
+    };
+  }
+
+  losePower() {
+    for (const [id, file] of this.files) {
+      if (file.flushed) continue;
+      if (this.world.random.chance(0.5)) this.files.delete(id);
+      else file.bytes = file.bytes.subarray(0, this.world.random.between(0, file.bytes.length - 1));
+    }
+  }
+
+  /** Flips a bit in some blob, cuts one short, or loses one. */
+  rot() {
+    const { random } = this.world;
+    const inline = this.database.prepare("SELECT id, bytes FROM blobs WHERE bytes NOT NULL").all();
+    const blob = random.pick([...inline, ...[...this.files].map(([id, file]) => ({ id, file, bytes: file.bytes }))]);
+    if (!blob?.bytes.length) return;
+    this.rotten = true;
+    const position = random.between(0, blob.bytes.length - 1);
+    const bytes = Buffer.from(random.chance(0.3) ? blob.bytes.subarray(0, position) : blob.bytes);
+    bytes[position] ^= 1 << random.between(0, 7);
+    if (!blob.file) this.database.prepare("UPDATE blobs SET bytes = ? WHERE id = ?").run(bytes, blob.id);
+    else if (random.chance(0.3)) this.files.delete(blob.id);
+    else blob.file.bytes = bytes;
+  }
+
+  /** Blobs, as rows or as files, that no entry refers to. */
+  orphans() {
+    const used = new Set(this.database.prepare("SELECT value ->> 0 FROM entries, json_each(extents)").pluck().all());
+    return [...this.database.prepare("SELECT id FROM blobs").pluck().all(), ...this.files.keys()].filter(
+      (id) => !used.has(id),
+    );
+  }
+
+  #noteRows() {
+    const text = this.selectRows.get();
+    if (text === this.rowsText) return;
+    this.rowsText = text;
+    const before = this.rows;
+    const toRow = ([path, revision, version, tombstone, damaged]) => [
+      path,
+      { storeId: this.storeId, revision, version, tombstone, damaged },
+    ];
+    this.rows = new Map(JSON.parse(text).map(toRow));
+    const { minver } = this.world.zooKeeper;
+    const same = (a, b) =>
+      a?.revision === b?.revision &&
+      a?.damaged === b?.damaged &&
+      (a?.version === b?.version || (a?.version >= minver && b?.version >= minver));
+    this.world.invariants.check(this.world.paths.filter((path) => !same(before.get(path), this.rows.get(path))));
+  }
+
+  #blobFiles(wait) {
+    return {
+      create: async (id) => {
+        await wait();
+        const file = { bytes: Buffer.alloc(0), flushed: false };
+        this.files.set(id, file);
+        return {
+          append: async (bytes) => {
+            await wait();
+            this.#maybeRunOutOfSpace("ENOSPC");
+            file.bytes = file.bytes.length === 0 ? bytes : Buffer.concat([file.bytes, bytes]);
+            file.flushed = false;
+          },
+          flush: async () => {
+            await wait();
+            this.#maybeRunOutOfSpace("ENOSPC");
+            file.flushed = true;
+          },
+          close: async () => {},
+        };
+      },
+      open: async (id) => {
+        await wait();
+        const file = this.files.get(id);
+        if (!file) throw Object.assign(new Error(`blob ${id} does not exist`), { code: "ENOENT" });
+        return { read: async (offset, length) => file.bytes.subarray(offset, offset + length), close: async () => {} };
+      },
+      remove: async (ids) => {
+        await wait();
+        for (const id of ids) this.files.delete(id);
+      },
+    };
+  }
+
+  #maybeRunOutOfSpace(code) {
+    if (this.world.mishap("noSpace")) throw Object.assign(new Error("no space left on device"), { code });
+  }
+}

@@ -1,0 +1,141 @@
+import { collectNow } from "#client/admin.js";
+
+/** Starts faults at random until told to stop, and can then end all that are still under way. */
+export class Faults {
+  #undos = new Set();
+
+  constructor(world, clients, operator) {
+    Object.assign(this, { world, clients, operator, random: world.random });
+    // Only one machine's disks are ever harmed: the promise does not cover losing every copy.
+    this.unlucky = this.random.pick(world.stores);
+  }
+
+  async runUntil(endMs) {
+    const { scheduler, plan } = this.world;
+    for (;;) {
+      await scheduler.sleep(Math.min(2 * this.random() * plan.faultGapMs, endMs - scheduler.nowMs));
+      if (scheduler.nowMs >= endMs) return;
+      this[this.random.pick(plan.faults)]();
+    }
+  }
+
+  healAll() {
+    for (const undo of this.#undos) undo();
+  }
+
+  crashStore() {
+    this.#crash(this.random.pick(this.world.stores));
+  }
+
+  pauseStore() {
+    this.#pause(this.random.pick(this.world.stores).process);
+  }
+
+  crashLeader() {
+    this.#crash(this.#leader());
+  }
+
+  pauseLeader() {
+    this.#pause(this.#leader().process);
+  }
+
+  crashAll() {
+    for (const machine of this.world.machines) this.#crash(machine, "power");
+  }
+
+  cutLink() {
+    const [from, to] = [this.random.pick(this.#everyone()), this.random.pick(this.world.machines).name];
+    this.#cut(from, [to], this.random.chance(0.5));
+  }
+
+  isolate() {
+    this.#cut(this.random.pick(this.world.machines).name, [...this.#everyone(), "zookeeper"], this.random.chance(0.7));
+  }
+
+  cutFromOracle() {
+    this.#cut(
+      (this.random.chance(0.7) ? this.#leader() : this.random.pick(this.world.stores)).name,
+      ["zookeeper"],
+      true,
+    );
+  }
+
+  stopOracle() {
+    this.#pause(this.world.zooKeeper.process);
+  }
+
+  fillDisk() {
+    const { disk } = this.random.pick(this.world.stores);
+    disk.full = true;
+    this.#forAWhile(`fill ${disk.storeId}`, () => (disk.full = false));
+  }
+
+  rot() {
+    if (this.#diskWasLost()) return;
+    this.world.trace(() => `FAULT rot ${this.unlucky.disk.storeId}`);
+    this.unlucky.disk.rot();
+  }
+
+  loseDisk() {
+    if (this.#diskWasLost()) return;
+    this.#crash(this.unlucky, "power");
+    this.unlucky.disk = this.world.newDisk();
+  }
+
+  collectNow() {
+    collectNow(this.operator.context).catch(() => {});
+  }
+
+  #diskWasLost() {
+    return this.world.disks.length > this.world.stores.length;
+  }
+
+  #everyone() {
+    return [...this.world.machines, ...this.clients].map(({ name }) => name);
+  }
+
+  #leader() {
+    const leads = ({ server }) => server?.routes.find(({ method }) => method.name === "FindLeader").handle({}).leader;
+    return (
+      this.world.nameservers.find((machine) => leads(machine) === machine.address) ??
+      this.random.pick(this.world.nameservers)
+    );
+  }
+
+  #crash(machine, how = this.random.pick(["kill", "power"])) {
+    this.world.crash(machine, how);
+    this.#forAWhile(`${how} ${machine.name}`, () => void this.world.boot(machine));
+  }
+
+  #pause(process) {
+    process.pause();
+    this.#forAWhile(`pause ${process.name}`, () => process.resume());
+  }
+
+  #cut(one, others, bothWays) {
+    const links = others.flatMap((other) =>
+      bothWays
+        ? [
+            [one, other],
+            [other, one],
+          ]
+        : [[one, other]],
+    );
+    for (const link of links) this.world.network.cut(...link);
+    this.#forAWhile(`cut ${one} ${bothWays ? "<>" : ">"} ${others}`, () =>
+      links.forEach((link) => this.world.network.heal(...link)),
+    );
+  }
+
+  #forAWhile(name, end) {
+    const { world } = this;
+    world.trace(() => `FAULT ${name}`);
+    const undo = () => {
+      if (!this.#undos.delete(undo)) return;
+      world.trace(() => `ENDED ${name}`);
+      end();
+    };
+    this.#undos.add(undo);
+    world.scheduler.after(this.random() * world.plan.outageMs, undo);
+  }
+}

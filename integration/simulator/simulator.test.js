@@ -1,0 +1,26 @@
+import test from "ava";
+import { runSeeds } from "./seeds.js";
+import { simulate } from "./simulate.js";
+
+const BATCHES = 6;
+const SEEDS_PER_BATCH = 50;
+
+for (let from = 1; from < BATCHES * SEEDS_PER_BATCH; from += SEEDS_PER_BATCH)
+  test.serial(`seeds ${from} to ${from + SEEDS_PER_BATCH - 1} keep the promise and heal`, async (t) => {
+    const { totals, failures } = await runSeeds({ from, count: SEEDS_PER_BATCH });
+    t.deepEqual(
+      failures.map(({ seed, error }) => `npm run simulate -- --seed ${seed}: ${error.message}`),
+      [],
+    );
+    // A run in which nothing got through, or nothing went wrong, would prove nothing.
+    t.true(totals.succeeded > 20 * SEEDS_PER_BATCH, JSON.stringify(totals));
+    t.true(totals.collected > SEEDS_PER_BATCH / 2, JSON.stringify(totals));
+    t.true(totals.failed > 0 && totals.unknown > 0, JSON.stringify(totals));
+  });
+
+test.serial("a seed replays its run exactly, and another seed runs differently", async (t) => {
+  const fingerprints = [];
+  for (const seed of [1, 2, 3, 1, 2, 3]) fingerprints.push((await simulate(seed)).fingerprint);
+  t.deepEqual(fingerprints.slice(3), fingerprints.slice(0, 3));
+  t.is(new Set(fingerprints).size, 3);
+});
