@@ -39,6 +39,13 @@ interface Witness {
   readonly seen: SeenState;
 }
 
+/** What the znodes hold, as far as it is readable and belongs to the stores' cluster. */
+interface Remains {
+  readonly roster?: Roster;
+  readonly minver?: bigint;
+  readonly maxver?: bigint;
+}
+
 /** Rule 12 (identity): rebuilds the oracle from what the stores remember of it. Nameservers may be running. */
 export async function recoverOracle(
   session: OracleSession,
@@ -46,24 +53,36 @@ export async function recoverOracle(
   addresses: readonly string[],
   { force = false, signal }: { force?: boolean; signal?: AbortSignal },
 ): Promise<Recovered> {
-  const witnesses = (await Promise.all(addresses.map((address) => askStore(peers, address, signal)))).flat();
-  const latest = latestOf(witnesses);
-  const missing = latest.storeIds.filter((id) => !witnesses.some(({ storeId }) => storeId === id));
-  // Fewer than a quorum cannot hide a write, nor a round of collection, from all of the others.
-  if (missing.length >= latest.quorum && !force)
-    throw new CairnError(
-      "unavailable",
-      `The stores ${missing.join(", ")} are on the roster too; name them as well, or pass --force if they are lost for good.`,
-    );
-
   for (let tries = 0; tries < MAX_TRIES; tries++) {
+    await session.sync();
+    const nodes = await Promise.all([ROSTER, MINVER, MAXVER].map((path) => session.get(path)));
+    // After the znodes, so that the stores have been sealed for any round that those reflect.
+    const witnesses = (await Promise.all(addresses.map((address) => askStore(peers, address, signal)))).flat();
+    const latest = latestOf(witnesses);
+    const remains = remainsOf(latest.clusterId, nodes);
+    const roster = rebuildRoster(witnesses, latest, remains);
+    const { minver, maxver } = rebuildCounters(witnesses, remains);
+    const missing = roster.stores.filter((id) => !witnesses.some(({ storeId }) => storeId === id));
+    // Fewer than a quorum cannot hide a write, nor a round of collection, from all of the others.
+    if (missing.length >= roster.quorum && !force)
+      throw new CairnError(
+        "unavailable",
+        `The stores ${missing.join(", ")} are on the roster too; name them as well, or pass --force if they are lost for good.`,
+      );
+
     signal?.throwIfAborted();
-    const written = await rewrite(session, witnesses, latest, force);
+    // /minver goes first, because a higher /maxver would make the stores believe a damaged one. The roster goes
+    // last: it is what lets a leader serve. If a leader has written in between, all of it starts again.
+    const [rosterNode, minverNode, maxverNode] = nodes;
+    const written =
+      (await replace(session, MINVER, minverNode, String(minver))) &&
+      (await replace(session, MAXVER, maxverNode, String(maxver))) &&
+      (await replace(session, ROSTER, rosterNode, formatRoster(roster)));
     if (!written) continue;
     // Touching /leader makes its holder step down, and the next leader starts from the new values.
     const leader = await session.get(LEADER);
     if (leader) await session.set(LEADER, leader.data, leader.version);
-    return { ...written, missing };
+    return { clusterId: roster.clusterId, epoch: roster.epoch, minver, maxver, stores: roster.stores, missing };
   }
   throw new CairnError("unavailable", "The znodes keep changing; stop the nameservers and run this again.");
 }
@@ -97,56 +116,55 @@ function latestOf(witnesses: readonly Witness[]): SeenState {
   return latest.seen;
 }
 
-/** Undefined if a leader wrote in between. */
-async function rewrite(
-  session: OracleSession,
-  witnesses: readonly Witness[],
-  latest: SeenState,
-  force: boolean,
-): Promise<Omit<Recovered, "missing"> | undefined> {
-  await session.sync();
-  const [rosterNode, minverNode, maxverNode] = await Promise.all(
-    [ROSTER, MINVER, MAXVER].map((path) => session.get(path)),
-  );
-  const found = readable(rosterNode, parseRoster);
-  const ours = found?.clusterId === latest.clusterId ? found : undefined;
-  if (found && !ours && found.stores.length > 0 && !force)
+function remainsOf(clusterId: string, [rosterNode, minverNode, maxverNode]: (Znode | undefined)[]): Remains {
+  const roster = readable(rosterNode, parseRoster);
+  if (roster?.clusterId === clusterId) {
+    const minver = readable(minverNode, (text) => parseCounter(MINVER, text));
+    return { roster, minver, maxver: readable(maxverNode, (text) => parseCounter(MAXVER, text)) };
+  }
+  // Not even by force: its stores would take our /minver for theirs. Below a quorum it has acknowledged nothing.
+  if (roster && roster.stores.length >= roster.quorum)
     throw new CairnError(
       "invalid",
-      `Another cluster, ${found.clusterId}, has stores in that ZooKeeper; check the chroot, or pass --force to replace it.`,
+      `Another cluster, ${roster.clusterId}, has stores in that ZooKeeper; check the chroot, or stop that cluster and delete its znodes.`,
     );
+  return {};
+}
 
-  const highest = (of: (witness: Witness) => bigint, floor = 0n): bigint => witnesses.map(of).reduce(maxVersion, floor);
-  const [oldMinver = 0n, oldMaxver = 0n] = [minverNode, maxverNode].map(
-    (node) => ours && readable(node, (text) => parseCounter("", text)),
-  );
-  // Never a guess: a higher /minver would erase live files, and a lower one revive deleted ones.
-  const minver = highest(({ seen }) => seen.minver, oldMinver <= oldMaxver ? oldMinver : 0n);
-  const maxver = (highest(({ seen, seal }) => maxVersion(seen.maxver, seal), oldMaxver) / 10n) * 10n + VERSION_LEAP;
-  const epoch = highest(({ seen }) => seen.epoch, ours?.epoch) + EPOCH_LEAP;
-  const newer = ours && ours.serial > latest.rosterSerial ? ours : undefined;
-  const stores = [
-    ...new Set([...latest.storeIds, ...(newer?.stores ?? []), ...witnesses.map(({ storeId }) => storeId)]),
-  ];
-  const { clusterId, replicas, quorum } = latest;
-  // The serial does not leap, so a store that was left out and knows a later roster still stops the leader.
-  const roster: Roster = {
-    clusterId,
-    epoch,
+function rebuildRoster(witnesses: readonly Witness[], latest: SeenState, { roster: found }: Remains): Roster {
+  const lastEpoch = witnesses.map(({ seen }) => seen.epoch).reduce(maxVersion);
+  const current = found && found.serial >= latest.rosterSerial ? found : undefined;
+  // After an earlier recovery that left stores out, the highest serial and the last epoch name different rosters.
+  const ofLastEpoch = latestOf(witnesses.filter(({ seen }) => seen.epoch === lastEpoch));
+  const stores = new Set([
+    ...latest.storeIds,
+    ...ofLastEpoch.storeIds,
+    ...(current?.stores ?? []),
+    ...witnesses.map(({ storeId }) => storeId),
+  ]);
+  return {
+    clusterId: latest.clusterId,
+    epoch: maxVersion(lastEpoch, found?.epoch ?? 0n) + EPOCH_LEAP,
     termId: "",
-    serial: newer?.serial ?? latest.rosterSerial,
-    replicas,
-    quorum,
-    stores,
+    // The serial does not leap, so a store that was left out and knows a later roster still stops the leader.
+    serial: current?.serial ?? latest.rosterSerial,
+    replicas: latest.replicas,
+    quorum: latest.quorum,
+    stores: [...stores],
     lost: [],
   };
+}
 
-  // The roster goes last: it is what lets a leader serve, and what makes the stores believe the other two.
-  const written =
-    (await replace(session, MAXVER, maxverNode, String(maxver))) &&
-    (await replace(session, MINVER, minverNode, String(minver))) &&
-    (await replace(session, ROSTER, rosterNode, formatRoster(roster)));
-  return written ? { clusterId, epoch, minver, maxver, stores } : undefined;
+function rebuildCounters(witnesses: readonly Witness[], remains: Remains): { minver: bigint; maxver: bigint } {
+  const highest = (of: (witness: Witness) => bigint, floor = 0n): bigint => witnesses.map(of).reduce(maxVersion, floor);
+  const seal = highest((witness) => witness.seal);
+  // Never a guess: a higher /minver would erase live files, and a lower one revive deleted ones. Every round seals
+  // the stores first, so a value above all of their seals was no round's.
+  const { minver = 0n, maxver = 0n } = remains;
+  return {
+    minver: highest(({ seen }) => seen.minver, minver <= seal ? minver : 0n),
+    maxver: (highest(({ seen }) => seen.maxver, maxVersion(seal, maxver)) / 10n) * 10n + VERSION_LEAP,
+  };
 }
 
 function readable<T>(node: Znode | undefined, parse: (text: string) => T): T | undefined {

@@ -55,7 +55,10 @@ async function load(path: string): Promise<StoredNodes> {
 }
 
 function damaged(path: string): CairnError {
-  return new CairnError("corrupt", `The oracle's file ${quote(path)} is damaged; restore it or use a new directory.`);
+  return new CairnError(
+    "corrupt",
+    `The oracle's file ${quote(path)} is damaged; remove it and start once with --recover.`,
+  );
 }
 
 function isStoredNodes(value: unknown): value is StoredNodes {

@@ -29,7 +29,7 @@ export function addAdminCommands(program: Command): void {
     "cairn admin recover --zookeeper zk1:2181/cairn host1:7401 host2:7401 host3:7401",
   )
     .argument("<stores...>", "the HOST:PORT of every store")
-    .option("--force", "go on even if too many stores are missing, or another cluster has stores there")
+    .option("--force", "go on even if too many stores are missing")
     .action(recover);
   addFileStoreCommand(admin);
 }
@@ -59,12 +59,17 @@ function describe(status: ClusterStatus): string {
     ["versions", `/minver ${minver}, /maxver ${maxver}`],
     ["collection", collectionBlocker === undefined ? "not blocked" : `blocked: ${collectionBlocker}`],
   ]);
-  const stores = status.stores.map(({ id, address, state, files, usedBytes, freeBytes, problem }) =>
+  const stores = status.stores.map(({ id, address, state, files, usedBytes, freeBytes }) =>
     state === "up"
       ? [id, address, state, files, showSize(usedBytes), showSize(freeBytes)]
-      : [id, address || "-", problem ? `${state}: ${problem}` : state],
+      : [id, address || "-", state],
   );
-  return `${summary}\n\n${table([["STORE", "ADDRESS", "STATE", "FILES", "USED", "FREE"], ...stores])}`;
+  const refusals = status.stores.flatMap(({ id, problem }) =>
+    problem ? `The store ${id} is refused: ${problem}.` : [],
+  );
+  return [summary, table([["STORE", "ADDRESS", "STATE", "FILES", "USED", "FREE"], ...stores]), ...refusals].join(
+    "\n\n",
+  );
 }
 
 async function collect(flags: ClientFlags, command: Command): Promise<void> {

@@ -36,7 +36,10 @@ export async function serveDevCluster(
   if (flags.recover) {
     const session = await oracle.connect(signal);
     const addresses = stores.map(({ address }) => address);
-    await recoverOracle(session, new Peers(endpoint.transport), addresses, { signal }).finally(() => session.close());
+    // By force, because there are no other stores to name. Any that are missing stay on the roster.
+    await recoverOracle(session, new Peers(endpoint.transport), addresses, { force: true, signal }).finally(() =>
+      session.close(),
+    );
   }
   // Last to start, so first to stop: it must not take the stores' leaving for a failure.
   const runtime = runtimeFor("nameserver");
