@@ -1,5 +1,5 @@
 import sortedBTree from "sorted-btree";
-import { type Entry, type EntryId, isNewer } from "../core/entry.js";
+import { type Entry, type EntryId, isNewer, maxVersion } from "../core/entry.js";
 import { fromSortKey, toSortKey } from "../core/path.js";
 
 export interface Holder {
@@ -63,8 +63,11 @@ export class Namespace<H extends Holder> {
   private readonly winners = new Map<string, Node<H>>();
   /** Leaves out settled tombstones, so that a listing never wades through them. */
   private readonly listable = new sortedBTree.default<string, undefined>(undefined, sortedBTree.simpleComparator);
+  /** Revisions up to here may have been acknowledged without this view showing it. */
+  private inheritedThrough: bigint;
 
   constructor(private readonly rules: NamespaceRules) {
+    this.inheritedThrough = rules.inheritedMaxver;
     this.needy = Array.from({ length: rules.replicas }, () => new Set());
   }
 
@@ -87,7 +90,7 @@ export class Namespace<H extends Holder> {
   }
 
   isOfThisTerm({ revision }: Pick<Entry, "revision">): boolean {
-    return revision > this.rules.inheritedMaxver;
+    return revision > this.inheritedThrough;
   }
 
   /** Rule 6 (acknowledge): a quorum has had sound copies of this write, or has had a newer one. */
@@ -162,8 +165,11 @@ export class Namespace<H extends Holder> {
 
   /** Stops remembering those winners. The newest revision that is left of each, if any, wins in its place. */
   giveUpUnavailable(): void {
-    for (const path of [...this.unavailable()])
+    for (const path of [...this.unavailable()]) {
+      // That an older revision had settled was forgotten when it was replaced. It must not pass for a failed write.
+      this.inheritedThrough = maxVersion(this.inheritedThrough, this.winners.get(path)?.entry.revision ?? 0n);
       this.change(path, (winner) => keepOnly(winner, (node) => !isOutOfReach(node)));
+    }
   }
 
   /** Forgets the tombstones that a new /minver has passed. Returns how many paths are gone with them. */

@@ -39,10 +39,13 @@ function describe(id: string, { partial, unavailableFiles, unavailablePaths, sti
     lines.push(
       "The leader has not seen every write, so it cannot name all that may be lost: files that only the missing stores " +
         "hold will be gone, and overwrites and deletes that only they hold will be undone.",
+      "A store that was away during collection will also erase its expired copies; docs/runbook.md says how to salvage them first.",
     );
   if (lines.length === 0) lines.push(`Every file has a copy without the store ${id}, so none will be lost.`);
   if (stillAwaited.length > 0)
-    lines.push(`Nothing is given up until ${stillAwaited.join(", ")} is back or declared lost too.`);
+    lines.push(
+      `Nothing is given up until ${stillAwaited.join(", ")} ${stillAwaited.length === 1 ? "is" : "are"} back or declared lost too.`,
+    );
   return `${lines.join("\n")}\n`;
 }
 
