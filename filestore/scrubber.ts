@@ -1,6 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { sleep } from "../core/async.js";
-import { hasCode, messageOf } from "../core/errors.js";
+import { CairnError, hasCode, messageOf, quote } from "../core/errors.js";
 import { KiB } from "../core/limits.js";
 import type { Runtime } from "../core/runtime.js";
 import type { ScrubResponseSchema } from "../proto/gen/cairn/v1/filestore_pb.js";
@@ -24,6 +24,8 @@ const RETRY_MS = 10_000;
 const FILES_PER_MESSAGE = 100;
 
 type Pace = (sizeBytes: number) => Promise<void>;
+/** `unread`: an error that says nothing about the bytes, such as a denied permission. */
+type Verdict = "sound" | "damaged" | { unread: string };
 
 /** Reads the copies that nobody else does, so that damage is found while other copies are still sound. */
 export class Scrubber {
@@ -31,15 +33,19 @@ export class Scrubber {
 
   async *scrubNow(signal: AbortSignal): AsyncGenerator<MessageInitShape<typeof ScrubResponseSchema>> {
     let found = { files: 0n, bytes: 0n, damagedPaths: [] as string[] };
-    for await (const { held, sound } of this.pass(0, this.pacer(Infinity, signal))) {
+    let firstUnread: string | undefined;
+    for await (const { held, verdict } of this.pass(0, Infinity, signal)) {
+      if (typeof verdict === "object")
+        firstUnread ??= `${quote(held.entry.path)} could not be read: ${verdict.unread}.`;
       found.files++;
       found.bytes += BigInt(held.entry.size);
-      if (!sound) found.damagedPaths.push(held.entry.path);
+      if (verdict === "damaged") found.damagedPaths.push(held.entry.path);
       if (found.files < FILES_PER_MESSAGE) continue;
       yield found;
       found = { files: 0n, bytes: 0n, damagedPaths: [] };
     }
     yield found;
+    if (firstUnread !== undefined) throw new CairnError("unavailable", firstUnread);
   }
 
   /** Its place is saved, so that a store which restarts often still gets to its newest files. */
@@ -52,7 +58,7 @@ export class Scrubber {
       const resting = scrubbedReport === 0 && sinceMs >= 0 && sinceMs < scrubIntervalMs;
       try {
         if (resting) await sleep(clock, Math.min(scrubIntervalMs - sinceMs, LONGEST_NAP_MS), signal);
-        else await this.backgroundPass(this.pacer(scrubBytesPerSecond, signal));
+        else await this.backgroundPass(scrubBytesPerSecond, signal);
       } catch (error) {
         signal.throwIfAborted();
         log.warn({ cause: messageOf(error) }, "the scrub was interrupted");
@@ -61,11 +67,11 @@ export class Scrubber {
     }
   }
 
-  private async backgroundPass(pace: Pace): Promise<void> {
+  private async backgroundPass(bytesPerSecond: number, signal: AbortSignal): Promise<void> {
     const { runtime, index } = this.parts;
     const { scrubbedReport, scrubEndedMs } = index.state;
     let savedAtMs = runtime.clock.nowMs();
-    for await (const { held } of this.pass(scrubbedReport, pace)) {
+    for await (const { held } of this.pass(scrubbedReport, bytesPerSecond, signal)) {
       if (runtime.clock.nowMs() - savedAtMs < SAVE_EVERY_MS) continue;
       await index.commit("noteScrub", { scrubbedReport: held.report, scrubEndedMs });
       savedAtMs = runtime.clock.nowMs();
@@ -74,30 +80,40 @@ export class Scrubber {
   }
 
   /** Ends with the files that were there when it began, however fast new ones come. */
-  private async *pass(afterReport: number, pace: Pace): AsyncGenerator<{ held: Held; sound: boolean }> {
+  private async *pass(
+    afterReport: number,
+    bytesPerSecond: number,
+    signal: AbortSignal,
+  ): AsyncGenerator<{ held: Held; verdict: Verdict }> {
+    const pace = this.pacer(bytesPerSecond, signal);
     const { index } = this.parts;
     const { lastReport } = index.state;
     for (let after = afterReport; after < lastReport;) {
       const page = index.reader.pageAfterReport(after).filter(({ report }) => report <= lastReport);
       for (const held of page) {
         await pace(COST_OF_A_FILE_BYTES);
-        if (!held.entry.tombstone) yield { held, sound: await this.check(held, pace) };
+        if (!held.entry.tombstone) yield { held, verdict: await this.check(held, pace, signal) };
       }
       after = page.at(-1)?.report ?? lastReport;
     }
   }
 
-  private async check(held: Held, pace: Pace): Promise<boolean> {
+  /** One copy that cannot be read must not keep the scrub from all of those behind it. */
+  private async check(held: Held, pace: Pace, signal: AbortSignal): Promise<Verdict> {
     let content;
     try {
       content = this.parts.local.open(held.entry);
       await content.verify(pace);
-      return true;
+      return "sound";
     } catch (error) {
-      if (hasCode(error, "corrupt")) return false;
-      if (!hasCode(error, "not_found")) throw error;
-      this.parts.index.reader.checkFindable(held.report);
-      return true;
+      signal.throwIfAborted();
+      if (hasCode(error, "corrupt")) return "damaged";
+      if (hasCode(error, "not_found")) {
+        this.parts.index.reader.checkFindable(held.report);
+        return "sound";
+      }
+      this.parts.runtime.log.warn({ path: held.entry.path, cause: messageOf(error) }, "could not scrub a copy");
+      return { unread: messageOf(error) };
     } finally {
       content?.close();
     }

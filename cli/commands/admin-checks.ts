@@ -48,7 +48,7 @@ export async function scrub(flags: ClientFlags, command: Command): Promise<void>
         await print(`${address}: ${count(found.files, "file")}, ${showSize(found.bytes)}, ${verdict}${lines}`);
       } catch (error) {
         signal.throwIfAborted();
-        reportFailure(new CairnError("unavailable", `The store ${id} was not scrubbed: ${messageOf(error)}`));
+        reportFailure(new CairnError("unavailable", `The store ${id} was not fully scrubbed: ${messageOf(error)}`));
       }
     };
     await Promise.all(stores.map(scrubOne));
