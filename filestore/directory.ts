@@ -105,7 +105,7 @@ function open(directory: string, unlock: () => void): StoreDisk {
     commit: writer.commit,
     files: new DirectoryBlobFiles(join(directory, BLOBS)),
     availableBytes: () => availableBytes(directory),
-    explainFailure: (error) => unreadableIndex(directory, error),
+    explainFailure: (error) => explainFailure(directory, error),
     async close() {
       await writer.close();
       database.close();
@@ -126,9 +126,7 @@ function openChecked(directory: string): Sqlite.Database {
     return database;
   } catch (error) {
     database?.close();
-    // SQLite has several ways to say that it could not make its side files, and none means that the index is bad.
-    if (isDiskFull(error) || isBrimFull(directory)) throw noRoomToStart(directory);
-    throw unreadableIndex(directory, error);
+    throw explainFailure(directory, error);
   }
 }
 
@@ -138,7 +136,9 @@ function checkIntegrity(database: Sqlite.Database, sizeBytes: number): void {
   if (verdict !== "ok") throw new Error(verdict.replace(/\s+/g, " "));
 }
 
-function noRoomToStart(directory: string): CairnError {
+/** SQLite has several ways to say that it could not grow its side files, and none means that the index is bad. */
+function explainFailure(directory: string, error: unknown): CairnError {
+  if (!isDiskFull(error) && !isBrimFull(directory)) return unreadableIndex(directory, error);
   return new CairnError("no_space", `The disk that holds ${quote(directory)} is full; free a few MiB and start again.`);
 }
 

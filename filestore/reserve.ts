@@ -13,9 +13,14 @@ export function availableBytes(directory: string): number {
   return bavail * bsize - reserveBytes;
 }
 
+/** False if the disk cannot even be asked, which is another kind of trouble. */
 export function isBrimFull(directory: string): boolean {
-  const { bavail, bsize } = statfsSync(directory);
-  return bavail * bsize < 512 * KiB;
+  try {
+    const { bavail, bsize } = statfsSync(directory);
+    return bavail * bsize < 512 * KiB;
+  } catch {
+    return false;
+  }
 }
 
 /** Other programs do not respect the reserve. This file is space that they cannot take, and the index can. */

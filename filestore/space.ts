@@ -13,20 +13,24 @@ export class Space {
     private readonly capacityBytes = Infinity,
   ) {}
 
+  /** Leaves out staged bytes: a file is still staged when it is reported, and the leader would count it twice. */
   get use(): DiskUse {
-    const { usedBytes } = this.index.state;
-    const freeBytes = Math.min(this.availableBytes(), this.capacityBytes - usedBytes - this.stagedBytes);
-    return { usedBytes, freeBytes: Math.max(0, Math.floor(freeBytes)) };
+    return { usedBytes: this.index.state.usedBytes, freeBytes: this.freeBytes(0) };
   }
 
   /** For bytes that are about to be written and belong to no entry yet. */
   claim(sizeBytes: number): void {
-    if (this.use.freeBytes < Math.max(1, sizeBytes))
+    if (this.freeBytes(this.stagedBytes) < Math.max(1, sizeBytes))
       throw new CairnError("no_space", "The store is full; delete files or add a store.");
     this.stagedBytes += sizeBytes;
   }
 
   release(sizeBytes: number): void {
     this.stagedBytes -= sizeBytes;
+  }
+
+  private freeBytes(stagedBytes: number): number {
+    const withinCapacity = this.capacityBytes - this.index.state.usedBytes - stagedBytes;
+    return Math.max(0, Math.floor(Math.min(this.availableBytes(), withinCapacity)));
   }
 }

@@ -21,9 +21,18 @@ function writeEvenIfFull(batch: readonly Command[]): Committed {
   } catch (error) {
     if (!isDiskFull(error)) throw error;
     ballast.release();
-    // The log is then written again from its start, in space that it already has.
-    database.pragma("wal_checkpoint(RESTART)");
+    restartLog();
     return write(batch);
+  }
+}
+
+/** The log is then written again from its start, in space that it already has. */
+function restartLog(): void {
+  try {
+    database.pragma("wal_checkpoint(RESTART)");
+  } catch (error) {
+    // The batch may still fit at the log's end.
+    if (!isDiskFull(error)) throw error;
   }
 }
 

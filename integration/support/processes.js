@@ -16,10 +16,11 @@ export function killWithThisProcess(child) {
   child.once("exit", () => watchdog.kill("SIGKILL")).once("error", () => watchdog.kill("SIGKILL"));
 }
 
-/** Starts `cairn`, unaffected by the developer's own CAIRN_ settings. */
-export function spawnCairn(args, { env, ...options } = {}) {
+/** Starts `cairn`, unaffected by the developer's own CAIRN_ settings. A `launcher` is a command that execs it. */
+export function spawnCairn(args, { env, launcher = [], ...options } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("CAIRN_"));
-  const child = spawn(process.execPath, [CAIRN, ...args], {
+  const [program, ...rest] = [...launcher, process.execPath, CAIRN, ...args];
+  const child = spawn(program, rest, {
     env: { ...Object.fromEntries(inherited), ...env },
     ...options,
   });
