@@ -1,6 +1,7 @@
 import { parseAddress } from "../core/address.js";
 import { ignore, sleep } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
+import { MAX_VERSION } from "../core/limits.js";
 import type { SeenState } from "../core/term.js";
 import { diskFromWire, oracleStateFromWire } from "../proto/convert.js";
 import type { RegistrationHeader } from "../proto/gen/cairn/v1/nameserver_pb.js";
@@ -21,6 +22,9 @@ export async function admitStore(cluster: Cluster, header: RegistrationHeader): 
   parseAddress(address);
   const identity = { id, runId, session, address };
   const seen = oracleStateFromWire(header.seen);
+  // Taken at its word, such a number would show the oracle to be behind, and stop the cluster.
+  if ([seen.epoch, seen.rosterSerial, seen.minver, seen.maxver].some((count) => count > MAX_VERSION))
+    throw new CairnError("invalid", "The store claims to have seen a number that no oracle can hold.");
   const { ledger, runtime, peers, settings } = cluster;
 
   if (seen.clusterId !== ledger.term.clusterId)

@@ -5,10 +5,10 @@ import { connect } from "cairnfs";
 import { runCairn, ServerProcess, spawnCairn } from "./processes.js";
 
 /** One `cairn dev` for a test file. The context gets `dev`, a library client `cairn`, `cli` and `spawnCli`. */
-export function shareDevCluster(test) {
+export function shareDevCluster(test, flags = {}) {
   test.before(async ({ context }) => {
     const dir = await mkdtemp(join(tmpdir(), "cairn-test-"));
-    context.dev = new ServerProcess("dev", { dir, listen: "127.0.0.1:0" });
+    context.dev = new ServerProcess("dev", { dir, listen: "127.0.0.1:0", ...flags });
     const { address } = await context.dev.start();
     const against = (options) => ({ ...options, env: { CAIRN_NAMESERVER: address, ...options?.env } });
     context.cairn = await connect({ nameserver: address });
