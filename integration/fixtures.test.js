@@ -1,0 +1,88 @@
+// Every build must open what every earlier format stored. scripts/make-fixture.js makes the fixtures.
+import { cp, readdir, readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import test from "ava";
+import { openDirectory } from "#filestore/directory.js";
+import { shareZooKeeper, startCluster, temporaryDirectory } from "./support/cluster.js";
+import { digestOf } from "./support/data.js";
+import { pathsIn, readCopy } from "./support/files.js";
+import { ServerProcess } from "./support/processes.js";
+
+const FIXTURES = fileURLToPath(new URL("fixtures/", import.meta.url));
+const formats = await readdir(FIXTURES);
+
+shareZooKeeper(test);
+
+async function stage(t, format) {
+  const cluster = await startCluster(t, { nameservers: 0, stores: 0 });
+  const fixture = join(FIXTURES, format);
+  await cp(join(fixture, "dev"), cluster.directory, { recursive: true });
+  return { cluster, fixture, contents: JSON.parse(await readFile(join(fixture, "contents.json"), "utf8")) };
+}
+
+/** Each store is checked by itself, since the others would hide what one had lost. */
+async function assertHolds(t, cluster, store, { files, tombstones }) {
+  const entries = await cluster.entriesOn(store);
+  const held = [];
+  for (const { path, revision, size, modifiedMs, attributes } of entries.filter(({ tombstone }) => !tombstone)) {
+    const sha256 = digestOf(await readCopy(cluster, store, { path }));
+    held.push({
+      path,
+      revision: String(revision),
+      size: Number(size),
+      modifiedMs: Number(modifiedMs),
+      attributes,
+      sha256,
+    });
+  }
+  t.deepEqual(held, files);
+  t.deepEqual(
+    entries.filter(({ tombstone }) => tombstone).map(({ path }) => path),
+    tombstones,
+  );
+}
+
+async function assertWhole(t, cluster, contents) {
+  const { stores, underReplicated } = await cluster.untilStoresUp(3);
+  t.is(underReplicated, 0n);
+  const cairn = await cluster.connect();
+  t.deepEqual(
+    await pathsIn(cairn),
+    contents.files.map(({ path }) => path),
+  );
+  for (const store of stores) await assertHolds(t, cluster, store, contents);
+
+  const { revision } = await cairn.create("/new", "content");
+  t.true(contents.files.every((file) => BigInt(file.revision) < revision));
+  await cairn.delete("/new");
+  await cluster.collect();
+  for (const store of stores) await assertHolds(t, cluster, store, { ...contents, tombstones: [] });
+}
+
+for (const format of formats) {
+  test.serial(`cairn dev opens ${format} whole`, async (t) => {
+    const { cluster, contents } = await stage(t, format);
+    const dev = new ServerProcess("dev", { dir: cluster.directory, listen: "127.0.0.1:0" });
+    cluster.nameservers.push(dev);
+    await dev.start();
+    await assertWhole(t, cluster, contents);
+  });
+
+  test.serial(`a cluster on ZooKeeper opens ${format} whole`, async (t) => {
+    const { cluster, fixture, contents } = await stage(t, format);
+    await cluster.withOracle(async (session) => {
+      for (const name of await readdir(join(fixture, "znodes")))
+        await session.create(`/${name}`, await readFile(join(fixture, "znodes", name), "utf8"), "persistent");
+    });
+    await cluster.start({ nameservers: 1, stores: 3 });
+    await assertWhole(t, cluster, contents);
+  });
+}
+
+test.serial("the format that this build writes has a fixture", async (t) => {
+  const directory = await temporaryDirectory(t);
+  await (await openDirectory(directory, "id")).close();
+  const [format] = /\d+/.exec(await readFile(join(directory, "format"), "utf8"));
+  t.true(formats.includes(`format-${format}`));
+});

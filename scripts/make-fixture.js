@@ -1,0 +1,93 @@
+// Makes integration/fixtures/format-N for the disk format that this build writes. Run it once for each new format,
+// after `npm run build`: node scripts/make-fixture.js
+import { createHash } from "node:crypto";
+import { existsSync } from "node:fs";
+import { cp, mkdir, mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { basename, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { checksumOf } from "#core/checksum.js";
+import { GrpcTransport } from "#rpc/grpc-transport.js";
+import { Peers } from "#rpc/peers.js";
+import { connect } from "cairnfs";
+import { ServerProcess } from "../integration/support/processes.js";
+import { eventually } from "../integration/support/wait.js";
+
+const FIXTURES = fileURLToPath(new URL("../integration/fixtures/", import.meta.url));
+const LEFT_OUT = new Set(["ballast", "lock"]);
+const ODD_NAMES = ["/a b+%231", "/a//../b", "/[id].tsx", "/line\nbreak", "/\u{e000}", "/\u{10000}"];
+
+/** Resolves to what a reader must find. */
+async function populate(cairn, leader, peers) {
+  const files = new Map();
+  async function put(path, content, attributes = {}) {
+    const data = Buffer.from(content);
+    const { term, version, chain } = await leader.doCreate({ path });
+    const modifiedMs = Date.now();
+    const entry = {
+      path,
+      revision: version,
+      version,
+      size: BigInt(data.length),
+      checksum: checksumOf(data),
+      modifiedMs: BigInt(modifiedMs),
+      attributes,
+    };
+    const { result } = await peers.store(chain[0]).put({ term, entry, data, chain: chain.slice(1) });
+    if (result.holders.length !== 3) throw new Error(`${path} did not reach every store.`);
+    const sha256 = createHash("sha256").update(data).digest("hex");
+    files.set(path, { path, revision: String(version), size: data.length, modifiedMs, attributes, sha256 });
+  }
+  async function remove(path) {
+    await cairn.delete(path);
+    files.delete(path);
+  }
+
+  await put("/inline", "in the index\n");
+  await put("/empty", "");
+  // Two blocks, which makes it a file, and repetitive, which keeps it small in the repository.
+  await put("/blob", Buffer.alloc(66_000, "in a blob file\n"));
+  await put("/attributes", "{}", { "content-type": "application/json", clé: "värde" });
+  for (const path of [...ODD_NAMES, "/overwritten", "/collected", "/deleted"]) await put(path, path);
+  await remove("/collected");
+  const { blocker } = await leader.collect({});
+  if (blocker) throw new Error(blocker);
+  // Everything so far lives by the watermark alone.
+  await put("/overwritten", "after the round\n");
+  await remove("/deleted");
+  await eventually(async () => (await leader.status({})).underReplicated === 0n);
+  const inByteOrder = (a, b) => Buffer.compare(Buffer.from(a.path), Buffer.from(b.path));
+  return { files: [...files.values()].sort(inByteOrder), tombstones: ["/deleted"] };
+}
+
+async function runCluster(dir) {
+  const dev = await new ServerProcess("dev", { dir, listen: "127.0.0.1:0" }).start();
+  const [cairn, transport] = [await connect({ nameserver: dev.address }), new GrpcTransport()];
+  try {
+    const peers = new Peers(transport);
+    return await populate(cairn, peers.nameserver(dev.address), peers);
+  } finally {
+    transport.close();
+    await cairn.close();
+    await dev.stop();
+  }
+}
+
+async function save(dir, contents) {
+  const [format] = /\d+/.exec(await readFile(join(dir, "store-1", "format"), "utf8"));
+  const fixture = join(FIXTURES, `format-${format}`);
+  if (existsSync(fixture)) throw new Error(`${fixture} exists, and a released format's fixture must never change.`);
+  await cp(dir, join(fixture, "dev"), { recursive: true, filter: (path) => !LEFT_OUT.has(basename(path)) });
+  await writeFile(join(fixture, "contents.json"), `${JSON.stringify(contents, null, 2)}\n`);
+  await mkdir(join(fixture, "znodes"));
+  const { nodes } = JSON.parse(await readFile(join(dir, "oracle", "oracle.json"), "utf8"));
+  for (const [path, { data }] of Object.entries(nodes)) await writeFile(join(fixture, "znodes", path), data);
+  console.log(`Made ${fixture}`);
+}
+
+const dir = await mkdtemp(join(tmpdir(), "cairn-fixture-"));
+try {
+  await save(dir, await runCluster(dir));
+} finally {
+  await rm(dir, { recursive: true, force: true });
+}
