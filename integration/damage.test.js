@@ -1,6 +1,7 @@
 import { readFile, rename, rm, symlink, truncate, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
+import { checksumOf } from "#core/checksum.js";
 import { shareZooKeeper, startCluster } from "./support/cluster.js";
 import { blobOf, flipBit, removeBlob, truncateBlob } from "./support/damage.js";
 import { bytesFor, digestOf, KiB } from "./support/data.js";
@@ -193,4 +194,23 @@ test.serial("the background scrub keeps to its rate, and a bad index stops a sto
   await rename(store.flags.dir, `${store.flags.dir}-aside`);
   await store.start();
   await assertHealed(t, cluster, "/first", bytes);
+});
+
+test.serial("a failed write whose only copy is ruined is withdrawn, and the file before it stays", async (t) => {
+  const cluster = await startCluster(t, NO_SCRUB);
+  const [[nameserver], [store]] = [cluster.nameservers, cluster.stores];
+  const cairn = await cluster.connect();
+  await cairn.create("/file", "acknowledged");
+  await cluster.untilReplicated();
+  const { version } = await cluster.peers.nameserver(nameserver.address).doCreate({ path: "/file" });
+
+  await nameserver.stop();
+  const data = bytesFor("failed", 2 * BLOCK);
+  const entry = { path: "/file", revision: version, version, size: BigInt(data.length), checksum: checksumOf(data) };
+  t.deepEqual((await cluster.peers.store(store.address).put({ entry, data })).result.holders, [store.address]);
+  await flipBit(store, "/file");
+  await nameserver.start();
+
+  await assertHealed(t, cluster, "/file", "acknowledged");
+  t.is((await cluster.collect()).files, 1n);
 });

@@ -172,6 +172,14 @@ export class Namespace<H extends Holder> {
     }
   }
 
+  /** The revision under it wins again. */
+  forgetWinner(path: string): void {
+    this.change(path, (winner) => {
+      if (winner) for (const holder of winner.holders) release(winner, holder);
+      return winner?.older;
+    });
+  }
+
   /** Forgets the tombstones that a new /minver has passed. Returns how many paths are gone with them. */
   collect(minver: bigint): number {
     const before = this.winners.size;

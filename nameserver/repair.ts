@@ -5,7 +5,9 @@ import { MAX_REPLICAS, SMALL_TRANSFER_BYTES } from "../core/limits.js";
 import { entryToWire } from "../proto/convert.js";
 import type { Cluster } from "./cluster.js";
 import type { Member } from "./member.js";
+import type { Revision } from "./namespace.js";
 import { type CopyPlan, planCopy } from "./repair-plan.js";
+import { fateOfRuined, withdraw } from "./ruined-writes.js";
 
 /** For each store, room for two large copies at once, or many small ones. */
 const LOAD_PER_STORE = 64;
@@ -113,9 +115,28 @@ export class Repair {
     const winner = namespace.winner(path);
     if (!winner || !this.cluster.inCommand) return false;
     const ruined = this.ruined.get(path) === winner.entry.revision;
+    const fate = ruined ? fateOfRuined(this.cluster, winner) : "spread";
+    if (fate !== "spread") return fate === "withdraw" && this.startWithdrawal(winner);
     const plan = planCopy(winner, { stores, replicas, ruined, random: runtime.random });
     if (plan) void this.copy(winner.entry, plan);
     return plan !== undefined;
+  }
+
+  private startWithdrawal(winner: Revision<Member>): boolean {
+    const { registered, replicas, quorum, runtime, changes } = this.cluster;
+    const { older, holders, entry } = winner;
+    if (older && older.holders.length < quorum) {
+      const stores = registered.filter((store) => !holders.includes(store));
+      const plan = planCopy(older, { stores, replicas, ruined: false, random: runtime.random });
+      if (plan) void this.copy(older.entry, plan);
+      return plan !== undefined;
+    }
+    this.copying.add(entry.path);
+    void withdraw(this.cluster, winner).then(() => {
+      this.copying.delete(entry.path);
+      changes.notify();
+    });
+    return true;
   }
 
   private async copy(entry: Entry, plan: CopyPlan<Member>): Promise<void> {
@@ -125,7 +146,7 @@ export class Repair {
     this.load += load;
     try {
       await this.order(entry, plan);
-      if (plan.sources.length > 0) this.ruined.delete(path);
+      if (plan.sources.length > 0 && this.ruined.get(path) === revision) this.ruined.delete(path);
     } catch (error) {
       plan.target.noteFailure(error);
       if (hasCode(error, "corrupt")) this.ruined.set(path, revision);

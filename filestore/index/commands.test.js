@@ -129,6 +129,9 @@ test("a row whose bits have changed is not believed", (t) => {
   index.put("/f", 1n);
   index.database.exec("UPDATE entries SET revision = 65");
   t.throws(() => index.reader.get("/f"), { code: "SQLITE_CORRUPT" });
+  t.notThrows(() => loadState(index.database));
+  index.database.exec("UPDATE state SET watermark_version = 64");
+  t.throws(() => loadState(index.database), { code: "SQLITE_CORRUPT" });
 });
 
 test("counts and blob references follow the rows, and report numbers are never reused", (t) => {

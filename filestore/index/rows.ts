@@ -91,7 +91,7 @@ export function fromRow(row: HeldRow): Held {
   };
 }
 
-function digestOf(columns: readonly (string | bigint)[]): bigint {
+export function digestOf(columns: readonly (string | number | bigint | null)[]): bigint {
   return BigInt(checksumOf(columns.join("\0")));
 }
 

@@ -1,4 +1,5 @@
 import type { Database } from "better-sqlite3";
+import { loadState, stateSaver } from "./state.js";
 
 /** docs/disk-format.md describes these tables. Any change to them needs a new format and a migration. */
 const SCHEMA = `
@@ -15,7 +16,8 @@ CREATE TABLE state (
   damaged INTEGER NOT NULL DEFAULT 0,
   used_bytes INTEGER NOT NULL DEFAULT 0,
   scrubbed_report INTEGER NOT NULL DEFAULT 0,
-  scrub_ended_ms INTEGER NOT NULL DEFAULT 0
+  scrub_ended_ms INTEGER NOT NULL DEFAULT 0,
+  digest INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 
 CREATE TABLE entries (
@@ -54,5 +56,6 @@ export function createSchema(database: Database, storeId: string): void {
   database.transaction(() => {
     database.exec(SCHEMA);
     database.prepare("INSERT INTO state (store_id) VALUES (?)").run(storeId);
+    stateSaver(database)(loadState(database, { verify: false }));
   })();
 }

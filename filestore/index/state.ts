@@ -1,7 +1,7 @@
 import type { Database } from "better-sqlite3";
 import { maxVersion } from "../../core/entry.js";
 import type { SeenState } from "../../core/term.js";
-import { damagedIndex } from "./rows.js";
+import { damagedIndex, digestOf } from "./rows.js";
 
 /** The index's one row about the store itself. */
 export interface StoreState {
@@ -36,26 +36,33 @@ export function sealOf(state: Readonly<StoreState>): bigint {
 
 const VERSION_COLUMNS = new Set(["seal", "swept_below", "watermark_version"]);
 
-export function loadState(database: Database): StoreState {
+export function loadState(database: Database, { verify = true } = {}): StoreState {
   const row = database.prepare<[], Record<string, string | bigint | null>>("SELECT * FROM state").safeIntegers().get();
   if (!row) throw damagedIndex("the row about the store itself is missing");
-  const { seen, ...columns } = row;
+  const { digest, ...columns } = row;
+  // A flipped bit in the watermark or in /minver would expire every file, or revive deleted ones.
+  if (verify && digest !== digestOf(Object.values(columns)))
+    throw damagedIndex("the row about the store itself does not match its digest");
   const fields = Object.entries(columns).map(([column, value]) => [
     fieldOf(column),
     typeof value === "bigint" && !VERSION_COLUMNS.has(column) ? Number(value) : value,
   ]);
-  return { ...Object.fromEntries(fields), seen: typeof seen === "string" ? parseSeen(seen) : undefined } as StoreState;
+  const seen = typeof columns.seen === "string" ? parseSeen(columns.seen) : undefined;
+  return { ...Object.fromEntries(fields), seen } as StoreState;
 }
 
 export function stateSaver(database: Database): (state: StoreState) => void {
-  const columns = database.prepare("SELECT * FROM state").columns();
-  const update = database.prepare(
-    `UPDATE state SET ${columns.map(({ name }) => `${name} = @${fieldOf(name)}`).join()}`,
-  );
+  const columns = database
+    .prepare("SELECT * FROM state")
+    .columns()
+    .map(({ name }) => name);
+  const update = database.prepare(`UPDATE state SET ${columns.map((column) => `${column} = ?`).join()}`);
+  const fields = columns.slice(0, -1).map(fieldOf) as (keyof StoreState)[];
   let last: { seen?: SeenState; text: string | null } = { text: null };
   return (state) => {
-    if (state.seen && state.seen !== last.seen) last = { seen: state.seen, text: formatSeen(state.seen) };
-    update.run({ ...state, seen: state.seen ? last.text : null });
+    if (state.seen !== last.seen) last = { seen: state.seen, text: state.seen ? formatSeen(state.seen) : null };
+    const values = fields.map((field) => (field === "seen" ? last.text : state[field]));
+    update.run(...values, digestOf(values));
   };
 }
 

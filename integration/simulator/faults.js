@@ -71,7 +71,8 @@ export class Faults {
   }
 
   rot() {
-    if (this.#diskWasLost()) return;
+    // With only a quorum of stores, a failed write that rots has to be overwritten by hand.
+    if (this.#diskWasLost() || this.world.stores.length === 2) return;
     this.world.trace(() => `FAULT rot ${this.unlucky.disk.storeId}`);
     this.unlucky.disk.rot();
   }

@@ -1,0 +1,31 @@
+import { messageOf } from "../core/errors.js";
+import type { Cluster } from "./cluster.js";
+import { DropList } from "./drop-copies.js";
+import type { Member } from "./member.js";
+import { type Revision, soundHolders } from "./namespace.js";
+
+/**
+ * Rule 11 (damage), for a winner that cannot be read from any copy. Spreading it as a bare row lets collection go on,
+ * but overwrites the revision before it. That is right only if it may have been acknowledged.
+ */
+export function fateOfRuined(cluster: Cluster, winner: Revision<Member>): "spread" | "withdraw" | "wait" {
+  if (winner.settled || soundHolders(winner).length > 0) return "spread";
+  const { away, namespace, ledger } = cluster;
+  // With every store in sight, an acknowledged write would show a quorum.
+  if (namespace.isOfThisTerm(winner.entry) || (away.length === 0 && cluster.complete)) return "withdraw";
+  return !winner.older || away.every((id) => ledger.roster.lost.includes(id)) ? "spread" : "wait";
+}
+
+/** Removes a write that failed and was then ruined, once the revision before it has a quorum without its stores. */
+export function withdraw(cluster: Cluster, winner: Revision<Member>): Promise<void> {
+  const { namespace, quorum, signal } = cluster;
+  const { entry } = winner;
+  return cluster.removalTurn.run(async () => {
+    const stillSo = namespace.winner(entry.path) === winner && fateOfRuined(cluster, winner) === "withdraw";
+    if (!stillSo || !cluster.inCommand || (winner.older?.holders.length ?? quorum) < quorum) return;
+    const drops = new DropList();
+    for (const store of winner.holders) drops.add(store, entry);
+    namespace.forgetWinner(entry.path);
+    await drops.send(signal, (store, error) => cluster.drop(store, `it did not confirm a drop: ${messageOf(error)}`));
+  });
+}
