@@ -1,26 +1,34 @@
 import { constants } from "node:buffer";
 import { Readable } from "node:stream";
 import { ignore, onAbort } from "../core/async.js";
+import type { Entry } from "../core/entry.js";
 import { CairnError, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
 import type { Context } from "./context.js";
-import { createFile } from "./create.js";
+import { copyFile, moveFile } from "./copy.js";
+import { appendToFile, createFile } from "./create.js";
 import { deleteFile } from "./delete.js";
 import { infoOf } from "./file-info.js";
 import { listFiles } from "./list.js";
 import { Operation } from "./operation.js";
+import { revisionOf, validateCount } from "./options.js";
 import { locate, openRead, ReplacedError } from "./read.js";
-import type { Cairn, FileStream, ReadOptions } from "./types.js";
+import type { Cairn, CallOptions, FileInfo, FileStream, ReadOptions } from "./types.js";
 
 /** Checks arguments, and gives each call its Operation. */
 export function clientFor(context: Context, close: () => Promise<void>): Cairn {
+  const write = async ({ signal }: CallOptions, work: (operation: Operation) => Promise<Entry>): Promise<FileInfo> =>
+    infoOf(await Operation.run(context, signal, work), false);
+
   return {
-    create: (path, data, options = {}) =>
-      Operation.run(context, options.signal, async (operation) => {
-        validatePath(path);
-        validateCount("sizeHint", options.sizeHint);
-        return infoOf(await createFile(operation, path, data, options), false);
-      }),
+    create: (path, data, options = {}) => write(options, (operation) => createFile(operation, path, data, options)),
+
+    append: (path, data, options = {}) => write(options, (operation) => appendToFile(operation, path, data, options)),
+
+    copy: (from, to, options = {}) =>
+      write(options, async (operation) => (await copyFile(operation, from, to, options)).copy),
+
+    move: (from, to, options = {}) => write(options, (operation) => moveFile(operation, from, to, options)),
 
     read: (path, options = {}) => readStream(context, path, options),
 
@@ -37,7 +45,7 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
     delete: (path, options = {}) =>
       Operation.run(context, options.signal, (operation) => {
         validatePath(path);
-        return deleteFile(operation, path);
+        return deleteFile(operation, path, revisionOf(options));
       }),
 
     async *list(pattern = "", options = {}) {
@@ -110,9 +118,4 @@ function validateRead(path: string, { offset, length }: ReadOptions): void {
   validatePath(path);
   validateCount("offset", offset);
   validateCount("length", length);
-}
-
-function validateCount(name: string, value: number | undefined): void {
-  if (value !== undefined && !(Number.isSafeInteger(value) && value >= 0))
-    throw new CairnError("invalid", `The ${name} must be a whole number of bytes, 0 or more.`);
 }

@@ -1,18 +1,33 @@
+import { WriteKind } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import { failedCall, NOT_WRITTEN } from "../transfer/write-result.js";
 import type { Operation } from "./operation.js";
 import { writeOnce } from "./write-once.js";
 
-export async function deleteFile(operation: Operation, path: string): Promise<void> {
-  await writeOnce(operation, {
+interface Tombstone {
+  readonly revision: bigint;
+  readonly lineage: Uint8Array;
+}
+
+/** An `ifRevision` of 0 deletes whatever is there. */
+export async function deleteFile(operation: Operation, path: string, ifRevision: bigint): Promise<void> {
+  async function prepare(): Promise<Tombstone> {
+    const { version, lineage } = await operation.askLeader((leader, options) =>
+      leader.prepareDelete({ path, ifRevision }, options),
+    );
+    return { revision: version, lineage };
+  }
+  await writeOnce<Tombstone>(operation, {
     path,
-    kind: "delete",
+    noun: "delete",
+    kind: ifRevision === 0n ? WriteKind.UNSPECIFIED : WriteKind.CONDITIONAL,
     async attempt(inDoubt) {
-      const version =
-        inDoubt ?? (await operation.askLeader((leader, options) => leader.prepareDelete({ path }, options))).version;
+      const sent = inDoubt ?? (await prepare());
       const result = await operation
-        .tryLeader((leader, options) => leader.doDelete({ path, version }, options))
+        .tryLeader((leader, options) =>
+          leader.doDelete({ path, version: sent.revision, lineage: sent.lineage }, options),
+        )
         .then(() => ({ ...NOT_WRITTEN, acknowledged: true }), failedCall);
-      return { revision: version, result };
+      return { sent, result };
     },
   });
 }

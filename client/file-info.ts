@@ -1,6 +1,44 @@
-import type { Entry } from "../core/entry.js";
-import type { FileInfo } from "./types.js";
+import { type Attributes, type Entry, NO_ATTRIBUTES, validateAttributes } from "../core/entry.js";
+import { CairnError } from "../core/errors.js";
+import type { FileAttributes, FileInfo } from "./types.js";
 
-export function infoOf({ path, size, revision, version, modifiedMs, checksum }: Entry, stale: boolean): FileInfo {
-  return { path, size, revision, version, modified: new Date(modifiedMs), checksum, stale };
+const CONTENT_TYPE = "content-type";
+const EXECUTABLE = "executable";
+const USER_PREFIX = "user.";
+
+export function infoOf(
+  { path, size, revision, version, modifiedMs, checksum, attributes }: Entry,
+  stale: boolean,
+): FileInfo {
+  const users = Object.entries(attributes).filter(([name]) => name.startsWith(USER_PREFIX));
+  return {
+    path,
+    size,
+    revision,
+    version,
+    modified: new Date(modifiedMs),
+    checksum,
+    contentType: attributes[CONTENT_TYPE],
+    metadata: Object.fromEntries(users.map(([name, value]) => [name.slice(USER_PREFIX.length), value])),
+    executable: EXECUTABLE in attributes,
+    stale,
+  };
+}
+
+/** The inherited attributes, with those that the options set in their place. */
+export function attributesOf(
+  { contentType, metadata, executable }: FileAttributes,
+  inherited = NO_ATTRIBUTES,
+): Attributes {
+  if (metadata !== undefined && (typeof metadata !== "object" || metadata === null || "" in metadata))
+    throw new CairnError("invalid", "The metadata must be an object of strings, and no name in it can be empty.");
+  const kept = Object.entries(inherited).filter(([name]) => !(metadata && name.startsWith(USER_PREFIX)));
+  const attributes = Object.fromEntries(kept);
+  for (const [name, value] of Object.entries(metadata ?? {})) attributes[USER_PREFIX + name] = value;
+  if (contentType === "") delete attributes[CONTENT_TYPE];
+  else if (contentType !== undefined) attributes[CONTENT_TYPE] = contentType;
+  if (executable) attributes[EXECUTABLE] = "";
+  else if (executable === false) delete attributes[EXECUTABLE];
+  validateAttributes(attributes);
+  return attributes;
 }

@@ -20,10 +20,39 @@ export type Chunks = AsyncIterable<Uint8Array | string> | Iterable<Uint8Array | 
 /** A function is called again if the upload has to start over, which a stream could not. */
 export type FileData = string | Uint8Array | Chunks | (() => Chunks);
 
-export interface CreateOptions extends CallOptions {
+/** A write whose condition does not hold fails with `condition_failed`, and changes nothing. */
+export interface Condition {
+  /** Only if there is no file at the path. */
+  ifAbsent?: boolean;
+  /** Only if the file is at this revision. */
+  ifRevision?: bigint | number;
+}
+
+/** A write that builds on a file keeps whichever of these it does not set, except that an edit is dated now. */
+export interface FileAttributes {
+  contentType?: string;
+  /** Your own names and values. It is replaced as a whole. */
+  metadata?: Record<string, string>;
+  executable?: boolean;
+  modified?: Date;
+}
+
+export interface AppendOptions extends CallOptions, Condition, FileAttributes {
   /** The size of a stream, if it is known, so that stores with room for it are chosen. */
   sizeHint?: number;
+  /** Called with how many bytes of the data have been sent. It starts again from 0 if the upload does. */
+  onProgress?: (sentBytes: number) => void;
 }
+
+export interface CreateOptions extends AppendOptions {
+  /** Writes over the file from this byte on, and keeps the rest. It cannot lie past the file's end. */
+  offset?: number;
+}
+
+/** The condition is on the destination. */
+export interface CopyOptions extends CallOptions, Condition, FileAttributes {}
+
+export interface DeleteOptions extends CallOptions, Pick<Condition, "ifRevision"> {}
 
 export interface ReadOptions extends CallOptions {
   offset?: number;
@@ -46,6 +75,9 @@ export interface FileInfo {
   modified: Date;
   /** CRC-32 of the content. */
   checksum: number;
+  contentType: string | undefined;
+  metadata: Record<string, string>;
+  executable: boolean;
   /** Too many stores are away to be sure that this is the latest revision. */
   stale: boolean;
 }
@@ -69,10 +101,16 @@ export interface FileStream extends Readable {
 export interface Cairn {
   /** Creates or replaces a file. Readers see the old content or the new, whole. */
   create(path: string, data: FileData, options?: CreateOptions): Promise<FileInfo>;
+  /** Adds to the end of a file, or creates it. Concurrent appends each land once, whole. */
+  append(path: string, data: FileData, options?: AppendOptions): Promise<FileInfo>;
+  /** Copies a file on the stores, which share the bytes between the two. */
+  copy(from: string, to: string, options?: CopyOptions): Promise<FileInfo>;
+  /** Copies a file, and then deletes the revision that it copied. A newer one stays, and the move fails. */
+  move(from: string, to: string, options?: CopyOptions): Promise<FileInfo>;
   read(path: string, options?: ReadOptions): Promise<FileStream>;
   readFile(path: string, options?: ReadOptions): Promise<Buffer>;
   stat(path: string, options?: CallOptions): Promise<FileStat>;
-  delete(path: string, options?: CallOptions): Promise<void>;
+  delete(path: string, options?: DeleteOptions): Promise<void>;
   /** Everything, the matches of a glob, or the children of a folder, in the order of the paths' UTF-8 bytes. */
   list(pattern?: string, options?: ListOptions): AsyncIterable<ListItem>;
   /** Fails the calls that are under way, and lets the process exit. */

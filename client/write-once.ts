@@ -1,41 +1,45 @@
 import { asCairnError, CairnError, quote } from "../core/errors.js";
-import { Verdict } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import { Verdict, WriteKind } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import { mayHaveLanded, type WriteResult } from "../transfer/write-result.js";
 import type { Operation } from "./operation.js";
 
-export interface Attempt {
-  readonly revision: bigint;
+export interface Attempt<Sent> {
+  readonly sent: Sent;
   readonly result: WriteResult;
 }
 
-export interface Write {
+export interface Write<Sent> {
   readonly path: string;
-  readonly kind: "write" | "delete";
-  /** Sends the write under this revision, or under a fresh one. It may throw only before it has sent a commit. */
-  readonly attempt: (revision: bigint | undefined) => Promise<Attempt>;
+  readonly noun: "write" | "delete";
+  readonly kind: WriteKind;
+  /** Sends this write again exactly, or else one with a fresh revision. It may throw only before it sends a commit. */
+  readonly attempt: (inDoubt: Sent | undefined) => Promise<Attempt<Sent>>;
 }
 
 /**
  * Rule 6 (acknowledge): retries a write so that it takes effect at most once. While an earlier try may have landed,
  * the revision stays the same: under a new one, the write could undo a delete that came between.
  */
-export async function writeOnce(operation: Operation, { path, kind, attempt }: Write): Promise<bigint> {
-  let inDoubt: bigint | undefined;
+export async function writeOnce<Sent extends { readonly revision: bigint }>(
+  operation: Operation,
+  { path, noun, kind, attempt }: Write<Sent>,
+): Promise<Sent> {
+  let inDoubt: Sent | undefined;
   try {
     for (;;) {
-      const { revision, result } = await attempt(inDoubt);
-      if (result.acknowledged) return revision;
-      if (mayHaveLanded(result)) inDoubt = revision;
+      const { sent, result } = await attempt(inDoubt);
+      if (result.acknowledged) return sent;
+      if (mayHaveLanded(result)) inDoubt = sent;
       if (inDoubt !== undefined) {
         const { verdict } = await operation.askLeader((leader, options) =>
-          leader.confirmWrite({ path, revision }, options),
+          leader.confirmWrite({ path, revision: sent.revision, kind }, options),
         );
-        if (verdict === Verdict.ACKNOWLEDGED) return revision;
+        if (verdict === Verdict.ACKNOWLEDGED) return sent;
         if (verdict === Verdict.VOID) inDoubt = undefined;
-        // The path is empty, which is all that a delete was for.
-        if (verdict === Verdict.UNKNOWABLE && kind === "delete") return revision;
+        // The path has been empty at some moment since, which is all that a plain delete is for.
+        if (verdict === Verdict.UNKNOWABLE && noun === "delete" && kind === WriteKind.UNSPECIFIED) return sent;
         if (verdict === Verdict.UNKNOWABLE)
-          throw new CairnError("unavailable", "Collection passed it before it was confirmed.");
+          throw new CairnError("unavailable", "Later writes or collection have left no trace of it.");
       }
       const superseded = result.refusal?.code === "condition_failed";
       await operation.pauseAfter(result.refusal && !superseded ? result.refusal : UNCONFIRMED);
@@ -43,7 +47,7 @@ export async function writeOnce(operation: Operation, { path, kind, attempt }: W
   } catch (error) {
     if (inDoubt === undefined || (operation.signal.aborted && !(error instanceof CairnError))) throw error;
     const { code, message } = asCairnError(error);
-    const text = `The ${kind} of ${quote(path)} may or may not have taken effect, so check before you repeat it: ${message}`;
+    const text = `The ${noun} of ${quote(path)} may or may not have taken effect, so check before you repeat it: ${message}`;
     throw new CairnError(code, text, { cause: error, outcomeUnknown: true });
   }
 }

@@ -5,3 +5,27 @@ export function checksumOf(bytes: Uint8Array | string, previous = 0): number {
   // zlib answers 0 for a buffer with no memory behind it, whatever came before.
   return bytes.length === 0 ? previous : crc32(bytes, previous);
 }
+
+const POLYNOMIAL = 0xedb88320;
+/** Polynomials are held with their bits reversed, so this is 1, and shifting it right multiplies by x. */
+const ONE = 0x80000000;
+
+/** The checksum of two stretches of bytes end to end, from theirs. */
+export function joinChecksums(first: number, second: number, secondLength: number): number {
+  // Each byte that follows multiplies a checksum by x to the 8th, modulo the polynomial.
+  let shifted = first;
+  for (
+    let power = ONE >>> 8, left = secondLength;
+    left > 0;
+    left = Math.floor(left / 2), power = multiply(power, power)
+  )
+    if (left % 2 === 1) shifted = multiply(shifted, power);
+  return (shifted ^ second) >>> 0;
+}
+
+function multiply(a: number, b: number): number {
+  let product = 0;
+  for (let bit = ONE, term = b; bit !== 0; bit >>>= 1, term = (term >>> 1) ^ (term & 1 ? POLYNOMIAL : 0))
+    if (a & bit) product ^= term;
+  return product >>> 0;
+}

@@ -1,5 +1,5 @@
 import { CairnError, quote } from "./errors.js";
-import { MAX_ATTRIBUTE_BYTES, MAX_VERSION } from "./limits.js";
+import { MAX_ATTRIBUTE_BYTES, MAX_LINEAGE_BYTES, MAX_VERSION } from "./limits.js";
 import { validatePath } from "./path.js";
 
 export type Attributes = Readonly<Record<string, string>>;
@@ -19,6 +19,8 @@ export interface Entry {
   readonly checksum: number;
   readonly modifiedMs: number;
   readonly attributes: Attributes;
+  /** Only for a conditional write: the revisions that it builds on, in a form that only the leader reads. */
+  readonly lineage?: Uint8Array;
 }
 
 /** What names one write of one path. */
@@ -65,6 +67,7 @@ export function validateEntry(entry: Entry): void {
 function problemWith(entry: Entry): string | undefined {
   if (entry.version < entry.revision) return "has a version below its revision";
   if (!Number.isSafeInteger(entry.size) || entry.size < 0) return "has an impossible size";
+  if (entry.lineage && entry.lineage.length > MAX_LINEAGE_BYTES) return "has too long a lineage";
   if (entry.tombstone && entry.size > 0) return "is a tombstone with content";
   if (!Number.isInteger(entry.modifiedMs) || Math.abs(entry.modifiedMs) > MAX_TIME_MS)
     return "has an impossible modification time";
@@ -92,5 +95,10 @@ function attributeBytes(attributes: Attributes): number {
 /** An upper bound on the entry's size in a message, for cutting lists into pages. */
 export function encodedSizeBound(entry: Pick<Entry, "path"> & Partial<Entry>): number {
   const framingPerAttributeByte = 8;
-  return 80 + 3 * entry.path.length + framingPerAttributeByte * attributeBytes(entry.attributes ?? NO_ATTRIBUTES);
+  return (
+    80 +
+    3 * entry.path.length +
+    (entry.lineage?.length ?? 0) +
+    framingPerAttributeByte * attributeBytes(entry.attributes ?? NO_ATTRIBUTES)
+  );
 }

@@ -5,6 +5,7 @@ export const MAX_PATH_BYTES = 2048;
 export const MAX_PATTERN_BYTES = 4096;
 /** Names and values together, in UTF-8. */
 export const MAX_ATTRIBUTE_BYTES = 8 * KiB;
+export const MAX_LINEAGE_BYTES = 8 * KiB;
 export const MAX_MESSAGE_BYTES = 4 * MiB;
 /** Versions are stored as SQLite's signed 64-bit integers. */
 export const MAX_VERSION = 2n ** 63n - 1n;

@@ -8,7 +8,9 @@ import type { CopyFileRequest } from "../proto/gen/cairn/v1/filestore_pb.js";
 import type { Peers } from "../rpc/peers.js";
 import { readFromReplicas } from "../transfer/replica-read.js";
 import type { StagedContent } from "./blobs/staged-content.js";
-import type { EntryIndex } from "./index/entry-index.js";
+import type { PutOutcome } from "./index/commands.js";
+import type { EntryIndex, Outcome } from "./index/entry-index.js";
+import type { Stretch } from "./index/rows.js";
 import { minverOf } from "./index/state.js";
 import { checkOutcome, type LocalStore } from "./local-store.js";
 import type { Membership } from "./membership.js";
@@ -43,7 +45,7 @@ export class Copier {
 
   /** Resolves, once the leader has heard of it, to what the store holds for the path. */
   async copy({ term, path, sources, entry: ordered, ticket }: CopyFileRequest): Promise<Entry | undefined> {
-    const { index, local, membership } = this.parts;
+    const { index, membership } = this.parts;
     validatePath(path);
     validateChain(sources);
     const entry = ordered ? entryFromWire(ordered) : await this.entryAt(sources[0], path);
@@ -52,8 +54,10 @@ export class Copier {
     await membership.admit(term, entry.version);
     // An operator has no ticket. The source's version then shows whether the entry has kept up with collection.
     const put = { entry, ticket: term ? ticket : entry.version, damaged: sources.length === 0 && entry.size > 0 };
+    const commit = (stretches: readonly Stretch[]): Promise<Outcome<PutOutcome>> =>
+      index.commit("put", { ...put, stretches });
     const land = async (content?: StagedContent): Promise<void> => {
-      const { result, reported } = await local.land(put, content);
+      const { result, reported } = await (content ? content.flushed(entry, commit) : commit([]));
       checkOutcome(entry, result);
       await reported;
     };

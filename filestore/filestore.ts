@@ -62,7 +62,7 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
   const blobs = new BlobStore(runtime, index, disk.files);
   const space = new Space(index, disk.availableBytes, settings.capacityBytes);
   const membership = new Membership(index, oracle);
-  const local = new LocalStore(runtime, address, { index, blobs, space }, membership);
+  const local = new LocalStore(runtime, address, { index, blobs, space }, membership, peers);
   const uploads = new Uploads(runtime, peers, local, settings);
   const parts = { runtime, peers, oracle, index, space, membership, local, uploads, address, runId };
   const link = new LeaderLink({ ...parts, heartbeatMs: settings.heartbeatMs }, oracle, peers);

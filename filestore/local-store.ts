@@ -1,13 +1,16 @@
-import { type Entry, type EntryId, validateEntry } from "../core/entry.js";
+import type { Entry, EntryId } from "../core/entry.js";
 import { asCairnError, CairnError, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
 import type { Runtime } from "../core/runtime.js";
-import type { Commit } from "../transfer/chain-put.js";
+import type { Peers } from "../rpc/peers.js";
+import type { Commit } from "../transfer/commit.js";
 import { NOT_WRITTEN, refused, type WriteResult } from "../transfer/write-result.js";
+import { Composer } from "./blobs/composer.js";
 import { type ContentParts, StagedContent } from "./blobs/staged-content.js";
 import { StoredContent } from "./blobs/stored-content.js";
-import type { Put, PutOutcome } from "./index/commands.js";
+import type { PutOutcome } from "./index/commands.js";
 import type { Outcome } from "./index/entry-index.js";
+import type { Stretch } from "./index/rows.js";
 import type { Membership } from "./membership.js";
 
 /** Reads and writes this store's own entries. */
@@ -17,6 +20,7 @@ export class LocalStore {
     private readonly address: string,
     private readonly parts: ContentParts,
     private readonly membership: Membership,
+    private readonly peers: Peers,
   ) {}
 
   stage(): StagedContent {
@@ -34,15 +38,16 @@ export class LocalStore {
   }
 
   /** Commits a new file, or a tombstone if there is no content, and waits for the leader to hear of it. */
-  async write({ term, entry }: Commit, content?: StagedContent): Promise<WriteResult> {
+  async write(commit: Commit, content?: StagedContent): Promise<WriteResult> {
+    const { term, entry } = commit;
     let committing = false;
+    const land = (stretches: readonly Stretch[]): Promise<Outcome<PutOutcome>> => {
+      committing = true;
+      return this.parts.index.commit("put", { entry, stretches, ticket: entry.revision, epoch: term?.epoch });
+    };
     try {
       await this.membership.admit(term, entry.revision);
-      const { result, reported } = await this.land(
-        { entry, ticket: entry.revision, epoch: term?.epoch },
-        content,
-        () => (committing = true),
-      );
+      const { result, reported } = await (content ? this.withContent(commit, content, land) : land([]));
       committing = false;
       if (result === "superseded") return { ...NOT_WRITTEN, uncertain: true, refusal: superseded(entry) };
       checkOutcome(entry, result);
@@ -52,20 +57,21 @@ export class LocalStore {
     }
   }
 
-  land(put: Omit<Put, "blobs">, content?: StagedContent, onCommit?: () => void): Promise<Outcome<PutOutcome>> {
-    const commit = (blobs: Put["blobs"]): Promise<Outcome<PutOutcome>> => {
-      onCommit?.();
-      return this.parts.index.commit("put", { ...put, blobs });
-    };
-    return content ? content.commitAs(put.entry, commit) : commit([]);
+  private withContent<T>(
+    { entry, composition }: Commit,
+    content: StagedContent,
+    land: (stretches: readonly Stretch[]) => Promise<T>,
+  ): Promise<T> {
+    if (!composition) return content.flushed(entry, land);
+    return content.flushed({ path: entry.path, ...composition.sent }, async (sent) => {
+      const composer = new Composer(this.runtime, this.parts, this.peers);
+      try {
+        return await land(await composer.compose(composition.parts, sent));
+      } finally {
+        await composer.release();
+      }
+    });
   }
-}
-
-/** For the entry of a create, as opposed to that of a copy. */
-export function validateNewFile(entry: Entry): void {
-  validateEntry(entry);
-  if (entry.tombstone || entry.version !== entry.revision)
-    throw new CairnError("invalid", `A new file's version must equal its revision, and it cannot be a tombstone.`);
 }
 
 export function checkOutcome({ path, revision }: Entry, outcome: PutOutcome): void {

@@ -1,4 +1,5 @@
 import { sleep } from "../core/async.js";
+import { checksumOf } from "../core/checksum.js";
 import type { Entry } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
 import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
@@ -17,7 +18,7 @@ export interface ReadParts {
 
 export function readHandlers(
   parts: ReadParts,
-): Pick<Handlers<typeof FileStore>, "read" | "fetch" | "verify" | "listFilesAndTombstones"> {
+): Pick<Handlers<typeof FileStore>, "read" | "fetch" | "verify" | "checksum" | "listFilesAndTombstones"> {
   const { runtime, index, local } = parts;
   return {
     async *read(request) {
@@ -53,6 +54,20 @@ export function readHandlers(
       try {
         await content.verify(() => signal.throwIfAborted());
         return {};
+      } finally {
+        content.close();
+      }
+    },
+
+    async checksum(request, { signal }) {
+      const content = local.open(request);
+      try {
+        let checksum = 0;
+        for await (const piece of content.read(...rangeOf(content.held.entry, request))) {
+          signal.throwIfAborted();
+          checksum = checksumOf(piece, checksum);
+        }
+        return { checksum };
       } finally {
         content.close();
       }

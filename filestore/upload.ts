@@ -1,10 +1,10 @@
 import { Mutex } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
-import type { Commit } from "../transfer/chain-put.js";
+import { type Commit, validateCommit } from "../transfer/commit.js";
 import type { ChainUpload } from "../transfer/chain-upload.js";
 import { mergeResults, type WriteResult } from "../transfer/write-result.js";
 import type { StagedContent } from "./blobs/staged-content.js";
-import { type LocalStore, validateNewFile } from "./local-store.js";
+import type { LocalStore } from "./local-store.js";
 
 /**
  * This store's link in one upload's chain: it writes each piece while it forwards it. After a failure upstream,
@@ -45,7 +45,7 @@ export class Upload {
 
   /** Rule 6 (acknowledge): only this makes an entry. A stream that merely ends may have been cut short. */
   commit(commit: Commit): Promise<WriteResult> {
-    validateNewFile(commit.entry);
+    validateCommit(commit);
     this.committed = true;
     return this.committing.run(async () => {
       const [here, further] = await Promise.all([

@@ -5,7 +5,7 @@ import { CairnError, hasCode } from "../core/errors.js";
 import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
 import { validatePath } from "../core/path.js";
 import type { Runtime } from "../core/runtime.js";
-import { entryFromWire, failureToWire } from "../proto/convert.js";
+import { failureToWire, lineageFromWire } from "../proto/convert.js";
 import type {
   CreateCommit,
   CreateHeader,
@@ -16,9 +16,10 @@ import type {
 import type { Peers } from "../rpc/peers.js";
 import type { Handlers } from "../rpc/service.js";
 import { putAlongChain } from "../transfer/chain-put.js";
+import { commitFromWire, validateCommit } from "../transfer/commit.js";
 import { piecesOf } from "../transfer/pieces.js";
 import { mayHaveLanded, mergeResults, resultToWire } from "../transfer/write-result.js";
-import { type LocalStore, validateNewFile } from "./local-store.js";
+import type { LocalStore } from "./local-store.js";
 import type { Membership } from "./membership.js";
 import type { Upload } from "./upload.js";
 import { type Attachment, type Uploads, validateChain } from "./uploads.js";
@@ -74,22 +75,24 @@ export function writeHandlers(
       return responses;
     },
 
-    async put({ term, entry: wireEntry, data, chain }) {
-      const commit = { term, entry: entryFromWire(wireEntry) };
-      validateNewFile(commit.entry);
+    async put(request) {
+      const { data, chain } = request;
+      const commit = commitFromWire(request);
+      validateCommit(commit);
       validateChain(chain);
       if (data.length > SMALL_TRANSFER_BYTES)
         throw new CairnError("invalid", `Put takes up to ${SMALL_TRANSFER_BYTES} bytes; use Create for more.`);
       const content = local.stage();
       // A failure here comes back out of the commit.
-      content.append(data).catch(ignore);
+      if (data.length > 0 || !commit.composition) content.append(data).catch(ignore);
       const here = local.write(commit, content).finally(() => content.release());
       const results = await Promise.all([here, putAlongChain(peers, chain, commit, data)]);
       return { result: resultToWire(mergeResults(...results)) };
     },
 
-    async delete({ term, path, version, modifiedMs }) {
-      const entry = tombstoneFor({ path, revision: version }, Number(modifiedMs ?? runtime.clock.wallMs()));
+    async delete({ term, path, version, modifiedMs, lineage }) {
+      const tombstone = tombstoneFor({ path, revision: version }, Number(modifiedMs ?? runtime.clock.wallMs()));
+      const entry = { ...tombstone, lineage: lineageFromWire(lineage) };
       validateEntry(entry);
       return { result: resultToWire(await local.write({ term, entry })) };
     },
@@ -122,10 +125,7 @@ async function serveUpload(
         await attachment.upload.write(Number(part.value.offset), part.value.data);
         how = "vanished";
       } else if (part.case === "commit" && attachment) {
-        const result = await attachment.upload.commit({
-          term: part.value.term,
-          entry: entryFromWire(part.value.entry),
-        });
+        const result = await attachment.upload.commit(commitFromWire(part.value));
         responses.push({ part: { case: "result", value: resultToWire(result) } });
       } else if (part.case === "close") {
         how = "closed";

@@ -1,28 +1,33 @@
-import { type EntryId, isNewer, validateVersion } from "../core/entry.js";
+import { validateVersion } from "../core/entry.js";
 import { CairnError, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
-import { entryToWire } from "../proto/convert.js";
-import { type NameServer, Verdict } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Term } from "../core/term.js";
+import { entryToWire, lineageFromWire } from "../proto/convert.js";
+import type { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../rpc/service.js";
+import { chooseChain } from "./chains.js";
 import type { Cluster } from "./cluster.js";
-import { tooFewStores, writeTombstone } from "./deletion.js";
+import type { Collection } from "./collection.js";
+import { Conditions } from "./conditions.js";
+import { writeTombstone } from "./deletion.js";
+import { lineageAfter } from "./lineage.js";
 import { listPages } from "./listing.js";
 import { Lookup, partialView, unsettled } from "./lookup.js";
-import type { Member } from "./member.js";
-import { revisionsFrom, soundHolders } from "./namespace.js";
-import { hasRoom, pickStores, rankStores } from "./placement.js";
+import { soundHolders } from "./namespace.js";
 import { shuffled, suspectsLast } from "./repair-plan.js";
 import type { Repair } from "./repair.js";
 import { awaitServing, checkStillLeading } from "./serving.js";
+import { verdictOn } from "./verdict.js";
 
 export type ClientHandlers = Pick<
   Handlers<typeof NameServer>,
   "doCreate" | "confirmWrite" | "doRead" | "prepareDelete" | "doDelete" | "list"
 >;
 
-export function clientHandlers(cluster: Cluster, repair: Repair): ClientHandlers {
+export function clientHandlers(cluster: Cluster, repair: Repair, collection: Collection): ClientHandlers {
   const lookup = new Lookup(cluster, repair);
-  const { ledger, versions, runtime } = cluster;
+  const conditions = new Conditions(cluster, lookup, repair, collection);
+  const { ledger, grants, runtime } = cluster;
 
   function guarded<Request extends { path: string }, Response>(
     handle: (request: Request) => Promise<Response>,
@@ -38,25 +43,42 @@ export function clientHandlers(cluster: Cluster, repair: Repair): ClientHandlers
     };
   }
 
-  async function prepareDelete(path: string): Promise<bigint> {
+  async function prepareDelete(path: string, revision: bigint): Promise<{ version: bigint; lineage?: Uint8Array }> {
     if (!cluster.complete) throw partialView(cluster, "Nothing can be deleted");
+    const grant = (version: bigint): bigint => (grants.add(path, version, 0), version);
+    if (revision !== 0n)
+      return conditions.grantIf(path, { absent: false, revision }, (version, base) => ({
+        version: grant(version),
+        lineage: lineageAfter(base, version),
+      }));
     const winner = cluster.namespace.winner(path);
     // A file need not be readable to be deleted.
     if (!winner || winner.entry.tombstone) lookup.requireFile(path, await lookup.find(path));
-    return versions.take();
+    return { version: await conditions.grantPlain(path, grant) };
   }
 
   return {
-    doCreate: guarded(async ({ path, size, avoid }) => {
-      const version = await versions.take();
-      const chain = chooseChain(cluster, path, Number(size), avoid).map(({ address }) => address);
-      return { term: ledger.term, version, chain, quorum: cluster.quorum };
+    doCreate: guarded(async ({ path, size, avoid, precondition, chainOnly, beside }) => {
+      const offer = (version: bigint): { term: Term; version: bigint; chain: string[]; quorum: number } => {
+        const chain = chooseChain(cluster, { path, sizeBytes: Number(size), avoid, beside }).map(
+          ({ address }) => address,
+        );
+        if (version !== 0n) grants.add(path, version, chain.length);
+        return { term: ledger.term, version, chain, quorum: cluster.quorum };
+      };
+      if (chainOnly) return offer(0n);
+      if (!precondition) return conditions.grantPlain(path, offer);
+      return conditions.grantIf(path, precondition, (version, base) => ({
+        ...offer(version),
+        base: base && !base.tombstone ? entryToWire(base) : undefined,
+        lineage: lineageAfter(base, version),
+      }));
     }),
 
-    confirmWrite: guarded(async (id) => {
-      checkHandedOut(cluster, id.revision);
-      if (!cluster.namespace.isAcknowledged(id)) await repair.settle(id);
-      return { verdict: verdictOn(cluster, id) };
+    confirmWrite: guarded(async (write) => {
+      checkHandedOut(cluster, write.revision);
+      if (!cluster.namespace.isDecided(write)) await repair.settle(write);
+      return { verdict: verdictOn(cluster, write, write.kind) };
     }),
 
     doRead: guarded(async ({ path }) => {
@@ -73,12 +95,16 @@ export function clientHandlers(cluster: Cluster, repair: Repair): ClientHandlers
       };
     }),
 
-    prepareDelete: guarded(async ({ path }) => ({ version: await prepareDelete(path) })),
+    prepareDelete: guarded(({ path, ifRevision }) => prepareDelete(path, ifRevision)),
 
-    doDelete: guarded(async ({ path, version }) => {
+    doDelete: guarded(async ({ path, version, lineage }) => {
       if (version !== 0n) checkHandedOut(cluster, version);
-      const revision = version || (await prepareDelete(path));
-      await writeTombstone(cluster, repair, { path, revision });
+      const revision = version || (await prepareDelete(path, 0n)).version;
+      await writeTombstone(cluster, repair, {
+        path,
+        revision,
+        lineage: version ? lineageFromWire(lineage) : undefined,
+      });
       return { revision };
     }),
 
@@ -96,28 +122,4 @@ export function clientHandlers(cluster: Cluster, repair: Repair): ClientHandlers
 function checkHandedOut({ versions }: Cluster, version: bigint): void {
   validateVersion(version);
   if (version > versions.last) throw new CairnError("invalid", `The version ${version} has not been handed out.`);
-}
-
-function chooseChain(cluster: Cluster, path: string, sizeBytes: number, avoid: readonly string[]): Member[] {
-  const { namespace, registered, replicas, quorum, runtime } = cluster;
-  if (registered.length < quorum) throw tooFewStores(cluster);
-  const roomy = registered.filter((store) => hasRoom(store, sizeBytes));
-  if (roomy.length < quorum)
-    throw new CairnError(
-      "no_space",
-      `Fewer than ${quorum} stores have room for ${quote(path)}; delete files or add a store.`,
-    );
-  const holders = [...revisionsFrom(namespace.winner(path))].flatMap((revision) => revision.holders);
-  const isDoubtful = (store: Member): boolean => store.suspect || avoid.includes(store.address);
-  return pickStores(rankStores(roomy, holders, runtime.random), isDoubtful, { wanted: replicas, needed: quorum });
-}
-
-function verdictOn(cluster: Cluster, id: EntryId): Verdict {
-  if (cluster.namespace.isAcknowledged(id)) return Verdict.ACKNOWLEDGED;
-  const winner = cluster.namespace.winner(id.path)?.entry;
-  if (winner && !isNewer(id, winner)) throw unsettled(id.path);
-  if (id.revision >= cluster.ledger.minver) return Verdict.UNSEEN;
-  if (!cluster.complete) throw partialView(cluster, "The outcome of the write is unknown");
-  // Had the write ever taken effect, the round that passed it would have removed the older file.
-  return winner && !winner.tombstone ? Verdict.VOID : Verdict.UNKNOWABLE;
 }

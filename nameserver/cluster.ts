@@ -4,6 +4,7 @@ import { CairnError } from "../core/errors.js";
 import type { Runtime } from "../core/runtime.js";
 import type { Peers } from "../rpc/peers.js";
 import type { Lease } from "./election.js";
+import { Grants } from "./grants.js";
 import type { Ledger } from "./ledger.js";
 import type { Member } from "./member.js";
 import { Namespace } from "./namespace.js";
@@ -30,6 +31,7 @@ export class Cluster {
   readonly signal: AbortSignal;
   readonly namespace: Namespace<Member>;
   readonly versions: Versions;
+  readonly grants: Grants;
   /** Notified after every change to the stores or the namespace. */
   readonly changes: Notifier;
   /** Rule 5 (quiet): held for every write to /minver or /roster, and for the start of every registration. */
@@ -57,6 +59,7 @@ export class Cluster {
     const { roster, inheritedMaxver, minver } = parts.ledger;
     this.namespace = new Namespace({ replicas: roster.replicas, quorum: roster.quorum, inheritedMaxver });
     this.versions = new Versions(parts.runtime.clock, parts.ledger);
+    this.grants = new Grants(parts.runtime.clock, inheritedMaxver);
     this.changes = new Notifier(parts.runtime.clock);
     this.copyTicket = inheritedMaxver;
     this.problem = roster.behind ?? (minver > inheritedMaxver ? `/minver (${minver}) is above /maxver` : undefined);

@@ -2,9 +2,9 @@ import { sleep } from "../core/async.js";
 import { messageOf } from "../core/errors.js";
 import type { Cluster } from "./cluster.js";
 import type { Repair } from "./repair.js";
-import { findBlocker, type RoundResult, runRound } from "./round.js";
+import { type Copies, findBlocker, type RoundResult, runRound } from "./round.js";
 
-/** How long a round that the operator asked for waits for passing obstacles, and afterwards for the sweeps. */
+/** How long a round that was asked for waits for passing obstacles, and afterwards for the sweeps. */
 const PATIENCE_MS = 5000;
 const SWEEP_PATIENCE_MS = 20_000;
 /** A write below the target that is still on its way has this long to land. After that its client must retry. */
@@ -37,19 +37,31 @@ export class Collection {
   /** Resolves to what the round did, or to why it could not. */
   async collectNow(): Promise<RoundResult | string> {
     const { cluster } = this;
-    const { changes, runtime, signal } = cluster;
-    const result = await cluster.removalTurn.run(async () => {
-      await changes.until(() => findBlocker(cluster) === undefined, { signal, timeoutMs: PATIENCE_MS });
-      const blocker = findBlocker(cluster);
-      if (blocker !== undefined) return blocker;
-      const target = await cluster.versions.take();
-      await sleep(runtime.clock, Math.min(WRITES_IN_FLIGHT_MS, cluster.settings.gcAgeMs), signal);
-      return this.collect(target);
-    });
+    const { changes, signal } = cluster;
+    const result = await cluster.removalTurn.run(() => this.collectFresh("all"));
     if (typeof result === "string") return result;
     const swept = (): boolean => cluster.registered.every((member) => member.sweptBelow >= result.minver);
     await changes.until(swept, { signal, timeoutMs: SWEEP_PATIENCE_MS });
     return result;
+  }
+
+  /** Moves /minver past a version, unless it is there already. Resolves to why it could not, if it could not. */
+  passVersion(version: bigint): Promise<string | undefined> {
+    return this.cluster.removalTurn.run(async () => {
+      const result = this.cluster.ledger.minver > version ? undefined : await this.collectFresh("quorum");
+      return typeof result === "string" ? result : undefined;
+    });
+  }
+
+  private async collectFresh(copies: Copies): Promise<RoundResult | string> {
+    const { cluster } = this;
+    const { changes, runtime, signal } = cluster;
+    await changes.until(() => findBlocker(cluster) === undefined, { signal, timeoutMs: PATIENCE_MS });
+    const blocker = findBlocker(cluster);
+    if (blocker !== undefined) return blocker;
+    const target = await cluster.versions.take();
+    await sleep(runtime.clock, Math.min(WRITES_IN_FLIGHT_MS, cluster.settings.gcAgeMs), signal);
+    return this.collect(target, copies);
   }
 
   private async collectIfDue(): Promise<void> {
@@ -60,14 +72,14 @@ export class Collection {
     const due = this.setAside.findLast(({ atMs }) => runtime.clock.nowMs() - atMs >= settings.gcAgeMs);
     if (!due) return;
     this.setAside = this.setAside.slice(this.setAside.indexOf(due));
-    if (findBlocker(this.cluster) === undefined) await this.collect(due.version);
+    if (findBlocker(this.cluster) === undefined) await this.collect(due.version, "all");
   }
 
-  private async collect(target: bigint): Promise<RoundResult | string> {
+  private async collect(target: bigint, copies: Copies): Promise<RoundResult | string> {
     const { log } = this.cluster.runtime;
     this.setAside = this.setAside.filter(({ version }) => version > target);
     try {
-      const result = await runRound(this.cluster, this.repair, target);
+      const result = await runRound(this.cluster, this.repair, target, copies);
       this.lastFailure = undefined;
       log.debug({ ...result, minver: String(target) }, "collected");
       return result;

@@ -1,5 +1,5 @@
 import { Notifier } from "../core/async.js";
-import type { EntryId } from "../core/entry.js";
+import type { Entry, EntryId } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
 import {
   failedCall,
@@ -15,19 +15,25 @@ import type { Member } from "./member.js";
 import { revisionsFrom } from "./namespace.js";
 import { pickStores, rankStores } from "./placement.js";
 import type { Repair } from "./repair.js";
+import { isAcknowledged } from "./verdict.js";
 
 const STORE_TIMEOUT_MS = 5000;
 /** Once a quorum has the tombstone, a slow store gets this much longer before it is left to repair. */
 const STRAGGLER_MS = 500;
 
 /** Writes a tombstone. A failure has the reason `sealed` only if no store can have taken it. */
-export async function writeTombstone(cluster: Cluster, repair: Repair, id: EntryId): Promise<void> {
-  const { namespace, runtime, signal } = cluster;
+export async function writeTombstone(
+  cluster: Cluster,
+  repair: Repair,
+  id: EntryId & Pick<Entry, "lineage">,
+): Promise<void> {
+  const { runtime, signal } = cluster;
   const stores = chooseStores(cluster, id.path);
   const request = {
     term: cluster.ledger.term,
     path: id.path,
     version: id.revision,
+    lineage: id.lineage,
     modifiedMs: BigInt(runtime.clock.wallMs()),
   };
   const answers = new Notifier(runtime.clock);
@@ -49,7 +55,7 @@ export async function writeTombstone(cluster: Cluster, repair: Repair, id: Entry
   if (result.acknowledged) return;
   if (!mayHaveLanded(result) && result.refusal) throw result.refusal;
   await repair.settle(id);
-  if (!namespace.isAcknowledged(id)) throw unsettled(id.path);
+  if (!isAcknowledged(cluster, id)) throw unsettled(id.path);
 }
 
 function chooseStores(cluster: Cluster, path: string): Member[] {

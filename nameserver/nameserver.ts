@@ -126,7 +126,7 @@ async function standByThenLead(
     const repair = new Repair(cluster);
     const collection = new Collection(cluster, repair);
     const handlers = {
-      ...clientHandlers(cluster, repair),
+      ...clientHandlers(cluster, repair, collection),
       ...storeHandlers(cluster),
       ...adminHandlers(cluster, collection, address),
     };

@@ -91,7 +91,7 @@ test("a write that began and failed in this term is forgotten", (t) => {
   const [namespace, [a, b, c]] = [newNamespace(), storesOf(3)];
   for (const store of [a, b, c]) namespace.add(store, entry("/f", 5n), false);
   namespace.add(a, entry("/f", 101n), false);
-  t.false(namespace.isAcknowledged(entry("/f", 101n)));
+  t.false(namespace.isDecided(entry("/f", 101n)));
   namespace.removeHolder(a);
   t.deepEqual(
     [...revisionsFrom(namespace.winner("/f"))].map(({ entry }) => entry.revision),
@@ -99,15 +99,15 @@ test("a write that began and failed in this term is forgotten", (t) => {
   );
 });
 
-test("a write is acknowledged by a quorum of sound copies, or through a newer write", (t) => {
+test("a write is decided by a quorum of sound copies, or by a newer write", (t) => {
   const [namespace, [a, b, c]] = [newNamespace(), storesOf(3)];
   namespace.add(a, entry("/f", 102n), false);
   namespace.add(b, entry("/f", 102n), true);
-  t.false(namespace.isAcknowledged(entry("/f", 102n)));
+  t.false(namespace.isDecided(entry("/f", 102n)));
   namespace.add(c, entry("/f", 102n), false);
-  t.true(namespace.isAcknowledged(entry("/f", 102n)));
-  t.true(namespace.isAcknowledged(entry("/f", 101n)));
-  t.false(namespace.isAcknowledged(entry("/f", 103n)));
+  t.true(namespace.isDecided(entry("/f", 102n)));
+  t.true(namespace.isDecided(entry("/f", 101n)));
+  t.false(namespace.isDecided(entry("/f", 103n)));
 });
 
 test("a tombstone leaves the listing when it settles, and the namespace when /minver passes it", (t) => {

@@ -93,8 +93,8 @@ export class Namespace<H extends Holder> {
     return revision > this.inheritedThrough;
   }
 
-  /** Rule 6 (acknowledge): a quorum has had sound copies of this write, or has had a newer one. */
-  isAcknowledged(id: EntryId): boolean {
+  /** A quorum has had sound copies of this write, or has had a newer one. */
+  isDecided(id: EntryId): boolean {
     const settled = this.newestSettled(id.path);
     if (!settled || isNewer(id, settled.entry)) return false;
     return (

@@ -22,7 +22,8 @@ const SEALED_RETRY_MS = 100;
 
 /** Brings every winner back to the replica count, those with the fewest copies first. */
 export class Repair {
-  private readonly copying = new Set<string>();
+  /** Paths, with when their copies began. */
+  private readonly copying = new Map<string, number>();
   /** Paths, with the revision that could not be read from its damaged copies. */
   private readonly ruined = new Map<string, bigint>();
   private load = 0;
@@ -65,6 +66,15 @@ export class Repair {
       if (!this.copying.has(id.path) && (this.load >= 2 * this.capacity || !this.start(id.path))) return;
       await changes.until(done, { signal, timeoutMs: REST_MS });
     }
+  }
+
+  /** Makes one more copy of a path if it can, and waits a bounded time for that or for one already under way. */
+  async copyNow(path: string, timeoutMs: number): Promise<void> {
+    const { changes, signal, runtime } = this.cluster;
+    if (!this.copying.has(path) && this.mayRun && this.load < 2 * this.capacity)
+      this.start(path, { trustedOnly: true });
+    const leftMs = (this.copying.get(path) ?? -Infinity) + timeoutMs - runtime.clock.nowMs();
+    if (leftMs > 0) await changes.until(() => !this.copying.has(path), { signal, timeoutMs: leftMs });
   }
 
   /** For a round of collection, which cannot wait for young writes to mature. */
@@ -110,8 +120,9 @@ export class Repair {
     this.maturing = { version: versions.last, sinceMs: nowMs };
   }
 
-  private start(path: string): boolean {
-    const { namespace, registered: stores, replicas, runtime } = this.cluster;
+  private start(path: string, { trustedOnly = false } = {}): boolean {
+    const { namespace, registered, replicas, runtime } = this.cluster;
+    const stores = trustedOnly ? registered.filter((store) => !store.suspect) : registered;
     const winner = namespace.winner(path);
     if (!winner || !this.cluster.inCommand) return false;
     const ruined = this.ruined.get(path) === winner.entry.revision;
@@ -142,7 +153,7 @@ export class Repair {
   private async copy(entry: Entry, plan: CopyPlan<Member>): Promise<void> {
     const { path, revision } = entry;
     const load = entry.size > SMALL_TRANSFER_BYTES ? LARGE_COPY_LOAD : 1;
-    this.copying.add(path);
+    this.copying.set(path, this.cluster.runtime.clock.nowMs());
     this.load += load;
     try {
       await this.order(entry, plan);

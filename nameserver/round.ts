@@ -7,7 +7,7 @@ import { COMMAND_TIMEOUT_MS, type Member } from "./member.js";
 import { type Revision, revisionsFrom } from "./namespace.js";
 import { hasRoom } from "./placement.js";
 import type { Repair } from "./repair.js";
-import { awaitSafety } from "./safety.js";
+import { awaitSafety, type Requirement } from "./safety.js";
 import { describeProblem } from "./admission.js";
 
 export interface RoundResult {
@@ -16,6 +16,9 @@ export interface RoundResult {
   readonly outdatedCopies: number;
   readonly files: number;
 }
+
+/** A quorum is all that safety needs, and is enough for a round that a write is waiting for. */
+export type Copies = "all" | "quorum";
 
 /** What keeps a round from starting, in words. */
 export function findBlocker(cluster: Cluster): string | undefined {
@@ -34,7 +37,7 @@ export function findBlocker(cluster: Cluster): string | undefined {
  * One round of collection: seal, settle, drop what is outdated, bump the rest, move /minver. It rejects, with the
  * cause as a clause, if it has to be abandoned; that is safe at any step. Each target must exceed all earlier ones.
  */
-export async function runRound(cluster: Cluster, repair: Repair, target: bigint): Promise<RoundResult> {
+export async function runRound(cluster: Cluster, repair: Repair, target: bigint, copies: Copies): Promise<RoundResult> {
   const blocker = findBlocker(cluster);
   if (blocker !== undefined) throw abandoned(blocker);
   const round = scope(cluster.signal, cluster.untilMembersChange);
@@ -49,7 +52,9 @@ export async function runRound(cluster: Cluster, repair: Repair, target: bigint)
     const layered = [...namespace.layered].flatMap((path) => namespace.winner(path)?.entry ?? []);
     // Rule 4 (settled). Every path outside `needy` is fully replicated already.
     const needy = namespace.needy.flatMap((paths) => [...paths]);
-    const unsafe = await awaitSafety(cluster, needy, (winner) => copiesRequired(cluster, target, winner), signal);
+    const required: Requirement = (winner) =>
+      copies === "quorum" ? cluster.quorum : copiesRequired(cluster, target, winner);
+    const unsafe = await awaitSafety(cluster, needy, required, signal);
     if (unsafe !== undefined) throw abandoned(unsafe);
 
     // The bump raises every file that a store has, so the outdated ones must be gone first.
@@ -122,6 +127,7 @@ async function moveMinver(
   if (leftover)
     throw abandoned(`the store at ${leftover[0].address} still has an outdated copy of ${quote(leftover[1].path)}`);
   await cluster.ledger.setMinver(target);
+  cluster.grants.forgetBelow(target);
   return cluster.namespace.collect(target);
 }
 

@@ -7,6 +7,7 @@ import { admitStore } from "./admission.js";
 import type { Cluster } from "./cluster.js";
 import type { Member } from "./member.js";
 import { keepSwept } from "./readmission.js";
+import { isAcknowledged } from "./verdict.js";
 
 export type StoreHandlers = Pick<
   Handlers<typeof NameServer>,
@@ -45,17 +46,17 @@ export function storeHandlers(cluster: Cluster): StoreHandlers {
       if (!member.registered || sequence > member.lastSequence + 1n)
         throw new CairnError("invalid", "Reports must follow the registration, in sequence.");
       if (sequence <= member.lastSequence)
-        return { acknowledged: reports.map(({ entry }) => isAcknowledged(cluster, entryFromWire(entry))) };
+        return { acknowledged: reports.map(({ entry }) => mayAcknowledge(cluster, entryFromWire(entry))) };
       const entries = apply(cluster, member, reports);
       member.lastSequence = sequence;
       member.heard(disk && diskFromWire(disk));
-      return { acknowledged: entries.map((entry) => isAcknowledged(cluster, entry)) };
+      return { acknowledged: entries.map((entry) => mayAcknowledge(cluster, entry)) };
     },
   };
 }
 
-function isAcknowledged(cluster: Cluster, entry: Entry): boolean {
-  return cluster.namespace.isAcknowledged(entry) && cluster.inCommand;
+function mayAcknowledge(cluster: Cluster, entry: Entry): boolean {
+  return isAcknowledged(cluster, entry) && cluster.inCommand;
 }
 
 function complete(
@@ -79,6 +80,8 @@ function apply(cluster: Cluster, member: Member, reports: readonly Report[]): En
     if (removed || entry.version < ledger.minver) namespace.remove(member, entry);
     else namespace.add(member, entry, damaged);
     versions.skipPast(entry.revision);
+    const settled = namespace.newestSettled(entry.path);
+    if (settled) cluster.grants.noteSettled(settled.entry, settled.holders.length);
   }
   cluster.changes.notify();
   return checked.map(({ entry }) => entry);

@@ -32,11 +32,16 @@ export class Versions {
     return this.requested;
   }
 
-  async take(): Promise<bigint> {
+  take(): Promise<bigint> {
+    return this.takeFor((version) => version);
+  }
+
+  /** Nothing happens between taking the version and `use`, so what that checks holds for every lower version. */
+  async takeFor<T>(use: (version: bigint) => T): Promise<T> {
     while (this.used >= this.ledger.maxver) await this.reserve();
     const version = ++this.used;
     if (this.ledger.maxver - version < this.step / 2n) this.reserve().catch(ignore);
-    return version;
+    return use(version);
   }
 
   /** An operator can write directly to a store with a version that has been reserved but not handed out. */

@@ -11,13 +11,26 @@ export function required<T>(value: T | undefined, field: string): T {
 }
 
 export function entryToWire(entry: Entry): MessageInitShape<typeof wire.EntrySchema> {
-  const { path, revision, version, tombstone, checksum, attributes } = entry;
+  const { path, revision, version, tombstone, checksum, attributes, lineage } = entry;
   const size = BigInt(entry.size);
-  return { path, revision, version, tombstone, size, checksum, modifiedMs: BigInt(entry.modifiedMs), attributes };
+  return {
+    path,
+    revision,
+    version,
+    tombstone,
+    size,
+    checksum,
+    modifiedMs: BigInt(entry.modifiedMs),
+    attributes,
+    lineage,
+  };
 }
 
 export function entryFromWire(message: wire.Entry | undefined): Entry {
-  const { path, revision, version, tombstone, size, checksum, modifiedMs, attributes } = required(message, "entry");
+  const { path, revision, version, tombstone, size, checksum, modifiedMs, attributes, lineage } = required(
+    message,
+    "entry",
+  );
   return {
     path,
     revision,
@@ -27,7 +40,13 @@ export function entryFromWire(message: wire.Entry | undefined): Entry {
     checksum,
     modifiedMs: Number(modifiedMs),
     attributes: Object.keys(attributes).length > 0 ? attributes : NO_ATTRIBUTES,
+    lineage: lineageFromWire(lineage),
   };
+}
+
+/** A copy, since decoded bytes would keep their whole message alive. */
+export function lineageFromWire(lineage: Uint8Array): Uint8Array | undefined {
+  return lineage.length > 0 ? new Uint8Array(lineage) : undefined;
 }
 
 export function failureToWire(error: unknown): MessageInitShape<typeof wire.FailureSchema> {

@@ -3,10 +3,10 @@ import { Channel, Notifier, onAbort, scope } from "../core/async.js";
 import { asCairnError, CairnError } from "../core/errors.js";
 import { MiB } from "../core/limits.js";
 import type { Clock } from "../core/runtime.js";
-import { entryToWire, failureFromWire } from "../proto/convert.js";
+import { failureFromWire } from "../proto/convert.js";
 import type { UploadProgress, UploadRequestSchema } from "../proto/gen/cairn/v1/filestore_pb.js";
 import type { Peers } from "../rpc/peers.js";
-import type { Commit } from "./chain-put.js";
+import { type Commit, commitToWire } from "./commit.js";
 import { mergeResults, NOT_WRITTEN, refused, resultFromWire, type WriteResult } from "./write-result.js";
 
 const WINDOW_BYTES = 8 * MiB;
@@ -168,6 +168,6 @@ function pieceRequest({ offset, data }: Piece): Request {
   return { part: { case: "piece", value: { offset: BigInt(offset), data } } };
 }
 
-function commitRequest({ term, entry }: Commit): Request {
-  return { part: { case: "commit", value: { term, entry: entryToWire(entry) } } };
+function commitRequest(commit: Commit): Request {
+  return { part: { case: "commit", value: commitToWire(commit) } };
 }

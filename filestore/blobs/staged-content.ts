@@ -3,7 +3,7 @@ import { checksumOf } from "../../core/checksum.js";
 import type { Entry } from "../../core/entry.js";
 import { CairnError, quote } from "../../core/errors.js";
 import type { EntryIndex } from "../index/entry-index.js";
-import type { BlobRecord } from "../index/rows.js";
+import type { BlobRecord, Stretch } from "../index/rows.js";
 import type { Space } from "../space.js";
 import type { BlobStore } from "./blob-store.js";
 import { BlockChecksums, INLINE_BYTES, MAX_BLOB_BYTES } from "./blocks.js";
@@ -14,6 +14,8 @@ export interface ContentParts {
   readonly blobs: BlobStore;
   readonly space: Space;
 }
+
+type Expected = Pick<Entry, "path" | "size" | "checksum">;
 
 interface OpenBlob {
   readonly id: number;
@@ -42,16 +44,16 @@ export class StagedContent {
     return this.turn.run(() => this.unlessFailed(() => this.take(bytes)));
   }
 
-  /** Flushes the bytes, checks that they are the entry's, and keeps them in place while `commit` runs. */
-  commitAs<T>(entry: Entry, commit: (blobs: readonly BlobRecord[]) => Promise<T>): Promise<T> {
+  /** Flushes the bytes, checks them if it is told what to expect, and keeps them in place while `use` runs. */
+  flushed<T>(expected: Expected | undefined, use: (stretches: readonly Stretch[]) => Promise<T> | T): Promise<T> {
     return this.turn.run(async () => {
       await this.unlessFailed(() => this.finish());
-      if (this.size !== entry.size || this.checksum !== entry.checksum)
+      if (expected && (this.size !== expected.size || this.checksum !== expected.checksum))
         throw new CairnError(
           "corrupt",
-          `The bytes sent for ${quote(entry.path)} do not match their length and checksum.`,
+          `The bytes sent for ${quote(expected.path)} do not match their length and checksum.`,
         );
-      return commit(this.written);
+      return use(this.written.map((blob) => ({ blob, offset: 0, length: blob.size })));
     });
   }
 

@@ -23,6 +23,13 @@ export interface BlobRecord {
   readonly bytes: Uint8Array | null;
 }
 
+/** An extent, with its blob's record at hand. */
+export interface Stretch {
+  readonly blob: BlobRecord;
+  readonly offset: number;
+  readonly length: number;
+}
+
 /** The columns that a row's digest covers, in the table's order. */
 type Columns = [
   report: bigint,
@@ -35,6 +42,7 @@ type Columns = [
   modifiedMs: bigint,
   attributes: string,
   extents: string,
+  lineage: string,
 ];
 
 export type EntryRow = [...Columns, digest: bigint, damaged: bigint];
@@ -52,6 +60,7 @@ export function toRow({ report, entry, damaged, extents }: Held): EntryRow {
     BigInt(entry.modifiedMs),
     JSON.stringify(entry.attributes),
     JSON.stringify(extents),
+    entry.lineage ? Buffer.from(entry.lineage).toString("base64") : "",
   ];
   return [...columns, digestOf(columns), BigInt(damaged)];
 }
@@ -68,12 +77,13 @@ export function fromRow(row: HeldRow): Held {
     modifiedMs,
     attributes,
     extents,
+    lineage,
     digest,
     damaged,
     version,
   ] = row;
   // SQLite does not notice a flipped bit, and one in a revision or an extent would serve the wrong bytes.
-  if (digest !== digestOf(row.slice(0, 10))) throw damagedIndex(`entry ${report} does not match its digest`);
+  if (digest !== digestOf(row.slice(0, 11))) throw damagedIndex(`entry ${report} does not match its digest`);
   return {
     report: Number(report),
     entry: {
@@ -85,6 +95,7 @@ export function fromRow(row: HeldRow): Held {
       checksum: Number(checksum),
       modifiedMs: Number(modifiedMs),
       attributes: attributes === "{}" ? NO_ATTRIBUTES : (JSON.parse(attributes) as Attributes),
+      lineage: lineage === "" ? undefined : Buffer.from(lineage, "base64"),
     },
     damaged: damaged !== 0n,
     extents: JSON.parse(extents) as Extent[],

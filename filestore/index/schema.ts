@@ -31,6 +31,7 @@ CREATE TABLE entries (
   modified_ms INTEGER NOT NULL,
   attributes TEXT NOT NULL,
   extents TEXT NOT NULL,
+  lineage TEXT NOT NULL,
   digest INTEGER NOT NULL,
   damaged INTEGER NOT NULL
 ) STRICT;

@@ -1,5 +1,5 @@
 import type { Database, Statement } from "better-sqlite3";
-import { type BlobRecord, type EntryRow, fromRow, type Held, type HeldRow, toRow } from "./rows.js";
+import { type EntryRow, fromRow, type Held, type HeldRow, type Stretch, toRow } from "./rows.js";
 import { loadState, stateSaver, type StoreState } from "./state.js";
 
 /** How many rows one step of a sweep looks at. */
@@ -34,7 +34,9 @@ export class Tables {
           `SELECT report FROM entries WHERE report > ? ORDER BY report LIMIT 1 OFFSET ${SWEEP_ROWS - 1}`,
         )
         .pluck(),
-      write: database.prepare<EntryRow>("INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"),
+      write: database.prepare<EntryRow>(
+        "INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+      ),
       remove: database.prepare<[number]>("DELETE FROM entries WHERE report = ?"),
       announceBlob: database.prepare<[number]>("INSERT INTO blobs VALUES (?, 0, 0, x'', NULL)"),
       referBlob: database.prepare<[number, number, Uint8Array, Uint8Array | null]>(`
@@ -63,14 +65,14 @@ export class Tables {
   }
 
   /** Writes a new entry in place of `previous`. */
-  insert(entry: Held["entry"], blobs: readonly BlobRecord[], damaged: boolean, previous: Held | undefined): void {
-    for (const { id, size, checksums, bytes } of blobs) this.sql.referBlob.run(id, size, checksums, bytes);
+  insert(entry: Held["entry"], stretches: readonly Stretch[], damaged: boolean, previous: Held | undefined): void {
+    for (const { blob } of stretches) this.sql.referBlob.run(blob.id, blob.size, blob.checksums, blob.bytes);
     if (previous) this.remove(previous);
     const held: Held = {
       report: ++this.state.lastReport,
       entry,
       damaged,
-      extents: blobs.map(({ id, size }) => [id, 0, size]),
+      extents: stretches.map(({ blob, offset, length }) => [blob.id, offset, length]),
     };
     this.sql.write.run(...toRow(held));
     this.count(held, 1);

@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/common.proto.
  */
 export const file_cairn_v1_common: GenFile = /*@__PURE__*/
-  fileDesc("ChVjYWlybi92MS9jb21tb24ucHJvdG8SCGNhaXJuLnYxIugBCgVFbnRyeRIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg8KB3ZlcnNpb24YAyABKAQSEQoJdG9tYnN0b25lGAQgASgIEgwKBHNpemUYBSABKAQSEAoIY2hlY2tzdW0YBiABKAcSEwoLbW9kaWZpZWRfbXMYByABKAMSMwoKYXR0cmlidXRlcxgIIAMoCzIfLmNhaXJuLnYxLkVudHJ5LkF0dHJpYnV0ZXNFbnRyeRoxCg9BdHRyaWJ1dGVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASIpCgdFbnRyeUlkEgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQiKQoEVGVybRISCgpjbHVzdGVyX2lkGAEgASgJEg0KBWVwb2NoGAIgASgEIqgBCgtPcmFjbGVTdGF0ZRIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIPCgd0ZXJtX2lkGAIgASgJEhUKDXJvc3Rlcl9zZXJpYWwYAyABKAQSEQoJc3RvcmVfaWRzGAQgAygJEhAKCHJlcGxpY2FzGAUgASgNEg4KBnF1b3J1bRgGIAEoDRIOCgZtaW52ZXIYByABKAQSDgoGbWF4dmVyGAggASgEIkgKB0ZhaWx1cmUSDAoEY29kZRgBIAEoCRIPCgdtZXNzYWdlGAIgASgJEg4KBnJlYXNvbhgDIAEoCRIOCgZsZWFkZXIYBCABKAkiawoLV3JpdGVSZXN1bHQSDwoHaG9sZGVycxgBIAMoCRIUCgxhY2tub3dsZWRnZWQYAiABKAgSEQoJdW5jZXJ0YWluGAMgASgIEiIKB3JlZnVzYWwYBCABKAsyES5jYWlybi52MS5GYWlsdXJlIjEKB0Rpc2tVc2USEgoKdXNlZF9ieXRlcxgBIAEoBBISCgpmcmVlX2J5dGVzGAIgASgEYgZwcm90bzM");
+  fileDesc("ChVjYWlybi92MS9jb21tb24ucHJvdG8SCGNhaXJuLnYxIvkBCgVFbnRyeRIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg8KB3ZlcnNpb24YAyABKAQSEQoJdG9tYnN0b25lGAQgASgIEgwKBHNpemUYBSABKAQSEAoIY2hlY2tzdW0YBiABKAcSEwoLbW9kaWZpZWRfbXMYByABKAMSMwoKYXR0cmlidXRlcxgIIAMoCzIfLmNhaXJuLnYxLkVudHJ5LkF0dHJpYnV0ZXNFbnRyeRIPCgdsaW5lYWdlGAkgASgMGjEKD0F0dHJpYnV0ZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIlkKBFBhcnQSHwoGc291cmNlGAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGb2Zmc2V0GAIgASgEEg4KBmxlbmd0aBgDIAEoBBIQCghyZXBsaWNhcxgEIAMoCSJWCgtDb21wb3NpdGlvbhIdCgVwYXJ0cxgBIAMoCzIOLmNhaXJuLnYxLlBhcnQSEQoJc2VudF9zaXplGAIgASgEEhUKDXNlbnRfY2hlY2tzdW0YAyABKAciKQoHRW50cnlJZBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEIikKBFRlcm0SEgoKY2x1c3Rlcl9pZBgBIAEoCRINCgVlcG9jaBgCIAEoBCKoAQoLT3JhY2xlU3RhdGUSHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdGVybV9pZBgCIAEoCRIVCg1yb3N0ZXJfc2VyaWFsGAMgASgEEhEKCXN0b3JlX2lkcxgEIAMoCRIQCghyZXBsaWNhcxgFIAEoDRIOCgZxdW9ydW0YBiABKA0SDgoGbWludmVyGAcgASgEEg4KBm1heHZlchgIIAEoBCJICgdGYWlsdXJlEgwKBGNvZGUYASABKAkSDwoHbWVzc2FnZRgCIAEoCRIOCgZyZWFzb24YAyABKAkSDgoGbGVhZGVyGAQgASgJImsKC1dyaXRlUmVzdWx0Eg8KB2hvbGRlcnMYASADKAkSFAoMYWNrbm93bGVkZ2VkGAIgASgIEhEKCXVuY2VydGFpbhgDIAEoCBIiCgdyZWZ1c2FsGAQgASgLMhEuY2Fpcm4udjEuRmFpbHVyZSIxCgdEaXNrVXNlEhIKCnVzZWRfYnl0ZXMYASABKAQSEgoKZnJlZV9ieXRlcxgCIAEoBGIGcHJvdG8z");
 
 /**
  * A whole file or a tombstone.
@@ -64,9 +64,18 @@ export type Entry = Message<"cairn.v1.Entry"> & {
   modifiedMs: bigint;
 
   /**
+   * "content-type", "executable", and the user's metadata under names that begin with "user.".
+   *
    * @generated from field: map<string, string> attributes = 8;
    */
   attributes: { [key: string]: string };
+
+  /**
+   * Empty for a plain write. For a conditional one, what the leader granted it with: the revisions that it builds on.
+   *
+   * @generated from field: bytes lineage = 9;
+   */
+  lineage: Uint8Array;
 };
 
 /**
@@ -75,6 +84,73 @@ export type Entry = Message<"cairn.v1.Entry"> & {
  */
 export const EntrySchema: GenMessage<Entry> = /*@__PURE__*/
   messageDesc(file_cairn_v1_common, 0);
+
+/**
+ * A stretch of a composed file: a range of an existing entry, or else the bytes that were sent with the write.
+ *
+ * @generated from message cairn.v1.Part
+ */
+export type Part = Message<"cairn.v1.Part"> & {
+  /**
+   * @generated from field: cairn.v1.Entry source = 1;
+   */
+  source?: Entry | undefined;
+
+  /**
+   * @generated from field: uint64 offset = 2;
+   */
+  offset: bigint;
+
+  /**
+   * @generated from field: uint64 length = 3;
+   */
+  length: bigint;
+
+  /**
+   * Where to fetch the source from if the store does not hold it.
+   *
+   * @generated from field: repeated string replicas = 4;
+   */
+  replicas: string[];
+};
+
+/**
+ * Describes the message cairn.v1.Part.
+ * Use `create(PartSchema)` to create a new message.
+ */
+export const PartSchema: GenMessage<Part> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_common, 1);
+
+/**
+ * Makes a file out of parts, end to end. The entry's size and checksum are those of the whole.
+ *
+ * @generated from message cairn.v1.Composition
+ */
+export type Composition = Message<"cairn.v1.Composition"> & {
+  /**
+   * @generated from field: repeated cairn.v1.Part parts = 1;
+   */
+  parts: Part[];
+
+  /**
+   * Of the bytes that were sent.
+   *
+   * @generated from field: uint64 sent_size = 2;
+   */
+  sentSize: bigint;
+
+  /**
+   * @generated from field: fixed32 sent_checksum = 3;
+   */
+  sentChecksum: number;
+};
+
+/**
+ * Describes the message cairn.v1.Composition.
+ * Use `create(CompositionSchema)` to create a new message.
+ */
+export const CompositionSchema: GenMessage<Composition> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_common, 2);
 
 /**
  * Names one write of one path.
@@ -98,7 +174,7 @@ export type EntryId = Message<"cairn.v1.EntryId"> & {
  * Use `create(EntryIdSchema)` to create a new message.
  */
 export const EntryIdSchema: GenMessage<EntryId> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 1);
+  messageDesc(file_cairn_v1_common, 3);
 
 /**
  * One leader's time in office. A store refuses other clusters, and epochs below the highest it has seen.
@@ -123,7 +199,7 @@ export type Term = Message<"cairn.v1.Term"> & {
  * Use `create(TermSchema)` to create a new message.
  */
 export const TermSchema: GenMessage<Term> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 2);
+  messageDesc(file_cairn_v1_common, 4);
 
 /**
  * What the oracle held, as a leader told it to a store.
@@ -181,7 +257,7 @@ export type OracleState = Message<"cairn.v1.OracleState"> & {
  * Use `create(OracleStateSchema)` to create a new message.
  */
 export const OracleStateSchema: GenMessage<OracleState> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 3);
+  messageDesc(file_cairn_v1_common, 5);
 
 /**
  * The details of an error. A failed call carries it in the trailer "cairn-failure-bin".
@@ -221,7 +297,7 @@ export type Failure = Message<"cairn.v1.Failure"> & {
  * Use `create(FailureSchema)` to create a new message.
  */
 export const FailureSchema: GenMessage<Failure> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 4);
+  messageDesc(file_cairn_v1_common, 6);
 
 /**
  * What became of a write on a chain of stores.
@@ -263,7 +339,7 @@ export type WriteResult = Message<"cairn.v1.WriteResult"> & {
  * Use `create(WriteResultSchema)` to create a new message.
  */
 export const WriteResultSchema: GenMessage<WriteResult> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 5);
+  messageDesc(file_cairn_v1_common, 7);
 
 /**
  * @generated from message cairn.v1.DiskUse
@@ -287,5 +363,5 @@ export type DiskUse = Message<"cairn.v1.DiskUse"> & {
  * Use `create(DiskUseSchema)` to create a new message.
  */
 export const DiskUseSchema: GenMessage<DiskUse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 6);
+  messageDesc(file_cairn_v1_common, 8);
 

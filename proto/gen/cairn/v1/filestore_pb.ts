@@ -4,7 +4,7 @@
 
 import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
-import type { DiskUse, Entry, EntryId, Failure, OracleState, Term, WriteResult } from "./common_pb.js";
+import type { Composition, DiskUse, Entry, EntryId, Failure, OracleState, Term, WriteResult } from "./common_pb.js";
 import { file_cairn_v1_common } from "./common_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/filestore.proto.
  */
 export const file_cairn_v1_filestore: GenFile = /*@__PURE__*/
-  fileDesc("ChhjYWlybi92MS9maWxlc3RvcmUucHJvdG8SCGNhaXJuLnYxInsKDUNyZWF0ZVJlcXVlc3QSKAoGaGVhZGVyGAEgASgLMhYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVySAASDgoEZGF0YRgCIAEoDEgAEigKBmNvbW1pdBgDIAEoCzIWLmNhaXJuLnYxLkNyZWF0ZUNvbW1pdEgAQgYKBHBhcnQi8wEKDENyZWF0ZUhlYWRlchIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIMCgRwYXRoGAIgASgJEg8KB3ZlcnNpb24YAyABKAQSDQoFY2hhaW4YBCADKAkSGAoLbW9kaWZpZWRfbXMYBSABKANIAIgBARI6CgphdHRyaWJ1dGVzGAYgAygLMiYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVyLkF0dHJpYnV0ZXNFbnRyeRoxCg9BdHRyaWJ1dGVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIOCgxfbW9kaWZpZWRfbXMiXQoMQ3JlYXRlQ29tbWl0EgwKBHNpemUYASABKAQSEAoIY2hlY2tzdW0YAiABKAcSHAoEdGVybRgDIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgEIAEoBCI3Cg5DcmVhdGVSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCKgAQoNVXBsb2FkUmVxdWVzdBIkCgRvcGVuGAEgASgLMhQuY2Fpcm4udjEuVXBsb2FkT3BlbkgAEiYKBXBpZWNlGAIgASgLMhUuY2Fpcm4udjEuVXBsb2FkUGllY2VIABIoCgZjb21taXQYAyABKAsyFi5jYWlybi52MS5VcGxvYWRDb21taXRIABIPCgVjbG9zZRgEIAEoCEgAQgYKBHBhcnQiLgoKVXBsb2FkT3BlbhIRCgl1cGxvYWRfaWQYASABKAkSDQoFY2hhaW4YAiADKAkiKwoLVXBsb2FkUGllY2USDgoGb2Zmc2V0GAEgASgEEgwKBGRhdGEYAiABKAwiTAoMVXBsb2FkQ29tbWl0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEh4KBWVudHJ5GAIgASgLMg8uY2Fpcm4udjEuRW50cnkiiAEKDlVwbG9hZFJlc3BvbnNlEhcKDXJlc3VtZV9vZmZzZXQYASABKARIABIsCghwcm9ncmVzcxgCIAEoCzIYLmNhaXJuLnYxLlVwbG9hZFByb2dyZXNzSAASJwoGcmVzdWx0GAMgASgLMhUuY2Fpcm4udjEuV3JpdGVSZXN1bHRIAEIGCgRwYXJ0IlwKDlVwbG9hZFByb2dyZXNzEhYKDnJlY2VpdmVkX2J5dGVzGAEgASgEEg4KBnN0b3JlcxgCIAEoDRIiCgdyZWZ1c2FsGAMgASgLMhEuY2Fpcm4udjEuRmFpbHVyZSJnCgpQdXRSZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEh4KBWVudHJ5GAIgASgLMg8uY2Fpcm4udjEuRW50cnkSDAoEZGF0YRgDIAEoDBINCgVjaGFpbhgEIAMoCSI0CgtQdXRSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCJdCgtSZWFkUmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg4KBm9mZnNldBgDIAEoBBITCgZsZW5ndGgYBCABKARIAIgBAUIJCgdfbGVuZ3RoIkkKDFJlYWRSZXNwb25zZRIhCgZoZWFkZXIYASABKAsyDy5jYWlybi52MS5FbnRyeUgAEg4KBGRhdGEYAiABKAxIAEIGCgRwYXJ0Il4KDEZldGNoUmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg4KBm9mZnNldBgDIAEoBBITCgZsZW5ndGgYBCABKARIAIgBAUIJCgdfbGVuZ3RoIj4KDUZldGNoUmVzcG9uc2USHwoGaGVhZGVyGAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDAoEZGF0YRgCIAEoDCJ2Cg1EZWxldGVSZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEgwKBHBhdGgYAiABKAkSDwoHdmVyc2lvbhgDIAEoBBIYCgttb2RpZmllZF9tcxgEIAEoA0gAiAEBQg4KDF9tb2RpZmllZF9tcyI3Cg5EZWxldGVSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCI2Ch1MaXN0RmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBIVCg1iZWxvd192ZXJzaW9uGAEgASgEIkYKHkxpc3RGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZRIkCgdlbnRyaWVzGAEgAygLMhMuY2Fpcm4udjEuSGVsZEVudHJ5IjwKCUhlbGRFbnRyeRIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2RhbWFnZWQYAiABKAgifgoPQ29weUZpbGVSZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEgwKBHBhdGgYAiABKAkSDwoHc291cmNlcxgDIAMoCRIeCgVlbnRyeRgEIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg4KBnRpY2tldBgFIAEoBCIyChBDb3B5RmlsZVJlc3BvbnNlEh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkiigEKEkJ1bXBWZXJzaW9uUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEg8KB3ZlcnNpb24YAiABKAQSIgoHZW50cmllcxgDIAMoCzIRLmNhaXJuLnYxLkVudHJ5SWQSGwoOdGhyb3VnaF9yZXBvcnQYBCABKARIAIgBAUIRCg9fdGhyb3VnaF9yZXBvcnQiJQoTQnVtcFZlcnNpb25SZXNwb25zZRIOCgZidW1wZWQYASABKA0iLgoLU2VhbFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIOCgZ0YXJnZXQYAiABKAQiIwoMU2VhbFJlc3BvbnNlEhMKC2xhc3RfcmVwb3J0GAEgASgEIlQKC0Ryb3BSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSIgoHZW50cmllcxgCIAMoCzIRLmNhaXJuLnYxLkVudHJ5SWQSEAoIc2VxdWVuY2UYAyABKAQiHwoMRHJvcFJlc3BvbnNlEg8KB2Ryb3BwZWQYASABKA0iLwoMU3dlZXBSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSDgoGbWludmVyGAIgASgEIh4KDVN3ZWVwUmVzcG9uc2USDQoFc3dlcHQYASABKAQiLwoNVmVyaWZ5UmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEIhAKDlZlcmlmeVJlc3BvbnNlIg4KDFNjcnViUmVxdWVzdCJECg1TY3J1YlJlc3BvbnNlEg0KBWZpbGVzGAEgASgEEg0KBWJ5dGVzGAIgASgEEhUKDWRhbWFnZWRfcGF0aHMYAyADKAkiDgoMU3RhdHNSZXF1ZXN0ItoBCg1TdGF0c1Jlc3BvbnNlEhAKCHN0b3JlX2lkGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRINCgVmaWxlcxgDIAEoBBISCgp0b21ic3RvbmVzGAQgASgEEg8KB2RhbWFnZWQYBSABKAQSHwoEZGlzaxgGIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USDAoEc2VhbBgHIAEoBBIjCgRzZWVuGAggASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSDgoGbGVhZGVyGAkgASgJEg8KB3Byb2JsZW0YCiABKAkyyAcKCUZpbGVTdG9yZRI9CgZDcmVhdGUSFy5jYWlybi52MS5DcmVhdGVSZXF1ZXN0GhguY2Fpcm4udjEuQ3JlYXRlUmVzcG9uc2UoARI/CgZVcGxvYWQSFy5jYWlybi52MS5VcGxvYWRSZXF1ZXN0GhguY2Fpcm4udjEuVXBsb2FkUmVzcG9uc2UoATABEjIKA1B1dBIULmNhaXJuLnYxLlB1dFJlcXVlc3QaFS5jYWlybi52MS5QdXRSZXNwb25zZRI3CgRSZWFkEhUuY2Fpcm4udjEuUmVhZFJlcXVlc3QaFi5jYWlybi52MS5SZWFkUmVzcG9uc2UwARI4CgVGZXRjaBIWLmNhaXJuLnYxLkZldGNoUmVxdWVzdBoXLmNhaXJuLnYxLkZldGNoUmVzcG9uc2USOwoGRGVsZXRlEhcuY2Fpcm4udjEuRGVsZXRlUmVxdWVzdBoYLmNhaXJuLnYxLkRlbGV0ZVJlc3BvbnNlEm0KFkxpc3RGaWxlc0FuZFRvbWJzdG9uZXMSJy5jYWlybi52MS5MaXN0RmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBooLmNhaXJuLnYxLkxpc3RGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZTABEkEKCENvcHlGaWxlEhkuY2Fpcm4udjEuQ29weUZpbGVSZXF1ZXN0GhouY2Fpcm4udjEuQ29weUZpbGVSZXNwb25zZRJKCgtCdW1wVmVyc2lvbhIcLmNhaXJuLnYxLkJ1bXBWZXJzaW9uUmVxdWVzdBodLmNhaXJuLnYxLkJ1bXBWZXJzaW9uUmVzcG9uc2USNQoEU2VhbBIVLmNhaXJuLnYxLlNlYWxSZXF1ZXN0GhYuY2Fpcm4udjEuU2VhbFJlc3BvbnNlEjUKBERyb3ASFS5jYWlybi52MS5Ecm9wUmVxdWVzdBoWLmNhaXJuLnYxLkRyb3BSZXNwb25zZRI4CgVTd2VlcBIWLmNhaXJuLnYxLlN3ZWVwUmVxdWVzdBoXLmNhaXJuLnYxLlN3ZWVwUmVzcG9uc2USOwoGVmVyaWZ5EhcuY2Fpcm4udjEuVmVyaWZ5UmVxdWVzdBoYLmNhaXJuLnYxLlZlcmlmeVJlc3BvbnNlEjoKBVNjcnViEhYuY2Fpcm4udjEuU2NydWJSZXF1ZXN0GhcuY2Fpcm4udjEuU2NydWJSZXNwb25zZTABEjgKBVN0YXRzEhYuY2Fpcm4udjEuU3RhdHNSZXF1ZXN0GhcuY2Fpcm4udjEuU3RhdHNSZXNwb25zZWIGcHJvdG8z", [file_cairn_v1_common]);
+  fileDesc("ChhjYWlybi92MS9maWxlc3RvcmUucHJvdG8SCGNhaXJuLnYxInsKDUNyZWF0ZVJlcXVlc3QSKAoGaGVhZGVyGAEgASgLMhYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVySAASDgoEZGF0YRgCIAEoDEgAEigKBmNvbW1pdBgDIAEoCzIWLmNhaXJuLnYxLkNyZWF0ZUNvbW1pdEgAQgYKBHBhcnQi8wEKDENyZWF0ZUhlYWRlchIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIMCgRwYXRoGAIgASgJEg8KB3ZlcnNpb24YAyABKAQSDQoFY2hhaW4YBCADKAkSGAoLbW9kaWZpZWRfbXMYBSABKANIAIgBARI6CgphdHRyaWJ1dGVzGAYgAygLMiYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVyLkF0dHJpYnV0ZXNFbnRyeRoxCg9BdHRyaWJ1dGVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIOCgxfbW9kaWZpZWRfbXMiXQoMQ3JlYXRlQ29tbWl0EgwKBHNpemUYASABKAQSEAoIY2hlY2tzdW0YAiABKAcSHAoEdGVybRgDIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgEIAEoBCI3Cg5DcmVhdGVSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCKgAQoNVXBsb2FkUmVxdWVzdBIkCgRvcGVuGAEgASgLMhQuY2Fpcm4udjEuVXBsb2FkT3BlbkgAEiYKBXBpZWNlGAIgASgLMhUuY2Fpcm4udjEuVXBsb2FkUGllY2VIABIoCgZjb21taXQYAyABKAsyFi5jYWlybi52MS5VcGxvYWRDb21taXRIABIPCgVjbG9zZRgEIAEoCEgAQgYKBHBhcnQiLgoKVXBsb2FkT3BlbhIRCgl1cGxvYWRfaWQYASABKAkSDQoFY2hhaW4YAiADKAkiKwoLVXBsb2FkUGllY2USDgoGb2Zmc2V0GAEgASgEEgwKBGRhdGEYAiABKAwieAoMVXBsb2FkQ29tbWl0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEh4KBWVudHJ5GAIgASgLMg8uY2Fpcm4udjEuRW50cnkSKgoLY29tcG9zaXRpb24YAyABKAsyFS5jYWlybi52MS5Db21wb3NpdGlvbiKIAQoOVXBsb2FkUmVzcG9uc2USFwoNcmVzdW1lX29mZnNldBgBIAEoBEgAEiwKCHByb2dyZXNzGAIgASgLMhguY2Fpcm4udjEuVXBsb2FkUHJvZ3Jlc3NIABInCgZyZXN1bHQYAyABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdEgAQgYKBHBhcnQiXAoOVXBsb2FkUHJvZ3Jlc3MSFgoOcmVjZWl2ZWRfYnl0ZXMYASABKAQSDgoGc3RvcmVzGAIgASgNEiIKB3JlZnVzYWwYAyABKAsyES5jYWlybi52MS5GYWlsdXJlIpMBCgpQdXRSZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEh4KBWVudHJ5GAIgASgLMg8uY2Fpcm4udjEuRW50cnkSDAoEZGF0YRgDIAEoDBINCgVjaGFpbhgEIAMoCRIqCgtjb21wb3NpdGlvbhgFIAEoCzIVLmNhaXJuLnYxLkNvbXBvc2l0aW9uIjQKC1B1dFJlc3BvbnNlEiUKBnJlc3VsdBgBIAEoCzIVLmNhaXJuLnYxLldyaXRlUmVzdWx0Il0KC1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiSQoMUmVhZFJlc3BvbnNlEiEKBmhlYWRlchgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5SAASDgoEZGF0YRgCIAEoDEgAQgYKBHBhcnQiXgoMRmV0Y2hSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiPgoNRmV0Y2hSZXNwb25zZRIfCgZoZWFkZXIYASABKAsyDy5jYWlybi52MS5FbnRyeRIMCgRkYXRhGAIgASgMIocBCg1EZWxldGVSZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEgwKBHBhdGgYAiABKAkSDwoHdmVyc2lvbhgDIAEoBBIYCgttb2RpZmllZF9tcxgEIAEoA0gAiAEBEg8KB2xpbmVhZ2UYBSABKAxCDgoMX21vZGlmaWVkX21zIjcKDkRlbGV0ZVJlc3BvbnNlEiUKBnJlc3VsdBgBIAEoCzIVLmNhaXJuLnYxLldyaXRlUmVzdWx0IjYKHUxpc3RGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0EhUKDWJlbG93X3ZlcnNpb24YASABKAQiRgoeTGlzdEZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlEiQKB2VudHJpZXMYASADKAsyEy5jYWlybi52MS5IZWxkRW50cnkiPAoJSGVsZEVudHJ5Eh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDwoHZGFtYWdlZBgCIAEoCCJ+Cg9Db3B5RmlsZVJlcXVlc3QSHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDAoEcGF0aBgCIAEoCRIPCgdzb3VyY2VzGAMgAygJEh4KBWVudHJ5GAQgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGdGlja2V0GAUgASgEIjIKEENvcHlGaWxlUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeSKKAQoSQnVtcFZlcnNpb25SZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSDwoHdmVyc2lvbhgCIAEoBBIiCgdlbnRyaWVzGAMgAygLMhEuY2Fpcm4udjEuRW50cnlJZBIbCg50aHJvdWdoX3JlcG9ydBgEIAEoBEgAiAEBQhEKD190aHJvdWdoX3JlcG9ydCIlChNCdW1wVmVyc2lvblJlc3BvbnNlEg4KBmJ1bXBlZBgBIAEoDSIuCgtTZWFsUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEg4KBnRhcmdldBgCIAEoBCIjCgxTZWFsUmVzcG9uc2USEwoLbGFzdF9yZXBvcnQYASABKAQiVAoLRHJvcFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIiCgdlbnRyaWVzGAIgAygLMhEuY2Fpcm4udjEuRW50cnlJZBIQCghzZXF1ZW5jZRgDIAEoBCIfCgxEcm9wUmVzcG9uc2USDwoHZHJvcHBlZBgBIAEoDSIvCgxTd2VlcFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIOCgZtaW52ZXIYAiABKAQiHgoNU3dlZXBSZXNwb25zZRINCgVzd2VwdBgBIAEoBCIvCg1WZXJpZnlSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQiEAoOVmVyaWZ5UmVzcG9uc2UiYQoPQ2hlY2tzdW1SZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiJAoQQ2hlY2tzdW1SZXNwb25zZRIQCghjaGVja3N1bRgBIAEoByIOCgxTY3J1YlJlcXVlc3QiRAoNU2NydWJSZXNwb25zZRINCgVmaWxlcxgBIAEoBBINCgVieXRlcxgCIAEoBBIVCg1kYW1hZ2VkX3BhdGhzGAMgAygJIg4KDFN0YXRzUmVxdWVzdCLaAQoNU3RhdHNSZXNwb25zZRIQCghzdG9yZV9pZBgBIAEoCRIOCgZydW5faWQYAiABKAkSDQoFZmlsZXMYAyABKAQSEgoKdG9tYnN0b25lcxgEIAEoBBIPCgdkYW1hZ2VkGAUgASgEEh8KBGRpc2sYBiABKAsyES5jYWlybi52MS5EaXNrVXNlEgwKBHNlYWwYByABKAQSIwoEc2VlbhgIIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEg4KBmxlYWRlchgJIAEoCRIPCgdwcm9ibGVtGAogASgJMosICglGaWxlU3RvcmUSPQoGQ3JlYXRlEhcuY2Fpcm4udjEuQ3JlYXRlUmVxdWVzdBoYLmNhaXJuLnYxLkNyZWF0ZVJlc3BvbnNlKAESPwoGVXBsb2FkEhcuY2Fpcm4udjEuVXBsb2FkUmVxdWVzdBoYLmNhaXJuLnYxLlVwbG9hZFJlc3BvbnNlKAEwARIyCgNQdXQSFC5jYWlybi52MS5QdXRSZXF1ZXN0GhUuY2Fpcm4udjEuUHV0UmVzcG9uc2USNwoEUmVhZBIVLmNhaXJuLnYxLlJlYWRSZXF1ZXN0GhYuY2Fpcm4udjEuUmVhZFJlc3BvbnNlMAESOAoFRmV0Y2gSFi5jYWlybi52MS5GZXRjaFJlcXVlc3QaFy5jYWlybi52MS5GZXRjaFJlc3BvbnNlEjsKBkRlbGV0ZRIXLmNhaXJuLnYxLkRlbGV0ZVJlcXVlc3QaGC5jYWlybi52MS5EZWxldGVSZXNwb25zZRJtChZMaXN0RmlsZXNBbmRUb21ic3RvbmVzEicuY2Fpcm4udjEuTGlzdEZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QaKC5jYWlybi52MS5MaXN0RmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2UwARJBCghDb3B5RmlsZRIZLmNhaXJuLnYxLkNvcHlGaWxlUmVxdWVzdBoaLmNhaXJuLnYxLkNvcHlGaWxlUmVzcG9uc2USSgoLQnVtcFZlcnNpb24SHC5jYWlybi52MS5CdW1wVmVyc2lvblJlcXVlc3QaHS5jYWlybi52MS5CdW1wVmVyc2lvblJlc3BvbnNlEjUKBFNlYWwSFS5jYWlybi52MS5TZWFsUmVxdWVzdBoWLmNhaXJuLnYxLlNlYWxSZXNwb25zZRI1CgREcm9wEhUuY2Fpcm4udjEuRHJvcFJlcXVlc3QaFi5jYWlybi52MS5Ecm9wUmVzcG9uc2USOAoFU3dlZXASFi5jYWlybi52MS5Td2VlcFJlcXVlc3QaFy5jYWlybi52MS5Td2VlcFJlc3BvbnNlEjsKBlZlcmlmeRIXLmNhaXJuLnYxLlZlcmlmeVJlcXVlc3QaGC5jYWlybi52MS5WZXJpZnlSZXNwb25zZRI6CgVTY3J1YhIWLmNhaXJuLnYxLlNjcnViUmVxdWVzdBoXLmNhaXJuLnYxLlNjcnViUmVzcG9uc2UwARJBCghDaGVja3N1bRIZLmNhaXJuLnYxLkNoZWNrc3VtUmVxdWVzdBoaLmNhaXJuLnYxLkNoZWNrc3VtUmVzcG9uc2USOAoFU3RhdHMSFi5jYWlybi52MS5TdGF0c1JlcXVlc3QaFy5jYWlybi52MS5TdGF0c1Jlc3BvbnNlYgZwcm90bzM", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.CreateRequest
@@ -256,6 +256,13 @@ export type UploadCommit = Message<"cairn.v1.UploadCommit"> & {
    * @generated from field: cairn.v1.Entry entry = 2;
    */
   entry?: Entry | undefined;
+
+  /**
+   * When absent, the file is the bytes that were sent.
+   *
+   * @generated from field: cairn.v1.Composition composition = 3;
+   */
+  composition?: Composition | undefined;
 };
 
 /**
@@ -362,6 +369,13 @@ export type PutRequest = Message<"cairn.v1.PutRequest"> & {
    * @generated from field: repeated string chain = 4;
    */
   chain: string[];
+
+  /**
+   * When absent, the file is `data`.
+   *
+   * @generated from field: cairn.v1.Composition composition = 5;
+   */
+  composition?: Composition | undefined;
 };
 
 /**
@@ -534,6 +548,11 @@ export type DeleteRequest = Message<"cairn.v1.DeleteRequest"> & {
    * @generated from field: optional int64 modified_ms = 4;
    */
   modifiedMs?: bigint | undefined;
+
+  /**
+   * @generated from field: bytes lineage = 5;
+   */
+  lineage: Uint8Array;
 };
 
 /**
@@ -901,6 +920,55 @@ export const VerifyResponseSchema: GenMessage<VerifyResponse> = /*@__PURE__*/
   messageDesc(file_cairn_v1_filestore, 32);
 
 /**
+ * @generated from message cairn.v1.ChecksumRequest
+ */
+export type ChecksumRequest = Message<"cairn.v1.ChecksumRequest"> & {
+  /**
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * @generated from field: uint64 revision = 2;
+   */
+  revision: bigint;
+
+  /**
+   * @generated from field: uint64 offset = 3;
+   */
+  offset: bigint;
+
+  /**
+   * @generated from field: optional uint64 length = 4;
+   */
+  length?: bigint | undefined;
+};
+
+/**
+ * Describes the message cairn.v1.ChecksumRequest.
+ * Use `create(ChecksumRequestSchema)` to create a new message.
+ */
+export const ChecksumRequestSchema: GenMessage<ChecksumRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 33);
+
+/**
+ * @generated from message cairn.v1.ChecksumResponse
+ */
+export type ChecksumResponse = Message<"cairn.v1.ChecksumResponse"> & {
+  /**
+   * @generated from field: fixed32 checksum = 1;
+   */
+  checksum: number;
+};
+
+/**
+ * Describes the message cairn.v1.ChecksumResponse.
+ * Use `create(ChecksumResponseSchema)` to create a new message.
+ */
+export const ChecksumResponseSchema: GenMessage<ChecksumResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 34);
+
+/**
  * @generated from message cairn.v1.ScrubRequest
  */
 export type ScrubRequest = Message<"cairn.v1.ScrubRequest"> & {
@@ -911,7 +979,7 @@ export type ScrubRequest = Message<"cairn.v1.ScrubRequest"> & {
  * Use `create(ScrubRequestSchema)` to create a new message.
  */
 export const ScrubRequestSchema: GenMessage<ScrubRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 33);
+  messageDesc(file_cairn_v1_filestore, 35);
 
 /**
  * What was checked since the previous message.
@@ -940,7 +1008,7 @@ export type ScrubResponse = Message<"cairn.v1.ScrubResponse"> & {
  * Use `create(ScrubResponseSchema)` to create a new message.
  */
 export const ScrubResponseSchema: GenMessage<ScrubResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 34);
+  messageDesc(file_cairn_v1_filestore, 36);
 
 /**
  * @generated from message cairn.v1.StatsRequest
@@ -953,7 +1021,7 @@ export type StatsRequest = Message<"cairn.v1.StatsRequest"> & {
  * Use `create(StatsRequestSchema)` to create a new message.
  */
 export const StatsRequestSchema: GenMessage<StatsRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 35);
+  messageDesc(file_cairn_v1_filestore, 37);
 
 /**
  * @generated from message cairn.v1.StatsResponse
@@ -1023,7 +1091,7 @@ export type StatsResponse = Message<"cairn.v1.StatsResponse"> & {
  * Use `create(StatsResponseSchema)` to create a new message.
  */
 export const StatsResponseSchema: GenMessage<StatsResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 36);
+  messageDesc(file_cairn_v1_filestore, 38);
 
 /**
  * Holds at most one entry for each path.
@@ -1172,6 +1240,16 @@ export const FileStore: GenService<{
     methodKind: "server_streaming";
     input: typeof ScrubRequestSchema;
     output: typeof ScrubResponseSchema;
+  },
+  /**
+   * The CRC-32 of a range, from which a client works out that of a file that it overwrites in part.
+   *
+   * @generated from rpc cairn.v1.FileStore.Checksum
+   */
+  checksum: {
+    methodKind: "unary";
+    input: typeof ChecksumRequestSchema;
+    output: typeof ChecksumResponseSchema;
   },
   /**
    * @generated from rpc cairn.v1.FileStore.Stats

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/nameserver.proto.
  */
 export const file_cairn_v1_nameserver: GenFile = /*@__PURE__*/
-  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIjwKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkiYAoQRG9DcmVhdGVSZXNwb25zZRIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIPCgd2ZXJzaW9uGAIgASgEEg0KBWNoYWluGAMgAygJEg4KBnF1b3J1bRgEIAEoDSI1ChNDb25maXJtV3JpdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQiOgoUQ29uZmlybVdyaXRlUmVzcG9uc2USIgoHdmVyZGljdBgBIAEoDjIRLmNhaXJuLnYxLlZlcmRpY3QiHQoNRG9SZWFkUmVxdWVzdBIMCgRwYXRoGAEgASgJImsKDkRvUmVhZFJlc3BvbnNlEh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSEAoIcmVwbGljYXMYAiADKAkSGAoQZGFtYWdlZF9yZXBsaWNhcxgDIAMoCRINCgVzdGFsZRgEIAEoCCIkChRQcmVwYXJlRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJIigKFVByZXBhcmVEZWxldGVSZXNwb25zZRIPCgd2ZXJzaW9uGAEgASgEIjAKD0RvRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEg8KB3ZlcnNpb24YAiABKAQiJAoQRG9EZWxldGVSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCJECgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgiLwoMTGlzdFJlc3BvbnNlEh8KBWl0ZW1zGAEgAygLMhAuY2Fpcm4udjEuTGlzdGVkIkcKBkxpc3RlZBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg4KBmZvbGRlchgCIAEoCBINCgVzdGFsZRgDIAEoCCKYAQohUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0Ei4KBmhlYWRlchgBIAEoCzIcLmNhaXJuLnYxLlJlZ2lzdHJhdGlvbkhlYWRlckgAEicKBHBhZ2UYAiABKAsyFy5jYWlybi52MS5JbnZlbnRvcnlQYWdlSAASEgoIY29tcGxldGUYAyABKAhIAEIGCgRwYXJ0Ip4BChJSZWdpc3RyYXRpb25IZWFkZXISEAoIc3RvcmVfaWQYASABKAkSDgoGcnVuX2lkGAIgASgJEg8KB3Nlc3Npb24YAyABKAkSDwoHYWRkcmVzcxgEIAEoCRIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIjCgRzZWVuGAYgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUiMgoNSW52ZW50b3J5UGFnZRIhCgdyZXBvcnRzGAEgAygLMhAuY2Fpcm4udjEuUmVwb3J0IkoKBlJlcG9ydBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2RhbWFnZWQYAiABKAgSDwoHcmVtb3ZlZBgDIAEoCCJgCiJSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSFAoMaGVhcnRiZWF0X21zGAIgASgNIkQKEEhlYXJ0QmVhdFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIfCgRkaXNrGAIgASgLMhEuY2Fpcm4udjEuRGlza1VzZSI5ChFIZWFydEJlYXRSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlIoIBChlBZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSEAoIc2VxdWVuY2UYAiABKAQSIQoHcmVwb3J0cxgDIAMoCzIQLmNhaXJuLnYxLlJlcG9ydBIfCgRkaXNrGAQgASgLMhEuY2Fpcm4udjEuRGlza1VzZSIyChpBZGRGaWxlT3JUb21ic3RvbmVSZXNwb25zZRIUCgxhY2tub3dsZWRnZWQYASADKAgiDwoNU3RhdHVzUmVxdWVzdCLpAQoOU3RhdHVzUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEiQKBXN0YXRlGAIgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSEAoIY29tcGxldGUYAyABKAgSDQoFZmlsZXMYBCABKAQSEgoKdG9tYnN0b25lcxgFIAEoBBIYChB1bmRlcl9yZXBsaWNhdGVkGAYgASgEEiUKBnN0b3JlcxgHIAMoCzIVLmNhaXJuLnYxLlN0b3JlU3RhdHVzEhoKEmNvbGxlY3Rpb25fYmxvY2tlchgIIAEoCRIPCgdwcm9ibGVtGAkgASgJInoKC1N0b3JlU3RhdHVzEgoKAmlkGAEgASgJEg8KB2FkZHJlc3MYAiABKAkSDQoFc3RhdGUYAyABKAkSDQoFZmlsZXMYBCABKAQSHwoEZGlzaxgFIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USDwoHcHJvYmxlbRgGIAEoCSIQCg5Db2xsZWN0UmVxdWVzdCJuCg9Db2xsZWN0UmVzcG9uc2USDgoGbWludmVyGAEgASgEEhIKCnRvbWJzdG9uZXMYAiABKAQSFwoPb3V0ZGF0ZWRfY29waWVzGAMgASgEEg0KBWZpbGVzGAQgASgEEg8KB2Jsb2NrZXIYBSABKAkiDQoLRnNja1JlcXVlc3QiMwoMRnNja1Jlc3BvbnNlEiMKCGZpbmRpbmdzGAEgAygLMhEuY2Fpcm4udjEuRmluZGluZyJ5CgdGaW5kaW5nEg8KB3Byb2JsZW0YASABKAkSDAoEcGF0aBgCIAEoCRIRCgl0b21ic3RvbmUYAyABKAgSFAoMc291bmRfY29waWVzGAQgASgNEhYKDmRhbWFnZWRfY29waWVzGAUgASgNEg4KBmRldGFpbBgGIAEoCSIyCg1Gb3JnZXRSZXF1ZXN0EhAKCHN0b3JlX2lkGAEgASgJEg8KB3ByZXZpZXcYAiABKAgigQEKDkZvcmdldFJlc3BvbnNlEhEKCW9uX3Jvc3RlchgBIAEoCBIPCgdwYXJ0aWFsGAIgASgIEhkKEXVuYXZhaWxhYmxlX2ZpbGVzGAMgASgEEhkKEXVuYXZhaWxhYmxlX3BhdGhzGAQgAygJEhUKDXN0aWxsX2F3YWl0ZWQYBSADKAkqegoHVmVyZGljdBIXChNWRVJESUNUX1VOU1BFQ0lGSUVEEAASGAoUVkVSRElDVF9BQ0tOT1dMRURHRUQQARISCg5WRVJESUNUX1VOU0VFThACEhAKDFZFUkRJQ1RfVk9JRBADEhYKElZFUkRJQ1RfVU5LTk9XQUJMRRAEMocICgpOYW1lU2VydmVyEkcKCkZpbmRMZWFkZXISGy5jYWlybi52MS5GaW5kTGVhZGVyUmVxdWVzdBocLmNhaXJuLnYxLkZpbmRMZWFkZXJSZXNwb25zZRJBCghEb0NyZWF0ZRIZLmNhaXJuLnYxLkRvQ3JlYXRlUmVxdWVzdBoaLmNhaXJuLnYxLkRvQ3JlYXRlUmVzcG9uc2USTQoMQ29uZmlybVdyaXRlEh0uY2Fpcm4udjEuQ29uZmlybVdyaXRlUmVxdWVzdBoeLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlc3BvbnNlEjsKBkRvUmVhZBIXLmNhaXJuLnYxLkRvUmVhZFJlcXVlc3QaGC5jYWlybi52MS5Eb1JlYWRSZXNwb25zZRJQCg1QcmVwYXJlRGVsZXRlEh4uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlcXVlc3QaHy5jYWlybi52MS5QcmVwYXJlRGVsZXRlUmVzcG9uc2USQQoIRG9EZWxldGUSGS5jYWlybi52MS5Eb0RlbGV0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0RlbGV0ZVJlc3BvbnNlEjcKBExpc3QSFS5jYWlybi52MS5MaXN0UmVxdWVzdBoWLmNhaXJuLnYxLkxpc3RSZXNwb25zZTABEnkKGlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzEisuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0GiwuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZSgBEkQKCUhlYXJ0QmVhdBIaLmNhaXJuLnYxLkhlYXJ0QmVhdFJlcXVlc3QaGy5jYWlybi52MS5IZWFydEJlYXRSZXNwb25zZRJfChJBZGRGaWxlT3JUb21ic3RvbmUSIy5jYWlybi52MS5BZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0GiQuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVzcG9uc2USOwoGU3RhdHVzEhcuY2Fpcm4udjEuU3RhdHVzUmVxdWVzdBoYLmNhaXJuLnYxLlN0YXR1c1Jlc3BvbnNlEj4KB0NvbGxlY3QSGC5jYWlybi52MS5Db2xsZWN0UmVxdWVzdBoZLmNhaXJuLnYxLkNvbGxlY3RSZXNwb25zZRI3CgRGc2NrEhUuY2Fpcm4udjEuRnNja1JlcXVlc3QaFi5jYWlybi52MS5Gc2NrUmVzcG9uc2UwARI7CgZGb3JnZXQSFy5jYWlybi52MS5Gb3JnZXRSZXF1ZXN0GhguY2Fpcm4udjEuRm9yZ2V0UmVzcG9uc2ViBnByb3RvMw", [file_cairn_v1_common]);
+  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIo4BCg9Eb0NyZWF0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIMCgRzaXplGAIgASgEEg0KBWF2b2lkGAMgAygJEiwKDHByZWNvbmRpdGlvbhgEIAEoCzIWLmNhaXJuLnYxLlByZWNvbmRpdGlvbhISCgpjaGFpbl9vbmx5GAUgASgIEg4KBmJlc2lkZRgGIAEoCSIwCgxQcmVjb25kaXRpb24SDgoGYWJzZW50GAEgASgIEhAKCHJldmlzaW9uGAIgASgEIpABChBEb0NyZWF0ZVJlc3BvbnNlEhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEg8KB3ZlcnNpb24YAiABKAQSDQoFY2hhaW4YAyADKAkSDgoGcXVvcnVtGAQgASgNEh0KBGJhc2UYBSABKAsyDy5jYWlybi52MS5FbnRyeRIPCgdsaW5lYWdlGAYgASgMIlgKE0NvbmZpcm1Xcml0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIQCghyZXZpc2lvbhgCIAEoBBIhCgRraW5kGAMgASgOMhMuY2Fpcm4udjEuV3JpdGVLaW5kIjoKFENvbmZpcm1Xcml0ZVJlc3BvbnNlEiIKB3ZlcmRpY3QYASABKA4yES5jYWlybi52MS5WZXJkaWN0Ih0KDURvUmVhZFJlcXVlc3QSDAoEcGF0aBgBIAEoCSJrCg5Eb1JlYWRSZXNwb25zZRIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5EhAKCHJlcGxpY2FzGAIgAygJEhgKEGRhbWFnZWRfcmVwbGljYXMYAyADKAkSDQoFc3RhbGUYBCABKAgiOQoUUHJlcGFyZURlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRITCgtpZl9yZXZpc2lvbhgCIAEoBCI5ChVQcmVwYXJlRGVsZXRlUmVzcG9uc2USDwoHdmVyc2lvbhgBIAEoBBIPCgdsaW5lYWdlGAIgASgMIkEKD0RvRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEg8KB3ZlcnNpb24YAiABKAQSDwoHbGluZWFnZRgDIAEoDCIkChBEb0RlbGV0ZVJlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEIkQKC0xpc3RSZXF1ZXN0Eg8KB3BhdHRlcm4YASABKAkSEwoLc3RhcnRfYWZ0ZXIYAiABKAkSDwoHcGFydGlhbBgDIAEoCCIvCgxMaXN0UmVzcG9uc2USHwoFaXRlbXMYASADKAsyEC5jYWlybi52MS5MaXN0ZWQiRwoGTGlzdGVkEh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGZm9sZGVyGAIgASgIEg0KBXN0YWxlGAMgASgIIpgBCiFSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QSLgoGaGVhZGVyGAEgASgLMhwuY2Fpcm4udjEuUmVnaXN0cmF0aW9uSGVhZGVySAASJwoEcGFnZRgCIAEoCzIXLmNhaXJuLnYxLkludmVudG9yeVBhZ2VIABISCghjb21wbGV0ZRgDIAEoCEgAQgYKBHBhcnQingEKElJlZ2lzdHJhdGlvbkhlYWRlchIQCghzdG9yZV9pZBgBIAEoCRIOCgZydW5faWQYAiABKAkSDwoHc2Vzc2lvbhgDIAEoCRIPCgdhZGRyZXNzGAQgASgJEh8KBGRpc2sYBSABKAsyES5jYWlybi52MS5EaXNrVXNlEiMKBHNlZW4YBiABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZSIyCg1JbnZlbnRvcnlQYWdlEiEKB3JlcG9ydHMYASADKAsyEC5jYWlybi52MS5SZXBvcnQiSgoGUmVwb3J0Eh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDwoHZGFtYWdlZBgCIAEoCBIPCgdyZW1vdmVkGAMgASgIImAKIlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIUCgxoZWFydGJlYXRfbXMYAiABKA0iRAoQSGVhcnRCZWF0UmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEh8KBGRpc2sYAiABKAsyES5jYWlybi52MS5EaXNrVXNlIjkKEUhlYXJ0QmVhdFJlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUiggEKGUFkZEZpbGVPclRvbWJzdG9uZVJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIQCghzZXF1ZW5jZRgCIAEoBBIhCgdyZXBvcnRzGAMgAygLMhAuY2Fpcm4udjEuUmVwb3J0Eh8KBGRpc2sYBCABKAsyES5jYWlybi52MS5EaXNrVXNlIjIKGkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEhQKDGFja25vd2xlZGdlZBgBIAMoCCIPCg1TdGF0dXNSZXF1ZXN0IukBCg5TdGF0dXNSZXNwb25zZRIOCgZsZWFkZXIYASABKAkSJAoFc3RhdGUYAiABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIQCghjb21wbGV0ZRgDIAEoCBINCgVmaWxlcxgEIAEoBBISCgp0b21ic3RvbmVzGAUgASgEEhgKEHVuZGVyX3JlcGxpY2F0ZWQYBiABKAQSJQoGc3RvcmVzGAcgAygLMhUuY2Fpcm4udjEuU3RvcmVTdGF0dXMSGgoSY29sbGVjdGlvbl9ibG9ja2VyGAggASgJEg8KB3Byb2JsZW0YCSABKAkiegoLU3RvcmVTdGF0dXMSCgoCaWQYASABKAkSDwoHYWRkcmVzcxgCIAEoCRINCgVzdGF0ZRgDIAEoCRINCgVmaWxlcxgEIAEoBBIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIPCgdwcm9ibGVtGAYgASgJIhAKDkNvbGxlY3RSZXF1ZXN0Im4KD0NvbGxlY3RSZXNwb25zZRIOCgZtaW52ZXIYASABKAQSEgoKdG9tYnN0b25lcxgCIAEoBBIXCg9vdXRkYXRlZF9jb3BpZXMYAyABKAQSDQoFZmlsZXMYBCABKAQSDwoHYmxvY2tlchgFIAEoCSINCgtGc2NrUmVxdWVzdCIzCgxGc2NrUmVzcG9uc2USIwoIZmluZGluZ3MYASADKAsyES5jYWlybi52MS5GaW5kaW5nInkKB0ZpbmRpbmcSDwoHcHJvYmxlbRgBIAEoCRIMCgRwYXRoGAIgASgJEhEKCXRvbWJzdG9uZRgDIAEoCBIUCgxzb3VuZF9jb3BpZXMYBCABKA0SFgoOZGFtYWdlZF9jb3BpZXMYBSABKA0SDgoGZGV0YWlsGAYgASgJIjIKDUZvcmdldFJlcXVlc3QSEAoIc3RvcmVfaWQYASABKAkSDwoHcHJldmlldxgCIAEoCCKBAQoORm9yZ2V0UmVzcG9uc2USEQoJb25fcm9zdGVyGAEgASgIEg8KB3BhcnRpYWwYAiABKAgSGQoRdW5hdmFpbGFibGVfZmlsZXMYAyABKAQSGQoRdW5hdmFpbGFibGVfcGF0aHMYBCADKAkSFQoNc3RpbGxfYXdhaXRlZBgFIAMoCSpYCglXcml0ZUtpbmQSGgoWV1JJVEVfS0lORF9VTlNQRUNJRklFRBAAEhMKD1dSSVRFX0tJTkRfRURJVBABEhoKFldSSVRFX0tJTkRfQ09ORElUSU9OQUwQAip6CgdWZXJkaWN0EhcKE1ZFUkRJQ1RfVU5TUEVDSUZJRUQQABIYChRWRVJESUNUX0FDS05PV0xFREdFRBABEhIKDlZFUkRJQ1RfVU5TRUVOEAISEAoMVkVSRElDVF9WT0lEEAMSFgoSVkVSRElDVF9VTktOT1dBQkxFEAQyhwgKCk5hbWVTZXJ2ZXISRwoKRmluZExlYWRlchIbLmNhaXJuLnYxLkZpbmRMZWFkZXJSZXF1ZXN0GhwuY2Fpcm4udjEuRmluZExlYWRlclJlc3BvbnNlEkEKCERvQ3JlYXRlEhkuY2Fpcm4udjEuRG9DcmVhdGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9DcmVhdGVSZXNwb25zZRJNCgxDb25maXJtV3JpdGUSHS5jYWlybi52MS5Db25maXJtV3JpdGVSZXF1ZXN0Gh4uY2Fpcm4udjEuQ29uZmlybVdyaXRlUmVzcG9uc2USOwoGRG9SZWFkEhcuY2Fpcm4udjEuRG9SZWFkUmVxdWVzdBoYLmNhaXJuLnYxLkRvUmVhZFJlc3BvbnNlElAKDVByZXBhcmVEZWxldGUSHi5jYWlybi52MS5QcmVwYXJlRGVsZXRlUmVxdWVzdBofLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXNwb25zZRJBCghEb0RlbGV0ZRIZLmNhaXJuLnYxLkRvRGVsZXRlUmVxdWVzdBoaLmNhaXJuLnYxLkRvRGVsZXRlUmVzcG9uc2USNwoETGlzdBIVLmNhaXJuLnYxLkxpc3RSZXF1ZXN0GhYuY2Fpcm4udjEuTGlzdFJlc3BvbnNlMAESeQoaUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXMSKy5jYWlybi52MS5SZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QaLC5jYWlybi52MS5SZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlKAESRAoJSGVhcnRCZWF0EhouY2Fpcm4udjEuSGVhcnRCZWF0UmVxdWVzdBobLmNhaXJuLnYxLkhlYXJ0QmVhdFJlc3BvbnNlEl8KEkFkZEZpbGVPclRvbWJzdG9uZRIjLmNhaXJuLnYxLkFkZEZpbGVPclRvbWJzdG9uZVJlcXVlc3QaJC5jYWlybi52MS5BZGRGaWxlT3JUb21ic3RvbmVSZXNwb25zZRI7CgZTdGF0dXMSFy5jYWlybi52MS5TdGF0dXNSZXF1ZXN0GhguY2Fpcm4udjEuU3RhdHVzUmVzcG9uc2USPgoHQ29sbGVjdBIYLmNhaXJuLnYxLkNvbGxlY3RSZXF1ZXN0GhkuY2Fpcm4udjEuQ29sbGVjdFJlc3BvbnNlEjcKBEZzY2sSFS5jYWlybi52MS5Gc2NrUmVxdWVzdBoWLmNhaXJuLnYxLkZzY2tSZXNwb25zZTABEjsKBkZvcmdldBIXLmNhaXJuLnYxLkZvcmdldFJlcXVlc3QaGC5jYWlybi52MS5Gb3JnZXRSZXNwb25zZWIGcHJvdG8z", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.FindLeaderRequest
@@ -68,6 +68,27 @@ export type DoCreateRequest = Message<"cairn.v1.DoCreateRequest"> & {
    * @generated from field: repeated string avoid = 3;
    */
   avoid: string[];
+
+  /**
+   * Makes the write conditional. It is granted only when no lower revision of the path can still take effect.
+   *
+   * @generated from field: cairn.v1.Precondition precondition = 4;
+   */
+  precondition?: Precondition | undefined;
+
+  /**
+   * Hands out no version: for starting an upload, or for sending a write again under the one that it has.
+   *
+   * @generated from field: bool chain_only = 5;
+   */
+  chainOnly: boolean;
+
+  /**
+   * The path that the write is composed from. The chain is then the stores that hold that file.
+   *
+   * @generated from field: string beside = 6;
+   */
+  beside: string;
 };
 
 /**
@@ -76,6 +97,30 @@ export type DoCreateRequest = Message<"cairn.v1.DoCreateRequest"> & {
  */
 export const DoCreateRequestSchema: GenMessage<DoCreateRequest> = /*@__PURE__*/
   messageDesc(file_cairn_v1_nameserver, 2);
+
+/**
+ * With neither field set, the write builds on whatever the path holds.
+ *
+ * @generated from message cairn.v1.Precondition
+ */
+export type Precondition = Message<"cairn.v1.Precondition"> & {
+  /**
+   * @generated from field: bool absent = 1;
+   */
+  absent: boolean;
+
+  /**
+   * @generated from field: uint64 revision = 2;
+   */
+  revision: bigint;
+};
+
+/**
+ * Describes the message cairn.v1.Precondition.
+ * Use `create(PreconditionSchema)` to create a new message.
+ */
+export const PreconditionSchema: GenMessage<Precondition> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 3);
 
 /**
  * @generated from message cairn.v1.DoCreateResponse
@@ -102,6 +147,18 @@ export type DoCreateResponse = Message<"cairn.v1.DoCreateResponse"> & {
    * @generated from field: uint32 quorum = 4;
    */
   quorum: number;
+
+  /**
+   * For a conditional write: the file that it replaces, if any, and the lineage to write it with.
+   *
+   * @generated from field: cairn.v1.Entry base = 5;
+   */
+  base?: Entry | undefined;
+
+  /**
+   * @generated from field: bytes lineage = 6;
+   */
+  lineage: Uint8Array;
 };
 
 /**
@@ -109,7 +166,7 @@ export type DoCreateResponse = Message<"cairn.v1.DoCreateResponse"> & {
  * Use `create(DoCreateResponseSchema)` to create a new message.
  */
 export const DoCreateResponseSchema: GenMessage<DoCreateResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 3);
+  messageDesc(file_cairn_v1_nameserver, 4);
 
 /**
  * @generated from message cairn.v1.ConfirmWriteRequest
@@ -124,6 +181,11 @@ export type ConfirmWriteRequest = Message<"cairn.v1.ConfirmWriteRequest"> & {
    * @generated from field: uint64 revision = 2;
    */
   revision: bigint;
+
+  /**
+   * @generated from field: cairn.v1.WriteKind kind = 3;
+   */
+  kind: WriteKind;
 };
 
 /**
@@ -131,7 +193,7 @@ export type ConfirmWriteRequest = Message<"cairn.v1.ConfirmWriteRequest"> & {
  * Use `create(ConfirmWriteRequestSchema)` to create a new message.
  */
 export const ConfirmWriteRequestSchema: GenMessage<ConfirmWriteRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 4);
+  messageDesc(file_cairn_v1_nameserver, 5);
 
 /**
  * @generated from message cairn.v1.ConfirmWriteResponse
@@ -148,7 +210,7 @@ export type ConfirmWriteResponse = Message<"cairn.v1.ConfirmWriteResponse"> & {
  * Use `create(ConfirmWriteResponseSchema)` to create a new message.
  */
 export const ConfirmWriteResponseSchema: GenMessage<ConfirmWriteResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 5);
+  messageDesc(file_cairn_v1_nameserver, 6);
 
 /**
  * @generated from message cairn.v1.DoReadRequest
@@ -165,7 +227,7 @@ export type DoReadRequest = Message<"cairn.v1.DoReadRequest"> & {
  * Use `create(DoReadRequestSchema)` to create a new message.
  */
 export const DoReadRequestSchema: GenMessage<DoReadRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 6);
+  messageDesc(file_cairn_v1_nameserver, 7);
 
 /**
  * @generated from message cairn.v1.DoReadResponse
@@ -203,7 +265,7 @@ export type DoReadResponse = Message<"cairn.v1.DoReadResponse"> & {
  * Use `create(DoReadResponseSchema)` to create a new message.
  */
 export const DoReadResponseSchema: GenMessage<DoReadResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 7);
+  messageDesc(file_cairn_v1_nameserver, 8);
 
 /**
  * @generated from message cairn.v1.PrepareDeleteRequest
@@ -213,6 +275,13 @@ export type PrepareDeleteRequest = Message<"cairn.v1.PrepareDeleteRequest"> & {
    * @generated from field: string path = 1;
    */
   path: string;
+
+  /**
+   * Unless 0, deletes only this revision.
+   *
+   * @generated from field: uint64 if_revision = 2;
+   */
+  ifRevision: bigint;
 };
 
 /**
@@ -220,7 +289,7 @@ export type PrepareDeleteRequest = Message<"cairn.v1.PrepareDeleteRequest"> & {
  * Use `create(PrepareDeleteRequestSchema)` to create a new message.
  */
 export const PrepareDeleteRequestSchema: GenMessage<PrepareDeleteRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 8);
+  messageDesc(file_cairn_v1_nameserver, 9);
 
 /**
  * @generated from message cairn.v1.PrepareDeleteResponse
@@ -230,6 +299,13 @@ export type PrepareDeleteResponse = Message<"cairn.v1.PrepareDeleteResponse"> & 
    * @generated from field: uint64 version = 1;
    */
   version: bigint;
+
+  /**
+   * Empty unless the delete is conditional.
+   *
+   * @generated from field: bytes lineage = 2;
+   */
+  lineage: Uint8Array;
 };
 
 /**
@@ -237,7 +313,7 @@ export type PrepareDeleteResponse = Message<"cairn.v1.PrepareDeleteResponse"> & 
  * Use `create(PrepareDeleteResponseSchema)` to create a new message.
  */
 export const PrepareDeleteResponseSchema: GenMessage<PrepareDeleteResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 9);
+  messageDesc(file_cairn_v1_nameserver, 10);
 
 /**
  * @generated from message cairn.v1.DoDeleteRequest
@@ -254,6 +330,13 @@ export type DoDeleteRequest = Message<"cairn.v1.DoDeleteRequest"> & {
    * @generated from field: uint64 version = 2;
    */
   version: bigint;
+
+  /**
+   * From PrepareDelete.
+   *
+   * @generated from field: bytes lineage = 3;
+   */
+  lineage: Uint8Array;
 };
 
 /**
@@ -261,7 +344,7 @@ export type DoDeleteRequest = Message<"cairn.v1.DoDeleteRequest"> & {
  * Use `create(DoDeleteRequestSchema)` to create a new message.
  */
 export const DoDeleteRequestSchema: GenMessage<DoDeleteRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 10);
+  messageDesc(file_cairn_v1_nameserver, 11);
 
 /**
  * @generated from message cairn.v1.DoDeleteResponse
@@ -280,7 +363,7 @@ export type DoDeleteResponse = Message<"cairn.v1.DoDeleteResponse"> & {
  * Use `create(DoDeleteResponseSchema)` to create a new message.
  */
 export const DoDeleteResponseSchema: GenMessage<DoDeleteResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 11);
+  messageDesc(file_cairn_v1_nameserver, 12);
 
 /**
  * @generated from message cairn.v1.ListRequest
@@ -313,7 +396,7 @@ export type ListRequest = Message<"cairn.v1.ListRequest"> & {
  * Use `create(ListRequestSchema)` to create a new message.
  */
 export const ListRequestSchema: GenMessage<ListRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 12);
+  messageDesc(file_cairn_v1_nameserver, 13);
 
 /**
  * May be empty, to show that a long search is still going.
@@ -332,7 +415,7 @@ export type ListResponse = Message<"cairn.v1.ListResponse"> & {
  * Use `create(ListResponseSchema)` to create a new message.
  */
 export const ListResponseSchema: GenMessage<ListResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 13);
+  messageDesc(file_cairn_v1_nameserver, 14);
 
 /**
  * @generated from message cairn.v1.Listed
@@ -361,7 +444,7 @@ export type Listed = Message<"cairn.v1.Listed"> & {
  * Use `create(ListedSchema)` to create a new message.
  */
 export const ListedSchema: GenMessage<Listed> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 14);
+  messageDesc(file_cairn_v1_nameserver, 15);
 
 /**
  * @generated from message cairn.v1.RegisterFilesAndTombstonesRequest
@@ -398,7 +481,7 @@ export type RegisterFilesAndTombstonesRequest = Message<"cairn.v1.RegisterFilesA
  * Use `create(RegisterFilesAndTombstonesRequestSchema)` to create a new message.
  */
 export const RegisterFilesAndTombstonesRequestSchema: GenMessage<RegisterFilesAndTombstonesRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 15);
+  messageDesc(file_cairn_v1_nameserver, 16);
 
 /**
  * @generated from message cairn.v1.RegistrationHeader
@@ -446,7 +529,7 @@ export type RegistrationHeader = Message<"cairn.v1.RegistrationHeader"> & {
  * Use `create(RegistrationHeaderSchema)` to create a new message.
  */
 export const RegistrationHeaderSchema: GenMessage<RegistrationHeader> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 16);
+  messageDesc(file_cairn_v1_nameserver, 17);
 
 /**
  * @generated from message cairn.v1.InventoryPage
@@ -463,7 +546,7 @@ export type InventoryPage = Message<"cairn.v1.InventoryPage"> & {
  * Use `create(InventoryPageSchema)` to create a new message.
  */
 export const InventoryPageSchema: GenMessage<InventoryPage> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 17);
+  messageDesc(file_cairn_v1_nameserver, 18);
 
 /**
  * @generated from message cairn.v1.Report
@@ -492,7 +575,7 @@ export type Report = Message<"cairn.v1.Report"> & {
  * Use `create(ReportSchema)` to create a new message.
  */
 export const ReportSchema: GenMessage<Report> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 18);
+  messageDesc(file_cairn_v1_nameserver, 19);
 
 /**
  * @generated from message cairn.v1.RegisterFilesAndTombstonesResponse
@@ -516,7 +599,7 @@ export type RegisterFilesAndTombstonesResponse = Message<"cairn.v1.RegisterFiles
  * Use `create(RegisterFilesAndTombstonesResponseSchema)` to create a new message.
  */
 export const RegisterFilesAndTombstonesResponseSchema: GenMessage<RegisterFilesAndTombstonesResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 19);
+  messageDesc(file_cairn_v1_nameserver, 20);
 
 /**
  * @generated from message cairn.v1.HeartBeatRequest
@@ -538,7 +621,7 @@ export type HeartBeatRequest = Message<"cairn.v1.HeartBeatRequest"> & {
  * Use `create(HeartBeatRequestSchema)` to create a new message.
  */
 export const HeartBeatRequestSchema: GenMessage<HeartBeatRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 20);
+  messageDesc(file_cairn_v1_nameserver, 21);
 
 /**
  * @generated from message cairn.v1.HeartBeatResponse
@@ -555,7 +638,7 @@ export type HeartBeatResponse = Message<"cairn.v1.HeartBeatResponse"> & {
  * Use `create(HeartBeatResponseSchema)` to create a new message.
  */
 export const HeartBeatResponseSchema: GenMessage<HeartBeatResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 21);
+  messageDesc(file_cairn_v1_nameserver, 22);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneRequest
@@ -589,7 +672,7 @@ export type AddFileOrTombstoneRequest = Message<"cairn.v1.AddFileOrTombstoneRequ
  * Use `create(AddFileOrTombstoneRequestSchema)` to create a new message.
  */
 export const AddFileOrTombstoneRequestSchema: GenMessage<AddFileOrTombstoneRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 22);
+  messageDesc(file_cairn_v1_nameserver, 23);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneResponse
@@ -608,7 +691,7 @@ export type AddFileOrTombstoneResponse = Message<"cairn.v1.AddFileOrTombstoneRes
  * Use `create(AddFileOrTombstoneResponseSchema)` to create a new message.
  */
 export const AddFileOrTombstoneResponseSchema: GenMessage<AddFileOrTombstoneResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 23);
+  messageDesc(file_cairn_v1_nameserver, 24);
 
 /**
  * @generated from message cairn.v1.StatusRequest
@@ -621,7 +704,7 @@ export type StatusRequest = Message<"cairn.v1.StatusRequest"> & {
  * Use `create(StatusRequestSchema)` to create a new message.
  */
 export const StatusRequestSchema: GenMessage<StatusRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 24);
+  messageDesc(file_cairn_v1_nameserver, 25);
 
 /**
  * @generated from message cairn.v1.StatusResponse
@@ -686,7 +769,7 @@ export type StatusResponse = Message<"cairn.v1.StatusResponse"> & {
  * Use `create(StatusResponseSchema)` to create a new message.
  */
 export const StatusResponseSchema: GenMessage<StatusResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 25);
+  messageDesc(file_cairn_v1_nameserver, 26);
 
 /**
  * @generated from message cairn.v1.StoreStatus
@@ -734,7 +817,7 @@ export type StoreStatus = Message<"cairn.v1.StoreStatus"> & {
  * Use `create(StoreStatusSchema)` to create a new message.
  */
 export const StoreStatusSchema: GenMessage<StoreStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 26);
+  messageDesc(file_cairn_v1_nameserver, 27);
 
 /**
  * @generated from message cairn.v1.CollectRequest
@@ -747,7 +830,7 @@ export type CollectRequest = Message<"cairn.v1.CollectRequest"> & {
  * Use `create(CollectRequestSchema)` to create a new message.
  */
 export const CollectRequestSchema: GenMessage<CollectRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 27);
+  messageDesc(file_cairn_v1_nameserver, 28);
 
 /**
  * @generated from message cairn.v1.CollectResponse
@@ -790,7 +873,7 @@ export type CollectResponse = Message<"cairn.v1.CollectResponse"> & {
  * Use `create(CollectResponseSchema)` to create a new message.
  */
 export const CollectResponseSchema: GenMessage<CollectResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 28);
+  messageDesc(file_cairn_v1_nameserver, 29);
 
 /**
  * @generated from message cairn.v1.FsckRequest
@@ -803,7 +886,7 @@ export type FsckRequest = Message<"cairn.v1.FsckRequest"> & {
  * Use `create(FsckRequestSchema)` to create a new message.
  */
 export const FsckRequestSchema: GenMessage<FsckRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 29);
+  messageDesc(file_cairn_v1_nameserver, 30);
 
 /**
  * @generated from message cairn.v1.FsckResponse
@@ -820,7 +903,7 @@ export type FsckResponse = Message<"cairn.v1.FsckResponse"> & {
  * Use `create(FsckResponseSchema)` to create a new message.
  */
 export const FsckResponseSchema: GenMessage<FsckResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 30);
+  messageDesc(file_cairn_v1_nameserver, 31);
 
 /**
  * @generated from message cairn.v1.Finding
@@ -867,7 +950,7 @@ export type Finding = Message<"cairn.v1.Finding"> & {
  * Use `create(FindingSchema)` to create a new message.
  */
 export const FindingSchema: GenMessage<Finding> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 31);
+  messageDesc(file_cairn_v1_nameserver, 32);
 
 /**
  * @generated from message cairn.v1.ForgetRequest
@@ -891,7 +974,7 @@ export type ForgetRequest = Message<"cairn.v1.ForgetRequest"> & {
  * Use `create(ForgetRequestSchema)` to create a new message.
  */
 export const ForgetRequestSchema: GenMessage<ForgetRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 32);
+  messageDesc(file_cairn_v1_nameserver, 33);
 
 /**
  * @generated from message cairn.v1.ForgetResponse
@@ -938,7 +1021,39 @@ export type ForgetResponse = Message<"cairn.v1.ForgetResponse"> & {
  * Use `create(ForgetResponseSchema)` to create a new message.
  */
 export const ForgetResponseSchema: GenMessage<ForgetResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 33);
+  messageDesc(file_cairn_v1_nameserver, 34);
+
+/**
+ * @generated from enum cairn.v1.WriteKind
+ */
+export enum WriteKind {
+  /**
+   * A plain write. A newer plain write acknowledges it.
+   *
+   * @generated from enum value: WRITE_KIND_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * It builds on whatever the path held, as an append does. A newer plain write acknowledges it too.
+   *
+   * @generated from enum value: WRITE_KIND_EDIT = 1;
+   */
+  EDIT = 1,
+
+  /**
+   * It asked for a revision, or for none. Only having taken effect itself acknowledges it.
+   *
+   * @generated from enum value: WRITE_KIND_CONDITIONAL = 2;
+   */
+  CONDITIONAL = 2,
+}
+
+/**
+ * Describes the enum cairn.v1.WriteKind.
+ */
+export const WriteKindSchema: GenEnum<WriteKind> = /*@__PURE__*/
+  enumDesc(file_cairn_v1_nameserver, 0);
 
 /**
  * @generated from enum cairn.v1.Verdict
@@ -971,7 +1086,7 @@ export enum Verdict {
   VOID = 3,
 
   /**
-   * Collection has passed it and the path is empty: either it never took effect, or it has since been deleted.
+   * Either it never took effect, or every trace of it has since been overwritten or collected.
    *
    * @generated from enum value: VERDICT_UNKNOWABLE = 4;
    */
@@ -982,7 +1097,7 @@ export enum Verdict {
  * Describes the enum cairn.v1.Verdict.
  */
 export const VerdictSchema: GenEnum<Verdict> = /*@__PURE__*/
-  enumDesc(file_cairn_v1_nameserver, 0);
+  enumDesc(file_cairn_v1_nameserver, 1);
 
 /**
  * Knows which stores hold what. A standby fails every call but FindLeader with the reason not_leader.

@@ -1,0 +1,85 @@
+import type { Entry } from "../core/entry.js";
+import { CairnError, hasCode, quote } from "../core/errors.js";
+import { validatePath } from "../core/path.js";
+import { smallCarrier } from "./carriers.js";
+import { deleteFile } from "./delete.js";
+import { attributesOf } from "./file-info.js";
+import type { Operation } from "./operation.js";
+import { preconditionOf, validateFileAttributes } from "./options.js";
+import { locate, type Located } from "./read.js";
+import type { CopyOptions } from "./types.js";
+import { writeFile } from "./write-file.js";
+
+const NO_BYTES = new Uint8Array();
+
+export async function copyFile(
+  operation: Operation,
+  from: string,
+  to: string,
+  options: CopyOptions,
+): Promise<{ source: Entry; copy: Entry }> {
+  validatePath(from);
+  validatePath(to);
+  validateFileAttributes(options);
+  if (from === to)
+    throw new CairnError("invalid", `${quote(from)} is both the source and the destination; name another.`);
+  const precondition = preconditionOf(options);
+  // Before a revision is granted, so that a missing source leaves nothing open at the destination.
+  let located = await locateSource(operation, from);
+  let tries = 0;
+  const copy = await writeFile(operation, {
+    path: to,
+    carrier: smallCarrier(operation, NO_BYTES),
+    precondition,
+    beside: from,
+    async draft(sent) {
+      // The last try may have failed because the source has been replaced.
+      if (tries++ > 0) located = await locateSource(operation, from);
+      const { entry: source, replicas } = located;
+      const { size, checksum } = source;
+      const composition = { parts: [{ source, offset: 0, length: size, replicas }], sent };
+      const modifiedMs = options.modified?.getTime() ?? source.modifiedMs;
+      return { size, checksum, attributes: attributesOf(options, source.attributes), modifiedMs, composition };
+    },
+  });
+  return { source: located.entry, copy };
+}
+
+/** The copy is acknowledged before the source is touched, so the file is never under neither name. */
+export async function moveFile(operation: Operation, from: string, to: string, options: CopyOptions): Promise<Entry> {
+  const { source, copy } = await copyFile(operation, from, to, options);
+  operation.progressed();
+  try {
+    await deleteFile(operation, from, source.revision);
+  } catch (error) {
+    if (!(error instanceof CairnError) || operation.signal.aborted) throw error;
+    const changed = hasCode(error, "condition_failed") && !error.outcomeUnknown;
+    const rest = changed
+      ? "has changed since, so it was left alone."
+      : `may still be there, so move it again: ${error.message}`;
+    throw new CairnError(error.code, `${quote(from)} was copied to ${quote(to)} but ${rest}`, {
+      cause: error,
+      outcomeUnknown: !changed,
+    });
+  }
+  return copy;
+}
+
+/** A reader is told when a revision may be outdated, but a copy of it would pass for new. */
+async function locateSource(operation: Operation, path: string): Promise<Located> {
+  for (;;) {
+    const located = await locate(operation, path);
+    if (located.replicas.length === 0)
+      throw new CairnError(
+        "corrupt",
+        `Every copy of ${quote(path)} is damaged; wait for repair, or restore it from a backup.`,
+      );
+    if (!located.stale) return located;
+    await operation.pauseAfter(
+      new CairnError(
+        "unavailable",
+        `${quote(path)} may have a newer revision on stores that are away; bring them back.`,
+      ),
+    );
+  }
+}

@@ -1,0 +1,80 @@
+import type { Entry } from "../core/entry.js";
+import { CairnError } from "../core/errors.js";
+import { entryFromWire, lineageFromWire } from "../proto/convert.js";
+import { type DoCreateResponse, WriteKind } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Composition, Content } from "../transfer/commit.js";
+import type { Carrier } from "./carriers.js";
+import type { Operation } from "./operation.js";
+import type { Precondition } from "./options.js";
+import { writeOnce } from "./write-once.js";
+
+/** A file's entry, short of what the leader grants. */
+export interface Draft extends Pick<Entry, "size" | "checksum" | "attributes" | "modifiedMs"> {
+  readonly composition?: Composition;
+}
+
+export interface FileWrite {
+  readonly path: string;
+  readonly carrier: Carrier;
+  /** With neither field set, the write is an edit of whatever is there. */
+  readonly precondition?: Precondition;
+  /** The path whose stores the write should go to. */
+  readonly beside?: string;
+  /** Called for each fresh revision. `base` is the file that a write with a precondition replaces. */
+  readonly draft: (sent: Content, base: Entry | undefined, chain: readonly string[]) => Promise<Draft> | Draft;
+}
+
+interface Sent {
+  readonly revision: bigint;
+  readonly entry: Entry;
+  readonly composition?: Composition;
+  readonly content: Content;
+}
+
+/** Every write of a file: send the bytes, get a revision, commit, and do what it takes to know the outcome. */
+export async function writeFile(
+  operation: Operation,
+  { path, carrier, precondition, beside, draft }: FileWrite,
+): Promise<Entry> {
+  const ask = (sizeBytes: number, chainOnly: boolean): Promise<DoCreateResponse> =>
+    operation.askLeader((leader, options) => {
+      const avoid = operation.context.suspects.addresses;
+      return leader.doCreate(
+        { path, size: BigInt(sizeBytes), avoid, beside, chainOnly, precondition: chainOnly ? undefined : precondition },
+        options,
+      );
+    });
+
+  async function freshWrite({ version, base, lineage, chain }: DoCreateResponse, content: Content): Promise<Sent> {
+    const { composition, ...fields } = await draft(content, base && entryFromWire(base), chain);
+    const entry = { path, revision: version, version, tombstone: false, ...fields, lineage: lineageFromWire(lineage) };
+    return { revision: version, entry, composition, content };
+  }
+
+  try {
+    const { entry } = await writeOnce<Sent>(operation, {
+      path,
+      noun: "write",
+      kind: kindOf(precondition),
+      async attempt(inDoubt) {
+        const content = await carrier.prepare((sizeBytes) => ask(sizeBytes, true));
+        if (inDoubt && (content.size !== inDoubt.content.size || content.checksum !== inDoubt.content.checksum))
+          throw new CairnError("invalid", "The data changed between two tries.");
+        for (;;) {
+          const grant = await ask(carrier.pendingBytes, inDoubt !== undefined);
+          const sent =
+            inDoubt ?? (await freshWrite(grant, content).catch((error: unknown) => operation.pauseAfter(error)));
+          if (sent) return { sent, result: await carrier.commit({ term: grant.term, ...sent }, grant.chain) };
+        }
+      },
+    });
+    return entry;
+  } finally {
+    await carrier.close();
+  }
+}
+
+function kindOf(precondition: Precondition | undefined): WriteKind {
+  if (!precondition) return WriteKind.UNSPECIFIED;
+  return precondition.absent || precondition.revision !== 0n ? WriteKind.CONDITIONAL : WriteKind.EDIT;
+}

@@ -1,0 +1,86 @@
+import { sameContent } from "../../core/entry.js";
+import { CairnError, hasCode } from "../../core/errors.js";
+import type { Runtime } from "../../core/runtime.js";
+import type { Peers } from "../../rpc/peers.js";
+import type { Part, SourceRange } from "../../transfer/commit.js";
+import { readFromReplicas } from "../../transfer/replica-read.js";
+import type { Stretch } from "../index/rows.js";
+import { groupForMerging } from "./merging.js";
+import { readStretch } from "./read-stretch.js";
+import { type ContentParts, StagedContent } from "./staged-content.js";
+import { StoredContent } from "./stored-content.js";
+
+/** A stretch, and the entry that it belongs to unless it is new. */
+type Borrowed = Stretch & { readonly from?: StoredContent };
+
+/** Lays out one composed file. It refers to the blobs that its sources already have, and so copies next to nothing. */
+export class Composer {
+  private readonly opened: StoredContent[] = [];
+  private readonly staged: StagedContent[] = [];
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly parts: ContentParts,
+    private readonly peers: Peers,
+  ) {}
+
+  /** The stretches stay in place until `release`. */
+  async compose(parts: readonly Part[], sent: readonly Stretch[]): Promise<Stretch[]> {
+    try {
+      const borrowed: Borrowed[] = [];
+      for (const part of parts) borrowed.push(...(part === "sent" ? sent : await this.rangeOf(part)));
+      const stretches: Stretch[] = [];
+      for (const group of groupForMerging(borrowed))
+        stretches.push(...(group.length === 1 ? group : await this.stage(this.readAll(group))));
+      return stretches.map(({ blob, offset, length }) => ({ blob, offset, length }));
+    } catch (error) {
+      // That is this store's trouble and not the file's: the source has been replaced here, or is bad here.
+      if (hasCode(error, "not_found") || hasCode(error, "corrupt"))
+        throw new CairnError("unavailable", error.message, { cause: error });
+      throw error;
+    }
+  }
+
+  async release(): Promise<void> {
+    for (const content of this.opened) content.close();
+    await Promise.all(this.staged.map((content) => content.release()));
+  }
+
+  private async rangeOf({ source, offset, length, replicas }: SourceRange): Promise<readonly Borrowed[]> {
+    if (length === 0) return [];
+    const from = StoredContent.open(this.parts, this.runtime.log, source.path);
+    if (from) this.opened.push(from);
+    const { entry, damaged } = from?.held ?? {};
+    if (!from || damaged || entry?.revision !== source.revision || !sameContent(entry, source))
+      return this.stage(
+        readFromReplicas(this.runtime.clock, this.peers, {
+          entry: source,
+          replicas,
+          start: offset,
+          end: offset + length,
+        }),
+      );
+    try {
+      return [...from.stretches(offset, offset + length)].map((stretch) => ({ ...stretch, from }));
+    } catch (error) {
+      throw await from.explain(error);
+    }
+  }
+
+  private async *readAll(group: readonly Borrowed[]): AsyncGenerator<Uint8Array> {
+    for (const stretch of group) {
+      try {
+        yield* readStretch(this.parts.blobs.files, stretch);
+      } catch (error) {
+        throw stretch.from ? await stretch.from.explain(error) : error;
+      }
+    }
+  }
+
+  private async stage(pieces: AsyncIterable<Uint8Array>): Promise<readonly Stretch[]> {
+    const content = new StagedContent(this.parts);
+    this.staged.push(content);
+    for await (const piece of pieces) await content.append(piece);
+    return content.flushed(undefined, (stretches) => stretches);
+  }
+}

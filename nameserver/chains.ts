@@ -1,0 +1,38 @@
+import { CairnError, quote } from "../core/errors.js";
+import type { Cluster } from "./cluster.js";
+import { tooFewStores } from "./deletion.js";
+import type { Member } from "./member.js";
+import { revisionsFrom, soundHolders } from "./namespace.js";
+import { hasRoom, pickStores, rankStores } from "./placement.js";
+
+export interface ChainRequest {
+  readonly path: string;
+  readonly sizeBytes: number;
+  readonly avoid: readonly string[];
+  /** The path that the write is composed from, or "". */
+  readonly beside: string;
+}
+
+export function chooseChain(cluster: Cluster, { path, sizeBytes, avoid, beside }: ChainRequest): Member[] {
+  const { namespace, registered, replicas, quorum, runtime } = cluster;
+  if (registered.length < quorum) throw tooFewStores(cluster);
+  const source = beside === "" ? undefined : namespace.newestSettled(beside);
+  const sharing = source && !source.entry.tombstone ? soundHolders(source).filter((store) => store.registered) : [];
+  const roomy = registered.filter((store) => hasRoom(store, sizeBytes) || (sizeBytes === 0 && sharing.includes(store)));
+  if (roomy.length < quorum)
+    throw new CairnError(
+      "no_space",
+      `Fewer than ${quorum} stores have room for ${quote(path)}; delete files or add a store.`,
+    );
+
+  const isDoubtful = (store: Member): boolean => store.suspect || avoid.includes(store.address);
+  const holders =
+    sharing.length > 0 ? sharing : [...revisionsFrom(namespace.winner(path))].flatMap((revision) => revision.holders);
+  const chain = pickStores(rankStores(roomy, holders, runtime.random), isDoubtful, {
+    wanted: replicas,
+    needed: quorum,
+  });
+  // Any other store would have to fetch the whole source while the client waits. Repair does that afterwards.
+  const quick = chain.filter((store) => sharing.includes(store) && !isDoubtful(store));
+  return quick.length >= quorum ? quick : chain;
+}

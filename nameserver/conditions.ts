@@ -1,0 +1,134 @@
+import { Mutex } from "../core/async.js";
+import { type Entry, maxVersion } from "../core/entry.js";
+import { CairnError, quote } from "../core/errors.js";
+import type { Cluster } from "./cluster.js";
+import type { Collection } from "./collection.js";
+import { type Lookup, partialView, unsettled } from "./lookup.js";
+import { soundHolders } from "./namespace.js";
+import type { Repair } from "./repair.js";
+
+/** A write that was granted this long ago and has not settled is taken for abandoned. */
+const ABANDONED_AFTER_MS = 1000;
+/** How long a write that has settled gets to reach the rest of its chain. */
+const STRAGGLER_MS = 250;
+const LONGEST_WAIT_FOR_REPAIR_MS = 20_000;
+const MAX_WAITERS = 4096;
+
+export interface Precondition {
+  readonly absent: boolean;
+  /** 0 for any. */
+  readonly revision: bigint;
+}
+
+/**
+ * Rule 6 (acknowledge): a conditional write is granted only when no lower revision of its path can still take
+ * effect, or that one could surface between the base and the write. Most often the last write of the path has simply
+ * settled. If one is unaccounted for, perhaps on a store that is away, a round of collection moves /minver past it:
+ * the round settles it if any registered store has it, and otherwise it can never count.
+ */
+export class Conditions {
+  private readonly queues = new Map<string, { turn: Mutex; waiters: number }>();
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly lookup: Lookup,
+    private readonly repair: Repair,
+    private readonly collection: Collection,
+  ) {}
+
+  /** Plain writes queue behind conditional ones, which would otherwise never find a busy path at rest. */
+  grantPlain<T>(path: string, grant: (version: bigint) => T): Promise<T> {
+    const take = (): Promise<T> => this.cluster.versions.takeFor(grant);
+    return this.queues.has(path) ? this.inTurn(path, take) : take();
+  }
+
+  /** `grant` gets the path's winner, a tombstone too, at a moment when it meets the precondition for good. */
+  grantIf<T>(
+    path: string,
+    precondition: Precondition,
+    grant: (version: bigint, base: Entry | undefined) => T,
+  ): Promise<T> {
+    return this.inTurn(path, async () => {
+      await this.awaitCopies(path);
+      for (;;) {
+        await this.comeToRest(path, precondition);
+        const granted = await this.cluster.versions.takeFor((version) => {
+          const base = this.checkedBase(path, precondition);
+          return this.unaccountedFor(path, base) === undefined ? { value: grant(version, base) } : undefined;
+        });
+        if (granted) return granted.value;
+      }
+    });
+  }
+
+  private async comeToRest(path: string, precondition: Precondition): Promise<void> {
+    const { cluster } = this;
+    if (!cluster.complete) throw partialView(cluster, "No condition can be checked");
+    await this.lookup.find(path);
+    const doubtful = this.unaccountedFor(path, this.checkedBase(path, precondition));
+    if (doubtful === undefined) return;
+    const blocker = await this.collection.passVersion(doubtful);
+    if (blocker !== undefined)
+      throw new CairnError(
+        "unavailable",
+        `A conditional write of ${quote(path)} needs a round of collection, but ${blocker}.`,
+        { reason: "declined" },
+      );
+    await this.lookup.find(path);
+  }
+
+  /** An edit goes only to the stores that hold its base, so one that is left behind here would never catch up. */
+  private async awaitCopies(path: string): Promise<void> {
+    const { changes, grants, namespace, runtime, signal } = this.cluster;
+    const grant = grants.latest(path);
+    if (grant) {
+      const until = (condition: () => boolean, ageMs: number): Promise<boolean> =>
+        changes.until(condition, { signal, timeoutMs: Math.max(1, grant.atMs + ageMs - runtime.clock.nowMs()) });
+      await until(
+        () => grants.latest(path) !== grant || namespace.isDecided({ path, revision: grant.version }),
+        ABANDONED_AFTER_MS,
+      );
+      await until(() => grants.latest(path) !== grant, STRAGGLER_MS);
+    }
+    const winner = namespace.winner(path);
+    if (winner && !winner.entry.tombstone && soundHolders(winner).length < this.cluster.replicas)
+      await this.repair.copyNow(path, LONGEST_WAIT_FOR_REPAIR_MS);
+  }
+
+  private checkedBase(path: string, { absent, revision }: Precondition): Entry | undefined {
+    const sighting = this.lookup.peek(path);
+    if (!sighting.certain) throw unsettled(path);
+    const base = sighting.revision?.entry;
+    const file = base?.tombstone ? undefined : base;
+    if (absent && file)
+      throw new CairnError("condition_failed", `${quote(path)} exists already, at revision ${file.revision}.`);
+    if (revision !== 0n && revision !== file?.revision) {
+      const found = file ? `is at revision ${file.revision}` : "does not exist";
+      throw new CairnError("condition_failed", `${quote(path)} ${found}, and the condition was revision ${revision}.`);
+    }
+    return base;
+  }
+
+  /** The highest version above the base under which a write of the path may exist somewhere and still count. */
+  private unaccountedFor(path: string, base: Entry | undefined): bigint | undefined {
+    const { grants, ledger, namespace } = this.cluster;
+    const reported = namespace.winner(path)?.entry.revision ?? 0n;
+    const highest = [grants.latest(path)?.version ?? 0n, ledger.inheritedMaxver, reported].reduce(maxVersion);
+    return highest > (base?.revision ?? 0n) && highest >= ledger.minver ? highest : undefined;
+  }
+
+  private async inTurn<T>(path: string, work: () => Promise<T>): Promise<T> {
+    const queue = this.queues.get(path) ?? { turn: new Mutex(), waiters: 0 };
+    if (queue.waiters >= MAX_WAITERS)
+      throw new CairnError("unavailable", `Too many writes are waiting for ${quote(path)}; try again.`, {
+        reason: "declined",
+      });
+    this.queues.set(path, queue);
+    queue.waiters++;
+    try {
+      return await queue.turn.run(work);
+    } finally {
+      if (--queue.waiters === 0) this.queues.delete(path);
+    }
+  }
+}

@@ -1,0 +1,61 @@
+import type { Entry } from "../core/entry.js";
+import type { Clock } from "../core/runtime.js";
+
+const REMEMBERED_SUCCESSES = 100_000;
+
+export interface Grant {
+  readonly version: bigint;
+  readonly atMs: number;
+  /** How many stores the write was sent to. */
+  readonly stores: number;
+}
+
+/** What this term has handed out for each path and not yet seen through, and which conditional writes succeeded. */
+export class Grants {
+  /** The highest for each path. */
+  private readonly open = new Map<string, Grant>();
+  private readonly succeeded = new Set<bigint>();
+  /** The outcome of every conditional write above this is known. */
+  private knownAbove: bigint;
+
+  constructor(
+    private readonly clock: Clock,
+    inheritedMaxver: bigint,
+  ) {
+    this.knownAbove = inheritedMaxver;
+  }
+
+  latest(path: string): Grant | undefined {
+    return this.open.get(path);
+  }
+
+  add(path: string, version: bigint, stores: number): void {
+    if (version > (this.open.get(path)?.version ?? 0n))
+      this.open.set(path, { version, atMs: this.clock.nowMs(), stores });
+  }
+
+  /** Told of a path's newest settled entry whenever the path is reported. */
+  noteSettled({ path, revision, lineage }: Entry, holders: number): void {
+    const grant = this.open.get(path);
+    if (grant && (grant.version < revision || (grant.version === revision && holders >= grant.stores)))
+      this.open.delete(path);
+    if (!lineage || revision <= this.knownAbove) return;
+    this.succeeded.add(revision);
+    if (this.succeeded.size <= REMEMBERED_SUCCESSES) return;
+    for (const oldest of this.succeeded) {
+      if (this.succeeded.size <= REMEMBERED_SUCCESSES / 2) break;
+      this.succeeded.delete(oldest);
+      if (oldest > this.knownAbove) this.knownAbove = oldest;
+    }
+  }
+
+  /** Whether a conditional write has been the path's newest settled entry. Undefined if this term cannot tell. */
+  hasSucceeded(revision: bigint): boolean | undefined {
+    return this.succeeded.has(revision) || (revision > this.knownAbove ? false : undefined);
+  }
+
+  /** Nothing below /minver can take effect any more. */
+  forgetBelow(minver: bigint): void {
+    for (const [path, { version }] of this.open) if (version < minver) this.open.delete(path);
+  }
+}
