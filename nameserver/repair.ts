@@ -142,7 +142,7 @@ export class Repair {
       if (plan) void this.copy(older.entry, plan);
       return plan !== undefined;
     }
-    this.copying.add(entry.path);
+    this.copying.set(entry.path, runtime.clock.nowMs());
     void withdraw(this.cluster, winner).then(() => {
       this.copying.delete(entry.path);
       changes.notify();
