@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { Workload } from "../history/workload.js";
+import { COPY_PATH, Workload } from "../history/workload.js";
 import { seededRandom } from "../support/random.js";
 import { eventually } from "../support/wait.js";
 import { faultsFor, shuffledForEver } from "./faults.js";
@@ -44,9 +44,9 @@ export async function runChaos({ seed, zooKeepers, stores, durationMs = 0, log =
     const { faults, minvers } = await storm;
 
     await untilHealed(cluster);
-    for (const path of PATHS)
+    for (const path of [...PATHS, COPY_PATH])
       if (!(await workload.call("read", clients.at(-1), path, "final"))) throw workload.lastFailure;
-    workload.history.check();
+    workload.check();
     const [crash] = cluster.servers.flatMap((server) => server.crashes);
     if (crash) throw new Error(`A server exited with ${crash.code ?? crash.signal}:\n${crash.log}`);
     return checkProgress({ ...workload.counts, faults, minvers });

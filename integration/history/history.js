@@ -4,14 +4,17 @@ const CALLS_SHOWN = 25;
 
 /**
  * What clients did and saw. A call is `{ kind, path, value, start, end, outcome }`:
- * - "write" of a value that no other write has, or "delete", with the outcome "ok", "failed" or "unknown";
+ * - "write" of a value, or "delete", with the outcome "ok", "failed" or "unknown";
  * - "read", with the value that it saw, or null for no file.
+ *
+ * A call that does more than that, such as an append, brings its own `step`. See `findUnexplained`.
  */
 export class History {
   calls = [];
 
   add(call) {
     this.calls.push(call);
+    return call;
   }
 
   /** Throws unless every path's calls are linearizable and no revision was given to two writes. */
@@ -24,7 +27,8 @@ export class History {
 
   #checkRevisions() {
     const values = new Map();
-    for (const { revision, value } of this.calls) {
+    for (const call of this.calls) {
+      const { revision, writer: value = call.value } = call;
       if (revision === undefined) continue;
       if ((values.get(revision) ?? value) !== value)
         throw new Error(`Revision ${revision} is both ${values.get(revision)} and ${value}.`);
@@ -34,35 +38,35 @@ export class History {
 }
 
 function checkPath(path, calls) {
-  const firstSeen = new Map();
-  for (const { kind, value, end } of calls)
-    if (kind === "read") firstSeen.set(value, Math.min(end, firstSeen.get(value) ?? Infinity));
-  const operations = calls.flatMap((call) => operationOf(call, firstSeen) ?? []);
-  const spareDeletes = calls
-    .filter(({ kind, outcome }) => kind === "delete" && outcome === "unknown")
-    .map(({ start }) => start);
-  const unexplained = findUnexplained(operations, spareDeletes);
+  const unexplained = findUnexplained(calls.flatMap((call) => operationOf(call, calls) ?? []));
   if (!unexplained) return;
   const before = calls.filter(({ start }) => start <= unexplained.end).sort((a, b) => a.start - b.start);
   const lines = before.slice(-CALLS_SHOWN).map((call) => `${call === unexplained.call ? ">" : " "} ${describe(call)}`);
   throw new Error(`The history of ${path} is not linearizable:\n${lines.join("\n")}`);
 }
 
-function operationOf(call, firstSeen) {
+function operationOf(call, calls) {
   const { kind, value, start, end, outcome } = call;
-  if (kind === "read") return { call, start, end, step: (state) => (state === value ? state : undefined) };
-  const step = () => (kind === "delete" ? null : value);
+  if (kind === "read")
+    return { call, start, end, step: call.step ?? ((state) => (state === value ? state : undefined)) };
+  const step = call.step ?? (() => (kind === "delete" ? null : value));
   if (outcome === "ok") return { call, start, end, step };
-  // An unknown write that was seen has happened by then. One that was not explains nothing, so it can be left out.
-  if (kind === "write" && outcome === "unknown" && firstSeen.has(value))
-    return { call, start, end: Math.max(start, firstSeen.get(value)), step };
-  return undefined;
+  if (outcome === "failed") return undefined;
+  // It may land or not. If it does, then before the end of any write that began after it had given up.
+  const later = calls.filter((other) => other.kind !== "read" && other.outcome === "ok" && other.start > end);
+  return {
+    call,
+    start,
+    end: later.reduce((first, other) => Math.min(first, other.end), Infinity),
+    step,
+    optional: true,
+  };
 }
 
-function describe({ kind, value, revision, start, end, outcome, by }) {
+function describe({ kind, label, value, revision, start, end, outcome, by }) {
   const what =
     kind === "delete"
       ? kind
       : `${kind} ${value ?? "nothing"}${revision === undefined ? "" : ` (revision ${revision})`}`;
-  return `${start.toFixed(1)}..${end.toFixed(1)} ${by ?? ""} ${what} ${outcome ?? ""}`;
+  return `${start.toFixed(1)}..${end.toFixed(1)} ${by ?? ""} ${label ?? what} ${outcome ?? ""}`;
 }

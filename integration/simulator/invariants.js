@@ -22,7 +22,7 @@ export class Invariants {
       request.reports.forEach(({ entry }, position) => response.acknowledged[position] && this.#promise(entry));
     if (method === doRead && !response.stale) this.#promise(response.entry);
     if (method === doDelete) this.#promise({ path: request.path, revision: response.revision });
-    if (method !== doCreate && method !== prepareDelete) return;
+    if ((method !== doCreate && method !== prepareDelete) || request.chainOnly) return;
     if (this.#grantedVersions.has(response.version)) this.#fail(`Version ${response.version} was handed out twice.`);
     this.#grantedVersions.add(response.version);
   }

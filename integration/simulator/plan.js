@@ -20,26 +20,27 @@ export function planFor(random) {
   const sometimes = (probability) => (random.chance(0.5) ? probability * random() : 0);
   const faults = FAULTS.filter(() => random.chance(0.5));
   return {
-    durationMs: 4000,
+    durationMs: random.pick([1500, 2000, 4000]),
     replicas,
     stores: replicas + random.between(0, 2),
     nameservers: random.between(1, 2),
     clients: random.between(2, 4),
     paths: random.between(2, 8),
+    mix: random.weighted({ plain: 2, everything: 2, edits: 1 }),
     thinkMs: random.pick([100, 200, 400]),
     clientTimeoutMs: random.pick([500, 3000]),
 
-    heartbeatMs: random.pick([100, 300]),
+    heartbeatMs: random.pick([150, 300]),
     startupWaitMs: random.pick([100, 500, 1500]),
-    gcIntervalMs: random.pick([50, 150, 400]),
+    gcIntervalMs: random.pick([100, 200, 400]),
     gcAgeMs: random.pick([0, 0, 100]),
     repairDelayMs: random.pick([0, 100, 1000]),
     sessionTimeoutMs: 600,
     linkTimeoutMs: random.pick([300, 1000]),
 
     faults: faults.length > 0 ? faults : FAULTS,
-    faultGapMs: random.pick([200, 500, 1000]),
-    outageMs: random.pick([300, 1500, 3000]),
+    faultGapMs: random.pick([100, 250, 600]),
+    outageMs: random.pick([300, 1000, 2000]),
     mishaps: {
       drop: sometimes(0.03),
       repeat: sometimes(0.05),

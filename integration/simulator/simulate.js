@@ -1,5 +1,5 @@
 import { clusterStatus, collectNow, forgetStore } from "#client/admin.js";
-import { Workload } from "../history/workload.js";
+import { MIXES, Workload } from "../history/workload.js";
 import { Faults } from "./faults.js";
 import { World } from "./world.js";
 
@@ -20,7 +20,12 @@ export async function simulate(seed, options) {
 async function scenario(world) {
   const { plan, scheduler, random } = world;
   await Promise.all(world.machines.map((machine) => world.boot(machine)));
-  const workload = new Workload({ random, now: () => scheduler.nowMs, paths: world.paths });
+  const workload = new Workload({
+    random,
+    now: () => scheduler.nowMs,
+    paths: world.paths.slice(0, -1),
+    mix: MIXES[plan.mix],
+  });
   const clients = Array.from({ length: plan.clients }, (_, index) =>
     world.connect(`client${index}`, plan.clientTimeoutMs),
   );
@@ -42,7 +47,7 @@ async function scenario(world) {
 
   await within(world, working, () => "a client's call never ended");
   await heal(world, operator, workload);
-  workload.history.check();
+  workload.check();
   return { ...workload.counts, collected: minver > 0, fingerprint: world.fingerprint(workload.history) };
 }
 

@@ -6,6 +6,7 @@ import { deferred, scope } from "#core/async.js";
 import { startFileStore } from "#filestore/filestore.js";
 import { startNameServer } from "#nameserver/nameserver.js";
 import { Peers } from "#rpc/peers.js";
+import { COPY_PATH } from "../history/workload.js";
 import { seededRandom } from "../support/random.js";
 import { SimulatedDisk } from "./disk.js";
 import { Invariants } from "./invariants.js";
@@ -28,7 +29,7 @@ export class World {
     this.plan = planFor(this.random);
     this.log = log;
     this.logCalls = logCalls;
-    this.paths = Array.from({ length: this.plan.paths }, (_, index) => `/p${index}`);
+    this.paths = Array.from({ length: this.plan.paths }, (_, index) => `/p${index}`).concat(COPY_PATH);
     this.scheduler = new Scheduler();
     this.invariants = new Invariants(this);
     this.network = new Network(this);
