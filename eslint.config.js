@@ -16,7 +16,9 @@ const MAY_IMPORT = {
   filestore: SHARED,
   nameserver: SHARED,
   client: SHARED,
-  cli: [...SHARED, "filestore", "nameserver", "client"],
+  servers: [...SHARED, "filestore", "nameserver", "client"],
+  api: ["core", "client", "servers"],
+  cli: [...SHARED, "client", "servers"],
 };
 
 function importRules([folder, allowed]) {

@@ -20,6 +20,12 @@ export function duration(text: string): number {
   return durationMs;
 }
 
+/** In the largest unit that is exact. */
+export function durationText(durationMs: number): string {
+  const [unit, unitMs] = Object.entries(DURATION_UNITS).findLast(([, ms]) => durationMs % ms === 0) ?? ["ms", 1];
+  return `${durationMs / unitMs}${unit}`;
+}
+
 export function size(text: string): number {
   const [, amount, prefix, binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgtp])(i)?b|b)?$/i.exec(text.trim()) ?? [];
   const power = prefix === undefined ? 0 : SIZE_PREFIXES.indexOf(prefix.toLowerCase()) + 1;

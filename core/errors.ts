@@ -29,7 +29,9 @@ export type ErrorReason = (typeof ERROR_REASONS)[number];
 
 export interface ErrorDetails {
   cause?: unknown;
+  /** @internal */
   reason?: ErrorReason;
+  /** @internal */
   leader?: string;
   outcomeUnknown?: boolean;
 }

@@ -1,8 +1,25 @@
-import { chmodSync } from "node:fs";
+import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { projectRoot, run } from "./commands.js";
 
+const COMPILER = "node_modules/typescript/bin/tsc";
+const DIST = join(projectRoot, "dist");
+
+export function canCompile() {
+  return existsSync(join(projectRoot, COMPILER));
+}
+
 export function compile() {
-  run(process.execPath, ["node_modules/typescript/bin/tsc"]);
-  chmodSync(join(projectRoot, "dist", "cli", "main.js"), 0o755);
+  run(process.execPath, [COMPILER]);
+  removeOrphans();
+  // In a process of its own, because esbuild may not have been installed when this one started.
+  run(process.execPath, ["scripts/bundle.js"]);
+}
+
+/** The compiler leaves the output of a deleted source behind, where it would be packed. The last bundle goes too. */
+function removeOrphans() {
+  for (const output of readdirSync(DIST, { recursive: true })) {
+    const source = output.replace(/\.(js|d\.ts)$/, ".ts");
+    if (source !== output && !existsSync(join(projectRoot, source))) rmSync(join(DIST, output));
+  }
 }

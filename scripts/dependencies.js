@@ -32,7 +32,8 @@ export function missingBuildTools() {
 function npm(announcement, args) {
   console.error(announcement);
   try {
-    run("npm", [...args, ...NPM_FLAGS], { JOBS: process.env.JOBS ?? "max" });
+    // Building is a step of its own.
+    run("npm", [...args, ...NPM_FLAGS], { JOBS: process.env.JOBS ?? "max", CAIRN_SKIP_PREPARE: "1" });
   } catch (cause) {
     const missing = missingBuildTools();
     if (missing.length === 0) throw cause;

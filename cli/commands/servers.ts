@@ -1,7 +1,9 @@
 import { type Command, Option } from "commander";
-import { MAX_REPLICAS } from "../../core/limits.js";
+import { MAX_REPLICAS, MiB } from "../../core/limits.js";
+import { MAX_EMBEDDED_STORES, SERVER_DEFAULTS as DEFAULTS } from "../../core/server-defaults.js";
+import type { DevFlags, FileStoreFlags, NameServerFlags } from "../../servers/flags.js";
 import { setting, withExample } from "../flags.js";
-import type { DevFlags, FileStoreFlags, NameServerFlags } from "../servers/flags.js";
+import type { LogFlags } from "../servers/run.js";
 import * as values from "../values.js";
 
 const LOG_LEVELS = ["debug", "info", "warn", "error", "silent"];
@@ -12,13 +14,13 @@ function commonFlags(logLevel: string): Option[] {
       "--heartbeat <duration>",
       "time between a store's heartbeats; two missed ones drop it",
       values.duration,
-      "15s",
+      values.durationText(DEFAULTS.heartbeat),
     ),
     setting(
       "--link-timeout <duration>",
       "give up on a connection that is silent for this long",
       values.duration,
-      "10s",
+      values.durationText(DEFAULTS.linkTimeout),
     ),
     setting("--log-level <level>", "what to log to standard error", undefined, logLevel).choices(LOG_LEVELS),
   ];
@@ -37,7 +39,12 @@ function memberFlags(): Option[] {
       "HOST:PORT at which others reach this server (default: where it listens)",
       values.address,
     ),
-    setting("--session-timeout <duration>", "the ZooKeeper session timeout to ask for", values.duration, "6s"),
+    setting(
+      "--session-timeout <duration>",
+      "the ZooKeeper session timeout to ask for",
+      values.duration,
+      values.durationText(DEFAULTS.sessionTimeout),
+    ),
   ];
 }
 
@@ -47,26 +54,31 @@ function leaderFlags(): Option[] {
       "--startup-wait <duration>",
       "how long a new leader waits for stores to register",
       values.durationOrZero,
-      "30s",
+      values.durationText(DEFAULTS.startupWait),
     ),
-    setting("--gc-interval <duration>", "time between rounds of collection", values.duration, "60s"),
+    setting(
+      "--gc-interval <duration>",
+      "time between rounds of collection",
+      values.duration,
+      values.durationText(DEFAULTS.gcInterval),
+    ),
     setting(
       "--gc-age <duration>",
       "how long a round's target is set aside before it is used",
       values.durationOrZero,
-      "120s",
+      values.durationText(DEFAULTS.gcAge),
     ),
     setting(
       "--gc-versions <n>",
       "collect only once more versions than this were used",
       values.integerBetween(0, 1e9),
-      "10",
+      String(DEFAULTS.gcVersions),
     ),
     setting(
       "--repair-delay <duration>",
       "how long a new write has to reach its whole chain",
       values.durationOrZero,
-      "1s",
+      values.durationText(DEFAULTS.repairDelay),
     ),
   ];
 }
@@ -82,11 +94,26 @@ function storeFlags(): Option[] {
       "--max-uploads <n>",
       "how many streamed uploads a store takes at once",
       values.integerBetween(1, 1e6),
-      "128",
+      String(DEFAULTS.maxUploads),
     ),
-    setting("--upload-idle <duration>", "drop an upload that sends nothing for this long", values.duration, "10m"),
-    setting("--scrub-interval <duration>", "time between background checks of every copy", values.duration, "7d"),
-    setting("--scrub-rate <size>", "how much such a check reads in a second; 0 turns it off", values.size, "8MiB"),
+    setting(
+      "--upload-idle <duration>",
+      "drop an upload that sends nothing for this long",
+      values.duration,
+      values.durationText(DEFAULTS.uploadIdle),
+    ),
+    setting(
+      "--scrub-interval <duration>",
+      "time between background checks of every copy",
+      values.duration,
+      values.durationText(DEFAULTS.scrubInterval),
+    ),
+    setting(
+      "--scrub-rate <size>",
+      "how much such a check reads in a second; 0 turns it off",
+      values.size,
+      `${DEFAULTS.scrubRate / MiB}MiB`,
+    ),
   ];
 }
 
@@ -101,26 +128,38 @@ export function addServerCommands(program: Command): void {
 
   add("dev", "run a whole cluster in one process, with no ZooKeeper", "cairn dev --dir /tmp/cairn", [
     setting("--dir <dir>", "where the cluster keeps its data", undefined, "cairn-data"),
-    setting("--stores <n>", "how many stores to run", values.integerBetween(1, 64), "3"),
+    setting(
+      "--stores <n>",
+      "how many stores to run",
+      values.integerBetween(1, MAX_EMBEDDED_STORES),
+      String(DEFAULTS.stores),
+    ),
     setting(
       "--listen <address>",
       "HOST:PORT of the nameserver; port 0 picks a free one",
       values.address,
       "127.0.0.1:7400",
     ),
-    replicas("copies of each file in a new cluster (default: 3, or the number of stores if that is less)"),
+    replicas(
+      `copies of each file in a new cluster (default: ${DEFAULTS.replicas}, or the number of stores if that is less)`,
+    ),
     new Option("--recover", "first rebuild a lost or outdated oracle from the stores"),
     ...leaderFlags(),
     ...storeFlags(),
     ...commonFlags("warn"),
-  ]).action(async (flags: DevFlags) => (await import("../servers/run.js")).runDev(flags));
+  ]).action(async (flags: DevFlags & LogFlags) => (await import("../servers/run.js")).runDev(flags));
 
   add(
     "nameserver",
     "run a nameserver, which leads or stands by",
     "cairn nameserver --zookeeper 127.0.0.1:2181/cairn --listen 127.0.0.1:7400",
-    [...memberFlags(), replicas("copies of each file in a new cluster", "3"), ...leaderFlags(), ...commonFlags("info")],
-  ).action(async (flags: NameServerFlags) => (await import("../servers/run.js")).runNameServer(flags));
+    [
+      ...memberFlags(),
+      replicas("copies of each file in a new cluster", String(DEFAULTS.replicas)),
+      ...leaderFlags(),
+      ...commonFlags("info"),
+    ],
+  ).action(async (flags: NameServerFlags & LogFlags) => (await import("../servers/run.js")).runNameServer(flags));
 
   add(
     "filestore",
@@ -132,5 +171,5 @@ export function addServerCommands(program: Command): void {
       ...storeFlags(),
       ...commonFlags("info"),
     ],
-  ).action(async (flags: FileStoreFlags) => (await import("../servers/run.js")).runFileStore(flags));
+  ).action(async (flags: FileStoreFlags & LogFlags) => (await import("../servers/run.js")).runFileStore(flags));
 }

@@ -3,31 +3,35 @@ import { abortable } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
 import { type Runtime, systemRuntime } from "../../core/runtime.js";
 import type { Oracle } from "../../oracle/oracle.js";
+import { serveDevCluster } from "../../servers/dev.js";
+import type { DevFlags, FileStoreFlags, NameServerFlags, ZooKeeperFlags } from "../../servers/flags.js";
+import { listenAsNameServer, type Server, serveFileStore, serveNameServer } from "../../servers/start.js";
+import { Teardown } from "../../servers/teardown.js";
 import { Interrupted, untilInterrupted } from "../interrupt.js";
 import { print } from "../output.js";
-import { serveDevCluster } from "./dev.js";
-import type { CommonFlags, DevFlags, FileStoreFlags, NameServerFlags, ZooKeeperFlags } from "./flags.js";
 import { openLog } from "./logger.js";
-import { listenAsNameServer, type Server, serveFileStore, serveNameServer } from "./start.js";
-import { Teardown } from "./teardown.js";
+
+export interface LogFlags {
+  logLevel: string;
+}
 
 type Start = (runtimeFor: (name: string) => Runtime, teardown: Teardown, signal: AbortSignal) => Promise<Server>;
 
-export function runNameServer(flags: NameServerFlags): Promise<void> {
+export function runNameServer(flags: NameServerFlags & LogFlags): Promise<void> {
   return run("nameserver", flags, async (runtimeFor, teardown, signal) => {
     const host = { runtime: runtimeFor("nameserver"), oracle: await zooKeeperOf(flags), teardown, signal };
     return serveNameServer(host, await listenAsNameServer(flags, teardown), flags);
   });
 }
 
-export function runFileStore(flags: FileStoreFlags): Promise<void> {
+export function runFileStore(flags: FileStoreFlags & LogFlags): Promise<void> {
   checkDirectory(flags.dir);
   return run("filestore", flags, async (runtimeFor, teardown, signal) =>
     serveFileStore({ runtime: runtimeFor("filestore"), oracle: await zooKeeperOf(flags), teardown, signal }, flags),
   );
 }
 
-export function runDev(flags: DevFlags): Promise<void> {
+export function runDev(flags: DevFlags & LogFlags): Promise<void> {
   checkDirectory(flags.dir);
   return run(
     "dev",
@@ -38,7 +42,7 @@ export function runDev(flags: DevFlags): Promise<void> {
 }
 
 /** Serves until a signal or a failure. */
-async function run(role: string, flags: CommonFlags, start: Start, onReady?: (address: string) => void): Promise<void> {
+async function run(role: string, flags: LogFlags, start: Start, onReady?: (address: string) => void): Promise<void> {
   const signal = untilInterrupted();
   const teardown = new Teardown();
   const logFor = await openLog(flags.logLevel);

@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { fileURLToPath } from "node:url";
 
-export const CAIRN = fileURLToPath(new URL("../../dist/cli/main.js", import.meta.url));
+export const CAIRN = fileURLToPath(new URL("../../dist/bin/cairn.js", import.meta.url));
 
 const KEPT_LOG_CHARACTERS = 200_000;
 

@@ -1,12 +1,13 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { recoverOracle } from "../../client/recovery.js";
-import { parseAddress } from "../../core/address.js";
-import { ignore, sleep } from "../../core/async.js";
-import { CairnError, quote } from "../../core/errors.js";
-import type { Runtime } from "../../core/runtime.js";
-import { openEmbeddedOracle } from "../../oracle/embedded.js";
-import { Peers } from "../../rpc/peers.js";
+import { recoverOracle } from "../client/recovery.js";
+import { parseAddress } from "../core/address.js";
+import { ignore, sleep } from "../core/async.js";
+import { CairnError, quote } from "../core/errors.js";
+import type { Runtime } from "../core/runtime.js";
+import { SERVER_DEFAULTS } from "../core/server-defaults.js";
+import { openEmbeddedOracle } from "../oracle/embedded.js";
+import { Peers } from "../rpc/peers.js";
 import type { DevFlags } from "./flags.js";
 import { type Endpoint, listenAsNameServer, type Server, serveFileStore, serveNameServer } from "./start.js";
 import type { Teardown } from "./teardown.js";
@@ -43,7 +44,7 @@ export async function serveDevCluster(
   }
   // Last to start, so first to stop: it must not take the stores' leaving for a failure.
   const runtime = runtimeFor("nameserver");
-  const replicas = flags.replicas ?? Math.min(3, stores.length);
+  const replicas = flags.replicas ?? Math.min(SERVER_DEFAULTS.replicas, stores.length);
   const nameserver = await serveNameServer({ runtime, oracle, teardown, signal }, endpoint, { ...flags, replicas });
 
   const failed = Promise.race([nameserver, ...stores].map((server) => server.failed));

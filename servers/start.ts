@@ -1,16 +1,16 @@
 import { hostname } from "node:os";
 import type { DescService } from "@bufbuild/protobuf";
-import { parseAddress } from "../../core/address.js";
-import type { CairnError } from "../../core/errors.js";
-import type { Runtime } from "../../core/runtime.js";
-import { openDirectory } from "../../filestore/directory.js";
-import { startFileStore } from "../../filestore/filestore.js";
-import { startNameServer } from "../../nameserver/nameserver.js";
-import type { Oracle } from "../../oracle/oracle.js";
-import { FileStore } from "../../proto/gen/cairn/v1/filestore_pb.js";
-import { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
-import { listen, type Listener } from "../../rpc/grpc-server.js";
-import { GrpcTransport } from "../../rpc/grpc-transport.js";
+import { parseAddress } from "../core/address.js";
+import type { CairnError } from "../core/errors.js";
+import type { Runtime } from "../core/runtime.js";
+import { openDirectory } from "../filestore/directory.js";
+import { startFileStore } from "../filestore/filestore.js";
+import { startNameServer } from "../nameserver/nameserver.js";
+import type { Oracle } from "../oracle/oracle.js";
+import { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
+import { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import { listen, type Listener } from "../rpc/grpc-server.js";
+import { GrpcTransport } from "../rpc/grpc-transport.js";
 import type { CommonFlags, LeaderFlags, StoreFlags } from "./flags.js";
 import type { Teardown } from "./teardown.js";
 

@@ -5,7 +5,6 @@ export interface CommonFlags {
   advertise?: string;
   heartbeat: number;
   linkTimeout: number;
-  logLevel: string;
 }
 
 export interface ZooKeeperFlags {

@@ -1,0 +1,74 @@
+import { readFile, writeFile } from "node:fs/promises";
+import { join, relative } from "node:path";
+import { fileURLToPath } from "node:url";
+import test from "ava";
+import { projectRoot } from "../scripts/commands.js";
+import { temporaryDirectory } from "./support/cluster.js";
+import { shareDevCluster } from "./support/dev.js";
+import { runModule } from "./support/programs.js";
+
+const RECORDER = fileURLToPath(new URL("support/record-loads.cjs", import.meta.url));
+const SERVER_CODE = [
+  /^dist\/(servers|filestore|nameserver|disk|cli\/servers)\//,
+  /^dist\/(rpc\/grpc-server|oracle\/(embedded|memory|zookeeper))/,
+  /^node_modules\/(better-sqlite3|zookeeper|pino|pino-pretty|sorted-btree)\//,
+  /\.node$/,
+];
+const isServerCode = (source) => SERVER_CODE.some((pattern) => pattern.test(source));
+const { outputs: chunks } = JSON.parse(await readFile(join(projectRoot, "dist", "bundle.json"), "utf8"));
+
+shareDevCluster(test);
+
+/** The `files` that a process loaded, and its `sources`, in which a chunk stands for all that was bundled into it. */
+async function loadsOf(t, run) {
+  const LOADS_FILE = join(await temporaryDirectory(t), "loads.json");
+  const { code, stderr } = await run({ env: { LOADS_FILE, NODE_OPTIONS: `--require ${JSON.stringify(RECORDER)}` } });
+  t.is(code, 0, stderr);
+  const files = JSON.parse(await readFile(LOADS_FILE, "utf8"))
+    .map((url) => (url.startsWith("file:") ? fileURLToPath(url) : url))
+    .filter((path) => path.startsWith("/") && path !== RECORDER)
+    .map((path) => relative(projectRoot, path));
+  return { files, sources: files.flatMap((file) => (chunks[file] ? Object.keys(chunks[file].inputs) : file)) };
+}
+
+test.serial("a client command loads only its bundle, and of that no server code", async (t) => {
+  const local = join(await temporaryDirectory(t), "local");
+  await writeFile(local, "content");
+  for (const args of [["create", local, "/a"], ["stat", "/a"], ["read", "/a"], ["list"], ["admin", "status"]]) {
+    const { files, sources } = await loadsOf(t, (options) => t.context.cli(args, options));
+    t.true(sources.includes("dist/client/connect.js"));
+    t.deepEqual(sources.filter(isServerCode), [], args[0]);
+    t.deepEqual(
+      files.filter((file) => !chunks[file]),
+      [],
+      args[0],
+    );
+  }
+});
+
+test.serial("help loads neither gRPC nor protobuf", async (t) => {
+  const { sources } = await loadsOf(t, (options) => t.context.cli(["--help"], options));
+  t.true(sources.includes("dist/cli/main.js"));
+  t.deepEqual(
+    sources.filter((source) => isServerCode(source) || /@grpc|@bufbuild/.test(source)),
+    [],
+  );
+});
+
+test.serial("a program that only connects loads no server code", async (t) => {
+  const program = `
+    import { connect } from "cairnfs";
+    const cairn = await connect({ nameserver: "${t.context.dev.address}" });
+    await cairn.create("/b", "content");
+    await cairn.close();`;
+  const { sources } = await loadsOf(t, (options) => runModule(program, options));
+  t.true(sources.includes("dist/client/connect.js"));
+  t.deepEqual(sources.filter(isServerCode), []);
+});
+
+test.serial("a program that starts a cluster loads the servers and SQLite, but not ZooKeeper", async (t) => {
+  const program = `import { startCluster } from "cairnfs"; await (await startCluster({ stores: 1 })).stop();`;
+  const { sources } = await loadsOf(t, (options) => runModule(program, options));
+  t.true(sources.includes("dist/filestore/filestore.js"));
+  t.regex(sources.filter((source) => source.endsWith(".node")).join(), /^[^,]*better_sqlite3\.node$/);
+});

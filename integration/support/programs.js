@@ -1,0 +1,26 @@
+import { spawn } from "node:child_process";
+import { projectRoot } from "../../scripts/commands.js";
+import { killWithThisProcess, outcomeOf } from "./processes.js";
+
+/** Starts any program, unaffected by the developer's CAIRN_ settings and by the npm that runs the tests. */
+export function spawnProgram(program, args, { env, cwd = projectRoot } = {}) {
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(CAIRN_|npm_)/.test(name));
+  const child = spawn(program, args, {
+    cwd,
+    env: { ...Object.fromEntries(inherited), ...env },
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  killWithThisProcess(child);
+  return child;
+}
+
+/** Resolves to its outcome once it has ended by itself, and rejects if it failed. */
+export async function runProgram(program, args, options) {
+  const outcome = await outcomeOf(spawnProgram(program, args, options));
+  if (outcome.code === 0) return outcome;
+  throw new Error(`${program} exited with ${outcome.code ?? outcome.signal}:\n${outcome.stdout}${outcome.stderr}`);
+}
+
+export function runModule(source, options) {
+  return runProgram(process.execPath, ["--input-type=module", "--eval", source], options);
+}
