@@ -3,7 +3,7 @@ import { join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import test from "ava";
 import { projectRoot } from "../scripts/commands.js";
-import { temporaryDirectory } from "./support/cluster.js";
+import { shareZooKeeper, startCluster, temporaryDirectory } from "./support/cluster.js";
 import { shareDevCluster } from "./support/dev.js";
 import { runModule } from "./support/programs.js";
 
@@ -18,6 +18,7 @@ const isServerCode = (source) => SERVER_CODE.some((pattern) => pattern.test(sour
 const { outputs: chunks } = JSON.parse(await readFile(join(projectRoot, "dist", "bundle.json"), "utf8"));
 
 shareDevCluster(test);
+shareZooKeeper(test);
 
 /** The `files` that a process loaded, and its `sources`, in which a chunk stands for all that was bundled into it. */
 async function loadsOf(t, run) {
@@ -44,6 +45,16 @@ test.serial("a client command loads only its bundle, and of that no server code"
       args[0],
     );
   }
+});
+
+test.serial("a client command that goes through ZooKeeper adds only what that takes", async (t) => {
+  const cluster = await startCluster(t, { stores: 0 });
+  const { sources } = await loadsOf(t, (options) => cluster.cli(["admin", "status"], options));
+  t.true(sources.some((source) => /^node_modules\/zookeeper\/.*\.node$/.test(source)));
+  t.deepEqual(
+    sources.filter((source) => isServerCode(source) && !source.includes("zookeeper")),
+    [],
+  );
 });
 
 test.serial("help loads neither gRPC nor protobuf", async (t) => {
