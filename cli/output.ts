@@ -1,6 +1,19 @@
 import { once } from "node:events";
-import { abortable } from "../core/async.js";
+import { abortable, ignore } from "../core/async.js";
 import { escapeControls, quote } from "../core/errors.js";
+
+let clearLine: () => void = ignore;
+
+/** Lets a progress bar get out of the way. */
+export function beforeEachLine(clear: () => void): void {
+  clearLine = clear;
+}
+
+/** For callers that cannot wait, and whose lines are already bounded by what they hold in memory. */
+export function printNow(line: string): void {
+  if (process.stdout.isTTY) clearLine();
+  process.stdout.write(`${line}\n`);
+}
 
 /** Waits when the reader is slow, so that a long listing never piles up in memory. */
 export async function print(line: string, signal?: AbortSignal): Promise<void> {
@@ -8,6 +21,7 @@ export async function print(line: string, signal?: AbortSignal): Promise<void> {
 }
 
 export function warn(message: string): void {
+  clearLine();
   process.stderr.write(`cairn: ${escapeControls(message)}\n`);
 }
 

@@ -67,3 +67,10 @@ export function clusterPath(text: string): string {
   validatePath(path);
   return path;
 }
+
+/** Adds one NAME=VALUE to those before it. */
+export function metadata(text: string, before: Record<string, string> | undefined): Record<string, string> {
+  const equals = text.indexOf("=");
+  if (equals < 1) throw new InvalidArgumentError("Write it as NAME=VALUE.");
+  return { ...before, [text.slice(0, equals)]: text.slice(equals + 1) };
+}

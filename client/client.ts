@@ -9,6 +9,7 @@ import { copyFile, moveFile } from "./copy.js";
 import { appendToFile, createFile } from "./create.js";
 import { deleteFile } from "./delete.js";
 import { infoOf } from "./file-info.js";
+import { folderCalls } from "./folders/calls.js";
 import { listFiles } from "./list.js";
 import { Operation } from "./operation.js";
 import { revisionOf, validateCount } from "./options.js";
@@ -20,7 +21,9 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
   const write = async ({ signal }: CallOptions, work: (operation: Operation) => Promise<Entry>): Promise<FileInfo> =>
     infoOf(await Operation.run(context, signal, work), false);
 
-  return {
+  const cairn: Cairn = {
+    ...folderCalls(() => cairn),
+
     create: (path, data, options = {}) => write(options, (operation) => createFile(operation, path, data, options)),
 
     append: (path, data, options = {}) => write(options, (operation) => appendToFile(operation, path, data, options)),
@@ -53,7 +56,7 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
         throw new CairnError("invalid", "A pattern must be a string of valid Unicode.");
       const operation = new Operation(context, options.signal);
       try {
-        yield* listFiles(operation, pattern, options.partial ?? false);
+        yield* listFiles(operation, pattern, options);
       } finally {
         operation.end();
       }
@@ -61,6 +64,7 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
 
     close,
   };
+  return cairn;
 }
 
 async function readStream(context: Context, path: string, options: ReadOptions): Promise<FileStream> {

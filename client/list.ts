@@ -1,15 +1,25 @@
+import { CairnError } from "../core/errors.js";
 import { entryFromWire } from "../proto/convert.js";
 import { infoOf } from "./file-info.js";
 import type { Operation } from "./operation.js";
-import type { ListItem } from "./types.js";
+import type { ListItem, ListOptions } from "./types.js";
+
+const MAX_WIRE_LIMIT = 2 ** 32 - 1;
 
 /** After a failover it goes on from the last path that it gave. */
-export async function* listFiles(operation: Operation, pattern: string, partial: boolean): AsyncGenerator<ListItem> {
-  let startAfter = "";
-  for (;;) {
+export async function* listFiles(
+  operation: Operation,
+  pattern: string,
+  options: ListOptions,
+): AsyncGenerator<ListItem> {
+  validatePaging(options);
+  const { partial = false } = options;
+  let { startAfter = "", limit: wanted = Infinity } = options;
+  while (wanted > 0) {
+    const limit = wanted > MAX_WIRE_LIMIT ? 0 : wanted;
     try {
       const pages = operation.streamFromLeader((leader, signal) =>
-        leader.list({ pattern, startAfter, partial }, { signal }),
+        leader.list({ pattern, startAfter, partial, limit }, { signal }),
       );
       for await (const { items } of pages)
         for (const { entry, folder, stale } of items) {
@@ -17,10 +27,18 @@ export async function* listFiles(operation: Operation, pattern: string, partial:
           const item = { ...infoOf(entryFromWire(entry), stale), folder };
           startAfter = item.path;
           yield item;
+          if (--wanted === 0) return;
         }
       return;
     } catch (error) {
       await operation.pauseAfter(error);
     }
   }
+}
+
+function validatePaging({ startAfter = "", limit = 0 }: ListOptions): void {
+  if (typeof startAfter !== "string" || !startAfter.isWellFormed())
+    throw new CairnError("invalid", "startAfter must be a path, as a string of valid Unicode.");
+  if (!Number.isSafeInteger(limit) || limit < 0)
+    throw new CairnError("invalid", "The limit must be a whole number, 0 or more.");
 }

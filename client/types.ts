@@ -1,4 +1,5 @@
 import type { Readable } from "node:stream";
+import type { FolderCalls } from "./folders/types.js";
 
 export interface ConnectOptions {
   /** `HOST:PORT[,HOST:PORT...][/CHROOT]` */
@@ -63,6 +64,10 @@ export interface ReadOptions extends CallOptions {
 export interface ListOptions extends CallOptions {
   /** Lists what is in sight even while too many stores are away for the listing to be complete. */
   partial?: boolean;
+  /** Begins after this path, such as the last of the page before. */
+  startAfter?: string;
+  /** Ends after this many items. */
+  limit?: number;
 }
 
 export interface FileInfo {
@@ -98,7 +103,7 @@ export interface FileStream extends Readable {
 }
 
 /** A connection to a cluster. Calls may run concurrently, and fail with a CairnError. */
-export interface Cairn {
+export interface Cairn extends FolderCalls {
   /** Creates or replaces a file. Readers see the old content or the new, whole. */
   create(path: string, data: FileData, options?: CreateOptions): Promise<FileInfo>;
   /** Adds to the end of a file, or creates it. Concurrent appends each land once, whole. */

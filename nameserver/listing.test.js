@@ -21,11 +21,11 @@ function namespaceOf(...groups) {
 }
 
 /** The first page, and how many steps through the namespace it took. The clock stands still, so only size ends it. */
-async function firstPage(namespace, pattern, startAfter = "") {
+async function firstPage(namespace, pattern, startAfter = "", limit = 0) {
   let steps = 0;
   namespace.nextPath = (...from) => (steps++, Namespace.prototype.nextPath.apply(namespace, from));
   const cluster = { namespace, complete: true, ledger: { minver: 0n }, runtime: { clock: { nowMs: () => 0 } } };
-  const { value } = await listPages(cluster, new Lookup(cluster), { pattern, startAfter }).next();
+  const { value } = await listPages(cluster, new Lookup(cluster), { pattern, startAfter, limit }).next();
   return { listed: value.length, steps };
 }
 
@@ -45,6 +45,7 @@ test("a page takes the same work among 1,000 files, among 100,000, and behind 10
     t.deepEqual(await firstPage(namespace, "/wanted/"), { listed: 100, steps: 101 });
     t.deepEqual(await firstPage(namespace, "", "/wanted"), { listed: 100, steps: 101 });
     t.deepEqual(await firstPage(namespace, "/"), { listed: 2, steps: 3 });
+    t.deepEqual(await firstPage(namespace, "/wanted/**", "", 1), { listed: 1, steps: 1 });
   }
   const { listed, steps } = await firstPage(many, "");
   t.true(listed < 5000 && steps === listed, "the first page of everything does not wait for the rest");

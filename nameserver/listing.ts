@@ -34,6 +34,7 @@ export async function* listPages(
   const { namespace, runtime } = cluster;
   let page: Listed[] = [];
   let pageBytes = 0;
+  let wanted = request.limit || Infinity;
   let turnEndsMs = runtime.clock.nowMs() + TURN_MS;
   for (const walk of walksFor(request.pattern)) {
     let path = firstPath(cluster, walk, request.startAfter);
@@ -52,6 +53,10 @@ export async function* listPages(
               : { entry: { path: folder }, folder: true };
           page.push({ ...listed, stale: !certain });
           pageBytes += encodedSizeBound(revision.entry);
+          if (--wanted === 0) {
+            yield page;
+            return;
+          }
         }
       }
       if (pageBytes >= PAGE_BYTES || runtime.clock.nowMs() >= turnEndsMs) {

@@ -6,7 +6,6 @@ import { CairnError } from "../../core/errors.js";
 import { MAX_VERSION } from "../../core/limits.js";
 import { withClientFlags, withExample } from "../flags.js";
 import { untilInterrupted } from "../interrupt.js";
-import { openLocal, saveLocal } from "../local-files.js";
 import { print, showPath, table, toJson } from "../output.js";
 import * as values from "../values.js";
 
@@ -37,6 +36,7 @@ const VERBS: Record<string, Verb> = {
     description: "fetch its copy of a file",
     async run(store, [path = "", local = "-"], _, signal) {
       const entry = await store.entry(values.clusterPath(path));
+      const { saveLocal } = await import("../local-files.js");
       await saveLocal(local, entry.path, store.read(entry), signal);
     },
   },
@@ -44,6 +44,7 @@ const VERBS: Record<string, Verb> = {
     usage: "LOCAL PATH",
     description: "store a file on it",
     async run(store, [local = "", path = ""], flags) {
+      const { openLocal } = await import("../local-files.js");
       const source = await openLocal(local);
       const data = typeof source.data === "function" ? source.data() : source.data;
       await printEntry(

@@ -1,159 +1,147 @@
-import { basename } from "node:path";
-import type { Command } from "commander";
-import type { FileInfo, ListItem } from "../../client/types.js";
-import { CairnError, hasCode, quote } from "../../core/errors.js";
-import { withConnection } from "../connection.js";
-import { reportFailure } from "../exit.js";
-import { type ClientFlags, withClientFlags, withExample } from "../flags.js";
-import { isFolder, refuseNameClash } from "../folders.js";
-import { openLocal, saveLocal } from "../local-files.js";
-import { print, showPath, showSize, showTime, table, toJson, warn } from "../output.js";
+import { type Command, Option } from "commander";
+import { withClientFlags, withExample } from "../flags.js";
 import * as values from "../values.js";
+
+/** Each action is imported when it is run, so that no command loads another's code. */
+function lazily<Name extends string, Args extends unknown[]>(
+  load: () => Promise<Record<NoInfer<Name>, (...args: Args) => Promise<void>>>,
+  name: Name,
+): (...args: Args) => Promise<void> {
+  return async (...args) => (await load())[name](...args);
+}
 
 export function addFileCommands(program: Command): void {
   const add = (name: string, description: string, ...examples: string[]): Command =>
     withExample(program.command(name).description(description), ...examples);
 
-  withClientFlags(
+  const commands = [
+    withWriteFlags(
+      add(
+        "create",
+        "store a local file or folder, replacing what is at that path",
+        "cairn create notes.txt /docs/notes.txt",
+        "cairn create -r photos /backups/",
+        "tar -c src | cairn create - /backups/src.tar --if-absent",
+      )
+        .option("-r, --recursive", "store a folder and all that is in it")
+        .option("--offset <size>", "write over the file from this byte on, and keep the rest", values.size),
+    )
+      .alias("put")
+      .argument("<local>", 'a file, a folder, or "-" for standard input')
+      .argument("<path>", 'where to store it; after a final "/" the local name is added')
+      .action(lazily(() => import("../actions/create.js"), "create")),
+
     add(
-      "create",
-      "store a local file, replacing any at that path",
-      "cairn create notes.txt /docs/notes.txt",
-      "tar -c src | cairn create - /backups/src.tar",
-    ),
-  )
-    .alias("put")
-    .argument("<local>", 'a file, or "-" for standard input')
-    .argument("<path>", 'where to store it; after a final "/" the local name is added')
-    .action(create);
-
-  withClientFlags(
-    add("read", "fetch a file", "cairn read /docs/notes.txt notes.txt", "cairn cat /backups/src.tar | tar -x")
+      "read",
+      "fetch a file or a folder",
+      "cairn read /docs/notes.txt notes.txt",
+      "cairn read -r /backups/photos photos",
+      "cairn cat /backups/src.tar | tar -x",
+    )
+      .aliases(["get", "cat"])
+      .option("-r, --recursive", "fetch a folder and all that is in it")
       .option("--offset <size>", "start at this byte", values.size)
-      .option("--length <size>", "read at most this many bytes", values.size),
-  )
-    .aliases(["get", "cat"])
-    .argument("<path>")
-    .argument("[local]", 'a file, a folder, or "-" for standard output', "-")
-    .action(read);
+      .option("--length <size>", "read at most this many bytes", values.size)
+      .argument("<path>")
+      .argument("[local]", 'where to put it, or "-" for standard output; after a final "/" its name is added', "-")
+      .action(lazily(() => import("../actions/read.js"), "read")),
 
-  withClientFlags(add("delete", "delete files", "cairn delete /docs/notes.txt"))
-    .alias("rm")
-    .argument("<path...>")
-    .action(remove);
+    withWriteFlags(add("append", "add to the end of a file, or create it", "date | cairn append - /logs/runs.log"))
+      .argument("<local>", 'a file, or "-" for standard input')
+      .argument("<path>")
+      .action(lazily(() => import("../actions/create.js"), "append")),
 
-  withClientFlags(
+    withWriteFlags(
+      add(
+        "copy",
+        "copy a file or a folder inside the cluster",
+        "cairn copy /docs/notes.txt /archive/",
+        "cairn copy -r /docs /docs-before",
+      ).option("-r, --recursive", "copy a folder and all that is in it"),
+    )
+      .alias("cp")
+      .argument("<from>")
+      .argument("<to>", "the copy's path; after a final \"/\" the source's name is added")
+      .action(lazily(() => import("../actions/relocate.js"), "copy")),
+
+    withWriteFlags(
+      add(
+        "move",
+        "move a file or a folder; run it again to finish an interrupted move",
+        "cairn move /docs/draft.txt /docs/final.txt --if-absent",
+        "cairn move /docs /archive/",
+      ),
+    )
+      .alias("mv")
+      // Not needed, but those who have just typed it for `copy` will type it here.
+      .addOption(new Option("-r, --recursive").hideHelp())
+      .argument("<from>")
+      .argument("<to>", 'the new path; after a final "/" the source\'s name is added')
+      .action(lazily(() => import("../actions/relocate.js"), "move")),
+
+    add(
+      "delete",
+      "delete files or folders",
+      "cairn delete /docs/notes.txt",
+      "cairn delete -r /docs",
+      "cairn delete --glob '/logs/**/*.tmp' --dry-run",
+    )
+      .alias("rm")
+      .option("-r, --recursive", "delete folders and all that is in them")
+      .option("--glob", "take each path as a pattern")
+      .option("--if-revision <n>", "only if the file is at this revision", values.version)
+      .option("-n, --dry-run", "say what would be deleted, and delete nothing")
+      .argument("<path...>")
+      .action(lazily(() => import("../actions/delete.js"), "remove")),
+
     add(
       "list",
       "list everything, a folder's children, or the matches of a glob",
       "cairn list /docs",
       "cairn list -l '/**/*.{jpg,png}'",
     )
+      .alias("ls")
       .option("-l, --long", "show size, modification time and revision")
-      .option("--partial", "list what is in sight even while too many stores are away"),
-  )
-    .alias("ls")
-    .argument("[glob]")
-    .action(list);
+      .option("--partial", "list what is in sight even while too many stores are away")
+      .option("--start-after <path>", "begin after this path", values.withLeadingSlash)
+      .option("--limit <n>", "list at most this many", values.integerBetween(0, Number.MAX_SAFE_INTEGER))
+      .argument("[glob]")
+      .action(lazily(() => import("../actions/list.js"), "list")),
 
-  withClientFlags(add("stat", "show a file's size, revision and replicas", "cairn stat /docs/notes.txt"))
-    .argument("<path>")
-    .action(stat);
+    add("stat", "show a file's size, attributes, revision and replicas", "cairn stat /docs/notes.txt")
+      .argument("<path>")
+      .action(lazily(() => import("../actions/stat.js"), "stat")),
+
+    add("mkdir", "make folders that stay when they are empty", "cairn mkdir /docs/drafts")
+      // No folder needs its parents made.
+      .addOption(new Option("-p, --parents").hideHelp())
+      .argument("<path...>")
+      .action(lazily(() => import("../actions/mkdir.js"), "mkdir")),
+
+    add("du", "add up the size of a folder", "cairn du /docs")
+      .argument("[path]", "a folder or a file", "/")
+      .action(lazily(() => import("../actions/list.js"), "du")),
+
+    add(
+      "sync",
+      "upload or download what differs between a local folder and one in the cluster",
+      "cairn sync photos cairn:/photos",
+      "cairn sync cairn:/photos photos --delete --dry-run",
+    )
+      .option("--delete", "also delete what the source lacks, unless anything else has failed")
+      .option("-n, --dry-run", "say what would change, and change nothing")
+      .option("-v, --verbose", "name each file that changes")
+      .argument("<from>", "a local folder, or cairn:/path")
+      .argument("<to>", "cairn:/path, or a local folder")
+      .action(lazily(() => import("../actions/sync.js"), "sync")),
+  ];
+  commands.forEach(withClientFlags);
 }
 
-async function create(local: string, target: string, flags: ClientFlags, command: Command): Promise<void> {
-  if (target.endsWith("/") && local === "-")
-    throw new CairnError("invalid", `${quote(target)} names a folder; add a name for the file.`);
-  const path = values.clusterPath(target.endsWith("/") ? target + basename(local) : target);
-  const source = await openLocal(local);
-  try {
-    await withConnection(command, async ({ cairn, signal }) => {
-      await refuseNameClash(cairn, path, signal);
-      const info = await cairn.create(path, source.data, { signal, sizeHint: source.size });
-      if (flags.json) await print(toJson(info));
-    });
-  } finally {
-    await source.close();
-  }
-}
-
-async function read(
-  target: string,
-  local: string,
-  flags: ClientFlags & { offset?: number; length?: number },
-  command: Command,
-): Promise<void> {
-  const path = values.clusterPath(target);
-  await withConnection(command, async ({ cairn, signal }) => {
-    const stream = await cairn
-      .read(path, { signal, offset: flags.offset, length: flags.length })
-      .catch(async (error: unknown) => {
-        if (hasCode(error, "not_found") && (await isFolder(cairn, path, signal)))
-          throw new CairnError("not_found", `${quote(path)} is a folder; name a file in it.`);
-        throw error;
-      });
-    warnIfStale(stream.info);
-    const saved = await saveLocal(local, path, stream, signal).finally(() => stream.destroy());
-    if (flags.json && local !== "-") await print(toJson({ ...stream.info, local: saved }));
-  });
-}
-
-async function remove(targets: string[], flags: ClientFlags, command: Command): Promise<void> {
-  const paths = targets.map(values.clusterPath);
-  await withConnection(command, async ({ cairn, signal }) => {
-    for (const path of paths) {
-      try {
-        await cairn.delete(path, { signal });
-        if (flags.json) await print(toJson({ path, deleted: true }), signal);
-      } catch (error) {
-        if (!hasCode(error, "not_found")) throw error;
-        reportFailure(error);
-      }
-    }
-  });
-}
-
-async function list(
-  glob: string | undefined,
-  flags: ClientFlags & { long?: boolean; partial?: boolean },
-  command: Command,
-): Promise<void> {
-  const show = flags.json ? toJson : flags.long ? longLine : ({ path }: ListItem): string => showPath(path);
-  await withConnection(command, async ({ cairn, signal }) => {
-    let stale = false;
-    for await (const item of cairn.list(glob && values.withLeadingSlash(glob), { signal, partial: flags.partial })) {
-      stale ||= item.stale;
-      await print(show(item), signal);
-    }
-    if (stale) warn("Stores are away, so this listing may be incomplete or out of date.");
-  });
-}
-
-function longLine({ folder, size, modified, revision, path }: ListItem): string {
-  const [sizeText, time, revisionText] = folder
-    ? ["-", "-", "-"]
-    : [showSize(size), showTime(modified), String(revision)];
-  return `${sizeText.padStart(10)}  ${time.padEnd(20)}  ${revisionText.padStart(8)}  ${showPath(path)}`;
-}
-
-async function stat(target: string, flags: ClientFlags, command: Command): Promise<void> {
-  const path = values.clusterPath(target);
-  await withConnection(command, async ({ cairn, signal }) => {
-    const info = await cairn.stat(path, { signal });
-    warnIfStale(info);
-    const rows = [
-      ["path", showPath(info.path)],
-      ["size", info.size < 1024 ? showSize(info.size) : `${showSize(info.size)} (${info.size} bytes)`],
-      ["modified", showTime(info.modified)],
-      ["revision", info.revision],
-      ["version", info.version],
-      ["crc32", info.checksum.toString(16).padStart(8, "0")],
-      ["replicas", info.replicas.join(", ")],
-    ];
-    await print(flags.json ? toJson(info) : table(rows));
-  });
-}
-
-function warnIfStale({ stale, path }: FileInfo): void {
-  if (stale) warn(`Stores are away, so ${quote(path)} may have a newer revision than this one.`);
+function withWriteFlags(command: Command): Command {
+  return command
+    .option("--if-absent", "only if there is no file at the destination")
+    .option("--if-revision <n>", "only if the file at the destination is at this revision", values.version)
+    .option("--content-type <type>", "set the content type")
+    .option("--meta <name=value>", "set the metadata; give it once for each name", values.metadata);
 }

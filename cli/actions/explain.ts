@@ -1,0 +1,25 @@
+import type { FileInfo } from "../../client/types.js";
+import { CairnError, hasCode, quote } from "../../core/errors.js";
+import type { Connection } from "../connection.js";
+import { warn } from "../output.js";
+
+/** Says so when a file is missing because its path is a folder's. */
+export async function explainingFolder<T>(
+  { cairn, signal }: Connection,
+  path: string,
+  call: Promise<T>,
+  remedy: string,
+): Promise<T> {
+  try {
+    return await call;
+  } catch (error) {
+    if (!hasCode(error, "not_found")) throw error;
+    const { isFolder } = await import("../../client/folders/lookup.js");
+    if (!(await isFolder(cairn, path, signal))) throw error;
+    throw new CairnError("not_found", `${quote(path)} is a folder; ${remedy}.`);
+  }
+}
+
+export function warnIfStale({ stale, path }: FileInfo): void {
+  if (stale) warn(`Stores are away, so ${quote(path)} may have a newer revision than this one.`);
+}

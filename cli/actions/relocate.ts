@@ -1,0 +1,46 @@
+import type { Command } from "commander";
+import { refuseNameClash } from "../../client/folders/clashes.js";
+import { fileAt, isFolder } from "../../client/folders/lookup.js";
+import { CairnError, quote } from "../../core/errors.js";
+import { withConnection } from "../connection.js";
+import { reportChange, reported, summarize } from "../report.js";
+import * as values from "../values.js";
+import { type FileFlags, refuseSingleFileFlags, writeOptionsOf } from "./file-flags.js";
+
+export function copy(from: string, to: string, flags: FileFlags, command: Command): Promise<void> {
+  return relocate("copy", from, to, flags, command);
+}
+
+export function move(from: string, to: string, flags: FileFlags, command: Command): Promise<void> {
+  return relocate("move", from, to, { ...flags, recursive: true }, command);
+}
+
+async function relocate(
+  action: "copy" | "move",
+  source: string,
+  target: string,
+  flags: FileFlags,
+  command: Command,
+): Promise<void> {
+  const from = values.clusterPath(source);
+  // Whether the destination exists plays no part, or a second run would nest what the first began.
+  const path = values.clusterPath(target.endsWith("/") ? target + lastNameOf(from) : target);
+  await withConnection(command, async ({ cairn, signal }) => {
+    const file = from.endsWith("/") ? undefined : await fileAt(cairn, from, signal);
+    if (!file && (await isFolder(cairn, from, signal))) {
+      if (!flags.recursive) throw new CairnError("invalid", `${quote(from)} is a folder; add -r to copy all of it.`);
+      refuseSingleFileFlags(flags, from);
+      const summary = await reported(flags, signal, (options) => cairn[`${action}Folder`](from, path, options));
+      return summarize(action, summary, flags);
+    }
+    // A source that is missing is the better explanation.
+    if (!file) await cairn.stat(from, { signal });
+    await refuseNameClash(cairn, path, signal);
+    const info = await cairn[action](from, path, { ...writeOptionsOf(flags), signal });
+    reportChange({ action, from, path, size: info.size, info }, flags);
+  });
+}
+
+function lastNameOf(path: string): string {
+  return path.replace(/\/$/, "").split("/").at(-1) ?? "";
+}

@@ -1,0 +1,28 @@
+import type { Command } from "commander";
+import { withConnection } from "../connection.js";
+import type { ClientFlags } from "../flags.js";
+import { print, showPath, showSize, showTime, table, toJson } from "../output.js";
+import * as values from "../values.js";
+import { explainingFolder, warnIfStale } from "./explain.js";
+
+export async function stat(target: string, flags: ClientFlags, command: Command): Promise<void> {
+  const path = values.clusterPath(target);
+  await withConnection(command, async (connection) => {
+    const { cairn, signal } = connection;
+    const info = await explainingFolder(connection, path, cairn.stat(path, { signal }), "try list or du");
+    warnIfStale(info);
+    const rows = [
+      ["path", showPath(info.path)],
+      ["size", info.size < 1024 ? showSize(info.size) : `${showSize(info.size)} (${info.size} bytes)`],
+      ["modified", showTime(info.modified)],
+      ...(info.executable ? [["executable", "yes"]] : []),
+      ...(info.contentType === undefined ? [] : [["content-type", info.contentType]]),
+      ...Object.entries(info.metadata).map(([name, value]) => ["meta", `${name}=${value}`]),
+      ["revision", info.revision],
+      ["version", info.version],
+      ["crc32", info.checksum.toString(16).padStart(8, "0")],
+      ["replicas", info.replicas.join(", ")],
+    ];
+    await print(flags.json ? toJson(info) : table(rows));
+  });
+}

@@ -1,0 +1,21 @@
+import type { Cairn } from "../types.js";
+import type { FolderCalls } from "./types.js";
+
+/** These are built on the calls for single files, and loaded only by those who use them. */
+export function folderCalls(cairn: () => Cairn): FolderCalls {
+  return {
+    mkdir: async (path, options = {}) => (await import("./mkdir.js")).makeFolder(cairn(), path, options),
+    du: async (path = "/", options = {}) => (await import("./usage.js")).usageOf(cairn(), path, options),
+    uploadFolder: async (local, path, options = {}) =>
+      (await import("./upload.js")).uploadFolder(cairn(), local, path, options, "all"),
+    downloadFolder: async (path, local, options = {}) =>
+      (await import("./download.js")).downloadFolder(cairn(), path, local, options, "all"),
+    copyFolder: async (from, to, options = {}) =>
+      (await import("./relocate.js")).relocateFolder(cairn(), "copy", from, to, options),
+    moveFolder: async (from, to, options = {}) =>
+      (await import("./relocate.js")).relocateFolder(cairn(), "move", from, to, options),
+    deleteFolder: async (path, options = {}) => (await import("./delete.js")).deleteFolder(cairn(), path, options),
+    deleteGlob: async (pattern, options = {}) => (await import("./delete.js")).deleteGlob(cairn(), pattern, options),
+    sync: async (from, to, options = {}) => (await import("./sync.js")).sync(cairn(), from, to, options),
+  };
+}

@@ -1,0 +1,50 @@
+import { CairnError, quote } from "../../core/errors.js";
+import type { Cairn, FileInfo } from "../types.js";
+import { contentsOf, fileAt, isFolder } from "./lookup.js";
+import { foldersOf } from "./paths.js";
+
+/** The cluster would hold both a file and a folder of one name, but no local disk could. A final "/" means a folder. */
+export async function refuseNameClash(cairn: Cairn, path: string, signal?: AbortSignal): Promise<void> {
+  const [folder, ...files] = await Promise.all([
+    !path.endsWith("/") && isFolder(cairn, path, signal),
+    ...namesAbove(path).map((name) => fileAt(cairn, name, signal)),
+  ]);
+  if (folder) throw new CairnError("invalid", `${quote(path)} is a folder; end it with "/" to put the file inside.`);
+  const file = files.find(Boolean);
+  if (file) throw fileInTheWay(file.path, path);
+}
+
+/** A folder in the cluster as one listing showed it, so that many paths can be checked without another. */
+export class StoredFolder {
+  readonly files: ReadonlyMap<string, FileInfo>;
+  readonly folders: ReadonlySet<string>;
+
+  constructor(files: readonly FileInfo[]) {
+    this.files = new Map(files.map((file) => [file.path, file]));
+    const folders = new Set<string>();
+    for (const { path } of files) for (const folder of foldersOf(path)) folders.add(folder);
+    this.folders = folders;
+  }
+
+  static async toWriteIn(cairn: Cairn, folder: string, signal: AbortSignal): Promise<StoredFolder> {
+    await refuseNameClash(cairn, folder, signal);
+    return new StoredFolder(await contentsOf(cairn, folder, signal));
+  }
+
+  refuseClash(path: string): void {
+    if (!path.endsWith("/") && this.folders.has(`${path}/`))
+      throw new CairnError("invalid", `${quote(path)} is a folder, so no file can take its name; move one of the two.`);
+    const file = namesAbove(path).find((name) => this.files.has(name));
+    if (file !== undefined) throw fileInTheWay(file, path);
+  }
+}
+
+/** The paths at which a file would stand in this one's way. */
+function namesAbove(path: string): string[] {
+  return [...path.matchAll(/(?<=[^/])\//g)].map(({ index }) => path.slice(0, index));
+}
+
+function fileInTheWay(file: string, path: string): CairnError {
+  const role = path === `${file}/` ? "be a folder too" : `hold ${quote(path)}`;
+  return new CairnError("invalid", `${quote(file)} is a file, so it cannot ${role}; choose another path.`);
+}

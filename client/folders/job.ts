@@ -1,0 +1,151 @@
+import { scope } from "../../core/async.js";
+import { CairnError, type ErrorCode, messageOf } from "../../core/errors.js";
+import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
+import { isMarker } from "./paths.js";
+import type { Change, FolderOptions, Problem, Progress, Summary } from "./types.js";
+
+/** Small files wait on round trips, which batching shares. Large ones wait on bandwidth, and each holds buffers. */
+const SMALL_AT_ONCE = 64;
+const LARGE_AT_ONCE = 4;
+
+/** These would fail every other file too. */
+const FATAL_CODES = new Set<ErrorCode>(["unavailable", "no_space", "denied"]);
+
+/** Which files a transfer sends: all, those that differ, or those that differ before it deletes what is extra. */
+export type Reach = "all" | "changed" | "mirror";
+
+export interface Task {
+  /** Under which a failure is reported. */
+  readonly path: string;
+  /** How many bytes pass through the client. */
+  readonly bytes?: number;
+  /** Resolves to what it changed, if anything. */
+  run(onBytes: (bytes: number) => void): Promise<Change | "unchanged" | undefined>;
+}
+
+/** One call on many files: it runs their tasks side by side, and keeps the account. */
+export class Job {
+  readonly dryRun: boolean;
+  private readonly summary: Summary = { files: 0, bytes: 0, unchanged: 0, deleted: 0, problems: [] };
+  private readonly progress: Progress = { files: 0, totalFiles: 0, bytes: 0, totalBytes: 0 };
+  private readonly failures: unknown[] = [];
+  private readonly lifetime: AbortController;
+
+  private constructor(private readonly options: FolderOptions) {
+    this.dryRun = Boolean(options.dryRun);
+    this.lifetime = scope(options.signal);
+  }
+
+  static async run(options: FolderOptions, work: (job: Job) => Promise<void>): Promise<Summary> {
+    const job = new Job(options);
+    try {
+      job.signal.throwIfAborted();
+      await work(job);
+    } finally {
+      job.lifetime.abort();
+    }
+    if (job.failures.length > 0 && !options.onProblem) throw combined(job.failures);
+    return job.summary;
+  }
+
+  get signal(): AbortSignal {
+    return this.lifetime.signal;
+  }
+
+  skip(path: string, message: string): void {
+    this.report({ path, message, skipped: true });
+  }
+
+  fail(path: string, error: unknown): void {
+    this.failures.push(error);
+    this.report({ path, message: messageOf(error), skipped: false });
+  }
+
+  /** What looks extra may be the only copy of a file that could not be read, listed or sent under its new name. */
+  mayDelete(target: string, stale: boolean): boolean {
+    if (stale)
+      this.fail(
+        target,
+        new CairnError("unavailable", "Nothing was deleted, because stores are away; bring them back."),
+      );
+    else if (this.failures.length > 0)
+      this.fail(target, new CairnError("invalid", "Nothing was deleted, because some files failed; mend those first."));
+    return this.failures.length === 0;
+  }
+
+  /** Settles only when every task that began has ended, so that each has cleaned up. */
+  async perform(tasks: readonly Task[]): Promise<void> {
+    this.progress.totalFiles += tasks.length;
+    for (const { bytes = 0 } of tasks) this.progress.totalBytes += bytes;
+    this.advance(0, 0);
+    const isLarge = ({ bytes = 0 }: Task): boolean => bytes > SMALL_TRANSFER_BYTES;
+    await Promise.all([
+      ...this.workers(tasks.filter(isLarge), LARGE_AT_ONCE),
+      ...this.workers(
+        tasks.filter((task) => !isLarge(task)),
+        SMALL_AT_ONCE,
+      ),
+    ]);
+    this.signal.throwIfAborted();
+  }
+
+  private workers(tasks: readonly Task[], count: number): Promise<void>[] {
+    const queue = tasks.values();
+    return Array.from({ length: Math.min(count, tasks.length) }, async () => {
+      for (const task of queue) {
+        if (this.signal.aborted) return;
+        await this.attempt(task).catch((error: unknown) => this.lifetime.abort(error));
+      }
+    });
+  }
+
+  private async attempt(task: Task): Promise<void> {
+    const { bytes: total = 0 } = task;
+    let counted = 0;
+    const onBytes = (bytes: number): void => {
+      this.advance(0, Math.min(bytes, total) - counted);
+      counted = Math.min(bytes, total);
+    };
+    const outcome = await task.run(onBytes).catch((error: unknown) => {
+      if (this.signal.aborted || (error instanceof CairnError && FATAL_CODES.has(error.code))) throw error;
+      this.fail(task.path, error);
+    });
+    if (outcome === "unchanged") this.summary.unchanged++;
+    else if (outcome) this.record(outcome);
+    this.advance(1, total - counted);
+  }
+
+  private record(change: Change): void {
+    const files = isMarker(change) ? 0 : 1;
+    if (change.action === "delete") this.summary.deleted += files;
+    else {
+      this.summary.files += files;
+      this.summary.bytes += change.size;
+    }
+    this.options.onChange?.(change);
+  }
+
+  private report(problem: Problem): void {
+    this.summary.problems.push(problem);
+    this.options.onProblem?.(problem);
+  }
+
+  private advance(files: number, bytes: number): void {
+    this.progress.files += files;
+    this.progress.bytes += bytes;
+    this.options.onProgress?.({ ...this.progress });
+  }
+}
+
+function combined(failures: unknown[]): unknown {
+  const [first] = failures;
+  if (failures.length === 1) return first;
+  return new CairnError(
+    first instanceof CairnError ? first.code : "invalid",
+    `There were ${failures.length} failures, and this was the first: ${messageOf(first)}`,
+    {
+      cause: new AggregateError(failures),
+      outcomeUnknown: failures.some((error) => error instanceof CairnError && error.outcomeUnknown),
+    },
+  );
+}

@@ -1,0 +1,41 @@
+import { CairnError, quote } from "../../core/errors.js";
+import { MAX_PATH_BYTES } from "../../core/limits.js";
+import { escapeGlob } from "../../core/path.js";
+import type { Cairn, FileInfo } from "../types.js";
+import { allIn, asFolder } from "./paths.js";
+
+/** Whether a marker or any file lies below this path. */
+export async function isFolder(cairn: Cairn, path: string, signal?: AbortSignal): Promise<boolean> {
+  const folder = asFolder(path);
+  if (Buffer.byteLength(folder) > MAX_PATH_BYTES) return false;
+  for await (const _ of cairn.list(allIn(folder), { signal, partial: true, limit: 1 })) return true;
+  return false;
+}
+
+/** A listing and not a stat, because it also answers from a partial view. */
+export async function fileAt(cairn: Cairn, path: string, signal?: AbortSignal): Promise<FileInfo | undefined> {
+  for await (const item of cairn.list(escapeGlob(path), { signal, partial: true, limit: 1 }))
+    if (item.path === path) return item;
+  return undefined;
+}
+
+/** Never from a partial view. */
+export async function contentsOf(cairn: Cairn, folder: string, signal: AbortSignal): Promise<FileInfo[]> {
+  const files: FileInfo[] = [];
+  for await (const file of cairn.list(allIn(folder), { signal })) files.push(file);
+  return files;
+}
+
+/** A mistyped source must not pass for an empty one. */
+export async function contentsOfSource(cairn: Cairn, folder: string, signal: AbortSignal): Promise<FileInfo[]> {
+  const files = await contentsOf(cairn, folder, signal);
+  if (files.length > 0) return files;
+  if (folder === "/") throw new CairnError("not_found", "The cluster holds no files.");
+  const path = folder.slice(0, -1);
+  if (await fileAt(cairn, path, signal)) throw new CairnError("invalid", `${quote(path)} is a file; name a folder.`);
+  throw nothingAt(path);
+}
+
+export function nothingAt(path: string): CairnError {
+  return new CairnError("not_found", `There is no file or folder at ${quote(path)}.`);
+}

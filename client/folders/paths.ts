@@ -1,0 +1,29 @@
+import { CairnError, quote } from "../../core/errors.js";
+import { MAX_PATH_BYTES } from "../../core/limits.js";
+import { escapeGlob, validatePath } from "../../core/path.js";
+
+/** The path with a final "/", which is also that of the folder's marker. */
+export function asFolder(path: string): string {
+  validatePath(path);
+  return path.endsWith("/") ? path : `${path}/`;
+}
+
+/** A glob for a folder's marker and all that is below it. */
+export function allIn(folder: string): string {
+  return `${escapeGlob(folder)}**`;
+}
+
+export function isMarker({ path, size }: { path: string; size: number }): boolean {
+  return size === 0 && path.endsWith("/");
+}
+
+/** The folders that a path or a relative name lies in, outermost first, each with its final "/". */
+export function foldersOf(path: string): string[] {
+  return [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index + 1));
+}
+
+/** Among many files, the error must say which one it is. */
+export function refuseLongPath(path: string, source: string): void {
+  if (Buffer.byteLength(path) > MAX_PATH_BYTES)
+    throw new CairnError("invalid", `The path for ${quote(source)} would be over ${MAX_PATH_BYTES} bytes; shorten it.`);
+}

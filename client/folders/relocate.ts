@@ -1,0 +1,42 @@
+import { CairnError, quote } from "../../core/errors.js";
+import type { Cairn } from "../types.js";
+import { StoredFolder } from "./clashes.js";
+import { Job } from "./job.js";
+import { contentsOfSource } from "./lookup.js";
+import { asFolder, refuseLongPath } from "./paths.js";
+import type { FolderOptions, Summary } from "./types.js";
+
+/** File by file. Each has the same destination on every run, so a second run finishes an interrupted one. */
+export function relocateFolder(
+  cairn: Cairn,
+  action: "copy" | "move",
+  fromPath: string,
+  toPath: string,
+  options: FolderOptions,
+): Promise<Summary> {
+  const [source, target] = [asFolder(fromPath), asFolder(toPath)];
+  if (source === target)
+    throw new CairnError("invalid", `${quote(source)} is both the source and the destination; name another.`);
+  if (source.startsWith(target) || target.startsWith(source))
+    throw new CairnError(
+      "invalid",
+      `One of ${quote(source)} and ${quote(target)} lies inside the other; ${action} the folder elsewhere.`,
+    );
+  return Job.run(options, async (job) => {
+    const { signal } = job;
+    const files = await contentsOfSource(cairn, source, signal);
+    const stored = await StoredFolder.toWriteIn(cairn, target, signal);
+    await job.perform(
+      files.map(({ path: from, size }) => ({
+        path: from,
+        async run() {
+          const path = target + from.slice(source.length);
+          refuseLongPath(path, from);
+          stored.refuseClash(path);
+          const info = job.dryRun ? undefined : await cairn[action](from, path, { signal });
+          return { action, from, path, size: info?.size ?? size, info };
+        },
+      })),
+    );
+  });
+}

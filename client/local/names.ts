@@ -1,0 +1,22 @@
+import { randomBytes } from "node:crypto";
+import { basename } from "node:path";
+import { CairnError } from "../../core/errors.js";
+
+/** Whether this names one thing directly inside a local folder. */
+export function isLocalName(name: string): boolean {
+  return name !== "" && name !== "." && name !== ".." && name === basename(name);
+}
+
+/** What a download is called until it is whole. */
+export function draftName(): string {
+  return `.cairn-${randomBytes(6).toString("hex")}.part`;
+}
+
+export function isDraftName(name: string): boolean {
+  return /^\.cairn-[0-9a-f]{12}\.part$/.test(name);
+}
+
+export function validateLocalPath(local: string): void {
+  if (typeof local !== "string" || local === "" || local.includes("\0"))
+    throw new CairnError("invalid", "The local path is empty or malformed; name a folder.");
+}

@@ -1,0 +1,44 @@
+import { open, rename, rm } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { ignore } from "../../core/async.js";
+import { type LocalAttributes, modeFor, setModified } from "./attributes.js";
+import { draftName } from "./names.js";
+
+/** The final name never shows anything but the old file or the whole new one, which keeps the old one's permissions. */
+export async function replaceFile(
+  target: string,
+  chunks: AsyncIterable<Uint8Array>,
+  oldMode: number | undefined,
+  attributes: LocalAttributes | undefined,
+): Promise<void> {
+  const draft = join(dirname(target), draftName());
+  const mode = modeFor(oldMode ?? 0o666, attributes?.executable);
+  const file = await open(draft, "wx", mode);
+  try {
+    try {
+      for await (const chunk of chunks) await file.writeFile(chunk);
+      // The umask has taken bits away. Not every file system can put them back.
+      if (oldMode !== undefined) await file.chmod(mode).catch(ignore);
+      if (attributes) await setModified(file, attributes.modified);
+      await file.datasync();
+    } finally {
+      await file.close();
+    }
+    await rename(draft, target);
+  } catch (error) {
+    await rm(draft, { force: true });
+    throw error;
+  }
+}
+
+/** Passes the chunks on, and tells how many bytes have gone by. */
+export async function* counting(
+  chunks: AsyncIterable<Uint8Array>,
+  onBytes: (bytes: number) => void,
+): AsyncGenerator<Uint8Array> {
+  let bytes = 0;
+  for await (const chunk of chunks) {
+    yield chunk;
+    onBytes((bytes += chunk.length));
+  }
+}
