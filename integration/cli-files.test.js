@@ -26,7 +26,10 @@ test.serial("a file keeps its attributes through create, append, copy, move and 
   const [{ revision }] = (await cli(["append", "-", "/one/-run", "--json"], { input: "!" })).json;
   t.like(await cli(["put", "-", "/one/-run", "--offset", "0", "--if-revision", `${revision}`], { input: "J" }), QUIET);
   t.deepEqual(await storedTree(cairn, "/one"), { "-run": "Jello!", "in/copy": "hello" });
-  t.regex((await cli(["stat", "/one/-run"])).stdout, /executable +yes\ncontent-type +text\/x-sh\nmeta +a=b=c\nmeta +d=\n/);
+  t.regex(
+    (await cli(["stat", "/one/-run"])).stdout,
+    /executable +yes\ncontent-type +text\/x-sh\nmeta +a=b=c\nmeta +d=\n/,
+  );
 });
 
 test.serial("folders go up, around, down and away", async (t) => {

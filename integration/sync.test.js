@@ -160,7 +160,11 @@ test("a file where the other side has a folder is reported, and both stay", asyn
   const local = await localFolder(t, here);
   await storeTree(cairn, "/clash", there);
   t.is(pathsOf(await cairn.sync(local, "cairn:/clash", tolerant), false).length, 3);
-  t.deepEqual(pathsOf(await cairn.sync("cairn:/clash", local, tolerant), false), ["/clash/a/c", "/clash/b", "/clash/d/"]);
+  t.deepEqual(pathsOf(await cairn.sync("cairn:/clash", local, tolerant), false), [
+    "/clash/a/c",
+    "/clash/b",
+    "/clash/d/",
+  ]);
   await t.throwsAsync(cairn.sync(local, "cairn:/clash", { delete: true }), { code: "invalid" });
   await t.throwsAsync(cairn.sync("cairn:/clash", local, { delete: true }), { code: "invalid" });
   t.deepEqual([await localTree(local), await storedTree(cairn, "/clash")], [here, there]);

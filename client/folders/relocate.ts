@@ -1,4 +1,4 @@
-import { CairnError, quote } from "../../core/errors.js";
+import { CairnError, hasCode, quote } from "../../core/errors.js";
 import type { Cairn } from "../types.js";
 import { StoredFolder } from "./clashes.js";
 import { Job } from "./job.js";
@@ -33,8 +33,14 @@ export function relocateFolder(
           const path = target + from.slice(source.length);
           refuseLongPath(path, from);
           stored.refuseClash(path);
-          const info = job.dryRun ? undefined : await cairn[action](from, path, { signal });
-          return { action, from, path, size: info?.size ?? size, info };
+          try {
+            const info = job.dryRun ? undefined : await cairn[action](from, path, { signal });
+            return { action, from, path, size: info?.size ?? size, info };
+          } catch (error) {
+            // It has gone since the listing, perhaps by the last delete of an interrupted run.
+            if (hasCode(error, "not_found")) return undefined;
+            throw error;
+          }
         },
       })),
     );
