@@ -69,10 +69,8 @@ test("an interrupted move leaves every file under some name, and a second run fi
   const left = await pathsIn(cairn, "/old/data/**");
   const arrived = await pathsIn(cairn, "/new/data/**");
   t.true(left.length > 0 && arrived.length > 0);
-  t.deepEqual(
-    new Set([...left, ...arrived].map((path) => path.slice("/old/data/".length))),
-    new Set(Object.keys(tree)),
-  );
+  const names = new Set([...left, ...arrived].map((path) => path.slice("/old/data/".length)));
+  t.deepEqual([...names].sort(), Object.keys(tree).sort());
   t.like(await cli(["move", "/old/data", "/new/"]), { code: 0, stderr: "" });
   t.deepEqual([await storedTree(cairn, "/old"), await storedTree(cairn, "/new/data")], [{}, tree]);
 });
