@@ -5,6 +5,7 @@ import type { Term } from "../core/term.js";
 import { entryToWire, lineageFromWire } from "../proto/convert.js";
 import type { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../rpc/service.js";
+import type { CallContext } from "../rpc/transport.js";
 import { chooseChain } from "./chains.js";
 import type { Cluster } from "./cluster.js";
 import type { Collection } from "./collection.js";
@@ -30,27 +31,34 @@ export function clientHandlers(cluster: Cluster, repair: Repair, collection: Col
   const { ledger, grants, runtime } = cluster;
 
   function guarded<Request extends { path: string }, Response>(
-    handle: (request: Request) => Promise<Response>,
-  ): (request: Request) => Promise<Response> {
-    return async (request) => {
+    handle: (request: Request, context: CallContext) => Promise<Response>,
+  ): (request: Request, context: CallContext) => Promise<Response> {
+    return async (request, context) => {
       validatePath(request.path);
       if (!cluster.started || !cluster.inCommand) await awaitServing(cluster);
       try {
-        return await handle(request);
+        return await handle(request, context);
       } finally {
         checkStillLeading(cluster);
       }
     };
   }
 
-  async function prepareDelete(path: string, revision: bigint): Promise<{ version: bigint; lineage?: Uint8Array }> {
+  async function prepareDelete(
+    path: string,
+    revision: bigint,
+    signal: AbortSignal,
+  ): Promise<{ version: bigint; lineage?: Uint8Array }> {
     if (!cluster.complete) throw partialView(cluster, "Nothing can be deleted");
     const grant = (version: bigint): bigint => (grants.add(path, version, 0), version);
     if (revision !== 0n)
-      return conditions.grantIf(path, { absent: false, revision }, (version, base) => ({
-        version: grant(version),
-        lineage: lineageAfter(base, version),
-      }));
+      return conditions.grantIf(
+        { path, precondition: { absent: false, revision }, edits: false, signal },
+        (version, base) => ({
+          version: grant(version),
+          lineage: lineageAfter(base, version),
+        }),
+      );
     const winner = cluster.namespace.winner(path);
     // A file need not be readable to be deleted.
     if (!winner || winner.entry.tombstone) lookup.requireFile(path, await lookup.find(path));
@@ -58,7 +66,7 @@ export function clientHandlers(cluster: Cluster, repair: Repair, collection: Col
   }
 
   return {
-    doCreate: guarded(async ({ path, size, avoid, precondition, chainOnly, beside }) => {
+    doCreate: guarded(async ({ path, size, avoid, precondition, chainOnly, beside }, { signal }) => {
       const offer = (version: bigint): { term: Term; version: bigint; chain: string[]; quorum: number } => {
         const chain = chooseChain(cluster, { path, sizeBytes: Number(size), avoid, beside }).map(
           ({ address }) => address,
@@ -68,7 +76,7 @@ export function clientHandlers(cluster: Cluster, repair: Repair, collection: Col
       };
       if (chainOnly) return offer(0n);
       if (!precondition) return conditions.grantPlain(path, offer);
-      return conditions.grantIf(path, precondition, (version, base) => ({
+      return conditions.grantIf({ path, precondition, edits: beside === path, signal }, (version, base) => ({
         ...offer(version),
         base: base && !base.tombstone ? entryToWire(base) : undefined,
         lineage: lineageAfter(base, version),
@@ -95,11 +103,11 @@ export function clientHandlers(cluster: Cluster, repair: Repair, collection: Col
       };
     }),
 
-    prepareDelete: guarded(({ path, ifRevision }) => prepareDelete(path, ifRevision)),
+    prepareDelete: guarded(({ path, ifRevision }, { signal }) => prepareDelete(path, ifRevision, signal)),
 
-    doDelete: guarded(async ({ path, version, lineage }) => {
+    doDelete: guarded(async ({ path, version, lineage }, { signal }) => {
       if (version !== 0n) checkHandedOut(cluster, version);
-      const revision = version || (await prepareDelete(path, 0n)).version;
+      const revision = version || (await prepareDelete(path, 0n, signal)).version;
       await writeTombstone(cluster, repair, {
         path,
         revision,

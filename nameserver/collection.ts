@@ -9,12 +9,15 @@ const PATIENCE_MS = 5000;
 const SWEEP_PATIENCE_MS = 20_000;
 /** A write below the target that is still on its way has this long to land. After that its client must retry. */
 const WRITES_IN_FLIGHT_MS = 200;
+/** The writes that queued for a round that failed are all told so, and do not each wait for one of their own. */
+const SHARED_REFUSAL_MS = 100;
 
 /** Decides when rounds run and with which target. Timers only choose the moment: every round is safe on its own. */
 export class Collection {
   /** Oldest first. */
   private setAside: { version: bigint; atMs: number }[] = [];
   private lastFailure: string | undefined;
+  private refusal: { blocker: string; untilMs: number } | undefined;
 
   constructor(
     private readonly cluster: Cluster,
@@ -48,8 +51,13 @@ export class Collection {
   /** Moves /minver past a version, unless it is there already. Resolves to why it could not, if it could not. */
   passVersion(version: bigint): Promise<string | undefined> {
     return this.cluster.removalTurn.run(async () => {
-      const result = this.cluster.ledger.minver > version ? undefined : await this.collectFresh("quorum");
-      return typeof result === "string" ? result : undefined;
+      const { ledger, runtime } = this.cluster;
+      if (ledger.minver > version) return undefined;
+      if (this.refusal && runtime.clock.nowMs() < this.refusal.untilMs) return this.refusal.blocker;
+      const result = await this.collectFresh("quorum");
+      if (typeof result !== "string") return undefined;
+      this.refusal = { blocker: result, untilMs: runtime.clock.nowMs() + SHARED_REFUSAL_MS };
+      return result;
     });
   }
 

@@ -3,14 +3,15 @@ import { type Entry, maxVersion } from "../core/entry.js";
 import { CairnError, quote } from "../core/errors.js";
 import type { Cluster } from "./cluster.js";
 import type { Collection } from "./collection.js";
+import type { Grant } from "./grants.js";
 import { type Lookup, partialView, unsettled } from "./lookup.js";
 import { soundHolders } from "./namespace.js";
 import type { Repair } from "./repair.js";
 
 /** A write that was granted this long ago and has not settled is taken for abandoned. */
 const ABANDONED_AFTER_MS = 1000;
-/** How long a write that has settled gets to reach the rest of its chain. */
-const STRAGGLER_MS = 250;
+/** How long after its grant a write may take to reach the last store of its chain. */
+const STRAGGLER_MS = 500;
 const LONGEST_WAIT_FOR_REPAIR_MS = 20_000;
 const MAX_WAITERS = 4096;
 
@@ -18,6 +19,15 @@ export interface Precondition {
   readonly absent: boolean;
   /** 0 for any. */
   readonly revision: bigint;
+}
+
+export interface ConditionalWrite {
+  readonly path: string;
+  readonly precondition: Precondition;
+  /** It is composed from the file that it replaces. */
+  readonly edits: boolean;
+  /** Aborts when the caller is gone. A grant that nobody uses costs the next write a round of collection. */
+  readonly signal: AbortSignal;
 }
 
 /**
@@ -44,14 +54,16 @@ export class Conditions {
 
   /** `grant` gets the path's winner, a tombstone too, at a moment when it meets the precondition for good. */
   grantIf<T>(
-    path: string,
-    precondition: Precondition,
+    { path, precondition, edits, signal }: ConditionalWrite,
     grant: (version: bigint, base: Entry | undefined) => T,
   ): Promise<T> {
     return this.inTurn(path, async () => {
-      await this.awaitCopies(path);
+      signal.throwIfAborted();
+      await this.awaitLastGrant(path);
+      if (edits) await this.awaitCopies(path);
       for (;;) {
         await this.comeToRest(path, precondition);
+        signal.throwIfAborted();
         const granted = await this.cluster.versions.takeFor((version) => {
           const base = this.checkedBase(path, precondition);
           return this.unaccountedFor(path, base) === undefined ? { value: grant(version, base) } : undefined;
@@ -77,22 +89,31 @@ export class Conditions {
     await this.lookup.find(path);
   }
 
+  private async awaitLastGrant(path: string): Promise<void> {
+    const { grants, namespace } = this.cluster;
+    const grant = grants.latest(path);
+    if (grant)
+      await this.untilAge(
+        grant,
+        ABANDONED_AFTER_MS,
+        () => grants.latest(path) !== grant || namespace.isDecided({ path, revision: grant.version }),
+      );
+  }
+
   /** An edit goes only to the stores that hold its base, so one that is left behind here would never catch up. */
   private async awaitCopies(path: string): Promise<void> {
-    const { changes, grants, namespace, runtime, signal } = this.cluster;
+    const { grants, namespace, replicas } = this.cluster;
     const grant = grants.latest(path);
-    if (grant) {
-      const until = (condition: () => boolean, ageMs: number): Promise<boolean> =>
-        changes.until(condition, { signal, timeoutMs: Math.max(1, grant.atMs + ageMs - runtime.clock.nowMs()) });
-      await until(
-        () => grants.latest(path) !== grant || namespace.isDecided({ path, revision: grant.version }),
-        ABANDONED_AFTER_MS,
-      );
-      await until(() => grants.latest(path) !== grant, STRAGGLER_MS);
-    }
+    if (grant) await this.untilAge(grant, STRAGGLER_MS, () => grants.latest(path) !== grant);
     const winner = namespace.winner(path);
-    if (winner && !winner.entry.tombstone && soundHolders(winner).length < this.cluster.replicas)
+    if (winner && !winner.entry.tombstone && soundHolders(winner).length < replicas)
       await this.repair.copyNow(path, LONGEST_WAIT_FOR_REPAIR_MS);
+  }
+
+  private async untilAge(grant: Grant, ageMs: number, condition: () => boolean): Promise<void> {
+    const { changes, runtime, signal } = this.cluster;
+    const timeoutMs = grant.atMs + ageMs - runtime.clock.nowMs();
+    if (timeoutMs > 0) await changes.until(condition, { signal, timeoutMs });
   }
 
   private checkedBase(path: string, { absent, revision }: Precondition): Entry | undefined {
