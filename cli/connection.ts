@@ -18,7 +18,11 @@ export async function withConnection(command: Command, use: (connection: Connect
     import("../client/connect.js"),
     import("../client/client.js"),
   ]);
-  const { context, close } = await openContext({ ...connectOptionsOf(command), signal });
+  const { context, close } = await openContext({
+    ...connectOptionsOf(command),
+    signal,
+    startsNoPrograms: command.name() !== "lock",
+  });
   try {
     await use({ cairn: clientFor(context, close), context, signal });
   } finally {

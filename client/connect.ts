@@ -1,6 +1,7 @@
 import { scope } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
 import { systemRuntime } from "../core/runtime.js";
+import type { Oracle } from "../oracle/oracle.js";
 import { DEFAULT_LINK_TIMEOUT_MS } from "../rpc/grpc-options.js";
 import { GrpcTransport } from "../rpc/grpc-transport.js";
 import { Peers } from "../rpc/peers.js";
@@ -23,7 +24,10 @@ export async function connect(options: ConnectOptions = {}): Promise<Cairn> {
   return clientFor(context, close);
 }
 
-export async function openContext(options: ConnectOptions): Promise<{ context: Context; close: () => Promise<void> }> {
+/** A program that starts no others can save the process that hosts its ZooKeeper session. */
+export async function openContext(
+  options: ConnectOptions & { startsNoPrograms?: boolean },
+): Promise<{ context: Context; close: () => Promise<void> }> {
   const { zookeeper, nameserver, timeoutMs = DEFAULT_TIMEOUT_MS, signal } = options;
   if (zookeeper !== undefined && nameserver !== undefined)
     throw new CairnError("invalid", "Name either ZooKeeper or the nameservers, not both.");
@@ -34,7 +38,11 @@ export async function openContext(options: ConnectOptions): Promise<{ context: C
   const finder =
     zookeeper === undefined
       ? new NameServerList(nameserver ?? DEFAULT_NAMESERVER)
-      : await lookUpInZooKeeper(zookeeper, contactMs, signal, lifetime.signal);
+      : await lookUpInZooKeeper(
+          await zooKeeperAt(zookeeper, contactMs, options.startsNoPrograms),
+          signal,
+          lifetime.signal,
+        );
   // A dead link must be noticed early enough to leave time for another store.
   const transport = new GrpcTransport(
     Math.min(Math.max(timeoutMs / 4, SHORTEST_LINK_TIMEOUT_MS), DEFAULT_LINK_TIMEOUT_MS),
@@ -71,19 +79,17 @@ function greet(context: Context, signal: AbortSignal | undefined): Promise<unkno
   );
 }
 
+async function zooKeeperAt(connectString: string, connectTimeoutMs: number, inThisProcess = false): Promise<Oracle> {
+  const options = { connectString, sessionTimeoutMs: SESSION_TIMEOUT_MS, createChroot: false, connectTimeoutMs };
+  // Imported here, so that clients which do not need ZooKeeper load none of this.
+  if (inThisProcess) return new (await import("../oracle/zookeeper.js")).ZooKeeperOracle(options);
+  return new (await import("../oracle/hosted-zookeeper.js")).HostedZooKeeper(options);
+}
+
 async function lookUpInZooKeeper(
-  connectString: string,
-  connectTimeoutMs: number,
+  oracle: Oracle,
   connecting: AbortSignal | undefined,
   lifetime: AbortSignal,
 ): Promise<LeaderFinder> {
-  // Imported here, so that clients which do not need the native addon never load it.
-  const { ZooKeeperOracle } = await import("../oracle/zookeeper.js");
-  const oracle = new ZooKeeperOracle({
-    connectString,
-    sessionTimeoutMs: SESSION_TIMEOUT_MS,
-    createChroot: false,
-    connectTimeoutMs,
-  });
   return new OracleLookup(oracle, await oracle.connect(connecting), lifetime);
 }

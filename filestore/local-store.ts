@@ -1,5 +1,5 @@
-import type { Entry, EntryId } from "../core/entry.js";
-import { asCairnError, CairnError, quote } from "../core/errors.js";
+import { type Entry, type EntryId, isNewer } from "../core/entry.js";
+import { CairnError, hasCode, hasReason, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
 import type { Runtime } from "../core/runtime.js";
 import type { Peers } from "../rpc/peers.js";
@@ -53,7 +53,11 @@ export class LocalStore {
       checkOutcome(entry, result);
       return { holders: [this.address], acknowledged: await reported, uncertain: false };
     } catch (error) {
-      return { ...refused(error), uncertain: committing && asCairnError(error).code !== "no_space" };
+      // It may have come by another route already, and an edit that has landed fails here for want of its base.
+      const held = this.parts.index.reader.get(entry.path)?.entry;
+      const landed =
+        held !== undefined && !isNewer(entry, held) && !hasCode(error, "invalid") && !hasReason(error, "sealed");
+      return { ...refused(error), uncertain: landed || (committing && !hasCode(error, "no_space")) };
     }
   }
 

@@ -7,6 +7,7 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import test from "ava";
 import { openEmbeddedOracle } from "#oracle/embedded.js";
+import { HostedZooKeeper } from "#oracle/hosted-zookeeper.js";
 import { MemoryOracle } from "#oracle/memory.js";
 import { ZooKeeperOracle } from "#oracle/zookeeper.js";
 import { freePort } from "../integration/support/ports.js";
@@ -24,6 +25,10 @@ const newChroot = () => `/${crypto.randomUUID()}`;
 
 function zooKeeperOracle(connectString, options) {
   return new ZooKeeperOracle({ connectString, sessionTimeoutMs: 10_000, createChroot: true, ...options });
+}
+
+function hostedOracle(connectString, options) {
+  return new HostedZooKeeper({ connectString, sessionTimeoutMs: 10_000, createChroot: true, ...options });
 }
 
 async function sessionWith(t, oracle) {
@@ -73,6 +78,7 @@ const script = (source) => ["--input-type=module", "--eval", source];
 
 const ORACLES = {
   ZooKeeper: () => zooKeeperOracle(zooKeeper.connectString + newChroot()),
+  "hosted ZooKeeper": () => hostedOracle(zooKeeper.connectString + newChroot()),
   embedded: (t) => embeddedOracle(t),
 };
 
@@ -313,9 +319,32 @@ test.serial("ZooKeeper: a session that reaches no server is given up, and no oth
   await eventually(() => echoed.calls === sockets.length);
 });
 
+test.serial("hosted ZooKeeper: a program that starts others keeps its sockets when the connection drops", async (t) => {
+  const echo = createServer((socket) => socket.on("error", () => socket.destroy()).pipe(socket));
+  await once(echo.listen(0, "127.0.0.1"), "listening");
+  t.teardown(() => echo.close());
+  const own = await ownZooKeeper(t);
+  const session = await sessionWith(t, hostedOracle(own.connectString, { sessionTimeoutMs: 1000 }));
+  const child = spawn("cat", { stdio: ["pipe", "ignore", "ignore"] });
+  t.teardown(() => child.kill());
+  await own.kill();
+  await eventually(() => session.ended.aborted);
+
+  // One of these would have been given the number of the socket that the child has inherited.
+  const sockets = Array.from({ length: 30 }, () => connect(echo.address().port, "127.0.0.1").on("error", () => {}));
+  t.teardown(() => sockets.forEach((socket) => socket.destroy()));
+  const echoed = counter();
+  for (const socket of sockets) socket.on("data", echoed);
+  for (const round of [1, 2]) {
+    for (const socket of sockets) socket.write("x");
+    await eventually(() => echoed.calls === round * sockets.length, { timeoutMs: 10_000 });
+  }
+  t.false(sockets.some((socket) => socket.readableEnded));
+});
+
 test.serial("ZooKeeper: a session outlives a restart, but not the loss of the server's data", async (t) => {
   const own = await ownZooKeeper(t);
-  const oracle = zooKeeperOracle(`${own.connectString}/cairn`, { sessionTimeoutMs: 20_000 });
+  const oracle = hostedOracle(`${own.connectString}/cairn`, { sessionTimeoutMs: 20_000 });
   const session = await sessionWith(t, oracle);
   await session.create("/leader", "", "ephemeral");
   await own.kill();

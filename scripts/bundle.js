@@ -16,8 +16,12 @@ function licenceOf(folder) {
 
 const { metafile } = buildSync({
   absWorkingDir: projectRoot,
-  // A store looks for its worker beside the code that starts it.
-  entryPoints: { cairn: "dist/cli/main.js", worker: "dist/filestore/index/worker.js" },
+  // The worker and the host are looked for beside the code that starts them.
+  entryPoints: {
+    cairn: "dist/cli/main.js",
+    worker: "dist/filestore/index/worker.js",
+    "zookeeper-host": "dist/oracle/zookeeper-host.js",
+  },
   outdir: BIN,
   bundle: true,
   splitting: true,

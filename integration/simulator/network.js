@@ -80,6 +80,8 @@ export class Network {
       try {
         const response = create(method.output, await route.handle(message, { signal: NEVER }));
         this.onAnswer(method, message, response);
+        // A call that was refused is never repeated: clients believe refusals, as they can over TCP.
+        if (!response.result?.refusal && this.world.mishap("repeat")) this.#sendLate(from, to, serve);
         reply = () => answer.resolve(response);
       } catch (error) {
         const failure = this.#overTheWire(error);
@@ -93,10 +95,7 @@ export class Network {
       // The caller gives up, but the request may only have been held up.
       this.#break(call);
       if (this.world.random.chance(0.5)) this.#sendLate(from, to, serve);
-    } else if (route) {
-      this.send(from, to, serve);
-      if (this.world.mishap("repeat")) this.#sendLate(from, to, serve);
-    }
+    } else if (route) this.send(from, to, serve);
     const release = onAbort(signal, answer.reject);
     const cancelTimer = timeoutMs && from.after(timeoutMs, () => answer.reject(broken(address)));
     try {

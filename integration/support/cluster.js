@@ -3,7 +3,7 @@ import { mkdtemp, readdir, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { connect } from "cairnfs";
-import { ZooKeeperOracle } from "#oracle/zookeeper.js";
+import { HostedZooKeeper } from "#oracle/hosted-zookeeper.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { Peers } from "#rpc/peers.js";
 import { freePort } from "./ports.js";
@@ -183,7 +183,7 @@ export class Cluster {
 
   /** Runs `use` with a session of its own in the cluster's chroot. */
   async withOracle(use) {
-    const session = await new ZooKeeperOracle({
+    const session = await new HostedZooKeeper({
       connectString: this.zookeeper,
       sessionTimeoutMs: 10_000,
       createChroot: true,

@@ -1,0 +1,129 @@
+import { type ChildProcess, fork } from "node:child_process";
+import { abortable, type Deferred, deferred, scope } from "../core/async.js";
+import { CairnError, type ErrorCode } from "../core/errors.js";
+import { parseConnectString } from "./connect-string.js";
+import type { Oracle, OracleSession } from "./oracle.js";
+import type { ZooKeeperOptions } from "./zookeeper.js";
+
+export type HostedMethod = Exclude<keyof OracleSession, "timeoutMs" | "ended" | "close">;
+
+export interface HostRequest {
+  readonly id: number;
+  readonly method: HostedMethod | "connect";
+  readonly args: unknown[];
+  /** The last argument is a watch, which is reported under the request's id. */
+  readonly watches: boolean;
+}
+
+export interface Failure {
+  readonly code: ErrorCode;
+  readonly message: string;
+}
+
+export type HostMessage =
+  { id: number; value: unknown } | { id: number; failure: Failure } | { fired: number } | { ended: Failure };
+
+/**
+ * ZooKeeper for a program that may start other programs: each session runs in a small process of its own.
+ *
+ * The C client's socket is inherited by every child process. When the client closes it, the child's copy keeps it in
+ * the parent's event loop, which then spins, and hangs up whichever socket is next given the same number.
+ */
+export class HostedZooKeeper implements Oracle {
+  readonly description: string;
+
+  constructor(private readonly options: ZooKeeperOptions) {
+    parseConnectString(options.connectString);
+    this.description = `ZooKeeper at ${options.connectString}`;
+  }
+
+  async connect(signal?: AbortSignal): Promise<OracleSession> {
+    signal?.throwIfAborted();
+    const host = new Host(this.description);
+    const call =
+      <T>(method: HostedMethod) =>
+      (...args: unknown[]): Promise<T> =>
+        host.call(method, args);
+    try {
+      return {
+        timeoutMs: await abortable(host.call<number>("connect", [this.options]), signal),
+        ended: host.ended,
+        get: call("get"),
+        create: call("create"),
+        set: call("set"),
+        sync: call("sync"),
+        close: () => host.close(),
+      };
+    } catch (error) {
+      await host.close();
+      throw error;
+    }
+  }
+}
+
+/** The host closes its session and exits when its channel closes, so it never outlives this process. */
+class Host {
+  private readonly lifetime = scope();
+  readonly ended = this.lifetime.signal;
+  private readonly child: ChildProcess;
+  private readonly exited = deferred();
+  private readonly answers = new Map<number, Deferred<unknown>>();
+  private readonly watches = new Map<number, () => void>();
+  private lastId = 0;
+
+  constructor(private readonly description: string) {
+    // Detached, so that a Ctrl-C meant for this program does not end its locks before it has cleaned up.
+    this.child = fork(new URL("zookeeper-host.js", import.meta.url), {
+      detached: true,
+      execArgv: [],
+      stdio: ["ignore", "ignore", "ignore", "ipc"],
+    });
+    this.child.on("message", (message: HostMessage) => this.receive(message));
+    const gone = (cause: unknown): void => {
+      this.end(
+        new CairnError("unavailable", `The process that held the session with ${description} has ended.`, { cause }),
+      );
+      this.exited.resolve();
+    };
+    this.child.on("error", gone).on("exit", gone);
+  }
+
+  async call<T>(method: HostRequest["method"], args: unknown[]): Promise<T> {
+    this.ended.throwIfAborted();
+    const [id, answer] = [++this.lastId, deferred<unknown>()];
+    const values = args.filter((value) => value !== undefined && typeof value !== "function");
+    const watch = args.find((value) => typeof value === "function") as (() => void) | undefined;
+    if (watch) this.watches.set(id, watch);
+    this.answers.set(id, answer);
+    this.child.send({ id, method, args: values, watches: watch !== undefined } satisfies HostRequest);
+    return (await answer.promise) as T;
+  }
+
+  close(): Promise<void> {
+    this.end(new CairnError("unavailable", `The session with ${this.description} was closed.`));
+    return this.exited.promise;
+  }
+
+  private receive(message: HostMessage): void {
+    if ("ended" in message) return this.end(new CairnError(message.ended.code, message.ended.message));
+    if ("fired" in message) {
+      const watch = this.watches.get(message.fired);
+      this.watches.delete(message.fired);
+      return watch?.();
+    }
+    const answer = this.answers.get(message.id);
+    this.answers.delete(message.id);
+    if ("failure" in message) answer?.reject(new CairnError(message.failure.code, message.failure.message));
+    else answer?.resolve(message.value);
+    // Neither a failed call nor a missing node leaves a watch.
+    if ("failure" in message || message.value === false) this.watches.delete(message.id);
+  }
+
+  private end(reason: CairnError): void {
+    this.lifetime.abort(reason);
+    this.watches.clear();
+    for (const answer of this.answers.values()) answer.reject(this.ended.reason);
+    this.answers.clear();
+    if (this.child.connected) this.child.disconnect();
+  }
+}

@@ -1,0 +1,41 @@
+// The process that holds one session for a HostedZooKeeper.
+import { ignore, onAbort } from "../core/async.js";
+import { asCairnError } from "../core/errors.js";
+import type { Failure, HostMessage, HostRequest } from "./hosted-zookeeper.js";
+import type { OracleSession } from "./oracle.js";
+import { type ZooKeeperOptions, ZooKeeperOracle } from "./zookeeper.js";
+
+let session: OracleSession | undefined;
+
+function send(message: HostMessage): void {
+  process.send?.(message, undefined, undefined, ignore);
+}
+
+function failureOf(error: unknown): Failure {
+  const { code, message } = asCairnError(error);
+  return { code, message };
+}
+
+async function run({ id, method, args, watches }: HostRequest): Promise<unknown> {
+  if (method === "connect") {
+    session = await new ZooKeeperOracle(args[0] as ZooKeeperOptions).connect();
+    onAbort(session.ended, (reason) => send({ ended: failureOf(reason) }));
+    return session.timeoutMs;
+  }
+  const methods = session as unknown as Record<typeof method, (...args: unknown[]) => Promise<unknown>>;
+  return methods[method](...args, ...(watches ? [() => send({ fired: id })] : []));
+}
+
+async function exit(): Promise<void> {
+  await session?.close();
+  process.exit();
+}
+
+process.on("message", (request: HostRequest) => {
+  run(request).then(
+    (value) => send({ id: request.id, value }),
+    (error: unknown) => send({ id: request.id, failure: failureOf(error) }),
+  );
+});
+process.on("disconnect", () => void exit());
+if (!process.connected) void exit();
