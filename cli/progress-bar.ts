@@ -1,7 +1,10 @@
-import { Format, type Options, SingleBar } from "cli-progress";
+import cliProgress, { type Options } from "cli-progress";
 import type { Progress } from "../client/folders/types.js";
 import { ignore } from "../core/async.js";
 import { beforeEachLine, showSize } from "./output.js";
+
+// Node finds no named exports in this CommonJS package.
+const { Format, SingleBar } = cliProgress;
 
 const REDRAW_MS = 200;
 /** The rate is that of the last few seconds, so that a stall shows. */
@@ -9,6 +12,7 @@ const KEPT_SAMPLES = 25;
 const STYLE: Options = {
   barsize: 16,
   barGlue: "",
+  autopaddingChar: "",
   barCompleteString: "█".repeat(16),
   barIncompleteString: "░".repeat(16),
 };
@@ -57,7 +61,7 @@ function describe(before: Sample, now: Sample): string {
     totalFiles > 0 && `${files}/${totalFiles} files`,
     totalBytes > 0 && (totalFiles > 0 ? showSize(bytes) : `${showSize(bytes)} of ${showSize(totalBytes)}`),
     rate,
-    gained > 0 && `${Format.TimeFormat(Math.ceil(((1 - share) / gained) * seconds), {}, 1)} left`,
+    gained > 0 && `${Format.TimeFormat(Math.ceil(((1 - share) / gained) * seconds), STYLE, 1)} left`,
   ]
     .filter(Boolean)
     .join("  ");

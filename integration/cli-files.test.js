@@ -1,9 +1,13 @@
-import { chmod, stat, symlink, utimes } from "node:fs/promises";
+import { execFileSync } from "node:child_process";
+import { once } from "node:events";
+import { chmod, open, stat, symlink, utimes } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
+import { MiB } from "./support/data.js";
 import { shareDevCluster } from "./support/dev.js";
 import { assertRefused } from "./support/refusal.js";
 import { localFolder, localTree, storedTree, storeTree } from "./support/trees.js";
+import { eventually } from "./support/wait.js";
 
 shareDevCluster(test);
 
@@ -73,4 +77,21 @@ test.serial("a failed condition or a wrong use gets one sentence, and changes no
   for (const [args, code, pattern] of cases) assertRefused(t, await cli(args, { cwd, input: "new" }), code, pattern);
   t.deepEqual(await storedTree(cairn, "/bad"), { ...tree, "empty/": "" });
   t.deepEqual(await localTree(cwd), { a: null, mine: "mine" });
+});
+
+test.serial("a slow transfer shows its rate and the time left on a terminal", async (t) => {
+  await t.context.cairn.create("/slow", Buffer.alloc(16 * MiB));
+  const fifo = join(await localFolder(t), "fifo");
+  execFileSync("mkfifo", [fifo]);
+  const env = { TERM: "xterm", NODE_OPTIONS: "--import=data:text/javascript,process.stderr.isTTY=true" };
+  const child = t.context.spawnCli(["read", "/slow", fifo], { env, stdio: ["ignore", "ignore", "pipe"] });
+  const closed = once(child, "close");
+  let screen = "";
+  child.stderr.setEncoding("utf8").on("data", (text) => (screen += text));
+  const pipe = await open(fifo);
+  t.teardown(() => pipe.close());
+  await eventually(async () => (await pipe.read(Buffer.alloc(MiB))) && screen.includes("left"));
+  await pipe.readFile();
+  t.regex(screen, /\d+% {2}[\d.]+ \w+ of 16\.0 MiB {2}[\d.]+ \w+\/s {2}\w+ left/);
+  t.deepEqual(await closed, [0, null]);
 });
