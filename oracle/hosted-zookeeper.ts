@@ -3,6 +3,7 @@ import { abortable, type Deferred, deferred, scope } from "../core/async.js";
 import { CairnError, type ErrorCode } from "../core/errors.js";
 import { parseConnectString } from "./connect-string.js";
 import type { Oracle, OracleSession } from "./oracle.js";
+import { Watches } from "./watches.js";
 import type { ZooKeeperOptions } from "./zookeeper.js";
 
 export type HostedMethod = Exclude<keyof OracleSession, "timeoutMs" | "ended" | "close">;
@@ -11,7 +12,7 @@ export interface HostRequest {
   readonly id: number;
   readonly method: HostedMethod | "connect";
   readonly args: unknown[];
-  /** The last argument is a watch, which is reported under the request's id. */
+  /** The last argument is a watch, which is reported under the path in the first. */
   readonly watches: boolean;
 }
 
@@ -21,7 +22,7 @@ export interface Failure {
 }
 
 export type HostMessage =
-  { id: number; value: unknown } | { id: number; failure: Failure } | { fired: number } | { ended: Failure };
+  { id: number; value: unknown } | { id: number; failure: Failure } | { fired: string } | { ended: Failure };
 
 /**
  * ZooKeeper for a program that may start other programs: each session runs in a small process of its own.
@@ -67,8 +68,8 @@ class Host {
   readonly ended = this.lifetime.signal;
   private readonly child: ChildProcess;
   private readonly exited = deferred();
-  private readonly answers = new Map<number, Deferred<unknown>>();
-  private readonly watches = new Map<number, () => void>();
+  private readonly answers = new Map<number, { answer: Deferred<unknown>; watch?: () => void }>();
+  private readonly watches = new Watches(this.ended);
   private lastId = 0;
 
   constructor(private readonly description: string) {
@@ -92,9 +93,9 @@ class Host {
     this.ended.throwIfAborted();
     const [id, answer] = [++this.lastId, deferred<unknown>()];
     const values = args.filter((value) => value !== undefined && typeof value !== "function");
-    const watch = args.find((value) => typeof value === "function") as (() => void) | undefined;
-    if (watch) this.watches.set(id, watch);
-    this.answers.set(id, answer);
+    const onChange = args.find((value) => typeof value === "function") as (() => void) | undefined;
+    const watch = onChange && ((): void => this.watches.add(args[0] as string, onChange));
+    this.answers.set(id, { answer, watch });
     this.child.send({ id, method, args: values, watches: watch !== undefined } satisfies HostRequest);
     return (await answer.promise) as T;
   }
@@ -106,23 +107,18 @@ class Host {
 
   private receive(message: HostMessage): void {
     if ("ended" in message) return this.end(new CairnError(message.ended.code, message.ended.message));
-    if ("fired" in message) {
-      const watch = this.watches.get(message.fired);
-      this.watches.delete(message.fired);
-      return watch?.();
-    }
-    const answer = this.answers.get(message.id);
+    if ("fired" in message) return this.watches.fire(message.fired);
+    const { answer, watch } = this.answers.get(message.id) ?? {};
     this.answers.delete(message.id);
-    if ("failure" in message) answer?.reject(new CairnError(message.failure.code, message.failure.message));
-    else answer?.resolve(message.value);
-    // Neither a failed call nor a missing node leaves a watch.
-    if ("failure" in message || message.value === false) this.watches.delete(message.id);
+    if ("failure" in message) return answer?.reject(new CairnError(message.failure.code, message.failure.message));
+    // A call that answers false has left no watch.
+    if (message.value !== false) watch?.();
+    answer?.resolve(message.value);
   }
 
   private end(reason: CairnError): void {
     this.lifetime.abort(reason);
-    this.watches.clear();
-    for (const answer of this.answers.values()) answer.reject(this.ended.reason);
+    for (const { answer } of this.answers.values()) answer.reject(this.ended.reason);
     this.answers.clear();
     if (this.child.connected) this.child.disconnect();
   }

@@ -6,6 +6,7 @@ import type { OracleSession } from "./oracle.js";
 import { type ZooKeeperOptions, ZooKeeperOracle } from "./zookeeper.js";
 
 let session: OracleSession | undefined;
+const watchers = new Map<string, () => void>();
 
 function send(message: HostMessage): void {
   process.send?.(message, undefined, undefined, ignore);
@@ -16,14 +17,21 @@ function failureOf(error: unknown): Failure {
   return { code, message };
 }
 
-async function run({ id, method, args, watches }: HostRequest): Promise<unknown> {
+/** The same function until it has fired, so that the session reports each change once. */
+function watcherOf(path: string): () => void {
+  const watcher = watchers.get(path) ?? ((): void => (watchers.delete(path), send({ fired: path })));
+  watchers.set(path, watcher);
+  return watcher;
+}
+
+async function run({ method, args, watches }: HostRequest): Promise<unknown> {
   if (method === "connect") {
     session = await new ZooKeeperOracle(args[0] as ZooKeeperOptions).connect();
     onAbort(session.ended, (reason) => send({ ended: failureOf(reason) }));
     return session.timeoutMs;
   }
   const methods = session as unknown as Record<typeof method, (...args: unknown[]) => Promise<unknown>>;
-  return methods[method](...args, ...(watches ? [() => send({ fired: id })] : []));
+  return methods[method](...args, ...(watches ? [watcherOf(args[0] as string)] : []));
 }
 
 async function exit(): Promise<void> {
