@@ -4,6 +4,7 @@ import { Command, CommanderError, InvalidArgumentError } from "commander";
 import { CairnError, escapeControls, systemCode } from "../core/errors.js";
 import { addAdminCommands } from "./commands/admin.js";
 import { addFileCommands } from "./commands/files.js";
+import { addLockCommand } from "./commands/lock.js";
 import { addServerCommands } from "./commands/servers.js";
 import { EXIT_CODES, reportFailure } from "./exit.js";
 import { dieOf, Interrupted } from "./interrupt.js";
@@ -36,6 +37,7 @@ const program = new Command("cairn")
       ),
   });
 addFileCommands(program);
+addLockCommand(program);
 addAdminCommands(program);
 addServerCommands(program);
 

@@ -11,6 +11,7 @@ import { deleteFile } from "./delete.js";
 import { infoOf } from "./file-info.js";
 import { folderCalls } from "./folders/calls.js";
 import { listFiles } from "./list.js";
+import { Locks } from "./locks.js";
 import { Operation } from "./operation.js";
 import { revisionOf, validateCount } from "./options.js";
 import { locate, openRead, ReplacedError } from "./read.js";
@@ -20,6 +21,7 @@ import type { Cairn, CallOptions, FileInfo, FileStream, ReadOptions } from "./ty
 export function clientFor(context: Context, close: () => Promise<void>): Cairn {
   const write = async ({ signal }: CallOptions, work: (operation: Operation) => Promise<Entry>): Promise<FileInfo> =>
     infoOf(await Operation.run(context, signal, work), false);
+  const locks = new Locks(context);
 
   const cairn: Cairn = {
     ...folderCalls(() => cairn),
@@ -62,7 +64,11 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
       }
     },
 
-    close,
+    lock: (path, options = {}) => locks.lock(path, options),
+
+    tryLock: (path, options = {}) => locks.tryLock(path, options),
+
+    close: () => locks.close().then(close),
   };
   return cairn;
 }

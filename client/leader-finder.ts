@@ -10,6 +10,8 @@ export interface LeaderFinder {
   failed(address: string, hint: string | undefined): void;
   /** What to say when no nameserver could be reached. */
   readonly unreachable: string;
+  /** Set if this client reaches the oracle itself. */
+  readonly oracle?: Oracle;
   close(): Promise<void>;
 }
 
@@ -48,7 +50,7 @@ export class OracleLookup implements LeaderFinder {
   private reading: Promise<string> | undefined;
 
   constructor(
-    private readonly oracle: Oracle,
+    readonly oracle: Oracle,
     private session: OracleSession,
     private readonly signal: AbortSignal,
   ) {

@@ -70,6 +70,20 @@ export interface ListOptions extends CallOptions {
   limit?: number;
 }
 
+export interface LockOptions {
+  /** Lets other shared holders in, and keeps only exclusive ones out. */
+  shared?: boolean;
+  /** Calls off the wait. It does nothing to a lock that has been granted. */
+  signal?: AbortSignal;
+}
+
+export interface Lock {
+  /** Aborts, with a CairnError, once the lock can no longer be relied on. `release` does not abort it. */
+  readonly lost: AbortSignal;
+  /** Never rejects, and may be called twice. If the cluster is out of reach, the lock runs out by itself. */
+  release(): Promise<void>;
+}
+
 export interface FileInfo {
   path: string;
   size: number;
@@ -118,6 +132,10 @@ export interface Cairn extends FolderCalls {
   delete(path: string, options?: DeleteOptions): Promise<void>;
   /** Everything, the matches of a glob, or the children of a folder, in the order of the paths' UTF-8 bytes. */
   list(pattern?: string, options?: ListOptions): AsyncIterable<ListItem>;
-  /** Fails the calls that are under way, and lets the process exit. */
+  /** Waits its turn, however long, for an advisory lock. The path is only a name: no file need be there. */
+  lock(path: string, options?: LockOptions): Promise<Lock>;
+  /** Gives undefined where `lock` would wait. */
+  tryLock(path: string, options?: LockOptions): Promise<Lock | undefined>;
+  /** Fails the calls that are under way, frees the locks, and lets the process exit. */
   close(): Promise<void>;
 }

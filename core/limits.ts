@@ -17,3 +17,6 @@ export const SMALL_TRANSFER_BYTES = 256 * KiB;
 export const PIECE_BYTES = 512 * KiB;
 /** A message that lists entries is closed once it has grown to about this size. */
 export const PAGE_BYTES = 256 * KiB;
+
+/** Held or awaited in one session. ZooKeeper ends a session in one transaction, which names them all and must fit 1 MB. */
+export const MAX_LOCKS = 4096;

@@ -1,22 +1,9 @@
 import { ignore, Notifier, scope, sleep } from "../core/async.js";
-import { CairnError, hasCode } from "../core/errors.js";
+import { CairnError } from "../core/errors.js";
 import type { Clock } from "../core/runtime.js";
 import type { OracleSession } from "../oracle/oracle.js";
-import { ORACLE_RETRY_MS } from "../oracle/sessions.js";
+import { insist } from "../oracle/sessions.js";
 import { LEADER, parseLeader } from "../oracle/znodes.js";
-
-/** Repeats an oracle call through lost connections, for as long as the session lasts. */
-export async function insist<T>(clock: Clock, signal: AbortSignal, call: () => Promise<T>): Promise<T> {
-  for (;;) {
-    signal.throwIfAborted();
-    try {
-      return await call();
-    } catch (error) {
-      if (!hasCode(error, "unavailable")) throw error;
-      await sleep(clock, ORACLE_RETRY_MS, signal);
-    }
-  }
-}
 
 export interface Candidate {
   readonly clock: Clock;

@@ -11,7 +11,8 @@ import {
   ROSTER,
   type Roster,
 } from "../oracle/znodes.js";
-import { type Candidate, insist } from "./election.js";
+import { insist } from "../oracle/sessions.js";
+import type { Candidate } from "./election.js";
 
 export const FIRST_RESERVATION = 10n;
 

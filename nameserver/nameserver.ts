@@ -2,7 +2,7 @@ import { deferred, scope } from "../core/async.js";
 import { CairnError, hasCode } from "../core/errors.js";
 import type { Runtime } from "../core/runtime.js";
 import type { Oracle, OracleSession } from "../oracle/oracle.js";
-import { withSessions } from "../oracle/sessions.js";
+import { insist, withSessions } from "../oracle/sessions.js";
 import { formatLeader } from "../oracle/znodes.js";
 import { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import { Peers } from "../rpc/peers.js";
@@ -12,8 +12,9 @@ import { type AdminHandlers, adminHandlers } from "./admin-handlers.js";
 import { type ClientHandlers, clientHandlers } from "./client-handlers.js";
 import { Cluster } from "./cluster.js";
 import { Collection } from "./collection.js";
-import { campaign, insist, Lease } from "./election.js";
+import { campaign, Lease } from "./election.js";
 import { Ledger } from "./ledger.js";
+import { LockRelay } from "./lock-relay.js";
 import { Repair } from "./repair.js";
 import type { NameServerSettings } from "./settings.js";
 import { type StoreHandlers, storeHandlers } from "./store-handlers.js";
@@ -68,6 +69,7 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
     throw new CairnError("unavailable", message, { reason: "not_leader", leader });
   }
 
+  const locks = new LockRelay(runtime, oracle);
   const routes = routesOf(NameServer, {
     findLeader: () => ({ leader: standing.term ? environment.address : standing.leader }),
     doCreate: (...call) => leading().doCreate(...call),
@@ -76,6 +78,7 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
     prepareDelete: (...call) => leading().prepareDelete(...call),
     doDelete: (...call) => leading().doDelete(...call),
     list: (...call) => leading().list(...call),
+    lock: (...call) => locks.serve(...call),
     registerFilesAndTombstones: (...call) => leading().registerFilesAndTombstones(...call),
     heartBeat: (...call) => leading().heartBeat(...call),
     addFileOrTombstone: (...call) => leading().addFileOrTombstone(...call),
@@ -88,9 +91,9 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
   return {
     routes,
     failed: failed.promise,
-    stop() {
+    async stop() {
       lifetime.abort(new CairnError("unavailable", "The nameserver is stopping."));
-      return ended;
+      await Promise.all([ended, locks.stop()]);
     },
   };
 }

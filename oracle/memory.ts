@@ -1,6 +1,6 @@
 import { Mutex, scope } from "../core/async.js";
 import { asCairnError, CairnError, quote } from "../core/errors.js";
-import type { Oracle, OracleSession, Znode } from "./oracle.js";
+import { type Oracle, type OracleSession, SEQUENCE_DIGITS, sequenceOf, type Znode } from "./oracle.js";
 import { Watches } from "./watches.js";
 
 export type StoredNode = Pick<Znode, "data" | "version">;
@@ -72,6 +72,11 @@ export class MemoryOracle implements Oracle {
       get: (path, onChange) => inTurn(() => this.get(member, path, onChange)),
       create: (path, data, kind) => inTurn(() => this.create(path, data, kind === "ephemeral" ? member : undefined)),
       set: (path, data, version) => inTurn(() => this.set(path, data, version)),
+      createSequential: (folder, prefix, data) => inTurn(() => this.createSequential(folder, prefix, data, member)),
+      children: (path) => inTurn(() => this.children(path)),
+      watchExisting: (path, onChange) =>
+        inTurn(() => this.nodes.has(path) && this.get(member, path, onChange) !== undefined),
+      remove: (path) => inTurn(() => this.remove(path)),
       sync: () => inTurn(() => undefined),
       close: () => this.endSession(member),
     };
@@ -112,14 +117,41 @@ export class MemoryOracle implements Oracle {
     return true;
   }
 
+  /** The folder gets no node of its own, so there is nothing to persist. */
+  private async createSequential(folder: string, prefix: string, data: string, owner: Member): Promise<string> {
+    const last = this.children(folder).reduce((most, name) => Math.max(most, sequenceOf(name) || 0), 0);
+    const name = prefix + String(last + 1).padStart(SEQUENCE_DIGITS, "0");
+    await this.write(`${folder}/${name}`, { data, version: 0, owner });
+    return name;
+  }
+
+  private children(path: string): string[] {
+    return [...this.nodes.keys()]
+      .filter((other) => other.startsWith(path) && other.lastIndexOf("/") === path.length)
+      .map((child) => child.slice(path.length + 1));
+  }
+
+  private async remove(path: string): Promise<boolean> {
+    const node = this.nodes.get(path);
+    if (!node || this.children(path).length > 0) return false;
+    if (!node.owner) await this.persist([...this.nodes].filter(([other]) => other !== path));
+    this.nodes.delete(path);
+    this.announce(path);
+    return true;
+  }
+
   private async write(path: string, node: HeldNode): Promise<void> {
+    if (!node.owner) await this.persist([...this.nodes, [path, node]]);
+    this.nodes.set(path, node);
+    this.announce(path);
+  }
+
+  private async persist(nodes: [string, HeldNode][]): Promise<void> {
     try {
-      if (!node.owner) await this.options.persist?.(persistentOf([...this.nodes, [path, node]]));
+      await this.options.persist?.(persistentOf(nodes));
     } catch (error) {
       throw asCairnError(error);
     }
-    this.nodes.set(path, node);
-    this.announce(path);
   }
 
   private announce(path: string): void {

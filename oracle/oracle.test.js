@@ -202,6 +202,34 @@ contract("closing settles the calls in flight and leaves no ephemeral node", asy
   t.is(await other.get("/leader"), undefined);
 });
 
+contract("sequential nodes are numbered in order, and go with their session", async (t, one, other) => {
+  t.deepEqual(await one.children("/line"), []);
+  const first = await one.createSequential("/line", "b-", "data");
+  const second = await other.createSequential("/line", "a-", "");
+  t.regex(first, /^b-\d{10}$/);
+  t.true(second.slice(2) > first.slice(2));
+  t.deepEqual((await other.children("/line")).sort(), [second, first]);
+  t.like(await one.get(`/line/${first}`), { data: "data", owned: true });
+  await one.close();
+  await other.sync();
+  t.deepEqual(await other.children("/line"), [second]);
+});
+
+contract("only a childless node is removed, and watchExisting watches no missing one", async (t, one, other) => {
+  const [missing, removed] = [counter(), counter()];
+  t.false(await one.watchExisting("/parent", missing));
+  await one.create("/parent", "", "persistent");
+  await one.create("/parent/child", "", "ephemeral");
+  t.true(await one.watchExisting("/parent/child", removed));
+  t.false(await other.remove("/parent"));
+  t.true(await other.remove("/parent/child"));
+  t.false(await other.remove("/parent/child"));
+  t.true(await other.remove("/parent"));
+  await one.sync();
+  t.is(await one.get("/parent"), undefined);
+  t.deepEqual([missing.calls, removed.calls], [0, 1]);
+});
+
 contract("connect honours an aborted signal", async (t, _one, _other, oracle) => {
   const reason = new Error("called off");
   await t.throwsAsync(oracle.connect(AbortSignal.abort(reason)), { is: reason });

@@ -33,8 +33,26 @@ export interface OracleSession {
   create(path: string, data: string, kind: "persistent" | "ephemeral"): Promise<boolean>;
   /** Compare-and-set, which raises the version by one. False if the node is missing or has another version. */
   set(path: string, data: string, version: number): Promise<boolean>;
+  /**
+   * Creates an ephemeral node in a top-level folder, and resolves to its name: the prefix, then ten digits that are
+   * higher than those of any sibling. The folder is made if need be, and the embedded oracle never stores it.
+   */
+  createSequential(folder: string, prefix: string, data: string): Promise<string>;
+  /** The names of a node's children, in no order, possibly from a server that lags. None if it is missing. */
+  children(path: string): Promise<string[]>;
+  /** Watches as `get` does, except that a missing node gives false and leaves no watch behind. */
+  watchExisting(path: string, onChange: () => void): Promise<boolean>;
+  /** False if the node is missing or has children. */
+  remove(path: string): Promise<boolean>;
   /** A round trip through the quorum: the session was alive, and later reads see every write that came before. */
   sync(): Promise<void>;
   /** Ends the session and removes its ephemeral nodes. Never rejects, and may be called twice. */
   close(): Promise<void>;
+}
+
+export const SEQUENCE_DIGITS = 10;
+
+/** The number at the end of a name that `createSequential` gave. */
+export function sequenceOf(name: string): number {
+  return Number(name.slice(-SEQUENCE_DIGITS));
 }

@@ -1,9 +1,22 @@
 import { scope, sleep } from "../core/async.js";
-import { messageOf } from "../core/errors.js";
-import type { Runtime } from "../core/runtime.js";
+import { hasCode, messageOf } from "../core/errors.js";
+import type { Clock, Runtime } from "../core/runtime.js";
 import type { Oracle, OracleSession } from "./oracle.js";
 
 export const ORACLE_RETRY_MS = 200;
+
+/** Repeats an oracle call through lost connections, for as long as the session lasts. */
+export async function insist<T>(clock: Clock, signal: AbortSignal, call: () => Promise<T>): Promise<T> {
+  for (;;) {
+    signal.throwIfAborted();
+    try {
+      return await call();
+    } catch (error) {
+      if (!hasCode(error, "unavailable")) throw error;
+      await sleep(clock, ORACLE_RETRY_MS, signal);
+    }
+  }
+}
 
 /**
  * Runs `use` on one session after another, starting with `first`, until the signal aborts. Each session is closed

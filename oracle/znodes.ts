@@ -2,6 +2,7 @@ import { CairnError, quote } from "../core/errors.js";
 import { MAX_REPLICAS, MAX_VERSION } from "../core/limits.js";
 
 export const LEADER = "/leader";
+export const LOCKS = "/locks";
 export const MAXVER = "/maxver";
 export const MINVER = "/minver";
 export const ROSTER = "/roster";

@@ -11,6 +11,7 @@ export const Status = {
   badVersion: -103,
   noChildrenForEphemerals: -108,
   nodeExists: -110,
+  notEmpty: -111,
   sessionExpired: -112,
 } as const;
 
@@ -25,6 +26,9 @@ export interface Reply {
   readonly status: number;
   readonly stat?: Stat;
   readonly data?: string;
+  /** The full path of a node that was created. */
+  readonly created?: string;
+  readonly children?: string[];
 }
 
 export interface SessionCredentials {
@@ -41,7 +45,7 @@ export interface ConnectionOptions {
   readonly onNodeChanged: (path: string) => void;
 }
 
-type Completion = (status: number, message: string, stat?: Stat | null, data?: Buffer | null) => void;
+type Completion<T = Stat> = (status: number, message: string, result?: T | null, data?: Buffer | null) => void;
 
 /** The part of the `zookeeper` package that is used, with the types that it really has. */
 interface NativeClient {
@@ -57,14 +61,16 @@ interface NativeClient {
   a_get(path: string, watch: boolean, done: Completion): number;
   a_exists(path: string, watch: boolean, done: Completion): number;
   a_set(path: string, data: Buffer, version: number, done: Completion): number;
-  a_create(path: string, data: Buffer, flags: number, done: (status: number) => void): number;
+  a_create(path: string, data: Buffer, flags: number, done: Completion<string>): number;
+  a_get_children(path: string, watch: boolean, done: Completion<string[]>): number;
+  a_delete_(path: string, version: number, done: Completion<never>): number;
 }
 
 const require = createRequire(import.meta.url);
 
 const LOG_NOTHING = 0;
-const PERSISTENT = 0;
-const EPHEMERAL = 1;
+const CREATE_FLAGS = { persistent: 0, ephemeral: 1, ephemeralSequential: 3 } as const;
+const ANY_VERSION = -1;
 /** The values of `state` in which the C client has no socket. */
 const SOCKETLESS_STATES = [0, 999];
 /** The package takes more partial reads in a row than its limit for expiry, and a large reply is many of them. */
@@ -121,21 +127,36 @@ export class ZooKeeperConnection {
   }
 
   get(path: string, watch: boolean): Promise<Reply> {
-    return this.request((done) => this.client.a_get(path, watch, done));
+    return this.request((done) => this.client.a_get(path, watch, withNode(done)));
   }
 
   /** Unlike `get`, this sets its watch on a missing node too. */
   exists(path: string, watch: boolean): Promise<Reply> {
-    return this.request((done) => this.client.a_exists(path, watch, done));
+    return this.request((done) => this.client.a_exists(path, watch, withNode(done)));
   }
 
-  create(path: string, data: string, kind: "persistent" | "ephemeral"): Promise<Reply> {
-    const flags = kind === "ephemeral" ? EPHEMERAL : PERSISTENT;
-    return this.request((done) => this.client.a_create(path, Buffer.from(data), flags, (status) => done(status, "")));
+  create(path: string, data: string, kind: keyof typeof CREATE_FLAGS): Promise<Reply> {
+    return this.request((done) =>
+      this.client.a_create(path, Buffer.from(data), CREATE_FLAGS[kind], (status, _, created) =>
+        done({ status, created: created ?? undefined }),
+      ),
+    );
+  }
+
+  children(path: string): Promise<Reply> {
+    return this.request((done) =>
+      this.client.a_get_children(path, false, (status, _, children) =>
+        done({ status, children: children ?? undefined }),
+      ),
+    );
+  }
+
+  remove(path: string): Promise<Reply> {
+    return this.request((done) => this.client.a_delete_(path, ANY_VERSION, (status) => done({ status })));
   }
 
   set(path: string, data: string, version: number): Promise<Reply> {
-    return this.request((done) => this.client.a_set(path, Buffer.from(data), version, done));
+    return this.request((done) => this.client.a_set(path, Buffer.from(data), version, withNode(done)));
   }
 
   /** On a live connection this also ends the session, and blocks for up to 1.5 s until the server has answered. */
@@ -150,13 +171,14 @@ export class ZooKeeperConnection {
   }
 
   /** Always settles: the C client gives up on a server that is silent for two thirds of the session timeout. */
-  private async request(send: (done: Completion) => number): Promise<Reply> {
+  private async request(send: (done: (answer: Reply) => void) => number): Promise<Reply> {
     if (this.isClosed) return { status: Status.connectionLoss };
     const reply = deferred<Reply>();
     this.unanswered.add(reply);
-    const sendStatus = send((status, _, stat, data) => {
+    const sendStatus = send((answer) => {
+      const { status } = answer;
       if (status === Status.connectionLoss || status === Status.operationTimeout) this.close();
-      else if (!this.isClosed) setImmediate(reply.resolve, { status, stat: stat ?? undefined, data: data?.toString() });
+      else if (!this.isClosed) setImmediate(reply.resolve, answer);
     });
     if (sendStatus !== Status.ok) reply.resolve({ status: sendStatus });
     this.closeIfSocketless();
@@ -171,4 +193,8 @@ export class ZooKeeperConnection {
   private closeIfSocketless(): void {
     if (SOCKETLESS_STATES.includes(this.client.state)) this.close();
   }
+}
+
+function withNode(done: (answer: Reply) => void): Completion {
+  return (status, _, stat, data) => done({ status, stat: stat ?? undefined, data: data?.toString() });
 }

@@ -59,6 +59,36 @@ export class ZooKeeperSession implements OracleSession {
     return this.check(reply, fullPath, Status.badVersion, Status.noNode).status === Status.ok;
   }
 
+  async createSequential(folder: string, prefix: string, data: string): Promise<string> {
+    const fullFolder = this.options.chroot + folder;
+    for (;;) {
+      const reply = await this.liveConnection().create(`${fullFolder}/${prefix}`, data, "ephemeralSequential");
+      const { status, created = "" } = this.check(reply, fullFolder, Status.noNode);
+      if (status === Status.ok) return created.slice(fullFolder.length + 1);
+      await this.createAt(fullFolder, "", "persistent");
+    }
+  }
+
+  async children(path: string): Promise<string[]> {
+    const fullPath = this.options.chroot + path;
+    return this.check(await this.liveConnection().children(fullPath), fullPath, Status.noNode).children ?? [];
+  }
+
+  async watchExisting(path: string, onChange: () => void): Promise<boolean> {
+    const fullPath = this.options.chroot + path;
+    const { stat } = await this.read(fullPath, true);
+    if (!stat) return false;
+    this.watches.add(fullPath, onChange);
+    this.watchedWrites.set(fullPath, stat.mzxid);
+    return true;
+  }
+
+  async remove(path: string): Promise<boolean> {
+    const fullPath = this.options.chroot + path;
+    const reply = await this.liveConnection().remove(fullPath);
+    return this.check(reply, fullPath, Status.noNode, Status.notEmpty).status === Status.ok;
+  }
+
   async sync(): Promise<void> {
     this.check(await passThroughQuorum(this.liveConnection()), "/");
   }

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/nameserver.proto.
  */
 export const file_cairn_v1_nameserver: GenFile = /*@__PURE__*/
-  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIo4BCg9Eb0NyZWF0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIMCgRzaXplGAIgASgEEg0KBWF2b2lkGAMgAygJEiwKDHByZWNvbmRpdGlvbhgEIAEoCzIWLmNhaXJuLnYxLlByZWNvbmRpdGlvbhISCgpjaGFpbl9vbmx5GAUgASgIEg4KBmJlc2lkZRgGIAEoCSIwCgxQcmVjb25kaXRpb24SDgoGYWJzZW50GAEgASgIEhAKCHJldmlzaW9uGAIgASgEIpABChBEb0NyZWF0ZVJlc3BvbnNlEhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEg8KB3ZlcnNpb24YAiABKAQSDQoFY2hhaW4YAyADKAkSDgoGcXVvcnVtGAQgASgNEh0KBGJhc2UYBSABKAsyDy5jYWlybi52MS5FbnRyeRIPCgdsaW5lYWdlGAYgASgMIlgKE0NvbmZpcm1Xcml0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIQCghyZXZpc2lvbhgCIAEoBBIhCgRraW5kGAMgASgOMhMuY2Fpcm4udjEuV3JpdGVLaW5kIjoKFENvbmZpcm1Xcml0ZVJlc3BvbnNlEiIKB3ZlcmRpY3QYASABKA4yES5jYWlybi52MS5WZXJkaWN0Ih0KDURvUmVhZFJlcXVlc3QSDAoEcGF0aBgBIAEoCSJrCg5Eb1JlYWRSZXNwb25zZRIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5EhAKCHJlcGxpY2FzGAIgAygJEhgKEGRhbWFnZWRfcmVwbGljYXMYAyADKAkSDQoFc3RhbGUYBCABKAgiOQoUUHJlcGFyZURlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRITCgtpZl9yZXZpc2lvbhgCIAEoBCI5ChVQcmVwYXJlRGVsZXRlUmVzcG9uc2USDwoHdmVyc2lvbhgBIAEoBBIPCgdsaW5lYWdlGAIgASgMIkEKD0RvRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEg8KB3ZlcnNpb24YAiABKAQSDwoHbGluZWFnZRgDIAEoDCIkChBEb0RlbGV0ZVJlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEIlMKC0xpc3RSZXF1ZXN0Eg8KB3BhdHRlcm4YASABKAkSEwoLc3RhcnRfYWZ0ZXIYAiABKAkSDwoHcGFydGlhbBgDIAEoCBINCgVsaW1pdBgEIAEoDSIvCgxMaXN0UmVzcG9uc2USHwoFaXRlbXMYASADKAsyEC5jYWlybi52MS5MaXN0ZWQiRwoGTGlzdGVkEh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGZm9sZGVyGAIgASgIEg0KBXN0YWxlGAMgASgIIpgBCiFSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QSLgoGaGVhZGVyGAEgASgLMhwuY2Fpcm4udjEuUmVnaXN0cmF0aW9uSGVhZGVySAASJwoEcGFnZRgCIAEoCzIXLmNhaXJuLnYxLkludmVudG9yeVBhZ2VIABISCghjb21wbGV0ZRgDIAEoCEgAQgYKBHBhcnQingEKElJlZ2lzdHJhdGlvbkhlYWRlchIQCghzdG9yZV9pZBgBIAEoCRIOCgZydW5faWQYAiABKAkSDwoHc2Vzc2lvbhgDIAEoCRIPCgdhZGRyZXNzGAQgASgJEh8KBGRpc2sYBSABKAsyES5jYWlybi52MS5EaXNrVXNlEiMKBHNlZW4YBiABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZSIyCg1JbnZlbnRvcnlQYWdlEiEKB3JlcG9ydHMYASADKAsyEC5jYWlybi52MS5SZXBvcnQiSgoGUmVwb3J0Eh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDwoHZGFtYWdlZBgCIAEoCBIPCgdyZW1vdmVkGAMgASgIImAKIlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIUCgxoZWFydGJlYXRfbXMYAiABKA0iRAoQSGVhcnRCZWF0UmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEh8KBGRpc2sYAiABKAsyES5jYWlybi52MS5EaXNrVXNlIjkKEUhlYXJ0QmVhdFJlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUiggEKGUFkZEZpbGVPclRvbWJzdG9uZVJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIQCghzZXF1ZW5jZRgCIAEoBBIhCgdyZXBvcnRzGAMgAygLMhAuY2Fpcm4udjEuUmVwb3J0Eh8KBGRpc2sYBCABKAsyES5jYWlybi52MS5EaXNrVXNlIjIKGkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEhQKDGFja25vd2xlZGdlZBgBIAMoCCIPCg1TdGF0dXNSZXF1ZXN0IukBCg5TdGF0dXNSZXNwb25zZRIOCgZsZWFkZXIYASABKAkSJAoFc3RhdGUYAiABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIQCghjb21wbGV0ZRgDIAEoCBINCgVmaWxlcxgEIAEoBBISCgp0b21ic3RvbmVzGAUgASgEEhgKEHVuZGVyX3JlcGxpY2F0ZWQYBiABKAQSJQoGc3RvcmVzGAcgAygLMhUuY2Fpcm4udjEuU3RvcmVTdGF0dXMSGgoSY29sbGVjdGlvbl9ibG9ja2VyGAggASgJEg8KB3Byb2JsZW0YCSABKAkiegoLU3RvcmVTdGF0dXMSCgoCaWQYASABKAkSDwoHYWRkcmVzcxgCIAEoCRINCgVzdGF0ZRgDIAEoCRINCgVmaWxlcxgEIAEoBBIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIPCgdwcm9ibGVtGAYgASgJIhAKDkNvbGxlY3RSZXF1ZXN0Im4KD0NvbGxlY3RSZXNwb25zZRIOCgZtaW52ZXIYASABKAQSEgoKdG9tYnN0b25lcxgCIAEoBBIXCg9vdXRkYXRlZF9jb3BpZXMYAyABKAQSDQoFZmlsZXMYBCABKAQSDwoHYmxvY2tlchgFIAEoCSINCgtGc2NrUmVxdWVzdCIzCgxGc2NrUmVzcG9uc2USIwoIZmluZGluZ3MYASADKAsyES5jYWlybi52MS5GaW5kaW5nInkKB0ZpbmRpbmcSDwoHcHJvYmxlbRgBIAEoCRIMCgRwYXRoGAIgASgJEhEKCXRvbWJzdG9uZRgDIAEoCBIUCgxzb3VuZF9jb3BpZXMYBCABKA0SFgoOZGFtYWdlZF9jb3BpZXMYBSABKA0SDgoGZGV0YWlsGAYgASgJIjIKDUZvcmdldFJlcXVlc3QSEAoIc3RvcmVfaWQYASABKAkSDwoHcHJldmlldxgCIAEoCCKBAQoORm9yZ2V0UmVzcG9uc2USEQoJb25fcm9zdGVyGAEgASgIEg8KB3BhcnRpYWwYAiABKAgSGQoRdW5hdmFpbGFibGVfZmlsZXMYAyABKAQSGQoRdW5hdmFpbGFibGVfcGF0aHMYBCADKAkSFQoNc3RpbGxfYXdhaXRlZBgFIAMoCSpYCglXcml0ZUtpbmQSGgoWV1JJVEVfS0lORF9VTlNQRUNJRklFRBAAEhMKD1dSSVRFX0tJTkRfRURJVBABEhoKFldSSVRFX0tJTkRfQ09ORElUSU9OQUwQAip6CgdWZXJkaWN0EhcKE1ZFUkRJQ1RfVU5TUEVDSUZJRUQQABIYChRWRVJESUNUX0FDS05PV0xFREdFRBABEhIKDlZFUkRJQ1RfVU5TRUVOEAISEAoMVkVSRElDVF9WT0lEEAMSFgoSVkVSRElDVF9VTktOT1dBQkxFEAQyhwgKCk5hbWVTZXJ2ZXISRwoKRmluZExlYWRlchIbLmNhaXJuLnYxLkZpbmRMZWFkZXJSZXF1ZXN0GhwuY2Fpcm4udjEuRmluZExlYWRlclJlc3BvbnNlEkEKCERvQ3JlYXRlEhkuY2Fpcm4udjEuRG9DcmVhdGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9DcmVhdGVSZXNwb25zZRJNCgxDb25maXJtV3JpdGUSHS5jYWlybi52MS5Db25maXJtV3JpdGVSZXF1ZXN0Gh4uY2Fpcm4udjEuQ29uZmlybVdyaXRlUmVzcG9uc2USOwoGRG9SZWFkEhcuY2Fpcm4udjEuRG9SZWFkUmVxdWVzdBoYLmNhaXJuLnYxLkRvUmVhZFJlc3BvbnNlElAKDVByZXBhcmVEZWxldGUSHi5jYWlybi52MS5QcmVwYXJlRGVsZXRlUmVxdWVzdBofLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXNwb25zZRJBCghEb0RlbGV0ZRIZLmNhaXJuLnYxLkRvRGVsZXRlUmVxdWVzdBoaLmNhaXJuLnYxLkRvRGVsZXRlUmVzcG9uc2USNwoETGlzdBIVLmNhaXJuLnYxLkxpc3RSZXF1ZXN0GhYuY2Fpcm4udjEuTGlzdFJlc3BvbnNlMAESeQoaUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXMSKy5jYWlybi52MS5SZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QaLC5jYWlybi52MS5SZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlKAESRAoJSGVhcnRCZWF0EhouY2Fpcm4udjEuSGVhcnRCZWF0UmVxdWVzdBobLmNhaXJuLnYxLkhlYXJ0QmVhdFJlc3BvbnNlEl8KEkFkZEZpbGVPclRvbWJzdG9uZRIjLmNhaXJuLnYxLkFkZEZpbGVPclRvbWJzdG9uZVJlcXVlc3QaJC5jYWlybi52MS5BZGRGaWxlT3JUb21ic3RvbmVSZXNwb25zZRI7CgZTdGF0dXMSFy5jYWlybi52MS5TdGF0dXNSZXF1ZXN0GhguY2Fpcm4udjEuU3RhdHVzUmVzcG9uc2USPgoHQ29sbGVjdBIYLmNhaXJuLnYxLkNvbGxlY3RSZXF1ZXN0GhkuY2Fpcm4udjEuQ29sbGVjdFJlc3BvbnNlEjcKBEZzY2sSFS5jYWlybi52MS5Gc2NrUmVxdWVzdBoWLmNhaXJuLnYxLkZzY2tSZXNwb25zZTABEjsKBkZvcmdldBIXLmNhaXJuLnYxLkZvcmdldFJlcXVlc3QaGC5jYWlybi52MS5Gb3JnZXRSZXNwb25zZWIGcHJvdG8z", [file_cairn_v1_common]);
+  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIokBCgtMb2NrUmVxdWVzdBIkCgVjbGFpbRgBIAEoCzITLmNhaXJuLnYxLkxvY2tDbGFpbUgAEiUKB2NvbmZpcm0YAiABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAEiUKB3JlbGVhc2UYAyABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAQgYKBHBhcnQiKQoJTG9ja0NsYWltEgwKBHBhdGgYASABKAkSDgoGc2hhcmVkGAIgASgIIgoKCExvY2tTdGVwIjMKDExvY2tSZXNwb25zZRIPCgdibG9ja2VkGAEgASgIEhIKCnRpbWVvdXRfbXMYAiABKA0ijgEKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkSLAoMcHJlY29uZGl0aW9uGAQgASgLMhYuY2Fpcm4udjEuUHJlY29uZGl0aW9uEhIKCmNoYWluX29ubHkYBSABKAgSDgoGYmVzaWRlGAYgASgJIjAKDFByZWNvbmRpdGlvbhIOCgZhYnNlbnQYASABKAgSEAoIcmV2aXNpb24YAiABKAQikAEKEERvQ3JlYXRlUmVzcG9uc2USHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgCIAEoBBINCgVjaGFpbhgDIAMoCRIOCgZxdW9ydW0YBCABKA0SHQoEYmFzZRgFIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2xpbmVhZ2UYBiABKAwiWAoTQ29uZmlybVdyaXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEiEKBGtpbmQYAyABKA4yEy5jYWlybi52MS5Xcml0ZUtpbmQiOgoUQ29uZmlybVdyaXRlUmVzcG9uc2USIgoHdmVyZGljdBgBIAEoDjIRLmNhaXJuLnYxLlZlcmRpY3QiHQoNRG9SZWFkUmVxdWVzdBIMCgRwYXRoGAEgASgJImsKDkRvUmVhZFJlc3BvbnNlEh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSEAoIcmVwbGljYXMYAiADKAkSGAoQZGFtYWdlZF9yZXBsaWNhcxgDIAMoCRINCgVzdGFsZRgEIAEoCCI5ChRQcmVwYXJlRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEhMKC2lmX3JldmlzaW9uGAIgASgEIjkKFVByZXBhcmVEZWxldGVSZXNwb25zZRIPCgd2ZXJzaW9uGAEgASgEEg8KB2xpbmVhZ2UYAiABKAwiQQoPRG9EZWxldGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSDwoHdmVyc2lvbhgCIAEoBBIPCgdsaW5lYWdlGAMgASgMIiQKEERvRGVsZXRlUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQiUwoLTGlzdFJlcXVlc3QSDwoHcGF0dGVybhgBIAEoCRITCgtzdGFydF9hZnRlchgCIAEoCRIPCgdwYXJ0aWFsGAMgASgIEg0KBWxpbWl0GAQgASgNIi8KDExpc3RSZXNwb25zZRIfCgVpdGVtcxgBIAMoCzIQLmNhaXJuLnYxLkxpc3RlZCJHCgZMaXN0ZWQSHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIOCgZmb2xkZXIYAiABKAgSDQoFc3RhbGUYAyABKAgimAEKIVJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBIuCgZoZWFkZXIYASABKAsyHC5jYWlybi52MS5SZWdpc3RyYXRpb25IZWFkZXJIABInCgRwYWdlGAIgASgLMhcuY2Fpcm4udjEuSW52ZW50b3J5UGFnZUgAEhIKCGNvbXBsZXRlGAMgASgISABCBgoEcGFydCKeAQoSUmVnaXN0cmF0aW9uSGVhZGVyEhAKCHN0b3JlX2lkGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIPCgdzZXNzaW9uGAMgASgJEg8KB2FkZHJlc3MYBCABKAkSHwoEZGlzaxgFIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USIwoEc2VlbhgGIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlIjIKDUludmVudG9yeVBhZ2USIQoHcmVwb3J0cxgBIAMoCzIQLmNhaXJuLnYxLlJlcG9ydCJKCgZSZXBvcnQSHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIPCgdkYW1hZ2VkGAIgASgIEg8KB3JlbW92ZWQYAyABKAgiYAoiUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEhQKDGhlYXJ0YmVhdF9tcxgCIAEoDSJEChBIZWFydEJlYXRSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSHwoEZGlzaxgCIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2UiOQoRSGVhcnRCZWF0UmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZSKCAQoZQWRkRmlsZU9yVG9tYnN0b25lUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEhAKCHNlcXVlbmNlGAIgASgEEiEKB3JlcG9ydHMYAyADKAsyEC5jYWlybi52MS5SZXBvcnQSHwoEZGlzaxgEIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2UiMgoaQWRkRmlsZU9yVG9tYnN0b25lUmVzcG9uc2USFAoMYWNrbm93bGVkZ2VkGAEgAygIIg8KDVN0YXR1c1JlcXVlc3Qi6QEKDlN0YXR1c1Jlc3BvbnNlEg4KBmxlYWRlchgBIAEoCRIkCgVzdGF0ZRgCIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEhAKCGNvbXBsZXRlGAMgASgIEg0KBWZpbGVzGAQgASgEEhIKCnRvbWJzdG9uZXMYBSABKAQSGAoQdW5kZXJfcmVwbGljYXRlZBgGIAEoBBIlCgZzdG9yZXMYByADKAsyFS5jYWlybi52MS5TdG9yZVN0YXR1cxIaChJjb2xsZWN0aW9uX2Jsb2NrZXIYCCABKAkSDwoHcHJvYmxlbRgJIAEoCSJ6CgtTdG9yZVN0YXR1cxIKCgJpZBgBIAEoCRIPCgdhZGRyZXNzGAIgASgJEg0KBXN0YXRlGAMgASgJEg0KBWZpbGVzGAQgASgEEh8KBGRpc2sYBSABKAsyES5jYWlybi52MS5EaXNrVXNlEg8KB3Byb2JsZW0YBiABKAkiEAoOQ29sbGVjdFJlcXVlc3QibgoPQ29sbGVjdFJlc3BvbnNlEg4KBm1pbnZlchgBIAEoBBISCgp0b21ic3RvbmVzGAIgASgEEhcKD291dGRhdGVkX2NvcGllcxgDIAEoBBINCgVmaWxlcxgEIAEoBBIPCgdibG9ja2VyGAUgASgJIg0KC0ZzY2tSZXF1ZXN0IjMKDEZzY2tSZXNwb25zZRIjCghmaW5kaW5ncxgBIAMoCzIRLmNhaXJuLnYxLkZpbmRpbmcieQoHRmluZGluZxIPCgdwcm9ibGVtGAEgASgJEgwKBHBhdGgYAiABKAkSEQoJdG9tYnN0b25lGAMgASgIEhQKDHNvdW5kX2NvcGllcxgEIAEoDRIWCg5kYW1hZ2VkX2NvcGllcxgFIAEoDRIOCgZkZXRhaWwYBiABKAkiMgoNRm9yZ2V0UmVxdWVzdBIQCghzdG9yZV9pZBgBIAEoCRIPCgdwcmV2aWV3GAIgASgIIoEBCg5Gb3JnZXRSZXNwb25zZRIRCglvbl9yb3N0ZXIYASABKAgSDwoHcGFydGlhbBgCIAEoCBIZChF1bmF2YWlsYWJsZV9maWxlcxgDIAEoBBIZChF1bmF2YWlsYWJsZV9wYXRocxgEIAMoCRIVCg1zdGlsbF9hd2FpdGVkGAUgAygJKlgKCVdyaXRlS2luZBIaChZXUklURV9LSU5EX1VOU1BFQ0lGSUVEEAASEwoPV1JJVEVfS0lORF9FRElUEAESGgoWV1JJVEVfS0lORF9DT05ESVRJT05BTBACKnoKB1ZlcmRpY3QSFwoTVkVSRElDVF9VTlNQRUNJRklFRBAAEhgKFFZFUkRJQ1RfQUNLTk9XTEVER0VEEAESEgoOVkVSRElDVF9VTlNFRU4QAhIQCgxWRVJESUNUX1ZPSUQQAxIWChJWRVJESUNUX1VOS05PV0FCTEUQBDLCCAoKTmFtZVNlcnZlchJHCgpGaW5kTGVhZGVyEhsuY2Fpcm4udjEuRmluZExlYWRlclJlcXVlc3QaHC5jYWlybi52MS5GaW5kTGVhZGVyUmVzcG9uc2USQQoIRG9DcmVhdGUSGS5jYWlybi52MS5Eb0NyZWF0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0NyZWF0ZVJlc3BvbnNlEk0KDENvbmZpcm1Xcml0ZRIdLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlcXVlc3QaHi5jYWlybi52MS5Db25maXJtV3JpdGVSZXNwb25zZRI7CgZEb1JlYWQSFy5jYWlybi52MS5Eb1JlYWRSZXF1ZXN0GhguY2Fpcm4udjEuRG9SZWFkUmVzcG9uc2USUAoNUHJlcGFyZURlbGV0ZRIeLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXF1ZXN0Gh8uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlc3BvbnNlEkEKCERvRGVsZXRlEhkuY2Fpcm4udjEuRG9EZWxldGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9EZWxldGVSZXNwb25zZRI3CgRMaXN0EhUuY2Fpcm4udjEuTGlzdFJlcXVlc3QaFi5jYWlybi52MS5MaXN0UmVzcG9uc2UwARI5CgRMb2NrEhUuY2Fpcm4udjEuTG9ja1JlcXVlc3QaFi5jYWlybi52MS5Mb2NrUmVzcG9uc2UoATABEnkKGlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzEisuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0GiwuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZSgBEkQKCUhlYXJ0QmVhdBIaLmNhaXJuLnYxLkhlYXJ0QmVhdFJlcXVlc3QaGy5jYWlybi52MS5IZWFydEJlYXRSZXNwb25zZRJfChJBZGRGaWxlT3JUb21ic3RvbmUSIy5jYWlybi52MS5BZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0GiQuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVzcG9uc2USOwoGU3RhdHVzEhcuY2Fpcm4udjEuU3RhdHVzUmVxdWVzdBoYLmNhaXJuLnYxLlN0YXR1c1Jlc3BvbnNlEj4KB0NvbGxlY3QSGC5jYWlybi52MS5Db2xsZWN0UmVxdWVzdBoZLmNhaXJuLnYxLkNvbGxlY3RSZXNwb25zZRI3CgRGc2NrEhUuY2Fpcm4udjEuRnNja1JlcXVlc3QaFi5jYWlybi52MS5Gc2NrUmVzcG9uc2UwARI7CgZGb3JnZXQSFy5jYWlybi52MS5Gb3JnZXRSZXF1ZXN0GhguY2Fpcm4udjEuRm9yZ2V0UmVzcG9uc2ViBnByb3RvMw", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.FindLeaderRequest
@@ -45,6 +45,109 @@ export type FindLeaderResponse = Message<"cairn.v1.FindLeaderResponse"> & {
  */
 export const FindLeaderResponseSchema: GenMessage<FindLeaderResponse> = /*@__PURE__*/
   messageDesc(file_cairn_v1_nameserver, 1);
+
+/**
+ * @generated from message cairn.v1.LockRequest
+ */
+export type LockRequest = Message<"cairn.v1.LockRequest"> & {
+  /**
+   * @generated from oneof cairn.v1.LockRequest.part
+   */
+  part: {
+    /**
+     * Joins the line for a path.
+     *
+     * @generated from field: cairn.v1.LockClaim claim = 1;
+     */
+    value: LockClaim;
+    case: "claim";
+  } | {
+    /**
+     * Answered once the lock is the caller's. It must be repeated to keep the lock.
+     *
+     * @generated from field: cairn.v1.LockStep confirm = 2;
+     */
+    value: LockStep;
+    case: "confirm";
+  } | {
+    /**
+     * Frees the lock, or leaves the line.
+     *
+     * @generated from field: cairn.v1.LockStep release = 3;
+     */
+    value: LockStep;
+    case: "release";
+  } | { case: undefined; value?: undefined };
+};
+
+/**
+ * Describes the message cairn.v1.LockRequest.
+ * Use `create(LockRequestSchema)` to create a new message.
+ */
+export const LockRequestSchema: GenMessage<LockRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 2);
+
+/**
+ * @generated from message cairn.v1.LockClaim
+ */
+export type LockClaim = Message<"cairn.v1.LockClaim"> & {
+  /**
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * @generated from field: bool shared = 2;
+   */
+  shared: boolean;
+};
+
+/**
+ * Describes the message cairn.v1.LockClaim.
+ * Use `create(LockClaimSchema)` to create a new message.
+ */
+export const LockClaimSchema: GenMessage<LockClaim> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 3);
+
+/**
+ * @generated from message cairn.v1.LockStep
+ */
+export type LockStep = Message<"cairn.v1.LockStep"> & {
+};
+
+/**
+ * Describes the message cairn.v1.LockStep.
+ * Use `create(LockStepSchema)` to create a new message.
+ */
+export const LockStepSchema: GenMessage<LockStep> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 4);
+
+/**
+ * @generated from message cairn.v1.LockResponse
+ */
+export type LockResponse = Message<"cairn.v1.LockResponse"> & {
+  /**
+   * For `claim`: others must finish first.
+   *
+   * @generated from field: bool blocked = 1;
+   */
+  blocked: boolean;
+
+  /**
+   * For `confirm`: unless released, the lock passes on about this long after the last one, even if the stream breaks.
+   * Rely on it for two thirds of this, counted from when the request was sent.
+   *
+   * @generated from field: uint32 timeout_ms = 2;
+   */
+  timeoutMs: number;
+};
+
+/**
+ * Describes the message cairn.v1.LockResponse.
+ * Use `create(LockResponseSchema)` to create a new message.
+ */
+export const LockResponseSchema: GenMessage<LockResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 5);
 
 /**
  * @generated from message cairn.v1.DoCreateRequest
@@ -96,7 +199,7 @@ export type DoCreateRequest = Message<"cairn.v1.DoCreateRequest"> & {
  * Use `create(DoCreateRequestSchema)` to create a new message.
  */
 export const DoCreateRequestSchema: GenMessage<DoCreateRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 2);
+  messageDesc(file_cairn_v1_nameserver, 6);
 
 /**
  * With neither field set, the write builds on whatever the path holds.
@@ -120,7 +223,7 @@ export type Precondition = Message<"cairn.v1.Precondition"> & {
  * Use `create(PreconditionSchema)` to create a new message.
  */
 export const PreconditionSchema: GenMessage<Precondition> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 3);
+  messageDesc(file_cairn_v1_nameserver, 7);
 
 /**
  * @generated from message cairn.v1.DoCreateResponse
@@ -166,7 +269,7 @@ export type DoCreateResponse = Message<"cairn.v1.DoCreateResponse"> & {
  * Use `create(DoCreateResponseSchema)` to create a new message.
  */
 export const DoCreateResponseSchema: GenMessage<DoCreateResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 4);
+  messageDesc(file_cairn_v1_nameserver, 8);
 
 /**
  * @generated from message cairn.v1.ConfirmWriteRequest
@@ -193,7 +296,7 @@ export type ConfirmWriteRequest = Message<"cairn.v1.ConfirmWriteRequest"> & {
  * Use `create(ConfirmWriteRequestSchema)` to create a new message.
  */
 export const ConfirmWriteRequestSchema: GenMessage<ConfirmWriteRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 5);
+  messageDesc(file_cairn_v1_nameserver, 9);
 
 /**
  * @generated from message cairn.v1.ConfirmWriteResponse
@@ -210,7 +313,7 @@ export type ConfirmWriteResponse = Message<"cairn.v1.ConfirmWriteResponse"> & {
  * Use `create(ConfirmWriteResponseSchema)` to create a new message.
  */
 export const ConfirmWriteResponseSchema: GenMessage<ConfirmWriteResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 6);
+  messageDesc(file_cairn_v1_nameserver, 10);
 
 /**
  * @generated from message cairn.v1.DoReadRequest
@@ -227,7 +330,7 @@ export type DoReadRequest = Message<"cairn.v1.DoReadRequest"> & {
  * Use `create(DoReadRequestSchema)` to create a new message.
  */
 export const DoReadRequestSchema: GenMessage<DoReadRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 7);
+  messageDesc(file_cairn_v1_nameserver, 11);
 
 /**
  * @generated from message cairn.v1.DoReadResponse
@@ -265,7 +368,7 @@ export type DoReadResponse = Message<"cairn.v1.DoReadResponse"> & {
  * Use `create(DoReadResponseSchema)` to create a new message.
  */
 export const DoReadResponseSchema: GenMessage<DoReadResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 8);
+  messageDesc(file_cairn_v1_nameserver, 12);
 
 /**
  * @generated from message cairn.v1.PrepareDeleteRequest
@@ -289,7 +392,7 @@ export type PrepareDeleteRequest = Message<"cairn.v1.PrepareDeleteRequest"> & {
  * Use `create(PrepareDeleteRequestSchema)` to create a new message.
  */
 export const PrepareDeleteRequestSchema: GenMessage<PrepareDeleteRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 9);
+  messageDesc(file_cairn_v1_nameserver, 13);
 
 /**
  * @generated from message cairn.v1.PrepareDeleteResponse
@@ -313,7 +416,7 @@ export type PrepareDeleteResponse = Message<"cairn.v1.PrepareDeleteResponse"> & 
  * Use `create(PrepareDeleteResponseSchema)` to create a new message.
  */
 export const PrepareDeleteResponseSchema: GenMessage<PrepareDeleteResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 10);
+  messageDesc(file_cairn_v1_nameserver, 14);
 
 /**
  * @generated from message cairn.v1.DoDeleteRequest
@@ -344,7 +447,7 @@ export type DoDeleteRequest = Message<"cairn.v1.DoDeleteRequest"> & {
  * Use `create(DoDeleteRequestSchema)` to create a new message.
  */
 export const DoDeleteRequestSchema: GenMessage<DoDeleteRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 11);
+  messageDesc(file_cairn_v1_nameserver, 15);
 
 /**
  * @generated from message cairn.v1.DoDeleteResponse
@@ -363,7 +466,7 @@ export type DoDeleteResponse = Message<"cairn.v1.DoDeleteResponse"> & {
  * Use `create(DoDeleteResponseSchema)` to create a new message.
  */
 export const DoDeleteResponseSchema: GenMessage<DoDeleteResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 12);
+  messageDesc(file_cairn_v1_nameserver, 16);
 
 /**
  * @generated from message cairn.v1.ListRequest
@@ -403,7 +506,7 @@ export type ListRequest = Message<"cairn.v1.ListRequest"> & {
  * Use `create(ListRequestSchema)` to create a new message.
  */
 export const ListRequestSchema: GenMessage<ListRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 13);
+  messageDesc(file_cairn_v1_nameserver, 17);
 
 /**
  * May be empty, to show that a long search is still going.
@@ -422,7 +525,7 @@ export type ListResponse = Message<"cairn.v1.ListResponse"> & {
  * Use `create(ListResponseSchema)` to create a new message.
  */
 export const ListResponseSchema: GenMessage<ListResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 14);
+  messageDesc(file_cairn_v1_nameserver, 18);
 
 /**
  * @generated from message cairn.v1.Listed
@@ -451,7 +554,7 @@ export type Listed = Message<"cairn.v1.Listed"> & {
  * Use `create(ListedSchema)` to create a new message.
  */
 export const ListedSchema: GenMessage<Listed> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 15);
+  messageDesc(file_cairn_v1_nameserver, 19);
 
 /**
  * @generated from message cairn.v1.RegisterFilesAndTombstonesRequest
@@ -488,7 +591,7 @@ export type RegisterFilesAndTombstonesRequest = Message<"cairn.v1.RegisterFilesA
  * Use `create(RegisterFilesAndTombstonesRequestSchema)` to create a new message.
  */
 export const RegisterFilesAndTombstonesRequestSchema: GenMessage<RegisterFilesAndTombstonesRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 16);
+  messageDesc(file_cairn_v1_nameserver, 20);
 
 /**
  * @generated from message cairn.v1.RegistrationHeader
@@ -536,7 +639,7 @@ export type RegistrationHeader = Message<"cairn.v1.RegistrationHeader"> & {
  * Use `create(RegistrationHeaderSchema)` to create a new message.
  */
 export const RegistrationHeaderSchema: GenMessage<RegistrationHeader> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 17);
+  messageDesc(file_cairn_v1_nameserver, 21);
 
 /**
  * @generated from message cairn.v1.InventoryPage
@@ -553,7 +656,7 @@ export type InventoryPage = Message<"cairn.v1.InventoryPage"> & {
  * Use `create(InventoryPageSchema)` to create a new message.
  */
 export const InventoryPageSchema: GenMessage<InventoryPage> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 18);
+  messageDesc(file_cairn_v1_nameserver, 22);
 
 /**
  * @generated from message cairn.v1.Report
@@ -582,7 +685,7 @@ export type Report = Message<"cairn.v1.Report"> & {
  * Use `create(ReportSchema)` to create a new message.
  */
 export const ReportSchema: GenMessage<Report> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 19);
+  messageDesc(file_cairn_v1_nameserver, 23);
 
 /**
  * @generated from message cairn.v1.RegisterFilesAndTombstonesResponse
@@ -606,7 +709,7 @@ export type RegisterFilesAndTombstonesResponse = Message<"cairn.v1.RegisterFiles
  * Use `create(RegisterFilesAndTombstonesResponseSchema)` to create a new message.
  */
 export const RegisterFilesAndTombstonesResponseSchema: GenMessage<RegisterFilesAndTombstonesResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 20);
+  messageDesc(file_cairn_v1_nameserver, 24);
 
 /**
  * @generated from message cairn.v1.HeartBeatRequest
@@ -628,7 +731,7 @@ export type HeartBeatRequest = Message<"cairn.v1.HeartBeatRequest"> & {
  * Use `create(HeartBeatRequestSchema)` to create a new message.
  */
 export const HeartBeatRequestSchema: GenMessage<HeartBeatRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 21);
+  messageDesc(file_cairn_v1_nameserver, 25);
 
 /**
  * @generated from message cairn.v1.HeartBeatResponse
@@ -645,7 +748,7 @@ export type HeartBeatResponse = Message<"cairn.v1.HeartBeatResponse"> & {
  * Use `create(HeartBeatResponseSchema)` to create a new message.
  */
 export const HeartBeatResponseSchema: GenMessage<HeartBeatResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 22);
+  messageDesc(file_cairn_v1_nameserver, 26);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneRequest
@@ -679,7 +782,7 @@ export type AddFileOrTombstoneRequest = Message<"cairn.v1.AddFileOrTombstoneRequ
  * Use `create(AddFileOrTombstoneRequestSchema)` to create a new message.
  */
 export const AddFileOrTombstoneRequestSchema: GenMessage<AddFileOrTombstoneRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 23);
+  messageDesc(file_cairn_v1_nameserver, 27);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneResponse
@@ -698,7 +801,7 @@ export type AddFileOrTombstoneResponse = Message<"cairn.v1.AddFileOrTombstoneRes
  * Use `create(AddFileOrTombstoneResponseSchema)` to create a new message.
  */
 export const AddFileOrTombstoneResponseSchema: GenMessage<AddFileOrTombstoneResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 24);
+  messageDesc(file_cairn_v1_nameserver, 28);
 
 /**
  * @generated from message cairn.v1.StatusRequest
@@ -711,7 +814,7 @@ export type StatusRequest = Message<"cairn.v1.StatusRequest"> & {
  * Use `create(StatusRequestSchema)` to create a new message.
  */
 export const StatusRequestSchema: GenMessage<StatusRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 25);
+  messageDesc(file_cairn_v1_nameserver, 29);
 
 /**
  * @generated from message cairn.v1.StatusResponse
@@ -776,7 +879,7 @@ export type StatusResponse = Message<"cairn.v1.StatusResponse"> & {
  * Use `create(StatusResponseSchema)` to create a new message.
  */
 export const StatusResponseSchema: GenMessage<StatusResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 26);
+  messageDesc(file_cairn_v1_nameserver, 30);
 
 /**
  * @generated from message cairn.v1.StoreStatus
@@ -824,7 +927,7 @@ export type StoreStatus = Message<"cairn.v1.StoreStatus"> & {
  * Use `create(StoreStatusSchema)` to create a new message.
  */
 export const StoreStatusSchema: GenMessage<StoreStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 27);
+  messageDesc(file_cairn_v1_nameserver, 31);
 
 /**
  * @generated from message cairn.v1.CollectRequest
@@ -837,7 +940,7 @@ export type CollectRequest = Message<"cairn.v1.CollectRequest"> & {
  * Use `create(CollectRequestSchema)` to create a new message.
  */
 export const CollectRequestSchema: GenMessage<CollectRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 28);
+  messageDesc(file_cairn_v1_nameserver, 32);
 
 /**
  * @generated from message cairn.v1.CollectResponse
@@ -880,7 +983,7 @@ export type CollectResponse = Message<"cairn.v1.CollectResponse"> & {
  * Use `create(CollectResponseSchema)` to create a new message.
  */
 export const CollectResponseSchema: GenMessage<CollectResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 29);
+  messageDesc(file_cairn_v1_nameserver, 33);
 
 /**
  * @generated from message cairn.v1.FsckRequest
@@ -893,7 +996,7 @@ export type FsckRequest = Message<"cairn.v1.FsckRequest"> & {
  * Use `create(FsckRequestSchema)` to create a new message.
  */
 export const FsckRequestSchema: GenMessage<FsckRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 30);
+  messageDesc(file_cairn_v1_nameserver, 34);
 
 /**
  * @generated from message cairn.v1.FsckResponse
@@ -910,7 +1013,7 @@ export type FsckResponse = Message<"cairn.v1.FsckResponse"> & {
  * Use `create(FsckResponseSchema)` to create a new message.
  */
 export const FsckResponseSchema: GenMessage<FsckResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 31);
+  messageDesc(file_cairn_v1_nameserver, 35);
 
 /**
  * @generated from message cairn.v1.Finding
@@ -957,7 +1060,7 @@ export type Finding = Message<"cairn.v1.Finding"> & {
  * Use `create(FindingSchema)` to create a new message.
  */
 export const FindingSchema: GenMessage<Finding> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 32);
+  messageDesc(file_cairn_v1_nameserver, 36);
 
 /**
  * @generated from message cairn.v1.ForgetRequest
@@ -981,7 +1084,7 @@ export type ForgetRequest = Message<"cairn.v1.ForgetRequest"> & {
  * Use `create(ForgetRequestSchema)` to create a new message.
  */
 export const ForgetRequestSchema: GenMessage<ForgetRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 33);
+  messageDesc(file_cairn_v1_nameserver, 37);
 
 /**
  * @generated from message cairn.v1.ForgetResponse
@@ -1028,7 +1131,7 @@ export type ForgetResponse = Message<"cairn.v1.ForgetResponse"> & {
  * Use `create(ForgetResponseSchema)` to create a new message.
  */
 export const ForgetResponseSchema: GenMessage<ForgetResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 34);
+  messageDesc(file_cairn_v1_nameserver, 38);
 
 /**
  * @generated from enum cairn.v1.WriteKind
@@ -1107,7 +1210,7 @@ export const VerdictSchema: GenEnum<Verdict> = /*@__PURE__*/
   enumDesc(file_cairn_v1_nameserver, 1);
 
 /**
- * Knows which stores hold what. A standby fails every call but FindLeader with the reason not_leader.
+ * Knows which stores hold what. A standby fails every call but FindLeader and Lock with the reason not_leader.
  *
  * @generated from service cairn.v1.NameServer
  */
@@ -1179,6 +1282,17 @@ export const NameServer: GenService<{
     methodKind: "server_streaming";
     input: typeof ListRequestSchema;
     output: typeof ListResponseSchema;
+  },
+  /**
+   * Takes and keeps one advisory lock for a caller that cannot reach the oracle: `claim`, any number of `confirm`,
+   * then `release`. Only `release` may be sent while an answer is due, and the end of the stream answers it.
+   *
+   * @generated from rpc cairn.v1.NameServer.Lock
+   */
+  lock: {
+    methodKind: "bidi_streaming";
+    input: typeof LockRequestSchema;
+    output: typeof LockResponseSchema;
   },
   /**
    * A store's whole inventory: a header, any number of pages, then `complete`.

@@ -1,0 +1,77 @@
+import { ignore, onAbort, scope, sleep } from "../core/async.js";
+import { CairnError, messageOf, quote } from "../core/errors.js";
+import type { Clock } from "../core/runtime.js";
+import type { Claim } from "../oracle/claim.js";
+import type { Lock } from "./types.js";
+
+/** A confirmation, dated from when it was asked for: the cluster cannot have heard this client any earlier. */
+export interface Lease {
+  readonly timeoutMs: number;
+  readonly nowMs: number;
+  readonly wallMs: number;
+}
+
+const CONFIRMATIONS_PER_TIMEOUT = 6;
+/** Timers stand still while a machine is suspended, so no one timer is trusted for longer than this. */
+const LONGEST_TIMER_MS = 250;
+const WITHDRAWAL_WAIT_MS = 5000;
+
+export async function takeLease(clock: Clock, claim: Claim): Promise<Lease> {
+  const asked = { nowMs: clock.nowMs(), wallMs: clock.wallMs() };
+  return { ...asked, timeoutMs: await claim.confirm() };
+}
+
+/** Two thirds of the timeout, as for the leader. The last third is the holder's time to stop. */
+export function remainingMs(clock: Clock, { timeoutMs, nowMs, wallMs }: Lease): number {
+  return (timeoutMs * 2) / 3 - Math.max(clock.nowMs() - nowMs, clock.wallMs() - wallMs);
+}
+
+/** Stops waiting for a cluster that is out of reach. The withdrawal itself goes on. */
+export async function withdrawPromptly(clock: Clock, claim: Claim): Promise<void> {
+  const done = scope();
+  void claim.withdraw().then(() => done.abort());
+  await sleep(clock, WITHDRAWAL_WAIT_MS, done.signal).catch(ignore);
+}
+
+/** Keeps a granted lock, and reports its loss by this machine's clock: a holder that is cut off is told nothing. */
+export function hold(clock: Clock, path: string, claim: Claim, first: Lease, closed: AbortSignal): Lock {
+  const holding = scope(closed, claim.ended);
+  const lost = scope();
+  let lease = first;
+  let releasing: Promise<void> | undefined;
+
+  async function keepConfirming(): Promise<never> {
+    for (;;) {
+      await sleep(clock, lease.timeoutMs / CONFIRMATIONS_PER_TIMEOUT, holding.signal);
+      lease = await takeLease(clock, claim);
+    }
+  }
+
+  async function watchClock(): Promise<never> {
+    for (let leftMs; (leftMs = remainingMs(clock, lease)) > 0;)
+      await sleep(clock, Math.min(leftMs, LONGEST_TIMER_MS), holding.signal);
+    throw new CairnError("unavailable", "The cluster did not confirm it in time.");
+  }
+
+  const stopReporting = onAbort(holding.signal, (cause) => {
+    const why = messageOf(cause).replace(/^[A-Z](?=[a-z]+ )/, (letter) => letter.toLowerCase());
+    lost.abort(new CairnError("unavailable", `The lock on ${quote(path)} was lost: ${why}`, { cause }));
+    // The claim may have survived, and must not block others for ever if the holder never releases it.
+    const graceOver = scope(closed, claim.ended);
+    void sleep(clock, lease.timeoutMs / 3, graceOver.signal)
+      .catch(ignore)
+      .then(() => (graceOver.abort(), claim.withdraw()));
+  });
+  Promise.race([keepConfirming(), watchClock()]).catch((error: unknown) => holding.abort(error));
+
+  return {
+    lost: lost.signal,
+    release() {
+      stopReporting();
+      holding.abort();
+      if (lost.signal.aborted) void claim.withdraw();
+      else releasing ??= withdrawPromptly(clock, claim);
+      return releasing ?? Promise.resolve();
+    },
+  };
+}

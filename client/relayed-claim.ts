@@ -1,0 +1,54 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { abortable, Channel, deferred, scope } from "../core/async.js";
+import { CairnError } from "../core/errors.js";
+import type { Claim, LockTarget } from "../oracle/claim.js";
+import type { LockRequestSchema, LockResponse } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import type { NameServerClient } from "../rpc/peers.js";
+
+type Request = MessageInitShape<typeof LockRequestSchema>;
+
+/** A claim that a nameserver makes on this client's behalf. It lasts as long as one stream. */
+export class RelayedClaim implements Claim {
+  private readonly lifetime = scope();
+  readonly ended: AbortSignal = this.lifetime.signal;
+  private readonly requests = new Channel<Request>();
+  private readonly listening: Promise<void>;
+  private answer = deferred<LockResponse>();
+
+  constructor(
+    nameserver: NameServerClient,
+    private readonly target: LockTarget,
+  ) {
+    this.listening = this.listen(nameserver.lock(this.requests));
+  }
+
+  join(): Promise<{ blocked: boolean }> {
+    return this.ask({ part: { case: "claim", value: this.target } });
+  }
+
+  async confirm(): Promise<number> {
+    return (await this.ask({ part: { case: "confirm", value: {} } })).timeoutMs;
+  }
+
+  withdraw(): Promise<void> {
+    this.requests.push({ part: { case: "release", value: {} } });
+    this.requests.end();
+    return this.listening;
+  }
+
+  private ask(request: Request): Promise<LockResponse> {
+    this.answer = deferred();
+    this.requests.push(request);
+    return abortable(this.answer.promise, this.ended);
+  }
+
+  private async listen(responses: AsyncIterable<LockResponse>): Promise<void> {
+    try {
+      for await (const response of responses) this.answer.resolve(response);
+      this.lifetime.abort(new CairnError("unavailable", "The nameserver ended the call.", { reason: "no_answer" }));
+    } catch (error) {
+      this.lifetime.abort(error);
+    }
+    this.requests.end();
+  }
+}
