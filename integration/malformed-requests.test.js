@@ -54,6 +54,7 @@ function arbitraryPart(field, known) {
 function arbitraryField(field, known) {
   if (field.fieldKind === "map")
     return mostly(fc.constant({}), fc.dictionary(oneOf(ODD_TEXTS), oneOf(ODD_TEXTS), { noNullPrototype: true }));
+  if (field.fieldKind === "enum") return oneOf([0, 1, 2, -1, 2 ** 31 - 1]);
   const one = field.message ? arbitraryMessage(field.message, known) : arbitraryScalar(field, known);
   return field.fieldKind === "list" ? fc.array(one, { maxLength: 2 }) : one;
 }
