@@ -158,7 +158,7 @@ test.serial("the command's arguments, output, exit code and signals are passed o
 // The rest wait for sessions to run out, so they do it together.
 
 test("dev: a killed holder's lock is freed, and the wait outlasts the timeout", async (t) => {
-  const cairn = await connect({ nameserver: t.context.dev.address, timeoutMs: 2000 });
+  const cairn = await connect({ nameserver: t.context.dev.address, timeoutMs: 5000 });
   t.teardown(() => cairn.close());
   const { child } = await running(t, t.context.spawnCli(["lock", "/killed", ...HOLD]));
   t.is(await cairn.tryLock("/killed"), undefined);
