@@ -52,6 +52,10 @@ export class HostedZooKeeper implements Oracle {
         get: call("get"),
         create: call("create"),
         set: call("set"),
+        createSequential: call("createSequential"),
+        children: call("children"),
+        watchExisting: call("watchExisting"),
+        remove: call("remove"),
         sync: call("sync"),
         close: () => host.close(),
       };
