@@ -24,17 +24,15 @@ export async function copyFile(
   if (from === to)
     throw new CairnError("invalid", `${quote(from)} is both the source and the destination; name another.`);
   const precondition = preconditionOf(options);
-  // Before a revision is granted, so that a missing source leaves nothing open at the destination.
-  let located = await locateSource(operation, from);
-  let tries = 0;
+  let located!: Located;
   const copy = await writeFile(operation, {
     path: to,
     carrier: smallCarrier(operation, NO_BYTES),
     precondition,
     beside: from,
-    async draft(sent) {
-      // The last try may have failed because the source has been replaced.
-      if (tries++ > 0) located = await locateSource(operation, from);
+    // Never afterwards: the copy would hold something newer than its own revision, and a write in between could hide it.
+    beforeGrant: async () => void (located = await locateSource(operation, from)),
+    draft(sent) {
       const { entry: source, replicas } = located;
       const { size, checksum } = source;
       const composition = { parts: [{ source, offset: 0, length: size, replicas }], sent };

@@ -43,6 +43,8 @@ function editFile(
   options: AppendOptions,
   offsetIn: (size: number) => number,
 ): Promise<Entry> {
+  // Reading a large range takes long enough for a rival to void the grant, so the next try must not repeat it.
+  const checksums = new Map<bigint, number>();
   async function draft(sent: Content, base: Entry | undefined, replicas: readonly string[]): Promise<Draft> {
     const offset = offsetIn(base?.size ?? 0);
     if (offset > (base?.size ?? 0)) throw pastTheEnd(path, offset, base);
@@ -51,7 +53,9 @@ function editFile(
     const end = Math.min(offset + sent.size, base.size);
     const range = (from: number, to: number): Part[] =>
       from < to ? [{ source: base, offset: from, length: to - from, replicas }] : [];
-    const replaced = { size: end - offset, checksum: await checksumOfRange(operation, base, offset, end, replicas) };
+    const checksum = checksums.get(base.revision) ?? (await checksumOfRange(operation, base, offset, end, replicas));
+    checksums.set(base.revision, checksum);
+    const replaced = { size: end - offset, checksum };
     const composition = { parts: [...range(0, offset), "sent" as const, ...range(end, base.size)], sent };
     return { ...afterReplacing(base, end, replaced, sent), ...fields, composition };
   }
@@ -113,7 +117,7 @@ async function checksumOfRange(
 ): Promise<number> {
   if (start === end) return 0;
   const request = { path, revision, offset: BigInt(start), length: BigInt(end - start) };
-  let failure: unknown;
+  let failure: unknown = new Error("It has no sound copy.");
   for (const address of replicas) {
     try {
       const { checksum } = await operation.context.peers.store(address).checksum(request, { signal: operation.signal });

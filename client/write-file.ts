@@ -20,8 +20,10 @@ export interface FileWrite {
   readonly precondition?: Precondition;
   /** The path whose stores the write should go to. */
   readonly beside?: string;
-  /** Called for each fresh revision. `base` is the file that a write with a precondition replaces. */
-  readonly draft: (sent: Content, base: Entry | undefined, chain: readonly string[]) => Promise<Draft> | Draft;
+  /** Called before each fresh revision is granted. */
+  readonly beforeGrant?: () => Promise<void>;
+  /** Called after. `base` is the file that a write with a precondition replaces. */
+  readonly draft: (sent: Content, base: Entry | undefined, replicas: readonly string[]) => Promise<Draft> | Draft;
 }
 
 interface Sent {
@@ -34,7 +36,7 @@ interface Sent {
 /** Every write of a file: send the bytes, get a revision, commit, and do what it takes to know the outcome. */
 export async function writeFile(
   operation: Operation,
-  { path, carrier, precondition, beside, draft }: FileWrite,
+  { path, carrier, precondition, beside, beforeGrant, draft }: FileWrite,
 ): Promise<Entry> {
   const ask = (sizeBytes: number, chainOnly: boolean): Promise<DoCreateResponse> =>
     operation.askLeader((leader, options) => {
@@ -45,8 +47,11 @@ export async function writeFile(
       );
     });
 
-  async function freshWrite({ version, base, lineage, chain }: DoCreateResponse, content: Content): Promise<Sent> {
-    const { composition, ...fields } = await draft(content, base && entryFromWire(base), chain);
+  async function freshWrite(
+    { version, base, lineage, baseReplicas }: DoCreateResponse,
+    content: Content,
+  ): Promise<Sent> {
+    const { composition, ...fields } = await draft(content, base && entryFromWire(base), baseReplicas);
     const entry = { path, revision: version, version, tombstone: false, ...fields, lineage: lineageFromWire(lineage) };
     return { revision: version, entry, composition, content };
   }
@@ -61,6 +66,7 @@ export async function writeFile(
         if (inDoubt && (content.size !== inDoubt.content.size || content.checksum !== inDoubt.content.checksum))
           throw new CairnError("invalid", "The data changed between two tries.");
         for (;;) {
+          if (!inDoubt) await beforeGrant?.();
           const grant = await ask(carrier.pendingBytes, inDoubt !== undefined);
           const sent =
             inDoubt ?? (await freshWrite(grant, content).catch((error: unknown) => operation.pauseAfter(error)));

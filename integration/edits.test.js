@@ -173,3 +173,37 @@ test.serial("a move leaves a source that was written after it was copied", async
   await move;
   t.is(String(await cairn.readFile("/from")), "newer");
 });
+
+test.serial("a move that is tried again copies nothing newer than its own revision", async (t) => {
+  const cluster = await startCluster(t, { nameservers: 0, stores: 0 });
+  const roles = ["nameserver", "store", "store", "store"];
+  const [nameserver, ...stores] = await Promise.all(roles.map((role) => addGated(t, cluster, role)));
+  await cluster.untilStoresUp(3);
+  const [cairn, other] = await Promise.all([cluster.connect(), cluster.connect()]);
+  await Promise.all([cairn.create("/from", "old"), cairn.create("/to", "old")]);
+
+  const puts = stores.map(({ gate }) => gate.hold("put"));
+  const move = cairn.move("/from", "/to");
+  await eventually(() => puts.some(({ holding }) => holding));
+  const locating = nameserver.gate.hold("doRead");
+  await cluster.collect();
+  for (const put of puts) put.release();
+  await locating.reached();
+  await other.delete("/to");
+  await other.create("/from", "new");
+  locating.release();
+  await move;
+  t.is(String(await cairn.readFile("/to")), "new");
+});
+
+test.serial("an append fetches its base when the stores that hold it are full", async (t) => {
+  const cluster = await startCluster(t, { storeFlags: { capacity: "100KiB" } });
+  const cairn = await cluster.connect();
+  const base = bytesFor("base", 100 * KiB);
+  await cairn.create("/file", base);
+  await cluster.untilReplicated();
+  await Promise.all([1, 2].map(() => cluster.addStore({ capacity: "1MiB" })));
+  await cluster.untilStoresUp(5);
+  await cairn.append("/file", "more");
+  t.is(digestOf(await cairn.readFile("/file")), digestOf(Buffer.concat([base, Buffer.from("more")])));
+});

@@ -14,7 +14,8 @@ import { writeTombstone } from "./deletion.js";
 import { lineageAfter } from "./lineage.js";
 import { listPages } from "./listing.js";
 import { Lookup, partialView, unsettled } from "./lookup.js";
-import { soundHolders } from "./namespace.js";
+import type { Member } from "./member.js";
+import { type Revision, soundHolders } from "./namespace.js";
 import { shuffled, suspectsLast } from "./repair-plan.js";
 import type { Repair } from "./repair.js";
 import { awaitServing, checkStillLeading } from "./serving.js";
@@ -28,7 +29,7 @@ export type ClientHandlers = Pick<
 export function clientHandlers(cluster: Cluster, repair: Repair, collection: Collection): ClientHandlers {
   const lookup = new Lookup(cluster, repair);
   const conditions = new Conditions(cluster, lookup, repair, collection);
-  const { ledger, grants, runtime } = cluster;
+  const { ledger, grants } = cluster;
 
   function guarded<Request extends { path: string }, Response>(
     handle: (request: Request, context: CallContext) => Promise<Response>,
@@ -79,6 +80,7 @@ export function clientHandlers(cluster: Cluster, repair: Repair, collection: Col
       return conditions.grantIf({ path, precondition, edits: beside === path, signal }, (version, base) => ({
         ...offer(version),
         base: base && !base.tombstone ? entryToWire(base) : undefined,
+        baseReplicas: replicasOf(cluster, cluster.namespace.newestSettled(path)),
         lineage: lineageAfter(base, version),
       }));
     }),
@@ -97,7 +99,7 @@ export function clientHandlers(cluster: Cluster, repair: Repair, collection: Col
       if (cluster.complete && !sighting.certain) throw unsettled(path);
       return {
         entry: entryToWire(lookup.shown(revision.entry)),
-        replicas: suspectsLast(shuffled(soundHolders(revision), runtime.random)).map(({ address }) => address),
+        replicas: replicasOf(cluster, revision),
         damagedReplicas: revision.damaged.map(({ address }) => address),
         stale: !sighting.certain,
       };
@@ -130,4 +132,8 @@ export function clientHandlers(cluster: Cluster, repair: Repair, collection: Col
 function checkHandedOut({ versions }: Cluster, version: bigint): void {
   validateVersion(version);
   if (version > versions.last) throw new CairnError("invalid", `The version ${version} has not been handed out.`);
+}
+
+function replicasOf({ runtime }: Cluster, revision: Revision<Member> | undefined): string[] {
+  return suspectsLast(shuffled(revision ? soundHolders(revision) : [], runtime.random)).map(({ address }) => address);
 }

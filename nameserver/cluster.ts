@@ -3,6 +3,7 @@ import { maxVersion } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
 import type { Runtime } from "../core/runtime.js";
 import type { Peers } from "../rpc/peers.js";
+import { Collected } from "./collected.js";
 import type { Lease } from "./election.js";
 import { Grants } from "./grants.js";
 import type { Ledger } from "./ledger.js";
@@ -32,6 +33,7 @@ export class Cluster {
   readonly namespace: Namespace<Member>;
   readonly versions: Versions;
   readonly grants: Grants;
+  readonly collected: Collected;
   /** Notified after every change to the stores or the namespace. */
   readonly changes: Notifier;
   /** Rule 5 (quiet): held for every write to /minver or /roster, and for the start of every registration. */
@@ -60,6 +62,7 @@ export class Cluster {
     this.namespace = new Namespace({ replicas: roster.replicas, quorum: roster.quorum, inheritedMaxver });
     this.versions = new Versions(parts.runtime.clock, parts.ledger);
     this.grants = new Grants(parts.runtime.clock, inheritedMaxver);
+    this.collected = new Collected(minver);
     this.changes = new Notifier(parts.runtime.clock);
     this.copyTicket = inheritedMaxver;
     this.problem = roster.behind ?? (minver > inheritedMaxver ? `/minver (${minver}) is above /maxver` : undefined);

@@ -181,10 +181,14 @@ export class Namespace<H extends Holder> {
   }
 
   /** Forgets the tombstones that a new /minver has passed. Returns how many paths are gone with them. */
-  collect(minver: bigint): number {
+  collect(minver: bigint, onCollected?: (tombstone: Entry) => void): number {
     const before = this.winners.size;
-    for (const path of [...this.tombstones, ...this.layered])
-      this.change(path, (winner) => keepOnly(winner, ({ entry }) => !entry.tombstone || entry.revision >= minver));
+    const stays = ({ entry }: Node<H>): boolean => {
+      if (!entry.tombstone || entry.revision >= minver) return true;
+      onCollected?.(entry);
+      return false;
+    };
+    for (const path of [...this.tombstones, ...this.layered]) this.change(path, (winner) => keepOnly(winner, stays));
     return before - this.winners.size;
   }
 

@@ -128,7 +128,7 @@ async function moveMinver(
     throw abandoned(`the store at ${leftover[0].address} still has an outdated copy of ${quote(leftover[1].path)}`);
   await cluster.ledger.setMinver(target);
   cluster.grants.forgetBelow(target);
-  return cluster.namespace.collect(target);
+  return cluster.namespace.collect(target, (tombstone) => cluster.collected.add(tombstone));
 }
 
 function abandoned(cause: string): CairnError {

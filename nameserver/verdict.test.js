@@ -1,4 +1,5 @@
 import test from "ava";
+import { Collected } from "#nameserver/collected.js";
 import { lineageAfter } from "#nameserver/lineage.js";
 import { Namespace } from "#nameserver/namespace.js";
 import { verdictOn } from "#nameserver/verdict.js";
@@ -12,10 +13,16 @@ const run = (base, ...revisions) =>
   revisions.reduce((before, revision) => ({ ...plain(revision), lineage: lineageAfter(before, revision) }), base);
 
 /** What a new leader, which has only the winner to go by, says of a write. */
-function verdict(winner, revision, kind) {
+function verdict(winner, revision, kind, collected = new Collected(10_000n)) {
   const namespace = new Namespace({ replicas: 1, quorum: 1, inheritedMaxver: 10_000n });
-  namespace.add({ files: 0 }, winner, false);
-  const cluster = { namespace, complete: true, ledger: { minver: 0n }, grants: { hasSucceeded: () => undefined } };
+  if (winner) namespace.add({ files: 0 }, winner, false);
+  const cluster = {
+    namespace,
+    collected,
+    complete: true,
+    ledger: { minver: 10_000n },
+    grants: { hasSucceeded: () => undefined },
+  };
   return verdictOn(cluster, { path: "/f", revision }, kind);
 }
 
@@ -49,4 +56,23 @@ test("what lies before the lineage is unknown, and is never guessed", (t) => {
     [UNKNOWABLE, UNKNOWABLE, ACKNOWLEDGED, VOID],
   );
   t.is(verdict({ ...plain(30n), lineage: Uint8Array.of(255) }, 20n, EDIT), UNKNOWABLE);
+});
+
+test("a delete that a long run of appends passed over is void, even if the run began from nothing", (t) => {
+  const log = run(undefined, ...Array.from({ length: 600 }, (_, index) => BigInt(10 + 2 * index)));
+  t.is(verdict(log, 11n, PLAIN), VOID);
+});
+
+test("at an empty path, the tombstones that the leader has collected tell what happened", (t) => {
+  const collected = new Collected(10n);
+  t.deepEqual(
+    [9n, 15n].map((revision) => verdict(undefined, revision, EDIT, collected)),
+    [UNKNOWABLE, VOID],
+  );
+  t.is(verdict(run(undefined, 20n), 15n, EDIT, collected), VOID);
+  collected.add({ ...run(plain(12n), 15n, 17n), tombstone: true });
+  t.deepEqual(
+    [15n, 16n, 17n, 18n].map((revision) => verdict(undefined, revision, CONDITIONAL, collected)),
+    [ACKNOWLEDGED, VOID, ACKNOWLEDGED, VOID],
+  );
 });

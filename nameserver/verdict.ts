@@ -4,45 +4,59 @@ import type { Cluster } from "./cluster.js";
 import { lineageOf } from "./lineage.js";
 import { partialView, unsettled } from "./lookup.js";
 
+/** The path was empty at some moment after the write was granted, and the entry says nothing of the time before. */
+const BEFORE_EMPTY = Symbol("before empty");
+
 /** Rule 6 (acknowledge): what has become of a write. It fails with `unavailable` while that is still open. */
 export function verdictOn(cluster: Cluster, id: EntryId, kind: WriteKind): Verdict {
-  const decided = decidedVerdict(cluster, id, kind);
-  if (decided !== undefined) return decided;
+  const settled = settledSince(cluster, id);
+  const found = settled ? judge(settled, id, kind) : judgeUnseen(cluster, id);
+  const verdict = found === BEFORE_EMPTY ? judgeByCollected(cluster, id, kind) : found;
+  if (verdict !== Verdict.UNKNOWABLE || kind === WriteKind.UNSPECIFIED) return verdict;
+  const succeeded = cluster.grants.hasSucceeded(id.revision);
+  return succeeded === undefined ? verdict : succeeded ? Verdict.ACKNOWLEDGED : Verdict.VOID;
+}
+
+/** For an entry that a store has reported, or a tombstone that the leader is writing. */
+export function isAcknowledged(cluster: Cluster, entry: EntryId & Pick<Entry, "lineage">): boolean {
+  const settled = settledSince(cluster, entry);
+  const kind = entry.lineage ? WriteKind.CONDITIONAL : WriteKind.UNSPECIFIED;
+  return settled !== undefined && judge(settled, entry, kind) === Verdict.ACKNOWLEDGED;
+}
+
+function settledSince({ namespace }: Cluster, id: EntryId): Entry | undefined {
+  return namespace.isDecided(id) ? namespace.newestSettled(id.path)?.entry : undefined;
+}
+
+/** By an entry that has settled, and is the write itself or newer. */
+function judge(settled: Entry, id: EntryId, kind: WriteKind): Verdict | typeof BEFORE_EMPTY {
+  if (!isNewer(settled, id)) return Verdict.ACKNOWLEDGED;
+  const { start, fromNothing, revisions, cut } = lineageOf(settled);
+  if (revisions.includes(id.revision)) return Verdict.ACKNOWLEDGED;
+  if (id.revision <= start) {
+    if (fromNothing) return id.revision === start ? Verdict.ACKNOWLEDGED : BEFORE_EMPTY;
+    // A plain write hides whatever came just before it, so this one can be taken to have come then. But a condition
+    // cannot be taken to have held.
+    return kind === WriteKind.CONDITIONAL ? Verdict.UNKNOWABLE : Verdict.ACKNOWLEDGED;
+  }
+  // Each write of the run saw its base, so nothing can have come between them.
+  const mayBeAmongThoseCut = cut && kind !== WriteKind.UNSPECIFIED && id.revision < (revisions.at(-1) ?? 0n);
+  return mayBeAmongThoseCut ? Verdict.UNKNOWABLE : Verdict.VOID;
+}
+
+function judgeUnseen(cluster: Cluster, id: EntryId): Verdict | typeof BEFORE_EMPTY {
   const winner = cluster.namespace.winner(id.path)?.entry;
   if (winner && !isNewer(id, winner)) throw unsettled(id.path);
   if (id.revision >= cluster.ledger.minver) return Verdict.UNSEEN;
   if (!cluster.complete) throw partialView(cluster, "The outcome of the write is unknown");
   // Had the write ever taken effect, the round that passed it would have removed the older file.
-  if (winner && !winner.tombstone) return Verdict.VOID;
-  return kind === WriteKind.UNSPECIFIED ? Verdict.UNKNOWABLE : (remembered(cluster, id) ?? Verdict.UNKNOWABLE);
+  return winner && !winner.tombstone ? Verdict.VOID : BEFORE_EMPTY;
 }
 
-/** For an entry that a store has reported, or a tombstone that the leader is writing. */
-export function isAcknowledged(cluster: Cluster, entry: EntryId & Pick<Entry, "lineage">): boolean {
-  return (
-    decidedVerdict(cluster, entry, entry.lineage ? WriteKind.CONDITIONAL : WriteKind.UNSPECIFIED) ===
-    Verdict.ACKNOWLEDGED
-  );
-}
-
-/** Undefined until the write, or a newer one, has settled. */
-function decidedVerdict(cluster: Cluster, id: EntryId, kind: WriteKind): Verdict | undefined {
-  const settled = cluster.namespace.isDecided(id) ? cluster.namespace.newestSettled(id.path)?.entry : undefined;
-  if (!settled) return undefined;
-  if (!isNewer(settled, id)) return Verdict.ACKNOWLEDGED;
-
-  const { root, revisions, cut } = lineageOf(settled);
-  if (revisions.includes(id.revision)) return Verdict.ACKNOWLEDGED;
-  // A plain write hides whatever came just before it, so this one can be taken to have come then. But nothing can be
-  // slipped in before a conditional write, which saw its base, and a condition cannot be taken to have held.
-  if (id.revision <= root && kind !== WriteKind.CONDITIONAL) return Verdict.ACKNOWLEDGED;
-  if (kind === WriteKind.UNSPECIFIED && root > 0n) return Verdict.VOID;
-  const knownFrom = root > 0n && !cut ? root : (revisions.at(-1) ?? root);
-  if (id.revision > knownFrom) return Verdict.VOID;
-  return kind === WriteKind.UNSPECIFIED ? Verdict.UNKNOWABLE : (remembered(cluster, id) ?? Verdict.UNKNOWABLE);
-}
-
-function remembered({ grants }: Cluster, { revision }: EntryId): Verdict | undefined {
-  const succeeded = grants.hasSucceeded(revision);
-  return succeeded === undefined ? undefined : succeeded ? Verdict.ACKNOWLEDGED : Verdict.VOID;
+/** If the write took effect, it or a later one was a delete whose tombstone has been collected. */
+function judgeByCollected(cluster: Cluster, id: EntryId, kind: WriteKind): Verdict {
+  const tombstone = cluster.collected.since(id);
+  if (tombstone === "none") return Verdict.VOID;
+  const verdict = tombstone && judge(tombstone, id, kind);
+  return verdict === undefined || verdict === BEFORE_EMPTY ? Verdict.UNKNOWABLE : verdict;
 }
