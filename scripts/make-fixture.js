@@ -55,6 +55,21 @@ async function populate(cairn, leader, peers) {
   // Everything so far lives by the watermark alone.
   await put("/overwritten", "after the round\n");
   await remove("/deleted");
+  // Two entries that share a blob, one of them with several extents and a lineage.
+  await cairn.copy("/blob", "/edited");
+  await cairn.append("/edited", "appended\n");
+  const { revision, size, modified } = await cairn.create("/edited", "overwritten", { offset: 60_000 });
+  const sha256 = createHash("sha256")
+    .update(await cairn.readFile("/edited"))
+    .digest("hex");
+  files.set("/edited", {
+    path: "/edited",
+    revision: String(revision),
+    size,
+    modifiedMs: modified.getTime(),
+    attributes: {},
+    sha256,
+  });
   await eventually(async () => (await leader.status({})).underReplicated === 0n);
   const inByteOrder = (a, b) => Buffer.compare(Buffer.from(a.path), Buffer.from(b.path));
   return { files: [...files.values()].sort(inByteOrder), tombstones: ["/deleted"] };
