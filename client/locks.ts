@@ -99,7 +99,7 @@ async function connectToCluster(oracle: Oracle, signal: AbortSignal): Promise<Or
   try {
     if (await abortable(session.get(ROSTER), signal)) return session;
     const message = `There is no cluster in ${oracle.description}; start a nameserver, or check the chroot.`;
-    throw new CairnError("unavailable", message);
+    throw new CairnError("invalid", message);
   } catch (error) {
     await session.close();
     throw error;

@@ -100,8 +100,8 @@ test.serial("both kinds of client exclude each other, share, and are served in o
     t.deepEqual(await cluster.withOracle((session) => session.children("/locks")), []);
   }
 
-  const mistyped = await cluster.connect({ zookeeper: t.context.zooKeeper.connectString, timeoutMs: 1000 });
-  await t.throwsAsync(mistyped.lock(path), { code: "unavailable", message: /check the chroot/ });
+  const mistyped = await cluster.connect({ zookeeper: t.context.zooKeeper.connectString });
+  await t.throwsAsync(mistyped.lock(path), { code: "invalid", message: /check the chroot/ });
 });
 
 test.serial("dev: contenders take turns, and nothing is written to the oracle's file", async (t) => {
