@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { refuseNameClash } from "../../client/folders/clashes.js";
-import { fileAt, isFolder } from "../../client/folders/lookup.js";
-import { CairnError, quote } from "../../core/errors.js";
+import { fileAt, isFolder, nothingAt } from "../../client/folders/lookup.js";
+import { CairnError, hasCode, quote } from "../../core/errors.js";
 import { withConnection } from "../connection.js";
 import { reportChange, reported, summarize } from "../report.js";
 import * as values from "../values.js";
@@ -33,8 +33,11 @@ async function relocate(
       const summary = await reported(flags, signal, (options) => cairn[`${action}Folder`](from, path, options));
       return summarize(action, summary, flags);
     }
-    // A source that is missing is the better explanation.
-    if (!file) await cairn.stat(from, { signal });
+    // The probes answer from a partial view too, so only this can say that the source is missing.
+    if (!file)
+      await cairn.stat(from, { signal }).catch((error: unknown) => {
+        throw hasCode(error, "not_found") ? nothingAt(from) : error;
+      });
     await refuseNameClash(cairn, path, signal);
     const info = await cairn[action](from, path, { ...writeOptionsOf(flags), signal });
     reportChange({ action, from, path, size: info.size, info }, flags);
