@@ -13,7 +13,8 @@ export function fateOfRuined(cluster: Cluster, winner: Revision<Member>): "sprea
   const { away, namespace, ledger } = cluster;
   // With every store in sight, an acknowledged write would show a quorum.
   if (namespace.isOfThisTerm(winner.entry) || (away.length === 0 && cluster.complete)) return "withdraw";
-  return !winner.older || away.every((id) => ledger.roster.lost.includes(id)) ? "spread" : "wait";
+  // A store that is away may have either a sound copy of it or the acknowledged revision before it.
+  return away.length > 0 && away.every((id) => ledger.roster.lost.includes(id)) ? "spread" : "wait";
 }
 
 /** Removes a write that failed and was then ruined, once the revision before it has a quorum without its stores. */

@@ -4,6 +4,8 @@ import { fileURLToPath } from "node:url";
 
 export const CAIRN = fileURLToPath(new URL("../../dist/bin/cairn.js", import.meta.url));
 
+/** Loading extra certificates would add a tenth of a second to every start. */
+const LEFT_OUT_OF_ENVIRONMENT = /^(CAIRN_|NODE_EXTRA_CA_CERTS$)/;
 const KEPT_LOG_CHARACTERS = 200_000;
 
 /** Exit handlers do not run when a test process is killed, but its end of a pipe always closes. */
@@ -18,7 +20,7 @@ export function killWithThisProcess(child) {
 
 /** Starts `cairn`, unaffected by the developer's own CAIRN_ settings. A `launcher` is a command that execs it. */
 export function spawnCairn(args, { env, launcher = [], ...options } = {}) {
-  const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith("CAIRN_"));
+  const inherited = Object.entries(process.env).filter(([name]) => !LEFT_OUT_OF_ENVIRONMENT.test(name));
   const [program, ...rest] = [...launcher, process.execPath, CAIRN, ...args];
   const child = spawn(program, rest, {
     env: { ...Object.fromEntries(inherited), ...env },

@@ -1,0 +1,16 @@
+import test from "ava";
+import { fateOfRuined } from "#nameserver/ruined-writes.js";
+
+function fate({ settled = false, ofThisTerm = false, away = [], lost = [] }) {
+  const holders = [{}];
+  const cluster = { away, complete: true, namespace: { isOfThisTerm: () => ofThisTerm }, ledger: { roster: { lost } } };
+  return fateOfRuined(cluster, { entry: {}, holders, damaged: holders, settled, older: undefined });
+}
+
+test("a ruined write is spread over older copies only if it was acknowledged, or nobody can ever tell", (t) => {
+  t.is(fate({ settled: true }), "spread");
+  t.is(fate({ ofThisTerm: true, away: ["a"] }), "withdraw");
+  t.is(fate({}), "withdraw");
+  t.is(fate({ away: ["a"] }), "wait", "the revision before it may be on the store that is away");
+  t.is(fate({ away: ["a"], lost: ["a"] }), "spread");
+});
