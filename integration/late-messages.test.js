@@ -68,3 +68,25 @@ test.serial("a store that is slow to sweep does not hold up repair", async (t) =
   await holders[0].kill();
   t.true((await cluster.untilReplicated()).get("/file").some(({ store }) => store === other));
 });
+
+test.serial("a seal counts only once the reports before it have arrived", async (t) => {
+  const { cluster, nameserver, stores, cairn } = await stage(t, 3);
+  await cairn.create("/file", "content");
+  await cluster.untilReplicated();
+  const { version } = await cluster.peers.nameserver(nameserver.address).prepareDelete({ path: "/file" });
+
+  const reports = nameserver.gate.hold("addFileOrTombstone");
+  const deletes = stores.slice(1).map(({ address }) => cluster.peers.store(address).delete({ path: "/file", version }));
+  await eventually(async () => (await cluster.copies()).get("/file").filter(({ tombstone }) => tombstone).length === 2);
+  const round = cluster.tryCollect();
+  for (const { address } of stores)
+    await eventually(async () => (await cluster.peers.store(address).stats({})).seal > version);
+  await cluster.status();
+  reports.release();
+
+  // A round that had not seen the tombstones would keep the first store's copy, and sweep them.
+  await Promise.all([round, ...deletes]);
+  await t.throwsAsync(cairn.stat("/file"), { code: "not_found" });
+  await cluster.collect();
+  t.is((await cluster.copies()).size, 0);
+});
