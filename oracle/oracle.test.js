@@ -347,27 +347,11 @@ test.serial("ZooKeeper: a session that reaches no server is given up, and no oth
   await eventually(() => echoed.calls === sockets.length);
 });
 
-test.serial("hosted ZooKeeper: a program that starts others keeps its sockets when the connection drops", async (t) => {
-  const echo = createServer((socket) => socket.on("error", () => socket.destroy()).pipe(socket));
-  await once(echo.listen(0, "127.0.0.1"), "listening");
-  t.teardown(() => echo.close());
-  const own = await ownZooKeeper(t);
-  const session = await sessionWith(t, hostedOracle(own.connectString, { sessionTimeoutMs: 1000 }));
-  const child = spawn("cat", { stdio: ["pipe", "ignore", "ignore"] });
-  t.teardown(() => child.kill());
-  await own.kill();
-  await eventually(() => session.ended.aborted);
-
-  // One of these would have been given the number of the socket that the child has inherited.
-  const sockets = Array.from({ length: 30 }, () => connect(echo.address().port, "127.0.0.1").on("error", () => {}));
-  t.teardown(() => sockets.forEach((socket) => socket.destroy()));
-  const echoed = counter();
-  for (const socket of sockets) socket.on("data", echoed);
-  for (const round of [1, 2]) {
-    for (const socket of sockets) socket.write("x");
-    await eventually(() => echoed.calls === round * sockets.length, { timeoutMs: 10_000 });
-  }
-  t.false(sockets.some((socket) => socket.readableEnded));
+test.serial("hosted ZooKeeper: the programs that a client starts do not inherit its socket", async (t) => {
+  const inherited = async () => (await promisify(execFile)("ls", ["/dev/fd"])).stdout;
+  const before = await inherited();
+  await sessionWith(t, hostedOracle(zooKeeper.connectString));
+  t.is(await inherited(), before);
 });
 
 test.serial("ZooKeeper: a session outlives a restart, but not the loss of the server's data", async (t) => {
