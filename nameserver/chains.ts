@@ -2,7 +2,7 @@ import { CairnError, quote } from "../core/errors.js";
 import type { Cluster } from "./cluster.js";
 import { tooFewStores } from "./deletion.js";
 import type { Member } from "./member.js";
-import { revisionsFrom, soundHolders } from "./namespace.js";
+import { holdersFrom, soundHolders } from "./namespace.js";
 import { hasRoom, pickStores, rankStores } from "./placement.js";
 
 export interface ChainRequest {
@@ -26,8 +26,7 @@ export function chooseChain(cluster: Cluster, { path, sizeBytes, avoid, beside }
     );
 
   const isDoubtful = (store: Member): boolean => store.suspect || avoid.includes(store.address);
-  const holders =
-    sharing.length > 0 ? sharing : [...revisionsFrom(namespace.winner(path))].flatMap((revision) => revision.holders);
+  const holders = sharing.length > 0 ? sharing : holdersFrom(namespace.winner(path));
   const chain = pickStores(rankStores(roomy, holders, runtime.random), isDoubtful, {
     wanted: replicas,
     needed: quorum,

@@ -12,7 +12,7 @@ import {
 import type { Cluster } from "./cluster.js";
 import { unsettled } from "./lookup.js";
 import type { Member } from "./member.js";
-import { revisionsFrom } from "./namespace.js";
+import { holdersFrom } from "./namespace.js";
 import { pickStores, rankStores } from "./placement.js";
 import type { Repair } from "./repair.js";
 import { isAcknowledged } from "./verdict.js";
@@ -61,7 +61,7 @@ export async function writeTombstone(
 function chooseStores(cluster: Cluster, path: string): Member[] {
   const { namespace, registered, replicas, quorum, runtime } = cluster;
   if (registered.length < quorum) throw tooFewStores(cluster);
-  const holders = [...revisionsFrom(namespace.winner(path))].flatMap((revision) => revision.holders);
+  const holders = holdersFrom(namespace.winner(path));
   const ranked = rankStores(registered, holders, runtime.random);
   return pickStores(ranked, (store) => store.suspect, { wanted: Math.max(replicas, holders.length), needed: quorum });
 }

@@ -1,5 +1,7 @@
 import { encodedSizeBound, type EntryId } from "../core/entry.js";
+import { messageOf } from "../core/errors.js";
 import { pagesOf } from "../core/pages.js";
+import type { Cluster } from "./cluster.js";
 import { COMMAND_TIMEOUT_MS, type Member } from "./member.js";
 
 /** Copies to remove, by store. */
@@ -10,6 +12,13 @@ export class DropList {
     const ids = this.byStore.get(store) ?? [];
     this.byStore.set(store, ids);
     ids.push({ path, revision });
+  }
+
+  /** If a store's outcome is unknown, making it register again both settles that and voids the order. */
+  sendOrExpel(cluster: Cluster): Promise<number> {
+    return this.send(cluster.signal, (store, error) =>
+      cluster.drop(store, `it did not confirm a drop: ${messageOf(error)}`),
+    );
   }
 
   /** Resolves to how many were removed. When it does, the leader has applied the stores' reports of that. */

@@ -26,7 +26,7 @@ export async function* fsck(
   checkStillLeading(cluster);
   yield { findings: general };
 
-  const paths = namespace.needy.flatMap((needy) => [...needy]);
+  const paths = namespace.pathsShortOf(cluster.replicas);
   for (const page of pagesOf(paths, (path) => encodedSizeBound({ path }))) {
     checkStillLeading(cluster);
     yield { findings: page.flatMap((path) => findingFor(cluster, path, lastVersion) ?? []) };

@@ -48,6 +48,11 @@ export function* revisionsFrom<R extends { older: R | undefined }>(winner: R | u
   for (let revision = winner; revision; revision = revision.older) yield revision;
 }
 
+/** Whoever holds this revision or one under it. */
+export function holdersFrom<H>(revision: Revision<H> | undefined): H[] {
+  return [...revisionsFrom(revision)].flatMap(({ holders }) => holders);
+}
+
 /**
  * The leader's view of every path, built from reports alone. It does no I/O. Its sets name the paths that need
  * work, so that neither repair nor collection has to look at the others.
@@ -77,6 +82,11 @@ export class Namespace<H extends Holder> {
 
   get needyCount(): number {
     return this.needy.reduce((count, paths) => count + paths.size, 0);
+  }
+
+  /** The paths whose winners have fewer sound copies than this, those with the fewest first. */
+  pathsShortOf(copies: number): string[] {
+    return this.needy.slice(0, copies).flatMap((paths) => [...paths]);
   }
 
   winner(path: string): Revision<H> | undefined {

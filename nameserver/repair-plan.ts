@@ -1,4 +1,4 @@
-import { isOutOfReach, type Revision, revisionsFrom, soundHolders } from "./namespace.js";
+import { holdersFrom, isOutOfReach, type Revision, soundHolders } from "./namespace.js";
 import { hasRoom, type Placeable, rankStores } from "./placement.js";
 
 export interface Repairable extends Placeable {
@@ -37,7 +37,7 @@ export function planCopy<S extends Repairable>(
     (store) => !(rowOnly ? holders : sound).includes(store) && !store.justFailed && fits(store),
   );
   // A copy that replaces a damaged or outdated one leaves nothing to clear away.
-  const inPlace = [...damaged, ...[...revisionsFrom(winner.older)].flatMap((older) => older.holders)];
+  const inPlace = [...damaged, ...holdersFrom(winner.older)];
   const [target] = suspectsLast(rankStores(candidates, inPlace, context.random));
   if (!target) return undefined;
   return {

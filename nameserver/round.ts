@@ -51,7 +51,7 @@ export async function runRound(cluster: Cluster, repair: Repair, target: bigint,
     repair.hurry(target);
     const layered = [...namespace.layered].flatMap((path) => namespace.winner(path)?.entry ?? []);
     // Rule 4 (settled). Every path outside `needy` is fully replicated already.
-    const needy = namespace.needy.flatMap((paths) => [...paths]);
+    const needy = namespace.pathsShortOf(cluster.replicas);
     const required: Requirement = (winner) =>
       copies === "quorum" ? cluster.quorum : copiesRequired(cluster, target, winner);
     const unsafe = await awaitSafety(cluster, needy, required, signal);

@@ -1,4 +1,3 @@
-import { messageOf } from "../core/errors.js";
 import type { Cluster } from "./cluster.js";
 import { DropList } from "./drop-copies.js";
 import type { Member } from "./member.js";
@@ -19,7 +18,7 @@ export function fateOfRuined(cluster: Cluster, winner: Revision<Member>): "sprea
 
 /** Removes a write that failed and was then ruined, once the revision before it has a quorum without its stores. */
 export function withdraw(cluster: Cluster, winner: Revision<Member>): Promise<void> {
-  const { namespace, quorum, signal } = cluster;
+  const { namespace, quorum } = cluster;
   const { entry } = winner;
   return cluster.removalTurn.run(async () => {
     const stillSo = namespace.winner(entry.path) === winner && fateOfRuined(cluster, winner) === "withdraw";
@@ -27,6 +26,6 @@ export function withdraw(cluster: Cluster, winner: Revision<Member>): Promise<vo
     const drops = new DropList();
     for (const store of winner.holders) drops.add(store, entry);
     namespace.forgetWinner(entry.path);
-    await drops.send(signal, (store, error) => cluster.drop(store, `it did not confirm a drop: ${messageOf(error)}`));
+    await drops.sendOrExpel(cluster);
   });
 }

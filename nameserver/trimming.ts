@@ -1,6 +1,5 @@
 import { sleep } from "../core/async.js";
 import type { Entry } from "../core/entry.js";
-import { messageOf } from "../core/errors.js";
 import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
 import type { Cluster } from "./cluster.js";
 import { DropList } from "./drop-copies.js";
@@ -38,7 +37,7 @@ export async function trimSurplus(cluster: Cluster): Promise<never> {
 }
 
 async function trim(cluster: Cluster, batch: readonly Trim[]): Promise<void> {
-  const { namespace, signal } = cluster;
+  const { namespace } = cluster;
   if (batch.length === 0) return;
   const verified = await Promise.all(batch.map(verifyKeepers));
   await cluster.removalTurn.run(async () => {
@@ -54,8 +53,7 @@ async function trim(cluster: Cluster, batch: readonly Trim[]): Promise<void> {
         drops.add(store, entry);
       }
     }
-    // If the outcome is unknown, a new registration both settles it and voids the order.
-    await drops.send(signal, (store, error) => cluster.drop(store, `it did not confirm a drop: ${messageOf(error)}`));
+    await drops.sendOrExpel(cluster);
   });
 }
 

@@ -29,7 +29,7 @@ export async function writeOffMissingStores(cluster: Cluster): Promise<never> {
 
 async function writeOff(cluster: Cluster, signal: AbortSignal): Promise<boolean> {
   const { ledger, namespace, quorum, away } = cluster;
-  const doubtful = namespace.needy.slice(0, quorum).flatMap((paths) => [...paths]);
+  const doubtful = namespace.pathsShortOf(quorum);
   if ((await awaitSafety(cluster, doubtful, () => quorum, signal)) !== undefined) return false;
   await cluster.rosterTurn.run(async () => {
     signal.throwIfAborted();
