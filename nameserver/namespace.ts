@@ -32,6 +32,9 @@ export interface NamespaceRules {
   readonly inheritedMaxver: bigint;
 }
 
+/** For a plain mirror of the stores' rows: nothing settles or is needy, and a revision goes with its last holder. */
+export const MIRROR_RULES: NamespaceRules = { replicas: 0, quorum: Infinity, inheritedMaxver: 0n };
+
 const NOBODY: readonly never[] = [];
 
 export function soundHolders<H>({ holders, damaged }: Revision<H>): readonly H[] {
@@ -163,6 +166,21 @@ export class Namespace<H extends Holder> {
     for (const [path, winner] of this.winners)
       if (winner.older || winner.holders.includes(holder))
         this.remove(holder, { path, revision: winner.entry.revision });
+  }
+
+  /**
+   * What a fresh namespace would be if the successors had reported their predecessors' entries. A revision keeps the
+   * highest version that anyone reported for it. This namespace must not be used again.
+   */
+  handOver<N extends Holder>(successors: ReadonlyMap<H, N>, rules: NamespaceRules): Namespace<N> {
+    const next = new Namespace<N>(rules);
+    for (const winner of this.winners.values())
+      for (const { entry, holders, damaged } of revisionsFrom(winner))
+        for (const holder of holders) {
+          const successor = successors.get(holder);
+          if (successor) next.add(successor, entry, damaged.includes(holder));
+        }
+    return next;
   }
 
   /** The paths of files that cannot be copied, because no registered store has their winner. */
