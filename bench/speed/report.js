@@ -1,0 +1,85 @@
+import { figure, table, verdict } from "../support/format.js";
+import { DELAY_MS, SYSTEMS } from "./systems/index.js";
+
+export function formatReport(report) {
+  const { settings, hardware, leftOut, medians } = report;
+  const systems = Object.keys(SYSTEMS).filter((name) => medians[name]);
+  const measures = measuresOf(settings).filter(({ name }) => medians[systems[0]]?.[name]);
+  const calls = measures.filter(({ unit }) => unit === "/s");
+  return [
+    `Medians of ${settings.runs} ${settings.runs === 1 ? "run" : "runs"} on ${hardware}.`,
+    measures.length > 0 && rates(report, systems, measures),
+    calls.length > 0 && latencies(report, systems, calls),
+    report.delay && delay(report),
+    measures.length > 0 && notes(settings, systems),
+    settings.profile && "The profiler was on, which lowers these rates.",
+    ...Object.entries(leftOut).map(([name, reason]) => `${SYSTEMS[name].title} is left out: ${reason}.`),
+  ]
+    .filter(Boolean)
+    .join("\n\n");
+}
+
+function measuresOf({ largeMib, batches }) {
+  const small = (batch) =>
+    Object.entries({ create: "Create 1 KiB files", read: "Read them", delete: "Delete them" }).map(([name, title]) => ({
+      name: `${name}-${batch}`,
+      title: `${title}, ${batch === 1 ? "fresh servers" : `batch ${batch}`}`,
+      unit: "/s",
+    }));
+  return [
+    { name: "write-large", title: `Write one ${largeMib} MiB file`, unit: " MiB/s" },
+    { name: "read-large", title: "Read it", unit: " MiB/s" },
+    ...[...new Set([1, batches])].flatMap(small),
+  ];
+}
+
+const titlesOf = (systems) => systems.map((name) => SYSTEMS[name].title);
+
+function rates({ medians, ratios }, systems, measures) {
+  const compared = Object.keys(ratios).length > 0;
+  const comparison = ({ ratio, target, met }) => [`${figure(ratio)}x`, `${target}x ${verdict(met)}`];
+  return table(
+    ["Work", ...titlesOf(systems), ...(compared ? ["Cairn to the better peer", "Target"] : [])],
+    measures.map(({ name, title, unit }) => [
+      title,
+      ...systems.map((system) => `${figure(medians[system][name].rate)}${unit}`),
+      ...(compared ? comparison(ratios[name]) : []),
+    ]),
+  );
+}
+
+function latencies({ medians }, systems, measures) {
+  const cell = ({ p50Ms, p99Ms }) => `${figure(p50Ms)} / ${figure(p99Ms)}`;
+  return table(
+    ["Latency in ms, p50 / p99", ...titlesOf(systems)],
+    measures.map(({ name, title }) => [title, ...systems.map((system) => cell(medians[system][name]))]),
+  );
+}
+
+function delay({ settings, medians, delay: { ratio, target, met } }) {
+  const row = (title, side) => [title, `${figure(side.ping.p50Ms)} ms`, `${figure(side["write-large"].rate)} MiB/s`];
+  return [
+    table(
+      [`Upload of ${settings.largeMib} MiB through a proxy`, "Measured round trip", "Rate"],
+      [row("No delay", medians.undelayed), row(`${DELAY_MS} ms added`, medians.delayed)],
+    ),
+    "",
+    `The delayed upload keeps ${figure(ratio)} of the rate; the target is ${target}: ${verdict(met)}.`,
+    "Every link to a store or the nameserver is delayed, those along the chain too; ZooKeeper's are not.",
+    "The proxy takes processor time from both rows. It delays what the two ends say to each other, but not TCP's own",
+    "acknowledgements.",
+  ].join("\n");
+}
+
+function notes({ smallFiles, callers }, systems) {
+  return [
+    `A batch is ${figure(smallFiles)} files and ${callers} callers. The large file comes after the batches.`,
+    "Every write makes three flushed copies, all on one disk. Clients reconnect or remount before they read; the",
+    "servers' page cache stays warm.",
+    systems.includes("disk") && "Plain files are the disk's own limit for one file a copy: no network or checksums.",
+    systems.some((name) => SYSTEMS[name].peer) &&
+      "The peers are reached through FUSE, which costs them time on every call. Cairn is reached through its library.",
+  ]
+    .filter(Boolean)
+    .join("\n");
+}

@@ -1,0 +1,48 @@
+import assert from "node:assert/strict";
+import { startZooKeeper } from "../../../integration/support/zookeeper.js";
+import { closeCluster, defaultCluster } from "../../support/cluster.js";
+
+export async function startCairn(directory) {
+  const zooKeeper = await startZooKeeper();
+  const cluster = defaultCluster(directory, zooKeeper);
+  await cluster.start({ nameservers: 1, stores: 3 });
+  return throughLibrary(cluster);
+}
+
+export async function throughLibrary(cluster) {
+  let client = await cluster.connect();
+  return {
+    // A folder is only a prefix of its files' paths.
+    makeFolder: async () => {},
+    write: (path, bytes) => client.create(path, bytes),
+    writeStream: (path, chunks, sizeHint) => client.create(path, chunks, { sizeHint }),
+    read: (path) => client.readFile(path),
+    async *readStream(path) {
+      yield* await client.read(path);
+    },
+    remove: (path) => client.delete(path),
+    async list(folder) {
+      const paths = [];
+      for await (const { path } of client.list(`${folder}/*`)) paths.push(path);
+      return paths;
+    },
+    async reconnect() {
+      await client.close();
+      client = await cluster.connect();
+    },
+    checkCopies: (files) => checkCopies(cluster, files),
+    async stop() {
+      await closeCluster(cluster);
+      await cluster.zooKeeper.stop();
+    },
+  };
+}
+
+/** Asks the stores themselves, and at once, so that repair has no time to make up for a write. */
+async function checkCopies(cluster, files) {
+  const copies = await cluster.copies();
+  for (const { path, sizeBytes } of files) {
+    const sizes = copies.get(path)?.map(({ size, damaged }) => (damaged ? "damaged" : Number(size)));
+    assert.deepEqual(sizes, [sizeBytes, sizeBytes, sizeBytes], `${path} does not have three copies`);
+  }
+}

@@ -1,0 +1,28 @@
+import { startCairn } from "./cairn.js";
+import { startDelayedCairn } from "./delayed-cairn.js";
+import { startDisk } from "./disk.js";
+import { glusterObstacle, startGlusterFs } from "./glusterfs.js";
+import { mooseObstacle, startMooseFs } from "./moosefs.js";
+import { IN_NAMESPACES } from "./peer.js";
+
+/** `start(directory)` resolves to what the workload needs, with `stop()` beside it. */
+export const SYSTEMS = {
+  cairn: { title: "Cairn", start: startCairn },
+  disk: { title: "Plain files", start: startDisk },
+  moosefs: { title: "MooseFS", start: startMooseFs, peer: true, obstacle: mooseObstacle, launcher: IN_NAMESPACES },
+  glusterfs: {
+    title: "GlusterFS",
+    start: startGlusterFs,
+    peer: true,
+    obstacle: glusterObstacle,
+    launcher: IN_NAMESPACES,
+  },
+};
+
+export const DELAY_MS = 2;
+
+/** The two sides of the delay phase. They are given only the large file. */
+export const PROXIED = {
+  undelayed: { title: "Cairn, proxied", start: (directory) => startDelayedCairn(directory, 0) },
+  delayed: { title: "Cairn, delayed", start: (directory) => startDelayedCairn(directory, DELAY_MS) },
+};

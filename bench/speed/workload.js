@@ -1,0 +1,85 @@
+import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
+import { KiB, MiB } from "#core/limits.js";
+import { inParallel, timeCalls, timed } from "../support/statistics.js";
+
+const FOLDERS = 30;
+const noise = randomBytes(2 * MiB);
+
+/** Each index gives other bytes, at no cost, so that a check notices a piece in the wrong place. */
+function content(index, sizeBytes) {
+  const start = (index * 1021) % MiB;
+  return noise.subarray(start, start + sizeBytes);
+}
+
+/**
+ * Gives every system the same work, and resolves to `{ rate, p50Ms, p99Ms }` by measure. A system has:
+ *
+ * - `makeFolder(path)`, `list(folder)` and `remove(path)`
+ * - `write(path, bytes)` and `writeStream(path, chunks, sizeBytes)`, which resolve once three copies are flushed
+ * - `read(path)`, and `readStream(path)`, whose chunks last until the next is asked for
+ * - `reconnect()`, which forgets whatever the client has cached
+ * - `checkCopies(files)`, which fails unless the servers hold each `{ path, sizeBytes }` three times
+ */
+export async function runWorkload(system, settings, profiled) {
+  const results = {};
+  const measure = async (name, work) => (results[name] = await profiled(name, work));
+  const { phases, batches } = settings;
+  if (phases.includes("small"))
+    for (let batch = 1; batch <= batches; batch++) await smallFiles(system, batch, settings, measure);
+  if (phases.includes("large")) await largeFile(system, settings, measure);
+  return results;
+}
+
+async function smallFiles(system, batch, { smallFiles: count, callers }, measure) {
+  const folders = Array.from({ length: FOLDERS }, (_, index) => `/batch${batch}-${index}`);
+  const files = Array.from({ length: count }, (_, index) => ({
+    path: `${folders[index % FOLDERS]}/file${index}`,
+    bytes: content(batch * count + index, KiB),
+    sizeBytes: KiB,
+  }));
+  const measureEach = (name, work) =>
+    measure(`${name}-${batch}`, () => timeCalls(count, callers, (index) => work(files[index])));
+  for (const folder of folders) await system.makeFolder(folder);
+
+  await measureEach("create", ({ path, bytes }) => system.write(path, bytes));
+  await system.checkCopies(files);
+
+  await system.reconnect();
+  await measureEach("read", async (file) => (file.read = await system.read(file.path)));
+  for (const { path, bytes, read } of files) assert(bytes.equals(read), `${path} came back with other content`);
+
+  await measureEach("delete", ({ path }) => system.remove(path));
+  await inParallel(FOLDERS, callers, async (index) => assert.deepEqual(await system.list(folders[index]), []));
+}
+
+async function largeFile(system, { largeMib }, measure) {
+  const [path, sizeBytes] = ["/large", largeMib * MiB];
+  const measureOnce = (name, work) => measure(name, async () => ({ rate: (1000 * largeMib) / (await timed(work)).ms }));
+  function* chunks() {
+    for (let index = 0; index < largeMib; index++) yield content(index, MiB);
+  }
+
+  await measureOnce("write-large", () => system.writeStream(path, chunks(), sizeBytes));
+  await system.checkCopies([{ path, sizeBytes }]);
+
+  await system.reconnect();
+  let readBytes = 0;
+  await measureOnce("read-large", async () => {
+    for await (const chunk of system.readStream(path)) readBytes += chunk.length;
+  });
+  assert.equal(readBytes, sizeBytes);
+  await checkLarge(system.readStream(path), sizeBytes);
+}
+
+async function checkLarge(chunks, sizeBytes) {
+  let offset = 0;
+  for await (let rest of chunks)
+    while (rest.length > 0) {
+      const expected = content(Math.floor(offset / MiB), MiB).subarray(offset % MiB, (offset % MiB) + rest.length);
+      assert(expected.equals(rest.subarray(0, expected.length)), `The large file differs after byte ${offset}`);
+      offset += expected.length;
+      rest = rest.subarray(expected.length);
+    }
+  assert.equal(offset, sizeBytes);
+}
