@@ -1,20 +1,15 @@
 import test from "ava";
 import fc from "fast-check";
 import { compileGlob } from "#core/glob.js";
-import { escapeGlob, fromSortKey, toSortKey, validatePath } from "#core/path.js";
+import { comparePaths, escapeGlob, validatePath } from "#core/path.js";
 
 const SEEDED = { seed: 1, numRuns: 2000 };
 const character = fc.constantFrom(..."a/0\\*?[]{},!\u00e9\ud7ff\ue000\uf7ff\uf800\uffff\u{10000}\u{10ffff}");
 const path = fc.string({ unit: character, maxLength: 8 }).map((text) => `/${text}`);
 
-test("sort keys order paths as their UTF-8 bytes do, and give the path back", (t) => {
-  fc.assert(
-    fc.property(path, path, (a, b) => {
-      t.is(toSortKey(a) < toSortKey(b), Buffer.compare(Buffer.from(a), Buffer.from(b)) < 0);
-      t.is(fromSortKey(toSortKey(a)), a);
-    }),
-    SEEDED,
-  );
+test("paths are ordered by code point, as their UTF-8 bytes are", (t) => {
+  const ascending = ["/", "/a", "/a/", "/a0", "/\u00e9", "/\ud7ff", "/\ue000", "/\uffff", "/\u{10000}"];
+  t.deepEqual(ascending.toReversed().sort(comparePaths), ascending);
 });
 
 test("an escaped path is a literal glob for that path", (t) => {

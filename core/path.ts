@@ -11,22 +11,9 @@ export function validatePath(path: string): void {
   if (!path.isWellFormed()) throw new CairnError("invalid", `The path ${quote(path)} is not valid Unicode.`);
 }
 
-const HIGH_UNITS = /[\ud800-\uffff]/g;
-
-/**
- * A string that JavaScript's `<` orders as the path's UTF-8 bytes are ordered. The two orders differ only in
- * that UTF-16 puts surrogates before U+E000 to U+FFFF, so the two ranges trade places.
- */
-export function toSortKey(path: string): string {
-  return path.replace(HIGH_UNITS, (unit) => shift(unit, unit < "\ue000" ? 0x2000 : -0x800));
-}
-
-export function fromSortKey(key: string): string {
-  return key.replace(HIGH_UNITS, (unit) => shift(unit, unit < "\uf800" ? 0x800 : -0x2000));
-}
-
-function shift(unit: string, distance: number): string {
-  return String.fromCharCode(unit.charCodeAt(0) + distance);
+/** By their UTF-8 bytes. JavaScript's `<` differs: UTF-16 puts surrogates before U+E000 to U+FFFF. */
+export function comparePaths(a: string, b: string): number {
+  return Buffer.compare(Buffer.from(a), Buffer.from(b));
 }
 
 /** A glob that matches this text and nothing else. */

@@ -11,7 +11,7 @@ const RECORDER = fileURLToPath(new URL("support/record-loads.cjs", import.meta.u
 const SERVER_CODE = [
   /^dist\/(servers|filestore|nameserver|disk|cli\/servers)\//,
   /^dist\/(rpc\/grpc-server|oracle\/(embedded|memory|zookeeper))/,
-  /^node_modules\/(better-sqlite3|zookeeper|pino|pino-pretty|sorted-btree)\//,
+  /^node_modules\/(better-sqlite3|zookeeper|pino|pino-pretty)\//,
   /\.node$/,
 ];
 const isServerCode = (source) => SERVER_CODE.some((pattern) => pattern.test(source));

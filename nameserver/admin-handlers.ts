@@ -21,7 +21,7 @@ export function adminHandlers(cluster: Cluster, collection: Collection, address:
         state: oracleStateToWire(ledger.state),
         complete: cluster.complete,
         files: BigInt(namespace.files),
-        tombstones: BigInt(namespace.tombstones.size),
+        tombstones: BigInt(namespace.tombstones),
         underReplicated: BigInt(namespace.needyCount),
         stores: describeStores(cluster),
         collectionBlocker: collection.blocker,

@@ -29,12 +29,13 @@ export async function forget(
         `No store on the roster has the id ${quote(id.slice(0, 64))}; see "cairn admin status".`,
       );
     }
-    const unavailable = [...namespace.unavailable()];
+    const unavailablePaths: string[] = [];
+    for (const path of namespace.unavailable()) if (unavailablePaths.push(path) === PATHS_SHOWN) break;
     const stakes = {
       onRoster: true,
       partial: !cluster.complete,
-      unavailableFiles: BigInt(unavailable.length),
-      unavailablePaths: unavailable.slice(0, PATHS_SHOWN),
+      unavailableFiles: BigInt(namespace.unavailableCount),
+      unavailablePaths,
       stillAwaited: cluster.away.filter((other) => other !== id && !lost.includes(other)),
     };
     if (preview || lost.includes(id)) return stakes;

@@ -26,10 +26,11 @@ export async function* fsck(
   checkStillLeading(cluster);
   yield { findings: general };
 
-  const paths = namespace.pathsShortOf(cluster.replicas);
+  const paths = namespace.neediestFirst(cluster.replicas);
   for (const page of pagesOf(paths, (path) => encodedSizeBound({ path }))) {
     checkStillLeading(cluster);
     yield { findings: page.flatMap((path) => findingFor(cluster, path, lastVersion) ?? []) };
+    await sleep(runtime.clock, 0, signal);
   }
 }
 

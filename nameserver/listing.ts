@@ -3,7 +3,7 @@ import { sleep } from "../core/async.js";
 import { encodedSizeBound } from "../core/entry.js";
 import { compileGlob } from "../core/glob.js";
 import { PAGE_BYTES } from "../core/limits.js";
-import { toSortKey } from "../core/path.js";
+import { comparePaths } from "../core/path.js";
 import { entryToWire } from "../proto/convert.js";
 import type { ListedSchema, ListRequest } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Cluster } from "./cluster.js";
@@ -80,7 +80,7 @@ function walksFor(pattern: string): Walk[] {
 }
 
 function firstPath(cluster: Cluster, walk: Walk, startAfter: string): string | undefined {
-  if (toSortKey(startAfter) < toSortKey(walk.prefix)) return cluster.namespace.nextPath(walk.prefix, true);
+  if (comparePaths(startAfter, walk.prefix) < 0) return cluster.namespace.nextPath(walk.prefix, true);
   return pathAfterListed(cluster, walk, startAfter);
 }
 

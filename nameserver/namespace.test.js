@@ -53,12 +53,13 @@ test("the highest revision wins, whatever the versions and the order of the repo
         t.is(namespace.winner(path)?.entry.revision ?? 0n, highest);
         t.deepEqual(namespace.winner(path)?.holders.toSorted((a, b) => a.id - b.id) ?? [], holders);
         t.is(
-          namespace.needy.findIndex((paths) => paths.has(path)),
+          [1, 2, 3].findIndex((copies) => [...namespace.pathsShortOf(copies)].includes(path)),
           holders.length % 3 === 0 || holders.length > 3 ? -1 : holders.length,
         );
-        t.is(namespace.surplus.has(path), holders.length > 3);
-        t.is(namespace.tombstones.has(path), highest > 0n && highest % 3n === 0n);
-        if (held.some((revision) => revision > 0n && revision < highest)) t.true(namespace.layered.has(path));
+        t.is([...namespace.surplus()].includes(path), holders.length > 3);
+        t.is(namespace.winner(path)?.entry.tombstone ?? false, highest > 0n && highest % 3n === 0n);
+        if (held.some((revision) => revision > 0n && revision < highest))
+          t.true(namespace.layered().some(({ entry }) => entry.path === path));
       }
       t.deepEqual(
         stores.map((store) => store.files),

@@ -8,6 +8,7 @@ import type { Member } from "./member.js";
 import type { Revision } from "./namespace.js";
 import { type CopyPlan, planCopy } from "./repair-plan.js";
 import { fateOfRuined, withdraw } from "./ruined-writes.js";
+import { PATHS_PER_TURN } from "./turns.js";
 
 /** For each store, room for two large copies at once, or many small ones. */
 const LOAD_PER_STORE = 64;
@@ -15,7 +16,6 @@ const LARGE_COPY_LOAD = 32;
 const REST_MS = 200;
 /** A pass that finds many paths and can help none rests longer. */
 const PATHS_PER_REST_MS = 20;
-const PATHS_PER_TURN = 1000;
 const WRITE_IN_FLIGHT_MS = 100;
 const SETTLE_TIMEOUT_MS = 3000;
 const SEALED_RETRY_MS = 100;
@@ -97,17 +97,13 @@ export class Repair {
     for (const [path, revision] of this.ruined)
       if (namespace.winner(path)?.entry.revision !== revision) this.ruined.delete(path);
     let skipped = 0;
-    for (const paths of namespace.needy.slice(0, this.cluster.registered.length)) {
-      let remaining = paths.size;
-      for (const path of paths) {
-        if (remaining-- === 0) break;
-        if (this.load >= this.capacity)
-          await changes.until(() => this.load < this.capacity || membersChange.aborted, { signal });
-        if (membersChange.aborted || !this.mayRun) return 0;
-        const revision = namespace.winner(path)?.entry.revision ?? 0n;
-        if (revision <= this.matureVersion && !this.copying.has(path) && this.start(path)) continue;
-        if (++skipped % PATHS_PER_TURN === 0) await sleep(runtime.clock, 0, signal);
-      }
+    for (const path of namespace.neediestFirst(this.cluster.registered.length)) {
+      if (this.load >= this.capacity)
+        await changes.until(() => this.load < this.capacity || membersChange.aborted, { signal });
+      if (membersChange.aborted || !this.mayRun) return 0;
+      const revision = namespace.winner(path)?.entry.revision ?? 0n;
+      if (revision <= this.matureVersion && !this.copying.has(path) && this.start(path)) continue;
+      if (++skipped % PATHS_PER_TURN === 0) await sleep(runtime.clock, 0, signal);
     }
     return skipped;
   }
@@ -143,7 +139,7 @@ export class Repair {
       return plan !== undefined;
     }
     this.copying.set(entry.path, runtime.clock.nowMs());
-    void withdraw(this.cluster, winner).then(() => {
+    void withdraw(this.cluster, entry).then(() => {
       this.copying.delete(entry.path);
       changes.notify();
     });

@@ -1,13 +1,14 @@
 import { scope } from "../core/async.js";
-import { type EntryId, isNewer } from "../core/entry.js";
+import { type Entry, type EntryId, isNewer } from "../core/entry.js";
 import { CairnError, quote } from "../core/errors.js";
 import type { Cluster } from "./cluster.js";
 import { DropList } from "./drop-copies.js";
 import { COMMAND_TIMEOUT_MS, type Member } from "./member.js";
-import { type Revision, revisionsFrom } from "./namespace.js";
+import { revisionsFrom } from "./namespace.js";
 import { hasRoom } from "./placement.js";
 import type { Repair } from "./repair.js";
-import { awaitSafety, type Requirement } from "./safety.js";
+import { awaitSafety, entriesShortOf, type Requirement } from "./safety.js";
+import { inTurns } from "./turns.js";
 import { describeProblem } from "./admission.js";
 
 export interface RoundResult {
@@ -49,12 +50,13 @@ export async function runRound(cluster: Cluster, repair: Repair, target: bigint,
 
     // Rule 3 (seal): from here on nothing below the target can appear that the leader has not seen.
     repair.hurry(target);
-    const layered = [...namespace.layered].flatMap((path) => namespace.winner(path)?.entry ?? []);
-    // Rule 4 (settled). Every path outside `needy` is fully replicated already.
-    const needy = namespace.pathsShortOf(cluster.replicas);
-    const required: Requirement = (winner) =>
-      copies === "quorum" ? cluster.quorum : copiesRequired(cluster, target, winner);
-    const unsafe = await awaitSafety(cluster, needy, required, signal);
+    const layered = namespace.layered().map(({ entry }) => entry);
+    const required: Requirement = (entry, holders) =>
+      copies === "quorum" ? cluster.quorum : copiesRequired(cluster, target, entry, holders);
+    // Rule 4 (settled). What lies under the layered winners is about to go, so those very revisions must be safe.
+    const unsafe =
+      (await awaitSafety(cluster, layered, required, signal)) ??
+      (await awaitSafety(cluster, entriesShortOf(cluster, cluster.replicas), required, signal));
     if (unsafe !== undefined) throw abandoned(unsafe);
 
     // The bump raises every file that a store has, so the outdated ones must be gone first.
@@ -93,7 +95,7 @@ async function sealAll(
 }
 
 /** Full replication where stores have room for it, and never less than the write quorum. */
-function copiesRequired(cluster: Cluster, target: bigint, { entry, holders }: Revision<Member>): number {
+function copiesRequired(cluster: Cluster, target: bigint, entry: Entry, holders: readonly Member[]): number {
   if (entry.revision > target) return cluster.quorum;
   const possible = cluster.registered.filter(
     (store) => entry.tombstone || holders.includes(store) || hasRoom(store, entry.size),
@@ -128,7 +130,21 @@ async function moveMinver(
     throw abandoned(`the store at ${leftover[0].address} still has an outdated copy of ${quote(leftover[1].path)}`);
   await cluster.ledger.setMinver(target);
   cluster.grants.forgetBelow(target);
-  return cluster.namespace.collect(target, (tombstone) => cluster.collected.add(tombstone));
+  return forgetTombstones(cluster, target);
+}
+
+/** Until its turn comes, a tombstone says no more than its absence will: that the path has no file. */
+async function forgetTombstones(cluster: Cluster, minver: bigint): Promise<number> {
+  const { namespace, collected, runtime, signal } = cluster;
+  let gone = 0;
+  let membersChange;
+  // Losing a store can uncover a tombstone behind the walk.
+  do {
+    membersChange = cluster.untilMembersChange;
+    for await (const paths of inTurns(namespace.collectable(), runtime.clock, signal))
+      gone += namespace.collect(minver, (tombstone) => collected.add(tombstone), paths);
+  } while (membersChange.aborted);
+  return gone;
 }
 
 function abandoned(cause: string): CairnError {

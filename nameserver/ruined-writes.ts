@@ -1,3 +1,4 @@
+import type { EntryId } from "../core/entry.js";
 import type { Cluster } from "./cluster.js";
 import { DropList } from "./drop-copies.js";
 import type { Member } from "./member.js";
@@ -17,15 +18,15 @@ export function fateOfRuined(cluster: Cluster, winner: Revision<Member>): "sprea
 }
 
 /** Removes a write that failed and was then ruined, once the revision before it has a quorum without its stores. */
-export function withdraw(cluster: Cluster, winner: Revision<Member>): Promise<void> {
+export function withdraw(cluster: Cluster, id: EntryId): Promise<void> {
   const { namespace, quorum } = cluster;
-  const { entry } = winner;
   return cluster.removalTurn.run(async () => {
-    const stillSo = namespace.winner(entry.path) === winner && fateOfRuined(cluster, winner) === "withdraw";
+    const winner = namespace.winner(id.path);
+    const stillSo = winner?.entry.revision === id.revision && fateOfRuined(cluster, winner) === "withdraw";
     if (!stillSo || !cluster.inCommand || (winner.older?.holders.length ?? quorum) < quorum) return;
     const drops = new DropList();
-    for (const store of winner.holders) drops.add(store, entry);
-    namespace.forgetWinner(entry.path);
+    for (const store of winner.holders) drops.add(store, id);
+    namespace.forgetWinner(id.path);
     await drops.sendOrExpel(cluster);
   });
 }

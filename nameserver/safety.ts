@@ -1,36 +1,50 @@
-import type { EntryId } from "../core/entry.js";
+import type { Entry, EntryId } from "../core/entry.js";
 import { quote } from "../core/errors.js";
 import type { Cluster } from "./cluster.js";
 import type { Member } from "./member.js";
-import type { Revision } from "./namespace.js";
+import { revisionsFrom } from "./namespace.js";
+import { inTurns } from "./turns.js";
 
 /** Waiting goes on while winners keep becoming safe, and ends after this long without one. */
 const STALL_MS = 5000;
 
-export type Requirement = (winner: Revision<Member>) => number;
+export type Requirement = (entry: Entry, holders: readonly Member[]) => number;
 
 /**
- * Waits until each of these paths' present winners, or something newer, is on as many stores as required.
- * It fixes the winners at the start, so that a stream of new writes cannot keep it waiting.
+ * Waits until each of these entries, or something newer, is on as many stores as required.
  * Resolves to undefined, or to what it gave up on in words.
  */
 export async function awaitSafety(
   cluster: Cluster,
-  paths: Iterable<string>,
+  entries: Iterable<Entry>,
   required: Requirement,
   signal: AbortSignal,
 ): Promise<string | undefined> {
-  const { namespace, changes } = cluster;
-  const waiting: { id: EntryId; winner: Revision<Member> }[] = [];
-  for (const path of paths) {
-    const winner = namespace.winner(path);
-    if (winner) waiting.push({ id: winner.entry, winner });
-  }
-  for (const { id, winner } of waiting) {
-    const safe = (): boolean => namespace.isSafeOn(required(winner), id);
-    if (safe() || (await changes.until(safe, { signal, timeoutMs: STALL_MS }))) continue;
-    return `${quote(id.path)} is on ${winner.holders.length} of the ${required(winner)} stores that it needs`;
-  }
+  const { namespace, changes, runtime } = cluster;
+  for await (const batch of inTurns(entries, runtime.clock, signal))
+    for (const entry of batch) {
+      const needed = (): number => required(entry, holdersOf(cluster, entry));
+      const safe = (): boolean => namespace.isSafeOn(needed(), entry);
+      if (safe() || (await changes.until(safe, { signal, timeoutMs: STALL_MS }))) continue;
+      return `${quote(entry.path)} is on ${holdersOf(cluster, entry).length} of the ${needed()} stores that it needs`;
+    }
   signal.throwIfAborted();
   return undefined;
+}
+
+/**
+ * For each path that is short of this many copies, its newest entry among the writes granted so far. Leaving out
+ * later ones keeps a stream of new writes from holding up the caller. A path that the walk does not give had its
+ * copies when the walk passed, and only a change of members can take them away.
+ */
+export function* entriesShortOf({ namespace, versions }: Cluster, copies: number): Generator<Entry> {
+  const { last } = versions;
+  for (const path of namespace.pathsShortOf(copies)) {
+    const newest = [...revisionsFrom(namespace.winner(path))].find(({ entry }) => entry.revision <= last);
+    if (newest) yield newest.entry;
+  }
+}
+
+function holdersOf({ namespace }: Cluster, { path, revision }: EntryId): readonly Member[] {
+  return [...revisionsFrom(namespace.winner(path))].find(({ entry }) => entry.revision === revision)?.holders ?? [];
 }

@@ -6,6 +6,7 @@ import { DropList } from "./drop-copies.js";
 import type { Member } from "./member.js";
 import { soundHolders } from "./namespace.js";
 import { planTrim } from "./repair-plan.js";
+import { inTurns } from "./turns.js";
 
 const BATCH_PATHS = 256;
 const REST_MS = 500;
@@ -20,20 +21,24 @@ interface Trim {
 export async function trimSurplus(cluster: Cluster): Promise<never> {
   const { changes, namespace, runtime, signal } = cluster;
   for (;;) {
-    await changes.until(() => namespace.surplus.size > 0 && cluster.complete && cluster.counted, { signal });
-    let batch: Trim[] = [];
-    for (const path of [...namespace.surplus]) {
-      const winner = namespace.winner(path);
-      const plan = winner && planTrim(winner, cluster.replicas);
-      if (!plan) continue;
-      batch.push({ entry: winner.entry, ...plan });
-      if (batch.length < BATCH_PATHS && winner.entry.size <= SMALL_TRANSFER_BYTES) continue;
-      await trim(cluster, batch);
-      batch = [];
-    }
-    await trim(cluster, batch);
+    await changes.until(() => namespace.surplusCount > 0 && cluster.complete && cluster.counted, { signal });
+    for await (const paths of inTurns(namespace.surplus(), runtime.clock, signal)) await trimPaths(cluster, paths);
     await sleep(runtime.clock, REST_MS, signal);
   }
+}
+
+async function trimPaths(cluster: Cluster, paths: readonly string[]): Promise<void> {
+  let batch: Trim[] = [];
+  for (const path of paths) {
+    const winner = cluster.namespace.winner(path);
+    const plan = winner && planTrim(winner, cluster.replicas);
+    if (!plan) continue;
+    batch.push({ entry: winner.entry, ...plan });
+    if (batch.length < BATCH_PATHS && winner.entry.size <= SMALL_TRANSFER_BYTES) continue;
+    await trim(cluster, batch);
+    batch = [];
+  }
+  await trim(cluster, batch);
 }
 
 async function trim(cluster: Cluster, batch: readonly Trim[]): Promise<void> {

@@ -1,7 +1,7 @@
 import { scope, sleep } from "../core/async.js";
 import { messageOf } from "../core/errors.js";
 import type { Cluster } from "./cluster.js";
-import { awaitSafety } from "./safety.js";
+import { awaitSafety, entriesShortOf } from "./safety.js";
 
 const RETRY_MS = 1000;
 
@@ -28,8 +28,8 @@ export async function writeOffMissingStores(cluster: Cluster): Promise<never> {
 }
 
 async function writeOff(cluster: Cluster, signal: AbortSignal): Promise<boolean> {
-  const { ledger, namespace, quorum, away } = cluster;
-  const doubtful = namespace.pathsShortOf(quorum);
+  const { ledger, quorum, away } = cluster;
+  const doubtful = entriesShortOf(cluster, quorum);
   if ((await awaitSafety(cluster, doubtful, () => quorum, signal)) !== undefined) return false;
   await cluster.rosterTurn.run(async () => {
     signal.throwIfAborted();

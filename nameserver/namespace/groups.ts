@@ -1,0 +1,133 @@
+import { withoutHolder } from "./revisions.js";
+import { type Standing, traitsOf } from "./traits.js";
+
+export interface Holder {
+  files: number;
+}
+
+interface Group<H> {
+  readonly id: number;
+  readonly standing: Standing<H>;
+  readonly traits: number;
+  readonly hash: number;
+  winners: number;
+}
+
+const HASH_MASK = 2 ** 30 - 1;
+
+/**
+ * Winners that stand alike form a group, and each records only the group's id. So counting them, and taking a store
+ * from all of them, is work for each group and not for each file. That can leave two groups alike, which does no harm.
+ */
+export class Groups<H extends Holder> {
+  private readonly byId: (Group<H> | undefined)[] = [];
+  private readonly byHash = new Map<number, Group<H>[]>();
+  private freeIds: number[] = [];
+  /** How many winners have each trait, by the position of its bit. */
+  private readonly totals = new Float64Array(32);
+  private readonly holderHashes = new WeakMap<H, number>();
+  private lastHolderHash = 1;
+
+  constructor(private readonly replicas: number) {}
+
+  standingOf(id: number): Standing<H> {
+    return this.groupOf(id).standing;
+  }
+
+  readonly traitsOf = (id: number): number => this.groupOf(id).traits;
+
+  /** How many winners have any of these traits, which must exclude each other. */
+  count(traits: number): number {
+    let count = 0;
+    for (let left = traits; left !== 0; left &= left - 1) count += this.totals[lowestBit(left)] ?? 0;
+    return count;
+  }
+
+  /** Counts one more winner, and returns its group's id. */
+  join(standing: Standing<H>): number {
+    const group =
+      this.byHash.get(this.hashOf(standing))?.find((other) => areAlike(other.standing, standing)) ??
+      this.open(this.freeIds.pop() ?? this.byId.length, standing);
+    this.tally(group, 1);
+    return group.id;
+  }
+
+  leave(id: number): void {
+    const group = this.groupOf(id);
+    this.tally(group, -1);
+    if (group.winners > 0) return;
+    this.close(group);
+    this.freeIds.push(id);
+  }
+
+  removeHolder(holder: H): void {
+    for (const group of this.byId) {
+      if (!group?.standing.holders.includes(holder)) continue;
+      const { id, standing, winners } = group;
+      this.tally(group, -winners);
+      this.close(group);
+      this.tally(this.open(id, withoutHolder(standing, holder)), winners);
+    }
+  }
+
+  /** The same groups under the same ids, standing differently. */
+  map<N extends Holder>(replicas: number, change: (standing: Standing<H>) => Standing<N>): Groups<N> {
+    const next = new Groups<N>(replicas);
+    next.freeIds = [...this.freeIds];
+    for (const [id, group] of this.byId.entries())
+      if (group) next.tally(next.open(id, change(group.standing)), group.winners);
+      else next.byId[id] = undefined;
+    return next;
+  }
+
+  private groupOf(id: number): Group<H> {
+    return this.byId[id] as Group<H>;
+  }
+
+  private open(id: number, standing: Standing<H>): Group<H> {
+    const hash = this.hashOf(standing);
+    const group = { id, standing, traits: traitsOf(standing, this.replicas), hash, winners: 0 };
+    this.byHash.set(hash, [...(this.byHash.get(hash) ?? []), group]);
+    return (this.byId[id] = group);
+  }
+
+  private close(group: Group<H>): void {
+    const others = this.byHash.get(group.hash)?.filter((other) => other !== group);
+    if (others?.length) this.byHash.set(group.hash, others);
+    else this.byHash.delete(group.hash);
+    this.byId[group.id] = undefined;
+  }
+
+  private tally(group: Group<H>, winners: number): void {
+    group.winners += winners;
+    for (let left = group.traits; left !== 0; left &= left - 1) (this.totals[lowestBit(left)] as number) += winners;
+    if (!group.standing.tombstone) for (const holder of group.standing.holders) holder.files += winners;
+  }
+
+  /** A sum, since the order of the holders means nothing. */
+  private hashOf({ holders }: Standing<H>): number {
+    let hash = 0;
+    for (const holder of holders) hash = (hash + (this.holderHashes.get(holder) ?? this.drawHash(holder))) & HASH_MASK;
+    return hash;
+  }
+
+  /** Lehmer's generator scatters them, so that different sets seldom have the same sum. */
+  private drawHash(holder: H): number {
+    this.lastHolderHash = (this.lastHolderHash * 48_271) % (2 ** 31 - 1);
+    this.holderHashes.set(holder, this.lastHolderHash);
+    return this.lastHolderHash;
+  }
+}
+
+function areAlike<H>(a: Standing<H>, b: Standing<H>): boolean {
+  if (a.settled !== b.settled || a.tombstone !== b.tombstone || a.empty !== b.empty) return false;
+  return haveSameMembers(a.holders, b.holders) && haveSameMembers(a.damaged, b.damaged);
+}
+
+function haveSameMembers<H>(a: readonly H[], b: readonly H[]): boolean {
+  return a.length === b.length && a.every((member) => b.includes(member));
+}
+
+function lowestBit(bits: number): number {
+  return 31 - Math.clz32(bits & -bits);
+}

@@ -1,0 +1,161 @@
+import type { Entry } from "../../core/entry.js";
+import { KiB } from "../../core/limits.js";
+import { Page, SLOT_BYTES } from "./page.js";
+import { MAX_RECORD_BYTES, pack, pathAt, Probe, revisionAt, unpack } from "./record.js";
+
+const PAGE_BYTES = 16 * KiB;
+/** Pages are filled up to here when records are dealt out, and joined to a neighbour when they fall below there. */
+const FULL_BYTES = 0.95 * PAGE_BYTES;
+const SPARSE_BYTES = 0.3 * PAGE_BYTES;
+const ALL_TRAITS = ~0;
+
+/** Takes two pages and a new record while they are dealt out again. */
+const pile = new Page(3 * (MAX_RECORD_BYTES + SLOT_BYTES));
+
+/**
+ * Entries in the order of their paths' UTF-8 bytes, packed into pages. Each has a tag, which stands for a set of
+ * traits, one bit each. A search for a trait skips the pages that are known to lack it.
+ */
+export class Table {
+  /** None is empty, unless it is the only one. */
+  private pages = [new Page(PAGE_BYTES)];
+  private readonly probe = new Probe();
+  /** Calls come in runs for one path, so the place where the last one is, or would be, is kept. */
+  private sought: string | undefined;
+  private index = 0;
+  private slot = 0;
+  private found = false;
+
+  constructor(private traitsOf: (tag: number) => number) {}
+
+  tagOf(path: string): number | undefined {
+    const page = this.seek(path);
+    return this.found ? page.tag(this.slot) : undefined;
+  }
+
+  /** The path must be present. */
+  entryOf(path: string): Entry {
+    const page = this.seek(path);
+    return unpack(page, page.start(this.slot), page.end(this.slot), path);
+  }
+
+  /** The path must be present. */
+  retag(path: string, tag: number): void {
+    const page = this.seek(path);
+    page.retag(this.slot, tag);
+    page.traits |= this.traitsOf(tag);
+  }
+
+  put(entry: Entry, tag: number): void {
+    const page = this.seek(entry.path);
+    const record = pack(entry);
+    if (this.found) page.remove(this.slot);
+    this.found = true;
+    page.traits |= this.traitsOf(tag);
+    if (page.hasRoomFor(record)) page.insert(this.slot, record, tag);
+    else this.shareWithNeighbour((firstSlot) => pile.insert(firstSlot + this.slot, record, tag));
+  }
+
+  delete(path: string): void {
+    const page = this.seek(path);
+    if (!this.found) return;
+    page.remove(this.slot);
+    this.found = false;
+    if (page.usedBytes < SPARSE_BYTES && this.pages.length > 1) this.shareWithNeighbour();
+  }
+
+  /** The first path with any of these traits that sorts after `path`, or at it if `inclusive`. */
+  next(path: string, inclusive: boolean, traits: number): string | undefined {
+    this.seek(path);
+    let from = this.found && !inclusive ? this.slot + 1 : this.slot;
+    for (let { index } = this; index < this.pages.length; index++, from = 0) {
+      const page = this.pageAt(index);
+      if ((page.traits & traits) === 0) continue;
+      for (let slot = from; slot < page.count; slot++) {
+        if ((this.traitsOf(page.tag(slot)) & traits) === 0) continue;
+        this.index = index;
+        this.slot = slot;
+        this.found = true;
+        return (this.sought = pathAt(page, page.start(slot)));
+      }
+      if (from === 0) page.traits &= ~traits;
+    }
+    return undefined;
+  }
+
+  /** Asks about each entry that has any of these traits, far faster than they could be unpacked. */
+  deleteWhere(traits: number, isDoomed: (tag: number, revision: bigint) => boolean): void {
+    const kept: Page[] = [];
+    for (const page of this.pages) {
+      if ((page.traits & traits) !== 0)
+        page.removeWhere((tag, start) => (this.traitsOf(tag) & traits) !== 0 && isDoomed(tag, revisionAt(page, start)));
+      const last = kept.at(-1);
+      if (last && last.usedBytes + page.usedBytes <= FULL_BYTES) last.append(page);
+      else if (page.count > 0) kept.push(page);
+    }
+    this.pages = kept.length > 0 ? kept : [new Page(PAGE_BYTES)];
+    this.sought = undefined;
+  }
+
+  /** Must be called when tags that are in use have gained traits. */
+  reclassify(traitsOf = this.traitsOf): void {
+    this.traitsOf = traitsOf;
+    for (const page of this.pages) page.traits = ALL_TRAITS;
+  }
+
+  private seek(path: string): Page {
+    if (path === this.sought) return this.pageAt(this.index);
+    const { probe } = this;
+    probe.set(path);
+    let low = 0;
+    for (let high = this.pages.length - 1; low < high;) {
+      const middle = (low + high + 1) >>> 1;
+      if (probe.compare(this.pageAt(middle), 0) < 0) high = middle - 1;
+      else low = middle;
+    }
+    const page = this.pageAt(low);
+    this.sought = path;
+    this.index = low;
+    this.slot = 0;
+    this.found = false;
+    for (let high = page.count; this.slot < high;) {
+      const middle = (this.slot + high) >>> 1;
+      const order = probe.compare(page, page.start(middle));
+      if (order > 0) this.slot = middle + 1;
+      else high = middle;
+      this.found ||= order === 0;
+    }
+    return page;
+  }
+
+  /** Splits or joins. Pages stay fuller when two share their records than when one is cut in half. */
+  private shareWithNeighbour(addToPile?: (firstSlot: number) => void): void {
+    const { index, pages } = this;
+    const [before, after] = [pages[index - 1], pages[index + 1]];
+    const leftwards = before && before.usedBytes < (after?.usedBytes ?? Infinity);
+    const first = leftwards ? index - 1 : index;
+    const pair = pages.slice(first, first + 2);
+    pile.clear();
+    for (const page of pair) pile.append(page);
+    addToPile?.(leftwards ? before.count : 0);
+    pages.splice(first, pair.length, ...dealPile(pair.filter((page) => page.capacityBytes === PAGE_BYTES)));
+    this.sought = undefined;
+  }
+
+  private pageAt(index: number): Page {
+    return this.pages[index] as Page;
+  }
+}
+
+/** Evenly, over as few pages as leave some room. A record that fits no page gets one of its own size. */
+function* dealPile(spare: Page[]): Generator<Page> {
+  const shareBytes = pile.usedBytes / Math.ceil(pile.usedBytes / FULL_BYTES);
+  for (let from = 0, to = 1; from < pile.count; from = to++) {
+    while (to < pile.count && pile.bytesBetween(from, to) < shareBytes && pile.bytesBetween(from, to + 1) <= PAGE_BYTES)
+      to++;
+    const sizeBytes = pile.bytesBetween(from, to);
+    const page = sizeBytes > PAGE_BYTES ? new Page(sizeBytes) : (spare.pop()?.clear() ?? new Page(PAGE_BYTES));
+    page.append(pile, from, to);
+    yield page;
+  }
+}

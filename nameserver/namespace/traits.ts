@@ -1,0 +1,42 @@
+import { MAX_REPLICAS } from "../../core/limits.js";
+
+/** All that decides which work a winner needs. Most winners have it in common with very many others. */
+export interface Standing<H> {
+  readonly holders: readonly H[];
+  readonly damaged: readonly H[];
+  readonly settled: boolean;
+  readonly tombstone: boolean;
+  readonly empty: boolean;
+}
+
+// What winners are counted and searched by, one bit each. The lowest bits are those of `needyWith`.
+export const FILE = 1 << MAX_REPLICAS;
+export const TOMBSTONE = FILE << 1;
+/** Anything but a settled tombstone. */
+export const LISTABLE = FILE << 2;
+export const SURPLUS = FILE << 3;
+export const OUT_OF_REACH = FILE << 4;
+/** It never settled, and has no holder left. */
+export const ABANDONED = FILE << 5;
+export const NEEDY = needyBelow(MAX_REPLICAS);
+
+/** Short of the replica count, with exactly this many sound copies. */
+export function needyWith(copies: number): number {
+  return copies < MAX_REPLICAS ? 1 << copies : 0;
+}
+
+/** Short of the replica count, and of this many sound copies. */
+export function needyBelow(copies: number): number {
+  return (1 << Math.min(copies, MAX_REPLICAS)) - 1;
+}
+
+export function traitsOf<H>({ holders, damaged, settled, tombstone, empty }: Standing<H>, replicas: number): number {
+  const sound = holders.length - damaged.length;
+  let traits = tombstone ? TOMBSTONE : FILE;
+  if (!(tombstone && settled)) traits |= LISTABLE;
+  if (sound < replicas) traits |= needyWith(sound);
+  if (holders.length > replicas) traits |= SURPLUS;
+  if (holders.length === 0 && !empty) traits |= OUT_OF_REACH;
+  if (holders.length === 0 && !settled) traits |= ABANDONED;
+  return traits;
+}

@@ -1,0 +1,105 @@
+import { Groups, type Holder } from "./groups.js";
+import type { Layers, Revision } from "./revisions.js";
+import { Table } from "./table.js";
+import type { Standing } from "./traits.js";
+
+/**
+ * Keeps each path's revisions, and each holder's count of files. A winner is a packed entry that is tagged with its
+ * group. Only the paths that have further revisions under it are objects as well.
+ */
+export class Winners<H extends Holder> {
+  private readonly withOlder = new Map<string, Revision<H>>();
+  /** Calls come in runs for one path, which is then unpacked only once. */
+  private recentPath: string | undefined;
+  private recent: Layers<H>;
+
+  constructor(
+    private readonly groups: Groups<H>,
+    private readonly table = new Table(groups.traitsOf),
+  ) {}
+
+  /** The winners that have revisions under them. */
+  layered(): Revision<H>[] {
+    return [...this.withOlder.values()];
+  }
+
+  get(path: string): Layers<H> {
+    if (path !== this.recentPath) {
+      this.recent = (this.withOlder.size > 0 ? this.withOlder.get(path) : undefined) ?? this.unpack(path);
+      this.recentPath = path;
+    }
+    return this.recent;
+  }
+
+  set(path: string, winner: Layers<H>): void {
+    const { groups, table } = this;
+    const before = this.get(path);
+    if (winner === before) return;
+    const formerGroup = table.tagOf(path);
+    if (!winner) table.delete(path);
+    else if (winner.entry === before?.entry) table.retag(path, groups.join(standingOf(winner)));
+    else table.put(winner.entry, groups.join(standingOf(winner)));
+    if (formerGroup !== undefined) groups.leave(formerGroup);
+
+    countFiles(before?.older, -1);
+    countFiles(winner?.older, 1);
+    if (winner?.older) this.withOlder.set(path, winner);
+    else if (before?.older) this.withOlder.delete(path);
+    this.recent = winner;
+  }
+
+  /** How many winners have any of these traits, which must exclude each other. */
+  count(traits: number): number {
+    return this.groups.count(traits);
+  }
+
+  /** The first path whose winner has any of these traits that sorts after `path`, or at it if `inclusive`. */
+  next(path: string, inclusive: boolean, traits: number): string | undefined {
+    return this.count(traits) === 0 ? undefined : this.table.next(path, inclusive, traits);
+  }
+
+  *pathsWith(traits: number): Generator<string> {
+    for (let path = this.next("", true, traits); path !== undefined; path = this.next(path, false, traits)) yield path;
+  }
+
+  /** No layered path may have that holder. */
+  removeHolder(holder: H): void {
+    this.groups.removeHolder(holder);
+    this.table.reclassify();
+    this.recentPath = undefined;
+  }
+
+  /** Asks about each winner that has the trait. No layered one may be doomed. */
+  deleteWhere(trait: number, isDoomed: (revision: bigint) => boolean): void {
+    if (this.count(trait) === 0) return;
+    this.table.deleteWhere(trait, (group, revision) => {
+      const doomed = isDoomed(revision);
+      if (doomed) this.groups.leave(group);
+      return doomed;
+    });
+    this.recentPath = undefined;
+  }
+
+  /** The same entries, standing differently. No path may be layered, and this object must not be used again. */
+  map<N extends Holder>(replicas: number, change: (standing: Standing<H>) => Standing<N>): Winners<N> {
+    const groups = this.groups.map(replicas, change);
+    this.table.reclassify(groups.traitsOf);
+    return new Winners(groups, this.table);
+  }
+
+  private unpack(path: string): Layers<H> {
+    const group = this.table.tagOf(path);
+    if (group === undefined) return undefined;
+    const { holders, damaged, settled } = this.groups.standingOf(group);
+    return { entry: this.table.entryOf(path), holders, damaged, settled, older: undefined };
+  }
+}
+
+function standingOf<H>({ entry, holders, damaged, settled }: Revision<H>): Standing<H> {
+  return { holders, damaged, settled, tombstone: entry.tombstone, empty: entry.size === 0 };
+}
+
+function countFiles(layers: Layers<Holder>, change: number): void {
+  for (let layer = layers; layer; layer = layer.older)
+    if (!layer.entry.tombstone) for (const holder of layer.holders) holder.files += change;
+}
