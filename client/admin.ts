@@ -27,6 +27,7 @@ export interface ClusterStatus {
   collectionBlocker?: string;
   problem?: string;
   stores: StoreStatus[];
+  standbys: { address: string; stores: number; warm: boolean }[];
 }
 
 export interface Collected {
@@ -58,6 +59,7 @@ export async function clusterStatus(context: Context, signal?: AbortSignal): Pro
       ...diskFromWire(disk),
       problem: problem || undefined,
     })),
+    standbys: status.standbys.map(({ address, stores, warm }) => ({ address, stores, warm })),
   };
 }
 

@@ -15,13 +15,15 @@ import { Locks } from "./locks.js";
 import { Operation } from "./operation.js";
 import { revisionOf, validateCount } from "./options.js";
 import { locate, openRead, ReplacedError } from "./read.js";
-import type { Cairn, CallOptions, FileInfo, FileStream, ReadOptions } from "./types.js";
+import type { Cairn, CallOptions, FileInfo, FileStream, ReadOptions, StatOptions } from "./types.js";
 
 /** Checks arguments, and gives each call its Operation. */
 export function clientFor(context: Context, close: () => Promise<void>): Cairn {
   const write = async ({ signal }: CallOptions, work: (operation: Operation) => Promise<Entry>): Promise<FileInfo> =>
     infoOf(await Operation.run(context, signal, work), false);
   const locks = new Locks(context);
+  const contextFor = ({ stale }: StatOptions): Context =>
+    stale ? { ...context, finder: context.finder.forStaleReads() } : context;
 
   const cairn: Cairn = {
     ...folderCalls(() => cairn),
@@ -41,9 +43,9 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
       Operation.run(context, options.signal, (operation) => readWhole(operation, path, options)),
 
     stat: (path, options = {}) =>
-      Operation.run(context, options.signal, async (operation) => {
+      Operation.run(contextFor(options), options.signal, async (operation) => {
         validatePath(path);
-        const { entry, stale, replicas } = await locate(operation, path);
+        const { entry, stale, replicas } = await locate(operation, path, Boolean(options.stale));
         return { ...infoOf(entry, stale), replicas: replicas.sort() };
       }),
 
@@ -56,7 +58,7 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
     async *list(pattern = "", options = {}) {
       if (typeof pattern !== "string" || !pattern.isWellFormed())
         throw new CairnError("invalid", "A pattern must be a string of valid Unicode.");
-      const operation = new Operation(context, options.signal);
+      const operation = new Operation(contextFor(options), options.signal);
       try {
         yield* listFiles(operation, pattern, options);
       } finally {

@@ -1,7 +1,8 @@
 import { parseAddress } from "../core/address.js";
+import { ignore } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
 import type { Oracle, OracleSession } from "../oracle/oracle.js";
-import { LEADER, parseLeader } from "../oracle/znodes.js";
+import { LEADER, parseLeader, parseStandby, STANDBYS } from "../oracle/znodes.js";
 
 export interface LeaderFinder {
   /** The address to try next. */
@@ -12,6 +13,8 @@ export interface LeaderFinder {
   readonly unreachable: string;
   /** Set if this client reaches the oracle itself. */
   readonly oracle?: Oracle;
+  /** Finds any nameserver that answers, and is not led away to the leader by the other calls. */
+  forStaleReads(): LeaderFinder;
   close(): Promise<void>;
 }
 
@@ -21,6 +24,7 @@ export class NameServerList implements LeaderFinder {
   private readonly addresses: string[];
   private position = 0;
   private hint: string | undefined;
+  private stale: LeaderFinder | undefined;
 
   constructor(list: string) {
     this.addresses = list.split(",").map((address) => address.trim());
@@ -38,6 +42,10 @@ export class NameServerList implements LeaderFinder {
     this.hint = hint;
   }
 
+  forStaleReads(): LeaderFinder {
+    return (this.stale ??= new NameServerList(this.addresses.join(",")));
+  }
+
   close(): Promise<void> {
     return Promise.resolve();
   }
@@ -48,6 +56,8 @@ export class OracleLookup implements LeaderFinder {
   readonly unreachable: string;
   private known: string | undefined;
   private reading: Promise<string> | undefined;
+  private stale: LeaderFinder | undefined;
+  private connecting: Promise<OracleSession> | undefined;
 
   constructor(
     readonly oracle: Oracle,
@@ -65,18 +75,78 @@ export class OracleLookup implements LeaderFinder {
     if (address === this.known) this.known = undefined;
   }
 
+  forStaleReads(): LeaderFinder {
+    return (this.stale ??= new StandbyLookup(this.oracle.description, () => this.liveSession()));
+  }
+
   async close(): Promise<void> {
     await this.session.close();
   }
 
-  private async read(): Promise<string> {
-    if (this.session.ended.aborted) this.session = await this.oracle.connect(this.signal);
+  private async liveSession(): Promise<OracleSession> {
+    if (this.session.ended.aborted)
+      this.session = await (this.connecting ??= this.oracle
+        .connect(this.signal)
+        .finally(() => (this.connecting = undefined)));
     if (this.signal.aborted) await this.close();
-    const leader = await this.session.get(LEADER);
+    return this.session;
+  }
+
+  private async read(): Promise<string> {
+    const leader = await (await this.liveSession()).get(LEADER);
     if (!leader) {
       const message = `No nameserver leads in ${this.oracle.description}; start one, or check the chroot.`;
       throw new CairnError("unavailable", message, { reason: "declined" });
     }
     return (this.known = parseLeader(leader.data));
+  }
+}
+
+/** Goes round the nameservers in /standbys, the leader last. It keeps those that it knows while the oracle is down. */
+class StandbyLookup implements LeaderFinder {
+  readonly unreachable: string;
+  private addresses: string[] = [];
+  private reading: Promise<string> | undefined;
+
+  constructor(
+    private readonly description: string,
+    private readonly session: () => Promise<OracleSession>,
+  ) {
+    this.unreachable = `No nameserver that ${description} names answers; check the nameservers.`;
+  }
+
+  find(): Promise<string> | string {
+    return this.addresses[0] ?? this.refresh();
+  }
+
+  failed(address: string): void {
+    if (address !== this.addresses[0]) return;
+    this.addresses = [...this.addresses.slice(1), address];
+    this.refresh().catch(ignore);
+  }
+
+  forStaleReads(): LeaderFinder {
+    return this;
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  private refresh(): Promise<string> {
+    return (this.reading ??= this.read().finally(() => (this.reading = undefined)));
+  }
+
+  private async read(): Promise<string> {
+    const session = await this.session();
+    const [names, node] = await Promise.all([session.children(STANDBYS), session.get(LEADER)]);
+    const leader = node ? [parseLeader(node.data)] : [];
+    const found = [...names.map(parseStandby).filter((address) => !leader.includes(address)), ...leader];
+    // Those that are known keep their turns.
+    this.addresses = [...new Set([...this.addresses.filter((address) => found.includes(address)), ...found])];
+    const [first] = this.addresses;
+    if (first !== undefined) return first;
+    const message = `No nameserver runs in ${this.description}; start one, or check the chroot.`;
+    throw new CairnError("unavailable", message, { reason: "declined" });
   }
 }

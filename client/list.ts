@@ -14,17 +14,18 @@ export async function* listFiles(
 ): AsyncGenerator<ListItem> {
   validatePaging(options);
   const { partial = false } = options;
+  const stale = Boolean(options.stale);
   let { startAfter = "", limit: wanted = Infinity } = options;
   while (wanted > 0) {
     const limit = wanted > MAX_WIRE_LIMIT ? 0 : wanted;
     try {
       const pages = operation.streamFromLeader((leader, signal) =>
-        leader.list({ pattern, startAfter, partial, limit }, { signal }),
+        leader.list({ pattern, startAfter, partial, limit, stale }, { signal }),
       );
       for await (const { items } of pages)
-        for (const { entry, folder, stale } of items) {
+        for (const listed of items) {
           operation.signal.throwIfAborted();
-          const item = { ...infoOf(entryFromWire(entry), stale), folder };
+          const item = { ...infoOf(entryFromWire(listed.entry), listed.stale), folder: listed.folder };
           startAfter = item.path;
           yield item;
           if (--wanted === 0) return;

@@ -21,9 +21,9 @@ export interface OpenRead {
   readonly close: () => Promise<unknown>;
 }
 
-export async function locate(operation: Operation, path: string): Promise<Located> {
+export async function locate(operation: Operation, path: string, allowStale = false): Promise<Located> {
   const { entry, replicas, damagedReplicas, stale } = await operation.askLeader((leader, options) =>
-    leader.doRead({ path }, options),
+    leader.doRead({ path, stale: allowStale }, options),
   );
   return { entry: entryFromWire(entry), replicas, damagedReplicas, stale };
 }

@@ -61,7 +61,12 @@ export interface ReadOptions extends CallOptions {
   length?: number;
 }
 
-export interface ListOptions extends CallOptions {
+export interface StatOptions extends CallOptions {
+  /** Lets a standby nameserver answer, even while none leads. Its answer may be out of date, and is marked `stale`. */
+  stale?: boolean;
+}
+
+export interface ListOptions extends StatOptions {
   /** Lists what is in sight even while too many stores are away for the listing to be complete. */
   partial?: boolean;
   /** Begins after this path, such as the last of the page before. */
@@ -97,7 +102,7 @@ export interface FileInfo {
   contentType: string | undefined;
   metadata: Record<string, string>;
   executable: boolean;
-  /** Too many stores are away to be sure that this is the latest revision. */
+  /** This may not be the latest revision: a standby answered, or too many stores are away. */
   stale: boolean;
 }
 
@@ -128,7 +133,7 @@ export interface Cairn extends FolderCalls {
   move(from: string, to: string, options?: CopyOptions): Promise<FileInfo>;
   read(path: string, options?: ReadOptions): Promise<FileStream>;
   readFile(path: string, options?: ReadOptions): Promise<Buffer>;
-  stat(path: string, options?: CallOptions): Promise<FileStat>;
+  stat(path: string, options?: StatOptions): Promise<FileStat>;
   delete(path: string, options?: DeleteOptions): Promise<void>;
   /** Everything, the matches of a glob, or the children of a folder, in the order of the paths' UTF-8 bytes. */
   list(pattern?: string, options?: ListOptions): AsyncIterable<ListItem>;

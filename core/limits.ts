@@ -10,6 +10,7 @@ export const MAX_MESSAGE_BYTES = 4 * MiB;
 /** Versions are stored as SQLite's signed 64-bit integers. */
 export const MAX_VERSION = 2n ** 63n - 1n;
 export const MAX_REPLICAS = 9;
+export const MAX_STANDBYS = 8;
 
 /** Up to this size a file travels whole, in one batched call, and not as a stream. */
 export const SMALL_TRANSFER_BYTES = 256 * KiB;

@@ -12,6 +12,7 @@ import { BlobStore } from "./blobs/blob-store.js";
 import { collectionHandlers } from "./collection-handlers.js";
 import { Copier } from "./copier.js";
 import type { StoreDisk } from "./disk.js";
+import { Feeds } from "./feeds.js";
 import { EntryIndex } from "./index/entry-index.js";
 import { sealOf } from "./index/state.js";
 import { LeaderLink } from "./leader-link.js";
@@ -65,7 +66,8 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
   const local = new LocalStore(runtime, address, { index, blobs, space }, membership, peers);
   const uploads = new Uploads(runtime, peers, local, settings);
   const parts = { runtime, peers, oracle, index, space, membership, local, uploads, address, runId };
-  const link = new LeaderLink({ ...parts, heartbeatMs: settings.heartbeatMs }, oracle, peers);
+  const feeds = new Feeds(runtime.clock, index, signal);
+  const link = new LeaderLink({ ...parts, heartbeatMs: settings.heartbeatMs }, oracle, peers, feeds);
   const copier = new Copier(parts, signal);
   const scrubber = new Scrubber(parts);
 
@@ -82,6 +84,7 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
     ...writeHandlers(parts),
     ...readHandlers(parts),
     ...collectionHandlers({ ...parts, link }),
+    follow: (request, call) => feeds.serve(request, call.signal),
     async copyFile(request) {
       const entry = await copier.copy(request);
       return { entry: entry && entryToWire(entry) };

@@ -1,7 +1,8 @@
 import { ignore, scope } from "../core/async.js";
-import { CairnError, hasCode, messageOf } from "../core/errors.js";
+import { CairnError, hasCode, hasReason, messageOf } from "../core/errors.js";
 import type { OracleFollower, OracleView } from "../oracle/follower.js";
 import type { Peers } from "../rpc/peers.js";
+import type { Feeds } from "./feeds.js";
 import { Registration, type RegistrationParts } from "./registration.js";
 
 const FIRST_RETRY_MS = 50;
@@ -16,6 +17,7 @@ export class LeaderLink {
     private readonly parts: RegistrationParts,
     private readonly oracle: OracleFollower,
     private readonly peers: Peers,
+    private readonly feeds: Feeds,
   ) {
     parts.index.report = (changes) => this.current?.registration.report(changes) ?? Promise.resolve(false);
   }
@@ -58,11 +60,13 @@ export class LeaderLink {
   }
 
   private async register(termEnded: () => boolean, onAccepted: () => void, signal: AbortSignal): Promise<void> {
-    const { leader } = this.oracle.view;
-    if (leader === undefined) return;
+    const { leader, roster } = this.oracle.view;
+    if (leader === undefined || !roster) return;
     await this.parts.membership.learnFromOracle();
     const attempt = scope(signal);
-    const registration = new Registration(this.parts, this.peers.nameserver(leader), attempt.signal);
+    const feed = this.feeds.to(leader);
+    const resumption = feed && { feed, termId: roster.termId };
+    const registration = new Registration(this.parts, this.peers.nameserver(leader), resumption, attempt.signal);
     this.current = { registration, leader };
     this.oracle.changes
       .until(termEnded, { signal: attempt.signal })
@@ -73,6 +77,10 @@ export class LeaderLink {
         this.lastProblem = "";
         onAccepted();
       });
+    } catch (error) {
+      // The leader has no use for the feed, so the next try sends the inventory.
+      if (hasReason(error, "unregistered")) feed?.end(error);
+      throw error;
     } finally {
       this.current = undefined;
       attempt.abort();

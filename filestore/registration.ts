@@ -4,16 +4,16 @@ import { encodedSizeBound } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
 import { pagesOf } from "../core/pages.js";
 import type { Runtime } from "../core/runtime.js";
-import { diskToWire, entryToWire, oracleStateFromWire, oracleStateToWire, required } from "../proto/convert.js";
-import type { RegisterFilesAndTombstonesRequestSchema, ReportSchema } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import { diskToWire, oracleStateFromWire, oracleStateToWire, required } from "../proto/convert.js";
+import type { RegisterFilesAndTombstonesRequestSchema } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { NameServerClient } from "../rpc/peers.js";
+import type { Feed } from "./feed.js";
 import type { EntryIndex } from "./index/entry-index.js";
 import type { Change } from "./index/tables.js";
 import type { Membership } from "./membership.js";
+import { inventoryPages, MAX_QUEUED_CHANGES, toReport } from "./reports.js";
 import type { Space } from "./space.js";
 
-/** Past this, sending the inventory again is the better way to catch up. */
-const MAX_QUEUED_CHANGES = 200_000;
 const CALL_TIMEOUT_MS = 30_000;
 const HUNG_DISK_MS = 30_000;
 
@@ -25,6 +25,12 @@ export interface RegistrationParts {
   readonly address: string;
   readonly runId: string;
   readonly heartbeatMs: number;
+}
+
+/** A feed that the leader opened while it stood by, and the id of its term. */
+export interface Resumption {
+  readonly feed: Feed;
+  readonly termId: string;
 }
 
 interface Queued {
@@ -49,6 +55,7 @@ export class Registration {
   constructor(
     private readonly parts: RegistrationParts,
     private readonly leader: NameServerClient,
+    private readonly resumption: Resumption | undefined,
     signal: AbortSignal,
   ) {
     this.session = parts.runtime.randomId();
@@ -85,10 +92,11 @@ export class Registration {
   }
 
   /** Resolves to whether the leader acknowledged the last of the changes. Nobody waits out an inventory. */
-  report(changes: readonly Change[]): Promise<boolean> {
+  report(all: readonly Change[]): Promise<boolean> {
+    const changes = all.filter(({ expired }) => !expired);
     if (this.queue.length > MAX_QUEUED_CHANGES)
       this.end(new CairnError("unavailable", "Too many reports are waiting."));
-    if (this.lifetime.signal.aborted) return Promise.resolve(false);
+    if (changes.length === 0 || this.lifetime.signal.aborted) return Promise.resolve(false);
     const acknowledged = this.accepted ? deferred<boolean>() : undefined;
     for (const change of changes) this.queue.push(change === changes.at(-1) ? { change, acknowledged } : { change });
     this.queuedCount += changes.length;
@@ -102,14 +110,12 @@ export class Registration {
     await this.changes.until(() => this.appliedCount >= count, { signal: this.lifetime.signal });
   }
 
-  /**
-   * In the order of report numbers and up to the very end, so an entry that is replaced during the scan is met
-   * again further on. The changes made meanwhile are replayed afterwards.
-   */
+  /** A marked feed stands in for the pages. Either way, the changes made meanwhile are replayed afterwards. */
   private async *inventory(): AsyncGenerator<MessageInitShape<typeof RegisterFilesAndTombstonesRequestSchema>> {
     const { index, space, address, runId, runtime } = this.parts;
     // Queued behind whatever an earlier registration was still told to do, so that the inventory shows its effect.
-    await index.commit("remember", required(index.state.seen, "cluster"));
+    const marked = await this.resumption?.feed.mark(this.session);
+    if (!marked) await index.commit("remember", required(index.state.seen, "cluster"));
     const seen = oracleStateToWire(required(index.state.seen, "cluster"));
     const header = {
       storeId: index.state.storeId,
@@ -118,16 +124,12 @@ export class Registration {
       address,
       disk: diskToWire(space.use),
       seen,
+      resumeInTerm: marked ? this.resumption?.termId : "",
     };
     yield { part: { case: "header", value: header } };
-    for (let after = 0; ;) {
-      const page = index.reader.pageAfterReport(after);
-      const last = page.at(-1);
-      if (!last) break;
-      after = last.report;
-      yield { part: { case: "page", value: { reports: page.map((held) => toReport({ ...held, removed: false })) } } };
-      await sleep(runtime.clock, 0, this.lifetime.signal);
-    }
+    if (!marked)
+      for await (const page of inventoryPages(index, runtime.clock, this.lifetime.signal))
+        yield { part: { case: "page", value: { reports: page.map(toReport) } } };
     yield { part: { case: "complete", value: true } };
   }
 
@@ -167,7 +169,3 @@ export class Registration {
 }
 
 const ENDED = new CairnError("unavailable", "The store's registration has ended.");
-
-function toReport({ entry, damaged, removed }: Change): MessageInitShape<typeof ReportSchema> {
-  return { entry: entryToWire(entry), damaged, removed };
-}

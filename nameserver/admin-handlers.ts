@@ -9,13 +9,25 @@ import type { Collection } from "./collection.js";
 import { forget } from "./forget.js";
 import { fsck } from "./fsck.js";
 
-export type AdminHandlers = Pick<Handlers<typeof NameServer>, "status" | "collect" | "fsck" | "forget">;
+export type AdminHandlers = Pick<Handlers<typeof NameServer>, "standBy" | "status" | "collect" | "fsck" | "forget">;
 
 export function adminHandlers(cluster: Cluster, collection: Collection, address: string): AdminHandlers {
-  const { namespace, ledger } = cluster;
+  const { ledger } = cluster;
   return {
+    standBy(standby) {
+      cluster.standbys.note(standby);
+      const { members } = cluster;
+      // A feed's inventory would compete with the one that the leader is waiting for.
+      const stores = members.every(({ registered }) => registered) ? members : [];
+      return {
+        state: oracleStateToWire(ledger.state),
+        stores: Object.fromEntries(stores.map(({ id, address }) => [id, address])),
+      };
+    },
+
     status() {
       if (!cluster.lease.valid) throw new CairnError("unavailable", "The leader cannot confirm that it still leads.");
+      const { namespace } = cluster;
       return {
         leader: address,
         state: oracleStateToWire(ledger.state),
@@ -24,6 +36,7 @@ export function adminHandlers(cluster: Cluster, collection: Collection, address:
         tombstones: BigInt(namespace.tombstones),
         underReplicated: BigInt(namespace.needyCount),
         stores: describeStores(cluster),
+        standbys: cluster.standbys.describe(cluster.registered.map(({ id }) => id)),
         collectionBlocker: collection.blocker,
         problem: cluster.problem === undefined ? undefined : describeProblem(cluster.problem),
       };

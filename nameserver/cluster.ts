@@ -8,8 +8,9 @@ import type { Lease } from "./election.js";
 import { Grants } from "./grants.js";
 import type { Ledger } from "./ledger.js";
 import type { Member } from "./member.js";
-import { Namespace } from "./namespace.js";
+import { Namespace, type NamespaceRules } from "./namespace.js";
 import type { NameServerSettings } from "./settings.js";
+import { StandbyRoll } from "./standby-roll.js";
 import { Versions } from "./versions.js";
 
 export interface TermParts {
@@ -30,7 +31,9 @@ export class Cluster {
   readonly ledger: Ledger;
   readonly lease: Lease;
   readonly signal: AbortSignal;
-  readonly namespace: Namespace<Member>;
+  /** Empty until `adopt` replaces it, which is before any store registers and before the leader has `started`. */
+  namespace: Namespace<Member>;
+  readonly standbys: StandbyRoll;
   readonly versions: Versions;
   readonly grants: Grants;
   readonly collected: Collected;
@@ -51,6 +54,7 @@ export class Cluster {
 
   private readonly bySession = new Map<string, Member>();
   private registeredMembers: readonly Member[] = [];
+  private hasAdopted = false;
   private everComplete = false;
   private waitIsOver = false;
   private stability = scope();
@@ -59,7 +63,8 @@ export class Cluster {
     ({ runtime: this.runtime, settings: this.settings, peers: this.peers } = parts);
     ({ ledger: this.ledger, lease: this.lease, signal: this.signal } = parts);
     const { roster, inheritedMaxver, minver } = parts.ledger;
-    this.namespace = new Namespace({ replicas: roster.replicas, quorum: roster.quorum, inheritedMaxver });
+    this.namespace = new Namespace(this.rules);
+    this.standbys = new StandbyRoll(parts.runtime.clock);
     this.versions = new Versions(parts.runtime.clock, parts.ledger);
     this.grants = new Grants(parts.runtime.clock, inheritedMaxver);
     this.collected = new Collected(minver);
@@ -79,6 +84,14 @@ export class Cluster {
 
   get quorum(): number {
     return this.ledger.roster.quorum;
+  }
+
+  get rules(): NamespaceRules {
+    return { replicas: this.replicas, quorum: this.quorum, inheritedMaxver: this.ledger.inheritedMaxver };
+  }
+
+  get adopted(): boolean {
+    return this.hasAdopted;
   }
 
   /** Including those whose inventory is still arriving. */
@@ -102,7 +115,7 @@ export class Cluster {
 
   /** The leader answers clients, if only from a partial view. */
   get started(): boolean {
-    return this.everComplete || this.waitIsOver;
+    return this.hasAdopted && (this.everComplete || this.waitIsOver);
   }
 
   /** A missing copy is really missing, and not merely on a store that is about to be counted. */
@@ -134,6 +147,13 @@ export class Cluster {
         reason: "unregistered",
       });
     return member;
+  }
+
+  /** Once in each term: takes on what the nameserver learnt as a standby, if anything. */
+  adopt(namespace: Namespace<Member>): void {
+    this.namespace = namespace;
+    this.hasAdopted = true;
+    this.changes.notify();
   }
 
   admit(member: Member): void {

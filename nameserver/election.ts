@@ -11,11 +11,18 @@ export interface Candidate {
   readonly signal: AbortSignal;
 }
 
+export interface Bystander {
+  /** Told who else leads, and told undefined when that has ended. */
+  follow(leader: string | undefined): void;
+  /** How long to leave a vacancy to others. */
+  readonly handicapMs: number;
+}
+
 /** Stands by until /leader is this session's. Resolves to a signal that aborts if the znode is then touched. */
 export async function campaign(
   { clock, session, signal }: Candidate,
   content: string,
-  onOtherLeader: (address: string | undefined) => void,
+  bystander: Bystander,
 ): Promise<AbortSignal> {
   const changes = new Notifier(clock);
   for (;;) {
@@ -29,9 +36,10 @@ export async function campaign(
     const leader = await insist(clock, signal, () => session.get(LEADER, onChange));
     if (leader?.owned) return changed.signal;
     if (!leader) continue;
-    onOtherLeader(parseLeader(leader.data));
+    bystander.follow(parseLeader(leader.data));
     await changes.until(() => changed.signal.aborted, { signal });
-    onOtherLeader(undefined);
+    bystander.follow(undefined);
+    if (bystander.handicapMs > 0) await sleep(clock, bystander.handicapMs, signal);
   }
 }
 

@@ -12,8 +12,8 @@ export async function forget(
   id: string,
   preview: boolean,
 ): Promise<MessageInitShape<typeof ForgetResponseSchema>> {
-  const { ledger, namespace } = cluster;
   await awaitServing(cluster);
+  const { ledger, namespace } = cluster;
   return cluster.rosterTurn.run(async () => {
     const { stores, lost } = ledger.roster;
     const member = cluster.members.find((candidate) => candidate.id === id);

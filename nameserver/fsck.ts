@@ -18,8 +18,8 @@ export async function* fsck(
   cluster: Cluster,
   signal: AbortSignal,
 ): AsyncGenerator<MessageInitShape<typeof FsckResponseSchema>> {
-  const { namespace, runtime } = cluster;
   await awaitServing(cluster);
+  const { namespace, runtime } = cluster;
   const general = await findGeneralProblems(cluster, signal);
   const lastVersion = cluster.versions.last;
   if (namespace.needyCount > 0) await sleep(runtime.clock, WRITES_IN_FLIGHT_MS, signal);

@@ -1,18 +1,31 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { sleep } from "../core/async.js";
-import { encodedSizeBound } from "../core/entry.js";
+import { encodedSizeBound, type Entry } from "../core/entry.js";
 import { compileGlob } from "../core/glob.js";
 import { PAGE_BYTES } from "../core/limits.js";
 import { comparePaths } from "../core/path.js";
+import type { Runtime } from "../core/runtime.js";
 import { entryToWire } from "../proto/convert.js";
 import type { ListedSchema, ListRequest } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Cluster } from "./cluster.js";
-import { type Lookup, unsettled } from "./lookup.js";
+import { type Sighting, unsettled } from "./lookup.js";
+import type { Holder, Namespace } from "./namespace.js";
 
 /** How long a listing keeps the event loop before it lets other calls in. */
 const TURN_MS = 5;
 
 type Listed = MessageInitShape<typeof ListedSchema>;
+
+/** A leader's or a standby's. */
+interface View {
+  readonly namespace: Pick<Namespace<Holder>, "nextPath">;
+  readonly runtime: Runtime;
+}
+
+interface Lookup {
+  peek(path: string): Sighting<Holder>;
+  find(path: string): Promise<Sighting<Holder>>;
+  shown(entry: Entry): Entry;
+}
 
 /** A stretch of the namespace, and what to make of the paths in it. */
 interface Walk {
@@ -26,7 +39,7 @@ interface Walk {
 
 /** Pages of the paths that match, in the order of their UTF-8 bytes. A page is empty when a turn found nothing. */
 export async function* listPages(
-  cluster: Cluster,
+  cluster: View,
   lookup: Lookup,
   request: ListRequest,
   signal: AbortSignal,
@@ -79,12 +92,12 @@ function walksFor(pattern: string): Walk[] {
   return folder === glob.prefix ? [children] : [{ prefix: glob.prefix, matches: () => true, exact: true }, children];
 }
 
-function firstPath(cluster: Cluster, walk: Walk, startAfter: string): string | undefined {
+function firstPath(cluster: View, walk: Walk, startAfter: string): string | undefined {
   if (comparePaths(startAfter, walk.prefix) < 0) return cluster.namespace.nextPath(walk.prefix, true);
   return pathAfterListed(cluster, walk, startAfter);
 }
 
-function pathAfterListed({ namespace }: Cluster, walk: Walk, path: string): string | undefined {
+function pathAfterListed({ namespace }: View, walk: Walk, path: string): string | undefined {
   const folder = folderOf(walk, path);
   // "0" follows "/", so this is the first path that is not in the folder.
   return folder === undefined ? namespace.nextPath(path, false) : namespace.nextPath(`${folder.slice(0, -1)}0`, true);

@@ -5,9 +5,9 @@ import type { Member } from "./member.js";
 import { type Revision, revisionsFrom } from "./namespace.js";
 import type { Repair } from "./repair.js";
 
-export interface Sighting {
+export interface Sighting<H = Member> {
   /** Undefined if the path has no entry. */
-  readonly revision: Revision<Member> | undefined;
+  readonly revision: Revision<H> | undefined;
   /** False if a later read could show something older, or if something newer may exist. */
   readonly certain: boolean;
 }

@@ -1,9 +1,9 @@
-import { deferred, scope } from "../core/async.js";
+import { deferred, ignore, scope } from "../core/async.js";
 import { CairnError, hasCode } from "../core/errors.js";
 import type { Runtime } from "../core/runtime.js";
 import type { Oracle, OracleSession } from "../oracle/oracle.js";
 import { insist, withSessions } from "../oracle/sessions.js";
-import { formatLeader } from "../oracle/znodes.js";
+import { formatLeader, standbyPrefix, STANDBYS } from "../oracle/znodes.js";
 import { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import { Peers } from "../rpc/peers.js";
 import { routesOf } from "../rpc/service.js";
@@ -15,9 +15,13 @@ import { Collection } from "./collection.js";
 import { campaign, Lease } from "./election.js";
 import { Ledger } from "./ledger.js";
 import { LockRelay } from "./lock-relay.js";
+import type { Member } from "./member.js";
 import { Repair } from "./repair.js";
 import type { NameServerSettings } from "./settings.js";
+import { type StaleHandlers, staleHandlers } from "./stale-handlers.js";
+import { Standby } from "./standby.js";
 import { type StoreHandlers, storeHandlers } from "./store-handlers.js";
+import { Takeover } from "./takeover.js";
 import { trimSurplus } from "./trimming.js";
 import { writeOffMissingStores } from "./write-off.js";
 
@@ -30,6 +34,8 @@ export interface NameServerEnvironment {
   /** Where others reach this nameserver. */
   readonly address: string;
   readonly machine: string;
+  /** Lets the simulator compare the view that a new leader adopts with the stores' disks. */
+  readonly onTakeover?: (cluster: Cluster, resumed: readonly Member[]) => void;
 }
 
 export interface RunningNameServer {
@@ -43,8 +49,10 @@ export interface RunningNameServer {
 type LeaderHandlers = ClientHandlers & StoreHandlers & AdminHandlers;
 
 interface Standing {
-  /** As far as this nameserver knows. */
-  leader?: string;
+  /** It outlives sessions, and is used up by a term. */
+  standby: Standby;
+  /** Pending from winning the election until the term has begun, or has failed to. */
+  elected?: Promise<void>;
   term?: { handlers: LeaderHandlers; signal: AbortSignal };
 }
 
@@ -52,36 +60,49 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
   const { runtime, oracle, session } = environment;
   const lifetime = scope();
   const failed = deferred<CairnError>();
-  const standing: Standing = {};
+  const newStandby = (): Standby => new Standby(environment, settings, lifetime.signal);
+  const standing: Standing = { standby: newStandby() };
   const ended = withSessions(runtime, oracle, session, lifetime.signal, async (current, signal) => {
     try {
       await standByThenLead(environment, settings, standing, current, signal);
     } catch (error) {
       if (hasCode(error, "invalid")) failed.resolve(error);
       throw error;
+    } finally {
+      if (standing.standby.retired) standing.standby = newStandby();
     }
   });
 
   function leading(): LeaderHandlers {
-    const { term, leader } = standing;
+    const { term } = standing;
     if (term && !term.signal.aborted) return term.handlers;
+    const { leader } = standing.standby;
     const message = leader === undefined ? "No nameserver leads at the moment." : `The leader is at ${leader}.`;
     throw new CairnError("unavailable", message, { reason: "not_leader", leader });
   }
 
+  function reading({ stale }: { stale: boolean }): StaleHandlers {
+    return stale && !standing.standby.retired ? staleHandlers(runtime, standing.standby) : leading();
+  }
+
   const locks = new LockRelay(runtime, oracle);
   const routes = routesOf(NameServer, {
-    findLeader: () => ({ leader: standing.term ? environment.address : standing.leader }),
+    findLeader: () => ({ leader: standing.term ? environment.address : standing.standby.leader }),
     doCreate: (...call) => leading().doCreate(...call),
     confirmWrite: (...call) => leading().confirmWrite(...call),
-    doRead: (...call) => leading().doRead(...call),
+    doRead: (request, call) => reading(request).doRead(request, call),
     prepareDelete: (...call) => leading().prepareDelete(...call),
     doDelete: (...call) => leading().doDelete(...call),
-    list: (...call) => leading().list(...call),
+    list: (request, call) => reading(request).list(request, call),
     lock: (...call) => locks.serve(...call),
-    registerFilesAndTombstones: (...call) => leading().registerFilesAndTombstones(...call),
+    async registerFilesAndTombstones(...call) {
+      // Stores see /leader change before the term has begun, and would otherwise back off.
+      await standing.elected;
+      return leading().registerFilesAndTombstones(...call);
+    },
     heartBeat: (...call) => leading().heartBeat(...call),
     addFileOrTombstone: (...call) => leading().addFileOrTombstone(...call),
+    standBy: (...call) => leading().standBy(...call),
     status: (...call) => leading().status(...call),
     collect: (...call) => leading().collect(...call),
     fsck: (...call) => leading().fsck(...call),
@@ -100,24 +121,21 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
 
 /** One session's life. The term ends before the session is closed, so the leader is silent before it is replaced. */
 async function standByThenLead(
-  { runtime, transport, address, machine }: NameServerEnvironment,
+  { runtime, transport, address, machine, onTakeover }: NameServerEnvironment,
   settings: NameServerSettings,
   standing: Standing,
   session: OracleSession,
   sessionSignal: AbortSignal,
 ): Promise<void> {
   const { clock, log } = runtime;
+  const { standby } = standing;
+  const begun = deferred();
   let term: AbortController | undefined;
   try {
-    const deposed = await campaign(
-      { clock, session, signal: sessionSignal },
-      formatLeader(address, machine),
-      (leader) => {
-        // After a restart, /leader can still name this address on behalf of the previous process.
-        standing.leader = leader === address ? undefined : leader;
-        if (leader !== undefined) log.info({ leader }, "standing by");
-      },
-    );
+    // For clients that want a stale answer. The node may stay through a term, since a leader answers them too.
+    insist(clock, sessionSignal, () => session.createSequential(STANDBYS, standbyPrefix(address), "")).catch(ignore);
+    const deposed = await campaign({ clock, session, signal: sessionSignal }, formatLeader(address, machine), standby);
+    standing.elected = begun.promise;
     const { signal } = (term = scope(sessionSignal, deposed));
     const candidate = { clock, session, signal };
     const fresh = { clusterId: runtime.randomId(), termId: runtime.randomId(), replicas: settings.replicas };
@@ -126,26 +144,31 @@ async function standByThenLead(
     if (!(await insist(clock, signal, () => lease.renew()))) return;
 
     const cluster = new Cluster({ runtime, settings, peers: new Peers(transport), ledger, lease, signal });
+    const takeover = new Takeover(cluster, standby.retire());
     const repair = new Repair(cluster);
     const collection = new Collection(cluster, repair);
     const handlers = {
       ...clientHandlers(cluster, repair, collection),
-      ...storeHandlers(cluster),
+      ...storeHandlers(cluster, takeover),
       ...adminHandlers(cluster, collection, address),
     };
     standing.term = { handlers, signal };
+    begun.resolve();
     log.info({ epoch: Number(ledger.term.epoch), replicas: cluster.replicas }, "leading");
     if (cluster.replicas !== settings.replicas)
       log.warn({ replicas: cluster.replicas }, "the cluster keeps the replica count on its roster");
     await Promise.race([
       lease.keep(() => cluster.changes.notify()),
-      repair.run(),
-      collection.run(),
-      trimSurplus(cluster),
-      writeOffMissingStores(cluster),
+      takeover
+        .run(onTakeover)
+        .then(() =>
+          Promise.race([repair.run(), collection.run(), trimSurplus(cluster), writeOffMissingStores(cluster)]),
+        ),
     ]);
   } finally {
     term?.abort(new CairnError("unavailable", "This nameserver no longer leads."));
-    standing.term = standing.leader = undefined;
+    standing.term = undefined;
+    standby.follow(undefined);
+    begun.resolve();
   }
 }

@@ -1,12 +1,13 @@
 import { type Entry, validateEntry } from "../core/entry.js";
 import { CairnError, messageOf, quote } from "../core/errors.js";
 import { diskFromWire, entryFromWire, oracleStateToWire } from "../proto/convert.js";
-import type { NameServer, Report } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Report } from "../proto/gen/cairn/v1/common_pb.js";
+import type { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../rpc/service.js";
-import { admitStore } from "./admission.js";
 import type { Cluster } from "./cluster.js";
 import type { Member } from "./member.js";
 import { keepSwept } from "./readmission.js";
+import type { Takeover } from "./takeover.js";
 import { isAcknowledged } from "./verdict.js";
 
 export type StoreHandlers = Pick<
@@ -15,15 +16,15 @@ export type StoreHandlers = Pick<
 >;
 
 /** These go on while the lease has lapsed, so that a blip in ZooKeeper does not make every store register again. */
-export function storeHandlers(cluster: Cluster): StoreHandlers {
+export function storeHandlers(cluster: Cluster, takeover: Takeover): StoreHandlers {
   return {
-    async registerFilesAndTombstones(requests) {
+    async registerFilesAndTombstones(requests, { signal }) {
       let member: Member | undefined;
       try {
         for await (const { part } of requests) {
           member?.signal.throwIfAborted();
           member?.heard();
-          if (part.case === "header" && !member) member = await admitStore(cluster, part.value);
+          if (part.case === "header" && !member) member = await takeover.admit(part.value, signal);
           else if (part.case === "page" && member) apply(cluster, member, part.value.reports);
           else if (part.case === "complete" && member) return complete(cluster, member);
           else break;

@@ -6,6 +6,7 @@ export const LOCKS = "/locks";
 export const MAXVER = "/maxver";
 export const MINVER = "/minver";
 export const ROSTER = "/roster";
+export const STANDBYS = "/standbys";
 
 const ROSTER_FORMAT = 1;
 
@@ -72,6 +73,15 @@ export function formatLeader(address: string, machine: string): string {
 
 export function parseLeader(text: string): string {
   return text.split("\n", 1)[0]?.trim() ?? "";
+}
+
+/** How the name of a nameserver's node in /standbys begins. */
+export function standbyPrefix(address: string): string {
+  return `${address}-`;
+}
+
+export function parseStandby(name: string): string {
+  return name.slice(0, name.lastIndexOf("-"));
 }
 
 function parseObject(text: string): Record<string, unknown> {

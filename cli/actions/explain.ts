@@ -9,13 +9,14 @@ export async function explainingFolder<T>(
   path: string,
   call: Promise<T>,
   remedy: string,
+  stale = false,
 ): Promise<T> {
   try {
     return await call;
   } catch (error) {
     if (!hasCode(error, "not_found")) throw error;
     const { isFolder } = await import("../../client/folders/lookup.js");
-    if (!(await isFolder(cairn, path, signal))) throw error;
+    if (!(await isFolder(cairn, path, signal, stale))) throw error;
     throw new CairnError("not_found", `${quote(path)} is a folder; ${remedy}.`);
   }
 }

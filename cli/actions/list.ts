@@ -8,6 +8,7 @@ import * as values from "../values.js";
 interface ListFlags extends ClientFlags {
   long?: boolean;
   partial?: boolean;
+  stale?: boolean;
   startAfter?: string;
   limit?: number;
 }
@@ -20,13 +21,14 @@ export async function list(glob: string | undefined, flags: ListFlags, command: 
     for await (const item of cairn.list(glob && values.withLeadingSlash(glob), {
       signal,
       partial,
+      stale: flags.stale,
       startAfter,
       limit,
     })) {
       stale ||= item.stale;
       await print(show(item), signal);
     }
-    if (stale) warn("Stores are away, so this listing may be incomplete or out of date.");
+    if (stale && !flags.stale) warn("Stores are away, so this listing may be incomplete or out of date.");
   });
 }
 

@@ -5,12 +5,13 @@ import { print, showPath, showSize, showTime, table, toJson } from "../output.js
 import * as values from "../values.js";
 import { explainingFolder, warnIfStale } from "./explain.js";
 
-export async function stat(target: string, flags: ClientFlags, command: Command): Promise<void> {
+export async function stat(target: string, flags: ClientFlags & { stale?: boolean }, command: Command): Promise<void> {
   const path = values.clusterPath(target);
+  const { stale } = flags;
   await withConnection(command, async (connection) => {
     const { cairn, signal } = connection;
-    const info = await explainingFolder(connection, path, cairn.stat(path, { signal }), "try list or du");
-    warnIfStale(info);
+    const info = await explainingFolder(connection, path, cairn.stat(path, { signal, stale }), "try list or du", stale);
+    if (!stale) warnIfStale(info);
     const rows = [
       ["path", showPath(info.path)],
       ["size", info.size < 1024 ? showSize(info.size) : `${showSize(info.size)} (${info.size} bytes)`],
@@ -22,6 +23,7 @@ export async function stat(target: string, flags: ClientFlags, command: Command)
       ["version", info.version],
       ["crc32", info.checksum.toString(16).padStart(8, "0")],
       ["replicas", info.replicas.join(", ")],
+      ...(info.stale ? [["stale", "yes"]] : []),
     ];
     await print(flags.json ? toJson(info) : table(rows));
   });

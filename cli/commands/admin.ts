@@ -48,6 +48,10 @@ function describe(status: ClusterStatus): string {
   const summary = table([
     ...(problem === undefined ? [] : [["NOT SERVING", problem]]),
     ["leader", `${leader}, epoch ${epoch}`],
+    ...status.standbys.map(({ address, stores, warm }) => [
+      "standby",
+      `${address}, ${warm ? "warm" : `not warm: it mirrors ${count(stores, "store")}`}`,
+    ]),
     ["view", status.complete ? "complete" : "partial: files may be missing or out of date"],
     ["entries", `${count(files, "file")}, ${count(tombstones, "tombstone")}`],
     [

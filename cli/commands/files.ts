@@ -102,6 +102,7 @@ export function addFileCommands(program: Command): void {
     )
       .alias("ls")
       .option("-l, --long", "show size, modification time and revision")
+      .option("--stale", "let a standby answer, even while no nameserver leads")
       .option("--partial", "list what is in sight even while too many stores are away")
       .option("--start-after <path>", "begin after this path", values.withLeadingSlash)
       .option("--limit <n>", "list at most this many", values.integerBetween(0, Number.MAX_SAFE_INTEGER))
@@ -109,6 +110,7 @@ export function addFileCommands(program: Command): void {
       .action(lazily(() => import("../actions/list.js"), "list")),
 
     add("stat", "show a file's size, attributes, revision and replicas", "cairn stat /docs/notes.txt")
+      .option("--stale", "let a standby answer, even while no nameserver leads")
       .argument("<path>")
       .action(lazily(() => import("../actions/stat.js"), "stat")),
 

@@ -5,10 +5,10 @@ import type { Cairn, FileInfo } from "../types.js";
 import { allIn, asFolder } from "./paths.js";
 
 /** Whether a marker or any file lies below this path. */
-export async function isFolder(cairn: Cairn, path: string, signal?: AbortSignal): Promise<boolean> {
+export async function isFolder(cairn: Cairn, path: string, signal?: AbortSignal, stale = false): Promise<boolean> {
   const folder = asFolder(path);
   if (Buffer.byteLength(folder) > MAX_PATH_BYTES) return false;
-  for await (const _ of cairn.list(allIn(folder), { signal, partial: true, limit: 1 })) return true;
+  for await (const _ of cairn.list(allIn(folder), { signal, stale, partial: true, limit: 1 })) return true;
   return false;
 }
 

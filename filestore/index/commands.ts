@@ -1,6 +1,6 @@
 import { type Entry, type EntryId, isNewer, maxVersion, sameContent } from "../../core/entry.js";
 import type { SeenState } from "../../core/term.js";
-import type { Stretch } from "./rows.js";
+import type { Held, Stretch } from "./rows.js";
 import { mergeSeen, minverOf, sealOf, type StoreState } from "./state.js";
 import { type Change, SWEEP_ROWS, type Tables } from "./tables.js";
 
@@ -42,6 +42,8 @@ export const commands = {
     // Rule 12 (identity): the write proves that this term's /maxver got this far, which a restored oracle may deny.
     if (state.seen && state.seen.epoch === epoch && entry.revision > state.seen.maxver)
       state.seen = { ...state.seen, maxver: entry.revision };
+    // Its revision may be the higher one, and a standby that still had it would ignore the new entry.
+    if (previous && !held) report(expiryOf(previous));
     report({ entry: { ...entry, version }, damaged, removed: false });
     return "stored";
   },
@@ -96,19 +98,37 @@ export const commands = {
   },
 
   /** One bounded step of a sweep, to be repeated with `resumeAt` until that is undefined. */
-  sweep(tables: Tables, _: Report, step: { minver: bigint; resumeAt: number }): { swept: number; resumeAt?: number } {
+  sweep(
+    tables: Tables,
+    report: Report,
+    step: { minver: bigint; resumeAt: number },
+  ): { swept: number; resumeAt?: number } {
     const { state } = tables;
     const minver = step.minver < minverOf(state) ? step.minver : minverOf(state);
     const tombstones = tables.tombstonesBelow(minver);
-    for (const held of tombstones) tables.remove(held);
+    const remove = (held: Held): void => {
+      tables.remove(held);
+      report(expiryOf(held));
+    };
+    tombstones.forEach(remove);
     if (tombstones.length === SWEEP_ROWS) return { swept: SWEEP_ROWS, resumeAt: step.resumeAt };
-    // Files under a watermark that has kept up need no look, so the cost follows the garbage.
-    const start = Math.max(step.resumeAt, state.watermarkVersion >= minver ? state.watermarkReport : 0);
-    const { found, next } = tables.scanBelow(minver, start);
-    for (const held of found) tables.remove(held);
+    const { found, next } = tables.scanBelow(minver, Math.max(step.resumeAt, liveThrough(state, minver)));
+    found.forEach(remove);
     if (next === undefined) state.sweptBelow = maxVersion(state.sweptBelow, minver);
     if (tombstones.length + found.length > 0) tables.returnFreePages(VACUUM_PAGES);
     return { swept: tombstones.length + found.length, resumeAt: next };
+  },
+
+  /** Reports what a sweep would remove, and leaves it. Undefined if that would take more than one step. */
+  reportExpired(tables: Tables, report: Report): { minver: bigint; files: number } | undefined {
+    const minver = minverOf(tables.state);
+    if (tables.state.sweptBelow >= minver) return { minver, files: 0 };
+    const tombstones = tables.tombstonesBelow(minver);
+    const { found, next } = tables.scanBelow(minver, liveThrough(tables.state, minver));
+    if (tombstones.length === SWEEP_ROWS || next !== undefined) return undefined;
+    const files = found.filter(({ entry }) => !entry.tombstone);
+    for (const held of [...tombstones, ...files]) report(expiryOf(held));
+    return { minver, files: files.length };
   },
 
   /** Rule 11 (damage): the row stays, so that the leader still knows that this revision exists. */
@@ -117,7 +137,9 @@ export const commands = {
     const held = tables.get(found.path);
     if (held?.report !== found.report || held.damaged === damaged) return;
     tables.update(held, { ...held, damaged });
-    report({ entry: held.entry, damaged, removed: false });
+    report(
+      held.entry.version < minverOf(tables.state) ? expiryOf(held) : { entry: held.entry, damaged, removed: false },
+    );
   },
 
   noteScrub({ state }: Tables, _: Report, progress: Pick<StoreState, "scrubbedReport" | "scrubEndedMs">): void {
@@ -137,6 +159,15 @@ export const commands = {
     for (const id of ids) tables.forgetBlob(id);
   },
 };
+
+function expiryOf({ entry, damaged }: Held): Change {
+  return { entry, damaged, removed: true, expired: true };
+}
+
+/** The files up to this report number are under a watermark that has kept up, so a sweep need not look at them. */
+function liveThrough(state: StoreState, minver: bigint): number {
+  return state.watermarkVersion >= minver ? state.watermarkReport : 0;
+}
 
 export type CommandName = keyof typeof commands;
 export type Argument<Name extends CommandName> = Parameters<(typeof commands)[Name]>[2];

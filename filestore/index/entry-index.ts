@@ -6,7 +6,7 @@ import type { Argument, CommandName, Result } from "./commands.js";
 import { IndexReader } from "./reader.js";
 import { loadState, type StoreState } from "./state.js";
 import type { Change } from "./tables.js";
-import type { Command, CommitBatch } from "./writer.js";
+import type { Command, CommitBatch, Committed } from "./writer.js";
 
 const MAX_BATCH_COMMANDS = 512;
 
@@ -23,6 +23,8 @@ export class EntryIndex {
   readonly reader: IndexReader;
   /** Rule 6 (acknowledge): hears of changes only once they are flushed, and in their order. */
   report: (changes: readonly Change[]) => Promise<boolean> = () => NOTHING_TO_REPORT;
+  /** Hears of every flush, in the turn in which `state` begins to show it. */
+  onFlushed: (outcomes: Committed["outcomes"]) => void = ignore;
   onGarbage: () => void = ignore;
   private latest: StoreState;
   private readonly queue: { command: Command; done: Deferred<Outcome<unknown>> }[] = [];
@@ -73,6 +75,7 @@ export class EntryIndex {
         this.flushingSinceMs = this.clock.nowMs();
         const { outcomes, state, madeGarbage } = await this.commitBatch(batch.map(({ command }) => command));
         this.latest = state;
+        this.onFlushed(outcomes);
         for (const [position, { result, changes }] of outcomes.entries())
           batch[position]?.done.resolve({
             result,

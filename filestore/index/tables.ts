@@ -10,6 +10,8 @@ export interface Change {
   readonly entry: Held["entry"];
   readonly damaged: boolean;
   readonly removed: boolean;
+  /** Removed for being below /minver. The leader knows that already, so only standbys are told. */
+  readonly expired?: boolean;
 }
 
 export function selectHeld<P extends unknown[]>(database: Database, condition: string): Statement<P, HeldRow> {

@@ -13,6 +13,8 @@ export class SimulatedDisk {
   rotten = false;
   /** By path, as of the last commit. */
   rows = new Map();
+  /** Each value that `rows` has had, with the time until which it had it. */
+  pastRows = [];
   files = new Map();
 
   constructor(world, storeId) {
@@ -83,6 +85,7 @@ export class SimulatedDisk {
     if (text === this.rowsText) return;
     this.rowsText = text;
     const before = this.rows;
+    this.pastRows.push({ rows: before, untilMs: this.world.scheduler.nowMs });
     const toRow = ([path, revision, version, tombstone, damaged]) => [
       path,
       { storeId: this.storeId, revision, version, tombstone, damaged },

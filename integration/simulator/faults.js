@@ -35,6 +35,13 @@ export class Faults {
     this.#crash(this.#leader());
   }
 
+  /** The successor starts at once, with the stores still in the middle of whatever they were told. */
+  expireLeader() {
+    const leader = this.#leader();
+    this.#crash(leader);
+    this.world.zooKeeper.expire(leader.process);
+  }
+
   pauseLeader() {
     this.#pause(this.#leader().process);
   }

@@ -1,3 +1,4 @@
+import { revisionsFrom } from "#nameserver/namespace.js";
 import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
 
 /**
@@ -11,6 +12,10 @@ export class Invariants {
   #deletions = new Map();
   #grantedVersions = new Set();
   #roster = {};
+  #epochBeganMs = new Map();
+  /** How many times a store has confirmed a mirror in place of sending its inventory. */
+  resumed = 0;
+  staleAnswers = 0;
 
   constructor(world) {
     this.world = world;
@@ -21,6 +26,7 @@ export class Invariants {
     if (method === addFileOrTombstone)
       request.reports.forEach(({ entry }, position) => response.acknowledged[position] && this.#promise(entry));
     if (method === doRead && !response.stale) this.#promise(response.entry);
+    if (method === doRead && response.stale) this.#checkStale(response.entry);
     if (method === doDelete) this.#promise({ path: request.path, revision: response.revision });
     if ((method !== doCreate && method !== prepareDelete) || request.chainOnly) return;
     if (this.#grantedVersions.has(response.version)) this.#fail(`Version ${response.version} was handed out twice.`);
@@ -32,7 +38,8 @@ export class Invariants {
     const text = zooKeeper.nodes["/roster"]?.data;
     if (text === undefined) return;
     if (text !== this.#roster.text) this.#roster = { text, ...JSON.parse(text) };
-    const { stores, quorum } = this.#roster;
+    const { stores, quorum, epoch } = this.#roster;
+    if (!this.#epochBeganMs.has(epoch)) this.#epochBeganMs.set(epoch, this.world.scheduler.nowMs);
     const { minver } = zooKeeper;
     for (const path of paths) {
       const counting = disks.flatMap((disk) => {
@@ -52,6 +59,44 @@ export class Invariants {
       else if (counting.some((row) => !row.tombstone && row.revision <= promised))
         this.#fail(`${path} was deleted and collected, but an old copy still counts ${where()}.`);
     }
+  }
+
+  /** What a new leader adopts for a store must be the rows that counted there at some moment of its own epoch. */
+  checkTakeover({ namespace, ledger }, members) {
+    const { disks, paths, zooKeeper } = this.world;
+    const { minver } = zooKeeper;
+    // A successor has collected since, so this leader will never serve.
+    if (minver !== Number(ledger.minver)) return;
+    const beganMs = this.#epochBeganMs.get(Number(ledger.term.epoch));
+    const describe = (rowAt) =>
+      paths
+        .flatMap((path) => {
+          const row = rowAt(path);
+          return row
+            ? `${path}@${row.revision}${row.tombstone ? " tombstone" : ""}${row.damaged ? " damaged" : ""}`
+            : [];
+        })
+        .join();
+    for (const member of members) {
+      this.resumed++;
+      const adopted = describe((path) => {
+        const held = [...revisionsFrom(namespace.winner(path))].find(({ holders }) => holders.includes(member));
+        return held && { ...held.entry, damaged: held.damaged.includes(member) };
+      });
+      const disk = disks.find(({ storeId }) => storeId === member.id);
+      const truths = [...disk.pastRows.filter(({ untilMs }) => untilMs >= beganMs), disk].map(({ rows }) =>
+        describe((path) => rows.get(path)?.version >= minver && rows.get(path)),
+      );
+      if (!truths.includes(adopted))
+        this.#fail(`The leader adopted [${adopted}] for ${member.id}, which has held [${truths.join("] [")}].`);
+    }
+  }
+
+  /** A stale answer may lag, but its version shows which /minver the nameserver knew, and it must not lag that. */
+  #checkStale({ path, revision, version }) {
+    this.staleAnswers++;
+    const deletion = [...(this.#deletions.get(path) ?? [])].find((deleted) => revision < deleted && deleted < version);
+    if (deletion) this.#fail(`${path}@${revision} was shown at version ${version}, though deleted at ${deletion}.`);
   }
 
   #noteDeletions(path, rows, quorum) {

@@ -39,7 +39,7 @@ async function scenario(world) {
       await scheduler.sleep(random() ** 2 * plan.thinkMs);
     }
   });
-  const working = Promise.all(work).catch((error) => world.fail(error));
+  const working = Promise.all([...work, readStale(world)]).catch((error) => world.fail(error));
   await faults.runUntil(plan.durationMs);
   const { minver } = world.zooKeeper;
   world.stormy = false;
@@ -48,7 +48,25 @@ async function scenario(world) {
   await within(world, working, () => "a client's call never ended");
   await heal(world, operator, workload);
   workload.check();
-  return { ...workload.counts, collected: minver > 0, fingerprint: world.fingerprint(workload.history) };
+  const { resumed, staleAnswers } = world.invariants;
+  return {
+    ...workload.counts,
+    collected: minver > 0,
+    resumed,
+    staleAnswers,
+    fingerprint: world.fingerprint(workload.history),
+  };
+}
+
+/** Asks each nameserver directly. The invariants see the answers. */
+async function readStale(world) {
+  const { plan, scheduler, random } = world;
+  const { peers } = world.connect("browser", plan.clientTimeoutMs).context;
+  while (scheduler.nowMs < plan.durationMs) {
+    const nameserver = peers.nameserver(random.pick(world.nameservers).address);
+    await nameserver.doRead({ path: random.pick(world.paths), stale: true }, { timeoutMs: 100 }).catch(() => {});
+    await scheduler.sleep(random() * 50);
+  }
 }
 
 function within(world, work, describe) {

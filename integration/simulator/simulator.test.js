@@ -15,6 +15,8 @@ for (let from = 1; from < BATCHES * SEEDS_PER_BATCH; from += SEEDS_PER_BATCH)
     // A run in which nothing got through, or nothing went wrong, would prove nothing.
     t.true(totals.succeeded > 20 * SEEDS_PER_BATCH, JSON.stringify(totals));
     t.true(totals.collected > SEEDS_PER_BATCH / 2, JSON.stringify(totals));
+    t.true(totals.resumed > SEEDS_PER_BATCH / 5, JSON.stringify(totals));
+    t.true(totals.staleAnswers > SEEDS_PER_BATCH, JSON.stringify(totals));
     t.true(totals.failed > 0 && totals.unknown > 0, JSON.stringify(totals));
   });
 

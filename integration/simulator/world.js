@@ -102,7 +102,10 @@ export class World {
             scrubBytesPerSecond: 1e7,
           },
         )
-      : startNameServer({ ...environment, machine: name }, { ...plan, gcVersions: 1 });
+      : startNameServer(
+          { ...environment, machine: name, onTakeover: (...takeover) => this.invariants.checkTakeover(...takeover) },
+          { ...plan, gcVersions: 1 },
+        );
     void machine.server.failed.then((error) => this.fail(error));
     this.network.listen(address, process, machine.server.routes);
   }

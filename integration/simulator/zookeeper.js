@@ -30,6 +30,11 @@ export class SimulatedZooKeeper {
     return Number(this.nodes["/minver"]?.data ?? 0);
   }
 
+  /** As if the client had not been heard from. Its lease has not run out, so only for one that is dead. */
+  expire(client) {
+    for (const session of this.#sessions) if (session.client === client) void session.inner.close();
+  }
+
   oracleFor(client) {
     return { description: "the simulated ZooKeeper", connect: (signal) => abortable(this.#connect(client), signal) };
   }
@@ -71,6 +76,7 @@ export class SimulatedZooKeeper {
       get: (path, onChange) =>
         call(() => inner.get(path, onChange && (() => down(() => lifetime.signal.aborted || onChange())))),
       create: (...args) => call(() => inner.create(...args)),
+      createSequential: (...args) => call(() => inner.createSequential(...args)),
       set: (...args) => call(() => inner.set(...args)),
       sync: () => call(() => inner.sync()),
       close,

@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/common.proto.
  */
 export const file_cairn_v1_common: GenFile = /*@__PURE__*/
-  fileDesc("ChVjYWlybi92MS9jb21tb24ucHJvdG8SCGNhaXJuLnYxIvkBCgVFbnRyeRIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg8KB3ZlcnNpb24YAyABKAQSEQoJdG9tYnN0b25lGAQgASgIEgwKBHNpemUYBSABKAQSEAoIY2hlY2tzdW0YBiABKAcSEwoLbW9kaWZpZWRfbXMYByABKAMSMwoKYXR0cmlidXRlcxgIIAMoCzIfLmNhaXJuLnYxLkVudHJ5LkF0dHJpYnV0ZXNFbnRyeRIPCgdsaW5lYWdlGAkgASgMGjEKD0F0dHJpYnV0ZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIlkKBFBhcnQSHwoGc291cmNlGAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGb2Zmc2V0GAIgASgEEg4KBmxlbmd0aBgDIAEoBBIQCghyZXBsaWNhcxgEIAMoCSJWCgtDb21wb3NpdGlvbhIdCgVwYXJ0cxgBIAMoCzIOLmNhaXJuLnYxLlBhcnQSEQoJc2VudF9zaXplGAIgASgEEhUKDXNlbnRfY2hlY2tzdW0YAyABKAciKQoHRW50cnlJZBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEIikKBFRlcm0SEgoKY2x1c3Rlcl9pZBgBIAEoCRINCgVlcG9jaBgCIAEoBCKoAQoLT3JhY2xlU3RhdGUSHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdGVybV9pZBgCIAEoCRIVCg1yb3N0ZXJfc2VyaWFsGAMgASgEEhEKCXN0b3JlX2lkcxgEIAMoCRIQCghyZXBsaWNhcxgFIAEoDRIOCgZxdW9ydW0YBiABKA0SDgoGbWludmVyGAcgASgEEg4KBm1heHZlchgIIAEoBCJICgdGYWlsdXJlEgwKBGNvZGUYASABKAkSDwoHbWVzc2FnZRgCIAEoCRIOCgZyZWFzb24YAyABKAkSDgoGbGVhZGVyGAQgASgJImsKC1dyaXRlUmVzdWx0Eg8KB2hvbGRlcnMYASADKAkSFAoMYWNrbm93bGVkZ2VkGAIgASgIEhEKCXVuY2VydGFpbhgDIAEoCBIiCgdyZWZ1c2FsGAQgASgLMhEuY2Fpcm4udjEuRmFpbHVyZSIxCgdEaXNrVXNlEhIKCnVzZWRfYnl0ZXMYASABKAQSEgoKZnJlZV9ieXRlcxgCIAEoBGIGcHJvdG8z");
+  fileDesc("ChVjYWlybi92MS9jb21tb24ucHJvdG8SCGNhaXJuLnYxIvkBCgVFbnRyeRIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg8KB3ZlcnNpb24YAyABKAQSEQoJdG9tYnN0b25lGAQgASgIEgwKBHNpemUYBSABKAQSEAoIY2hlY2tzdW0YBiABKAcSEwoLbW9kaWZpZWRfbXMYByABKAMSMwoKYXR0cmlidXRlcxgIIAMoCzIfLmNhaXJuLnYxLkVudHJ5LkF0dHJpYnV0ZXNFbnRyeRIPCgdsaW5lYWdlGAkgASgMGjEKD0F0dHJpYnV0ZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIlkKBFBhcnQSHwoGc291cmNlGAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGb2Zmc2V0GAIgASgEEg4KBmxlbmd0aBgDIAEoBBIQCghyZXBsaWNhcxgEIAMoCSJWCgtDb21wb3NpdGlvbhIdCgVwYXJ0cxgBIAMoCzIOLmNhaXJuLnYxLlBhcnQSEQoJc2VudF9zaXplGAIgASgEEhUKDXNlbnRfY2hlY2tzdW0YAyABKAciKQoHRW50cnlJZBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEIkoKBlJlcG9ydBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2RhbWFnZWQYAiABKAgSDwoHcmVtb3ZlZBgDIAEoCCIpCgRUZXJtEhIKCmNsdXN0ZXJfaWQYASABKAkSDQoFZXBvY2gYAiABKAQiqAEKC09yYWNsZVN0YXRlEhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEg8KB3Rlcm1faWQYAiABKAkSFQoNcm9zdGVyX3NlcmlhbBgDIAEoBBIRCglzdG9yZV9pZHMYBCADKAkSEAoIcmVwbGljYXMYBSABKA0SDgoGcXVvcnVtGAYgASgNEg4KBm1pbnZlchgHIAEoBBIOCgZtYXh2ZXIYCCABKAQiSAoHRmFpbHVyZRIMCgRjb2RlGAEgASgJEg8KB21lc3NhZ2UYAiABKAkSDgoGcmVhc29uGAMgASgJEg4KBmxlYWRlchgEIAEoCSJrCgtXcml0ZVJlc3VsdBIPCgdob2xkZXJzGAEgAygJEhQKDGFja25vd2xlZGdlZBgCIAEoCBIRCgl1bmNlcnRhaW4YAyABKAgSIgoHcmVmdXNhbBgEIAEoCzIRLmNhaXJuLnYxLkZhaWx1cmUiMQoHRGlza1VzZRISCgp1c2VkX2J5dGVzGAEgASgEEhIKCmZyZWVfYnl0ZXMYAiABKARiBnByb3RvMw");
 
 /**
  * A whole file or a tombstone.
@@ -177,6 +177,37 @@ export const EntryIdSchema: GenMessage<EntryId> = /*@__PURE__*/
   messageDesc(file_cairn_v1_common, 3);
 
 /**
+ * What a store tells a nameserver about one entry.
+ *
+ * @generated from message cairn.v1.Report
+ */
+export type Report = Message<"cairn.v1.Report"> & {
+  /**
+   * @generated from field: cairn.v1.Entry entry = 1;
+   */
+  entry?: Entry | undefined;
+
+  /**
+   * @generated from field: bool damaged = 2;
+   */
+  damaged: boolean;
+
+  /**
+   * The store no longer has this entry.
+   *
+   * @generated from field: bool removed = 3;
+   */
+  removed: boolean;
+};
+
+/**
+ * Describes the message cairn.v1.Report.
+ * Use `create(ReportSchema)` to create a new message.
+ */
+export const ReportSchema: GenMessage<Report> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_common, 4);
+
+/**
  * One leader's time in office. A store refuses other clusters, and epochs below the highest it has seen.
  * A request without a term is an operator's, made directly to the store.
  *
@@ -199,7 +230,7 @@ export type Term = Message<"cairn.v1.Term"> & {
  * Use `create(TermSchema)` to create a new message.
  */
 export const TermSchema: GenMessage<Term> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 4);
+  messageDesc(file_cairn_v1_common, 5);
 
 /**
  * What the oracle held, as a leader told it to a store.
@@ -257,7 +288,7 @@ export type OracleState = Message<"cairn.v1.OracleState"> & {
  * Use `create(OracleStateSchema)` to create a new message.
  */
 export const OracleStateSchema: GenMessage<OracleState> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 5);
+  messageDesc(file_cairn_v1_common, 6);
 
 /**
  * The details of an error. A failed call carries it in the trailer "cairn-failure-bin".
@@ -297,7 +328,7 @@ export type Failure = Message<"cairn.v1.Failure"> & {
  * Use `create(FailureSchema)` to create a new message.
  */
 export const FailureSchema: GenMessage<Failure> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 6);
+  messageDesc(file_cairn_v1_common, 7);
 
 /**
  * What became of a write on a chain of stores.
@@ -339,7 +370,7 @@ export type WriteResult = Message<"cairn.v1.WriteResult"> & {
  * Use `create(WriteResultSchema)` to create a new message.
  */
 export const WriteResultSchema: GenMessage<WriteResult> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 7);
+  messageDesc(file_cairn_v1_common, 8);
 
 /**
  * @generated from message cairn.v1.DiskUse
@@ -363,5 +394,5 @@ export type DiskUse = Message<"cairn.v1.DiskUse"> & {
  * Use `create(DiskUseSchema)` to create a new message.
  */
 export const DiskUseSchema: GenMessage<DiskUse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 8);
+  messageDesc(file_cairn_v1_common, 9);
 

@@ -4,7 +4,7 @@
 
 import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
-import type { Composition, DiskUse, Entry, EntryId, Failure, OracleState, Term, WriteResult } from "./common_pb.js";
+import type { Composition, DiskUse, Entry, EntryId, Failure, OracleState, Report, Term, WriteResult } from "./common_pb.js";
 import { file_cairn_v1_common } from "./common_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/filestore.proto.
  */
 export const file_cairn_v1_filestore: GenFile = /*@__PURE__*/
-  fileDesc("ChhjYWlybi92MS9maWxlc3RvcmUucHJvdG8SCGNhaXJuLnYxInsKDUNyZWF0ZVJlcXVlc3QSKAoGaGVhZGVyGAEgASgLMhYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVySAASDgoEZGF0YRgCIAEoDEgAEigKBmNvbW1pdBgDIAEoCzIWLmNhaXJuLnYxLkNyZWF0ZUNvbW1pdEgAQgYKBHBhcnQi8wEKDENyZWF0ZUhlYWRlchIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIMCgRwYXRoGAIgASgJEg8KB3ZlcnNpb24YAyABKAQSDQoFY2hhaW4YBCADKAkSGAoLbW9kaWZpZWRfbXMYBSABKANIAIgBARI6CgphdHRyaWJ1dGVzGAYgAygLMiYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVyLkF0dHJpYnV0ZXNFbnRyeRoxCg9BdHRyaWJ1dGVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIOCgxfbW9kaWZpZWRfbXMiXQoMQ3JlYXRlQ29tbWl0EgwKBHNpemUYASABKAQSEAoIY2hlY2tzdW0YAiABKAcSHAoEdGVybRgDIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgEIAEoBCI3Cg5DcmVhdGVSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCKgAQoNVXBsb2FkUmVxdWVzdBIkCgRvcGVuGAEgASgLMhQuY2Fpcm4udjEuVXBsb2FkT3BlbkgAEiYKBXBpZWNlGAIgASgLMhUuY2Fpcm4udjEuVXBsb2FkUGllY2VIABIoCgZjb21taXQYAyABKAsyFi5jYWlybi52MS5VcGxvYWRDb21taXRIABIPCgVjbG9zZRgEIAEoCEgAQgYKBHBhcnQiLgoKVXBsb2FkT3BlbhIRCgl1cGxvYWRfaWQYASABKAkSDQoFY2hhaW4YAiADKAkiKwoLVXBsb2FkUGllY2USDgoGb2Zmc2V0GAEgASgEEgwKBGRhdGEYAiABKAwieAoMVXBsb2FkQ29tbWl0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEh4KBWVudHJ5GAIgASgLMg8uY2Fpcm4udjEuRW50cnkSKgoLY29tcG9zaXRpb24YAyABKAsyFS5jYWlybi52MS5Db21wb3NpdGlvbiKIAQoOVXBsb2FkUmVzcG9uc2USFwoNcmVzdW1lX29mZnNldBgBIAEoBEgAEiwKCHByb2dyZXNzGAIgASgLMhguY2Fpcm4udjEuVXBsb2FkUHJvZ3Jlc3NIABInCgZyZXN1bHQYAyABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdEgAQgYKBHBhcnQiXAoOVXBsb2FkUHJvZ3Jlc3MSFgoOcmVjZWl2ZWRfYnl0ZXMYASABKAQSDgoGc3RvcmVzGAIgASgNEiIKB3JlZnVzYWwYAyABKAsyES5jYWlybi52MS5GYWlsdXJlIpMBCgpQdXRSZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEh4KBWVudHJ5GAIgASgLMg8uY2Fpcm4udjEuRW50cnkSDAoEZGF0YRgDIAEoDBINCgVjaGFpbhgEIAMoCRIqCgtjb21wb3NpdGlvbhgFIAEoCzIVLmNhaXJuLnYxLkNvbXBvc2l0aW9uIjQKC1B1dFJlc3BvbnNlEiUKBnJlc3VsdBgBIAEoCzIVLmNhaXJuLnYxLldyaXRlUmVzdWx0Il0KC1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiSQoMUmVhZFJlc3BvbnNlEiEKBmhlYWRlchgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5SAASDgoEZGF0YRgCIAEoDEgAQgYKBHBhcnQiXgoMRmV0Y2hSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiPgoNRmV0Y2hSZXNwb25zZRIfCgZoZWFkZXIYASABKAsyDy5jYWlybi52MS5FbnRyeRIMCgRkYXRhGAIgASgMIocBCg1EZWxldGVSZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEgwKBHBhdGgYAiABKAkSDwoHdmVyc2lvbhgDIAEoBBIYCgttb2RpZmllZF9tcxgEIAEoA0gAiAEBEg8KB2xpbmVhZ2UYBSABKAxCDgoMX21vZGlmaWVkX21zIjcKDkRlbGV0ZVJlc3BvbnNlEiUKBnJlc3VsdBgBIAEoCzIVLmNhaXJuLnYxLldyaXRlUmVzdWx0IjYKHUxpc3RGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0EhUKDWJlbG93X3ZlcnNpb24YASABKAQiRgoeTGlzdEZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlEiQKB2VudHJpZXMYASADKAsyEy5jYWlybi52MS5IZWxkRW50cnkiPAoJSGVsZEVudHJ5Eh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDwoHZGFtYWdlZBgCIAEoCCJ+Cg9Db3B5RmlsZVJlcXVlc3QSHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDAoEcGF0aBgCIAEoCRIPCgdzb3VyY2VzGAMgAygJEh4KBWVudHJ5GAQgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGdGlja2V0GAUgASgEIjIKEENvcHlGaWxlUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeSKKAQoSQnVtcFZlcnNpb25SZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSDwoHdmVyc2lvbhgCIAEoBBIiCgdlbnRyaWVzGAMgAygLMhEuY2Fpcm4udjEuRW50cnlJZBIbCg50aHJvdWdoX3JlcG9ydBgEIAEoBEgAiAEBQhEKD190aHJvdWdoX3JlcG9ydCIlChNCdW1wVmVyc2lvblJlc3BvbnNlEg4KBmJ1bXBlZBgBIAEoDSIuCgtTZWFsUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEg4KBnRhcmdldBgCIAEoBCIjCgxTZWFsUmVzcG9uc2USEwoLbGFzdF9yZXBvcnQYASABKAQiVAoLRHJvcFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIiCgdlbnRyaWVzGAIgAygLMhEuY2Fpcm4udjEuRW50cnlJZBIQCghzZXF1ZW5jZRgDIAEoBCIfCgxEcm9wUmVzcG9uc2USDwoHZHJvcHBlZBgBIAEoDSIvCgxTd2VlcFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIOCgZtaW52ZXIYAiABKAQiHgoNU3dlZXBSZXNwb25zZRINCgVzd2VwdBgBIAEoBCIvCg1WZXJpZnlSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQiEAoOVmVyaWZ5UmVzcG9uc2UiYQoPQ2hlY2tzdW1SZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiJAoQQ2hlY2tzdW1SZXNwb25zZRIQCghjaGVja3N1bRgBIAEoByIOCgxTY3J1YlJlcXVlc3QiRAoNU2NydWJSZXNwb25zZRINCgVmaWxlcxgBIAEoBBINCgVieXRlcxgCIAEoBBIVCg1kYW1hZ2VkX3BhdGhzGAMgAygJIg4KDFN0YXRzUmVxdWVzdCLaAQoNU3RhdHNSZXNwb25zZRIQCghzdG9yZV9pZBgBIAEoCRIOCgZydW5faWQYAiABKAkSDQoFZmlsZXMYAyABKAQSEgoKdG9tYnN0b25lcxgEIAEoBBIPCgdkYW1hZ2VkGAUgASgEEh8KBGRpc2sYBiABKAsyES5jYWlybi52MS5EaXNrVXNlEgwKBHNlYWwYByABKAQSIwoEc2VlbhgIIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEg4KBmxlYWRlchgJIAEoCRIPCgdwcm9ibGVtGAogASgJMosICglGaWxlU3RvcmUSPQoGQ3JlYXRlEhcuY2Fpcm4udjEuQ3JlYXRlUmVxdWVzdBoYLmNhaXJuLnYxLkNyZWF0ZVJlc3BvbnNlKAESPwoGVXBsb2FkEhcuY2Fpcm4udjEuVXBsb2FkUmVxdWVzdBoYLmNhaXJuLnYxLlVwbG9hZFJlc3BvbnNlKAEwARIyCgNQdXQSFC5jYWlybi52MS5QdXRSZXF1ZXN0GhUuY2Fpcm4udjEuUHV0UmVzcG9uc2USNwoEUmVhZBIVLmNhaXJuLnYxLlJlYWRSZXF1ZXN0GhYuY2Fpcm4udjEuUmVhZFJlc3BvbnNlMAESOAoFRmV0Y2gSFi5jYWlybi52MS5GZXRjaFJlcXVlc3QaFy5jYWlybi52MS5GZXRjaFJlc3BvbnNlEjsKBkRlbGV0ZRIXLmNhaXJuLnYxLkRlbGV0ZVJlcXVlc3QaGC5jYWlybi52MS5EZWxldGVSZXNwb25zZRJtChZMaXN0RmlsZXNBbmRUb21ic3RvbmVzEicuY2Fpcm4udjEuTGlzdEZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QaKC5jYWlybi52MS5MaXN0RmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2UwARJBCghDb3B5RmlsZRIZLmNhaXJuLnYxLkNvcHlGaWxlUmVxdWVzdBoaLmNhaXJuLnYxLkNvcHlGaWxlUmVzcG9uc2USSgoLQnVtcFZlcnNpb24SHC5jYWlybi52MS5CdW1wVmVyc2lvblJlcXVlc3QaHS5jYWlybi52MS5CdW1wVmVyc2lvblJlc3BvbnNlEjUKBFNlYWwSFS5jYWlybi52MS5TZWFsUmVxdWVzdBoWLmNhaXJuLnYxLlNlYWxSZXNwb25zZRI1CgREcm9wEhUuY2Fpcm4udjEuRHJvcFJlcXVlc3QaFi5jYWlybi52MS5Ecm9wUmVzcG9uc2USOAoFU3dlZXASFi5jYWlybi52MS5Td2VlcFJlcXVlc3QaFy5jYWlybi52MS5Td2VlcFJlc3BvbnNlEjsKBlZlcmlmeRIXLmNhaXJuLnYxLlZlcmlmeVJlcXVlc3QaGC5jYWlybi52MS5WZXJpZnlSZXNwb25zZRI6CgVTY3J1YhIWLmNhaXJuLnYxLlNjcnViUmVxdWVzdBoXLmNhaXJuLnYxLlNjcnViUmVzcG9uc2UwARJBCghDaGVja3N1bRIZLmNhaXJuLnYxLkNoZWNrc3VtUmVxdWVzdBoaLmNhaXJuLnYxLkNoZWNrc3VtUmVzcG9uc2USOAoFU3RhdHMSFi5jYWlybi52MS5TdGF0c1JlcXVlc3QaFy5jYWlybi52MS5TdGF0c1Jlc3BvbnNlYgZwcm90bzM", [file_cairn_v1_common]);
+  fileDesc("ChhjYWlybi92MS9maWxlc3RvcmUucHJvdG8SCGNhaXJuLnYxInsKDUNyZWF0ZVJlcXVlc3QSKAoGaGVhZGVyGAEgASgLMhYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVySAASDgoEZGF0YRgCIAEoDEgAEigKBmNvbW1pdBgDIAEoCzIWLmNhaXJuLnYxLkNyZWF0ZUNvbW1pdEgAQgYKBHBhcnQi8wEKDENyZWF0ZUhlYWRlchIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIMCgRwYXRoGAIgASgJEg8KB3ZlcnNpb24YAyABKAQSDQoFY2hhaW4YBCADKAkSGAoLbW9kaWZpZWRfbXMYBSABKANIAIgBARI6CgphdHRyaWJ1dGVzGAYgAygLMiYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVyLkF0dHJpYnV0ZXNFbnRyeRoxCg9BdHRyaWJ1dGVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIOCgxfbW9kaWZpZWRfbXMiXQoMQ3JlYXRlQ29tbWl0EgwKBHNpemUYASABKAQSEAoIY2hlY2tzdW0YAiABKAcSHAoEdGVybRgDIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgEIAEoBCI3Cg5DcmVhdGVSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCKgAQoNVXBsb2FkUmVxdWVzdBIkCgRvcGVuGAEgASgLMhQuY2Fpcm4udjEuVXBsb2FkT3BlbkgAEiYKBXBpZWNlGAIgASgLMhUuY2Fpcm4udjEuVXBsb2FkUGllY2VIABIoCgZjb21taXQYAyABKAsyFi5jYWlybi52MS5VcGxvYWRDb21taXRIABIPCgVjbG9zZRgEIAEoCEgAQgYKBHBhcnQiLgoKVXBsb2FkT3BlbhIRCgl1cGxvYWRfaWQYASABKAkSDQoFY2hhaW4YAiADKAkiKwoLVXBsb2FkUGllY2USDgoGb2Zmc2V0GAEgASgEEgwKBGRhdGEYAiABKAwieAoMVXBsb2FkQ29tbWl0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEh4KBWVudHJ5GAIgASgLMg8uY2Fpcm4udjEuRW50cnkSKgoLY29tcG9zaXRpb24YAyABKAsyFS5jYWlybi52MS5Db21wb3NpdGlvbiKIAQoOVXBsb2FkUmVzcG9uc2USFwoNcmVzdW1lX29mZnNldBgBIAEoBEgAEiwKCHByb2dyZXNzGAIgASgLMhguY2Fpcm4udjEuVXBsb2FkUHJvZ3Jlc3NIABInCgZyZXN1bHQYAyABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdEgAQgYKBHBhcnQiXAoOVXBsb2FkUHJvZ3Jlc3MSFgoOcmVjZWl2ZWRfYnl0ZXMYASABKAQSDgoGc3RvcmVzGAIgASgNEiIKB3JlZnVzYWwYAyABKAsyES5jYWlybi52MS5GYWlsdXJlIpMBCgpQdXRSZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEh4KBWVudHJ5GAIgASgLMg8uY2Fpcm4udjEuRW50cnkSDAoEZGF0YRgDIAEoDBINCgVjaGFpbhgEIAMoCRIqCgtjb21wb3NpdGlvbhgFIAEoCzIVLmNhaXJuLnYxLkNvbXBvc2l0aW9uIjQKC1B1dFJlc3BvbnNlEiUKBnJlc3VsdBgBIAEoCzIVLmNhaXJuLnYxLldyaXRlUmVzdWx0Il0KC1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiSQoMUmVhZFJlc3BvbnNlEiEKBmhlYWRlchgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5SAASDgoEZGF0YRgCIAEoDEgAQgYKBHBhcnQiXgoMRmV0Y2hSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiPgoNRmV0Y2hSZXNwb25zZRIfCgZoZWFkZXIYASABKAsyDy5jYWlybi52MS5FbnRyeRIMCgRkYXRhGAIgASgMIocBCg1EZWxldGVSZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEgwKBHBhdGgYAiABKAkSDwoHdmVyc2lvbhgDIAEoBBIYCgttb2RpZmllZF9tcxgEIAEoA0gAiAEBEg8KB2xpbmVhZ2UYBSABKAxCDgoMX21vZGlmaWVkX21zIjcKDkRlbGV0ZVJlc3BvbnNlEiUKBnJlc3VsdBgBIAEoCzIVLmNhaXJuLnYxLldyaXRlUmVzdWx0IjYKHUxpc3RGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0EhUKDWJlbG93X3ZlcnNpb24YASABKAQiRgoeTGlzdEZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlEiQKB2VudHJpZXMYASADKAsyEy5jYWlybi52MS5IZWxkRW50cnkiPAoJSGVsZEVudHJ5Eh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDwoHZGFtYWdlZBgCIAEoCCJJCg1Gb2xsb3dSZXF1ZXN0EhIKCmNsdXN0ZXJfaWQYASABKAkSEAoIc3RvcmVfaWQYAiABKAkSEgoKbmFtZXNlcnZlchgDIAEoCSKRAQoORm9sbG93UmVzcG9uc2USIQoHcmVwb3J0cxgBIAMoCzIQLmNhaXJuLnYxLlJlcG9ydBIOCgZtaW52ZXIYAiABKAQSGQoMY29sbGVjdGVkX3RvGAMgASgESACIAQESIAoEbWFyaxgEIAEoCzISLmNhaXJuLnYxLkZlZWRNYXJrQg8KDV9jb2xsZWN0ZWRfdG8iKgoIRmVlZE1hcmsSDwoHc2Vzc2lvbhgBIAEoCRINCgVmaWxlcxgCIAEoBCJ+Cg9Db3B5RmlsZVJlcXVlc3QSHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDAoEcGF0aBgCIAEoCRIPCgdzb3VyY2VzGAMgAygJEh4KBWVudHJ5GAQgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGdGlja2V0GAUgASgEIjIKEENvcHlGaWxlUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeSKKAQoSQnVtcFZlcnNpb25SZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSDwoHdmVyc2lvbhgCIAEoBBIiCgdlbnRyaWVzGAMgAygLMhEuY2Fpcm4udjEuRW50cnlJZBIbCg50aHJvdWdoX3JlcG9ydBgEIAEoBEgAiAEBQhEKD190aHJvdWdoX3JlcG9ydCIlChNCdW1wVmVyc2lvblJlc3BvbnNlEg4KBmJ1bXBlZBgBIAEoDSIuCgtTZWFsUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEg4KBnRhcmdldBgCIAEoBCIjCgxTZWFsUmVzcG9uc2USEwoLbGFzdF9yZXBvcnQYASABKAQiVAoLRHJvcFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIiCgdlbnRyaWVzGAIgAygLMhEuY2Fpcm4udjEuRW50cnlJZBIQCghzZXF1ZW5jZRgDIAEoBCIfCgxEcm9wUmVzcG9uc2USDwoHZHJvcHBlZBgBIAEoDSIvCgxTd2VlcFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIOCgZtaW52ZXIYAiABKAQiHgoNU3dlZXBSZXNwb25zZRINCgVzd2VwdBgBIAEoBCIvCg1WZXJpZnlSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQiEAoOVmVyaWZ5UmVzcG9uc2UiYQoPQ2hlY2tzdW1SZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiJAoQQ2hlY2tzdW1SZXNwb25zZRIQCghjaGVja3N1bRgBIAEoByIOCgxTY3J1YlJlcXVlc3QiRAoNU2NydWJSZXNwb25zZRINCgVmaWxlcxgBIAEoBBINCgVieXRlcxgCIAEoBBIVCg1kYW1hZ2VkX3BhdGhzGAMgAygJIg4KDFN0YXRzUmVxdWVzdCLaAQoNU3RhdHNSZXNwb25zZRIQCghzdG9yZV9pZBgBIAEoCRIOCgZydW5faWQYAiABKAkSDQoFZmlsZXMYAyABKAQSEgoKdG9tYnN0b25lcxgEIAEoBBIPCgdkYW1hZ2VkGAUgASgEEh8KBGRpc2sYBiABKAsyES5jYWlybi52MS5EaXNrVXNlEgwKBHNlYWwYByABKAQSIwoEc2VlbhgIIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEg4KBmxlYWRlchgJIAEoCRIPCgdwcm9ibGVtGAogASgJMsoICglGaWxlU3RvcmUSPQoGQ3JlYXRlEhcuY2Fpcm4udjEuQ3JlYXRlUmVxdWVzdBoYLmNhaXJuLnYxLkNyZWF0ZVJlc3BvbnNlKAESPwoGVXBsb2FkEhcuY2Fpcm4udjEuVXBsb2FkUmVxdWVzdBoYLmNhaXJuLnYxLlVwbG9hZFJlc3BvbnNlKAEwARIyCgNQdXQSFC5jYWlybi52MS5QdXRSZXF1ZXN0GhUuY2Fpcm4udjEuUHV0UmVzcG9uc2USNwoEUmVhZBIVLmNhaXJuLnYxLlJlYWRSZXF1ZXN0GhYuY2Fpcm4udjEuUmVhZFJlc3BvbnNlMAESOAoFRmV0Y2gSFi5jYWlybi52MS5GZXRjaFJlcXVlc3QaFy5jYWlybi52MS5GZXRjaFJlc3BvbnNlEjsKBkRlbGV0ZRIXLmNhaXJuLnYxLkRlbGV0ZVJlcXVlc3QaGC5jYWlybi52MS5EZWxldGVSZXNwb25zZRJtChZMaXN0RmlsZXNBbmRUb21ic3RvbmVzEicuY2Fpcm4udjEuTGlzdEZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QaKC5jYWlybi52MS5MaXN0RmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2UwARI9CgZGb2xsb3cSFy5jYWlybi52MS5Gb2xsb3dSZXF1ZXN0GhguY2Fpcm4udjEuRm9sbG93UmVzcG9uc2UwARJBCghDb3B5RmlsZRIZLmNhaXJuLnYxLkNvcHlGaWxlUmVxdWVzdBoaLmNhaXJuLnYxLkNvcHlGaWxlUmVzcG9uc2USSgoLQnVtcFZlcnNpb24SHC5jYWlybi52MS5CdW1wVmVyc2lvblJlcXVlc3QaHS5jYWlybi52MS5CdW1wVmVyc2lvblJlc3BvbnNlEjUKBFNlYWwSFS5jYWlybi52MS5TZWFsUmVxdWVzdBoWLmNhaXJuLnYxLlNlYWxSZXNwb25zZRI1CgREcm9wEhUuY2Fpcm4udjEuRHJvcFJlcXVlc3QaFi5jYWlybi52MS5Ecm9wUmVzcG9uc2USOAoFU3dlZXASFi5jYWlybi52MS5Td2VlcFJlcXVlc3QaFy5jYWlybi52MS5Td2VlcFJlc3BvbnNlEjsKBlZlcmlmeRIXLmNhaXJuLnYxLlZlcmlmeVJlcXVlc3QaGC5jYWlybi52MS5WZXJpZnlSZXNwb25zZRI6CgVTY3J1YhIWLmNhaXJuLnYxLlNjcnViUmVxdWVzdBoXLmNhaXJuLnYxLlNjcnViUmVzcG9uc2UwARJBCghDaGVja3N1bRIZLmNhaXJuLnYxLkNoZWNrc3VtUmVxdWVzdBoaLmNhaXJuLnYxLkNoZWNrc3VtUmVzcG9uc2USOAoFU3RhdHMSFi5jYWlybi52MS5TdGF0c1JlcXVlc3QaFy5jYWlybi52MS5TdGF0c1Jlc3BvbnNlYgZwcm90bzM", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.CreateRequest
@@ -638,6 +638,102 @@ export const HeldEntrySchema: GenMessage<HeldEntry> = /*@__PURE__*/
   messageDesc(file_cairn_v1_filestore, 20);
 
 /**
+ * @generated from message cairn.v1.FollowRequest
+ */
+export type FollowRequest = Message<"cairn.v1.FollowRequest"> & {
+  /**
+   * The store refuses unless both are its own.
+   *
+   * @generated from field: string cluster_id = 1;
+   */
+  clusterId: string;
+
+  /**
+   * @generated from field: string store_id = 2;
+   */
+  storeId: string;
+
+  /**
+   * The host:port that the standby would put in /leader. Its earlier feed, if any, ends.
+   *
+   * @generated from field: string nameserver = 3;
+   */
+  nameserver: string;
+};
+
+/**
+ * Describes the message cairn.v1.FollowRequest.
+ * Use `create(FollowRequestSchema)` to create a new message.
+ */
+export const FollowRequestSchema: GenMessage<FollowRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 21);
+
+/**
+ * @generated from message cairn.v1.FollowResponse
+ */
+export type FollowResponse = Message<"cairn.v1.FollowResponse"> & {
+  /**
+   * An entry that is known to be below /minver is left out, or reported as removed.
+   *
+   * @generated from field: repeated cairn.v1.Report reports = 1;
+   */
+  reports: Report[];
+
+  /**
+   * As the store knows it.
+   *
+   * @generated from field: uint64 minver = 2;
+   */
+  minver: bigint;
+
+  /**
+   * Set when the inventory, and every change up to some moment since, has been sent. Collection had then taken the
+   * store's outdated copies up to this version.
+   *
+   * @generated from field: optional uint64 collected_to = 3;
+   */
+  collectedTo?: bigint | undefined;
+
+  /**
+   * With these reports, the feed has given all that an inventory for this registration would.
+   *
+   * @generated from field: cairn.v1.FeedMark mark = 4;
+   */
+  mark?: FeedMark | undefined;
+};
+
+/**
+ * Describes the message cairn.v1.FollowResponse.
+ * Use `create(FollowResponseSchema)` to create a new message.
+ */
+export const FollowResponseSchema: GenMessage<FollowResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 22);
+
+/**
+ * @generated from message cairn.v1.FeedMark
+ */
+export type FeedMark = Message<"cairn.v1.FeedMark"> & {
+  /**
+   * @generated from field: string session = 1;
+   */
+  session: string;
+
+  /**
+   * How many files that is, as a check.
+   *
+   * @generated from field: uint64 files = 2;
+   */
+  files: bigint;
+};
+
+/**
+ * Describes the message cairn.v1.FeedMark.
+ * Use `create(FeedMarkSchema)` to create a new message.
+ */
+export const FeedMarkSchema: GenMessage<FeedMark> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 23);
+
+/**
  * @generated from message cairn.v1.CopyFileRequest
  */
 export type CopyFileRequest = Message<"cairn.v1.CopyFileRequest"> & {
@@ -678,7 +774,7 @@ export type CopyFileRequest = Message<"cairn.v1.CopyFileRequest"> & {
  * Use `create(CopyFileRequestSchema)` to create a new message.
  */
 export const CopyFileRequestSchema: GenMessage<CopyFileRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 21);
+  messageDesc(file_cairn_v1_filestore, 24);
 
 /**
  * @generated from message cairn.v1.CopyFileResponse
@@ -697,7 +793,7 @@ export type CopyFileResponse = Message<"cairn.v1.CopyFileResponse"> & {
  * Use `create(CopyFileResponseSchema)` to create a new message.
  */
 export const CopyFileResponseSchema: GenMessage<CopyFileResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 22);
+  messageDesc(file_cairn_v1_filestore, 25);
 
 /**
  * @generated from message cairn.v1.BumpVersionRequest
@@ -735,7 +831,7 @@ export type BumpVersionRequest = Message<"cairn.v1.BumpVersionRequest"> & {
  * Use `create(BumpVersionRequestSchema)` to create a new message.
  */
 export const BumpVersionRequestSchema: GenMessage<BumpVersionRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 23);
+  messageDesc(file_cairn_v1_filestore, 26);
 
 /**
  * @generated from message cairn.v1.BumpVersionResponse
@@ -754,7 +850,7 @@ export type BumpVersionResponse = Message<"cairn.v1.BumpVersionResponse"> & {
  * Use `create(BumpVersionResponseSchema)` to create a new message.
  */
 export const BumpVersionResponseSchema: GenMessage<BumpVersionResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 24);
+  messageDesc(file_cairn_v1_filestore, 27);
 
 /**
  * @generated from message cairn.v1.SealRequest
@@ -776,7 +872,7 @@ export type SealRequest = Message<"cairn.v1.SealRequest"> & {
  * Use `create(SealRequestSchema)` to create a new message.
  */
 export const SealRequestSchema: GenMessage<SealRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 25);
+  messageDesc(file_cairn_v1_filestore, 28);
 
 /**
  * @generated from message cairn.v1.SealResponse
@@ -795,7 +891,7 @@ export type SealResponse = Message<"cairn.v1.SealResponse"> & {
  * Use `create(SealResponseSchema)` to create a new message.
  */
 export const SealResponseSchema: GenMessage<SealResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 26);
+  messageDesc(file_cairn_v1_filestore, 29);
 
 /**
  * @generated from message cairn.v1.DropRequest
@@ -826,7 +922,7 @@ export type DropRequest = Message<"cairn.v1.DropRequest"> & {
  * Use `create(DropRequestSchema)` to create a new message.
  */
 export const DropRequestSchema: GenMessage<DropRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 27);
+  messageDesc(file_cairn_v1_filestore, 30);
 
 /**
  * @generated from message cairn.v1.DropResponse
@@ -843,7 +939,7 @@ export type DropResponse = Message<"cairn.v1.DropResponse"> & {
  * Use `create(DropResponseSchema)` to create a new message.
  */
 export const DropResponseSchema: GenMessage<DropResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 28);
+  messageDesc(file_cairn_v1_filestore, 31);
 
 /**
  * @generated from message cairn.v1.SweepRequest
@@ -865,7 +961,7 @@ export type SweepRequest = Message<"cairn.v1.SweepRequest"> & {
  * Use `create(SweepRequestSchema)` to create a new message.
  */
 export const SweepRequestSchema: GenMessage<SweepRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 29);
+  messageDesc(file_cairn_v1_filestore, 32);
 
 /**
  * @generated from message cairn.v1.SweepResponse
@@ -882,7 +978,7 @@ export type SweepResponse = Message<"cairn.v1.SweepResponse"> & {
  * Use `create(SweepResponseSchema)` to create a new message.
  */
 export const SweepResponseSchema: GenMessage<SweepResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 30);
+  messageDesc(file_cairn_v1_filestore, 33);
 
 /**
  * @generated from message cairn.v1.VerifyRequest
@@ -904,7 +1000,7 @@ export type VerifyRequest = Message<"cairn.v1.VerifyRequest"> & {
  * Use `create(VerifyRequestSchema)` to create a new message.
  */
 export const VerifyRequestSchema: GenMessage<VerifyRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 31);
+  messageDesc(file_cairn_v1_filestore, 34);
 
 /**
  * @generated from message cairn.v1.VerifyResponse
@@ -917,7 +1013,7 @@ export type VerifyResponse = Message<"cairn.v1.VerifyResponse"> & {
  * Use `create(VerifyResponseSchema)` to create a new message.
  */
 export const VerifyResponseSchema: GenMessage<VerifyResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 32);
+  messageDesc(file_cairn_v1_filestore, 35);
 
 /**
  * @generated from message cairn.v1.ChecksumRequest
@@ -949,7 +1045,7 @@ export type ChecksumRequest = Message<"cairn.v1.ChecksumRequest"> & {
  * Use `create(ChecksumRequestSchema)` to create a new message.
  */
 export const ChecksumRequestSchema: GenMessage<ChecksumRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 33);
+  messageDesc(file_cairn_v1_filestore, 36);
 
 /**
  * @generated from message cairn.v1.ChecksumResponse
@@ -966,7 +1062,7 @@ export type ChecksumResponse = Message<"cairn.v1.ChecksumResponse"> & {
  * Use `create(ChecksumResponseSchema)` to create a new message.
  */
 export const ChecksumResponseSchema: GenMessage<ChecksumResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 34);
+  messageDesc(file_cairn_v1_filestore, 37);
 
 /**
  * @generated from message cairn.v1.ScrubRequest
@@ -979,7 +1075,7 @@ export type ScrubRequest = Message<"cairn.v1.ScrubRequest"> & {
  * Use `create(ScrubRequestSchema)` to create a new message.
  */
 export const ScrubRequestSchema: GenMessage<ScrubRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 35);
+  messageDesc(file_cairn_v1_filestore, 38);
 
 /**
  * What was checked since the previous message.
@@ -1008,7 +1104,7 @@ export type ScrubResponse = Message<"cairn.v1.ScrubResponse"> & {
  * Use `create(ScrubResponseSchema)` to create a new message.
  */
 export const ScrubResponseSchema: GenMessage<ScrubResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 36);
+  messageDesc(file_cairn_v1_filestore, 39);
 
 /**
  * @generated from message cairn.v1.StatsRequest
@@ -1021,7 +1117,7 @@ export type StatsRequest = Message<"cairn.v1.StatsRequest"> & {
  * Use `create(StatsRequestSchema)` to create a new message.
  */
 export const StatsRequestSchema: GenMessage<StatsRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 37);
+  messageDesc(file_cairn_v1_filestore, 40);
 
 /**
  * @generated from message cairn.v1.StatsResponse
@@ -1091,7 +1187,7 @@ export type StatsResponse = Message<"cairn.v1.StatsResponse"> & {
  * Use `create(StatsResponseSchema)` to create a new message.
  */
 export const StatsResponseSchema: GenMessage<StatsResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 38);
+  messageDesc(file_cairn_v1_filestore, 41);
 
 /**
  * Holds at most one entry for each path.
@@ -1169,6 +1265,16 @@ export const FileStore: GenService<{
     methodKind: "server_streaming";
     input: typeof ListFilesAndTombstonesRequestSchema;
     output: typeof ListFilesAndTombstonesResponseSchema;
+  },
+  /**
+   * A feed for a standby nameserver: the entries that count, then every change in order. It ends only by failing.
+   *
+   * @generated from rpc cairn.v1.FileStore.Follow
+   */
+  follow: {
+    methodKind: "server_streaming";
+    input: typeof FollowRequestSchema;
+    output: typeof FollowResponseSchema;
   },
   /**
    * Fetches an entry from other stores. It also replaces a damaged copy of the same revision.

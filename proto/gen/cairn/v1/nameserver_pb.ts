@@ -4,7 +4,7 @@
 
 import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
-import type { DiskUse, Entry, OracleState, Term } from "./common_pb.js";
+import type { DiskUse, Entry, OracleState, Report, Term } from "./common_pb.js";
 import { file_cairn_v1_common } from "./common_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/nameserver.proto.
  */
 export const file_cairn_v1_nameserver: GenFile = /*@__PURE__*/
-  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIokBCgtMb2NrUmVxdWVzdBIkCgVjbGFpbRgBIAEoCzITLmNhaXJuLnYxLkxvY2tDbGFpbUgAEiUKB2NvbmZpcm0YAiABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAEiUKB3JlbGVhc2UYAyABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAQgYKBHBhcnQiKQoJTG9ja0NsYWltEgwKBHBhdGgYASABKAkSDgoGc2hhcmVkGAIgASgIIgoKCExvY2tTdGVwIjMKDExvY2tSZXNwb25zZRIPCgdibG9ja2VkGAEgASgIEhIKCnRpbWVvdXRfbXMYAiABKA0ijgEKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkSLAoMcHJlY29uZGl0aW9uGAQgASgLMhYuY2Fpcm4udjEuUHJlY29uZGl0aW9uEhIKCmNoYWluX29ubHkYBSABKAgSDgoGYmVzaWRlGAYgASgJIjAKDFByZWNvbmRpdGlvbhIOCgZhYnNlbnQYASABKAgSEAoIcmV2aXNpb24YAiABKAQipwEKEERvQ3JlYXRlUmVzcG9uc2USHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgCIAEoBBINCgVjaGFpbhgDIAMoCRIOCgZxdW9ydW0YBCABKA0SHQoEYmFzZRgFIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2xpbmVhZ2UYBiABKAwSFQoNYmFzZV9yZXBsaWNhcxgHIAMoCSJYChNDb25maXJtV3JpdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSIQoEa2luZBgDIAEoDjITLmNhaXJuLnYxLldyaXRlS2luZCI6ChRDb25maXJtV3JpdGVSZXNwb25zZRIiCgd2ZXJkaWN0GAEgASgOMhEuY2Fpcm4udjEuVmVyZGljdCIdCg1Eb1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkiawoORG9SZWFkUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIQCghyZXBsaWNhcxgCIAMoCRIYChBkYW1hZ2VkX3JlcGxpY2FzGAMgAygJEg0KBXN0YWxlGAQgASgIIjkKFFByZXBhcmVEZWxldGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEwoLaWZfcmV2aXNpb24YAiABKAQiOQoVUHJlcGFyZURlbGV0ZVJlc3BvbnNlEg8KB3ZlcnNpb24YASABKAQSDwoHbGluZWFnZRgCIAEoDCJBCg9Eb0RlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIPCgd2ZXJzaW9uGAIgASgEEg8KB2xpbmVhZ2UYAyABKAwiJAoQRG9EZWxldGVSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCJTCgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgSDQoFbGltaXQYBCABKA0iLwoMTGlzdFJlc3BvbnNlEh8KBWl0ZW1zGAEgAygLMhAuY2Fpcm4udjEuTGlzdGVkIkcKBkxpc3RlZBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg4KBmZvbGRlchgCIAEoCBINCgVzdGFsZRgDIAEoCCKYAQohUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0Ei4KBmhlYWRlchgBIAEoCzIcLmNhaXJuLnYxLlJlZ2lzdHJhdGlvbkhlYWRlckgAEicKBHBhZ2UYAiABKAsyFy5jYWlybi52MS5JbnZlbnRvcnlQYWdlSAASEgoIY29tcGxldGUYAyABKAhIAEIGCgRwYXJ0Ip4BChJSZWdpc3RyYXRpb25IZWFkZXISEAoIc3RvcmVfaWQYASABKAkSDgoGcnVuX2lkGAIgASgJEg8KB3Nlc3Npb24YAyABKAkSDwoHYWRkcmVzcxgEIAEoCRIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIjCgRzZWVuGAYgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUiMgoNSW52ZW50b3J5UGFnZRIhCgdyZXBvcnRzGAEgAygLMhAuY2Fpcm4udjEuUmVwb3J0IkoKBlJlcG9ydBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2RhbWFnZWQYAiABKAgSDwoHcmVtb3ZlZBgDIAEoCCJgCiJSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSFAoMaGVhcnRiZWF0X21zGAIgASgNIkQKEEhlYXJ0QmVhdFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIfCgRkaXNrGAIgASgLMhEuY2Fpcm4udjEuRGlza1VzZSI5ChFIZWFydEJlYXRSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlIoIBChlBZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSEAoIc2VxdWVuY2UYAiABKAQSIQoHcmVwb3J0cxgDIAMoCzIQLmNhaXJuLnYxLlJlcG9ydBIfCgRkaXNrGAQgASgLMhEuY2Fpcm4udjEuRGlza1VzZSIyChpBZGRGaWxlT3JUb21ic3RvbmVSZXNwb25zZRIUCgxhY2tub3dsZWRnZWQYASADKAgiDwoNU3RhdHVzUmVxdWVzdCLpAQoOU3RhdHVzUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEiQKBXN0YXRlGAIgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSEAoIY29tcGxldGUYAyABKAgSDQoFZmlsZXMYBCABKAQSEgoKdG9tYnN0b25lcxgFIAEoBBIYChB1bmRlcl9yZXBsaWNhdGVkGAYgASgEEiUKBnN0b3JlcxgHIAMoCzIVLmNhaXJuLnYxLlN0b3JlU3RhdHVzEhoKEmNvbGxlY3Rpb25fYmxvY2tlchgIIAEoCRIPCgdwcm9ibGVtGAkgASgJInoKC1N0b3JlU3RhdHVzEgoKAmlkGAEgASgJEg8KB2FkZHJlc3MYAiABKAkSDQoFc3RhdGUYAyABKAkSDQoFZmlsZXMYBCABKAQSHwoEZGlzaxgFIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USDwoHcHJvYmxlbRgGIAEoCSIQCg5Db2xsZWN0UmVxdWVzdCJuCg9Db2xsZWN0UmVzcG9uc2USDgoGbWludmVyGAEgASgEEhIKCnRvbWJzdG9uZXMYAiABKAQSFwoPb3V0ZGF0ZWRfY29waWVzGAMgASgEEg0KBWZpbGVzGAQgASgEEg8KB2Jsb2NrZXIYBSABKAkiDQoLRnNja1JlcXVlc3QiMwoMRnNja1Jlc3BvbnNlEiMKCGZpbmRpbmdzGAEgAygLMhEuY2Fpcm4udjEuRmluZGluZyJ5CgdGaW5kaW5nEg8KB3Byb2JsZW0YASABKAkSDAoEcGF0aBgCIAEoCRIRCgl0b21ic3RvbmUYAyABKAgSFAoMc291bmRfY29waWVzGAQgASgNEhYKDmRhbWFnZWRfY29waWVzGAUgASgNEg4KBmRldGFpbBgGIAEoCSIyCg1Gb3JnZXRSZXF1ZXN0EhAKCHN0b3JlX2lkGAEgASgJEg8KB3ByZXZpZXcYAiABKAgigQEKDkZvcmdldFJlc3BvbnNlEhEKCW9uX3Jvc3RlchgBIAEoCBIPCgdwYXJ0aWFsGAIgASgIEhkKEXVuYXZhaWxhYmxlX2ZpbGVzGAMgASgEEhkKEXVuYXZhaWxhYmxlX3BhdGhzGAQgAygJEhUKDXN0aWxsX2F3YWl0ZWQYBSADKAkqWAoJV3JpdGVLaW5kEhoKFldSSVRFX0tJTkRfVU5TUEVDSUZJRUQQABITCg9XUklURV9LSU5EX0VESVQQARIaChZXUklURV9LSU5EX0NPTkRJVElPTkFMEAIqegoHVmVyZGljdBIXChNWRVJESUNUX1VOU1BFQ0lGSUVEEAASGAoUVkVSRElDVF9BQ0tOT1dMRURHRUQQARISCg5WRVJESUNUX1VOU0VFThACEhAKDFZFUkRJQ1RfVk9JRBADEhYKElZFUkRJQ1RfVU5LTk9XQUJMRRAEMsIICgpOYW1lU2VydmVyEkcKCkZpbmRMZWFkZXISGy5jYWlybi52MS5GaW5kTGVhZGVyUmVxdWVzdBocLmNhaXJuLnYxLkZpbmRMZWFkZXJSZXNwb25zZRJBCghEb0NyZWF0ZRIZLmNhaXJuLnYxLkRvQ3JlYXRlUmVxdWVzdBoaLmNhaXJuLnYxLkRvQ3JlYXRlUmVzcG9uc2USTQoMQ29uZmlybVdyaXRlEh0uY2Fpcm4udjEuQ29uZmlybVdyaXRlUmVxdWVzdBoeLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlc3BvbnNlEjsKBkRvUmVhZBIXLmNhaXJuLnYxLkRvUmVhZFJlcXVlc3QaGC5jYWlybi52MS5Eb1JlYWRSZXNwb25zZRJQCg1QcmVwYXJlRGVsZXRlEh4uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlcXVlc3QaHy5jYWlybi52MS5QcmVwYXJlRGVsZXRlUmVzcG9uc2USQQoIRG9EZWxldGUSGS5jYWlybi52MS5Eb0RlbGV0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0RlbGV0ZVJlc3BvbnNlEjcKBExpc3QSFS5jYWlybi52MS5MaXN0UmVxdWVzdBoWLmNhaXJuLnYxLkxpc3RSZXNwb25zZTABEjkKBExvY2sSFS5jYWlybi52MS5Mb2NrUmVxdWVzdBoWLmNhaXJuLnYxLkxvY2tSZXNwb25zZSgBMAESeQoaUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXMSKy5jYWlybi52MS5SZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QaLC5jYWlybi52MS5SZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlKAESRAoJSGVhcnRCZWF0EhouY2Fpcm4udjEuSGVhcnRCZWF0UmVxdWVzdBobLmNhaXJuLnYxLkhlYXJ0QmVhdFJlc3BvbnNlEl8KEkFkZEZpbGVPclRvbWJzdG9uZRIjLmNhaXJuLnYxLkFkZEZpbGVPclRvbWJzdG9uZVJlcXVlc3QaJC5jYWlybi52MS5BZGRGaWxlT3JUb21ic3RvbmVSZXNwb25zZRI7CgZTdGF0dXMSFy5jYWlybi52MS5TdGF0dXNSZXF1ZXN0GhguY2Fpcm4udjEuU3RhdHVzUmVzcG9uc2USPgoHQ29sbGVjdBIYLmNhaXJuLnYxLkNvbGxlY3RSZXF1ZXN0GhkuY2Fpcm4udjEuQ29sbGVjdFJlc3BvbnNlEjcKBEZzY2sSFS5jYWlybi52MS5Gc2NrUmVxdWVzdBoWLmNhaXJuLnYxLkZzY2tSZXNwb25zZTABEjsKBkZvcmdldBIXLmNhaXJuLnYxLkZvcmdldFJlcXVlc3QaGC5jYWlybi52MS5Gb3JnZXRSZXNwb25zZWIGcHJvdG8z", [file_cairn_v1_common]);
+  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIokBCgtMb2NrUmVxdWVzdBIkCgVjbGFpbRgBIAEoCzITLmNhaXJuLnYxLkxvY2tDbGFpbUgAEiUKB2NvbmZpcm0YAiABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAEiUKB3JlbGVhc2UYAyABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAQgYKBHBhcnQiKQoJTG9ja0NsYWltEgwKBHBhdGgYASABKAkSDgoGc2hhcmVkGAIgASgIIgoKCExvY2tTdGVwIjMKDExvY2tSZXNwb25zZRIPCgdibG9ja2VkGAEgASgIEhIKCnRpbWVvdXRfbXMYAiABKA0ijgEKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkSLAoMcHJlY29uZGl0aW9uGAQgASgLMhYuY2Fpcm4udjEuUHJlY29uZGl0aW9uEhIKCmNoYWluX29ubHkYBSABKAgSDgoGYmVzaWRlGAYgASgJIjAKDFByZWNvbmRpdGlvbhIOCgZhYnNlbnQYASABKAgSEAoIcmV2aXNpb24YAiABKAQipwEKEERvQ3JlYXRlUmVzcG9uc2USHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgCIAEoBBINCgVjaGFpbhgDIAMoCRIOCgZxdW9ydW0YBCABKA0SHQoEYmFzZRgFIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2xpbmVhZ2UYBiABKAwSFQoNYmFzZV9yZXBsaWNhcxgHIAMoCSJYChNDb25maXJtV3JpdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSIQoEa2luZBgDIAEoDjITLmNhaXJuLnYxLldyaXRlS2luZCI6ChRDb25maXJtV3JpdGVSZXNwb25zZRIiCgd2ZXJkaWN0GAEgASgOMhEuY2Fpcm4udjEuVmVyZGljdCIsCg1Eb1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSDQoFc3RhbGUYAiABKAgiawoORG9SZWFkUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIQCghyZXBsaWNhcxgCIAMoCRIYChBkYW1hZ2VkX3JlcGxpY2FzGAMgAygJEg0KBXN0YWxlGAQgASgIIjkKFFByZXBhcmVEZWxldGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEwoLaWZfcmV2aXNpb24YAiABKAQiOQoVUHJlcGFyZURlbGV0ZVJlc3BvbnNlEg8KB3ZlcnNpb24YASABKAQSDwoHbGluZWFnZRgCIAEoDCJBCg9Eb0RlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIPCgd2ZXJzaW9uGAIgASgEEg8KB2xpbmVhZ2UYAyABKAwiJAoQRG9EZWxldGVSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCJiCgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgSDQoFbGltaXQYBCABKA0SDQoFc3RhbGUYBSABKAgiLwoMTGlzdFJlc3BvbnNlEh8KBWl0ZW1zGAEgAygLMhAuY2Fpcm4udjEuTGlzdGVkIkcKBkxpc3RlZBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg4KBmZvbGRlchgCIAEoCBINCgVzdGFsZRgDIAEoCCKYAQohUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0Ei4KBmhlYWRlchgBIAEoCzIcLmNhaXJuLnYxLlJlZ2lzdHJhdGlvbkhlYWRlckgAEicKBHBhZ2UYAiABKAsyFy5jYWlybi52MS5JbnZlbnRvcnlQYWdlSAASEgoIY29tcGxldGUYAyABKAhIAEIGCgRwYXJ0IrYBChJSZWdpc3RyYXRpb25IZWFkZXISEAoIc3RvcmVfaWQYASABKAkSDgoGcnVuX2lkGAIgASgJEg8KB3Nlc3Npb24YAyABKAkSDwoHYWRkcmVzcxgEIAEoCRIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIjCgRzZWVuGAYgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSFgoOcmVzdW1lX2luX3Rlcm0YByABKAkiMgoNSW52ZW50b3J5UGFnZRIhCgdyZXBvcnRzGAEgAygLMhAuY2Fpcm4udjEuUmVwb3J0ImAKIlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIUCgxoZWFydGJlYXRfbXMYAiABKA0iRAoQSGVhcnRCZWF0UmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEh8KBGRpc2sYAiABKAsyES5jYWlybi52MS5EaXNrVXNlIjkKEUhlYXJ0QmVhdFJlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUiggEKGUFkZEZpbGVPclRvbWJzdG9uZVJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIQCghzZXF1ZW5jZRgCIAEoBBIhCgdyZXBvcnRzGAMgAygLMhAuY2Fpcm4udjEuUmVwb3J0Eh8KBGRpc2sYBCABKAsyES5jYWlybi52MS5EaXNrVXNlIjIKGkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEhQKDGFja25vd2xlZGdlZBgBIAMoCCI0Cg5TdGFuZEJ5UmVxdWVzdBIPCgdhZGRyZXNzGAEgASgJEhEKCXN0b3JlX2lkcxgCIAMoCSKdAQoPU3RhbmRCeVJlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSNQoGc3RvcmVzGAIgAygLMiUuY2Fpcm4udjEuU3RhbmRCeVJlc3BvbnNlLlN0b3Jlc0VudHJ5Gi0KC1N0b3Jlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiDwoNU3RhdHVzUmVxdWVzdCKUAgoOU3RhdHVzUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEiQKBXN0YXRlGAIgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSEAoIY29tcGxldGUYAyABKAgSDQoFZmlsZXMYBCABKAQSEgoKdG9tYnN0b25lcxgFIAEoBBIYChB1bmRlcl9yZXBsaWNhdGVkGAYgASgEEiUKBnN0b3JlcxgHIAMoCzIVLmNhaXJuLnYxLlN0b3JlU3RhdHVzEhoKEmNvbGxlY3Rpb25fYmxvY2tlchgIIAEoCRIPCgdwcm9ibGVtGAkgASgJEikKCHN0YW5kYnlzGAogAygLMhcuY2Fpcm4udjEuU3RhbmRieVN0YXR1cyI+Cg1TdGFuZGJ5U3RhdHVzEg8KB2FkZHJlc3MYASABKAkSDgoGc3RvcmVzGAIgASgNEgwKBHdhcm0YAyABKAgiegoLU3RvcmVTdGF0dXMSCgoCaWQYASABKAkSDwoHYWRkcmVzcxgCIAEoCRINCgVzdGF0ZRgDIAEoCRINCgVmaWxlcxgEIAEoBBIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIPCgdwcm9ibGVtGAYgASgJIhAKDkNvbGxlY3RSZXF1ZXN0Im4KD0NvbGxlY3RSZXNwb25zZRIOCgZtaW52ZXIYASABKAQSEgoKdG9tYnN0b25lcxgCIAEoBBIXCg9vdXRkYXRlZF9jb3BpZXMYAyABKAQSDQoFZmlsZXMYBCABKAQSDwoHYmxvY2tlchgFIAEoCSINCgtGc2NrUmVxdWVzdCIzCgxGc2NrUmVzcG9uc2USIwoIZmluZGluZ3MYASADKAsyES5jYWlybi52MS5GaW5kaW5nInkKB0ZpbmRpbmcSDwoHcHJvYmxlbRgBIAEoCRIMCgRwYXRoGAIgASgJEhEKCXRvbWJzdG9uZRgDIAEoCBIUCgxzb3VuZF9jb3BpZXMYBCABKA0SFgoOZGFtYWdlZF9jb3BpZXMYBSABKA0SDgoGZGV0YWlsGAYgASgJIjIKDUZvcmdldFJlcXVlc3QSEAoIc3RvcmVfaWQYASABKAkSDwoHcHJldmlldxgCIAEoCCKBAQoORm9yZ2V0UmVzcG9uc2USEQoJb25fcm9zdGVyGAEgASgIEg8KB3BhcnRpYWwYAiABKAgSGQoRdW5hdmFpbGFibGVfZmlsZXMYAyABKAQSGQoRdW5hdmFpbGFibGVfcGF0aHMYBCADKAkSFQoNc3RpbGxfYXdhaXRlZBgFIAMoCSpYCglXcml0ZUtpbmQSGgoWV1JJVEVfS0lORF9VTlNQRUNJRklFRBAAEhMKD1dSSVRFX0tJTkRfRURJVBABEhoKFldSSVRFX0tJTkRfQ09ORElUSU9OQUwQAip6CgdWZXJkaWN0EhcKE1ZFUkRJQ1RfVU5TUEVDSUZJRUQQABIYChRWRVJESUNUX0FDS05PV0xFREdFRBABEhIKDlZFUkRJQ1RfVU5TRUVOEAISEAoMVkVSRElDVF9WT0lEEAMSFgoSVkVSRElDVF9VTktOT1dBQkxFEAQyggkKCk5hbWVTZXJ2ZXISRwoKRmluZExlYWRlchIbLmNhaXJuLnYxLkZpbmRMZWFkZXJSZXF1ZXN0GhwuY2Fpcm4udjEuRmluZExlYWRlclJlc3BvbnNlEkEKCERvQ3JlYXRlEhkuY2Fpcm4udjEuRG9DcmVhdGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9DcmVhdGVSZXNwb25zZRJNCgxDb25maXJtV3JpdGUSHS5jYWlybi52MS5Db25maXJtV3JpdGVSZXF1ZXN0Gh4uY2Fpcm4udjEuQ29uZmlybVdyaXRlUmVzcG9uc2USOwoGRG9SZWFkEhcuY2Fpcm4udjEuRG9SZWFkUmVxdWVzdBoYLmNhaXJuLnYxLkRvUmVhZFJlc3BvbnNlElAKDVByZXBhcmVEZWxldGUSHi5jYWlybi52MS5QcmVwYXJlRGVsZXRlUmVxdWVzdBofLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXNwb25zZRJBCghEb0RlbGV0ZRIZLmNhaXJuLnYxLkRvRGVsZXRlUmVxdWVzdBoaLmNhaXJuLnYxLkRvRGVsZXRlUmVzcG9uc2USNwoETGlzdBIVLmNhaXJuLnYxLkxpc3RSZXF1ZXN0GhYuY2Fpcm4udjEuTGlzdFJlc3BvbnNlMAESOQoETG9jaxIVLmNhaXJuLnYxLkxvY2tSZXF1ZXN0GhYuY2Fpcm4udjEuTG9ja1Jlc3BvbnNlKAEwARJ5ChpSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lcxIrLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBosLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2UoARJECglIZWFydEJlYXQSGi5jYWlybi52MS5IZWFydEJlYXRSZXF1ZXN0GhsuY2Fpcm4udjEuSGVhcnRCZWF0UmVzcG9uc2USXwoSQWRkRmlsZU9yVG9tYnN0b25lEiMuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVxdWVzdBokLmNhaXJuLnYxLkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEj4KB1N0YW5kQnkSGC5jYWlybi52MS5TdGFuZEJ5UmVxdWVzdBoZLmNhaXJuLnYxLlN0YW5kQnlSZXNwb25zZRI7CgZTdGF0dXMSFy5jYWlybi52MS5TdGF0dXNSZXF1ZXN0GhguY2Fpcm4udjEuU3RhdHVzUmVzcG9uc2USPgoHQ29sbGVjdBIYLmNhaXJuLnYxLkNvbGxlY3RSZXF1ZXN0GhkuY2Fpcm4udjEuQ29sbGVjdFJlc3BvbnNlEjcKBEZzY2sSFS5jYWlybi52MS5Gc2NrUmVxdWVzdBoWLmNhaXJuLnYxLkZzY2tSZXNwb25zZTABEjsKBkZvcmdldBIXLmNhaXJuLnYxLkZvcmdldFJlcXVlc3QaGC5jYWlybi52MS5Gb3JnZXRSZXNwb25zZWIGcHJvdG8z", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.FindLeaderRequest
@@ -330,6 +330,13 @@ export type DoReadRequest = Message<"cairn.v1.DoReadRequest"> & {
    * @generated from field: string path = 1;
    */
   path: string;
+
+  /**
+   * A standby may answer.
+   *
+   * @generated from field: bool stale = 2;
+   */
+  stale: boolean;
 };
 
 /**
@@ -363,7 +370,7 @@ export type DoReadResponse = Message<"cairn.v1.DoReadResponse"> & {
   damagedReplicas: string[];
 
   /**
-   * The leader's view is partial, so a newer revision may exist.
+   * A standby answered, or the leader's view is partial, so a newer revision may exist.
    *
    * @generated from field: bool stale = 4;
    */
@@ -506,6 +513,13 @@ export type ListRequest = Message<"cairn.v1.ListRequest"> & {
    * @generated from field: uint32 limit = 4;
    */
   limit: number;
+
+  /**
+   * A standby may answer.
+   *
+   * @generated from field: bool stale = 5;
+   */
+  stale: boolean;
 };
 
 /**
@@ -639,6 +653,14 @@ export type RegistrationHeader = Message<"cairn.v1.RegistrationHeader"> & {
    * @generated from field: cairn.v1.OracleState seen = 6;
    */
   seen?: OracleState | undefined;
+
+  /**
+   * Unless empty, no inventory follows: the store has marked its feed to this nameserver with `session`. This is the
+   * term id that it read from /roster. The reason `unregistered` asks it for the inventory after all.
+   *
+   * @generated from field: string resume_in_term = 7;
+   */
+  resumeInTerm: string;
 };
 
 /**
@@ -666,35 +688,6 @@ export const InventoryPageSchema: GenMessage<InventoryPage> = /*@__PURE__*/
   messageDesc(file_cairn_v1_nameserver, 22);
 
 /**
- * @generated from message cairn.v1.Report
- */
-export type Report = Message<"cairn.v1.Report"> & {
-  /**
-   * @generated from field: cairn.v1.Entry entry = 1;
-   */
-  entry?: Entry | undefined;
-
-  /**
-   * @generated from field: bool damaged = 2;
-   */
-  damaged: boolean;
-
-  /**
-   * The store no longer has this entry.
-   *
-   * @generated from field: bool removed = 3;
-   */
-  removed: boolean;
-};
-
-/**
- * Describes the message cairn.v1.Report.
- * Use `create(ReportSchema)` to create a new message.
- */
-export const ReportSchema: GenMessage<Report> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 23);
-
-/**
  * @generated from message cairn.v1.RegisterFilesAndTombstonesResponse
  */
 export type RegisterFilesAndTombstonesResponse = Message<"cairn.v1.RegisterFilesAndTombstonesResponse"> & {
@@ -716,7 +709,7 @@ export type RegisterFilesAndTombstonesResponse = Message<"cairn.v1.RegisterFiles
  * Use `create(RegisterFilesAndTombstonesResponseSchema)` to create a new message.
  */
 export const RegisterFilesAndTombstonesResponseSchema: GenMessage<RegisterFilesAndTombstonesResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 24);
+  messageDesc(file_cairn_v1_nameserver, 23);
 
 /**
  * @generated from message cairn.v1.HeartBeatRequest
@@ -738,7 +731,7 @@ export type HeartBeatRequest = Message<"cairn.v1.HeartBeatRequest"> & {
  * Use `create(HeartBeatRequestSchema)` to create a new message.
  */
 export const HeartBeatRequestSchema: GenMessage<HeartBeatRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 25);
+  messageDesc(file_cairn_v1_nameserver, 24);
 
 /**
  * @generated from message cairn.v1.HeartBeatResponse
@@ -755,7 +748,7 @@ export type HeartBeatResponse = Message<"cairn.v1.HeartBeatResponse"> & {
  * Use `create(HeartBeatResponseSchema)` to create a new message.
  */
 export const HeartBeatResponseSchema: GenMessage<HeartBeatResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 26);
+  messageDesc(file_cairn_v1_nameserver, 25);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneRequest
@@ -789,7 +782,7 @@ export type AddFileOrTombstoneRequest = Message<"cairn.v1.AddFileOrTombstoneRequ
  * Use `create(AddFileOrTombstoneRequestSchema)` to create a new message.
  */
 export const AddFileOrTombstoneRequestSchema: GenMessage<AddFileOrTombstoneRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 27);
+  messageDesc(file_cairn_v1_nameserver, 26);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneResponse
@@ -808,7 +801,55 @@ export type AddFileOrTombstoneResponse = Message<"cairn.v1.AddFileOrTombstoneRes
  * Use `create(AddFileOrTombstoneResponseSchema)` to create a new message.
  */
 export const AddFileOrTombstoneResponseSchema: GenMessage<AddFileOrTombstoneResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 27);
+
+/**
+ * @generated from message cairn.v1.StandByRequest
+ */
+export type StandByRequest = Message<"cairn.v1.StandByRequest"> & {
+  /**
+   * @generated from field: string address = 1;
+   */
+  address: string;
+
+  /**
+   * The ids of the stores whose whole inventories it has.
+   *
+   * @generated from field: repeated string store_ids = 2;
+   */
+  storeIds: string[];
+};
+
+/**
+ * Describes the message cairn.v1.StandByRequest.
+ * Use `create(StandByRequestSchema)` to create a new message.
+ */
+export const StandByRequestSchema: GenMessage<StandByRequest> = /*@__PURE__*/
   messageDesc(file_cairn_v1_nameserver, 28);
+
+/**
+ * @generated from message cairn.v1.StandByResponse
+ */
+export type StandByResponse = Message<"cairn.v1.StandByResponse"> & {
+  /**
+   * @generated from field: cairn.v1.OracleState state = 1;
+   */
+  state?: OracleState | undefined;
+
+  /**
+   * The host:port of each store to follow, by its id. Empty while any store is registering.
+   *
+   * @generated from field: map<string, string> stores = 2;
+   */
+  stores: { [key: string]: string };
+};
+
+/**
+ * Describes the message cairn.v1.StandByResponse.
+ * Use `create(StandByResponseSchema)` to create a new message.
+ */
+export const StandByResponseSchema: GenMessage<StandByResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 29);
 
 /**
  * @generated from message cairn.v1.StatusRequest
@@ -821,7 +862,7 @@ export type StatusRequest = Message<"cairn.v1.StatusRequest"> & {
  * Use `create(StatusRequestSchema)` to create a new message.
  */
 export const StatusRequestSchema: GenMessage<StatusRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 29);
+  messageDesc(file_cairn_v1_nameserver, 30);
 
 /**
  * @generated from message cairn.v1.StatusResponse
@@ -879,6 +920,11 @@ export type StatusResponse = Message<"cairn.v1.StatusResponse"> & {
    * @generated from field: string problem = 9;
    */
   problem: string;
+
+  /**
+   * @generated from field: repeated cairn.v1.StandbyStatus standbys = 10;
+   */
+  standbys: StandbyStatus[];
 };
 
 /**
@@ -886,7 +932,38 @@ export type StatusResponse = Message<"cairn.v1.StatusResponse"> & {
  * Use `create(StatusResponseSchema)` to create a new message.
  */
 export const StatusResponseSchema: GenMessage<StatusResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 30);
+  messageDesc(file_cairn_v1_nameserver, 31);
+
+/**
+ * @generated from message cairn.v1.StandbyStatus
+ */
+export type StandbyStatus = Message<"cairn.v1.StandbyStatus"> & {
+  /**
+   * @generated from field: string address = 1;
+   */
+  address: string;
+
+  /**
+   * How many of the registered stores it mirrors.
+   *
+   * @generated from field: uint32 stores = 2;
+   */
+  stores: number;
+
+  /**
+   * That is all of them.
+   *
+   * @generated from field: bool warm = 3;
+   */
+  warm: boolean;
+};
+
+/**
+ * Describes the message cairn.v1.StandbyStatus.
+ * Use `create(StandbyStatusSchema)` to create a new message.
+ */
+export const StandbyStatusSchema: GenMessage<StandbyStatus> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 32);
 
 /**
  * @generated from message cairn.v1.StoreStatus
@@ -934,7 +1011,7 @@ export type StoreStatus = Message<"cairn.v1.StoreStatus"> & {
  * Use `create(StoreStatusSchema)` to create a new message.
  */
 export const StoreStatusSchema: GenMessage<StoreStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 31);
+  messageDesc(file_cairn_v1_nameserver, 33);
 
 /**
  * @generated from message cairn.v1.CollectRequest
@@ -947,7 +1024,7 @@ export type CollectRequest = Message<"cairn.v1.CollectRequest"> & {
  * Use `create(CollectRequestSchema)` to create a new message.
  */
 export const CollectRequestSchema: GenMessage<CollectRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 32);
+  messageDesc(file_cairn_v1_nameserver, 34);
 
 /**
  * @generated from message cairn.v1.CollectResponse
@@ -990,7 +1067,7 @@ export type CollectResponse = Message<"cairn.v1.CollectResponse"> & {
  * Use `create(CollectResponseSchema)` to create a new message.
  */
 export const CollectResponseSchema: GenMessage<CollectResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 33);
+  messageDesc(file_cairn_v1_nameserver, 35);
 
 /**
  * @generated from message cairn.v1.FsckRequest
@@ -1003,7 +1080,7 @@ export type FsckRequest = Message<"cairn.v1.FsckRequest"> & {
  * Use `create(FsckRequestSchema)` to create a new message.
  */
 export const FsckRequestSchema: GenMessage<FsckRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 34);
+  messageDesc(file_cairn_v1_nameserver, 36);
 
 /**
  * @generated from message cairn.v1.FsckResponse
@@ -1020,7 +1097,7 @@ export type FsckResponse = Message<"cairn.v1.FsckResponse"> & {
  * Use `create(FsckResponseSchema)` to create a new message.
  */
 export const FsckResponseSchema: GenMessage<FsckResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 35);
+  messageDesc(file_cairn_v1_nameserver, 37);
 
 /**
  * @generated from message cairn.v1.Finding
@@ -1067,7 +1144,7 @@ export type Finding = Message<"cairn.v1.Finding"> & {
  * Use `create(FindingSchema)` to create a new message.
  */
 export const FindingSchema: GenMessage<Finding> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 36);
+  messageDesc(file_cairn_v1_nameserver, 38);
 
 /**
  * @generated from message cairn.v1.ForgetRequest
@@ -1091,7 +1168,7 @@ export type ForgetRequest = Message<"cairn.v1.ForgetRequest"> & {
  * Use `create(ForgetRequestSchema)` to create a new message.
  */
 export const ForgetRequestSchema: GenMessage<ForgetRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 37);
+  messageDesc(file_cairn_v1_nameserver, 39);
 
 /**
  * @generated from message cairn.v1.ForgetResponse
@@ -1138,7 +1215,7 @@ export type ForgetResponse = Message<"cairn.v1.ForgetResponse"> & {
  * Use `create(ForgetResponseSchema)` to create a new message.
  */
 export const ForgetResponseSchema: GenMessage<ForgetResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 38);
+  messageDesc(file_cairn_v1_nameserver, 40);
 
 /**
  * @generated from enum cairn.v1.WriteKind
@@ -1217,7 +1294,8 @@ export const VerdictSchema: GenEnum<Verdict> = /*@__PURE__*/
   enumDesc(file_cairn_v1_nameserver, 1);
 
 /**
- * Knows which stores hold what. A standby fails every call but FindLeader and Lock with the reason not_leader.
+ * Knows which stores hold what. A standby answers FindLeader, Lock, and a DoRead or List that allows a stale answer.
+ * It fails every other call with the reason not_leader.
  *
  * @generated from service cairn.v1.NameServer
  */
@@ -1328,6 +1406,16 @@ export const NameServer: GenService<{
     methodKind: "unary";
     input: typeof AddFileOrTombstoneRequestSchema;
     output: typeof AddFileOrTombstoneResponseSchema;
+  },
+  /**
+   * A standby says how warm it is, and learns which stores to follow.
+   *
+   * @generated from rpc cairn.v1.NameServer.StandBy
+   */
+  standBy: {
+    methodKind: "unary";
+    input: typeof StandByRequestSchema;
+    output: typeof StandByResponseSchema;
   },
   /**
    * @generated from rpc cairn.v1.NameServer.Status
