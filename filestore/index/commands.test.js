@@ -24,12 +24,20 @@ function newIndex() {
   const reader = new IndexReader(database, (error) => {
     throw error;
   });
-  const run = (name, argument) => write([[name, argument]]).outcomes[0].result;
+  const changes = [];
+  const run = (name, argument) => {
+    const [outcome] = write([[name, argument]]).outcomes;
+    changes.push(...outcome.changes);
+    return outcome.result;
+  };
   let lastBlob = 0;
   const index = {
     database,
     reader,
     run,
+    /** What has been reported since the last call. */
+    reports: () =>
+      changes.splice(0).map(({ entry, removed }) => `${removed ? "-" : "+"}${entry.path}@${entry.revision}`),
     put(path, revision, { ticket = revision, ...more } = {}) {
       const entry = {
         path,
@@ -117,10 +125,32 @@ test("the watermark never lifts an entry from below /minver", (t) => {
   t.deepEqual(index.versions(), {});
 });
 
+test("whatever falls below /minver is reported as removed, however it goes", (t) => {
+  const index = newIndex();
+  index.put("/kept", 1n);
+  index.put("/gone", 2n, { tombstone: true });
+  index.bumpAll(5n);
+  index.put("/failed", 7n);
+  index.put("/missed", 8n);
+  index.learnMinver(10n);
+  index.run("bump", { ids: [{ path: "/kept", revision: 1n }], version: 10n, revive: true });
+  index.reports();
+
+  t.deepEqual(index.run("reportExpired"), { minver: 10n, files: 2 });
+  t.deepEqual(index.reports(), ["-/gone@2", "-/failed@7", "-/missed@8"]);
+  index.put("/failed", 3n, { version: 10n, ticket: 10n });
+  t.deepEqual(index.reports(), ["-/failed@7", "+/failed@3"]);
+  index.run("markDamaged", { path: "/missed", report: index.reader.get("/missed").report, damaged: true });
+  t.deepEqual(index.reports(), ["-/missed@8"]);
+  index.sweep(10n);
+  t.deepEqual(index.reports(), ["-/gone@2", "-/missed@8"]);
+});
+
 test("a sweep of more rows than one step takes finishes", (t) => {
   const index = newIndex();
   for (let n = 1n; n <= 9000n; n++) index.put(`/${n}`, n, { tombstone: n % 2n === 0n });
   index.learnMinver(8999n);
+  t.is(index.run("reportExpired"), undefined, "a part of what has expired must not pass for all of it");
   index.sweep(8999n);
   t.deepEqual(index.versions(), { "/8999": 8999n, "/9000": 9000n });
 });
