@@ -24,9 +24,9 @@ export class World {
   disks = [];
   #failure = deferred();
 
-  constructor(seed, { log, logCalls = false } = {}) {
+  constructor(seed, { log, logCalls = false, plan } = {}) {
     this.random = seededRandom(seed);
-    this.plan = planFor(this.random);
+    this.plan = { ...planFor(this.random), ...plan };
     this.log = log;
     this.logCalls = logCalls;
     this.paths = Array.from({ length: this.plan.paths }, (_, index) => `/p${index}`).concat(COPY_PATH);
