@@ -1,5 +1,10 @@
-/** Where the record ends, and its tag. */
-export const SLOT_BYTES = 8;
+// A slot: where its record ends, its tag, and its head, by which the directory searches.
+const TAG = 4;
+const HEAD = 8;
+export const SLOT_BYTES = 12;
+
+/** As a prefix: the heads have yet to be set. */
+const UNKNOWN = -1;
 
 /**
  * Records of bytes, off the heap, each with a 32-bit tag. They lie in order and without gaps from the front of the
@@ -11,6 +16,8 @@ export class Page {
   count = 0;
   /** Has at least the bits of all its records' traits. */
   traits = 0;
+  /** How many bytes of each path come before its head. */
+  prefixBytes = 0;
 
   constructor(readonly capacityBytes: number) {
     this.bytes = Buffer.alloc(capacityBytes);
@@ -39,35 +46,40 @@ export class Page {
   }
 
   tag(slot: number): number {
-    return this.view.getUint32(this.placeOf(slot) + 4, true);
+    return this.view.getUint32(this.placeOf(slot) + TAG, true);
   }
 
   retag(slot: number, tag: number): void {
-    this.view.setUint32(this.placeOf(slot) + 4, tag, true);
+    this.view.setUint32(this.placeOf(slot) + TAG, tag, true);
   }
 
+  head(slot: number): number {
+    return this.view.getUint32(this.placeOf(slot) + HEAD, true);
+  }
+
+  setHead(slot: number, head: number): void {
+    this.view.setUint32(this.placeOf(slot) + HEAD, head, true);
+  }
+
+  /** Leaves the head to be set. */
   insert(slot: number, record: Uint8Array, tag: number): void {
     const start = this.start(slot);
-    this.bytes.copyWithin(start + record.length, start, this.start(this.count));
+    this.shift(slot, 1, record.length);
     this.bytes.set(record, start);
-    for (let later = this.count++; later > slot; later--)
-      this.setSlot(later, this.end(later - 1) + record.length, this.tag(later - 1));
     this.setSlot(slot, start + record.length, tag);
   }
 
   remove(slot: number): void {
-    const start = this.start(slot);
-    const end = this.end(slot);
-    this.bytes.copyWithin(start, end, this.start(this.count--));
-    for (let later = slot; later < this.count; later++)
-      this.setSlot(later, this.end(later + 1) - (end - start), this.tag(later + 1));
+    this.shift(slot + 1, -1, this.start(slot) - this.end(slot));
   }
 
   append(source: Page, from = 0, to = source.count): void {
+    this.traits |= source.traits;
+    if (from === to) return;
     const shift = this.start(this.count) - source.start(from);
     source.bytes.copy(this.bytes, this.start(this.count), source.start(from), source.start(to));
     for (let slot = from; slot < to; slot++) this.setSlot(this.count++, source.end(slot) + shift, source.tag(slot));
-    this.traits |= source.traits;
+    this.prefixBytes = UNKNOWN;
   }
 
   /** Asks about each record once, in order. */
@@ -79,6 +91,7 @@ export class Page {
       if (isDoomed(tag, start)) gapBytes += end - start;
       else {
         if (gapBytes > 0) this.bytes.copyWithin(start - gapBytes, start, end);
+        this.setHead(kept, this.head(slot));
         this.setSlot(kept++, end - gapBytes, tag);
       }
       start = end;
@@ -90,6 +103,18 @@ export class Page {
     this.count = 0;
     this.traits = 0;
     return this;
+  }
+
+  /** Moves the records from `from` on, and their slots. */
+  private shift(from: number, bySlots: number, byBytes: number): void {
+    const { bytes, view } = this;
+    const start = this.start(from);
+    const [low, high] = [this.placeOf(this.count - 1), this.placeOf(from - 1)];
+    bytes.copyWithin(start + byBytes, start, this.start(this.count));
+    for (let place = low; place < high; place += SLOT_BYTES)
+      view.setUint32(place, view.getUint32(place, true) + byBytes, true);
+    bytes.copyWithin(low - bySlots * SLOT_BYTES, low, high);
+    this.count += bySlots;
   }
 
   private setSlot(slot: number, end: number, tag: number): void {

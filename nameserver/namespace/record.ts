@@ -10,19 +10,21 @@ const MODIFIED_MS = 24;
 const CHECKSUM = 32;
 const LINEAGE_BYTES = 36;
 const PATH_BYTES = 38;
-const PATH = 40;
+export const PATH = 40;
 
 /** Stands in for the size of a tombstone, which has none. */
 const TOMBSTONE = -1;
 /** JSON may spend six bytes on a byte of an attribute, and six more around each attribute. */
 export const MAX_RECORD_BYTES = PATH + MAX_PATH_BYTES + MAX_LINEAGE_BYTES + 12 * MAX_ATTRIBUTE_BYTES;
 
+const SHORT_PATH = 128;
+
 const packed = new Page(MAX_RECORD_BYTES);
 
 /** The entry must be valid. The next call overwrites the result. */
 export function pack(entry: Entry): Uint8Array {
   const { bytes, view } = packed;
-  const pathBytes = bytes.write(entry.path, PATH);
+  const pathBytes = writePath(bytes, PATH, entry.path);
   const lineageBytes = entry.lineage?.length ?? 0;
   view.setBigUint64(REVISION, entry.revision, true);
   view.setBigUint64(VERSION, entry.version, true);
@@ -61,36 +63,33 @@ export function unpack({ bytes, view }: Page, start: number, end: number, path: 
   };
 }
 
-export function pathAt({ bytes, view }: Page, start: number): string {
-  return bytes.toString("utf8", start + PATH, start + PATH + view.getUint16(start + PATH_BYTES, true));
+export function pathAt(page: Page, start: number): string {
+  return page.bytes.toString("utf8", start + PATH, start + PATH + pathBytesAt(page, start));
+}
+
+export function pathBytesAt({ view }: Page, start: number): number {
+  return view.getUint16(start + PATH_BYTES, true);
 }
 
 export function revisionAt({ view }: Page, start: number): bigint {
   return view.getBigUint64(start + REVISION, true);
 }
 
-/** A path that is being searched for. */
-export class Probe {
-  /** Longer text is cut short, but stays longer than any path, and so keeps its place among them. */
-  private readonly bytes = Buffer.alloc(MAX_PATH_BYTES + 4);
-  private readonly view = new DataView(this.bytes.buffer);
-  private sizeBytes = 0;
+/** The four bytes of the path that follow the page's prefix, padded with zeros. Paths sort as these do, ties aside. */
+export function headAt(page: Page, start: number): number {
+  const leftBytes = pathBytesAt(page, start) - page.prefixBytes;
+  if (leftBytes <= 0) return 0;
+  const head = page.view.getUint32(start + PATH + page.prefixBytes);
+  return leftBytes >= 4 ? head : (head & ~(-1 >>> (8 * leftBytes))) >>> 0;
+}
 
-  set(path: string): void {
-    this.sizeBytes = this.bytes.write(path);
+/** Returns how many bytes it wrote. For short ASCII a loop is several times as fast as a call into Node. */
+export function writePath(bytes: Buffer, start: number, path: string): number {
+  if (path.length > SHORT_PATH) return bytes.write(path, start);
+  for (let at = 0; at < path.length; at++) {
+    const unit = path.charCodeAt(at);
+    if (unit > 0x7f) return bytes.write(path, start);
+    bytes[start + at] = unit;
   }
-
-  /** Negative if this path sorts before the record's, and 0 if they are equal. */
-  compare({ view }: Page, start: number): number {
-    const pathBytes = view.getUint16(start + PATH_BYTES, true);
-    const sharedBytes = Math.min(pathBytes, this.sizeBytes);
-    const path = start + PATH;
-    let at = 0;
-    while (at + 4 <= sharedBytes && this.view.getInt32(at, true) === view.getInt32(path + at, true)) at += 4;
-    for (; at < sharedBytes; at++) {
-      const difference = this.view.getUint8(at) - view.getUint8(path + at);
-      if (difference !== 0) return difference;
-    }
-    return this.sizeBytes - pathBytes;
-  }
+  return path.length;
 }

@@ -30,14 +30,16 @@ function walk(table, traits) {
   return paths;
 }
 
-const pathOf = (number) => `/${["a", "a/", "\uffff", "\u{10000}"][number % 4]}${number}${"x".repeat(number % 90)}`;
+/** Some folders are longer than a fence, and some paths end within a head. */
+const FOLDERS = ["a", "a/", "\uffff", "\u{10000}", "b".repeat(61), "c".repeat(200)];
+const pathOf = (number) => `/${FOLDERS[number % 6]}${number}${"x".repeat(number % 5 === 0 ? number % 90 : 0)}`;
 
 /** Each step works on a run of paths, so that pages split, join and empty. */
 const step = fc.record({
   name: fc.constantFrom("put", "put", "put", "retag", "delete", "deleteWhere"),
   first: fc.nat(1500),
   count: fc.nat(600),
-  stride: fc.constantFrom(1, 4, 7, 1499),
+  stride: fc.constantFrom(1, 6, 7, 1499),
   tag: fc.constantFrom(1, 2, 4),
   padding: fc.constantFrom(0, 0, 0, 40, 900, 5000),
 });

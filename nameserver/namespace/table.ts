@@ -1,13 +1,17 @@
 import type { Entry } from "../../core/entry.js";
 import { KiB } from "../../core/limits.js";
+import { Directory } from "./directory.js";
 import { Page, SLOT_BYTES } from "./page.js";
-import { MAX_RECORD_BYTES, pack, pathAt, Probe, revisionAt, unpack } from "./record.js";
+import { Probe } from "./probe.js";
+import { headAt, MAX_RECORD_BYTES, pack, pathAt, revisionAt, unpack } from "./record.js";
 
 const PAGE_BYTES = 16 * KiB;
 /** Pages are filled up to here when records are dealt out, and joined to a neighbour when they fall below there. */
 const FULL_BYTES = 0.95 * PAGE_BYTES;
 const SPARSE_BYTES = 0.3 * PAGE_BYTES;
 const ALL_TRAITS = ~0;
+/** About a cache line of them. */
+const STRIDE_SLOTS = 5;
 
 /** Takes two pages and a new record while they are dealt out again. */
 const pile = new Page(3 * (MAX_RECORD_BYTES + SLOT_BYTES));
@@ -17,8 +21,7 @@ const pile = new Page(3 * (MAX_RECORD_BYTES + SLOT_BYTES));
  * traits, one bit each. A search for a trait skips the pages that are known to lack it.
  */
 export class Table {
-  /** None is empty, unless it is the only one. */
-  private pages = [new Page(PAGE_BYTES)];
+  private readonly directory = new Directory(new Page(PAGE_BYTES));
   private readonly probe = new Probe();
   /** Calls come in runs for one path, so the place where the last one is, or would be, is kept. */
   private sought: string | undefined;
@@ -52,8 +55,10 @@ export class Table {
     if (this.found) page.remove(this.slot);
     this.found = true;
     page.traits |= this.traitsOf(tag);
-    if (page.hasRoomFor(record)) page.insert(this.slot, record, tag);
-    else this.shareWithNeighbour((firstSlot) => pile.insert(firstSlot + this.slot, record, tag));
+    if (!page.hasRoomFor(record))
+      return this.shareWithNeighbour((firstSlot) => pile.insert(firstSlot + this.slot, record, tag));
+    page.insert(this.slot, record, tag);
+    page.setHead(this.slot, headAt(page, page.start(this.slot)));
   }
 
   delete(path: string): void {
@@ -61,24 +66,21 @@ export class Table {
     if (!this.found) return;
     page.remove(this.slot);
     this.found = false;
-    if (page.usedBytes < SPARSE_BYTES && this.pages.length > 1) this.shareWithNeighbour();
+    if (page.usedBytes < SPARSE_BYTES && this.directory.pages.length > 1) this.shareWithNeighbour();
   }
 
   /** The first path with any of these traits that sorts after `path`, or at it if `inclusive`. */
   next(path: string, inclusive: boolean, traits: number): string | undefined {
     this.seek(path);
     let from = this.found && !inclusive ? this.slot + 1 : this.slot;
-    for (let { index } = this; index < this.pages.length; index++, from = 0) {
-      const page = this.pageAt(index);
-      if ((page.traits & traits) === 0) continue;
-      for (let slot = from; slot < page.count; slot++) {
-        if ((this.traitsOf(page.tag(slot)) & traits) === 0) continue;
-        this.index = index;
-        this.slot = slot;
-        this.found = true;
-        return (this.sought = pathAt(page, page.start(slot)));
-      }
-      if (from === 0) page.traits &= ~traits;
+    for (let { index } = this; index < this.directory.pages.length; index++, from = 0) {
+      const page = this.directory.at(index);
+      const slot = this.firstWith(traits, page, from);
+      if (slot === undefined) continue;
+      this.index = index;
+      this.slot = slot;
+      this.found = true;
+      return (this.sought = pathAt(page, page.start(slot)));
     }
     return undefined;
   }
@@ -86,51 +88,62 @@ export class Table {
   /** Asks about each entry that has any of these traits, far faster than they could be unpacked. */
   deleteWhere(traits: number, isDoomed: (tag: number, revision: bigint) => boolean): void {
     const kept: Page[] = [];
-    for (const page of this.pages) {
-      if ((page.traits & traits) !== 0)
+    for (const page of this.directory.pages) {
+      if (this.firstWith(traits, page, 0) !== undefined)
         page.removeWhere((tag, start) => (this.traitsOf(tag) & traits) !== 0 && isDoomed(tag, revisionAt(page, start)));
       const last = kept.at(-1);
       if (last && last.usedBytes + page.usedBytes <= FULL_BYTES) last.append(page);
       else if (page.count > 0) kept.push(page);
     }
-    this.pages = kept.length > 0 ? kept : [new Page(PAGE_BYTES)];
+    this.directory.replace(0, this.directory.pages.length, kept.length > 0 ? kept : [new Page(PAGE_BYTES)]);
     this.sought = undefined;
   }
 
   /** Must be called when tags that are in use have gained traits. */
   reclassify(traitsOf = this.traitsOf): void {
     this.traitsOf = traitsOf;
-    for (const page of this.pages) page.traits = ALL_TRAITS;
+    for (const page of this.directory.pages) page.traits = ALL_TRAITS;
+  }
+
+  private firstWith(traits: number, page: Page, from: number): number | undefined {
+    if ((page.traits & traits) === 0) return undefined;
+    for (let slot = from, lacking = -1; slot < page.count; slot++) {
+      const tag = page.tag(slot);
+      if (tag !== lacking && (this.traitsOf(tag) & traits) !== 0) return slot;
+      lacking = tag;
+    }
+    if (from === 0) page.traits &= ~traits;
+    return undefined;
   }
 
   private seek(path: string): Page {
-    if (path === this.sought) return this.pageAt(this.index);
-    const { probe } = this;
+    const { directory, probe } = this;
+    if (path === this.sought) return directory.at(this.index);
     probe.set(path);
-    let low = 0;
-    for (let high = this.pages.length - 1; low < high;) {
-      const middle = (low + high + 1) >>> 1;
-      if (probe.compare(this.pageAt(middle), 0) < 0) high = middle - 1;
-      else low = middle;
-    }
-    const page = this.pageAt(low);
     this.sought = path;
-    this.index = low;
-    this.slot = 0;
-    this.found = false;
-    for (let high = page.count; this.slot < high;) {
+    this.index = directory.find(probe);
+    const page = directory.at(this.index);
+    const head = probe.head(page.prefixBytes);
+    // The reads of a walk wait for memory together, while those of a bisection would wait in turn.
+    let low = 0;
+    while (low + STRIDE_SLOTS < page.count && page.head(low + STRIDE_SLOTS) < head) low += STRIDE_SLOTS;
+    let high = low + STRIDE_SLOTS;
+    while (high < page.count && page.head(high) === head) high += STRIDE_SLOTS;
+    high = Math.min(high, page.count);
+    for (this.slot = low, this.found = false; this.slot < high && !this.found;) {
       const middle = (this.slot + high) >>> 1;
-      const order = probe.compare(page, page.start(middle));
-      if (order > 0) this.slot = middle + 1;
-      else high = middle;
-      this.found ||= order === 0;
+      const order = head - page.head(middle) || probe.compare(page, middle);
+      if (order < 0) high = middle;
+      else this.slot = order === 0 ? middle : middle + 1;
+      this.found = order === 0;
     }
     return page;
   }
 
   /** Splits or joins. Pages stay fuller when two share their records than when one is cut in half. */
   private shareWithNeighbour(addToPile?: (firstSlot: number) => void): void {
-    const { index, pages } = this;
+    const { index, directory } = this;
+    const { pages } = directory;
     const [before, after] = [pages[index - 1], pages[index + 1]];
     const leftwards = before && before.usedBytes < (after?.usedBytes ?? Infinity);
     const first = leftwards ? index - 1 : index;
@@ -138,12 +151,8 @@ export class Table {
     pile.clear();
     for (const page of pair) pile.append(page);
     addToPile?.(leftwards ? before.count : 0);
-    pages.splice(first, pair.length, ...dealPile(pair.filter((page) => page.capacityBytes === PAGE_BYTES)));
+    directory.replace(first, pair.length, [...dealPile(pair.filter((page) => page.capacityBytes === PAGE_BYTES))]);
     this.sought = undefined;
-  }
-
-  private pageAt(index: number): Page {
-    return this.pages[index] as Page;
   }
 }
 
