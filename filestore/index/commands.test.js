@@ -202,3 +202,44 @@ test("counts and blob references follow the rows, and report numbers are never r
     { seed: 1, numRuns: 150 },
   );
 });
+
+test("every column comes back as it was written, at the ends of its range too", (t) => {
+  const version = fc.bigInt(1n, 2n ** 63n - 1n);
+  const text = fc.string({ unit: "binary" });
+  const entries = fc.record({
+    path: text.map((name) => `/${name.replaceAll("\0", "")}`),
+    revision: version,
+    version,
+    tombstone: fc.constant(false),
+    size: fc.maxSafeNat(),
+    checksum: fc.nat(2 ** 32 - 1),
+    modifiedMs: fc.integer({ min: -8.64e15, max: 8.64e15 }),
+    attributes: fc.oneof(
+      fc.constant({}),
+      text.map((value) => ({ name: `${value}\0` })),
+    ),
+    lineage: fc.option(fc.uint8Array({ minLength: 1 }).map(Buffer.from), { nil: undefined }),
+  });
+  fc.assert(
+    fc.property(entries, (entry) => {
+      const index = newIndex();
+      index.put(entry.path, entry.revision, entry);
+      t.deepEqual(index.reader.get(entry.path).entry, { ...entry });
+    }),
+    { seed: 1 },
+  );
+});
+
+test("a change to any column that the digest covers is noticed", (t) => {
+  const numbers = ["report", "own_version", "tombstone", "size", "checksum", "modified_ms", "digest"];
+  const changes = [
+    ...numbers.map((column) => `${column} = ${column} + 1`),
+    ...["path", "attributes", "extents", "lineage"].map((column) => `${column} = ${column} || char(0)`),
+  ];
+  for (const change of changes) {
+    const index = newIndex();
+    index.put("/f", 1n);
+    index.database.exec(`UPDATE entries SET ${change}`);
+    t.throws(() => index.reader.pageAfterReport(0), { code: "SQLITE_CORRUPT" }, change);
+  }
+});

@@ -30,7 +30,7 @@ export class IndexReader {
   get(path: string): Held | undefined {
     return this.guarded(() => {
       const row = this.sql.byPath.get(path);
-      const held = row && fromRow(row);
+      const held = row === undefined ? undefined : fromRow(row);
       if (held && held.entry.path !== path) throw damagedIndex(`entry ${held.report} is filed under another path`);
       return held;
     });

@@ -46,7 +46,16 @@ type Columns = [
 ];
 
 export type EntryRow = [...Columns, digest: bigint, damaged: bigint];
-export type HeldRow = [...EntryRow, version: bigint];
+
+/** A row of the view `held`, as `HELD_ROW` gives it. */
+export type HeldRow = string;
+
+/**
+ * One string costs half as much to fetch as fourteen values, and its tail is the very text that the digest covers.
+ * No column can hold a NUL.
+ */
+export const HELD_ROW = `concat_ws(char(0), digest, damaged, version,
+  report, path, revision, own_version, tombstone, size, checksum, modified_ms, attributes, extents, lineage)`;
 
 export function toRow({ report, entry, damaged, extents }: Held): EntryRow {
   const columns: Columns = [
@@ -66,40 +75,72 @@ export function toRow({ report, entry, damaged, extents }: Held): EntryRow {
 }
 
 export function fromRow(row: HeldRow): Held {
-  const [
-    report,
+  const columns = new ColumnReader(row);
+  const digest = columns.number();
+  const damaged = columns.number() !== 0;
+  const version = columns.bigint();
+  // SQLite does not notice a flipped bit, and one in a revision or an extent would serve the wrong bytes.
+  if (digest !== checksumOf(columns.rest())) throw damagedIndex(`entry ${columns.text()} does not match its digest`);
+  const report = columns.number();
+  const path = columns.text();
+  const revision = columns.bigint();
+  columns.skip(); // own_version
+  const tombstone = columns.number() === 1;
+  const size = columns.number();
+  const checksum = columns.number();
+  const modifiedMs = columns.number();
+  const attributes = columns.text();
+  const extents = JSON.parse(columns.text()) as Extent[];
+  const lineage = columns.rest();
+  const entry = {
     path,
     revision,
-    ,
+    version,
     tombstone,
     size,
     checksum,
     modifiedMs,
-    attributes,
-    extents,
-    lineage,
-    digest,
-    damaged,
-    version,
-  ] = row;
-  // SQLite does not notice a flipped bit, and one in a revision or an extent would serve the wrong bytes.
-  if (digest !== digestOf(row.slice(0, 11))) throw damagedIndex(`entry ${report} does not match its digest`);
-  return {
-    report: Number(report),
-    entry: {
-      path,
-      revision,
-      version,
-      tombstone: tombstone === 1n,
-      size: Number(size),
-      checksum: Number(checksum),
-      modifiedMs: Number(modifiedMs),
-      attributes: attributes === "{}" ? NO_ATTRIBUTES : (JSON.parse(attributes) as Attributes),
-      lineage: lineage === "" ? undefined : Buffer.from(lineage, "base64"),
-    },
-    damaged: damaged !== 0n,
-    extents: JSON.parse(extents) as Extent[],
+    attributes: attributes === "{}" ? NO_ATTRIBUTES : (JSON.parse(attributes) as Attributes),
+    lineage: lineage === "" ? undefined : Buffer.from(lineage, "base64"),
   };
+  return { report, entry, damaged, extents };
+}
+
+const ZERO = "0".charCodeAt(0);
+
+/** Takes a row's columns in turn, which is several times quicker than `split`. */
+class ColumnReader {
+  private position = 0;
+
+  constructor(private readonly row: HeldRow) {}
+
+  text(): string {
+    const start = this.position;
+    this.skip();
+    return this.row.slice(start, this.position - 1);
+  }
+
+  number(): number {
+    if (this.row[this.position] === "-") return Number(this.text());
+    let value = 0;
+    for (let code; (code = this.row.charCodeAt(this.position++)) > 0;) value = 10 * value + (code - ZERO);
+    return value;
+  }
+
+  /** Parsing text is the slow way to a bigint. */
+  bigint(): bigint {
+    const start = this.position;
+    const value = this.number();
+    return BigInt(Number.isSafeInteger(value) ? value : this.row.slice(start, this.position - 1));
+  }
+
+  skip(): void {
+    this.position = this.row.indexOf("\0", this.position) + 1;
+  }
+
+  rest(): string {
+    return this.row.slice(this.position);
+  }
 }
 
 export function digestOf(columns: readonly (string | number | bigint | null)[]): bigint {

@@ -1,5 +1,5 @@
 import type { Database, Statement } from "better-sqlite3";
-import { type EntryRow, fromRow, type Held, type HeldRow, type Stretch, toRow } from "./rows.js";
+import { type EntryRow, fromRow, type Held, HELD_ROW, type HeldRow, type Stretch, toRow } from "./rows.js";
 import { loadState, stateSaver, type StoreState } from "./state.js";
 
 /** How many rows one step of a sweep looks at. */
@@ -15,7 +15,7 @@ export interface Change {
 }
 
 export function selectHeld<P extends unknown[]>(database: Database, condition: string): Statement<P, HeldRow> {
-  return database.prepare<P, HeldRow>(`SELECT * FROM held WHERE ${condition}`).raw().safeIntegers();
+  return database.prepare<P, HeldRow>(`SELECT ${HELD_ROW} FROM held WHERE ${condition}`).pluck();
 }
 
 /** Changes rows, and keeps the counts and the blobs' references in step with them. It decides nothing. */
@@ -53,7 +53,7 @@ export class Tables {
 
   get(path: string): Held | undefined {
     const row = this.sql.byPath.get(path);
-    return row && fromRow(row);
+    return row === undefined ? undefined : fromRow(row);
   }
 
   tombstonesBelow(version: bigint): Held[] {
