@@ -18,7 +18,7 @@ export interface CollectionParts {
 /** Each of these answers only once the leader has applied what the store did before. */
 export function collectionHandlers(
   parts: CollectionParts,
-): Pick<Handlers<typeof FileStore>, "seal" | "bumpVersion" | "drop" | "sweep"> {
+): Pick<Handlers<typeof FileStore>, "seal" | "bumpVersion" | "drop" | "revive" | "sweep"> {
   const { index, link, membership, oracle } = parts;
   return {
     async seal({ session, target }) {
@@ -41,7 +41,7 @@ export function collectionHandlers(
         await registration?.flushed();
         return {};
       }
-      const { result, reported } = await index.commit("bump", { ids: entries.map(idOf), version, revive: byLeader });
+      const { result, reported } = await index.commit("bump", { ids: entries.map(idOf), version });
       await (registration?.flushed() ?? reported);
       return { bumped: result };
     },
@@ -53,6 +53,14 @@ export function collectionHandlers(
       const { result } = await index.commit("drop", entries.map(idOf));
       await registration.flushed();
       return { dropped: result };
+    },
+
+    async revive({ session, minver, throughReport, outdatedPaths }) {
+      const registration = link.registrationNamed(session);
+      const { result } = await index.commit("revive", { minver, throughReport: Number(throughReport), outdatedPaths });
+      if (!result) throw new CairnError("invalid", `The store cannot revive those files at a /minver of ${minver}.`);
+      await registration.flushed();
+      return {};
     },
 
     /** Rule 10 (return): it takes both the oracle and the leader, which first bumps what a returning store may keep. */

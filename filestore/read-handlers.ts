@@ -1,3 +1,4 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
 import { sleep } from "../core/async.js";
 import { checksumOf } from "../core/checksum.js";
 import type { Entry } from "../core/entry.js";
@@ -5,9 +6,15 @@ import { CairnError } from "../core/errors.js";
 import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
 import type { Runtime } from "../core/runtime.js";
 import { entryToWire } from "../proto/convert.js";
-import type { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
+import type {
+  FileStore,
+  HeldEntrySchema,
+  ListFilesAndTombstonesResponseSchema,
+} from "../proto/gen/cairn/v1/filestore_pb.js";
 import type { Handlers } from "../rpc/service.js";
 import type { EntryIndex } from "./index/entry-index.js";
+import type { Held } from "./index/rows.js";
+import { liveThrough } from "./index/state.js";
 import type { LocalStore } from "./local-store.js";
 
 export interface ReadParts {
@@ -19,7 +26,7 @@ export interface ReadParts {
 export function readHandlers(
   parts: ReadParts,
 ): Pick<Handlers<typeof FileStore>, "read" | "fetch" | "verify" | "checksum" | "listFilesAndTombstones"> {
-  const { runtime, index, local } = parts;
+  const { local } = parts;
   return {
     async *read(request) {
       const content = local.open(request);
@@ -73,18 +80,38 @@ export function readHandlers(
       }
     },
 
-    async *listFilesAndTombstones({ belowVersion }, { signal }) {
-      if (belowVersion > 0n && belowVersion <= index.state.sweptBelow) return;
-      for (let after = ""; ; await sleep(runtime.clock, 0, signal)) {
-        const page = index.reader.pageAfterPath(after);
-        const last = page.at(-1);
-        if (!last) return;
-        after = last.entry.path;
-        const wanted = page.filter(({ entry }) => belowVersion === 0n || entry.version < belowVersion);
-        yield { entries: wanted.map(({ entry, damaged }) => ({ entry: entryToWire(entry), damaged })) };
-      }
-    },
+    listFilesAndTombstones: ({ belowVersion }, { signal }) =>
+      belowVersion === 0n ? listAll(parts, signal) : listFilesBelow(parts, belowVersion, signal),
   };
+}
+
+type Listing = AsyncGenerator<MessageInitShape<typeof ListFilesAndTombstonesResponseSchema>>;
+
+async function* listAll({ runtime, index }: ReadParts, signal: AbortSignal): Listing {
+  for (let after = ""; ; await sleep(runtime.clock, 0, signal)) {
+    const page = index.reader.pageAfterPath(after);
+    const last = page.at(-1);
+    if (!last) return;
+    after = last.entry.path;
+    yield { entries: page.map(heldToWire) };
+  }
+}
+
+/** In the order of report numbers, which is both the order on disk and the one in which a watermark advances. */
+async function* listFilesBelow({ runtime, index }: ReadParts, version: bigint, signal: AbortSignal): Listing {
+  if (version <= index.state.sweptBelow) return;
+  for (let after = liveThrough(index.state, version); ; await sleep(runtime.clock, 0, signal)) {
+    const page = index.reader.pageAfterReport(after);
+    const last = page.at(-1);
+    if (!last) return;
+    after = last.report;
+    const files = page.filter(({ entry }) => !entry.tombstone && entry.version < version);
+    yield { entries: files.map(heldToWire), throughReport: BigInt(after) };
+  }
+}
+
+function heldToWire({ entry, damaged }: Held): MessageInitShape<typeof HeldEntrySchema> {
+  return { entry: entryToWire(entry), damaged };
 }
 
 function rangeOf(

@@ -1,6 +1,6 @@
 import { ignore, sleep } from "../core/async.js";
 import { messageOf } from "../core/errors.js";
-import { entryFromWire } from "../proto/convert.js";
+import { required } from "../proto/convert.js";
 import type { Cluster } from "./cluster.js";
 import { COMMAND_TIMEOUT_MS, type Member } from "./member.js";
 
@@ -16,7 +16,7 @@ export async function keepSwept(cluster: Cluster, member: Member): Promise<void>
   while (await changes.until(due, { signal }).catch(ignore)) {
     const { minver } = ledger;
     try {
-      if (returning && minver > 0n) await bumpSurvivors(cluster, member, minver);
+      if (returning && minver > 0n) await reviveSurvivors(cluster, member, minver);
       returning = false;
       readmit(cluster, member);
       if (minver > 0n) await member.client.sweep({ session, minver }, { signal });
@@ -36,15 +36,15 @@ function readmit({ changes }: Cluster, member: Member): void {
 }
 
 /** Rule 10 (return): of the entries that /minver passed while the store was away, those that still win stay. */
-async function bumpSurvivors(cluster: Cluster, { client, session, signal }: Member, minver: bigint): Promise<void> {
-  for await (const page of client.listFilesAndTombstones({ belowVersion: minver }, { signal })) {
-    const entries = page.entries
-      .map(({ entry }) => entryFromWire(entry))
-      .filter(
-        ({ path, revision, tombstone }) => !tombstone && cluster.namespace.winner(path)?.entry.revision === revision,
-      )
-      .map(({ path, revision }) => ({ path, revision }));
-    if (entries.length > 0)
-      await client.bumpVersion({ session, version: minver, entries }, { signal, timeoutMs: COMMAND_TIMEOUT_MS });
+async function reviveSurvivors(cluster: Cluster, { client, session, signal }: Member, minver: bigint): Promise<void> {
+  const listing = client.listFilesAndTombstones({ belowVersion: minver }, { signal });
+  for await (const { entries, throughReport } of listing) {
+    if (entries.length === 0) continue;
+    const outdatedPaths = entries
+      .map(({ entry }) => required(entry, "entry"))
+      .filter(({ path, revision }) => cluster.namespace.winner(path)?.entry.revision !== revision)
+      .map(({ path }) => path);
+    // The store lifts whatever is not named, so a page that fails must end the listing.
+    await client.revive({ session, minver, throughReport, outdatedPaths }, { signal, timeoutMs: COMMAND_TIMEOUT_MS });
   }
 }

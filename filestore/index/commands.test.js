@@ -88,14 +88,14 @@ test("a seal refuses older writes and copies ordered before it, but not a repeat
   t.is(index.put("/write", 19n), "sealed");
 });
 
-test("a bump needs the right revision, stops at the seal, and revives nothing unless the leader asks", (t) => {
+test("a bump needs the right revision, stops at the seal, and revives nothing", (t) => {
   const index = newIndex();
-  const bump = (revision, revive) => index.run("bump", { ids: [{ path: "/f", revision }], version: 99n, revive });
+  const bump = (revision) => index.run("bump", { ids: [{ path: "/f", revision }], version: 99n });
   index.put("/f", 3n);
   index.run("seal", 10n);
-  t.deepEqual([bump(2n, false), bump(3n, false), index.versions()], [0, 1, { "/f": 10n }]);
+  t.deepEqual([bump(2n), bump(3n), index.versions()], [0, 1, { "/f": 10n }]);
   index.learnMinver(20n);
-  t.deepEqual([bump(3n, false), bump(3n, true), index.versions()], [0, 1, { "/f": 20n }]);
+  t.deepEqual([bump(3n), index.versions()], [0, { "/f": 10n }]);
 });
 
 test("the watermark raises files without rewriting them, and leaves tombstones to be swept", (t) => {
@@ -133,7 +133,7 @@ test("whatever falls below /minver is reported as removed, however it goes", (t)
   index.put("/failed", 7n);
   index.put("/missed", 8n);
   index.learnMinver(10n);
-  index.run("bump", { ids: [{ path: "/kept", revision: 1n }], version: 10n, revive: true });
+  index.run("revive", { minver: 10n, throughReport: 1, outdatedPaths: [] });
   index.reports();
 
   t.deepEqual(index.run("reportExpired"), { minver: 10n, files: 2 });
@@ -144,6 +144,47 @@ test("whatever falls below /minver is reported as removed, however it goes", (t)
   t.deepEqual(index.reports(), ["-/missed@8"]);
   index.sweep(10n);
   t.deepEqual(index.reports(), ["-/gone@2", "-/missed@8"]);
+});
+
+/** Reports 1 to 5 were bumped to 6 by a round, and then /minver went to 20 without the store. */
+function returningIndex() {
+  const index = newIndex();
+  for (const [position, path] of ["/a", "/outdated", "/tombstone", "/b", "/c"].entries())
+    index.put(path, BigInt(position + 1), { tombstone: path === "/tombstone" });
+  index.bumpAll(6n);
+  index.put("/young", 25n);
+  index.learnMinver(20n);
+  const revive = (throughReport, outdatedPaths = [], minver = 20n) =>
+    batchWriter(index.database)([["revive", { minver, throughReport, outdatedPaths }]]).outcomes[0];
+  return { ...index, revive };
+}
+
+test("a revival lifts and reports the files that are not outdated, and rewrites none", (t) => {
+  const index = returningIndex();
+  const rows = () => index.database.prepare("SELECT * FROM entries WHERE path != '/outdated'").all();
+  const before = rows();
+  const told = ({ changes }) =>
+    changes.map(({ entry, removed }) => `${entry.path} ${removed ? "gone" : entry.version}`);
+  t.deepEqual(told(index.revive(4, ["/outdated"])), ["/a 20", "/outdated gone", "/b 20"]);
+  t.deepEqual(told(index.revive(6)), ["/c 20"]);
+  t.deepEqual(index.versions(), { "/a": 20n, "/b": 20n, "/c": 20n, "/tombstone": 3n, "/young": 25n });
+  t.deepEqual(rows(), before);
+});
+
+test("a revival lifts nothing past its page, and a late repeat undoes nothing", (t) => {
+  const index = returningIndex();
+  index.revive(4, ["/outdated"]);
+  t.deepEqual(index.revive(1, ["/a"]), { result: true, changes: [] });
+  const live = Object.entries(index.versions()).filter(([, version]) => version >= 20n);
+  t.deepEqual(Object.fromEntries(live), { "/a": 20n, "/b": 20n, "/young": 25n });
+});
+
+test("a revival is refused for another /minver, and for reports that are yet to come", (t) => {
+  const index = returningIndex();
+  const before = index.versions();
+  for (const outcome of [index.revive(4, [], 19n), index.revive(4, [], 21n), index.revive(7)])
+    t.deepEqual(outcome, { result: false, changes: [] });
+  t.deepEqual(index.versions(), before);
 });
 
 test("a sweep of more rows than one step takes finishes", (t) => {

@@ -1,7 +1,7 @@
 import { type Entry, type EntryId, isNewer, maxVersion, sameContent } from "../../core/entry.js";
 import type { SeenState } from "../../core/term.js";
 import type { Held, Stretch } from "./rows.js";
-import { mergeSeen, minverOf, sealOf, type StoreState } from "./state.js";
+import { liveThrough, mergeSeen, minverOf, sealOf, type StoreState } from "./state.js";
 import { type Change, SWEEP_ROWS, type Tables } from "./tables.js";
 
 const VACUUM_PAGES = 4096;
@@ -13,6 +13,12 @@ export interface Put {
   readonly ticket: bigint;
   readonly epoch?: bigint;
   readonly damaged?: boolean;
+}
+
+export interface Revival {
+  readonly minver: bigint;
+  readonly throughReport: number;
+  readonly outdatedPaths: readonly string[];
 }
 
 export type PutOutcome = "stored" | "already held" | "superseded" | "sealed" | "conflict";
@@ -48,14 +54,13 @@ export const commands = {
     return "stored";
   },
 
-  /** Only the leader may revive an entry from below /minver, because only it knows that the revision still wins. */
-  bump(tables: Tables, report: Report, bump: { ids: readonly EntryId[]; version: bigint; revive: boolean }): number {
+  bump(tables: Tables, report: Report, bump: { ids: readonly EntryId[]; version: bigint }): number {
     const version = bump.version < sealOf(tables.state) ? bump.version : sealOf(tables.state);
     let bumped = 0;
     for (const { path, revision } of bump.ids) {
       const held = tables.get(path);
       if (held?.entry.revision !== revision || held.entry.version >= version) continue;
-      if (held.entry.version < minverOf(tables.state) && !bump.revive) continue;
+      if (held.entry.version < minverOf(tables.state)) continue;
       const entry = { ...held.entry, version };
       tables.update(held, { ...held, entry });
       report({ entry, damaged: held.damaged, removed: false });
@@ -75,6 +80,33 @@ export const commands = {
     if (version > state.seal || state.sweptBelow < minverOf(state)) return false;
     if (throughReport < state.watermarkReport || throughReport > state.lastReport) return false;
     state.watermarkVersion = version;
+    state.watermarkReport = throughReport;
+    tables.saveState();
+    return true;
+  },
+
+  /**
+   * Rule 10 (return): only the leader may lift files from below /minver, because only it knows which still win. The
+   * others go first, so that the watermark can lift the rest without touching a row. False if the order does not fit.
+   */
+  revive(tables: Tables, report: Report, { minver, throughReport, outdatedPaths }: Revival): boolean {
+    const { state } = tables;
+    if (minver !== minverOf(state) || minver < state.watermarkVersion || throughReport > state.lastReport) return false;
+    const afterReport = liveThrough(state, minver);
+    if (throughReport <= afterReport) return true;
+    const outdated = new Set(outdatedPaths);
+    for (const held of tables.rowsBelow(minver, afterReport, throughReport)) {
+      const { entry, damaged } = held;
+      if (entry.tombstone) continue;
+      if (outdated.has(entry.path)) {
+        tables.remove(held);
+        report(expiryOf(held));
+      } else {
+        report({ entry: { ...entry, version: minver }, damaged, removed: false });
+      }
+    }
+    // Files further on may lose the old watermark, which left them below /minver in any case.
+    state.watermarkVersion = minver;
     state.watermarkReport = throughReport;
     tables.saveState();
     return true;
@@ -162,11 +194,6 @@ export const commands = {
 
 function expiryOf({ entry, damaged }: Held): Change {
   return { entry, damaged, removed: true, expired: true };
-}
-
-/** The files up to this report number are under a watermark that has kept up, so a sweep need not look at them. */
-function liveThrough(state: StoreState, minver: bigint): number {
-  return state.watermarkVersion >= minver ? state.watermarkReport : 0;
 }
 
 export type CommandName = keyof typeof commands;

@@ -34,6 +34,11 @@ export function sealOf(state: Readonly<StoreState>): bigint {
   return maxVersion(state.seal, minverOf(state));
 }
 
+/** The files up to this report number are under a watermark that has kept up, so none of them is below `minver`. */
+export function liveThrough(state: Readonly<StoreState>, minver: bigint): number {
+  return state.watermarkVersion >= minver ? state.watermarkReport : 0;
+}
+
 const VERSION_COLUMNS = new Set(["seal", "swept_below", "watermark_version"]);
 
 export function loadState(database: Database, { verify = true } = {}): StoreState {

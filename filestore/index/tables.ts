@@ -63,7 +63,11 @@ export class Tables {
   /** Looks at the next rows after a report number. `next` is where to go on, unless that was the end. */
   scanBelow(version: bigint, afterReport: number): { found: Held[]; next?: number } {
     const next = this.sql.reportAhead.get(afterReport);
-    return { found: this.sql.anyBelow.all(afterReport, next ?? this.state.lastReport, version).map(fromRow), next };
+    return { found: this.rowsBelow(version, afterReport, next ?? this.state.lastReport), next };
+  }
+
+  rowsBelow(version: bigint, afterReport: number, throughReport: number): Held[] {
+    return this.sql.anyBelow.all(afterReport, throughReport, version).map(fromRow);
   }
 
   /** Writes a new entry in place of `previous`. */

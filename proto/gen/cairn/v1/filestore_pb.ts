@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/filestore.proto.
  */
 export const file_cairn_v1_filestore: GenFile = /*@__PURE__*/
-  fileDesc("ChhjYWlybi92MS9maWxlc3RvcmUucHJvdG8SCGNhaXJuLnYxInsKDUNyZWF0ZVJlcXVlc3QSKAoGaGVhZGVyGAEgASgLMhYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVySAASDgoEZGF0YRgCIAEoDEgAEigKBmNvbW1pdBgDIAEoCzIWLmNhaXJuLnYxLkNyZWF0ZUNvbW1pdEgAQgYKBHBhcnQi8wEKDENyZWF0ZUhlYWRlchIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIMCgRwYXRoGAIgASgJEg8KB3ZlcnNpb24YAyABKAQSDQoFY2hhaW4YBCADKAkSGAoLbW9kaWZpZWRfbXMYBSABKANIAIgBARI6CgphdHRyaWJ1dGVzGAYgAygLMiYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVyLkF0dHJpYnV0ZXNFbnRyeRoxCg9BdHRyaWJ1dGVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIOCgxfbW9kaWZpZWRfbXMiXQoMQ3JlYXRlQ29tbWl0EgwKBHNpemUYASABKAQSEAoIY2hlY2tzdW0YAiABKAcSHAoEdGVybRgDIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgEIAEoBCI3Cg5DcmVhdGVSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCKgAQoNVXBsb2FkUmVxdWVzdBIkCgRvcGVuGAEgASgLMhQuY2Fpcm4udjEuVXBsb2FkT3BlbkgAEiYKBXBpZWNlGAIgASgLMhUuY2Fpcm4udjEuVXBsb2FkUGllY2VIABIoCgZjb21taXQYAyABKAsyFi5jYWlybi52MS5VcGxvYWRDb21taXRIABIPCgVjbG9zZRgEIAEoCEgAQgYKBHBhcnQiLgoKVXBsb2FkT3BlbhIRCgl1cGxvYWRfaWQYASABKAkSDQoFY2hhaW4YAiADKAkiKwoLVXBsb2FkUGllY2USDgoGb2Zmc2V0GAEgASgEEgwKBGRhdGEYAiABKAwieAoMVXBsb2FkQ29tbWl0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEh4KBWVudHJ5GAIgASgLMg8uY2Fpcm4udjEuRW50cnkSKgoLY29tcG9zaXRpb24YAyABKAsyFS5jYWlybi52MS5Db21wb3NpdGlvbiKIAQoOVXBsb2FkUmVzcG9uc2USFwoNcmVzdW1lX29mZnNldBgBIAEoBEgAEiwKCHByb2dyZXNzGAIgASgLMhguY2Fpcm4udjEuVXBsb2FkUHJvZ3Jlc3NIABInCgZyZXN1bHQYAyABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdEgAQgYKBHBhcnQiXAoOVXBsb2FkUHJvZ3Jlc3MSFgoOcmVjZWl2ZWRfYnl0ZXMYASABKAQSDgoGc3RvcmVzGAIgASgNEiIKB3JlZnVzYWwYAyABKAsyES5jYWlybi52MS5GYWlsdXJlIpMBCgpQdXRSZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEh4KBWVudHJ5GAIgASgLMg8uY2Fpcm4udjEuRW50cnkSDAoEZGF0YRgDIAEoDBINCgVjaGFpbhgEIAMoCRIqCgtjb21wb3NpdGlvbhgFIAEoCzIVLmNhaXJuLnYxLkNvbXBvc2l0aW9uIjQKC1B1dFJlc3BvbnNlEiUKBnJlc3VsdBgBIAEoCzIVLmNhaXJuLnYxLldyaXRlUmVzdWx0Il0KC1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiSQoMUmVhZFJlc3BvbnNlEiEKBmhlYWRlchgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5SAASDgoEZGF0YRgCIAEoDEgAQgYKBHBhcnQiXgoMRmV0Y2hSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiPgoNRmV0Y2hSZXNwb25zZRIfCgZoZWFkZXIYASABKAsyDy5jYWlybi52MS5FbnRyeRIMCgRkYXRhGAIgASgMIocBCg1EZWxldGVSZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEgwKBHBhdGgYAiABKAkSDwoHdmVyc2lvbhgDIAEoBBIYCgttb2RpZmllZF9tcxgEIAEoA0gAiAEBEg8KB2xpbmVhZ2UYBSABKAxCDgoMX21vZGlmaWVkX21zIjcKDkRlbGV0ZVJlc3BvbnNlEiUKBnJlc3VsdBgBIAEoCzIVLmNhaXJuLnYxLldyaXRlUmVzdWx0IjYKHUxpc3RGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0EhUKDWJlbG93X3ZlcnNpb24YASABKAQiRgoeTGlzdEZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlEiQKB2VudHJpZXMYASADKAsyEy5jYWlybi52MS5IZWxkRW50cnkiPAoJSGVsZEVudHJ5Eh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDwoHZGFtYWdlZBgCIAEoCCJJCg1Gb2xsb3dSZXF1ZXN0EhIKCmNsdXN0ZXJfaWQYASABKAkSEAoIc3RvcmVfaWQYAiABKAkSEgoKbmFtZXNlcnZlchgDIAEoCSKRAQoORm9sbG93UmVzcG9uc2USIQoHcmVwb3J0cxgBIAMoCzIQLmNhaXJuLnYxLlJlcG9ydBIOCgZtaW52ZXIYAiABKAQSGQoMY29sbGVjdGVkX3RvGAMgASgESACIAQESIAoEbWFyaxgEIAEoCzISLmNhaXJuLnYxLkZlZWRNYXJrQg8KDV9jb2xsZWN0ZWRfdG8iKgoIRmVlZE1hcmsSDwoHc2Vzc2lvbhgBIAEoCRINCgVmaWxlcxgCIAEoBCJ+Cg9Db3B5RmlsZVJlcXVlc3QSHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDAoEcGF0aBgCIAEoCRIPCgdzb3VyY2VzGAMgAygJEh4KBWVudHJ5GAQgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGdGlja2V0GAUgASgEIjIKEENvcHlGaWxlUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeSKKAQoSQnVtcFZlcnNpb25SZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSDwoHdmVyc2lvbhgCIAEoBBIiCgdlbnRyaWVzGAMgAygLMhEuY2Fpcm4udjEuRW50cnlJZBIbCg50aHJvdWdoX3JlcG9ydBgEIAEoBEgAiAEBQhEKD190aHJvdWdoX3JlcG9ydCIlChNCdW1wVmVyc2lvblJlc3BvbnNlEg4KBmJ1bXBlZBgBIAEoDSIuCgtTZWFsUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEg4KBnRhcmdldBgCIAEoBCIjCgxTZWFsUmVzcG9uc2USEwoLbGFzdF9yZXBvcnQYASABKAQiVAoLRHJvcFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIiCgdlbnRyaWVzGAIgAygLMhEuY2Fpcm4udjEuRW50cnlJZBIQCghzZXF1ZW5jZRgDIAEoBCIfCgxEcm9wUmVzcG9uc2USDwoHZHJvcHBlZBgBIAEoDSIvCgxTd2VlcFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIOCgZtaW52ZXIYAiABKAQiHgoNU3dlZXBSZXNwb25zZRINCgVzd2VwdBgBIAEoBCIvCg1WZXJpZnlSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQiEAoOVmVyaWZ5UmVzcG9uc2UiYQoPQ2hlY2tzdW1SZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiJAoQQ2hlY2tzdW1SZXNwb25zZRIQCghjaGVja3N1bRgBIAEoByIOCgxTY3J1YlJlcXVlc3QiRAoNU2NydWJSZXNwb25zZRINCgVmaWxlcxgBIAEoBBINCgVieXRlcxgCIAEoBBIVCg1kYW1hZ2VkX3BhdGhzGAMgAygJIg4KDFN0YXRzUmVxdWVzdCLaAQoNU3RhdHNSZXNwb25zZRIQCghzdG9yZV9pZBgBIAEoCRIOCgZydW5faWQYAiABKAkSDQoFZmlsZXMYAyABKAQSEgoKdG9tYnN0b25lcxgEIAEoBBIPCgdkYW1hZ2VkGAUgASgEEh8KBGRpc2sYBiABKAsyES5jYWlybi52MS5EaXNrVXNlEgwKBHNlYWwYByABKAQSIwoEc2VlbhgIIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEg4KBmxlYWRlchgJIAEoCRIPCgdwcm9ibGVtGAogASgJMsoICglGaWxlU3RvcmUSPQoGQ3JlYXRlEhcuY2Fpcm4udjEuQ3JlYXRlUmVxdWVzdBoYLmNhaXJuLnYxLkNyZWF0ZVJlc3BvbnNlKAESPwoGVXBsb2FkEhcuY2Fpcm4udjEuVXBsb2FkUmVxdWVzdBoYLmNhaXJuLnYxLlVwbG9hZFJlc3BvbnNlKAEwARIyCgNQdXQSFC5jYWlybi52MS5QdXRSZXF1ZXN0GhUuY2Fpcm4udjEuUHV0UmVzcG9uc2USNwoEUmVhZBIVLmNhaXJuLnYxLlJlYWRSZXF1ZXN0GhYuY2Fpcm4udjEuUmVhZFJlc3BvbnNlMAESOAoFRmV0Y2gSFi5jYWlybi52MS5GZXRjaFJlcXVlc3QaFy5jYWlybi52MS5GZXRjaFJlc3BvbnNlEjsKBkRlbGV0ZRIXLmNhaXJuLnYxLkRlbGV0ZVJlcXVlc3QaGC5jYWlybi52MS5EZWxldGVSZXNwb25zZRJtChZMaXN0RmlsZXNBbmRUb21ic3RvbmVzEicuY2Fpcm4udjEuTGlzdEZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QaKC5jYWlybi52MS5MaXN0RmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2UwARI9CgZGb2xsb3cSFy5jYWlybi52MS5Gb2xsb3dSZXF1ZXN0GhguY2Fpcm4udjEuRm9sbG93UmVzcG9uc2UwARJBCghDb3B5RmlsZRIZLmNhaXJuLnYxLkNvcHlGaWxlUmVxdWVzdBoaLmNhaXJuLnYxLkNvcHlGaWxlUmVzcG9uc2USSgoLQnVtcFZlcnNpb24SHC5jYWlybi52MS5CdW1wVmVyc2lvblJlcXVlc3QaHS5jYWlybi52MS5CdW1wVmVyc2lvblJlc3BvbnNlEjUKBFNlYWwSFS5jYWlybi52MS5TZWFsUmVxdWVzdBoWLmNhaXJuLnYxLlNlYWxSZXNwb25zZRI1CgREcm9wEhUuY2Fpcm4udjEuRHJvcFJlcXVlc3QaFi5jYWlybi52MS5Ecm9wUmVzcG9uc2USOAoFU3dlZXASFi5jYWlybi52MS5Td2VlcFJlcXVlc3QaFy5jYWlybi52MS5Td2VlcFJlc3BvbnNlEjsKBlZlcmlmeRIXLmNhaXJuLnYxLlZlcmlmeVJlcXVlc3QaGC5jYWlybi52MS5WZXJpZnlSZXNwb25zZRI6CgVTY3J1YhIWLmNhaXJuLnYxLlNjcnViUmVxdWVzdBoXLmNhaXJuLnYxLlNjcnViUmVzcG9uc2UwARJBCghDaGVja3N1bRIZLmNhaXJuLnYxLkNoZWNrc3VtUmVxdWVzdBoaLmNhaXJuLnYxLkNoZWNrc3VtUmVzcG9uc2USOAoFU3RhdHMSFi5jYWlybi52MS5TdGF0c1JlcXVlc3QaFy5jYWlybi52MS5TdGF0c1Jlc3BvbnNlYgZwcm90bzM", [file_cairn_v1_common]);
+  fileDesc("ChhjYWlybi92MS9maWxlc3RvcmUucHJvdG8SCGNhaXJuLnYxInsKDUNyZWF0ZVJlcXVlc3QSKAoGaGVhZGVyGAEgASgLMhYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVySAASDgoEZGF0YRgCIAEoDEgAEigKBmNvbW1pdBgDIAEoCzIWLmNhaXJuLnYxLkNyZWF0ZUNvbW1pdEgAQgYKBHBhcnQi8wEKDENyZWF0ZUhlYWRlchIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIMCgRwYXRoGAIgASgJEg8KB3ZlcnNpb24YAyABKAQSDQoFY2hhaW4YBCADKAkSGAoLbW9kaWZpZWRfbXMYBSABKANIAIgBARI6CgphdHRyaWJ1dGVzGAYgAygLMiYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVyLkF0dHJpYnV0ZXNFbnRyeRoxCg9BdHRyaWJ1dGVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIOCgxfbW9kaWZpZWRfbXMiXQoMQ3JlYXRlQ29tbWl0EgwKBHNpemUYASABKAQSEAoIY2hlY2tzdW0YAiABKAcSHAoEdGVybRgDIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgEIAEoBCI3Cg5DcmVhdGVSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCKgAQoNVXBsb2FkUmVxdWVzdBIkCgRvcGVuGAEgASgLMhQuY2Fpcm4udjEuVXBsb2FkT3BlbkgAEiYKBXBpZWNlGAIgASgLMhUuY2Fpcm4udjEuVXBsb2FkUGllY2VIABIoCgZjb21taXQYAyABKAsyFi5jYWlybi52MS5VcGxvYWRDb21taXRIABIPCgVjbG9zZRgEIAEoCEgAQgYKBHBhcnQiLgoKVXBsb2FkT3BlbhIRCgl1cGxvYWRfaWQYASABKAkSDQoFY2hhaW4YAiADKAkiKwoLVXBsb2FkUGllY2USDgoGb2Zmc2V0GAEgASgEEgwKBGRhdGEYAiABKAwieAoMVXBsb2FkQ29tbWl0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEh4KBWVudHJ5GAIgASgLMg8uY2Fpcm4udjEuRW50cnkSKgoLY29tcG9zaXRpb24YAyABKAsyFS5jYWlybi52MS5Db21wb3NpdGlvbiKIAQoOVXBsb2FkUmVzcG9uc2USFwoNcmVzdW1lX29mZnNldBgBIAEoBEgAEiwKCHByb2dyZXNzGAIgASgLMhguY2Fpcm4udjEuVXBsb2FkUHJvZ3Jlc3NIABInCgZyZXN1bHQYAyABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdEgAQgYKBHBhcnQiXAoOVXBsb2FkUHJvZ3Jlc3MSFgoOcmVjZWl2ZWRfYnl0ZXMYASABKAQSDgoGc3RvcmVzGAIgASgNEiIKB3JlZnVzYWwYAyABKAsyES5jYWlybi52MS5GYWlsdXJlIpMBCgpQdXRSZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEh4KBWVudHJ5GAIgASgLMg8uY2Fpcm4udjEuRW50cnkSDAoEZGF0YRgDIAEoDBINCgVjaGFpbhgEIAMoCRIqCgtjb21wb3NpdGlvbhgFIAEoCzIVLmNhaXJuLnYxLkNvbXBvc2l0aW9uIjQKC1B1dFJlc3BvbnNlEiUKBnJlc3VsdBgBIAEoCzIVLmNhaXJuLnYxLldyaXRlUmVzdWx0Il0KC1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiSQoMUmVhZFJlc3BvbnNlEiEKBmhlYWRlchgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5SAASDgoEZGF0YRgCIAEoDEgAQgYKBHBhcnQiXgoMRmV0Y2hSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSDgoGb2Zmc2V0GAMgASgEEhMKBmxlbmd0aBgEIAEoBEgAiAEBQgkKB19sZW5ndGgiPgoNRmV0Y2hSZXNwb25zZRIfCgZoZWFkZXIYASABKAsyDy5jYWlybi52MS5FbnRyeRIMCgRkYXRhGAIgASgMIocBCg1EZWxldGVSZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEgwKBHBhdGgYAiABKAkSDwoHdmVyc2lvbhgDIAEoBBIYCgttb2RpZmllZF9tcxgEIAEoA0gAiAEBEg8KB2xpbmVhZ2UYBSABKAxCDgoMX21vZGlmaWVkX21zIjcKDkRlbGV0ZVJlc3BvbnNlEiUKBnJlc3VsdBgBIAEoCzIVLmNhaXJuLnYxLldyaXRlUmVzdWx0IjYKHUxpc3RGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0EhUKDWJlbG93X3ZlcnNpb24YASABKAQiXgoeTGlzdEZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlEiQKB2VudHJpZXMYASADKAsyEy5jYWlybi52MS5IZWxkRW50cnkSFgoOdGhyb3VnaF9yZXBvcnQYAiABKAQiPAoJSGVsZEVudHJ5Eh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDwoHZGFtYWdlZBgCIAEoCCJJCg1Gb2xsb3dSZXF1ZXN0EhIKCmNsdXN0ZXJfaWQYASABKAkSEAoIc3RvcmVfaWQYAiABKAkSEgoKbmFtZXNlcnZlchgDIAEoCSKRAQoORm9sbG93UmVzcG9uc2USIQoHcmVwb3J0cxgBIAMoCzIQLmNhaXJuLnYxLlJlcG9ydBIOCgZtaW52ZXIYAiABKAQSGQoMY29sbGVjdGVkX3RvGAMgASgESACIAQESIAoEbWFyaxgEIAEoCzISLmNhaXJuLnYxLkZlZWRNYXJrQg8KDV9jb2xsZWN0ZWRfdG8iKgoIRmVlZE1hcmsSDwoHc2Vzc2lvbhgBIAEoCRINCgVmaWxlcxgCIAEoBCJ+Cg9Db3B5RmlsZVJlcXVlc3QSHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDAoEcGF0aBgCIAEoCRIPCgdzb3VyY2VzGAMgAygJEh4KBWVudHJ5GAQgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGdGlja2V0GAUgASgEIjIKEENvcHlGaWxlUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeSKKAQoSQnVtcFZlcnNpb25SZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSDwoHdmVyc2lvbhgCIAEoBBIiCgdlbnRyaWVzGAMgAygLMhEuY2Fpcm4udjEuRW50cnlJZBIbCg50aHJvdWdoX3JlcG9ydBgEIAEoBEgAiAEBQhEKD190aHJvdWdoX3JlcG9ydCIlChNCdW1wVmVyc2lvblJlc3BvbnNlEg4KBmJ1bXBlZBgBIAEoDSIuCgtTZWFsUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEg4KBnRhcmdldBgCIAEoBCIjCgxTZWFsUmVzcG9uc2USEwoLbGFzdF9yZXBvcnQYASABKAQiVAoLRHJvcFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIiCgdlbnRyaWVzGAIgAygLMhEuY2Fpcm4udjEuRW50cnlJZBIQCghzZXF1ZW5jZRgDIAEoBCIfCgxEcm9wUmVzcG9uc2USDwoHZHJvcHBlZBgBIAEoDSJgCg1SZXZpdmVSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSDgoGbWludmVyGAIgASgEEhYKDnRocm91Z2hfcmVwb3J0GAMgASgEEhYKDm91dGRhdGVkX3BhdGhzGAQgAygJIhAKDlJldml2ZVJlc3BvbnNlIi8KDFN3ZWVwUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEg4KBm1pbnZlchgCIAEoBCIeCg1Td2VlcFJlc3BvbnNlEg0KBXN3ZXB0GAEgASgEIi8KDVZlcmlmeVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIQCghyZXZpc2lvbhgCIAEoBCIQCg5WZXJpZnlSZXNwb25zZSJhCg9DaGVja3N1bVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIQCghyZXZpc2lvbhgCIAEoBBIOCgZvZmZzZXQYAyABKAQSEwoGbGVuZ3RoGAQgASgESACIAQFCCQoHX2xlbmd0aCIkChBDaGVja3N1bVJlc3BvbnNlEhAKCGNoZWNrc3VtGAEgASgHIg4KDFNjcnViUmVxdWVzdCJECg1TY3J1YlJlc3BvbnNlEg0KBWZpbGVzGAEgASgEEg0KBWJ5dGVzGAIgASgEEhUKDWRhbWFnZWRfcGF0aHMYAyADKAkiDgoMU3RhdHNSZXF1ZXN0ItoBCg1TdGF0c1Jlc3BvbnNlEhAKCHN0b3JlX2lkGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRINCgVmaWxlcxgDIAEoBBISCgp0b21ic3RvbmVzGAQgASgEEg8KB2RhbWFnZWQYBSABKAQSHwoEZGlzaxgGIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USDAoEc2VhbBgHIAEoBBIjCgRzZWVuGAggASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSDgoGbGVhZGVyGAkgASgJEg8KB3Byb2JsZW0YCiABKAkyhwkKCUZpbGVTdG9yZRI9CgZDcmVhdGUSFy5jYWlybi52MS5DcmVhdGVSZXF1ZXN0GhguY2Fpcm4udjEuQ3JlYXRlUmVzcG9uc2UoARI/CgZVcGxvYWQSFy5jYWlybi52MS5VcGxvYWRSZXF1ZXN0GhguY2Fpcm4udjEuVXBsb2FkUmVzcG9uc2UoATABEjIKA1B1dBIULmNhaXJuLnYxLlB1dFJlcXVlc3QaFS5jYWlybi52MS5QdXRSZXNwb25zZRI3CgRSZWFkEhUuY2Fpcm4udjEuUmVhZFJlcXVlc3QaFi5jYWlybi52MS5SZWFkUmVzcG9uc2UwARI4CgVGZXRjaBIWLmNhaXJuLnYxLkZldGNoUmVxdWVzdBoXLmNhaXJuLnYxLkZldGNoUmVzcG9uc2USOwoGRGVsZXRlEhcuY2Fpcm4udjEuRGVsZXRlUmVxdWVzdBoYLmNhaXJuLnYxLkRlbGV0ZVJlc3BvbnNlEm0KFkxpc3RGaWxlc0FuZFRvbWJzdG9uZXMSJy5jYWlybi52MS5MaXN0RmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBooLmNhaXJuLnYxLkxpc3RGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZTABEj0KBkZvbGxvdxIXLmNhaXJuLnYxLkZvbGxvd1JlcXVlc3QaGC5jYWlybi52MS5Gb2xsb3dSZXNwb25zZTABEkEKCENvcHlGaWxlEhkuY2Fpcm4udjEuQ29weUZpbGVSZXF1ZXN0GhouY2Fpcm4udjEuQ29weUZpbGVSZXNwb25zZRJKCgtCdW1wVmVyc2lvbhIcLmNhaXJuLnYxLkJ1bXBWZXJzaW9uUmVxdWVzdBodLmNhaXJuLnYxLkJ1bXBWZXJzaW9uUmVzcG9uc2USNQoEU2VhbBIVLmNhaXJuLnYxLlNlYWxSZXF1ZXN0GhYuY2Fpcm4udjEuU2VhbFJlc3BvbnNlEjUKBERyb3ASFS5jYWlybi52MS5Ecm9wUmVxdWVzdBoWLmNhaXJuLnYxLkRyb3BSZXNwb25zZRI7CgZSZXZpdmUSFy5jYWlybi52MS5SZXZpdmVSZXF1ZXN0GhguY2Fpcm4udjEuUmV2aXZlUmVzcG9uc2USOAoFU3dlZXASFi5jYWlybi52MS5Td2VlcFJlcXVlc3QaFy5jYWlybi52MS5Td2VlcFJlc3BvbnNlEjsKBlZlcmlmeRIXLmNhaXJuLnYxLlZlcmlmeVJlcXVlc3QaGC5jYWlybi52MS5WZXJpZnlSZXNwb25zZRI6CgVTY3J1YhIWLmNhaXJuLnYxLlNjcnViUmVxdWVzdBoXLmNhaXJuLnYxLlNjcnViUmVzcG9uc2UwARJBCghDaGVja3N1bRIZLmNhaXJuLnYxLkNoZWNrc3VtUmVxdWVzdBoaLmNhaXJuLnYxLkNoZWNrc3VtUmVzcG9uc2USOAoFU3RhdHMSFi5jYWlybi52MS5TdGF0c1JlcXVlc3QaFy5jYWlybi52MS5TdGF0c1Jlc3BvbnNlYgZwcm90bzM", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.CreateRequest
@@ -584,7 +584,7 @@ export const DeleteResponseSchema: GenMessage<DeleteResponse> = /*@__PURE__*/
  */
 export type ListFilesAndTombstonesRequest = Message<"cairn.v1.ListFilesAndTombstonesRequest"> & {
   /**
-   * Only entries with a lower version. 0 lists all.
+   * Only files with a lower version, in the order in which they were written. 0 lists every entry.
    *
    * @generated from field: uint64 below_version = 1;
    */
@@ -606,6 +606,13 @@ export type ListFilesAndTombstonesResponse = Message<"cairn.v1.ListFilesAndTombs
    * @generated from field: repeated cairn.v1.HeldEntry entries = 1;
    */
   entries: HeldEntry[];
+
+  /**
+   * With `below_version`: every such file up to this report number has now been listed.
+   *
+   * @generated from field: uint64 through_report = 2;
+   */
+  throughReport: bigint;
 };
 
 /**
@@ -942,6 +949,57 @@ export const DropResponseSchema: GenMessage<DropResponse> = /*@__PURE__*/
   messageDesc(file_cairn_v1_filestore, 31);
 
 /**
+ * Answers one page of a listing of the files below /minver. Every earlier page must have been answered.
+ *
+ * @generated from message cairn.v1.ReviveRequest
+ */
+export type ReviveRequest = Message<"cairn.v1.ReviveRequest"> & {
+  /**
+   * @generated from field: string session = 1;
+   */
+  session: string;
+
+  /**
+   * @generated from field: uint64 minver = 2;
+   */
+  minver: bigint;
+
+  /**
+   * The page's own.
+   *
+   * @generated from field: uint64 through_report = 3;
+   */
+  throughReport: bigint;
+
+  /**
+   * The page's files that no longer win. They are removed, and the rest are raised.
+   *
+   * @generated from field: repeated string outdated_paths = 4;
+   */
+  outdatedPaths: string[];
+};
+
+/**
+ * Describes the message cairn.v1.ReviveRequest.
+ * Use `create(ReviveRequestSchema)` to create a new message.
+ */
+export const ReviveRequestSchema: GenMessage<ReviveRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 32);
+
+/**
+ * @generated from message cairn.v1.ReviveResponse
+ */
+export type ReviveResponse = Message<"cairn.v1.ReviveResponse"> & {
+};
+
+/**
+ * Describes the message cairn.v1.ReviveResponse.
+ * Use `create(ReviveResponseSchema)` to create a new message.
+ */
+export const ReviveResponseSchema: GenMessage<ReviveResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 33);
+
+/**
  * @generated from message cairn.v1.SweepRequest
  */
 export type SweepRequest = Message<"cairn.v1.SweepRequest"> & {
@@ -961,7 +1019,7 @@ export type SweepRequest = Message<"cairn.v1.SweepRequest"> & {
  * Use `create(SweepRequestSchema)` to create a new message.
  */
 export const SweepRequestSchema: GenMessage<SweepRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 32);
+  messageDesc(file_cairn_v1_filestore, 34);
 
 /**
  * @generated from message cairn.v1.SweepResponse
@@ -978,7 +1036,7 @@ export type SweepResponse = Message<"cairn.v1.SweepResponse"> & {
  * Use `create(SweepResponseSchema)` to create a new message.
  */
 export const SweepResponseSchema: GenMessage<SweepResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 33);
+  messageDesc(file_cairn_v1_filestore, 35);
 
 /**
  * @generated from message cairn.v1.VerifyRequest
@@ -1000,7 +1058,7 @@ export type VerifyRequest = Message<"cairn.v1.VerifyRequest"> & {
  * Use `create(VerifyRequestSchema)` to create a new message.
  */
 export const VerifyRequestSchema: GenMessage<VerifyRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 34);
+  messageDesc(file_cairn_v1_filestore, 36);
 
 /**
  * @generated from message cairn.v1.VerifyResponse
@@ -1013,7 +1071,7 @@ export type VerifyResponse = Message<"cairn.v1.VerifyResponse"> & {
  * Use `create(VerifyResponseSchema)` to create a new message.
  */
 export const VerifyResponseSchema: GenMessage<VerifyResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 35);
+  messageDesc(file_cairn_v1_filestore, 37);
 
 /**
  * @generated from message cairn.v1.ChecksumRequest
@@ -1045,7 +1103,7 @@ export type ChecksumRequest = Message<"cairn.v1.ChecksumRequest"> & {
  * Use `create(ChecksumRequestSchema)` to create a new message.
  */
 export const ChecksumRequestSchema: GenMessage<ChecksumRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 36);
+  messageDesc(file_cairn_v1_filestore, 38);
 
 /**
  * @generated from message cairn.v1.ChecksumResponse
@@ -1062,7 +1120,7 @@ export type ChecksumResponse = Message<"cairn.v1.ChecksumResponse"> & {
  * Use `create(ChecksumResponseSchema)` to create a new message.
  */
 export const ChecksumResponseSchema: GenMessage<ChecksumResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 37);
+  messageDesc(file_cairn_v1_filestore, 39);
 
 /**
  * @generated from message cairn.v1.ScrubRequest
@@ -1075,7 +1133,7 @@ export type ScrubRequest = Message<"cairn.v1.ScrubRequest"> & {
  * Use `create(ScrubRequestSchema)` to create a new message.
  */
 export const ScrubRequestSchema: GenMessage<ScrubRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 38);
+  messageDesc(file_cairn_v1_filestore, 40);
 
 /**
  * What was checked since the previous message.
@@ -1104,7 +1162,7 @@ export type ScrubResponse = Message<"cairn.v1.ScrubResponse"> & {
  * Use `create(ScrubResponseSchema)` to create a new message.
  */
 export const ScrubResponseSchema: GenMessage<ScrubResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 39);
+  messageDesc(file_cairn_v1_filestore, 41);
 
 /**
  * @generated from message cairn.v1.StatsRequest
@@ -1117,7 +1175,7 @@ export type StatsRequest = Message<"cairn.v1.StatsRequest"> & {
  * Use `create(StatsRequestSchema)` to create a new message.
  */
 export const StatsRequestSchema: GenMessage<StatsRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 40);
+  messageDesc(file_cairn_v1_filestore, 42);
 
 /**
  * @generated from message cairn.v1.StatsResponse
@@ -1187,7 +1245,7 @@ export type StatsResponse = Message<"cairn.v1.StatsResponse"> & {
  * Use `create(StatsResponseSchema)` to create a new message.
  */
 export const StatsResponseSchema: GenMessage<StatsResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 41);
+  messageDesc(file_cairn_v1_filestore, 43);
 
 /**
  * Holds at most one entry for each path.
@@ -1316,6 +1374,16 @@ export const FileStore: GenService<{
     methodKind: "unary";
     input: typeof DropRequestSchema;
     output: typeof DropResponseSchema;
+  },
+  /**
+   * For a store that /minver has passed: raises a stretch of its files to /minver, and reports them.
+   *
+   * @generated from rpc cairn.v1.FileStore.Revive
+   */
+  revive: {
+    methodKind: "unary";
+    input: typeof ReviveRequestSchema;
+    output: typeof ReviveResponseSchema;
   },
   /**
    * Removes every entry below /minver, once the leader has confirmed its value in this way.
