@@ -75,7 +75,7 @@ function notes({ smallFiles, callers }, systems) {
   return [
     `A batch is ${figure(smallFiles)} files and ${callers} callers. The large file comes after the batches.`,
     "Every write makes three flushed copies, all on one disk. Clients reconnect or remount before they read; the",
-    "servers' page cache stays warm.",
+    "servers' page cache is not dropped.",
     systems.includes("disk") && "Plain files are the disk's own limit for one file a copy: no network or checksums.",
     systems.some((name) => SYSTEMS[name].peer) &&
       "The peers are reached through FUSE, which costs them time on every call. Cairn is reached through its library.",

@@ -1,0 +1,36 @@
+// Keeps the benchmarks working. The sizes are too small for their timings to mean anything.
+import test from "ava";
+import { temporaryDirectory } from "../integration/support/cluster.js";
+import { toFlags } from "../integration/support/processes.js";
+import { runProgram } from "../integration/support/programs.js";
+import { formatReport as formatScale } from "./scale/report.js";
+import { formatReport as formatSpeed } from "./speed/report.js";
+
+async function reportOf(script, flags) {
+  return (await runProgram(process.execPath, [script, ...toFlags({ ...flags, json: true })])).json[0];
+}
+
+test("the speed benchmark gives a rate for every measure", async (t) => {
+  const flags = { systems: "cairn", phases: "small,large", runs: 1, batches: 1, smallFiles: 20, largeMib: 1 };
+  const report = await reportOf("bench/speed/main.js", flags);
+  t.deepEqual(Object.keys(report.medians.cairn), ["create-1", "read-1", "delete-1", "write-large", "read-large"]);
+  t.true(Object.values(report.medians.cairn).every(({ rate }) => rate > 0));
+  t.regex(formatSpeed(report), /Write one 1 MiB file +\| [\d.,]+ MiB\/s/);
+});
+
+test("the scale benchmark serves its seeded files, and counts what a round and a return write", async (t) => {
+  const phases = "memory,calls,glob,collection,return,failover";
+  const flags = {
+    files: 300,
+    phases,
+    calls: 2,
+    rest: "1ms",
+    heartbeat: "500ms",
+    sessionTimeout: "2s",
+    seeds: await temporaryDirectory(t),
+  };
+  const report = await reportOf("bench/scale/main.js", flags);
+  t.like(report.results[0].phases, { collection: { rowsWritten: 0 }, return: { copies: 70, rowsRewritten: 0 } });
+  t.true(report.rows.every(({ values }) => values[0] === true || Number.isFinite(values[0])));
+  t.regex(formatScale(report), /Live rows that it wrote +\| 0 +\| 0 +\| met/);
+});
