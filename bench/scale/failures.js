@@ -16,13 +16,14 @@ export async function returningStore(rig) {
   await inParallel(CHANGES.replaced, 16, () => client.create(rig.takePath(), "replaced"));
   await inParallel(CHANGES.created, 16, () => rig.createNew(client));
   await inParallel(CHANGES.deleted, 16, async () => deleted.push(await rig.deleteOne(client)));
-  const { minver } = await rig.collect();
+  const round = await timed(() => rig.collect());
+  const { minver } = round.result;
 
   const { ms } = await timed(() => store.start().then(() => rig.untilWhole()));
   assert.equal(askIndex(store, "SELECT count(*) FROM held WHERE version >= ?", minver), rig.files);
   for (const path of deleted) assert.equal(askIndex(store, "SELECT count(*) FROM entries WHERE path = ?", path), 0);
   await rig.checkHeld(store);
-  return { wholeMs: ms, copies: lastReportOf(store) - report, rowsRewritten: rowsBumped(store, report, minver) };
+  return { roundMs: round.ms, wholeMs: ms, copies: lastReportOf(store) - report, rowsRewritten: rowsBumped(store, report, minver) };
 }
 
 export async function failover(rig) {

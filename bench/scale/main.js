@@ -39,8 +39,9 @@ const settings = program
 async function measure(zooKeeper, profiled, files, withRepair) {
   const phases = {};
   const run = async (name, phase, rig) => {
-    console.error(`${files} files: ${name}`);
     phases[name] = await profiled(`${files}.${name}`, () => phase(rig));
+    const rounded = (_, value) => (typeof value === "number" ? Number(value.toFixed(2)) : value);
+    console.error(`${files} files, ${name}: ${JSON.stringify(phases[name], rounded)}`);
   };
   if (settings.phases.some((name) => name in PHASES))
     await withSeededCluster(zooKeeper, { ...settings, files }, async (rig) => {

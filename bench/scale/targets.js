@@ -59,6 +59,7 @@ const ROWS = {
     ["Live rows that it wrote", "", (f) => f.rowsWritten, atMost(0)],
   ],
   return: [
+    ["Round while a store is away", " s", seconds("roundMs")],
     [`Return after a round and ${CHANGE_COUNT} changes: copies`, "", (f) => f.copies, atMost(CHANGE_COUNT)],
     ["Return: other rows rewritten", "", (f) => f.rowsRewritten],
     ["Return: from its start to three copies", " s", seconds("wholeMs")],

@@ -1,5 +1,5 @@
 // Preloaded into every thread. It records a CPU profile for as long as the control file names one.
-const { readFileSync, watch, writeFileSync } = require("node:fs");
+const { existsSync, readFileSync, watch, writeFileSync } = require("node:fs");
 const { Session } = require("node:inspector");
 const { basename } = require("node:path");
 const { isMainThread } = require("node:worker_threads");
@@ -15,7 +15,7 @@ function role() {
 }
 
 function follow() {
-  const wanted = readFileSync(control, "utf8");
+  const wanted = existsSync(control) ? readFileSync(control, "utf8") : "";
   if (wanted === recording) return;
   if (recording)
     session.post("Profiler.stop", (_, { profile }) =>
