@@ -62,9 +62,9 @@ export async function* listPages(
           const folder = folderOf(walk, path);
           listed =
             folder === undefined
-              ? { entry: entryToWire(lookup.shown(revision.entry)) }
-              : { entry: { path: folder }, folder: true };
-          page.push({ ...listed, stale: !certain });
+              ? { entry: entryToWire(lookup.shown(revision.entry)), stale: !certain }
+              : { entry: { path: folder }, folder: true, stale: !certain };
+          page.push(listed);
           pageBytes += encodedSizeBound(revision.entry);
           if (--wanted === 0) {
             yield page;

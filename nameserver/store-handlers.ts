@@ -75,11 +75,11 @@ function complete(
 
 function apply(cluster: Cluster, member: Member, reports: readonly Report[]): Entry[] {
   const { namespace, versions, ledger } = cluster;
-  const checked = reports.map((report) => ({ ...report, entry: checkedEntry(report, versions.ceiling) }));
-  for (const { entry, damaged, removed } of checked) {
+  const checked = reports.map((report) => ({ report, entry: checkedEntry(report, versions.ceiling) }));
+  for (const { report, entry } of checked) {
     // Rule 10 (return): an entry below /minver may be a file whose tombstone has been collected.
-    if (removed || entry.version < ledger.minver) namespace.remove(member, entry);
-    else namespace.add(member, entry, damaged);
+    if (report.removed || entry.version < ledger.minver) namespace.remove(member, entry);
+    else namespace.add(member, entry, report.damaged);
     versions.skipPast(entry.revision);
     const settled = namespace.newestSettled(entry.path);
     if (settled) cluster.grants.noteSettled(settled.entry, settled.holders.length);
