@@ -1,12 +1,12 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Notifier, onAbort, scope } from "../core/async.js";
-import { encodedSizeBound, maxVersion } from "../core/entry.js";
+import { encodedSizeBound } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
 import { pagesOf } from "../core/pages.js";
 import type { Clock } from "../core/runtime.js";
 import type { FeedMarkSchema, FollowResponseSchema } from "../proto/gen/cairn/v1/filestore_pb.js";
 import type { EntryIndex } from "./index/entry-index.js";
-import { minverOf } from "./index/state.js";
+import { collectedTo, minverOf } from "./index/state.js";
 import type { Change } from "./index/tables.js";
 import { inventoryPages, MAX_QUEUED_CHANGES, toReport } from "./reports.js";
 
@@ -93,6 +93,6 @@ export class Feed {
 
   private get progress(): { minver: bigint; collectedTo: bigint } {
     const { state } = this.index;
-    return { minver: minverOf(state), collectedTo: maxVersion(state.watermarkVersion, state.sweptBelow) };
+    return { minver: minverOf(state), collectedTo: collectedTo(state) };
   }
 }

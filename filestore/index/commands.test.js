@@ -3,7 +3,7 @@ import Sqlite from "better-sqlite3";
 import fc from "fast-check";
 import { IndexReader } from "#filestore/index/reader.js";
 import { createSchema } from "#filestore/index/schema.js";
-import { loadState } from "#filestore/index/state.js";
+import { collectedTo, loadState } from "#filestore/index/state.js";
 import { batchWriter } from "#filestore/index/writer.js";
 
 const SEEN = {
@@ -185,6 +185,20 @@ test("a revival is refused for another /minver, and for reports that are yet to 
   for (const outcome of [index.revive(4, [], 19n), index.revive(4, [], 21n), index.revive(7)])
     t.deepEqual(outcome, { result: false, changes: [] });
   t.deepEqual(index.versions(), before);
+});
+
+test("a round's watermark shows that the outdated copies are gone, and a revival's does not", (t) => {
+  const index = newIndex();
+  const progress = () => collectedTo(loadState(index.database));
+  index.put("/kept", 1n);
+  index.put("/deleted-meanwhile", 2n);
+  index.bumpAll(5n);
+  t.is(progress(), 5n);
+  index.learnMinver(10n);
+  t.true(index.run("revive", { minver: 10n, throughReport: 1, outdatedPaths: [] }));
+  t.true(progress() < 10n);
+  index.sweep(10n);
+  t.is(progress(), 10n);
 });
 
 test("a sweep of more rows than one step takes finishes", (t) => {

@@ -39,6 +39,14 @@ export function liveThrough(state: Readonly<StoreState>, minver: bigint): number
   return state.watermarkVersion >= minver ? state.watermarkReport : 0;
 }
 
+/**
+ * The store has no outdated copy that a /minver up to here would expire. A round drops those before it raises the
+ * watermark. A revival raises it first, but always above the seal, since the store missed that round.
+ */
+export function collectedTo({ seal, watermarkVersion, sweptBelow }: Readonly<StoreState>): bigint {
+  return watermarkVersion <= seal ? maxVersion(watermarkVersion, sweptBelow) : sweptBelow;
+}
+
 const VERSION_COLUMNS = new Set(["seal", "swept_below", "watermark_version"]);
 
 export function loadState(database: Database, { verify = true } = {}): StoreState {
