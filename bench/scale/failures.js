@@ -23,7 +23,12 @@ export async function returningStore(rig) {
   assert.equal(askIndex(store, "SELECT count(*) FROM held WHERE version >= ?", minver), rig.files);
   for (const path of deleted) assert.equal(askIndex(store, "SELECT count(*) FROM entries WHERE path = ?", path), 0);
   await rig.checkHeld(store);
-  return { roundMs: round.ms, wholeMs: ms, copies: lastReportOf(store) - report, rowsRewritten: rowsBumped(store, report, minver) };
+  return {
+    roundMs: round.ms,
+    wholeMs: ms,
+    copies: lastReportOf(store) - report,
+    rowsRewritten: rowsBumped(store, report, minver),
+  };
 }
 
 export async function failover(rig) {
