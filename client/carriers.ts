@@ -133,6 +133,7 @@ export class UploadCarrier implements Carrier {
       size += piece.length;
       checksum = checksumOf(piece, checksum);
       await step(stream.write(piece));
+      this.source.done(piece);
       if (stream.exhausted) break;
     }
     await step(stream.changes.until(() => stream.receivedBytes >= size));

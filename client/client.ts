@@ -1,6 +1,7 @@
 import { constants } from "node:buffer";
 import { Readable } from "node:stream";
 import { ignore, onAbort } from "../core/async.js";
+import { release } from "../core/buffers.js";
 import type { Entry } from "../core/entry.js";
 import { CairnError, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
@@ -95,8 +96,8 @@ async function readStream(context: Context, path: string, options: ReadOptions):
       },
     });
     // The caller may not be listening yet, and still gets the reason when it reads.
-    const release = onAbort(options.signal, (reason) => stream.on("error", ignore).destroy(reason as Error));
-    stream.once("close", release);
+    const stopWatching = onAbort(options.signal, (reason) => stream.on("error", ignore).destroy(reason as Error));
+    stream.once("close", stopWatching);
     return Object.assign(stream, { info: infoOf(located.entry, located.stale) });
   } catch (error) {
     operation.end();
@@ -116,6 +117,7 @@ async function readWhole(operation: Operation, path: string, options: ReadOption
       for await (const piece of pieces) {
         bytes.set(piece, filled);
         filled += piece.length;
+        release(piece);
       }
       return bytes;
     } catch (error) {

@@ -70,8 +70,8 @@ async function* resuming(
   let offset = start;
   try {
     for (let next = first; !next.done;) {
-      yield next.value;
       offset += next.value.length;
+      yield next.value;
       operation.progressed();
       for (;;) {
         try {

@@ -1,4 +1,5 @@
 import { abortable, ignore } from "../core/async.js";
+import { allocate, release } from "../core/buffers.js";
 import { CairnError } from "../core/errors.js";
 import { KiB, PIECE_BYTES, SMALL_TRANSFER_BYTES } from "../core/limits.js";
 import type { Clock } from "../core/runtime.js";
@@ -16,6 +17,8 @@ export interface LargeSource {
   readonly size?: number;
   /** The bytes from the start, or undefined if they cannot be had again. */
   open(): Pieces | undefined;
+  /** The piece has been passed on. */
+  done(piece: Uint8Array): void;
   close(): void;
 }
 
@@ -25,7 +28,7 @@ export async function openSource(data: FileData, clock: Clock, signal: AbortSign
     const bytes = toBytes(data);
     return bytes.length <= SMALL_TRANSFER_BYTES
       ? bytes
-      : { size: bytes.length, open: () => piecesOf(bytes), close: ignore };
+      : { size: bytes.length, open: () => piecesOf(bytes), done: ignore, close: ignore };
   }
   const start = (): AsyncGenerator<Uint8Array> => recut(typeof data === "function" ? data() : data, clock, signal);
   const rest = start();
@@ -43,6 +46,7 @@ export async function openSource(data: FileData, clock: Clock, signal: AbortSign
   let passes = 0;
   return {
     open: () => (passes++ === 0 ? firstPass() : typeof data === "function" ? start() : undefined),
+    done: release,
     close: () => void rest.return(undefined).catch(ignore),
   };
 }
@@ -50,7 +54,8 @@ export async function openSource(data: FileData, clock: Clock, signal: AbortSign
 /** Copies chunks of any size into pieces of our own, since a source may reuse its buffer. */
 async function* recut(chunks: Chunks, clock: Clock, signal: AbortSignal): AsyncGenerator<Uint8Array> {
   const iterator = iteratorOf(chunks);
-  let buffer = Buffer.allocUnsafe(FIRST_BUFFER_BYTES);
+  let size = FIRST_BUFFER_BYTES;
+  let buffer = allocate(size);
   let filled = 0;
   let sentAtMs = clock.nowMs();
   try {
@@ -65,7 +70,7 @@ async function* recut(chunks: Chunks, clock: Clock, signal: AbortSignal): AsyncG
         if (filled < buffer.length && clock.nowMs() - sentAtMs < TRICKLE_MS) continue;
         const full = filled === buffer.length;
         yield full ? buffer : Buffer.from(buffer.subarray(0, filled));
-        if (full) buffer = Buffer.allocUnsafe(PIECE_BYTES);
+        if (full) buffer = allocate((size = Math.min(16 * size, PIECE_BYTES)));
         [filled, sentAtMs] = [0, clock.nowMs()];
       }
     }

@@ -14,3 +14,8 @@ export function parseAddress(text: string): Address {
     throw new CairnError("invalid", `${quote(text.slice(0, 300))} is not an address; write it as HOST:PORT.`);
   return { host, port: Number(port) };
 }
+
+/** Without the brackets of an IPv6 address, as sockets take it. */
+export function bareHost(host: string): string {
+  return host.startsWith("[") ? host.slice(1, -1) : host;
+}

@@ -14,13 +14,16 @@ const ONE = 0x80000000;
 export function joinChecksums(first: number, second: number, secondLength: number): number {
   // Each byte that follows multiplies a checksum by x to the 8th, modulo the polynomial.
   let shifted = first;
-  for (
-    let power = ONE >>> 8, left = secondLength;
-    left > 0;
-    left = Math.floor(left / 2), power = multiply(power, power)
-  )
-    if (left % 2 === 1) shifted = multiply(shifted, power);
+  for (let bit = 0, left = secondLength; left > 0 && shifted !== 0; bit++, left = Math.floor(left / 2))
+    if (left % 2 === 1) shifted = multiply(shifted, shiftFor(bit));
   return (shifted ^ second) >>> 0;
+}
+
+const shifts = [ONE >>> 8];
+
+/** What 2 ** bit bytes multiply by. */
+function shiftFor(bit: number): number {
+  return (shifts[bit] ??= multiply(shiftFor(bit - 1), shiftFor(bit - 1)));
 }
 
 function multiply(a: number, b: number): number {

@@ -15,7 +15,7 @@ export const MAX_STANDBYS = 8;
 /** Up to this size a file travels whole, in one batched call, and not as a stream. */
 export const SMALL_TRANSFER_BYTES = 256 * KiB;
 /** The size of the messages that a stream of bytes is cut into. */
-export const PIECE_BYTES = 512 * KiB;
+export const PIECE_BYTES = 1 * MiB;
 /** A message that lists entries is closed once it has grown to about this size. */
 export const PAGE_BYTES = 256 * KiB;
 

@@ -1,4 +1,5 @@
 import { ignore } from "../core/async.js";
+import { release } from "../core/buffers.js";
 import { type Entry, isNewer, validateEntry } from "../core/entry.js";
 import { CairnError, hasReason, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
@@ -114,7 +115,10 @@ export class Copier {
     const content = local.stage();
     const fill = async (): Promise<void> => {
       const read = { entry, replicas, start: 0, end: entry.size, signal: this.signal };
-      for await (const piece of readFromReplicas(runtime.clock, peers, read)) await content.append(piece);
+      for await (const piece of readFromReplicas(runtime.clock, peers, read)) {
+        await content.append(piece);
+        release(piece);
+      }
     };
     return { content, complete: fill(), users: 0, cancelExpiry: ignore };
   }

@@ -12,7 +12,7 @@ import { openIndexFile } from "./index/connection.js";
 import { createSchema } from "./index/schema.js";
 import { loadState } from "./index/state.js";
 import { startWriterThread } from "./index/writer-thread.js";
-import { availableBytes, Ballast, isBrimFull } from "./reserve.js";
+import { Ballast, gaugeOf, isBrimFull } from "./reserve.js";
 
 const FORMAT = 1;
 const FORMAT_FILE = "format";
@@ -104,7 +104,7 @@ function open(directory: string, unlock: () => void): StoreDisk {
     database,
     commit: writer.commit,
     files: new DirectoryBlobFiles(join(directory, BLOBS)),
-    availableBytes: () => availableBytes(directory),
+    availableBytes: gaugeOf(directory),
     explainFailure: (error) => explainFailure(directory, error),
     async close() {
       await writer.close();

@@ -1,5 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { sleep } from "../core/async.js";
+import { release } from "../core/buffers.js";
 import { checksumOf } from "../core/checksum.js";
 import type { Entry } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
@@ -32,8 +33,10 @@ export function readHandlers(
       const content = local.open(request);
       try {
         yield { part: { case: "header", value: entryToWire(content.held.entry) } };
-        for await (const value of content.read(...rangeOf(content.held.entry, request)))
+        for await (const value of content.read(...rangeOf(content.held.entry, request))) {
           yield { part: { case: "data", value } };
+          release(value);
+        }
       } finally {
         content.close();
       }
@@ -73,6 +76,7 @@ export function readHandlers(
         for await (const piece of content.read(...rangeOf(content.held.entry, request))) {
           signal.throwIfAborted();
           checksum = checksumOf(piece, checksum);
+          release(piece);
         }
         return { checksum };
       } finally {

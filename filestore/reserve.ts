@@ -5,12 +5,24 @@ import { KiB, MiB } from "../core/limits.js";
 
 const BALLAST_BYTES = 4 * MiB;
 const RESTORE_CHECK_MS = 1000;
+const AMPLE_BYTES = 4096 * MiB;
+const GAUGE_MS = 100;
 
 /** What new content may take. It stops short of a reserve, so that the index has room to record deletes. */
 export function availableBytes(directory: string): number {
   const { bavail, blocks, bsize } = statfsSync(directory);
   const reserveBytes = Math.min(Math.max((blocks * bsize) / 100, 16 * MiB), 256 * MiB);
   return bavail * bsize - reserveBytes;
+}
+
+/** `availableBytes`, asked anew only now and then while there is far more room than could be used meanwhile. */
+export function gaugeOf(directory: string): () => number {
+  let last = { sizeBytes: 0, atMs: 0 };
+  return () => {
+    if (last.sizeBytes < AMPLE_BYTES || performance.now() - last.atMs >= GAUGE_MS)
+      last = { sizeBytes: availableBytes(directory), atMs: performance.now() };
+    return last.sizeBytes;
+  };
 }
 
 /** False if the disk cannot even be asked, which is another kind of trouble. */

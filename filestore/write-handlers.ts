@@ -1,5 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Channel, ignore, scope } from "../core/async.js";
+import { release } from "../core/buffers.js";
 import { type Entry, tombstoneFor, validateAttributes, validateEntry, validateVersion } from "../core/entry.js";
 import { CairnError, hasCode } from "../core/errors.js";
 import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
@@ -123,6 +124,7 @@ async function serveUpload(
       } else if (part.case === "piece" && attachment) {
         how = "failed";
         await attachment.upload.write(Number(part.value.offset), part.value.data);
+        release(part.value.data);
         how = "vanished";
       } else if (part.case === "commit" && attachment) {
         const result = await attachment.upload.commit(commitFromWire(part.value));

@@ -10,7 +10,7 @@ import { startNameServer } from "#nameserver/nameserver.js";
 import { MemoryOracle } from "#oracle/memory.js";
 import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
-import { listen } from "#rpc/grpc-server.js";
+import { listen } from "#rpc/listener.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { Peers } from "#rpc/peers.js";
 import { temporaryDirectory } from "./support/cluster.js";

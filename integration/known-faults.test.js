@@ -7,7 +7,7 @@ import { checksumOf } from "#core/checksum.js";
 import { CairnError } from "#core/errors.js";
 import { escapeGlob } from "#core/path.js";
 import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
-import { listen } from "#rpc/grpc-server.js";
+import { listen } from "#rpc/listener.js";
 import { routesOf } from "#rpc/service.js";
 import { shareZooKeeper, startCluster } from "./support/cluster.js";
 import { toArray } from "./support/data.js";

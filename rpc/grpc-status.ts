@@ -3,6 +3,7 @@ import { asCairnError, CairnError, type ErrorCode } from "../core/errors.js";
 import { failureFromWire, failureToWire } from "../proto/convert.js";
 import { type Failure, FailureSchema } from "../proto/gen/cairn/v1/common_pb.js";
 import { decode, encode } from "./codec.js";
+import { broken } from "./failures.js";
 
 const FAILURE_TRAILER = "cairn-failure-bin";
 /** Trailers that outgrow a peer's limit on headers break the whole connection. */
@@ -35,7 +36,7 @@ export function fromStatus(address: string, failed: StatusObject): CairnError {
   const [trailer] = failed.metadata.get(FAILURE_TRAILER);
   if (trailer instanceof Buffer) return failureFromWire(decode(FailureSchema, trailer) as Failure);
   if (failed.code === status.UNIMPLEMENTED) return wrongServer(address);
-  return new CairnError("unavailable", `The connection to ${address} broke.`, { reason: "no_answer", cause: failed });
+  return broken(address, failed);
 }
 
 function wrongServer(address: string): CairnError {

@@ -3,10 +3,12 @@ import { Client, connectivityState, credentials, type StatusObject } from "@grpc
 import { parseAddress } from "../core/address.js";
 import { abortable, deferred, ignore, onAbort, scope } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
-import { systemClock } from "../core/runtime.js";
 import { Batch, type ExchangeResponse } from "../proto/gen/cairn/v1/batch_pb.js";
-import { BatchCaller } from "./batch.js";
+import { BatchCaller } from "./batch/caller.js";
 import { decode, encode } from "./codec.js";
+import { callOverDataChannel } from "./data-channel/call.js";
+import { carriesPieces } from "./data-channel/messages.js";
+import { CALL_ENDED, nothingAnswers } from "./failures.js";
 import { asIs, DEFAULT_LINK_TIMEOUT_MS, grpcOptions } from "./grpc-options.js";
 import { fromStatus } from "./grpc-status.js";
 import { limitReadAhead, send } from "./grpc-streams.js";
@@ -17,7 +19,10 @@ interface Connection {
   readonly ready: Promise<void>;
 }
 
-/** Calls over gRPC, on one connection for each server. Unary calls share a Batch.Exchange stream. */
+/**
+ * Calls over gRPC, on one connection for each server. Unary calls share a Batch.Exchange stream. The bytes of large
+ * files go over the data channel.
+ */
 export class GrpcTransport implements Transport {
   private readonly connections = new Map<string, Connection>();
   private readonly batches = new Map<string, BatchCaller>();
@@ -25,24 +30,28 @@ export class GrpcTransport implements Transport {
 
   constructor(private readonly linkTimeoutMs = DEFAULT_LINK_TIMEOUT_MS) {}
 
-  async unary(address: string, method: DescMethod, request: Outgoing, options: UnaryOptions): Promise<Message> {
-    options.signal?.throwIfAborted();
-    const answer = deferred<Uint8Array>();
-    this.batchTo(address).call(pathOf(method), encode(method.input, request)).then(answer.resolve, answer.reject);
-    const release = onAbort(options.signal, answer.reject);
-    const cancelTimer =
-      options.timeoutMs === undefined
-        ? ignore
-        : systemClock.after(options.timeoutMs, () => answer.reject(late(address)));
-    try {
-      return decode(method.output, await answer.promise);
-    } finally {
-      cancelTimer();
-      release();
-    }
+  unary(address: string, method: DescMethod, request: Outgoing, options: UnaryOptions): Promise<Message> {
+    return this.batchTo(address).call(method, request, options);
   }
 
-  async *stream(
+  stream(
+    address: string,
+    method: DescMethod,
+    requests: AsyncIterable<Outgoing> | Iterable<Outgoing>,
+    options: CallOptions,
+  ): AsyncGenerator<Message> {
+    if (!carriesPieces(method)) return this.streamOverGrpc(address, method, requests, options);
+    const { linkTimeoutMs, lifetime } = this;
+    return callOverDataChannel({
+      address,
+      method,
+      requests,
+      linkTimeoutMs,
+      signals: [lifetime.signal, options.signal],
+    });
+  }
+
+  private async *streamOverGrpc(
     address: string,
     method: DescMethod,
     requests: AsyncIterable<Outgoing> | Iterable<Outgoing>,
@@ -69,7 +78,7 @@ export class GrpcTransport implements Transport {
         ? fromStatus(address, error as unknown as StatusObject)
         : error;
     } finally {
-      call.abort(FINISHED);
+      call.abort(CALL_ENDED);
     }
   }
 
@@ -84,6 +93,7 @@ export class GrpcTransport implements Transport {
     if (!batch || batch.broken) {
       for (const [other, { broken }] of this.batches) if (broken) this.batches.delete(other);
       batch = new BatchCaller(
+        address,
         (requests) => this.stream(address, Batch.method.exchange, requests, {}) as AsyncIterable<ExchangeResponse>,
       );
       this.batches.set(address, batch);
@@ -104,7 +114,7 @@ export class GrpcTransport implements Transport {
     const deadline = Date.now() + this.linkTimeoutMs;
     const discard = (): void => {
       if (this.connections.get(address) === connection) this.connections.delete(address);
-      ready.reject(new CairnError("unavailable", `Nothing answers at ${address}.`, { reason: "unsent" }));
+      ready.reject(nothingAnswers(address));
       // Calls that are waking from `ready` still need the channel.
       setImmediate(() => client.close());
     };
@@ -120,10 +130,4 @@ export class GrpcTransport implements Transport {
     channel.watchConnectivityState(channel.getConnectivityState(true), deadline, follow);
     return connection;
   }
-}
-
-const FINISHED = new CairnError("unavailable", "The call has ended.", { reason: "no_answer" });
-
-function late(address: string): CairnError {
-  return new CairnError("unavailable", `The server at ${address} did not answer in time.`, { reason: "no_answer" });
 }

@@ -64,12 +64,13 @@ function routeOf(method: DescMethod, handler: unknown): Route {
   const answer = handler as (input: unknown, context: CallContext) => Promise<Outgoing>;
   const answers = handler as (input: unknown, context: CallContext) => AsyncIterable<Outgoing>;
   if (method.methodKind === "unary") return { kind: "unary", method, handle: answer };
+  if (method.methodKind === "bidi_streaming") return { kind: "stream", method, handle: answers };
   return {
     kind: "stream",
     method,
     async *handle(requests, context) {
       if (method.methodKind === "client_streaming") yield await answer(requests, context);
-      else yield* answers(method.methodKind === "server_streaming" ? await first(requests) : requests, context);
+      else yield* answers(await first(requests), context);
     },
   };
 }

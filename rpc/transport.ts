@@ -44,6 +44,10 @@ export interface Transport {
   ): AsyncIterable<Message>;
 }
 
+const paths = new Map<DescMethod, string>();
+
 export function pathOf(method: DescMethod): string {
-  return `/${method.parent.typeName}/${method.name}`;
+  let path = paths.get(method);
+  if (path === undefined) paths.set(method, (path = `/${method.parent.typeName}/${method.name}`));
+  return path;
 }

@@ -9,7 +9,7 @@ import { startNameServer } from "../nameserver/nameserver.js";
 import type { Oracle } from "../oracle/oracle.js";
 import { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
 import { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import { listen, type Listener } from "../rpc/grpc-server.js";
+import { listen, type Listener } from "../rpc/listener.js";
 import { GrpcTransport } from "../rpc/grpc-transport.js";
 import type { CommonFlags, LeaderFlags, StoreFlags } from "./flags.js";
 import type { Teardown } from "./teardown.js";

@@ -1,5 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Channel, Notifier, onAbort, scope } from "../core/async.js";
+import { release, retain } from "../core/buffers.js";
 import { asCairnError, CairnError } from "../core/errors.js";
 import { MiB } from "../core/limits.js";
 import type { Clock } from "../core/runtime.js";
@@ -85,6 +86,7 @@ export class ChainUpload {
     const piece = { offset: this.sentBytes, data };
     this.sentBytes += data.length;
     if (this.ended) return this.changes.notify();
+    retain(data);
     this.window.push(piece);
     this.requests?.push(pieceRequest(piece));
     await this.changes.until(() => this.sentBytes - this.receivedBytes < WINDOW_BYTES);
@@ -158,7 +160,7 @@ export class ChainUpload {
     if (refusal) this.skippedFurther = refused(failureFromWire(refusal));
     this.confirmedBytes = Math.max(this.confirmedBytes, Math.min(Number(receivedBytes), this.sentBytes));
     while (this.window[0] && this.window[0].offset + this.window[0].data.length <= this.confirmedBytes)
-      this.window.shift();
+      release((this.window.shift() as Piece).data);
   }
 }
 

@@ -1,4 +1,4 @@
-import { checksumOf } from "../../core/checksum.js";
+import { checksumOf, joinChecksums } from "../../core/checksum.js";
 import { KiB, MiB } from "../../core/limits.js";
 
 /** Each block of a blob has its own checksum, so that a range is verified without reading the rest. */
@@ -28,8 +28,14 @@ export class BlockChecksums {
     }
   }
 
+  /** The checksum of these bytes after those that had `previous`. It spares a second pass over them. */
+  joinedTo(previous: number): number {
+    const lengthOf = (block: number): number => Math.min(BLOCK_BYTES, this.total - block * BLOCK_BYTES);
+    return this.sums.reduce((joined, sum, block) => joinChecksums(joined, sum, lengthOf(block)), previous);
+  }
+
   toBytes(): Uint8Array {
-    const bytes = Buffer.alloc(this.sums.length * CHECKSUM_BYTES);
+    const bytes = Buffer.allocUnsafe(this.sums.length * CHECKSUM_BYTES);
     for (const [block, sum] of this.sums.entries()) bytes.writeUInt32LE(sum, block * CHECKSUM_BYTES);
     return bytes;
   }

@@ -1,6 +1,9 @@
-import { mkdir, open, unlink } from "node:fs/promises";
+import { type FileHandle, mkdir, open, unlink } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { ignore } from "../../core/async.js";
+import { allocate } from "../../core/buffers.js";
 import { systemCode } from "../../core/errors.js";
+import { MiB } from "../../core/limits.js";
 import { syncDirectory } from "../../disk/durable.js";
 
 /** The files that hold large blobs. */
@@ -25,6 +28,8 @@ export interface BlobFileReader {
 }
 
 const FAN_OUT = 256;
+/** Left to itself the kernel would keep the disk idle until the end of the blob, and then keep the sender waiting. */
+const EARLY_FLUSH_BYTES = 8 * MiB;
 
 export class DirectoryBlobFiles implements BlobFiles {
   constructor(private readonly root: string) {}
@@ -33,19 +38,14 @@ export class DirectoryBlobFiles implements BlobFiles {
     const path = this.pathOf(id);
     await mkdir(dirname(path), { recursive: true });
     const file = await open(path, "w");
-    return {
-      append: (bytes) => file.writeFile(bytes),
-      flush: async () =>
-        void (await Promise.all([file.datasync(), syncDirectory(dirname(path)), syncDirectory(this.root)])),
-      close: () => file.close(),
-    };
+    return new DirectoryBlobWriter(file, [dirname(path), this.root]);
   }
 
   async open(id: number): Promise<BlobFileReader> {
     const file = await open(this.pathOf(id));
     return {
       async read(offset, length) {
-        const buffer = Buffer.allocUnsafe(length);
+        const buffer = allocate(length);
         let filled = 0;
         while (filled < length) {
           const { bytesRead } = await file.read(buffer, filled, length - filled, offset + filled);
@@ -67,6 +67,36 @@ export class DirectoryBlobFiles implements BlobFiles {
 
   private pathOf(id: number): string {
     return join(this.root, (id % FAN_OUT).toString(16).padStart(2, "0"), id.toString(16).padStart(12, "0"));
+  }
+}
+
+class DirectoryBlobWriter implements BlobFileWriter {
+  private unflushedBytes = 0;
+  /** A failure stays here until `flush`, because the kernel reports each only once. */
+  private earlyFlush: Promise<void> = Promise.resolve();
+  private flushingEarly = false;
+
+  constructor(
+    private readonly file: FileHandle,
+    private readonly directories: readonly string[],
+  ) {}
+
+  async append(bytes: Uint8Array): Promise<void> {
+    for (let offset = 0; offset < bytes.length;) offset += (await this.file.write(bytes, offset)).bytesWritten;
+    this.unflushedBytes += bytes.length;
+    if (this.unflushedBytes < EARLY_FLUSH_BYTES || this.flushingEarly) return;
+    [this.unflushedBytes, this.flushingEarly] = [0, true];
+    this.earlyFlush = this.file.datasync();
+    this.earlyFlush.then(() => (this.flushingEarly = false), ignore);
+  }
+
+  async flush(): Promise<void> {
+    await this.earlyFlush;
+    await Promise.all([this.file.datasync(), ...this.directories.map(syncDirectory)]);
+  }
+
+  close(): Promise<void> {
+    return this.file.close();
   }
 }
 

@@ -1,5 +1,4 @@
 import { ignore, Mutex } from "../../core/async.js";
-import { checksumOf } from "../../core/checksum.js";
 import type { Entry } from "../../core/entry.js";
 import { CairnError, quote } from "../../core/errors.js";
 import type { EntryIndex } from "../index/entry-index.js";
@@ -40,6 +39,7 @@ export class StagedContent {
 
   constructor(private readonly parts: ContentParts) {}
 
+  /** It has no further use for the bytes once this resolves. */
   append(bytes: Uint8Array): Promise<void> {
     return this.turn.run(() => this.unlessFailed(() => this.take(bytes)));
   }
@@ -85,8 +85,7 @@ export class StagedContent {
     this.parts.space.claim(bytes.length);
     this.claimedBytes += bytes.length;
     this.size += bytes.length;
-    this.checksum = checksumOf(bytes, this.checksum);
-    if (this.small && this.size <= INLINE_BYTES) return void this.small.push(bytes);
+    if (this.small && this.size <= INLINE_BYTES) return void this.small.push(Buffer.from(bytes));
     const pieces = [...(this.small ?? []), bytes];
     this.small = undefined;
     for (const piece of pieces) await this.write(piece);
@@ -119,19 +118,24 @@ export class StagedContent {
     if (!this.open) return;
     const { id, file, checksums } = this.open;
     this.open = undefined;
-    this.written.push({ id, size: checksums.size, checksums: checksums.toBytes(), bytes: null });
+    this.addBlob(id, checksums, null);
     this.flushing = file.flush().finally(() => file.close());
     this.flushing.catch(ignore);
+  }
+
+  private addBlob(id: number, checksums: BlockChecksums, bytes: Uint8Array | null): void {
+    this.checksum = checksums.joinedTo(this.checksum);
+    this.written.push({ id, size: checksums.size, checksums: checksums.toBytes(), bytes });
   }
 
   private async finish(): Promise<void> {
     if (this.finished) return;
     this.finished = true;
     if (this.small && this.size > 0) {
-      const bytes = Buffer.concat(this.small);
+      const bytes = this.small.length === 1 ? (this.small[0] as Uint8Array) : Buffer.concat(this.small);
       const checksums = new BlockChecksums();
       checksums.add(bytes);
-      this.written.push({ id: this.parts.blobs.newId(), size: bytes.length, checksums: checksums.toBytes(), bytes });
+      return this.addBlob(this.parts.blobs.newId(), checksums, bytes);
     }
     await this.closeBlob();
     await this.flushing;

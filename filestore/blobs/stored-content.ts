@@ -1,4 +1,5 @@
 import { ignore } from "../../core/async.js";
+import { release } from "../../core/buffers.js";
 import { CairnError, messageOf, quote } from "../../core/errors.js";
 import type { Logger } from "../../core/runtime.js";
 import type { BlobRecord, Held, Stretch } from "../index/rows.js";
@@ -67,7 +68,10 @@ export class StoredContent {
 
   /** Reads every byte. A copy that turns out to be sound again, as when a disk is mounted anew, loses its mark. */
   async verify(afterPiece: (sizeBytes: number) => Promise<void> | void): Promise<void> {
-    for await (const piece of this.read(0, this.held.entry.size)) await afterPiece(piece.length);
+    for await (const piece of this.read(0, this.held.entry.size)) {
+      await afterPiece(piece.length);
+      release(piece);
+    }
     if (this.held.damaged) await this.mark(false);
   }
 

@@ -7,6 +7,7 @@ export function openIndexFile(file: string): Database {
   // In WAL mode the default does not flush commits. fullfsync is what makes a flush real on macOS.
   database.pragma("synchronous = FULL");
   database.pragma("fullfsync = ON");
+  database.pragma("temp_store = MEMORY");
   database.pragma(`journal_size_limit = ${8 * MiB}`);
   return database;
 }

@@ -36,6 +36,7 @@ export class Tables {
           `SELECT report FROM entries WHERE report > ? ORDER BY report LIMIT 1 OFFSET ${SWEEP_ROWS - 1}`,
         )
         .pluck(),
+      insert: database.prepare<EntryRow>("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"),
       write: database.prepare<EntryRow>(
         "INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
       ),
@@ -80,7 +81,7 @@ export class Tables {
       damaged,
       extents: stretches.map(({ blob, offset, length }) => [blob.id, offset, length]),
     };
-    this.sql.write.run(...toRow(held));
+    this.sql.insert.run(...toRow(held));
     this.count(held, 1);
   }
 

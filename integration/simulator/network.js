@@ -1,7 +1,7 @@
-import { create } from "@bufbuild/protobuf";
 import { Channel, deferred, onAbort, scope } from "#core/async.js";
 import { CairnError } from "#core/errors.js";
 import { failureFromWire, failureToWire } from "#proto/convert.js";
+import { decode, encode } from "#rpc/codec.js";
 
 const FINISHED = new CairnError("unavailable", "The call has ended.", { reason: "no_answer" });
 
@@ -73,12 +73,12 @@ export class Network {
     signal?.throwIfAborted();
     const answer = deferred();
     const call = this.#open(from, address, answer.reject);
-    const message = create(method.input, request);
+    const message = asReceived(method.input, request);
     const { to, route } = { to: call.to, route: call.routes?.get(method) };
     const serve = async () => {
       let reply;
       try {
-        const response = create(method.output, await route.handle(message, { signal: NEVER }));
+        const response = asReceived(method.output, await route.handle(message, { signal: NEVER }));
         this.onAnswer(method, message, response);
         // A call that was refused is never repeated: clients believe refusals, as they can over TCP.
         if (!response.result?.refusal && this.world.mishap("repeat")) this.#sendLate(from, to, serve);
@@ -124,7 +124,7 @@ export class Network {
       for await (const message of messages) {
         if (until.aborted) return;
         if (this.world.mishap("drop", 0.3)) return this.#break(call);
-        const copy = create(schema, message);
+        const copy = asReceived(schema, message);
         lane(() => channel.push(copy));
       }
       if (!until.aborted) lane(() => channel.end());
@@ -188,6 +188,10 @@ export class Network {
 }
 
 const NEVER = scope().signal;
+
+function asReceived(schema, message) {
+  return decode(schema, encode(schema, message));
+}
 
 function broken(address) {
   return new CairnError("unavailable", `The connection to ${address} broke.`, { reason: "no_answer" });

@@ -2,7 +2,7 @@ import { deferred } from "#core/async.js";
 import { CairnError } from "#core/errors.js";
 import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
-import { listen } from "#rpc/grpc-server.js";
+import { listen } from "#rpc/listener.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { clientOf, routesOf } from "#rpc/service.js";
 import { freePort } from "./ports.js";

@@ -1,0 +1,104 @@
+import type { DescMethod, Message, MessageInitShape } from "@bufbuild/protobuf";
+import { onAbort } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import { MAX_MESSAGE_BYTES } from "../../core/limits.js";
+import { type Cancel, systemClock } from "../../core/runtime.js";
+import { failureFromWire } from "../../proto/convert.js";
+import type { Answer, CallSchema, ExchangeResponse } from "../../proto/gen/cairn/v1/batch_pb.js";
+import { decode, encode } from "../codec.js";
+import { late } from "../failures.js";
+import { type Outgoing, pathOf, type UnaryOptions } from "../transport.js";
+import { ITEM_OVERHEAD_BYTES, Outbox } from "./outbox.js";
+
+interface OpenCall {
+  readonly method: DescMethod;
+  readonly resolve: (response: Message) => void;
+  readonly reject: (error: unknown) => void;
+  readonly stopWatching: Cancel;
+  readonly deadlineMs: number;
+}
+
+/** The calling end of one Batch.Exchange stream. */
+export class BatchCaller {
+  private readonly outbox = new Outbox((calls: MessageInitShape<typeof CallSchema>[]) => ({ calls }));
+  private readonly open = new Map<number, OpenCall>();
+  private lastId = 0;
+  private failed = false;
+  /** One timer serves all calls, since nearly all are answered long before they are due. */
+  private alarm: { atMs: number; cancel: Cancel } | undefined;
+
+  constructor(
+    private readonly address: string,
+    exchange: (requests: AsyncIterable<Outgoing>) => AsyncIterable<ExchangeResponse>,
+  ) {
+    void this.receive(exchange(this.outbox));
+  }
+
+  /** A broken caller must be replaced. */
+  get broken(): boolean {
+    return this.failed;
+  }
+
+  call(method: DescMethod, message: Outgoing, { signal, timeoutMs = Infinity }: UnaryOptions): Promise<Message> {
+    return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
+      const request = encode(method.input, message);
+      // Sent, it would break the stream for every other call.
+      if (request.length + ITEM_OVERHEAD_BYTES > MAX_MESSAGE_BYTES)
+        throw new CairnError(
+          "invalid",
+          `The request takes ${request.length} bytes; the limit is ${MAX_MESSAGE_BYTES}.`,
+        );
+      const id = (this.lastId = (this.lastId + 1) >>> 0);
+      const stopWatching = onAbort(signal, (reason) => this.close(id)?.reject(reason));
+      const deadlineMs = systemClock.nowMs() + timeoutMs;
+      this.open.set(id, { method, resolve, reject, stopWatching, deadlineMs });
+      this.wakeBy(deadlineMs);
+      this.outbox.add({ id, method: pathOf(method), request }, request.length);
+    });
+  }
+
+  private close(id: number): OpenCall | undefined {
+    const call = this.open.get(id);
+    this.open.delete(id);
+    call?.stopWatching();
+    return call;
+  }
+
+  private wakeBy(atMs: number): void {
+    if (atMs >= (this.alarm?.atMs ?? Infinity)) return;
+    this.alarm?.cancel();
+    this.alarm = { atMs, cancel: systemClock.after(Math.ceil(atMs - systemClock.nowMs()), () => this.expire()) };
+  }
+
+  private expire(): void {
+    this.alarm = undefined;
+    const nowMs = systemClock.nowMs();
+    for (const [id, { deadlineMs }] of this.open)
+      if (deadlineMs <= nowMs) this.close(id)?.reject(late(this.address));
+      else this.wakeBy(deadlineMs);
+  }
+
+  private settle({ id, response, failure }: Answer): void {
+    const call = this.close(id);
+    try {
+      if (failure) call?.reject(failureFromWire(failure));
+      else call?.resolve(decode(call.method.output, response));
+    } catch (error) {
+      call?.reject(error);
+    }
+  }
+
+  private async receive(responses: AsyncIterable<ExchangeResponse>): Promise<void> {
+    let failure: unknown = new CairnError("unavailable", "The server closed the stream.", { reason: "no_answer" });
+    try {
+      for await (const { answers } of responses) for (const answer of answers) this.settle(answer);
+    } catch (error) {
+      failure = error;
+    }
+    this.failed = true;
+    this.alarm?.cancel();
+    this.outbox.close();
+    for (const id of this.open.keys()) this.close(id)?.reject(failure);
+  }
+}

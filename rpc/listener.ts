@@ -1,0 +1,77 @@
+import { once } from "node:events";
+import { type AddressInfo, createServer, type Socket } from "node:net";
+import type { DescMethod } from "@bufbuild/protobuf";
+import { bareHost, parseAddress } from "../core/address.js";
+import { deferred, ignore } from "../core/async.js";
+import { CairnError, messageOf, systemCode } from "../core/errors.js";
+import { Batch } from "../proto/gen/cairn/v1/batch_pb.js";
+import { serveBatches } from "./batch/serve.js";
+import { FrameKind } from "./data-channel/frames.js";
+import { serveDataChannel } from "./data-channel/serve.js";
+import { DEFAULT_LINK_TIMEOUT_MS } from "./grpc-options.js";
+import { startGrpcServer } from "./grpc-server.js";
+import { routesOf } from "./service.js";
+import { pathOf, type Route } from "./transport.js";
+
+export interface Listener {
+  /** With the port that was picked, if 0 was asked for. */
+  readonly address: string;
+  /** Calls that came earlier have been waiting for this. */
+  serve(routes: readonly Route[]): void;
+  close(): void;
+}
+
+/**
+ * One port for gRPC and the data channel, told apart by a connection's first byte. It binds first and takes its
+ * routes later, because a server has to know its own address to start.
+ */
+export async function listen(
+  address: string,
+  methods: readonly DescMethod[],
+  linkTimeoutMs = DEFAULT_LINK_TIMEOUT_MS,
+): Promise<Listener> {
+  const { host, port } = parseAddress(address);
+  const routing = deferred<ReadonlyMap<string, Route>>();
+  const grpc = startGrpcServer([...methods, Batch.method.exchange], routing.promise, linkTimeoutMs);
+  const sockets = new Set<Socket>();
+
+  const server = createServer({ noDelay: true }, (socket) => {
+    sockets.add(socket);
+    socket.on("error", ignore).once("close", () => sockets.delete(socket));
+    socket.setTimeout(linkTimeoutMs, () => socket.destroy());
+    socket.once("data", (bytes: Buffer) => {
+      socket.setTimeout(0).pause().unshift(bytes);
+      if (bytes[0] === FrameKind.Open) void serveDataChannel(socket, routing.promise, linkTimeoutMs);
+      else grpc.accept(socket);
+    });
+  });
+  await once(server.listen(port, bareHost(host)), "listening").catch((error: unknown) => {
+    throw cannotListen(address, error);
+  });
+  // Running out of file descriptors fails one connection, and must not end the process.
+  server.on("error", ignore);
+
+  return {
+    address: `${host}:${(server.address() as AddressInfo).port}`,
+    serve(routes) {
+      const all = [...routes, ...routesOf(Batch, { exchange: serveBatches(routes) })];
+      routing.resolve(new Map(all.map((route) => [pathOf(route.method), route])));
+    },
+    close() {
+      server.close();
+      grpc.close();
+      for (const socket of sockets) socket.destroy();
+    },
+  };
+}
+
+const CAUSES: Record<string, string> = {
+  EADDRINUSE: "the port is in use; stop what is using it or choose another port",
+  EADDRNOTAVAIL: "that is not an address of this machine",
+  EACCES: "permission was denied; choose a port above 1023",
+};
+
+function cannotListen(address: string, error: unknown): CairnError {
+  const cause = CAUSES[systemCode(error) ?? ""] ?? messageOf(error);
+  return new CairnError("invalid", `Cannot listen on ${address}: ${cause}.`, { cause: error });
+}
