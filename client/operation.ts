@@ -1,5 +1,4 @@
-import { setMaxListeners } from "node:events";
-import { abortable, deferred, scope, sleep } from "../core/async.js";
+import { abortable, ignore, scope, sleep } from "../core/async.js";
 import { CairnError, hasCode, isConnectionFailure } from "../core/errors.js";
 import type { NameServerClient } from "../rpc/peers.js";
 import type { UnaryOptions } from "../rpc/transport.js";
@@ -26,8 +25,6 @@ export class Operation {
     readonly context: Context,
     signal: AbortSignal | undefined,
   ) {
-    // One signal often serves many calls at once, which Node would warn of as a leak.
-    if (signal) setMaxListeners(0, signal);
     this.lifetime = signal && scope(context.signal, signal);
     this.signal = this.lifetime?.signal ?? context.signal;
     this.progressed();
@@ -91,16 +88,13 @@ export class Operation {
   }
 
   /** Gives up on work that takes longer than the time that is left. */
-  async within<T>(work: Promise<T>, what: string): Promise<T> {
-    const late = deferred<never>();
-    const fail = (): void =>
-      late.reject(new CairnError("unavailable", `${what} made no progress in time.`, { reason: "no_answer" }));
-    const cancel = this.context.runtime.clock.after(this.remainingMs, fail);
-    try {
-      return await abortable(Promise.race([work, late.promise]), this.signal);
-    } finally {
-      cancel();
-    }
+  within<T>(work: Promise<T>, what: string): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const cancelTimer = this.context.runtime.clock.after(Math.ceil(this.remainingMs), () =>
+        reject(new CairnError("unavailable", `${what} made no progress in time.`, { reason: "no_answer" })),
+      );
+      abortable(work, this.signal).then(resolve, reject).then(cancelTimer, ignore);
+    });
   }
 
   /** A stream from the leader, which fails if it falls silent. Time that the consumer takes does not count. */

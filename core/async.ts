@@ -1,4 +1,3 @@
-import { setMaxListeners } from "node:events";
 import type { Cancel, Clock } from "./runtime.js";
 
 export interface Deferred<T> {
@@ -21,34 +20,46 @@ export function ignore(): void {
   // For outcomes that are reported elsewhere, or that nobody is left to hear.
 }
 
+/** Nearly every call watches a signal, and a set is many times quicker to join and leave than an EventTarget. */
+class Watchers extends Set<() => void> {
+  handleEvent(): void {
+    for (const listener of this) listener();
+  }
+}
+
+const watchersBySignal = new WeakMap<AbortSignal, Watchers>();
+
 /** Calls back when the signal aborts, or at once if it has. */
 export function onAbort(signal: AbortSignal | undefined, callback: (reason: unknown) => void): Cancel {
   if (!signal) return ignore;
   const listener = (): void => callback(signal.reason);
-  if (signal.aborted) listener();
-  else signal.addEventListener("abort", listener, { once: true });
-  return () => signal.removeEventListener("abort", listener);
+  if (signal.aborted) return (listener(), ignore);
+  const watchers = watchersBySignal.get(signal) ?? new Watchers();
+  if (watchers.size === 0) {
+    watchersBySignal.set(signal, watchers);
+    signal.addEventListener("abort", watchers, { once: true });
+  }
+  watchers.add(listener);
+  return () => {
+    if (watchers.delete(listener) && watchers.size === 0) signal.removeEventListener("abort", watchers);
+  };
 }
 
 /** An AbortController that follows its parents, and lets go of them when it aborts. Always abort it when done. */
 export function scope(...parents: (AbortSignal | undefined)[]): AbortController {
   const controller = new AbortController();
-  setMaxListeners(0, controller.signal);
   const releases = parents.map((parent) => onAbort(parent, (reason) => controller.abort(reason)));
   onAbort(controller.signal, () => releases.forEach((release) => release()));
   return controller;
 }
 
 /** Stops waiting when the signal aborts. The work itself goes on. */
-export async function abortable<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+export function abortable<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (!signal) return work;
-  const aborted = deferred<never>();
-  const release = onAbort(signal, aborted.reject);
-  try {
-    return await Promise.race([aborted.promise, work]);
-  } finally {
-    release();
-  }
+  return new Promise((resolve, reject) => {
+    const release = onAbort(signal, reject);
+    work.then(resolve, reject).then(release, ignore);
+  });
 }
 
 export async function sleep(clock: Clock, delayMs: number, signal?: AbortSignal): Promise<void> {
@@ -72,22 +83,24 @@ export class Notifier {
   }
 
   /** Resolves true once the condition holds, or false when the time is up. */
-  async until(condition: () => boolean, options: { timeoutMs?: number; signal?: AbortSignal } = {}): Promise<boolean> {
-    options.signal?.throwIfAborted();
-    if (condition()) return true;
-    const outcome = deferred<boolean>();
-    const listener = (): void => {
-      if (condition()) outcome.resolve(true);
-    };
-    const { timeoutMs } = options;
-    const cancelTimer = timeoutMs === undefined ? ignore : this.clock.after(timeoutMs, () => outcome.resolve(false));
-    this.listeners.add(listener);
-    try {
-      return await abortable(outcome.promise, options.signal);
-    } finally {
-      cancelTimer();
-      this.listeners.delete(listener);
-    }
+  until(condition: () => boolean, options: { timeoutMs?: number; signal?: AbortSignal } = {}): Promise<boolean> {
+    const { timeoutMs, signal } = options;
+    return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
+      if (condition()) return resolve(true);
+      const stop = (): void => {
+        cancelTimer();
+        stopWatching();
+        this.listeners.delete(listener);
+      };
+      const listener = (): void => {
+        if (condition()) resolve((stop(), true));
+      };
+      const cancelTimer =
+        timeoutMs === undefined ? ignore : this.clock.after(timeoutMs, () => resolve((stop(), false)));
+      const stopWatching = onAbort(signal, (reason) => reject((stop(), reason as Error)));
+      this.listeners.add(listener);
+    });
   }
 }
 

@@ -11,9 +11,12 @@ export interface ChainRequest {
   readonly avoid: readonly string[];
   /** The path that the write is composed from, or "". */
   readonly beside: string;
+  /** The chain is for an upload, whose load is better spread. */
+  readonly streamed: boolean;
 }
 
-export function chooseChain(cluster: Cluster, { path, sizeBytes, avoid, beside }: ChainRequest): Member[] {
+export function chooseChain(cluster: Cluster, request: ChainRequest): Member[] {
+  const { path, sizeBytes, avoid, beside, streamed } = request;
   const { namespace, registered, replicas, quorum, runtime } = cluster;
   if (registered.length < quorum) throw tooFewStores(cluster);
   const source = beside === "" ? undefined : namespace.newestSettled(beside);
@@ -33,5 +36,8 @@ export function chooseChain(cluster: Cluster, { path, sizeBytes, avoid, beside }
   });
   // Any other store would have to fetch the whole source while the client waits. Repair does that afterwards.
   const quick = chain.filter((store) => sharing.includes(store) && !isDoubtful(store));
-  return quick.length >= quorum ? quick : chain;
+  const chosen = quick.length >= quorum ? quick : chain;
+  // Small writes that take the same route share their messages and flushes all along it.
+  if (!streamed) chosen.sort((a, b) => Number(isDoubtful(a)) - Number(isDoubtful(b)) || (a.id < b.id ? -1 : 1));
+  return chosen;
 }

@@ -69,7 +69,7 @@ export function clientHandlers(cluster: Cluster, repair: Repair, collection: Col
   return {
     doCreate: guarded(async ({ path, size, avoid, precondition, chainOnly, beside }, { signal }) => {
       const offer = (version: bigint): { term: Term; version: bigint; chain: string[]; quorum: number } => {
-        const chain = chooseChain(cluster, { path, sizeBytes: Number(size), avoid, beside }).map(
+        const chain = chooseChain(cluster, { path, sizeBytes: Number(size), avoid, beside, streamed: chainOnly }).map(
           ({ address }) => address,
         );
         if (version !== 0n) grants.add(path, version, chain.length);

@@ -1,6 +1,7 @@
-import { Notifier } from "../core/async.js";
+import { abortable, deferred } from "../core/async.js";
 import type { Entry, EntryId } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
+import type { Cancel } from "../core/runtime.js";
 import {
   failedCall,
   mayHaveLanded,
@@ -36,22 +37,23 @@ export async function writeTombstone(
     lineage: id.lineage,
     modifiedMs: BigInt(runtime.clock.wallMs()),
   };
-  const answers = new Notifier(runtime.clock);
   let result: WriteResult = NOT_WRITTEN;
   let waiting = stores.length;
-  const send = async (store: Member): Promise<void> => {
-    const answer = await store.client
-      .delete(request, { timeoutMs: STORE_TIMEOUT_MS })
-      .then((response) => resultFromWire(response.result))
-      .catch((error: unknown) => (store.noteFailure(error), failedCall(error)));
+  let cancelTimer: Cancel | undefined;
+  const answered = deferred();
+  const note = (answer: WriteResult): void => {
     result = mergeResults(result, answer);
-    waiting--;
-    answers.notify();
+    if (--waiting === 0) answered.resolve();
+    else if (result.acknowledged) cancelTimer ??= runtime.clock.after(STRAGGLER_MS, answered.resolve);
   };
-  for (const store of stores) void send(store);
+  for (const store of stores)
+    store.client
+      .delete(request, { timeoutMs: STORE_TIMEOUT_MS })
+      .then((response) => note(resultFromWire(response.result)))
+      .catch((error: unknown) => (store.noteFailure(error), note(failedCall(error))));
 
-  await answers.until(() => waiting === 0 || result.acknowledged, { signal });
-  await answers.until(() => waiting === 0, { signal, timeoutMs: STRAGGLER_MS });
+  await abortable(answered.promise, signal);
+  cancelTimer?.();
   if (result.acknowledged) return;
   if (!mayHaveLanded(result) && result.refusal) throw result.refusal;
   await repair.settle(id);
