@@ -75,6 +75,7 @@ function problemWith(entry: Entry): string | undefined {
 }
 
 export function validateAttributes(attributes: Attributes): void {
+  if (attributes === NO_ATTRIBUTES) return;
   for (const [name, value] of Object.entries(attributes)) {
     if (name === "" || name === "__proto__" || !name.isWellFormed())
       throw new CairnError("invalid", `${quote(name)} cannot be the name of an attribute.`);

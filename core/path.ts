@@ -3,7 +3,8 @@ import { MAX_PATH_BYTES } from "./limits.js";
 
 export function validatePath(path: string): void {
   if (typeof path !== "string") throw new CairnError("invalid", `A path must be a string, not ${typeof path}.`);
-  const sizeBytes = Buffer.byteLength(path);
+  // A unit of UTF-16 takes at most three bytes, so most paths need no measuring.
+  const sizeBytes = 3 * path.length > MAX_PATH_BYTES ? Buffer.byteLength(path) : 0;
   if (sizeBytes > MAX_PATH_BYTES)
     throw new CairnError("invalid", `The path is ${sizeBytes} bytes long; shorten it to at most ${MAX_PATH_BYTES}.`);
   if (!path.startsWith("/")) throw new CairnError("invalid", `The path ${quote(path)} must begin with "/".`);

@@ -10,6 +10,9 @@ import { keepSwept } from "./readmission.js";
 import type { Takeover } from "./takeover.js";
 import { isAcknowledged } from "./verdict.js";
 
+const GIVE_WAY_FROM_FILES = 10_000;
+const GIVE_WAY_MS = 200;
+
 export type StoreHandlers = Pick<
   Handlers<typeof NameServer>,
   "registerFilesAndTombstones" | "heartBeat" | "addFileOrTombstone"
@@ -25,7 +28,7 @@ export function storeHandlers(cluster: Cluster, takeover: Takeover): StoreHandle
           member?.signal.throwIfAborted();
           member?.heard();
           if (part.case === "header" && !member) member = await takeover.admit(part.value, signal);
-          else if (part.case === "page" && member) apply(cluster, member, part.value.reports);
+          else if (part.case === "page" && member) await takePage(cluster, member, part.value.reports);
           else if (part.case === "complete" && member) return complete(cluster, member);
           else break;
         }
@@ -54,6 +57,16 @@ export function storeHandlers(cluster: Cluster, takeover: Takeover): StoreHandle
       return { acknowledged: entries.map((entry) => mayAcknowledge(cluster, entry)) };
     },
   };
+}
+
+/** A complete view needs only most of the inventories, and has them sooner if the ones that lag give way to them. */
+async function takePage(cluster: Cluster, member: Member, reports: readonly Report[]): Promise<void> {
+  const { changes, members, ledger, quorum } = cluster;
+  apply(cluster, member, reports);
+  if (cluster.complete || member.files < GIVE_WAY_FROM_FILES) return;
+  const ahead = members.filter((other) => other.registered || other.files > member.files);
+  if (ledger.roster.stores.length - ahead.length < quorum)
+    await changes.until(() => cluster.complete, { signal: member.signal, timeoutMs: GIVE_WAY_MS });
 }
 
 function mayAcknowledge(cluster: Cluster, entry: Entry): boolean {
