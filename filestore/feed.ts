@@ -4,6 +4,7 @@ import { encodedSizeBound } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
 import { pagesOf } from "../core/pages.js";
 import type { Clock } from "../core/runtime.js";
+import type { SeenState } from "../core/term.js";
 import type { FeedMarkSchema, FollowResponseSchema } from "../proto/gen/cairn/v1/filestore_pb.js";
 import type { EntryIndex } from "./index/entry-index.js";
 import { collectedTo, minverOf } from "./index/state.js";
@@ -54,18 +55,18 @@ export class Feed {
 
   /**
    * Tells the standby, which now leads, that from here on its mirror is what an inventory for this registration
-   * would give. False if the feed cannot promise that.
+   * would give. Resolves to what the store had seen at that moment, or to undefined if the feed cannot promise that.
    */
-  async mark(session: string): Promise<boolean> {
-    if (!this.inventorySent) return false;
+  async mark(session: string): Promise<SeenState | undefined> {
+    if (!this.inventorySent) return undefined;
     // Rule 10 (return): rows may have expired since they were sent.
     const { result: expired } = await this.index.commit("reportExpired", undefined);
     const { state } = this.index;
-    if (this.signal.aborted || expired?.minver !== minverOf(state)) return false;
+    if (this.signal.aborted || expired?.minver !== minverOf(state)) return undefined;
     const changes = [...(this.pendingMark?.changes ?? []), ...this.queue.splice(0)];
     this.pendingMark = { mark: { session, files: BigInt(state.files - expired.files) }, changes };
     this.news.notify();
-    return true;
+    return state.seen;
   }
 
   async *messages(): AsyncGenerator<FeedMessage> {

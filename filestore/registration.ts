@@ -116,7 +116,7 @@ export class Registration {
     // Queued behind whatever an earlier registration was still told to do, so that the inventory shows its effect.
     const marked = await this.resumption?.feed.mark(this.session);
     if (!marked) await index.commit("remember", required(index.state.seen, "cluster"));
-    const seen = oracleStateToWire(required(index.state.seen, "cluster"));
+    const seen = oracleStateToWire(required(marked ?? index.state.seen, "cluster"));
     const header = {
       storeId: index.state.storeId,
       runId,

@@ -48,7 +48,7 @@ function withFault(disk, fault) {
     failIf("create", "ENOSPC");
     const file = await disk.files.create(id);
     return {
-      close: file.close,
+      close: () => file.close(),
       flush: async () => (failIf("flush", "ENOSPC"), file.flush()),
       append: async (bytes) => (await file.append(bytes), failIf("append", "ENOSPC")),
     };

@@ -11,7 +11,7 @@ import type { Takeover } from "./takeover.js";
 import { isAcknowledged } from "./verdict.js";
 
 const GIVE_WAY_FROM_FILES = 10_000;
-const GIVE_WAY_MS = 200;
+const GIVE_WAY_MS = 500;
 
 export type StoreHandlers = Pick<
   Handlers<typeof NameServer>,

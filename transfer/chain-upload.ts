@@ -135,8 +135,9 @@ export class ChainUpload {
   private async feed(address: string, chain: string[]): Promise<void> {
     const requests = new Channel<Request>();
     requests.push({ part: { case: "open", value: { uploadId: this.uploadId, chain } } });
+    const responses = this.peers.store(address).upload(this.stillNeeded(requests), { signal: this.lifetime.signal });
     try {
-      for await (const { part } of this.peers.store(address).upload(requests, { signal: this.lifetime.signal })) {
+      for await (const { part } of responses) {
         if (part.case === "resumeOffset") this.resume(requests, address, Number(part.value));
         else if (part.case === "progress") this.confirm(part.value);
         else if (part.case === "result") this.answer = resultFromWire(part.value);
@@ -144,6 +145,14 @@ export class ChainUpload {
       }
     } finally {
       requests.end();
+    }
+  }
+
+  /** A store that an earlier sender still feeds can confirm a piece, and so release it, before its turn here. */
+  private async *stillNeeded(requests: Channel<Request>): AsyncGenerator<Request> {
+    for await (const request of requests) {
+      const piece = request.part?.case === "piece" ? request.part.value : undefined;
+      if (!piece || Number(piece.offset) + (piece.data?.length ?? 0) > this.confirmedBytes) yield request;
     }
   }
 

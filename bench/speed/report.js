@@ -23,7 +23,7 @@ function measuresOf({ largeMib, batches }) {
   const small = (batch) =>
     Object.entries({ create: "Create 1 KiB files", read: "Read them", delete: "Delete them" }).map(([name, title]) => ({
       name: `${name}-${batch}`,
-      title: `${title}, ${batch === 1 ? "fresh servers" : `batch ${batch}`}`,
+      title: `${title}, batch ${batch}`,
       unit: "/s",
     }));
   return [
@@ -73,7 +73,7 @@ function delay({ settings, medians, delay: { ratio, target, met } }) {
 
 function notes({ smallFiles, callers }, systems) {
   return [
-    `A batch is ${figure(smallFiles)} files and ${callers} callers. The large file comes after the batches.`,
+    `A batch is ${figure(smallFiles)} files and ${callers} callers. The batches come after the large file.`,
     "Every write makes three flushed copies, all on one disk. Clients reconnect or remount before they read; the",
     "servers' page cache is not dropped.",
     systems.includes("disk") && "Plain files are the disk's own limit for one file a copy: no network or checksums.",

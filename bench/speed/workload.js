@@ -25,9 +25,10 @@ export async function runWorkload(system, settings, profiled) {
   const results = {};
   const measure = async (name, work) => (results[name] = await profiled(name, work));
   const { phases, batches } = settings;
+  // First, because GlusterFS is markedly slower at it after thousands of small files.
+  if (phases.includes("large")) await largeFile(system, settings, measure);
   if (phases.includes("small"))
     for (let batch = 1; batch <= batches; batch++) await smallFiles(system, batch, settings, measure);
-  if (phases.includes("large")) await largeFile(system, settings, measure);
   return results;
 }
 

@@ -1,5 +1,5 @@
 // Preloaded into every thread. It records a CPU profile for as long as the control file names one.
-const { existsSync, readFileSync, watch, writeFileSync } = require("node:fs");
+const { readFileSync, watch, writeFileSync } = require("node:fs");
 const { Session } = require("node:inspector");
 const { basename } = require("node:path");
 const { isMainThread } = require("node:worker_threads");
@@ -14,8 +14,17 @@ function role() {
   return basename(script) === "cairn.js" ? command : basename(script, ".js");
 }
 
+/** The file goes with the scratch folder, at any moment. */
+function readControl() {
+  try {
+    return readFileSync(control, "utf8");
+  } catch {
+    return "";
+  }
+}
+
 function follow() {
-  const wanted = existsSync(control) ? readFileSync(control, "utf8") : "";
+  const wanted = readControl();
   if (wanted === recording) return;
   if (recording)
     session.post("Profiler.stop", (_, { profile }) =>

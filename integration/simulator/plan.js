@@ -21,7 +21,7 @@ export function planFor(random) {
   const sometimes = (probability) => (random.chance(0.5) ? probability * random() : 0);
   const faults = FAULTS.filter(() => random.chance(0.5));
   return {
-    durationMs: random.pick([1500, 2000, 4000]),
+    durationMs: random.pick([2000, 3000, 4000]),
     replicas,
     stores: replicas + random.between(0, 2),
     nameservers: Number(random.weighted({ 1: 1, 2: 3, 3: 1 })),
