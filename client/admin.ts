@@ -11,6 +11,18 @@ export interface StoreStatus {
   usedBytes: number;
   freeBytes: number;
   problem?: string;
+  zone?: string;
+  draining: boolean;
+}
+
+export interface RebalanceStatus {
+  balanced: boolean;
+  bytesToMove: number;
+  bytesMoved: number;
+  movesUnderWay: number;
+  movesMade: number;
+  poorlySpread: number;
+  blocker?: string;
 }
 
 export interface ClusterStatus {
@@ -28,6 +40,8 @@ export interface ClusterStatus {
   problem?: string;
   stores: StoreStatus[];
   standbys: { address: string; stores: number; warm: boolean }[];
+  repair: { copiesUnderWay: number; copiesMade: number; bytesCopied: number };
+  rebalance: RebalanceStatus;
 }
 
 export interface Collected {
@@ -42,6 +56,7 @@ export async function clusterStatus(context: Context, signal?: AbortSignal): Pro
     operation.askLeader((leader, options) => leader.status({}, options)),
   );
   const { clusterId, epoch, replicas, minver, maxver } = oracleStateFromWire(status.state);
+  const { repair, rebalance } = status;
   return {
     leader: status.leader,
     ...{ clusterId, epoch, replicas, minver, maxver },
@@ -51,15 +66,31 @@ export async function clusterStatus(context: Context, signal?: AbortSignal): Pro
     underReplicated: Number(status.underReplicated),
     collectionBlocker: status.collectionBlocker || undefined,
     problem: status.problem || undefined,
-    stores: status.stores.map(({ id, address, state, files, disk, problem }) => ({
+    stores: status.stores.map(({ id, address, state, files, disk, problem, zone, draining }) => ({
       id,
       address,
       state,
       files: Number(files),
       ...diskFromWire(disk),
       problem: problem || undefined,
+      zone: zone || undefined,
+      draining,
     })),
     standbys: status.standbys.map(({ address, stores, warm }) => ({ address, stores, warm })),
+    repair: {
+      copiesUnderWay: repair?.copiesUnderWay ?? 0,
+      copiesMade: Number(repair?.copiesMade ?? 0),
+      bytesCopied: Number(repair?.bytesCopied ?? 0),
+    },
+    rebalance: {
+      balanced: rebalance?.balanced ?? false,
+      bytesToMove: Number(rebalance?.bytesToMove ?? 0),
+      bytesMoved: Number(rebalance?.bytesMoved ?? 0),
+      movesUnderWay: rebalance?.movesUnderWay ?? 0,
+      movesMade: Number(rebalance?.movesMade ?? 0),
+      poorlySpread: Number(rebalance?.poorlySpread ?? 0),
+      blocker: rebalance?.blocker || undefined,
+    },
   };
 }
 

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/nameserver.proto.
  */
 export const file_cairn_v1_nameserver: GenFile = /*@__PURE__*/
-  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIokBCgtMb2NrUmVxdWVzdBIkCgVjbGFpbRgBIAEoCzITLmNhaXJuLnYxLkxvY2tDbGFpbUgAEiUKB2NvbmZpcm0YAiABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAEiUKB3JlbGVhc2UYAyABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAQgYKBHBhcnQiKQoJTG9ja0NsYWltEgwKBHBhdGgYASABKAkSDgoGc2hhcmVkGAIgASgIIgoKCExvY2tTdGVwIjMKDExvY2tSZXNwb25zZRIPCgdibG9ja2VkGAEgASgIEhIKCnRpbWVvdXRfbXMYAiABKA0ijgEKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkSLAoMcHJlY29uZGl0aW9uGAQgASgLMhYuY2Fpcm4udjEuUHJlY29uZGl0aW9uEhIKCmNoYWluX29ubHkYBSABKAgSDgoGYmVzaWRlGAYgASgJIjAKDFByZWNvbmRpdGlvbhIOCgZhYnNlbnQYASABKAgSEAoIcmV2aXNpb24YAiABKAQipwEKEERvQ3JlYXRlUmVzcG9uc2USHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgCIAEoBBINCgVjaGFpbhgDIAMoCRIOCgZxdW9ydW0YBCABKA0SHQoEYmFzZRgFIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2xpbmVhZ2UYBiABKAwSFQoNYmFzZV9yZXBsaWNhcxgHIAMoCSJYChNDb25maXJtV3JpdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSIQoEa2luZBgDIAEoDjITLmNhaXJuLnYxLldyaXRlS2luZCI6ChRDb25maXJtV3JpdGVSZXNwb25zZRIiCgd2ZXJkaWN0GAEgASgOMhEuY2Fpcm4udjEuVmVyZGljdCIsCg1Eb1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSDQoFc3RhbGUYAiABKAgiawoORG9SZWFkUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIQCghyZXBsaWNhcxgCIAMoCRIYChBkYW1hZ2VkX3JlcGxpY2FzGAMgAygJEg0KBXN0YWxlGAQgASgIIjkKFFByZXBhcmVEZWxldGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEwoLaWZfcmV2aXNpb24YAiABKAQiOQoVUHJlcGFyZURlbGV0ZVJlc3BvbnNlEg8KB3ZlcnNpb24YASABKAQSDwoHbGluZWFnZRgCIAEoDCJBCg9Eb0RlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIPCgd2ZXJzaW9uGAIgASgEEg8KB2xpbmVhZ2UYAyABKAwiJAoQRG9EZWxldGVSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCJiCgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgSDQoFbGltaXQYBCABKA0SDQoFc3RhbGUYBSABKAgiLwoMTGlzdFJlc3BvbnNlEh8KBWl0ZW1zGAEgAygLMhAuY2Fpcm4udjEuTGlzdGVkIkcKBkxpc3RlZBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg4KBmZvbGRlchgCIAEoCBINCgVzdGFsZRgDIAEoCCKYAQohUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0Ei4KBmhlYWRlchgBIAEoCzIcLmNhaXJuLnYxLlJlZ2lzdHJhdGlvbkhlYWRlckgAEicKBHBhZ2UYAiABKAsyFy5jYWlybi52MS5JbnZlbnRvcnlQYWdlSAASEgoIY29tcGxldGUYAyABKAhIAEIGCgRwYXJ0IrYBChJSZWdpc3RyYXRpb25IZWFkZXISEAoIc3RvcmVfaWQYASABKAkSDgoGcnVuX2lkGAIgASgJEg8KB3Nlc3Npb24YAyABKAkSDwoHYWRkcmVzcxgEIAEoCRIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIjCgRzZWVuGAYgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSFgoOcmVzdW1lX2luX3Rlcm0YByABKAkiMgoNSW52ZW50b3J5UGFnZRIhCgdyZXBvcnRzGAEgAygLMhAuY2Fpcm4udjEuUmVwb3J0ImAKIlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIUCgxoZWFydGJlYXRfbXMYAiABKA0iRAoQSGVhcnRCZWF0UmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEh8KBGRpc2sYAiABKAsyES5jYWlybi52MS5EaXNrVXNlIjkKEUhlYXJ0QmVhdFJlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUiggEKGUFkZEZpbGVPclRvbWJzdG9uZVJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIQCghzZXF1ZW5jZRgCIAEoBBIhCgdyZXBvcnRzGAMgAygLMhAuY2Fpcm4udjEuUmVwb3J0Eh8KBGRpc2sYBCABKAsyES5jYWlybi52MS5EaXNrVXNlIjIKGkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEhQKDGFja25vd2xlZGdlZBgBIAMoCCI0Cg5TdGFuZEJ5UmVxdWVzdBIPCgdhZGRyZXNzGAEgASgJEhEKCXN0b3JlX2lkcxgCIAMoCSKdAQoPU3RhbmRCeVJlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSNQoGc3RvcmVzGAIgAygLMiUuY2Fpcm4udjEuU3RhbmRCeVJlc3BvbnNlLlN0b3Jlc0VudHJ5Gi0KC1N0b3Jlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiDwoNU3RhdHVzUmVxdWVzdCKUAgoOU3RhdHVzUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEiQKBXN0YXRlGAIgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSEAoIY29tcGxldGUYAyABKAgSDQoFZmlsZXMYBCABKAQSEgoKdG9tYnN0b25lcxgFIAEoBBIYChB1bmRlcl9yZXBsaWNhdGVkGAYgASgEEiUKBnN0b3JlcxgHIAMoCzIVLmNhaXJuLnYxLlN0b3JlU3RhdHVzEhoKEmNvbGxlY3Rpb25fYmxvY2tlchgIIAEoCRIPCgdwcm9ibGVtGAkgASgJEikKCHN0YW5kYnlzGAogAygLMhcuY2Fpcm4udjEuU3RhbmRieVN0YXR1cyI+Cg1TdGFuZGJ5U3RhdHVzEg8KB2FkZHJlc3MYASABKAkSDgoGc3RvcmVzGAIgASgNEgwKBHdhcm0YAyABKAgiegoLU3RvcmVTdGF0dXMSCgoCaWQYASABKAkSDwoHYWRkcmVzcxgCIAEoCRINCgVzdGF0ZRgDIAEoCRINCgVmaWxlcxgEIAEoBBIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIPCgdwcm9ibGVtGAYgASgJIhAKDkNvbGxlY3RSZXF1ZXN0Im4KD0NvbGxlY3RSZXNwb25zZRIOCgZtaW52ZXIYASABKAQSEgoKdG9tYnN0b25lcxgCIAEoBBIXCg9vdXRkYXRlZF9jb3BpZXMYAyABKAQSDQoFZmlsZXMYBCABKAQSDwoHYmxvY2tlchgFIAEoCSINCgtGc2NrUmVxdWVzdCIzCgxGc2NrUmVzcG9uc2USIwoIZmluZGluZ3MYASADKAsyES5jYWlybi52MS5GaW5kaW5nInkKB0ZpbmRpbmcSDwoHcHJvYmxlbRgBIAEoCRIMCgRwYXRoGAIgASgJEhEKCXRvbWJzdG9uZRgDIAEoCBIUCgxzb3VuZF9jb3BpZXMYBCABKA0SFgoOZGFtYWdlZF9jb3BpZXMYBSABKA0SDgoGZGV0YWlsGAYgASgJIjIKDUZvcmdldFJlcXVlc3QSEAoIc3RvcmVfaWQYASABKAkSDwoHcHJldmlldxgCIAEoCCKBAQoORm9yZ2V0UmVzcG9uc2USEQoJb25fcm9zdGVyGAEgASgIEg8KB3BhcnRpYWwYAiABKAgSGQoRdW5hdmFpbGFibGVfZmlsZXMYAyABKAQSGQoRdW5hdmFpbGFibGVfcGF0aHMYBCADKAkSFQoNc3RpbGxfYXdhaXRlZBgFIAMoCSpYCglXcml0ZUtpbmQSGgoWV1JJVEVfS0lORF9VTlNQRUNJRklFRBAAEhMKD1dSSVRFX0tJTkRfRURJVBABEhoKFldSSVRFX0tJTkRfQ09ORElUSU9OQUwQAip6CgdWZXJkaWN0EhcKE1ZFUkRJQ1RfVU5TUEVDSUZJRUQQABIYChRWRVJESUNUX0FDS05PV0xFREdFRBABEhIKDlZFUkRJQ1RfVU5TRUVOEAISEAoMVkVSRElDVF9WT0lEEAMSFgoSVkVSRElDVF9VTktOT1dBQkxFEAQyggkKCk5hbWVTZXJ2ZXISRwoKRmluZExlYWRlchIbLmNhaXJuLnYxLkZpbmRMZWFkZXJSZXF1ZXN0GhwuY2Fpcm4udjEuRmluZExlYWRlclJlc3BvbnNlEkEKCERvQ3JlYXRlEhkuY2Fpcm4udjEuRG9DcmVhdGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9DcmVhdGVSZXNwb25zZRJNCgxDb25maXJtV3JpdGUSHS5jYWlybi52MS5Db25maXJtV3JpdGVSZXF1ZXN0Gh4uY2Fpcm4udjEuQ29uZmlybVdyaXRlUmVzcG9uc2USOwoGRG9SZWFkEhcuY2Fpcm4udjEuRG9SZWFkUmVxdWVzdBoYLmNhaXJuLnYxLkRvUmVhZFJlc3BvbnNlElAKDVByZXBhcmVEZWxldGUSHi5jYWlybi52MS5QcmVwYXJlRGVsZXRlUmVxdWVzdBofLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXNwb25zZRJBCghEb0RlbGV0ZRIZLmNhaXJuLnYxLkRvRGVsZXRlUmVxdWVzdBoaLmNhaXJuLnYxLkRvRGVsZXRlUmVzcG9uc2USNwoETGlzdBIVLmNhaXJuLnYxLkxpc3RSZXF1ZXN0GhYuY2Fpcm4udjEuTGlzdFJlc3BvbnNlMAESOQoETG9jaxIVLmNhaXJuLnYxLkxvY2tSZXF1ZXN0GhYuY2Fpcm4udjEuTG9ja1Jlc3BvbnNlKAEwARJ5ChpSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lcxIrLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBosLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2UoARJECglIZWFydEJlYXQSGi5jYWlybi52MS5IZWFydEJlYXRSZXF1ZXN0GhsuY2Fpcm4udjEuSGVhcnRCZWF0UmVzcG9uc2USXwoSQWRkRmlsZU9yVG9tYnN0b25lEiMuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVxdWVzdBokLmNhaXJuLnYxLkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEj4KB1N0YW5kQnkSGC5jYWlybi52MS5TdGFuZEJ5UmVxdWVzdBoZLmNhaXJuLnYxLlN0YW5kQnlSZXNwb25zZRI7CgZTdGF0dXMSFy5jYWlybi52MS5TdGF0dXNSZXF1ZXN0GhguY2Fpcm4udjEuU3RhdHVzUmVzcG9uc2USPgoHQ29sbGVjdBIYLmNhaXJuLnYxLkNvbGxlY3RSZXF1ZXN0GhkuY2Fpcm4udjEuQ29sbGVjdFJlc3BvbnNlEjcKBEZzY2sSFS5jYWlybi52MS5Gc2NrUmVxdWVzdBoWLmNhaXJuLnYxLkZzY2tSZXNwb25zZTABEjsKBkZvcmdldBIXLmNhaXJuLnYxLkZvcmdldFJlcXVlc3QaGC5jYWlybi52MS5Gb3JnZXRSZXNwb25zZWIGcHJvdG8z", [file_cairn_v1_common]);
+  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIokBCgtMb2NrUmVxdWVzdBIkCgVjbGFpbRgBIAEoCzITLmNhaXJuLnYxLkxvY2tDbGFpbUgAEiUKB2NvbmZpcm0YAiABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAEiUKB3JlbGVhc2UYAyABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAQgYKBHBhcnQiKQoJTG9ja0NsYWltEgwKBHBhdGgYASABKAkSDgoGc2hhcmVkGAIgASgIIgoKCExvY2tTdGVwIjMKDExvY2tSZXNwb25zZRIPCgdibG9ja2VkGAEgASgIEhIKCnRpbWVvdXRfbXMYAiABKA0ijgEKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkSLAoMcHJlY29uZGl0aW9uGAQgASgLMhYuY2Fpcm4udjEuUHJlY29uZGl0aW9uEhIKCmNoYWluX29ubHkYBSABKAgSDgoGYmVzaWRlGAYgASgJIjAKDFByZWNvbmRpdGlvbhIOCgZhYnNlbnQYASABKAgSEAoIcmV2aXNpb24YAiABKAQipwEKEERvQ3JlYXRlUmVzcG9uc2USHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgCIAEoBBINCgVjaGFpbhgDIAMoCRIOCgZxdW9ydW0YBCABKA0SHQoEYmFzZRgFIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2xpbmVhZ2UYBiABKAwSFQoNYmFzZV9yZXBsaWNhcxgHIAMoCSJYChNDb25maXJtV3JpdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSIQoEa2luZBgDIAEoDjITLmNhaXJuLnYxLldyaXRlS2luZCI6ChRDb25maXJtV3JpdGVSZXNwb25zZRIiCgd2ZXJkaWN0GAEgASgOMhEuY2Fpcm4udjEuVmVyZGljdCIsCg1Eb1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSDQoFc3RhbGUYAiABKAgiawoORG9SZWFkUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIQCghyZXBsaWNhcxgCIAMoCRIYChBkYW1hZ2VkX3JlcGxpY2FzGAMgAygJEg0KBXN0YWxlGAQgASgIIjkKFFByZXBhcmVEZWxldGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEwoLaWZfcmV2aXNpb24YAiABKAQiOQoVUHJlcGFyZURlbGV0ZVJlc3BvbnNlEg8KB3ZlcnNpb24YASABKAQSDwoHbGluZWFnZRgCIAEoDCJBCg9Eb0RlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIPCgd2ZXJzaW9uGAIgASgEEg8KB2xpbmVhZ2UYAyABKAwiJAoQRG9EZWxldGVSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCJiCgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgSDQoFbGltaXQYBCABKA0SDQoFc3RhbGUYBSABKAgiLwoMTGlzdFJlc3BvbnNlEh8KBWl0ZW1zGAEgAygLMhAuY2Fpcm4udjEuTGlzdGVkIkcKBkxpc3RlZBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg4KBmZvbGRlchgCIAEoCBINCgVzdGFsZRgDIAEoCCKYAQohUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0Ei4KBmhlYWRlchgBIAEoCzIcLmNhaXJuLnYxLlJlZ2lzdHJhdGlvbkhlYWRlckgAEicKBHBhZ2UYAiABKAsyFy5jYWlybi52MS5JbnZlbnRvcnlQYWdlSAASEgoIY29tcGxldGUYAyABKAhIAEIGCgRwYXJ0IrYBChJSZWdpc3RyYXRpb25IZWFkZXISEAoIc3RvcmVfaWQYASABKAkSDgoGcnVuX2lkGAIgASgJEg8KB3Nlc3Npb24YAyABKAkSDwoHYWRkcmVzcxgEIAEoCRIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIjCgRzZWVuGAYgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSFgoOcmVzdW1lX2luX3Rlcm0YByABKAkiMgoNSW52ZW50b3J5UGFnZRIhCgdyZXBvcnRzGAEgAygLMhAuY2Fpcm4udjEuUmVwb3J0ImAKIlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIUCgxoZWFydGJlYXRfbXMYAiABKA0iRAoQSGVhcnRCZWF0UmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEh8KBGRpc2sYAiABKAsyES5jYWlybi52MS5EaXNrVXNlIjkKEUhlYXJ0QmVhdFJlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUiggEKGUFkZEZpbGVPclRvbWJzdG9uZVJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIQCghzZXF1ZW5jZRgCIAEoBBIhCgdyZXBvcnRzGAMgAygLMhAuY2Fpcm4udjEuUmVwb3J0Eh8KBGRpc2sYBCABKAsyES5jYWlybi52MS5EaXNrVXNlIjIKGkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEhQKDGFja25vd2xlZGdlZBgBIAMoCCI0Cg5TdGFuZEJ5UmVxdWVzdBIPCgdhZGRyZXNzGAEgASgJEhEKCXN0b3JlX2lkcxgCIAMoCSKdAQoPU3RhbmRCeVJlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSNQoGc3RvcmVzGAIgAygLMiUuY2Fpcm4udjEuU3RhbmRCeVJlc3BvbnNlLlN0b3Jlc0VudHJ5Gi0KC1N0b3Jlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiDwoNU3RhdHVzUmVxdWVzdCLqAgoOU3RhdHVzUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEiQKBXN0YXRlGAIgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSEAoIY29tcGxldGUYAyABKAgSDQoFZmlsZXMYBCABKAQSEgoKdG9tYnN0b25lcxgFIAEoBBIYChB1bmRlcl9yZXBsaWNhdGVkGAYgASgEEiUKBnN0b3JlcxgHIAMoCzIVLmNhaXJuLnYxLlN0b3JlU3RhdHVzEhoKEmNvbGxlY3Rpb25fYmxvY2tlchgIIAEoCRIPCgdwcm9ibGVtGAkgASgJEikKCHN0YW5kYnlzGAogAygLMhcuY2Fpcm4udjEuU3RhbmRieVN0YXR1cxImCgZyZXBhaXIYCyABKAsyFi5jYWlybi52MS5SZXBhaXJTdGF0dXMSLAoJcmViYWxhbmNlGAwgASgLMhkuY2Fpcm4udjEuUmViYWxhbmNlU3RhdHVzIlMKDFJlcGFpclN0YXR1cxIYChBjb3BpZXNfdW5kZXJfd2F5GAEgASgNEhMKC2NvcGllc19tYWRlGAIgASgEEhQKDGJ5dGVzX2NvcGllZBgDIAEoBCKkAQoPUmViYWxhbmNlU3RhdHVzEhAKCGJhbGFuY2VkGAEgASgIEhUKDWJ5dGVzX3RvX21vdmUYAiABKAQSEwoLYnl0ZXNfbW92ZWQYAyABKAQSFwoPbW92ZXNfdW5kZXJfd2F5GAQgASgNEhIKCm1vdmVzX21hZGUYBSABKAQSFQoNcG9vcmx5X3NwcmVhZBgGIAEoBBIPCgdibG9ja2VyGAcgASgJIj4KDVN0YW5kYnlTdGF0dXMSDwoHYWRkcmVzcxgBIAEoCRIOCgZzdG9yZXMYAiABKA0SDAoEd2FybRgDIAEoCCKaAQoLU3RvcmVTdGF0dXMSCgoCaWQYASABKAkSDwoHYWRkcmVzcxgCIAEoCRINCgVzdGF0ZRgDIAEoCRINCgVmaWxlcxgEIAEoBBIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIPCgdwcm9ibGVtGAYgASgJEgwKBHpvbmUYByABKAkSEAoIZHJhaW5pbmcYCCABKAgiEAoOQ29sbGVjdFJlcXVlc3QibgoPQ29sbGVjdFJlc3BvbnNlEg4KBm1pbnZlchgBIAEoBBISCgp0b21ic3RvbmVzGAIgASgEEhcKD291dGRhdGVkX2NvcGllcxgDIAEoBBINCgVmaWxlcxgEIAEoBBIPCgdibG9ja2VyGAUgASgJIg0KC0ZzY2tSZXF1ZXN0IjMKDEZzY2tSZXNwb25zZRIjCghmaW5kaW5ncxgBIAMoCzIRLmNhaXJuLnYxLkZpbmRpbmcieQoHRmluZGluZxIPCgdwcm9ibGVtGAEgASgJEgwKBHBhdGgYAiABKAkSEQoJdG9tYnN0b25lGAMgASgIEhQKDHNvdW5kX2NvcGllcxgEIAEoDRIWCg5kYW1hZ2VkX2NvcGllcxgFIAEoDRIOCgZkZXRhaWwYBiABKAkiMgoNRm9yZ2V0UmVxdWVzdBIQCghzdG9yZV9pZBgBIAEoCRIPCgdwcmV2aWV3GAIgASgIIoEBCg5Gb3JnZXRSZXNwb25zZRIRCglvbl9yb3N0ZXIYASABKAgSDwoHcGFydGlhbBgCIAEoCBIZChF1bmF2YWlsYWJsZV9maWxlcxgDIAEoBBIZChF1bmF2YWlsYWJsZV9wYXRocxgEIAMoCRIVCg1zdGlsbF9hd2FpdGVkGAUgAygJKlgKCVdyaXRlS2luZBIaChZXUklURV9LSU5EX1VOU1BFQ0lGSUVEEAASEwoPV1JJVEVfS0lORF9FRElUEAESGgoWV1JJVEVfS0lORF9DT05ESVRJT05BTBACKnoKB1ZlcmRpY3QSFwoTVkVSRElDVF9VTlNQRUNJRklFRBAAEhgKFFZFUkRJQ1RfQUNLTk9XTEVER0VEEAESEgoOVkVSRElDVF9VTlNFRU4QAhIQCgxWRVJESUNUX1ZPSUQQAxIWChJWRVJESUNUX1VOS05PV0FCTEUQBDKCCQoKTmFtZVNlcnZlchJHCgpGaW5kTGVhZGVyEhsuY2Fpcm4udjEuRmluZExlYWRlclJlcXVlc3QaHC5jYWlybi52MS5GaW5kTGVhZGVyUmVzcG9uc2USQQoIRG9DcmVhdGUSGS5jYWlybi52MS5Eb0NyZWF0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0NyZWF0ZVJlc3BvbnNlEk0KDENvbmZpcm1Xcml0ZRIdLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlcXVlc3QaHi5jYWlybi52MS5Db25maXJtV3JpdGVSZXNwb25zZRI7CgZEb1JlYWQSFy5jYWlybi52MS5Eb1JlYWRSZXF1ZXN0GhguY2Fpcm4udjEuRG9SZWFkUmVzcG9uc2USUAoNUHJlcGFyZURlbGV0ZRIeLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXF1ZXN0Gh8uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlc3BvbnNlEkEKCERvRGVsZXRlEhkuY2Fpcm4udjEuRG9EZWxldGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9EZWxldGVSZXNwb25zZRI3CgRMaXN0EhUuY2Fpcm4udjEuTGlzdFJlcXVlc3QaFi5jYWlybi52MS5MaXN0UmVzcG9uc2UwARI5CgRMb2NrEhUuY2Fpcm4udjEuTG9ja1JlcXVlc3QaFi5jYWlybi52MS5Mb2NrUmVzcG9uc2UoATABEnkKGlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzEisuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0GiwuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZSgBEkQKCUhlYXJ0QmVhdBIaLmNhaXJuLnYxLkhlYXJ0QmVhdFJlcXVlc3QaGy5jYWlybi52MS5IZWFydEJlYXRSZXNwb25zZRJfChJBZGRGaWxlT3JUb21ic3RvbmUSIy5jYWlybi52MS5BZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0GiQuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVzcG9uc2USPgoHU3RhbmRCeRIYLmNhaXJuLnYxLlN0YW5kQnlSZXF1ZXN0GhkuY2Fpcm4udjEuU3RhbmRCeVJlc3BvbnNlEjsKBlN0YXR1cxIXLmNhaXJuLnYxLlN0YXR1c1JlcXVlc3QaGC5jYWlybi52MS5TdGF0dXNSZXNwb25zZRI+CgdDb2xsZWN0EhguY2Fpcm4udjEuQ29sbGVjdFJlcXVlc3QaGS5jYWlybi52MS5Db2xsZWN0UmVzcG9uc2USNwoERnNjaxIVLmNhaXJuLnYxLkZzY2tSZXF1ZXN0GhYuY2Fpcm4udjEuRnNja1Jlc3BvbnNlMAESOwoGRm9yZ2V0EhcuY2Fpcm4udjEuRm9yZ2V0UmVxdWVzdBoYLmNhaXJuLnYxLkZvcmdldFJlc3BvbnNlYgZwcm90bzM", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.FindLeaderRequest
@@ -925,6 +925,16 @@ export type StatusResponse = Message<"cairn.v1.StatusResponse"> & {
    * @generated from field: repeated cairn.v1.StandbyStatus standbys = 10;
    */
   standbys: StandbyStatus[];
+
+  /**
+   * @generated from field: cairn.v1.RepairStatus repair = 11;
+   */
+  repair?: RepairStatus | undefined;
+
+  /**
+   * @generated from field: cairn.v1.RebalanceStatus rebalance = 12;
+   */
+  rebalance?: RebalanceStatus | undefined;
 };
 
 /**
@@ -933,6 +943,93 @@ export type StatusResponse = Message<"cairn.v1.StatusResponse"> & {
  */
 export const StatusResponseSchema: GenMessage<StatusResponse> = /*@__PURE__*/
   messageDesc(file_cairn_v1_nameserver, 31);
+
+/**
+ * The totals count from the start of this leader's term.
+ *
+ * @generated from message cairn.v1.RepairStatus
+ */
+export type RepairStatus = Message<"cairn.v1.RepairStatus"> & {
+  /**
+   * @generated from field: uint32 copies_under_way = 1;
+   */
+  copiesUnderWay: number;
+
+  /**
+   * @generated from field: uint64 copies_made = 2;
+   */
+  copiesMade: bigint;
+
+  /**
+   * @generated from field: uint64 bytes_copied = 3;
+   */
+  bytesCopied: bigint;
+};
+
+/**
+ * Describes the message cairn.v1.RepairStatus.
+ * Use `create(RepairStatusSchema)` to create a new message.
+ */
+export const RepairStatusSchema: GenMessage<RepairStatus> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 32);
+
+/**
+ * Moves of copies between stores: to even out their use, to spread over zones, and to drain.
+ * The totals count from the start of this leader's term.
+ *
+ * @generated from message cairn.v1.RebalanceStatus
+ */
+export type RebalanceStatus = Message<"cairn.v1.RebalanceStatus"> & {
+  /**
+   * No move is left that would help.
+   *
+   * @generated from field: bool balanced = 1;
+   */
+  balanced: boolean;
+
+  /**
+   * An estimate.
+   *
+   * @generated from field: uint64 bytes_to_move = 2;
+   */
+  bytesToMove: bigint;
+
+  /**
+   * @generated from field: uint64 bytes_moved = 3;
+   */
+  bytesMoved: bigint;
+
+  /**
+   * @generated from field: uint32 moves_under_way = 4;
+   */
+  movesUnderWay: number;
+
+  /**
+   * @generated from field: uint64 moves_made = 5;
+   */
+  movesMade: bigint;
+
+  /**
+   * Files and tombstones whose copies are in fewer zones than they could be.
+   *
+   * @generated from field: uint64 poorly_spread = 6;
+   */
+  poorlySpread: bigint;
+
+  /**
+   * What holds the moves up, in words. Empty when nothing does.
+   *
+   * @generated from field: string blocker = 7;
+   */
+  blocker: string;
+};
+
+/**
+ * Describes the message cairn.v1.RebalanceStatus.
+ * Use `create(RebalanceStatusSchema)` to create a new message.
+ */
+export const RebalanceStatusSchema: GenMessage<RebalanceStatus> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 33);
 
 /**
  * @generated from message cairn.v1.StandbyStatus
@@ -963,7 +1060,7 @@ export type StandbyStatus = Message<"cairn.v1.StandbyStatus"> & {
  * Use `create(StandbyStatusSchema)` to create a new message.
  */
 export const StandbyStatusSchema: GenMessage<StandbyStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 32);
+  messageDesc(file_cairn_v1_nameserver, 34);
 
 /**
  * @generated from message cairn.v1.StoreStatus
@@ -982,7 +1079,7 @@ export type StoreStatus = Message<"cairn.v1.StoreStatus"> & {
   address: string;
 
   /**
-   * up, registering, away, lost (declared so), gone (written off the roster) or refused.
+   * up, registering, away, lost (declared so), gone (written off the roster), drained or refused.
    *
    * @generated from field: string state = 3;
    */
@@ -1004,6 +1101,20 @@ export type StoreStatus = Message<"cairn.v1.StoreStatus"> & {
    * @generated from field: string problem = 6;
    */
   problem: string;
+
+  /**
+   * Empty if it has none, or has not registered with this leader.
+   *
+   * @generated from field: string zone = 7;
+   */
+  zone: string;
+
+  /**
+   * It is being emptied, whatever its state.
+   *
+   * @generated from field: bool draining = 8;
+   */
+  draining: boolean;
 };
 
 /**
@@ -1011,7 +1122,7 @@ export type StoreStatus = Message<"cairn.v1.StoreStatus"> & {
  * Use `create(StoreStatusSchema)` to create a new message.
  */
 export const StoreStatusSchema: GenMessage<StoreStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 33);
+  messageDesc(file_cairn_v1_nameserver, 35);
 
 /**
  * @generated from message cairn.v1.CollectRequest
@@ -1024,7 +1135,7 @@ export type CollectRequest = Message<"cairn.v1.CollectRequest"> & {
  * Use `create(CollectRequestSchema)` to create a new message.
  */
 export const CollectRequestSchema: GenMessage<CollectRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 34);
+  messageDesc(file_cairn_v1_nameserver, 36);
 
 /**
  * @generated from message cairn.v1.CollectResponse
@@ -1067,7 +1178,7 @@ export type CollectResponse = Message<"cairn.v1.CollectResponse"> & {
  * Use `create(CollectResponseSchema)` to create a new message.
  */
 export const CollectResponseSchema: GenMessage<CollectResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 35);
+  messageDesc(file_cairn_v1_nameserver, 37);
 
 /**
  * @generated from message cairn.v1.FsckRequest
@@ -1080,7 +1191,7 @@ export type FsckRequest = Message<"cairn.v1.FsckRequest"> & {
  * Use `create(FsckRequestSchema)` to create a new message.
  */
 export const FsckRequestSchema: GenMessage<FsckRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 36);
+  messageDesc(file_cairn_v1_nameserver, 38);
 
 /**
  * @generated from message cairn.v1.FsckResponse
@@ -1097,7 +1208,7 @@ export type FsckResponse = Message<"cairn.v1.FsckResponse"> & {
  * Use `create(FsckResponseSchema)` to create a new message.
  */
 export const FsckResponseSchema: GenMessage<FsckResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 37);
+  messageDesc(file_cairn_v1_nameserver, 39);
 
 /**
  * @generated from message cairn.v1.Finding
@@ -1144,7 +1255,7 @@ export type Finding = Message<"cairn.v1.Finding"> & {
  * Use `create(FindingSchema)` to create a new message.
  */
 export const FindingSchema: GenMessage<Finding> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 38);
+  messageDesc(file_cairn_v1_nameserver, 40);
 
 /**
  * @generated from message cairn.v1.ForgetRequest
@@ -1168,7 +1279,7 @@ export type ForgetRequest = Message<"cairn.v1.ForgetRequest"> & {
  * Use `create(ForgetRequestSchema)` to create a new message.
  */
 export const ForgetRequestSchema: GenMessage<ForgetRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 39);
+  messageDesc(file_cairn_v1_nameserver, 41);
 
 /**
  * @generated from message cairn.v1.ForgetResponse
@@ -1215,7 +1326,7 @@ export type ForgetResponse = Message<"cairn.v1.ForgetResponse"> & {
  * Use `create(ForgetResponseSchema)` to create a new message.
  */
 export const ForgetResponseSchema: GenMessage<ForgetResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 40);
+  messageDesc(file_cairn_v1_nameserver, 42);
 
 /**
  * @generated from enum cairn.v1.WriteKind
