@@ -7,6 +7,7 @@ import { GrpcTransport } from "../rpc/grpc-transport.js";
 import { Peers } from "../rpc/peers.js";
 import { clientFor } from "./client.js";
 import { type Context, Suspects } from "./context.js";
+import { credentialsOf } from "./credentials.js";
 import { type LeaderFinder, NameServerList, OracleLookup } from "./leader-finder.js";
 import { Operation } from "./operation.js";
 import type { Cairn, ConnectOptions } from "./types.js";
@@ -34,6 +35,10 @@ export async function openContext(
   if (typeof timeoutMs !== "number" || !(timeoutMs > 0))
     throw new CairnError("invalid", "The timeout must be more than 0 ms.");
   const contactMs = options.timeoutMs ?? FIRST_CONTACT_MS;
+  const credentials = credentialsOf(options);
+  // A dead link must be noticed early enough to leave time for another store.
+  const linkTimeoutMs = Math.min(Math.max(timeoutMs / 4, SHORTEST_LINK_TIMEOUT_MS), DEFAULT_LINK_TIMEOUT_MS);
+  const transport = new GrpcTransport(linkTimeoutMs, credentials);
   const lifetime = scope();
   const finder =
     zookeeper === undefined
@@ -43,15 +48,12 @@ export async function openContext(
           signal,
           lifetime.signal,
         );
-  // A dead link must be noticed early enough to leave time for another store.
-  const transport = new GrpcTransport(
-    Math.min(Math.max(timeoutMs / 4, SHORTEST_LINK_TIMEOUT_MS), DEFAULT_LINK_TIMEOUT_MS),
-  );
   const runtime = systemRuntime();
   const context = {
     runtime,
     peers: new Peers(transport),
     finder,
+    hasToken: credentials.token !== undefined,
     suspects: new Suspects(runtime.clock),
     timeoutMs,
     signal: lifetime.signal,

@@ -7,6 +7,8 @@ export interface Context {
   readonly runtime: Runtime;
   readonly peers: Peers;
   readonly finder: LeaderFinder;
+  /** Then the znodes are not this client's to write. */
+  readonly hasToken?: boolean;
   readonly suspects: Suspects;
   readonly timeoutMs: number;
   /** Aborts when the connection is closed. */

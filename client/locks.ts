@@ -13,7 +13,7 @@ import type { Lock, LockOptions } from "./types.js";
 
 const TAKING = "The request for the lock";
 
-/** One connection's locks: in the oracle if it can reach that, and otherwise through a nameserver. */
+/** One connection's locks: in the oracle if it can write there, and otherwise through a nameserver. */
 export class Locks {
   private readonly lifetime: AbortController;
   private readonly context: Context;
@@ -23,7 +23,7 @@ export class Locks {
   constructor(context: Context) {
     this.lifetime = scope(context.signal);
     this.context = { ...context, signal: this.lifetime.signal };
-    const { oracle } = context.finder;
+    const oracle = context.hasToken ? undefined : context.finder.oracle;
     this.session = oracle && new LockSession(context.runtime, (signal) => connectToCluster(oracle, signal));
     onAbort(context.signal, () => void this.session?.close());
   }

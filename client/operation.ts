@@ -56,7 +56,7 @@ export class Operation {
   /** Waits before another try. Throws if that could not help, or if the time is up. */
   async pauseAfter(error: unknown): Promise<void> {
     this.signal.throwIfAborted();
-    if (!hasCode(error, "unavailable")) throw error;
+    if (!(error instanceof CairnError) || (error.code !== "unavailable" && error.reason !== "stranger")) throw error;
     const vague = isConnectionFailure(error) || error.reason === "not_leader";
     if (!vague) this.explanation = { error, atMs: this.nowMs };
     if (this.nowMs >= this.deadlineMs)

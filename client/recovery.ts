@@ -36,6 +36,7 @@ interface Witness {
   readonly address: string;
   readonly storeId: string;
   readonly seal: bigint;
+  readonly bumpedTo: bigint;
   readonly seen: SeenState;
 }
 
@@ -56,7 +57,7 @@ export async function recoverOracle(
   for (let tries = 0; tries < MAX_TRIES; tries++) {
     await session.sync();
     const nodes = await Promise.all([ROSTER, MINVER, MAXVER].map((path) => session.get(path)));
-    // After the znodes, so that the stores have been sealed for any round that those reflect.
+    // After the znodes, so that the stores have been bumped for any round that those reflect.
     const witnesses = (await Promise.all(addresses.map((address) => askStore(peers, address, signal)))).flat();
     const latest = latestOf(witnesses);
     const remains = remainsOf(latest.clusterId, nodes);
@@ -71,8 +72,7 @@ export async function recoverOracle(
       );
 
     signal?.throwIfAborted();
-    // /minver goes first, because a higher /maxver would make the stores believe a damaged one. The roster goes
-    // last: it is what lets a leader serve. If a leader has written in between, all of it starts again.
+    // The roster goes last: it is what lets a leader serve. If a leader has written in between, all of it starts again.
     const [rosterNode, minverNode, maxverNode] = nodes;
     const written =
       (await replace(session, MINVER, minverNode, String(minver))) &&
@@ -90,8 +90,8 @@ export async function recoverOracle(
 /** A store that has never joined a cluster has nothing to tell. */
 async function askStore(peers: Peers, address: string, signal: AbortSignal | undefined): Promise<Witness[]> {
   try {
-    const { storeId, seal, seen } = await peers.store(address).stats({}, { signal, timeoutMs: STATS_TIMEOUT_MS });
-    return seen?.term?.epoch ? [{ address, storeId, seal, seen: oracleStateFromWire(seen) }] : [];
+    const { storeId, seal, bumpedTo, seen } = await peers.store(address).stats({}, { signal, timeoutMs: STATS_TIMEOUT_MS });
+    return seen?.term?.epoch ? [{ address, storeId, seal, bumpedTo, seen: oracleStateFromWire(seen) }] : [];
   } catch (error) {
     signal?.throwIfAborted();
     throw new CairnError(
@@ -158,11 +158,11 @@ function rebuildRoster(witnesses: readonly Witness[], latest: SeenState, { roste
 function rebuildCounters(witnesses: readonly Witness[], remains: Remains): { minver: bigint; maxver: bigint } {
   const highest = (of: (witness: Witness) => bigint, floor = 0n): bigint => witnesses.map(of).reduce(maxVersion, floor);
   const seal = highest((witness) => witness.seal);
-  // Never a guess: a higher /minver would erase live files, and a lower one revive deleted ones. Every round seals
-  // the stores first, so a value above all of their seals was no round's.
+  // Never a guess: a higher /minver would erase live files, and a lower one revive deleted ones. Every round bumps
+  // the stores first, so a value above where any has been bumped to was no round's.
   const { minver = 0n, maxver = 0n } = remains;
   return {
-    minver: highest(({ seen }) => seen.minver, minver <= seal ? minver : 0n),
+    minver: highest(({ seen }) => seen.minver, minver <= highest(({ bumpedTo }) => bumpedTo) ? minver : 0n),
     maxver: (highest(({ seen }) => seen.maxver, maxVersion(seal, maxver)) / 10n) * 10n + VERSION_LEAP,
   };
 }

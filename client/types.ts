@@ -8,6 +8,10 @@ export interface ConnectOptions {
   nameserver?: string;
   /** How long a call keeps trying without progress, as during a failover. 60 s by default. */
   timeoutMs?: number;
+  /** From `cairn admin token`, for a cluster that has a secret. */
+  token?: string;
+  /** For servers that use TLS. `ca` is the authority that signed their certificates, in PEM; `true` believes Node's own. */
+  tls?: boolean | { ca: string | Uint8Array };
   signal?: AbortSignal;
 }
 

@@ -23,6 +23,8 @@ export const ERROR_REASONS = [
   "sealed",
   /** The leader does not know the registration that the store named. */
   "unregistered",
+  /** A store would not connect to an address that the leader does not know, as after a failover it may not. */
+  "stranger",
 ] as const;
 
 export type ErrorReason = (typeof ERROR_REASONS)[number];

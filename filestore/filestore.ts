@@ -5,14 +5,17 @@ import { OracleFollower } from "../oracle/follower.js";
 import type { Oracle, OracleSession } from "../oracle/oracle.js";
 import { diskToWire, entryToWire, oracleStateToWire } from "../proto/convert.js";
 import { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
+import type { Policy } from "../rpc/guard.js";
 import { Peers } from "../rpc/peers.js";
 import { routesOf } from "../rpc/service.js";
 import type { Route, Transport } from "../rpc/transport.js";
+import { storePolicy } from "./access.js";
 import { BlobStore } from "./blobs/blob-store.js";
 import { collectionHandlers } from "./collection-handlers.js";
 import { Copier } from "./copier.js";
 import type { StoreDisk } from "./disk.js";
 import { Feeds } from "./feeds.js";
+import { Fellows } from "./fellows.js";
 import { EntryIndex } from "./index/entry-index.js";
 import { sealOf } from "./index/state.js";
 import { LeaderLink } from "./leader-link.js";
@@ -42,6 +45,7 @@ export interface FileStoreEnvironment {
 
 export interface RunningFileStore {
   readonly routes: Route[];
+  readonly policy: Policy<typeof FileStore>;
   /** Resolves if the index fails, after which the store must be stopped. */
   readonly failed: Promise<CairnError>;
   /** The disk and the transport stay open. */
@@ -94,12 +98,13 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
       const { storeId, files, tombstones, damaged, seen } = index.state;
       const counts = { files: BigInt(files), tombstones: BigInt(tombstones), damaged: BigInt(damaged) };
       const standing = { leader: link.leader, problem: link.problem, seen: seen && oracleStateToWire(seen) };
-      return { storeId, runId, ...counts, ...standing, disk: diskToWire(space.use), seal: sealOf(index.state) };
+      return { storeId, runId, ...counts, ...standing, disk: diskToWire(space.use), seal: sealOf(index.state), bumpedTo: index.state.watermarkVersion };
     },
   });
 
   return {
     routes,
+    policy: storePolicy(new Fellows(runtime.clock, oracle, peers)),
     failed: failed.promise,
     async stop() {
       lifetime.abort();

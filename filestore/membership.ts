@@ -3,8 +3,11 @@ import { maxVersion } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
 import type { SeenState, Term } from "../core/term.js";
 import type { OracleFollower } from "../oracle/follower.js";
+import type { NameServerClient } from "../rpc/peers.js";
 import type { EntryIndex } from "./index/entry-index.js";
 import { isNews } from "./index/state.js";
+
+const CONFIRM_TIMEOUT_MS = 10_000;
 
 /** Which cluster a store belongs to, and whose word it takes. */
 export class Membership {
@@ -27,15 +30,25 @@ export class Membership {
 
   /** Rule 12 (identity): joins the oracle's cluster if the store is new, and learns /minver from its own alone. */
   async learnFromOracle(): Promise<void> {
-    const { roster, minver, maxver } = this.oracle.view;
+    const { roster, minver } = this.oracle.view;
     if (!roster) return;
     const seen = this.index.state.seen ?? { ...NOTHING_SEEN, clusterId: roster.clusterId };
     if (roster.clusterId !== seen.clusterId) return;
-    // A /minver above /maxver is nobody's target, and believing it would expire every entry.
-    const believable = minver <= maxVersion(maxver, seen.maxver);
+    // Rule 13 (vouching): anything higher would expire live files, and may have been written by someone else.
+    const believable = minver <= this.index.state.watermarkVersion;
     // A new term is taken only from the leader, in one piece: the znodes are not read at one moment.
     const stores = roster.termId === seen.termId ? { rosterSerial: roster.serial, storeIds: roster.stores } : {};
     await this.remember({ ...seen, ...stores, minver: believable ? minver : seen.minver });
+  }
+
+  /** For a store that has missed a round, or is new. It takes the word of both the leader and the oracle. */
+  async learnFromLeader(leader: NameServerClient, signal: AbortSignal): Promise<void> {
+    const { storeId, seen } = this.index.state;
+    const { roster, minver } = this.oracle.view;
+    if (!seen || roster?.clusterId !== seen.clusterId || minver <= seen.minver) return;
+    const request = { clusterId: seen.clusterId, storeId };
+    const confirmed = await leader.confirmMinver(request, { signal, timeoutMs: CONFIRM_TIMEOUT_MS });
+    await this.remember({ ...seen, minver: confirmed.minver < minver ? confirmed.minver : minver });
   }
 
   async remember(news: SeenState): Promise<void> {

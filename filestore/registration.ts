@@ -74,6 +74,7 @@ export class Registration {
   async run(onAccepted: () => void): Promise<never> {
     const { signal } = this.lifetime;
     try {
+      await this.parts.membership.learnFromLeader(this.leader, signal);
       const { state, heartbeatMs } = await this.leader.registerFilesAndTombstones(this.inventory(), { signal });
       await this.parts.membership.remember(oracleStateFromWire(state));
       this.accepted = true;

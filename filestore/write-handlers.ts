@@ -2,7 +2,7 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Channel, ignore, scope } from "../core/async.js";
 import { release } from "../core/buffers.js";
 import { type Entry, tombstoneFor, validateAttributes, validateEntry, validateVersion } from "../core/entry.js";
-import { CairnError, hasCode } from "../core/errors.js";
+import { CairnError, hasCode, hasReason } from "../core/errors.js";
 import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
 import { validatePath } from "../core/path.js";
 import type { Runtime } from "../core/runtime.js";
@@ -135,8 +135,8 @@ async function serveUpload(
       } else throw new CairnError("invalid", "Upload takes one open, then pieces and commits, then a close.");
     }
   } catch (error) {
-    // Bad or idle input would be the same on any store, so there is nothing to resume.
-    if (hasCode(error, "invalid")) how = "closed";
+    // Bad, idle or forbidden input would be the same on any store, so there is nothing to resume.
+    if (hasCode(error, "invalid") || (hasCode(error, "denied") && !hasReason(error, "stranger"))) how = "closed";
     throw error;
   } finally {
     stream.abort();

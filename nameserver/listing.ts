@@ -39,11 +39,12 @@ interface Walk {
 
 /** Pages of the paths that match, in the order of their UTF-8 bytes. A page is empty when a turn found nothing. */
 export async function* listPages(
-  cluster: View,
+  view: View,
   lookup: Lookup,
   request: ListRequest,
   signal: AbortSignal,
 ): AsyncGenerator<Listed[]> {
+  const cluster = request.within ? narrowed(view, request.within) : view;
   const { namespace, runtime } = cluster;
   let page: Listed[] = [];
   let pageBytes = 0;
@@ -81,6 +82,14 @@ export async function* listPages(
     }
   }
   yield page;
+}
+
+function narrowed({ namespace, runtime }: View, within: string): View {
+  const nextPath = (path: string, inclusive: boolean): string | undefined => {
+    const next = comparePaths(path, within) < 0 ? namespace.nextPath(within, true) : namespace.nextPath(path, inclusive);
+    return next?.startsWith(within) ? next : undefined;
+  };
+  return { namespace: { nextPath }, runtime };
 }
 
 function walksFor(pattern: string): Walk[] {

@@ -66,7 +66,7 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
     try {
       await standByThenLead(environment, settings, standing, current, signal);
     } catch (error) {
-      if (hasCode(error, "invalid")) failed.resolve(error);
+      if (hasCode(error, "invalid") || hasCode(error, "denied")) failed.resolve(error);
       throw error;
     } finally {
       if (standing.standby.retired) standing.standby = newStandby();
@@ -99,6 +99,10 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
       // Stores see /leader change before the term has begun, and would otherwise back off.
       await standing.elected;
       return leading().registerFilesAndTombstones(...call);
+    },
+    async confirmMinver(...call) {
+      await standing.elected;
+      return leading().confirmMinver(...call);
     },
     heartBeat: (...call) => leading().heartBeat(...call),
     addFileOrTombstone: (...call) => leading().addFileOrTombstone(...call),

@@ -6,6 +6,7 @@ import type { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../rpc/service.js";
 import type { Cluster } from "./cluster.js";
 import type { Member } from "./member.js";
+import { MinverCheck } from "./minver-check.js";
 import { keepSwept } from "./readmission.js";
 import type { Takeover } from "./takeover.js";
 import { isAcknowledged } from "./verdict.js";
@@ -15,20 +16,28 @@ const GIVE_WAY_MS = 500;
 
 export type StoreHandlers = Pick<
   Handlers<typeof NameServer>,
-  "registerFilesAndTombstones" | "heartBeat" | "addFileOrTombstone"
+  "confirmMinver" | "registerFilesAndTombstones" | "heartBeat" | "addFileOrTombstone"
 >;
 
 /** These go on while the lease has lapsed, so that a blip in ZooKeeper does not make every store register again. */
 export function storeHandlers(cluster: Cluster, takeover: Takeover): StoreHandlers {
+  const minverCheck = new MinverCheck(cluster);
   return {
+    async confirmMinver({ clusterId, storeId }, { signal }) {
+      if (clusterId !== cluster.ledger.term.clusterId) throw new CairnError("denied", "This leads another cluster.");
+      return { minver: await minverCheck.confirm(storeId, signal) };
+    },
+
     async registerFilesAndTombstones(requests, { signal }) {
       let member: Member | undefined;
       try {
         for await (const { part } of requests) {
           member?.signal.throwIfAborted();
           member?.heard();
-          if (part.case === "header" && !member) member = await takeover.admit(part.value, signal);
-          else if (part.case === "page" && member) await takePage(cluster, member, part.value.reports);
+          if (part.case === "header" && !member) {
+            minverCheck.hearFrom(part.value.seen);
+            member = await takeover.admit(part.value, signal);
+          } else if (part.case === "page" && member) await takePage(cluster, member, part.value.reports);
           else if (part.case === "complete" && member) return complete(cluster, member);
           else break;
         }

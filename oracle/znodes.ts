@@ -7,6 +7,7 @@ export const MAXVER = "/maxver";
 export const MINVER = "/minver";
 export const ROSTER = "/roster";
 export const STANDBYS = "/standbys";
+export const OWN_NODES = [LEADER, LOCKS, MAXVER, MINVER, ROSTER, STANDBYS];
 
 const ROSTER_FORMAT = 1;
 

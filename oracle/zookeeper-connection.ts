@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
-import { deferred, type Deferred } from "../core/async.js";
+import { deferred, type Deferred, ignore } from "../core/async.js";
+import { type AclEntry, loginOf } from "./zookeeper-acl.js";
 
 /** ZooKeeper's result codes. */
 export const Status = {
@@ -42,6 +43,7 @@ export interface ConnectionOptions {
   readonly sessionTimeoutMs: number;
   /** The session to resume, if not a new one. */
   readonly credentials: SessionCredentials | undefined;
+  readonly passwords: readonly string[];
   readonly onNodeChanged: (path: string) => void;
 }
 
@@ -63,6 +65,8 @@ interface NativeClient {
   a_set(path: string, data: Buffer, version: number, done: Completion): number;
   a_create(path: string, data: Buffer, flags: number, done: Completion<string>): number;
   a_get_children(path: string, watch: boolean, done: Completion<string[]>): number;
+  a_set_acl(path: string, version: number, acl: readonly AclEntry[], done: Completion<never>): number;
+  add_auth(scheme: string, login: string, done: Completion<never>): number;
   a_delete_(path: string, version: number, done: Completion<never>): number;
 }
 
@@ -96,7 +100,7 @@ export class ZooKeeperConnection {
   expired = false;
   readonly closed = this.closure.promise;
 
-  constructor({ server, sessionTimeoutMs, credentials, onNodeChanged }: ConnectionOptions) {
+  constructor({ server, sessionTimeoutMs, credentials, passwords, onNodeChanged }: ConnectionOptions) {
     // Loaded on first use, because the addon crashes a process that loads it in two threads.
     const client = new (require("zookeeper") as new () => NativeClient)();
     this.client = client;
@@ -123,6 +127,8 @@ export class ZooKeeperConnection {
       host_order_deterministic: true,
       response_counter_limit: NO_PARTIAL_READ_LIMIT,
     });
+    // A login belongs to a connection. The C client sends these ahead of every request, and any password is accepted.
+    for (const password of passwords) client.add_auth("digest", loginOf(password), ignore);
     this.closeIfSocketless();
   }
 
@@ -153,6 +159,11 @@ export class ZooKeeperConnection {
 
   remove(path: string): Promise<Reply> {
     return this.request((done) => this.client.a_delete_(path, ANY_VERSION, (status) => done({ status })));
+  }
+
+  /** Replaces whichever ACL the node has. */
+  setAcl(path: string, acl: readonly AclEntry[]): Promise<Reply> {
+    return this.request((done) => this.client.a_set_acl(path, ANY_VERSION, acl, (status) => done({ status })));
   }
 
   set(path: string, data: string, version: number): Promise<Reply> {

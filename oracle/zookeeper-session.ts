@@ -1,8 +1,10 @@
-import { scope } from "../core/async.js";
+import { ignore, scope } from "../core/async.js";
 import { CairnError, quote } from "../core/errors.js";
 import { type Cancel, systemClock } from "../core/runtime.js";
 import type { OracleSession, Znode } from "./oracle.js";
 import { Watches } from "./watches.js";
+import { OWN_NODES } from "./znodes.js";
+import { aclFor } from "./zookeeper-acl.js";
 import { type Reply, type SessionCredentials, Status, type ZooKeeperConnection } from "./zookeeper-connection.js";
 import { type Dialer, passThroughQuorum } from "./zookeeper-dialer.js";
 
@@ -11,6 +13,8 @@ export interface SessionOptions {
   readonly chroot: string;
   readonly requestedTimeoutMs: number;
   readonly dialer: Dialer;
+  /** With any, only their holders can change the nodes that this session makes. */
+  readonly passwords: readonly string[];
 }
 
 /** Only a server can report expiry, so a session that has reached none for this many timeouts is given up. */
@@ -64,7 +68,7 @@ export class ZooKeeperSession implements OracleSession {
     for (;;) {
       const reply = await this.liveConnection().create(`${fullFolder}/${prefix}`, data, "ephemeralSequential");
       const { status, created = "" } = this.check(reply, fullFolder, Status.noNode);
-      if (status === Status.ok) return created.slice(fullFolder.length + 1);
+      if (status === Status.ok) return (await this.protect(created), created.slice(fullFolder.length + 1));
       await this.createAt(fullFolder, "", "persistent");
     }
   }
@@ -103,11 +107,31 @@ export class ZooKeeperSession implements OracleSession {
     for (const name of this.options.chroot.split("/").slice(1)) {
       path += `/${name}`;
       // Looking first, because creating an existing node is refused where its parent is not ours to write.
-      if (!(await this.exists(path, false)).stat) await this.createAt(path, "", "persistent");
+      if (!(await this.exists(path, false)).stat) await this.createOpen(path, "", "persistent");
     }
   }
 
+  /** The chroot first, since the right to make and delete a node is its parent's. */
+  async protectChroot(): Promise<void> {
+    const { chroot } = this.options;
+    await this.protect(chroot);
+    for (const path of OWN_NODES) await this.protect(chroot + path);
+  }
+
+  /** The package can only create nodes that are open to all. */
+  private async protect(fullPath: string): Promise<void> {
+    const { passwords } = this.options;
+    if (passwords.length > 0)
+      this.check(await this.liveConnection().setAcl(fullPath, aclFor(passwords)), fullPath, Status.noNode);
+  }
+
   private async createAt(fullPath: string, data: string, kind: "persistent" | "ephemeral"): Promise<boolean> {
+    const created = await this.createOpen(fullPath, data, kind);
+    if (created) await this.protect(fullPath);
+    return created;
+  }
+
+  private async createOpen(fullPath: string, data: string, kind: "persistent" | "ephemeral"): Promise<boolean> {
     const reply = await this.liveConnection().create(fullPath, data, kind);
     return this.check(reply, fullPath, Status.nodeExists).status === Status.ok;
   }
@@ -150,7 +174,7 @@ export class ZooKeeperSession implements OracleSession {
       case Status.connectionLoss:
         throw this.connectionLost();
       case Status.noAuth:
-        throw new CairnError("denied", `${description} denies access to ${quote(fullPath)}; check the node's ACL.`);
+        throw new CairnError("denied", `${description} denies access to ${quote(fullPath)}; give the cluster's secret, or check the node's ACL.`);
       case Status.noNode:
       case Status.noChildrenForEphemerals:
         throw new CairnError("unavailable", `Cannot create ${quote(fullPath)}: it has no persistent parent.`);
@@ -165,8 +189,9 @@ export class ZooKeeperSession implements OracleSession {
 
   private dial(signal: AbortSignal): Promise<ZooKeeperConnection> {
     const onNodeChanged = (fullPath: string): void => this.nodeChanged(fullPath);
-    const sessionTimeoutMs = this.timeoutMs;
-    return this.options.dialer.dial({ sessionTimeoutMs, credentials: this.credentials, onNodeChanged }, signal);
+    const { timeoutMs: sessionTimeoutMs, credentials } = this;
+    const { dialer, passwords } = this.options;
+    return dialer.dial({ sessionTimeoutMs, credentials, passwords, onNodeChanged }, signal);
   }
 
   private adopt(connection: ZooKeeperConnection): void {
@@ -192,6 +217,8 @@ export class ZooKeeperSession implements OracleSession {
       }
       this.adopt(connection);
       await this.restoreWatches(connection);
+      // The break may have come between making a node and protecting it.
+      await this.protectChroot().catch(ignore);
     }
   }
 

@@ -14,6 +14,8 @@ export interface ZooKeeperOptions {
   /** Servers create a missing chroot. Clients do not, so that a mistyped one leaves nothing behind. */
   readonly createChroot: boolean;
   readonly connectTimeoutMs?: number;
+  /** Puts the chroot and its nodes under an ACL, so that only the holders of these can change them. */
+  readonly passwords?: readonly string[];
 }
 
 const DEFAULT_CONNECT_TIMEOUT_MS = 10_000;
@@ -28,6 +30,9 @@ export class ZooKeeperOracle implements Oracle {
     this.target = parseConnectString(options.connectString);
     this.description = `ZooKeeper at ${options.connectString}`;
     this.connectTimeoutMs = options.connectTimeoutMs ?? DEFAULT_CONNECT_TIMEOUT_MS;
+    // Whoever may write a node's parent can replace it, and the root is not Cairn's to lock.
+    if (options.passwords && this.target.chroot === "")
+      throw new CairnError("invalid", `A cluster with a secret needs a chroot of its own, such as ${options.connectString.replace(/\/$/, "")}/cairn.`);
   }
 
   async connect(signal?: AbortSignal): Promise<OracleSession> {
@@ -50,14 +55,15 @@ export class ZooKeeperOracle implements Oracle {
 
   private async openSession(signal: AbortSignal): Promise<OracleSession> {
     const { hosts, chroot } = this.target;
-    const { sessionTimeoutMs: requestedTimeoutMs, createChroot } = this.options;
+    const { sessionTimeoutMs: requestedTimeoutMs, createChroot, passwords = [] } = this.options;
     const dialer = new Dialer(hosts, Math.min(requestedTimeoutMs, this.connectTimeoutMs));
     const session = await ZooKeeperSession.open(
-      { description: this.description, chroot, requestedTimeoutMs, dialer },
+      { description: this.description, chroot, requestedTimeoutMs, dialer, passwords },
       signal,
     );
     try {
       if (createChroot) await abortable(session.createChroot(), signal);
+      await abortable(session.protectChroot(), signal);
       return session;
     } catch (error) {
       await session.close();

@@ -1,17 +1,19 @@
 import type { DescMethod, Message } from "@bufbuild/protobuf";
-import { Client, connectivityState, credentials, type StatusObject } from "@grpc/grpc-js";
+import { ChannelCredentials, Client, connectivityState, Metadata, type StatusObject } from "@grpc/grpc-js";
 import { parseAddress } from "../core/address.js";
 import { abortable, deferred, ignore, onAbort, scope } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
 import { Batch, type ExchangeResponse } from "../proto/gen/cairn/v1/batch_pb.js";
 import { BatchCaller } from "./batch/caller.js";
 import { decode, encode } from "./codec.js";
+import type { Credentials } from "./credentials.js";
 import { callOverDataChannel } from "./data-channel/call.js";
 import { carriesPieces } from "./data-channel/messages.js";
 import { CALL_ENDED, nothingAnswers } from "./failures.js";
 import { asIs, DEFAULT_LINK_TIMEOUT_MS, grpcOptions } from "./grpc-options.js";
 import { fromStatus } from "./grpc-status.js";
 import { limitReadAhead, send } from "./grpc-streams.js";
+import { findTlsMismatch } from "./tls.js";
 import { type CallOptions, type Outgoing, pathOf, type Transport, type UnaryOptions } from "./transport.js";
 
 interface Connection {
@@ -28,7 +30,14 @@ export class GrpcTransport implements Transport {
   private readonly batches = new Map<string, BatchCaller>();
   private readonly lifetime = scope();
 
-  constructor(private readonly linkTimeoutMs = DEFAULT_LINK_TIMEOUT_MS) {}
+  constructor(
+    private readonly linkTimeoutMs = DEFAULT_LINK_TIMEOUT_MS,
+    private readonly credentials: Credentials = {},
+  ) {
+    // grpc-js would throw an error that quotes it.
+    if (credentials.token !== undefined && !/^[\w.-]{1,4096}$/.test(credentials.token))
+      throw new CairnError("invalid", 'That is not a token; get one from "cairn admin token".');
+  }
 
   unary(address: string, method: DescMethod, request: Outgoing, options: UnaryOptions): Promise<Message> {
     return this.batchTo(address).call(method, request, options);
@@ -41,14 +50,9 @@ export class GrpcTransport implements Transport {
     options: CallOptions,
   ): AsyncGenerator<Message> {
     if (!carriesPieces(method)) return this.streamOverGrpc(address, method, requests, options);
-    const { linkTimeoutMs, lifetime } = this;
-    return callOverDataChannel({
-      address,
-      method,
-      requests,
-      linkTimeoutMs,
-      signals: [lifetime.signal, options.signal],
-    });
+    const { linkTimeoutMs, credentials } = this;
+    const signals = [this.lifetime.signal, options.signal];
+    return callOverDataChannel({ address, method, requests, linkTimeoutMs, credentials, signals });
   }
 
   private async *streamOverGrpc(
@@ -62,7 +66,9 @@ export class GrpcTransport implements Transport {
       call.signal.throwIfAborted();
       const { client, ready } = this.connectionTo(address);
       await abortable(ready, call.signal);
-      const duplex = client.makeBidiStreamRequest(pathOf(method), asIs, asIs);
+      const metadata = new Metadata();
+      if (this.credentials.token) metadata.set("authorization", `Bearer ${this.credentials.token}`);
+      const duplex = client.makeBidiStreamRequest(pathOf(method), asIs, asIs, metadata);
       limitReadAhead(duplex);
       duplex.on("error", ignore);
       onAbort(call.signal, () => duplex.cancel());
@@ -106,15 +112,18 @@ export class GrpcTransport implements Transport {
     const known = this.connections.get(address);
     if (known) return known;
     parseAddress(address);
+    const { trust } = this.credentials;
+    const secured = trust?.grpcFor(address);
+    const options = { ...grpcOptions(this.linkTimeoutMs), ...secured?.options };
     // The scheme keeps a host named like one, such as "unix", from being taken for it.
-    const client = new Client(`dns:${address}`, credentials.createInsecure(), grpcOptions(this.linkTimeoutMs));
+    const client = new Client(`dns:${address}`, secured?.credentials ?? ChannelCredentials.createInsecure(), options);
     const channel = client.getChannel();
     const ready = deferred();
     const connection = { client, ready: ready.promise };
     const deadline = Date.now() + this.linkTimeoutMs;
-    const discard = (): void => {
+    const discard = (mismatch?: CairnError): void => {
       if (this.connections.get(address) === connection) this.connections.delete(address);
-      ready.reject(nothingAnswers(address));
+      ready.reject(mismatch ?? nothingAnswers(address));
       // Calls that are waking from `ready` still need the channel.
       setImmediate(() => client.close());
     };
@@ -123,8 +132,9 @@ export class GrpcTransport implements Transport {
       if (!error && state === connectivityState.CONNECTING) channel.watchConnectivityState(state, deadline, follow);
       else if (state === connectivityState.READY) {
         ready.resolve();
-        channel.watchConnectivityState(state, Infinity, discard);
-      } else discard();
+        channel.watchConnectivityState(state, Infinity, () => discard());
+      } else if (error || this.lifetime.signal.aborted) discard();
+      else void findTlsMismatch(address, trust).then(discard);
     };
     this.connections.set(address, connection);
     channel.watchConnectivityState(channel.getConnectivityState(true), deadline, follow);

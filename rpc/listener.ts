@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
+import { createServer as createTlsServer } from "node:tls";
 import type { DescMethod } from "@bufbuild/protobuf";
 import { bareHost, parseAddress } from "../core/address.js";
 import { deferred, ignore } from "../core/async.js";
@@ -11,6 +12,7 @@ import { serveDataChannel } from "./data-channel/serve.js";
 import { DEFAULT_LINK_TIMEOUT_MS } from "./grpc-options.js";
 import { startGrpcServer } from "./grpc-server.js";
 import { routesOf } from "./service.js";
+import type { TlsIdentity } from "./tls.js";
 import { pathOf, type Route } from "./transport.js";
 
 export interface Listener {
@@ -29,22 +31,28 @@ export async function listen(
   address: string,
   methods: readonly DescMethod[],
   linkTimeoutMs = DEFAULT_LINK_TIMEOUT_MS,
+  identity?: TlsIdentity,
 ): Promise<Listener> {
   const { host, port } = parseAddress(address);
   const routing = deferred<ReadonlyMap<string, Route>>();
   const grpc = startGrpcServer([...methods, Batch.method.exchange], routing.promise, linkTimeoutMs);
   const sockets = new Set<Socket>();
 
-  const server = createServer({ noDelay: true }, (socket) => {
-    sockets.add(socket);
-    socket.on("error", ignore).once("close", () => sockets.delete(socket));
-    socket.setTimeout(linkTimeoutMs, () => socket.destroy());
+  function dispatch(socket: Socket): void {
+    socket.on("error", ignore).setTimeout(linkTimeoutMs, () => socket.destroy());
     socket.once("data", (bytes: Buffer) => {
       socket.setTimeout(0).pause().unshift(bytes);
-      if (bytes[0] === FrameKind.Open) void serveDataChannel(socket, routing.promise, linkTimeoutMs);
+      if ((bytes[0] as FrameKind) === FrameKind.Open) void serveDataChannel(socket, routing.promise, linkTimeoutMs);
       else grpc.accept(socket);
     });
-  });
+  }
+
+  const server = identity
+    ? createTlsServer({ ...identity, ALPNProtocols: ["h2"], handshakeTimeout: linkTimeoutMs, noDelay: true }, (socket) =>
+        socket.alpnProtocol === "h2" ? grpc.accept(socket.on("error", ignore)) : dispatch(socket),
+      ).on("tlsClientError", (_, socket) => socket.destroy())
+    : createServer({ noDelay: true }, dispatch);
+  server.on("connection", (socket: Socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));
   await once(server.listen(port, bareHost(host)), "listening").catch((error: unknown) => {
     throw cannotListen(address, error);
   });

@@ -15,6 +15,8 @@ export interface UnaryOptions extends CallOptions {
 export interface CallContext {
   /** Aborts when the caller is gone. */
   readonly signal: AbortSignal;
+  /** As the caller gave it. Nothing has verified it. */
+  readonly token?: string;
 }
 
 export type Route =

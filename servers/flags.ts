@@ -1,6 +1,9 @@
 // The servers' flags as commander hands them over. Durations are in milliseconds and sizes in bytes.
+import type { Security } from "./security.js";
 
 export interface CommonFlags {
+  /** Read from the files that the flags name. */
+  security?: Security;
   listen: string;
   advertise?: string;
   heartbeat: number;

@@ -2,16 +2,20 @@ import { hostname } from "node:os";
 import type { DescService } from "@bufbuild/protobuf";
 import { parseAddress } from "../core/address.js";
 import type { CairnError } from "../core/errors.js";
-import type { Runtime } from "../core/runtime.js";
+import { type Runtime, systemClock } from "../core/runtime.js";
 import { openDirectory } from "../filestore/directory.js";
 import { startFileStore } from "../filestore/filestore.js";
+import { NAMESERVER_POLICY } from "../nameserver/access.js";
 import { startNameServer } from "../nameserver/nameserver.js";
 import type { Oracle } from "../oracle/oracle.js";
 import { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
 import { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import { listen, type Listener } from "../rpc/listener.js";
 import { GrpcTransport } from "../rpc/grpc-transport.js";
+import { guardRoutes, type Policy } from "../rpc/guard.js";
+import type { Route } from "../rpc/transport.js";
 import type { CommonFlags, LeaderFlags, StoreFlags } from "./flags.js";
+import { checkMayListen } from "./security.js";
 import type { Teardown } from "./teardown.js";
 
 /** What the servers of one process have in common. */
@@ -39,8 +43,11 @@ export interface Endpoint {
 const EVERY_INTERFACE = new Set(["0.0.0.0", "[::]"]);
 
 async function openEndpoint(service: DescService, flags: CommonFlags, teardown: Teardown): Promise<Endpoint> {
-  const listener = await listen(flags.listen, service.methods, flags.linkTimeout);
-  const transport = new GrpcTransport(flags.linkTimeout);
+  const { security = {} } = flags;
+  const { keyring, identity, trust } = security;
+  checkMayListen(flags.listen, security);
+  const listener = await listen(flags.listen, service.methods, flags.linkTimeout, identity);
+  const transport = new GrpcTransport(flags.linkTimeout, { token: keyring?.issue({ role: "server" }), trust });
   teardown.add(() => {
     listener.close();
     transport.close();
@@ -48,6 +55,10 @@ async function openEndpoint(service: DescService, flags: CommonFlags, teardown: 
   const bound = parseAddress(listener.address);
   const { host, port } = flags.advertise === undefined ? bound : parseAddress(flags.advertise);
   return { listener, transport, advertised: `${EVERY_INTERFACE.has(host) ? hostname() : host}:${port || bound.port}` };
+}
+
+function guarded<S extends DescService>(routes: Route[], policy: Policy<S>, { security }: CommonFlags): Route[] {
+  return security?.keyring ? guardRoutes(routes, policy, security.keyring, systemClock) : routes;
 }
 
 /** Apart from the rest, so that a port in use is found before anything has been written. */
@@ -75,7 +86,7 @@ export async function serveNameServer(
     },
   );
   teardown.add(() => nameserver.stop());
-  listener.serve(nameserver.routes);
+  listener.serve(guarded<typeof NameServer>(nameserver.routes, NAMESERVER_POLICY, flags));
   return { address: listener.address, failed: nameserver.failed };
 }
 
@@ -103,7 +114,7 @@ export async function serveFileStore({ runtime, oracle, teardown, signal }: Host
     listener.close();
     return store.stop();
   });
-  listener.serve(store.routes);
+  listener.serve(guarded<typeof FileStore>(store.routes, store.policy, flags));
   return { address: listener.address, failed: store.failed };
 }
 

@@ -102,6 +102,7 @@ function summarize({ path, revision }: Entry, failures: CairnError[]): CairnErro
   const allAre = (code: string): boolean => failures.length > 0 && failures.every((failure) => failure.code === code);
   if (allAre("corrupt"))
     return new CairnError("corrupt", `Every copy of ${quote(path)} is damaged; restore it from a backup.`);
+  if (allAre("denied")) return failures[0] as CairnError;
   if (allAre("not_found"))
     return new CairnError("not_found", `Revision ${revision} of ${quote(path)} has been replaced.`);
   const cause = failures.find((failure) => failure.code === "unavailable") ?? failures[0];

@@ -39,7 +39,8 @@ export function refused(error: unknown): WriteResult {
 /** The result of a call that carried a commit and failed. */
 export function failedCall(error: unknown): WriteResult {
   const refusal = asCairnError(error);
-  return { ...NOT_WRITTEN, refusal, uncertain: !HAD_NO_EFFECT.has(refusal.reason) && refusal.code !== "invalid" };
+  const refusedAtOnce = refusal.code === "invalid" || refusal.code === "denied";
+  return { ...NOT_WRITTEN, refusal, uncertain: !HAD_NO_EFFECT.has(refusal.reason) && !refusedAtOnce };
 }
 
 const HAD_NO_EFFECT = new Set<ErrorReason | undefined>(["unsent", "declined", "not_leader", "sealed"]);

@@ -7,6 +7,7 @@ import { withConnection } from "../connection.js";
 import { type ClientFlags, connectOptionsOf } from "../flags.js";
 import { untilInterrupted } from "../interrupt.js";
 import { count, print, showPath, toJson } from "../output.js";
+import { keyringOf } from "../secrets.js";
 import * as values from "../values.js";
 
 export async function forget(id: string, flags: ClientFlags & { yes?: boolean }, command: Command): Promise<void> {
@@ -63,23 +64,26 @@ export async function recover(
   command: Command,
 ): Promise<void> {
   const addresses = stores.flatMap((list) => list.split(",")).map(values.address);
-  const { zookeeper, timeoutMs } = connectOptionsOf(command);
+  const options = connectOptionsOf(command);
+  const { zookeeper, timeoutMs } = options;
   if (zookeeper === undefined) throw new CairnError("invalid", "Name the ZooKeeper to rebuild with --zookeeper.");
   const signal = untilInterrupted();
-  const [{ recoverOracle }, { ZooKeeperOracle }, { GrpcTransport }, { Peers }] = await Promise.all([
+  const [{ recoverOracle }, { ZooKeeperOracle }, { GrpcTransport }, { Peers }, { credentialsOf }] = await Promise.all([
     import("../../client/recovery.js"),
     import("../../oracle/zookeeper.js"),
     import("../../rpc/grpc-transport.js"),
     import("../../rpc/peers.js"),
+    import("../../client/credentials.js"),
   ]);
   const oracle = new ZooKeeperOracle({
     connectString: zookeeper,
     sessionTimeoutMs: 10_000,
     createChroot: true,
     connectTimeoutMs: timeoutMs,
+    passwords: keyringOf(flags)?.passwordsFor("zookeeper"),
   });
+  const transport = new GrpcTransport(undefined, credentialsOf(options));
   const session = await oracle.connect(signal);
-  const transport = new GrpcTransport();
   try {
     const result = await recoverOracle(session, new Peers(transport), addresses, { force: flags.force, signal });
     const { clusterId, epoch, minver, maxver, missing } = result;

@@ -4,7 +4,7 @@ import { abortable } from "../../core/async.js";
 import type { Entry } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import { MAX_VERSION } from "../../core/limits.js";
-import { withClientFlags, withExample } from "../flags.js";
+import { connectOptionsOf, withClientFlags, withExample } from "../flags.js";
 import { untilInterrupted } from "../interrupt.js";
 import { print, showPath, table, toJson } from "../output.js";
 import * as values from "../values.js";
@@ -115,19 +115,20 @@ export function addFileStoreCommand(admin: Command): void {
   withExample(withClientFlags(command), "cairn admin filestore 127.0.0.1:7401 list");
 }
 
-async function run(address: string, action: string, operands: string[], flags: Flags): Promise<void> {
+async function run(address: string, action: string, operands: string[], flags: Flags, command: Command): Promise<void> {
   const verb = VERBS[action] as Verb;
   const names = verb.usage.split(" ").filter(Boolean);
   if (operands.length > names.length || operands.length < names.filter((name) => !name.startsWith("[")).length)
     throw new CairnError("invalid", `Write it as: cairn admin filestore HOST:PORT ${`${action} ${verb.usage}`.trim()}`);
   const signal = untilInterrupted();
-  const [{ DirectStore }, { GrpcTransport }, { Peers }, { DEFAULT_LINK_TIMEOUT_MS }] = await Promise.all([
+  const [{ DirectStore }, { GrpcTransport }, { Peers }, { DEFAULT_LINK_TIMEOUT_MS }, { credentialsOf }] = await Promise.all([
     import("../../client/direct-store.js"),
     import("../../rpc/grpc-transport.js"),
     import("../../rpc/peers.js"),
     import("../../rpc/grpc-options.js"),
+    import("../../client/credentials.js"),
   ]);
-  const transport = new GrpcTransport(flags.timeout && Math.min(flags.timeout, DEFAULT_LINK_TIMEOUT_MS));
+  const transport = new GrpcTransport(flags.timeout && Math.min(flags.timeout, DEFAULT_LINK_TIMEOUT_MS), credentialsOf(connectOptionsOf(command, "server")));
   try {
     await verb.run(new DirectStore(new Peers(transport), address, signal), operands, flags, signal);
   } finally {

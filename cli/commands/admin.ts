@@ -6,6 +6,7 @@ import { count, print, showSize, table, toJson } from "../output.js";
 import { fsck, scrub } from "./admin-checks.js";
 import { forget, recover } from "./admin-disasters.js";
 import { addFileStoreCommand } from "./admin-filestore.js";
+import { addTokenCommand } from "./admin-token.js";
 
 export function addAdminCommands(program: Command): void {
   const admin = program.command("admin").description("look after a cluster");
@@ -31,6 +32,7 @@ export function addAdminCommands(program: Command): void {
     .argument("<stores...>", "the HOST:PORT of every store")
     .option("--force", "go on even if too many stores are missing")
     .action(recover);
+  addTokenCommand(admin);
   addFileStoreCommand(admin);
 }
 

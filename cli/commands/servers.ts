@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import { MAX_REPLICAS, MiB } from "../../core/limits.js";
 import { MAX_EMBEDDED_STORES, SERVER_DEFAULTS as DEFAULTS } from "../../core/server-defaults.js";
 import type { DevFlags, FileStoreFlags, NameServerFlags } from "../../servers/flags.js";
-import { setting, withExample } from "../flags.js";
+import { secretFileFlag, setting, toggle, withExample } from "../flags.js";
 import type { LogFlags } from "../servers/run.js";
 import * as values from "../values.js";
 
@@ -22,6 +22,11 @@ function commonFlags(logLevel: string): Option[] {
       values.duration,
       values.durationText(DEFAULTS.linkTimeout),
     ),
+    secretFileFlag(),
+    toggle("--insecure", "listen beyond loopback without a secret"),
+    setting("--tls-cert <file>", "this server's certificate, in PEM; turns TLS on"),
+    setting("--tls-key <file>", "its private key"),
+    setting("--tls-ca <file>", "the authority that signed the other servers' certificates (default: Node's own list)"),
     setting("--log-level <level>", "what to log to standard error", undefined, logLevel).choices(LOG_LEVELS),
   ];
 }

@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { abortable } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
+import type { Keyring } from "../../core/keyring.js";
 import { type Runtime, systemRuntime } from "../../core/runtime.js";
 import type { Oracle } from "../../oracle/oracle.js";
 import { serveDevCluster } from "../../servers/dev.js";
@@ -10,28 +11,32 @@ import { Teardown } from "../../servers/teardown.js";
 import { Interrupted, untilInterrupted } from "../interrupt.js";
 import { print } from "../output.js";
 import { openLog } from "./logger.js";
+import { type SecurityFlags, securityOf } from "./security.js";
 
-export interface LogFlags {
+export interface LogFlags extends SecurityFlags {
   logLevel: string;
 }
 
 type Start = (runtimeFor: (name: string) => Runtime, teardown: Teardown, signal: AbortSignal) => Promise<Server>;
 
-export function runNameServer(flags: NameServerFlags & LogFlags): Promise<void> {
+export function runNameServer(given: NameServerFlags & LogFlags): Promise<void> {
+  const flags = { ...given, security: securityOf(given) };
   return run("nameserver", flags, async (runtimeFor, teardown, signal) => {
-    const host = { runtime: runtimeFor("nameserver"), oracle: await zooKeeperOf(flags), teardown, signal };
+    const host = { runtime: runtimeFor("nameserver"), oracle: await zooKeeperOf(flags, flags.security.keyring), teardown, signal };
     return serveNameServer(host, await listenAsNameServer(flags, teardown), flags);
   });
 }
 
-export function runFileStore(flags: FileStoreFlags & LogFlags): Promise<void> {
+export function runFileStore(given: FileStoreFlags & LogFlags): Promise<void> {
+  const flags = { ...given, security: securityOf(given) };
   checkDirectory(flags.dir);
   return run("filestore", flags, async (runtimeFor, teardown, signal) =>
     serveFileStore({ runtime: runtimeFor("filestore"), oracle: await zooKeeperOf(flags), teardown, signal }, flags),
   );
 }
 
-export function runDev(flags: DevFlags & LogFlags): Promise<void> {
+export function runDev(given: DevFlags & LogFlags): Promise<void> {
+  const flags = { ...given, security: securityOf(given) };
   checkDirectory(flags.dir);
   return run(
     "dev",
@@ -62,9 +67,11 @@ function checkDirectory(directory: string): void {
   if (directory === "") throw new CairnError("invalid", "--dir is empty; name a directory.");
 }
 
-async function zooKeeperOf({ zookeeper, sessionTimeout }: ZooKeeperFlags): Promise<Oracle> {
+/** Stores only read the znodes, so they need no keyring. */
+async function zooKeeperOf({ zookeeper, sessionTimeout }: ZooKeeperFlags, keyring?: Keyring): Promise<Oracle> {
   const { ZooKeeperOracle } = await import("../../oracle/zookeeper.js");
-  return new ZooKeeperOracle({ connectString: zookeeper, sessionTimeoutMs: sessionTimeout, createChroot: true });
+  const passwords = keyring?.passwordsFor("zookeeper");
+  return new ZooKeeperOracle({ connectString: zookeeper, sessionTimeoutMs: sessionTimeout, createChroot: true, passwords });
 }
 
 function nextSteps(address: string, directory: string): string {

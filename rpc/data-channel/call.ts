@@ -1,17 +1,21 @@
 import { connect } from "node:net";
+import { connect as connectSecurely } from "node:tls";
 import type { DescMethod, Message } from "@bufbuild/protobuf";
 import { bareHost, parseAddress } from "../../core/address.js";
 import { onAbort, scope } from "../../core/async.js";
 import { failureFromWire } from "../../proto/convert.js";
 import { type Failure, FailureSchema } from "../../proto/gen/cairn/v1/common_pb.js";
 import { decode, encodeInChunks } from "../codec.js";
+import type { Credentials } from "../credentials.js";
 import { broken, CALL_ENDED, nothingAnswers } from "../failures.js";
+import { findTlsMismatch } from "../tls.js";
 import { type Outgoing, pathOf } from "../transport.js";
 import { FrameKind } from "./frames.js";
 import { Link } from "./link.js";
 import { messageIn } from "./messages.js";
 
 export interface DataCall {
+  readonly credentials: Credentials;
   readonly address: string;
   readonly method: DescMethod;
   readonly requests: AsyncIterable<Outgoing> | Iterable<Outgoing>;
@@ -22,18 +26,23 @@ export interface DataCall {
 /** One streaming call, on a connection of its own. Closing the connection is what cancels it. */
 export async function* callOverDataChannel(options: DataCall): AsyncGenerator<Message> {
   const { address, method, requests, linkTimeoutMs, signals } = options;
+  const { token = "", trust } = options.credentials;
   const { host, port } = parseAddress(address);
   const call = scope(...signals);
   try {
     call.signal.throwIfAborted();
-    const target = { host: bareHost(host), port, noDelay: true };
-    const link = new Link((onread) => connect({ ...target, onread }), linkTimeoutMs);
+    const link = new Link(
+      (onread) =>
+        trust
+          ? connectSecurely(trust.optionsFor(address)).setNoDelay()
+          : connect({ host: bareHost(host), port, noDelay: true, onread }),
+      linkTimeoutMs,
+    );
     let connected = false;
-    link.socket.once("connect", () => (connected = true));
     onAbort(call.signal, () => link.socket.destroy());
 
     const sendAll = async (): Promise<void> => {
-      await link.send(FrameKind.Open, [Buffer.from(pathOf(method))]);
+      await link.send(FrameKind.Open, [Buffer.from(`${pathOf(method)}\n${token}`)]);
       if (!link.socket.writable) return;
       for await (const request of requests) {
         await link.send(FrameKind.Message, encodeInChunks(method.input, request));
@@ -41,11 +50,17 @@ export async function* callOverDataChannel(options: DataCall): AsyncGenerator<Me
       }
       await link.send(FrameKind.End);
     };
-    sendAll().catch((error: unknown) => call.abort(error));
+    // Not before: the token must reach no server whose certificate has yet to be believed.
+    link.socket.once(trust ? "secureConnect" : "connect", () => {
+      connected = true;
+      sendAll().catch((error: unknown) => call.abort(error));
+    });
 
     for (;;) {
-      const { kind, payload } = await link.receive().catch((cause: unknown) => {
-        throw connected ? broken(address, cause) : nothingAnswers(address);
+      const { kind, payload } = await link.receive().catch(async (cause: unknown) => {
+        if (connected) throw broken(address, cause);
+        call.signal.throwIfAborted();
+        throw (trust && (await findTlsMismatch(address, trust))) ?? nothingAnswers(address);
       });
       call.signal.throwIfAborted();
       if (kind === FrameKind.End) return;

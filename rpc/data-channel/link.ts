@@ -19,6 +19,8 @@ export class Link {
   private waitingBytes = 0;
   private paused = false;
   private finished = false;
+  /** The caller's first frame must be `Open`, so it sends no ping before that. */
+  private opened = false;
   private silentTicks = 0;
   private wake: () => void = ignore;
   private failure: unknown;
@@ -47,6 +49,7 @@ export class Link {
   send(kind: FrameKind, chunks: readonly Uint8Array[] = []): Promise<void> {
     const { socket } = this;
     if (!socket.writable) return Promise.resolve();
+    this.opened = true;
     const sizeBytes = chunks.reduce((sum, { length }) => sum + length, 0);
     const header = headerOf(kind, sizeBytes);
     return new Promise((resolve) => {
@@ -85,6 +88,7 @@ export class Link {
 
   private take(bytes: Uint8Array): void {
     this.silentTicks = 0;
+    this.opened = true;
     try {
       for (const frame of this.parser.take(bytes)) {
         if (frame.kind === FrameKind.Ping || this.finished) continue;
@@ -108,6 +112,6 @@ export class Link {
   /** Ticks are counted and not time, so that a stall of this process is not taken for the peer's silence. */
   private tick(): void {
     if (!this.paused && ++this.silentTicks > PINGS_PER_TIMEOUT) this.socket.destroy(new Error("The peer is silent."));
-    else if (this.socket.writableLength === 0) void this.send(FrameKind.Ping);
+    else if (this.opened && this.socket.writableLength === 0) void this.send(FrameKind.Ping);
   }
 }

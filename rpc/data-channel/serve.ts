@@ -22,10 +22,10 @@ export async function serveDataChannel(
   const { signal } = lifetime;
   socket.once("close", () => lifetime.abort(CALLER_GONE));
   try {
-    const path = (await link.receive()).payload.toString();
+    const [path = "", token] = (await link.receive()).payload.toString().split("\n", 2);
     const route = (await routing).get(path);
     if (route?.kind !== "stream") throw noSuchMethod(path);
-    for await (const response of route.handle(receive(link, route.method), { signal })) {
+    for await (const response of route.handle(receive(link, route.method), { signal, token })) {
       await link.send(FrameKind.Message, encodeInChunks(route.method.output, response));
       if (!socket.writable) return;
     }

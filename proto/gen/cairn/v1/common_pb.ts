@@ -309,7 +309,7 @@ export type Failure = Message<"cairn.v1.Failure"> & {
   message: string;
 
   /**
-   * Empty, unsent, declined, no_answer, not_leader, sealed or unregistered.
+   * Empty, unsent, declined, no_answer, not_leader, sealed, unregistered or stranger.
    *
    * @generated from field: string reason = 3;
    */

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/nameserver.proto.
  */
 export const file_cairn_v1_nameserver: GenFile = /*@__PURE__*/
-  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIokBCgtMb2NrUmVxdWVzdBIkCgVjbGFpbRgBIAEoCzITLmNhaXJuLnYxLkxvY2tDbGFpbUgAEiUKB2NvbmZpcm0YAiABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAEiUKB3JlbGVhc2UYAyABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAQgYKBHBhcnQiKQoJTG9ja0NsYWltEgwKBHBhdGgYASABKAkSDgoGc2hhcmVkGAIgASgIIgoKCExvY2tTdGVwIjMKDExvY2tSZXNwb25zZRIPCgdibG9ja2VkGAEgASgIEhIKCnRpbWVvdXRfbXMYAiABKA0ijgEKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkSLAoMcHJlY29uZGl0aW9uGAQgASgLMhYuY2Fpcm4udjEuUHJlY29uZGl0aW9uEhIKCmNoYWluX29ubHkYBSABKAgSDgoGYmVzaWRlGAYgASgJIjAKDFByZWNvbmRpdGlvbhIOCgZhYnNlbnQYASABKAgSEAoIcmV2aXNpb24YAiABKAQipwEKEERvQ3JlYXRlUmVzcG9uc2USHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgCIAEoBBINCgVjaGFpbhgDIAMoCRIOCgZxdW9ydW0YBCABKA0SHQoEYmFzZRgFIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2xpbmVhZ2UYBiABKAwSFQoNYmFzZV9yZXBsaWNhcxgHIAMoCSJYChNDb25maXJtV3JpdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSIQoEa2luZBgDIAEoDjITLmNhaXJuLnYxLldyaXRlS2luZCI6ChRDb25maXJtV3JpdGVSZXNwb25zZRIiCgd2ZXJkaWN0GAEgASgOMhEuY2Fpcm4udjEuVmVyZGljdCIsCg1Eb1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSDQoFc3RhbGUYAiABKAgiawoORG9SZWFkUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIQCghyZXBsaWNhcxgCIAMoCRIYChBkYW1hZ2VkX3JlcGxpY2FzGAMgAygJEg0KBXN0YWxlGAQgASgIIjkKFFByZXBhcmVEZWxldGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEwoLaWZfcmV2aXNpb24YAiABKAQiOQoVUHJlcGFyZURlbGV0ZVJlc3BvbnNlEg8KB3ZlcnNpb24YASABKAQSDwoHbGluZWFnZRgCIAEoDCJBCg9Eb0RlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIPCgd2ZXJzaW9uGAIgASgEEg8KB2xpbmVhZ2UYAyABKAwiJAoQRG9EZWxldGVSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCJiCgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgSDQoFbGltaXQYBCABKA0SDQoFc3RhbGUYBSABKAgiLwoMTGlzdFJlc3BvbnNlEh8KBWl0ZW1zGAEgAygLMhAuY2Fpcm4udjEuTGlzdGVkIkcKBkxpc3RlZBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg4KBmZvbGRlchgCIAEoCBINCgVzdGFsZRgDIAEoCCKYAQohUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0Ei4KBmhlYWRlchgBIAEoCzIcLmNhaXJuLnYxLlJlZ2lzdHJhdGlvbkhlYWRlckgAEicKBHBhZ2UYAiABKAsyFy5jYWlybi52MS5JbnZlbnRvcnlQYWdlSAASEgoIY29tcGxldGUYAyABKAhIAEIGCgRwYXJ0IrYBChJSZWdpc3RyYXRpb25IZWFkZXISEAoIc3RvcmVfaWQYASABKAkSDgoGcnVuX2lkGAIgASgJEg8KB3Nlc3Npb24YAyABKAkSDwoHYWRkcmVzcxgEIAEoCRIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIjCgRzZWVuGAYgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSFgoOcmVzdW1lX2luX3Rlcm0YByABKAkiMgoNSW52ZW50b3J5UGFnZRIhCgdyZXBvcnRzGAEgAygLMhAuY2Fpcm4udjEuUmVwb3J0ImAKIlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIUCgxoZWFydGJlYXRfbXMYAiABKA0iRAoQSGVhcnRCZWF0UmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEh8KBGRpc2sYAiABKAsyES5jYWlybi52MS5EaXNrVXNlIjkKEUhlYXJ0QmVhdFJlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUiggEKGUFkZEZpbGVPclRvbWJzdG9uZVJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIQCghzZXF1ZW5jZRgCIAEoBBIhCgdyZXBvcnRzGAMgAygLMhAuY2Fpcm4udjEuUmVwb3J0Eh8KBGRpc2sYBCABKAsyES5jYWlybi52MS5EaXNrVXNlIjIKGkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEhQKDGFja25vd2xlZGdlZBgBIAMoCCI0Cg5TdGFuZEJ5UmVxdWVzdBIPCgdhZGRyZXNzGAEgASgJEhEKCXN0b3JlX2lkcxgCIAMoCSKdAQoPU3RhbmRCeVJlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSNQoGc3RvcmVzGAIgAygLMiUuY2Fpcm4udjEuU3RhbmRCeVJlc3BvbnNlLlN0b3Jlc0VudHJ5Gi0KC1N0b3Jlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiDwoNU3RhdHVzUmVxdWVzdCLqAgoOU3RhdHVzUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEiQKBXN0YXRlGAIgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSEAoIY29tcGxldGUYAyABKAgSDQoFZmlsZXMYBCABKAQSEgoKdG9tYnN0b25lcxgFIAEoBBIYChB1bmRlcl9yZXBsaWNhdGVkGAYgASgEEiUKBnN0b3JlcxgHIAMoCzIVLmNhaXJuLnYxLlN0b3JlU3RhdHVzEhoKEmNvbGxlY3Rpb25fYmxvY2tlchgIIAEoCRIPCgdwcm9ibGVtGAkgASgJEikKCHN0YW5kYnlzGAogAygLMhcuY2Fpcm4udjEuU3RhbmRieVN0YXR1cxImCgZyZXBhaXIYCyABKAsyFi5jYWlybi52MS5SZXBhaXJTdGF0dXMSLAoJcmViYWxhbmNlGAwgASgLMhkuY2Fpcm4udjEuUmViYWxhbmNlU3RhdHVzIlMKDFJlcGFpclN0YXR1cxIYChBjb3BpZXNfdW5kZXJfd2F5GAEgASgNEhMKC2NvcGllc19tYWRlGAIgASgEEhQKDGJ5dGVzX2NvcGllZBgDIAEoBCKkAQoPUmViYWxhbmNlU3RhdHVzEhAKCGJhbGFuY2VkGAEgASgIEhUKDWJ5dGVzX3RvX21vdmUYAiABKAQSEwoLYnl0ZXNfbW92ZWQYAyABKAQSFwoPbW92ZXNfdW5kZXJfd2F5GAQgASgNEhIKCm1vdmVzX21hZGUYBSABKAQSFQoNcG9vcmx5X3NwcmVhZBgGIAEoBBIPCgdibG9ja2VyGAcgASgJIj4KDVN0YW5kYnlTdGF0dXMSDwoHYWRkcmVzcxgBIAEoCRIOCgZzdG9yZXMYAiABKA0SDAoEd2FybRgDIAEoCCKaAQoLU3RvcmVTdGF0dXMSCgoCaWQYASABKAkSDwoHYWRkcmVzcxgCIAEoCRINCgVzdGF0ZRgDIAEoCRINCgVmaWxlcxgEIAEoBBIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIPCgdwcm9ibGVtGAYgASgJEgwKBHpvbmUYByABKAkSEAoIZHJhaW5pbmcYCCABKAgiEAoOQ29sbGVjdFJlcXVlc3QibgoPQ29sbGVjdFJlc3BvbnNlEg4KBm1pbnZlchgBIAEoBBISCgp0b21ic3RvbmVzGAIgASgEEhcKD291dGRhdGVkX2NvcGllcxgDIAEoBBINCgVmaWxlcxgEIAEoBBIPCgdibG9ja2VyGAUgASgJIg0KC0ZzY2tSZXF1ZXN0IjMKDEZzY2tSZXNwb25zZRIjCghmaW5kaW5ncxgBIAMoCzIRLmNhaXJuLnYxLkZpbmRpbmcieQoHRmluZGluZxIPCgdwcm9ibGVtGAEgASgJEgwKBHBhdGgYAiABKAkSEQoJdG9tYnN0b25lGAMgASgIEhQKDHNvdW5kX2NvcGllcxgEIAEoDRIWCg5kYW1hZ2VkX2NvcGllcxgFIAEoDRIOCgZkZXRhaWwYBiABKAkiMgoNRm9yZ2V0UmVxdWVzdBIQCghzdG9yZV9pZBgBIAEoCRIPCgdwcmV2aWV3GAIgASgIIoEBCg5Gb3JnZXRSZXNwb25zZRIRCglvbl9yb3N0ZXIYASABKAgSDwoHcGFydGlhbBgCIAEoCBIZChF1bmF2YWlsYWJsZV9maWxlcxgDIAEoBBIZChF1bmF2YWlsYWJsZV9wYXRocxgEIAMoCRIVCg1zdGlsbF9hd2FpdGVkGAUgAygJKlgKCVdyaXRlS2luZBIaChZXUklURV9LSU5EX1VOU1BFQ0lGSUVEEAASEwoPV1JJVEVfS0lORF9FRElUEAESGgoWV1JJVEVfS0lORF9DT05ESVRJT05BTBACKnoKB1ZlcmRpY3QSFwoTVkVSRElDVF9VTlNQRUNJRklFRBAAEhgKFFZFUkRJQ1RfQUNLTk9XTEVER0VEEAESEgoOVkVSRElDVF9VTlNFRU4QAhIQCgxWRVJESUNUX1ZPSUQQAxIWChJWRVJESUNUX1VOS05PV0FCTEUQBDKCCQoKTmFtZVNlcnZlchJHCgpGaW5kTGVhZGVyEhsuY2Fpcm4udjEuRmluZExlYWRlclJlcXVlc3QaHC5jYWlybi52MS5GaW5kTGVhZGVyUmVzcG9uc2USQQoIRG9DcmVhdGUSGS5jYWlybi52MS5Eb0NyZWF0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0NyZWF0ZVJlc3BvbnNlEk0KDENvbmZpcm1Xcml0ZRIdLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlcXVlc3QaHi5jYWlybi52MS5Db25maXJtV3JpdGVSZXNwb25zZRI7CgZEb1JlYWQSFy5jYWlybi52MS5Eb1JlYWRSZXF1ZXN0GhguY2Fpcm4udjEuRG9SZWFkUmVzcG9uc2USUAoNUHJlcGFyZURlbGV0ZRIeLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXF1ZXN0Gh8uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlc3BvbnNlEkEKCERvRGVsZXRlEhkuY2Fpcm4udjEuRG9EZWxldGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9EZWxldGVSZXNwb25zZRI3CgRMaXN0EhUuY2Fpcm4udjEuTGlzdFJlcXVlc3QaFi5jYWlybi52MS5MaXN0UmVzcG9uc2UwARI5CgRMb2NrEhUuY2Fpcm4udjEuTG9ja1JlcXVlc3QaFi5jYWlybi52MS5Mb2NrUmVzcG9uc2UoATABEnkKGlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzEisuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0GiwuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZSgBEkQKCUhlYXJ0QmVhdBIaLmNhaXJuLnYxLkhlYXJ0QmVhdFJlcXVlc3QaGy5jYWlybi52MS5IZWFydEJlYXRSZXNwb25zZRJfChJBZGRGaWxlT3JUb21ic3RvbmUSIy5jYWlybi52MS5BZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0GiQuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVzcG9uc2USPgoHU3RhbmRCeRIYLmNhaXJuLnYxLlN0YW5kQnlSZXF1ZXN0GhkuY2Fpcm4udjEuU3RhbmRCeVJlc3BvbnNlEjsKBlN0YXR1cxIXLmNhaXJuLnYxLlN0YXR1c1JlcXVlc3QaGC5jYWlybi52MS5TdGF0dXNSZXNwb25zZRI+CgdDb2xsZWN0EhguY2Fpcm4udjEuQ29sbGVjdFJlcXVlc3QaGS5jYWlybi52MS5Db2xsZWN0UmVzcG9uc2USNwoERnNjaxIVLmNhaXJuLnYxLkZzY2tSZXF1ZXN0GhYuY2Fpcm4udjEuRnNja1Jlc3BvbnNlMAESOwoGRm9yZ2V0EhcuY2Fpcm4udjEuRm9yZ2V0UmVxdWVzdBoYLmNhaXJuLnYxLkZvcmdldFJlc3BvbnNlYgZwcm90bzM", [file_cairn_v1_common]);
+  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIokBCgtMb2NrUmVxdWVzdBIkCgVjbGFpbRgBIAEoCzITLmNhaXJuLnYxLkxvY2tDbGFpbUgAEiUKB2NvbmZpcm0YAiABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAEiUKB3JlbGVhc2UYAyABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAQgYKBHBhcnQiKQoJTG9ja0NsYWltEgwKBHBhdGgYASABKAkSDgoGc2hhcmVkGAIgASgIIgoKCExvY2tTdGVwIjMKDExvY2tSZXNwb25zZRIPCgdibG9ja2VkGAEgASgIEhIKCnRpbWVvdXRfbXMYAiABKA0ijgEKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkSLAoMcHJlY29uZGl0aW9uGAQgASgLMhYuY2Fpcm4udjEuUHJlY29uZGl0aW9uEhIKCmNoYWluX29ubHkYBSABKAgSDgoGYmVzaWRlGAYgASgJIjAKDFByZWNvbmRpdGlvbhIOCgZhYnNlbnQYASABKAgSEAoIcmV2aXNpb24YAiABKAQipwEKEERvQ3JlYXRlUmVzcG9uc2USHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgCIAEoBBINCgVjaGFpbhgDIAMoCRIOCgZxdW9ydW0YBCABKA0SHQoEYmFzZRgFIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2xpbmVhZ2UYBiABKAwSFQoNYmFzZV9yZXBsaWNhcxgHIAMoCSJYChNDb25maXJtV3JpdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSIQoEa2luZBgDIAEoDjITLmNhaXJuLnYxLldyaXRlS2luZCI6ChRDb25maXJtV3JpdGVSZXNwb25zZRIiCgd2ZXJkaWN0GAEgASgOMhEuY2Fpcm4udjEuVmVyZGljdCIsCg1Eb1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSDQoFc3RhbGUYAiABKAgiawoORG9SZWFkUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIQCghyZXBsaWNhcxgCIAMoCRIYChBkYW1hZ2VkX3JlcGxpY2FzGAMgAygJEg0KBXN0YWxlGAQgASgIIjkKFFByZXBhcmVEZWxldGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEwoLaWZfcmV2aXNpb24YAiABKAQiOQoVUHJlcGFyZURlbGV0ZVJlc3BvbnNlEg8KB3ZlcnNpb24YASABKAQSDwoHbGluZWFnZRgCIAEoDCJBCg9Eb0RlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIPCgd2ZXJzaW9uGAIgASgEEg8KB2xpbmVhZ2UYAyABKAwiJAoQRG9EZWxldGVSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCJyCgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgSDQoFbGltaXQYBCABKA0SDQoFc3RhbGUYBSABKAgSDgoGd2l0aGluGAYgASgJIi8KDExpc3RSZXNwb25zZRIfCgVpdGVtcxgBIAMoCzIQLmNhaXJuLnYxLkxpc3RlZCJHCgZMaXN0ZWQSHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIOCgZmb2xkZXIYAiABKAgSDQoFc3RhbGUYAyABKAgiPAoUQ29uZmlybU1pbnZlclJlcXVlc3QSEgoKY2x1c3Rlcl9pZBgBIAEoCRIQCghzdG9yZV9pZBgCIAEoCSInChVDb25maXJtTWludmVyUmVzcG9uc2USDgoGbWludmVyGAEgASgEIpgBCiFSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QSLgoGaGVhZGVyGAEgASgLMhwuY2Fpcm4udjEuUmVnaXN0cmF0aW9uSGVhZGVySAASJwoEcGFnZRgCIAEoCzIXLmNhaXJuLnYxLkludmVudG9yeVBhZ2VIABISCghjb21wbGV0ZRgDIAEoCEgAQgYKBHBhcnQitgEKElJlZ2lzdHJhdGlvbkhlYWRlchIQCghzdG9yZV9pZBgBIAEoCRIOCgZydW5faWQYAiABKAkSDwoHc2Vzc2lvbhgDIAEoCRIPCgdhZGRyZXNzGAQgASgJEh8KBGRpc2sYBSABKAsyES5jYWlybi52MS5EaXNrVXNlEiMKBHNlZW4YBiABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIWCg5yZXN1bWVfaW5fdGVybRgHIAEoCSIyCg1JbnZlbnRvcnlQYWdlEiEKB3JlcG9ydHMYASADKAsyEC5jYWlybi52MS5SZXBvcnQiYAoiUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEhQKDGhlYXJ0YmVhdF9tcxgCIAEoDSJEChBIZWFydEJlYXRSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSHwoEZGlzaxgCIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2UiOQoRSGVhcnRCZWF0UmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZSKCAQoZQWRkRmlsZU9yVG9tYnN0b25lUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEhAKCHNlcXVlbmNlGAIgASgEEiEKB3JlcG9ydHMYAyADKAsyEC5jYWlybi52MS5SZXBvcnQSHwoEZGlzaxgEIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2UiMgoaQWRkRmlsZU9yVG9tYnN0b25lUmVzcG9uc2USFAoMYWNrbm93bGVkZ2VkGAEgAygIIjQKDlN0YW5kQnlSZXF1ZXN0Eg8KB2FkZHJlc3MYASABKAkSEQoJc3RvcmVfaWRzGAIgAygJIp0BCg9TdGFuZEJ5UmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRI1CgZzdG9yZXMYAiADKAsyJS5jYWlybi52MS5TdGFuZEJ5UmVzcG9uc2UuU3RvcmVzRW50cnkaLQoLU3RvcmVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASIPCg1TdGF0dXNSZXF1ZXN0IuoCCg5TdGF0dXNSZXNwb25zZRIOCgZsZWFkZXIYASABKAkSJAoFc3RhdGUYAiABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIQCghjb21wbGV0ZRgDIAEoCBINCgVmaWxlcxgEIAEoBBISCgp0b21ic3RvbmVzGAUgASgEEhgKEHVuZGVyX3JlcGxpY2F0ZWQYBiABKAQSJQoGc3RvcmVzGAcgAygLMhUuY2Fpcm4udjEuU3RvcmVTdGF0dXMSGgoSY29sbGVjdGlvbl9ibG9ja2VyGAggASgJEg8KB3Byb2JsZW0YCSABKAkSKQoIc3RhbmRieXMYCiADKAsyFy5jYWlybi52MS5TdGFuZGJ5U3RhdHVzEiYKBnJlcGFpchgLIAEoCzIWLmNhaXJuLnYxLlJlcGFpclN0YXR1cxIsCglyZWJhbGFuY2UYDCABKAsyGS5jYWlybi52MS5SZWJhbGFuY2VTdGF0dXMiUwoMUmVwYWlyU3RhdHVzEhgKEGNvcGllc191bmRlcl93YXkYASABKA0SEwoLY29waWVzX21hZGUYAiABKAQSFAoMYnl0ZXNfY29waWVkGAMgASgEIqQBCg9SZWJhbGFuY2VTdGF0dXMSEAoIYmFsYW5jZWQYASABKAgSFQoNYnl0ZXNfdG9fbW92ZRgCIAEoBBITCgtieXRlc19tb3ZlZBgDIAEoBBIXCg9tb3Zlc191bmRlcl93YXkYBCABKA0SEgoKbW92ZXNfbWFkZRgFIAEoBBIVCg1wb29ybHlfc3ByZWFkGAYgASgEEg8KB2Jsb2NrZXIYByABKAkiPgoNU3RhbmRieVN0YXR1cxIPCgdhZGRyZXNzGAEgASgJEg4KBnN0b3JlcxgCIAEoDRIMCgR3YXJtGAMgASgIIpoBCgtTdG9yZVN0YXR1cxIKCgJpZBgBIAEoCRIPCgdhZGRyZXNzGAIgASgJEg0KBXN0YXRlGAMgASgJEg0KBWZpbGVzGAQgASgEEh8KBGRpc2sYBSABKAsyES5jYWlybi52MS5EaXNrVXNlEg8KB3Byb2JsZW0YBiABKAkSDAoEem9uZRgHIAEoCRIQCghkcmFpbmluZxgIIAEoCCIQCg5Db2xsZWN0UmVxdWVzdCJuCg9Db2xsZWN0UmVzcG9uc2USDgoGbWludmVyGAEgASgEEhIKCnRvbWJzdG9uZXMYAiABKAQSFwoPb3V0ZGF0ZWRfY29waWVzGAMgASgEEg0KBWZpbGVzGAQgASgEEg8KB2Jsb2NrZXIYBSABKAkiDQoLRnNja1JlcXVlc3QiMwoMRnNja1Jlc3BvbnNlEiMKCGZpbmRpbmdzGAEgAygLMhEuY2Fpcm4udjEuRmluZGluZyJ5CgdGaW5kaW5nEg8KB3Byb2JsZW0YASABKAkSDAoEcGF0aBgCIAEoCRIRCgl0b21ic3RvbmUYAyABKAgSFAoMc291bmRfY29waWVzGAQgASgNEhYKDmRhbWFnZWRfY29waWVzGAUgASgNEg4KBmRldGFpbBgGIAEoCSIyCg1Gb3JnZXRSZXF1ZXN0EhAKCHN0b3JlX2lkGAEgASgJEg8KB3ByZXZpZXcYAiABKAgigQEKDkZvcmdldFJlc3BvbnNlEhEKCW9uX3Jvc3RlchgBIAEoCBIPCgdwYXJ0aWFsGAIgASgIEhkKEXVuYXZhaWxhYmxlX2ZpbGVzGAMgASgEEhkKEXVuYXZhaWxhYmxlX3BhdGhzGAQgAygJEhUKDXN0aWxsX2F3YWl0ZWQYBSADKAkqWAoJV3JpdGVLaW5kEhoKFldSSVRFX0tJTkRfVU5TUEVDSUZJRUQQABITCg9XUklURV9LSU5EX0VESVQQARIaChZXUklURV9LSU5EX0NPTkRJVElPTkFMEAIqegoHVmVyZGljdBIXChNWRVJESUNUX1VOU1BFQ0lGSUVEEAASGAoUVkVSRElDVF9BQ0tOT1dMRURHRUQQARISCg5WRVJESUNUX1VOU0VFThACEhAKDFZFUkRJQ1RfVk9JRBADEhYKElZFUkRJQ1RfVU5LTk9XQUJMRRAEMtQJCgpOYW1lU2VydmVyEkcKCkZpbmRMZWFkZXISGy5jYWlybi52MS5GaW5kTGVhZGVyUmVxdWVzdBocLmNhaXJuLnYxLkZpbmRMZWFkZXJSZXNwb25zZRJBCghEb0NyZWF0ZRIZLmNhaXJuLnYxLkRvQ3JlYXRlUmVxdWVzdBoaLmNhaXJuLnYxLkRvQ3JlYXRlUmVzcG9uc2USTQoMQ29uZmlybVdyaXRlEh0uY2Fpcm4udjEuQ29uZmlybVdyaXRlUmVxdWVzdBoeLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlc3BvbnNlEjsKBkRvUmVhZBIXLmNhaXJuLnYxLkRvUmVhZFJlcXVlc3QaGC5jYWlybi52MS5Eb1JlYWRSZXNwb25zZRJQCg1QcmVwYXJlRGVsZXRlEh4uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlcXVlc3QaHy5jYWlybi52MS5QcmVwYXJlRGVsZXRlUmVzcG9uc2USQQoIRG9EZWxldGUSGS5jYWlybi52MS5Eb0RlbGV0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0RlbGV0ZVJlc3BvbnNlEjcKBExpc3QSFS5jYWlybi52MS5MaXN0UmVxdWVzdBoWLmNhaXJuLnYxLkxpc3RSZXNwb25zZTABEjkKBExvY2sSFS5jYWlybi52MS5Mb2NrUmVxdWVzdBoWLmNhaXJuLnYxLkxvY2tSZXNwb25zZSgBMAESUAoNQ29uZmlybU1pbnZlchIeLmNhaXJuLnYxLkNvbmZpcm1NaW52ZXJSZXF1ZXN0Gh8uY2Fpcm4udjEuQ29uZmlybU1pbnZlclJlc3BvbnNlEnkKGlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzEisuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0GiwuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZSgBEkQKCUhlYXJ0QmVhdBIaLmNhaXJuLnYxLkhlYXJ0QmVhdFJlcXVlc3QaGy5jYWlybi52MS5IZWFydEJlYXRSZXNwb25zZRJfChJBZGRGaWxlT3JUb21ic3RvbmUSIy5jYWlybi52MS5BZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0GiQuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVzcG9uc2USPgoHU3RhbmRCeRIYLmNhaXJuLnYxLlN0YW5kQnlSZXF1ZXN0GhkuY2Fpcm4udjEuU3RhbmRCeVJlc3BvbnNlEjsKBlN0YXR1cxIXLmNhaXJuLnYxLlN0YXR1c1JlcXVlc3QaGC5jYWlybi52MS5TdGF0dXNSZXNwb25zZRI+CgdDb2xsZWN0EhguY2Fpcm4udjEuQ29sbGVjdFJlcXVlc3QaGS5jYWlybi52MS5Db2xsZWN0UmVzcG9uc2USNwoERnNjaxIVLmNhaXJuLnYxLkZzY2tSZXF1ZXN0GhYuY2Fpcm4udjEuRnNja1Jlc3BvbnNlMAESOwoGRm9yZ2V0EhcuY2Fpcm4udjEuRm9yZ2V0UmVxdWVzdBoYLmNhaXJuLnYxLkZvcmdldFJlc3BvbnNlYgZwcm90bzM", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.FindLeaderRequest
@@ -520,6 +520,13 @@ export type ListRequest = Message<"cairn.v1.ListRequest"> & {
    * @generated from field: bool stale = 5;
    */
   stale: boolean;
+
+  /**
+   * Leaves out every path that does not begin with this. A confined token sets it.
+   *
+   * @generated from field: string within = 6;
+   */
+  within: string;
 };
 
 /**
@@ -578,6 +585,45 @@ export const ListedSchema: GenMessage<Listed> = /*@__PURE__*/
   messageDesc(file_cairn_v1_nameserver, 19);
 
 /**
+ * @generated from message cairn.v1.ConfirmMinverRequest
+ */
+export type ConfirmMinverRequest = Message<"cairn.v1.ConfirmMinverRequest"> & {
+  /**
+   * @generated from field: string cluster_id = 1;
+   */
+  clusterId: string;
+
+  /**
+   * @generated from field: string store_id = 2;
+   */
+  storeId: string;
+};
+
+/**
+ * Describes the message cairn.v1.ConfirmMinverRequest.
+ * Use `create(ConfirmMinverRequestSchema)` to create a new message.
+ */
+export const ConfirmMinverRequestSchema: GenMessage<ConfirmMinverRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 20);
+
+/**
+ * @generated from message cairn.v1.ConfirmMinverResponse
+ */
+export type ConfirmMinverResponse = Message<"cairn.v1.ConfirmMinverResponse"> & {
+  /**
+   * @generated from field: uint64 minver = 1;
+   */
+  minver: bigint;
+};
+
+/**
+ * Describes the message cairn.v1.ConfirmMinverResponse.
+ * Use `create(ConfirmMinverResponseSchema)` to create a new message.
+ */
+export const ConfirmMinverResponseSchema: GenMessage<ConfirmMinverResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 21);
+
+/**
  * @generated from message cairn.v1.RegisterFilesAndTombstonesRequest
  */
 export type RegisterFilesAndTombstonesRequest = Message<"cairn.v1.RegisterFilesAndTombstonesRequest"> & {
@@ -612,7 +658,7 @@ export type RegisterFilesAndTombstonesRequest = Message<"cairn.v1.RegisterFilesA
  * Use `create(RegisterFilesAndTombstonesRequestSchema)` to create a new message.
  */
 export const RegisterFilesAndTombstonesRequestSchema: GenMessage<RegisterFilesAndTombstonesRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 20);
+  messageDesc(file_cairn_v1_nameserver, 22);
 
 /**
  * @generated from message cairn.v1.RegistrationHeader
@@ -668,7 +714,7 @@ export type RegistrationHeader = Message<"cairn.v1.RegistrationHeader"> & {
  * Use `create(RegistrationHeaderSchema)` to create a new message.
  */
 export const RegistrationHeaderSchema: GenMessage<RegistrationHeader> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 21);
+  messageDesc(file_cairn_v1_nameserver, 23);
 
 /**
  * @generated from message cairn.v1.InventoryPage
@@ -685,7 +731,7 @@ export type InventoryPage = Message<"cairn.v1.InventoryPage"> & {
  * Use `create(InventoryPageSchema)` to create a new message.
  */
 export const InventoryPageSchema: GenMessage<InventoryPage> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 22);
+  messageDesc(file_cairn_v1_nameserver, 24);
 
 /**
  * @generated from message cairn.v1.RegisterFilesAndTombstonesResponse
@@ -709,7 +755,7 @@ export type RegisterFilesAndTombstonesResponse = Message<"cairn.v1.RegisterFiles
  * Use `create(RegisterFilesAndTombstonesResponseSchema)` to create a new message.
  */
 export const RegisterFilesAndTombstonesResponseSchema: GenMessage<RegisterFilesAndTombstonesResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 23);
+  messageDesc(file_cairn_v1_nameserver, 25);
 
 /**
  * @generated from message cairn.v1.HeartBeatRequest
@@ -731,7 +777,7 @@ export type HeartBeatRequest = Message<"cairn.v1.HeartBeatRequest"> & {
  * Use `create(HeartBeatRequestSchema)` to create a new message.
  */
 export const HeartBeatRequestSchema: GenMessage<HeartBeatRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 24);
+  messageDesc(file_cairn_v1_nameserver, 26);
 
 /**
  * @generated from message cairn.v1.HeartBeatResponse
@@ -748,7 +794,7 @@ export type HeartBeatResponse = Message<"cairn.v1.HeartBeatResponse"> & {
  * Use `create(HeartBeatResponseSchema)` to create a new message.
  */
 export const HeartBeatResponseSchema: GenMessage<HeartBeatResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 25);
+  messageDesc(file_cairn_v1_nameserver, 27);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneRequest
@@ -782,7 +828,7 @@ export type AddFileOrTombstoneRequest = Message<"cairn.v1.AddFileOrTombstoneRequ
  * Use `create(AddFileOrTombstoneRequestSchema)` to create a new message.
  */
 export const AddFileOrTombstoneRequestSchema: GenMessage<AddFileOrTombstoneRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 26);
+  messageDesc(file_cairn_v1_nameserver, 28);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneResponse
@@ -801,7 +847,7 @@ export type AddFileOrTombstoneResponse = Message<"cairn.v1.AddFileOrTombstoneRes
  * Use `create(AddFileOrTombstoneResponseSchema)` to create a new message.
  */
 export const AddFileOrTombstoneResponseSchema: GenMessage<AddFileOrTombstoneResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 27);
+  messageDesc(file_cairn_v1_nameserver, 29);
 
 /**
  * @generated from message cairn.v1.StandByRequest
@@ -825,7 +871,7 @@ export type StandByRequest = Message<"cairn.v1.StandByRequest"> & {
  * Use `create(StandByRequestSchema)` to create a new message.
  */
 export const StandByRequestSchema: GenMessage<StandByRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 28);
+  messageDesc(file_cairn_v1_nameserver, 30);
 
 /**
  * @generated from message cairn.v1.StandByResponse
@@ -849,7 +895,7 @@ export type StandByResponse = Message<"cairn.v1.StandByResponse"> & {
  * Use `create(StandByResponseSchema)` to create a new message.
  */
 export const StandByResponseSchema: GenMessage<StandByResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 29);
+  messageDesc(file_cairn_v1_nameserver, 31);
 
 /**
  * @generated from message cairn.v1.StatusRequest
@@ -862,7 +908,7 @@ export type StatusRequest = Message<"cairn.v1.StatusRequest"> & {
  * Use `create(StatusRequestSchema)` to create a new message.
  */
 export const StatusRequestSchema: GenMessage<StatusRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 30);
+  messageDesc(file_cairn_v1_nameserver, 32);
 
 /**
  * @generated from message cairn.v1.StatusResponse
@@ -942,7 +988,7 @@ export type StatusResponse = Message<"cairn.v1.StatusResponse"> & {
  * Use `create(StatusResponseSchema)` to create a new message.
  */
 export const StatusResponseSchema: GenMessage<StatusResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 31);
+  messageDesc(file_cairn_v1_nameserver, 33);
 
 /**
  * The totals count from the start of this leader's term.
@@ -971,7 +1017,7 @@ export type RepairStatus = Message<"cairn.v1.RepairStatus"> & {
  * Use `create(RepairStatusSchema)` to create a new message.
  */
 export const RepairStatusSchema: GenMessage<RepairStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 32);
+  messageDesc(file_cairn_v1_nameserver, 34);
 
 /**
  * Moves of copies between stores: to even out their use, to spread over zones, and to drain.
@@ -1029,7 +1075,7 @@ export type RebalanceStatus = Message<"cairn.v1.RebalanceStatus"> & {
  * Use `create(RebalanceStatusSchema)` to create a new message.
  */
 export const RebalanceStatusSchema: GenMessage<RebalanceStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 33);
+  messageDesc(file_cairn_v1_nameserver, 35);
 
 /**
  * @generated from message cairn.v1.StandbyStatus
@@ -1060,7 +1106,7 @@ export type StandbyStatus = Message<"cairn.v1.StandbyStatus"> & {
  * Use `create(StandbyStatusSchema)` to create a new message.
  */
 export const StandbyStatusSchema: GenMessage<StandbyStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 34);
+  messageDesc(file_cairn_v1_nameserver, 36);
 
 /**
  * @generated from message cairn.v1.StoreStatus
@@ -1122,7 +1168,7 @@ export type StoreStatus = Message<"cairn.v1.StoreStatus"> & {
  * Use `create(StoreStatusSchema)` to create a new message.
  */
 export const StoreStatusSchema: GenMessage<StoreStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 35);
+  messageDesc(file_cairn_v1_nameserver, 37);
 
 /**
  * @generated from message cairn.v1.CollectRequest
@@ -1135,7 +1181,7 @@ export type CollectRequest = Message<"cairn.v1.CollectRequest"> & {
  * Use `create(CollectRequestSchema)` to create a new message.
  */
 export const CollectRequestSchema: GenMessage<CollectRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 36);
+  messageDesc(file_cairn_v1_nameserver, 38);
 
 /**
  * @generated from message cairn.v1.CollectResponse
@@ -1178,7 +1224,7 @@ export type CollectResponse = Message<"cairn.v1.CollectResponse"> & {
  * Use `create(CollectResponseSchema)` to create a new message.
  */
 export const CollectResponseSchema: GenMessage<CollectResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 37);
+  messageDesc(file_cairn_v1_nameserver, 39);
 
 /**
  * @generated from message cairn.v1.FsckRequest
@@ -1191,7 +1237,7 @@ export type FsckRequest = Message<"cairn.v1.FsckRequest"> & {
  * Use `create(FsckRequestSchema)` to create a new message.
  */
 export const FsckRequestSchema: GenMessage<FsckRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 38);
+  messageDesc(file_cairn_v1_nameserver, 40);
 
 /**
  * @generated from message cairn.v1.FsckResponse
@@ -1208,7 +1254,7 @@ export type FsckResponse = Message<"cairn.v1.FsckResponse"> & {
  * Use `create(FsckResponseSchema)` to create a new message.
  */
 export const FsckResponseSchema: GenMessage<FsckResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 39);
+  messageDesc(file_cairn_v1_nameserver, 41);
 
 /**
  * @generated from message cairn.v1.Finding
@@ -1255,7 +1301,7 @@ export type Finding = Message<"cairn.v1.Finding"> & {
  * Use `create(FindingSchema)` to create a new message.
  */
 export const FindingSchema: GenMessage<Finding> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 40);
+  messageDesc(file_cairn_v1_nameserver, 42);
 
 /**
  * @generated from message cairn.v1.ForgetRequest
@@ -1279,7 +1325,7 @@ export type ForgetRequest = Message<"cairn.v1.ForgetRequest"> & {
  * Use `create(ForgetRequestSchema)` to create a new message.
  */
 export const ForgetRequestSchema: GenMessage<ForgetRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 41);
+  messageDesc(file_cairn_v1_nameserver, 43);
 
 /**
  * @generated from message cairn.v1.ForgetResponse
@@ -1326,7 +1372,7 @@ export type ForgetResponse = Message<"cairn.v1.ForgetResponse"> & {
  * Use `create(ForgetResponseSchema)` to create a new message.
  */
 export const ForgetResponseSchema: GenMessage<ForgetResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 42);
+  messageDesc(file_cairn_v1_nameserver, 44);
 
 /**
  * @generated from enum cairn.v1.WriteKind
@@ -1489,6 +1535,16 @@ export const NameServer: GenService<{
     methodKind: "bidi_streaming";
     input: typeof LockRequestSchema;
     output: typeof LockResponseSchema;
+  },
+  /**
+   * For a store that finds /minver above where it has been bumped to. It believes only the leader about that.
+   *
+   * @generated from rpc cairn.v1.NameServer.ConfirmMinver
+   */
+  confirmMinver: {
+    methodKind: "unary";
+    input: typeof ConfirmMinverRequestSchema;
+    output: typeof ConfirmMinverResponseSchema;
   },
   /**
    * A store's whole inventory: a header, any number of pages, then `complete`.

@@ -1,0 +1,49 @@
+import { type Command, Option } from "commander";
+import { type Role, ROLES } from "../../core/access.js";
+import { CairnError } from "../../core/errors.js";
+import { secretFileFlag, withExample } from "../flags.js";
+import { print, toJson } from "../output.js";
+import { keyringOf } from "../secrets.js";
+import * as values from "../values.js";
+
+interface Flags {
+  role: Role;
+  prefix?: string;
+  expires?: number;
+  secretFile?: string;
+  json?: boolean;
+}
+
+export function addTokenCommand(admin: Command): void {
+  const command = admin
+    .command("token")
+    .description("issue a token for a client; it takes the secret, and no running cluster")
+    .addOption(
+      new Option("--role <role>", "what its bearer may do")
+        .choices(ROLES.filter((role) => role !== "server"))
+        .default("read-only"),
+    )
+    .option("--prefix <folder>", "confine it to this folder", values.clusterPath)
+    .option("--expires <duration>", "how long it is valid (default: until the secret is replaced)", values.duration)
+    .addOption(secretFileFlag())
+    .option("--json", "print it as JSON, with its rights")
+    .action(issue);
+  withExample(command, "cairn admin token --role read-write --prefix /photos --expires 90d");
+}
+
+function issue(flags: Flags): Promise<void> {
+  const { role } = flags;
+  const keyring = keyringOf(flags);
+  if (!keyring)
+    throw new CairnError("invalid", "A token is signed with the cluster's secret; give --secret-file or set CAIRN_SECRET.");
+  // Whole folders only, so that /photos does not reach into /photos-private.
+  const folder = flags.prefix?.replace(/\/?$/, "/");
+  const prefix = folder === "/" ? undefined : folder;
+  if (role === "admin" && prefix !== undefined)
+    throw new CairnError("invalid", "An admin acts on the whole cluster; use --role read-write with --prefix.");
+  const expires = flags.expires === undefined ? undefined : new Date(Date.now() + flags.expires);
+  if (Number.isNaN(expires?.getTime()))
+    throw new CairnError("invalid", "--expires is too far off; leave it out for a token that does not expire.");
+  const token = keyring.issue({ role, prefix, expiresMs: expires?.getTime() });
+  return print(flags.json ? toJson({ token, role, prefix, expires }) : token);
+}

@@ -1,0 +1,31 @@
+// Secrets, tokens and keys come from files or the environment. Other users of the machine can read a command line.
+import { readFileSync } from "node:fs";
+import { CairnError, messageOf, quote } from "../core/errors.js";
+import { Keyring } from "../core/keyring.js";
+
+const LARGEST_FILE_BYTES = 1024 * 1024;
+
+/** Text as any editor or shell saves it, with or without a byte order mark. */
+export function readSetting(flag: string, file: string): string {
+  try {
+    const bytes = readFileSync(file);
+    if (bytes.length > LARGEST_FILE_BYTES) throw new Error("it is far too large");
+    return new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? "utf-16le" : "utf-8").decode(bytes);
+  } catch (cause) {
+    throw new CairnError("invalid", `Cannot read the ${flag} ${quote(file)}: ${messageOf(cause)}.`, { cause });
+  }
+}
+
+export function keyringOf({ secretFile }: { secretFile?: string }): Keyring | undefined {
+  if (secretFile !== undefined) return new Keyring(readSetting("--secret-file", secretFile), quote(secretFile));
+  // Set but empty is an error, since a failed substitution must not leave a cluster open.
+  const text = process.env.CAIRN_SECRET;
+  return text === undefined ? undefined : new Keyring(text, "CAIRN_SECRET");
+}
+
+export function givenToken({ tokenFile }: { tokenFile?: string }): string | undefined {
+  if (tokenFile === undefined) return process.env.CAIRN_TOKEN?.trim() || undefined;
+  const token = readSetting("--token-file", tokenFile).trim();
+  if (token === "") throw new CairnError("invalid", `There is no token in ${quote(tokenFile)}.`);
+  return token;
+}

@@ -1,0 +1,38 @@
+import { CairnError, quote } from "./errors.js";
+
+/** Each may do all that those before it may. Only a holder of the secret can be a server. */
+export const ROLES = ["read-only", "read-write", "admin", "server"] as const;
+
+export type Role = (typeof ROLES)[number];
+
+/** What a token lets its bearer do. */
+export interface Rights {
+  readonly role: Role;
+  /** The folder that it is confined to, with its final "/". */
+  readonly prefix?: string;
+  /** Since the Unix epoch. */
+  readonly expiresMs?: number;
+}
+
+export function hasRole(rights: Rights, role: Role): boolean {
+  return ROLES.indexOf(rights.role) >= ROLES.indexOf(role);
+}
+
+/** Fails with `denied` unless the rights reach that far. */
+export function authorize(rights: Rights, role: Role, path?: string): void {
+  if (!hasRole(rights, role)) {
+    const needed = role === "server" ? "the cluster's secret" : `a token that is ${role}`;
+    throw new CairnError("denied", `The token is ${rights.role}, and this takes ${needed}.`);
+  }
+  if (path !== undefined && rights.prefix !== undefined && !path.startsWith(rights.prefix))
+    throw outsidePrefix(rights.prefix, path);
+}
+
+export function outsidePrefix(prefix: string, path: string): CairnError {
+  return new CairnError("denied", `The token is confined to ${quote(prefix)}, and ${quote(path.slice(0, 200))} is outside it.`);
+}
+
+export function checkUnexpired({ expiresMs }: Rights, wallMs: number): void {
+  if (expiresMs !== undefined && wallMs >= expiresMs)
+    throw new CairnError("denied", `The token expired at ${new Date(expiresMs).toISOString()}; get a new one.`);
+}

@@ -1,0 +1,60 @@
+import { ignore, Mutex } from "../core/async.js";
+import { CairnError, quote } from "../core/errors.js";
+import type { Clock } from "../core/runtime.js";
+import type { OracleFollower } from "../oracle/follower.js";
+import type { Peers } from "../rpc/peers.js";
+
+/** After this the list is asked for again, so that a store which has left stops counting. */
+const FRESH_MS = 60_000;
+const CALL_TIMEOUT_MS = 5000;
+
+/** The addresses of the cluster's stores, as the leader last gave them. */
+export class Fellows {
+  private addresses = new Set<string>();
+  private askedAtMs = -Infinity;
+  private nextRefresh: Promise<void> | undefined;
+  private readonly asking = new Mutex();
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly oracle: OracleFollower,
+    private readonly peers: Peers,
+  ) {}
+
+  /** Rejects unless all are members'. It gives no promise when there is nothing to wait for. */
+  check(addresses: readonly string[]): Promise<void> | undefined {
+    if (this.strangerAmong(addresses) !== undefined) return this.checkAfresh(addresses);
+    if (addresses.length > 0 && this.clock.nowMs() - this.askedAtMs > FRESH_MS) this.refresh().catch(ignore);
+    return undefined;
+  }
+
+  private async checkAfresh(addresses: readonly string[]): Promise<void> {
+    await this.refresh().catch((cause: unknown) => {
+      const message = "The store cannot ask a leader which stores it may connect to.";
+      throw new CairnError("unavailable", message, { reason: "declined", cause });
+    });
+    const stranger = this.strangerAmong(addresses);
+    if (stranger === undefined) return;
+    const message = `No store of this cluster has the address ${quote(stranger.slice(0, 300))}, so none will connect to it.`;
+    throw new CairnError("denied", message, { reason: "stranger" });
+  }
+
+  private strangerAmong(addresses: readonly string[]): string | undefined {
+    return addresses.find((address) => !this.addresses.has(address));
+  }
+
+  /** Begins after this call. Those who wait together share one. */
+  private refresh(): Promise<void> {
+    return (this.nextRefresh ??= this.asking.run(async () => {
+      this.nextRefresh = undefined;
+      this.askedAtMs = this.clock.nowMs();
+      const { leader } = this.oracle.view;
+      if (leader === undefined) throw new Error("No nameserver leads.");
+      const { stores } = await this.peers.nameserver(leader).status({}, { timeoutMs: CALL_TIMEOUT_MS });
+      const members = stores.filter(({ address, state }) => address !== "" && !HAS_LEFT.has(state));
+      this.addresses = new Set(members.map(({ address }) => address));
+    }));
+  }
+}
+
+const HAS_LEFT = new Set(["refused", "lost", "gone", "drained"]);

@@ -1,0 +1,52 @@
+import { authorize, outsidePrefix, type Rights, type Role } from "../core/access.js";
+import { compileGlob } from "../core/glob.js";
+import type { ListRequest, NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Policy } from "../rpc/guard.js";
+
+const onPath = (role: Role): readonly [Role, (request: { path: string }, rights: Rights) => void] => [
+  role,
+  ({ path }, rights) => authorize(rights, role, path),
+];
+
+/** Who may call what on a nameserver of a cluster that has a secret. */
+export const NAMESERVER_POLICY: Policy<typeof NameServer> = {
+  findLeader: "read-only",
+  doRead: onPath("read-only"),
+  list: ["read-only", confineListing],
+  lock: [
+    "read-only",
+    ({ part }, rights) => {
+      if (part.case === "claim") authorize(rights, part.value.shared ? "read-only" : "read-write", part.value.path);
+    },
+  ],
+
+  doCreate: [
+    "read-write",
+    ({ path, beside }, rights) => {
+      authorize(rights, "read-write", path);
+      if (beside !== "") authorize(rights, "read-only", beside);
+    },
+  ],
+  confirmWrite: onPath("read-write"),
+  prepareDelete: onPath("read-write"),
+  doDelete: onPath("read-write"),
+
+  status: "admin",
+  collect: "admin",
+  fsck: "admin",
+  forget: "admin",
+
+  registerFilesAndTombstones: "server",
+  confirmMinver: "server",
+  heartBeat: "server",
+  addFileOrTombstone: "server",
+  standBy: "server",
+};
+
+/** A pattern that reaches beyond the token's folder shows only what is inside. One that cannot reach it is refused. */
+function confineListing(request: ListRequest, { prefix }: Rights): void {
+  if (prefix === undefined) return;
+  const literal = request.pattern === "" ? "/" : compileGlob(request.pattern).prefix;
+  if (!literal.startsWith(prefix) && !prefix.startsWith(literal)) throw outsidePrefix(prefix, request.pattern);
+  if (!request.within.startsWith(prefix)) request.within = prefix;
+}

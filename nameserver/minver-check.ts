@@ -1,0 +1,57 @@
+import { CairnError } from "../core/errors.js";
+import type { OracleState } from "../proto/gen/cairn/v1/common_pb.js";
+import { describeProblem } from "./admission.js";
+import type { Cluster } from "./cluster.js";
+
+const PATIENCE_MS = 2000;
+
+/**
+ * Rule 13 (vouching): a /minver that no round set would expire every file, so a leader tells stores of the one that it
+ * found only once a store has vouched for it. A store takes /minver from the oracle only if a leader has bumped it
+ * that far, and a round bumps so many stores that every complete view includes one.
+ */
+export class MinverCheck {
+  private vouched: boolean;
+  private readonly doubters = new Set<string>();
+
+  constructor(private readonly cluster: Cluster) {
+    this.vouched = cluster.ledger.minver === 0n;
+  }
+
+  /** What a registering store has seen. */
+  hearFrom(seen: OracleState | undefined): void {
+    const { term, minver } = this.cluster.ledger;
+    if (seen?.term?.clusterId === term.clusterId && seen.minver >= minver) this.believe();
+  }
+
+  /** For a store that has not been bumped to /minver. Resolves to the value that it is to believe. */
+  async confirm(storeId: string, signal: AbortSignal): Promise<bigint> {
+    const { cluster } = this;
+    const { ledger, changes } = cluster;
+    if (ledger.roster.stores.includes(storeId)) this.doubters.add(storeId);
+    if (!this.vouched) this.weighDoubts();
+    await changes.until(() => this.vouched || cluster.problem !== undefined, { signal, timeoutMs: PATIENCE_MS });
+    if (cluster.problem !== undefined)
+      throw new CairnError("denied", `The leader refuses to serve: ${describeProblem(cluster.problem)}.`);
+    if (this.vouched) return ledger.minver;
+    throw new CairnError("unavailable", `No store has vouched for /minver (${ledger.minver}) yet.`);
+  }
+
+  private believe(): void {
+    this.vouched = true;
+    this.cluster.changes.notify();
+  }
+
+  private weighDoubts(): void {
+    const { cluster } = this;
+    const { minver, roster } = cluster.ledger;
+    const unheard = roster.stores.filter((id) => !this.doubters.has(id));
+    if (unheard.some((id) => !roster.lost.includes(id))) return;
+    // The operator has given up on every store that could have vouched. Doubting it would revive deleted files.
+    if (unheard.length > 0) return this.believe();
+    if (cluster.problem !== undefined) return;
+    cluster.problem = `/minver is ${minver}, and no round of collection has brought any store that far`;
+    cluster.runtime.log.error({ cause: cluster.problem }, "/minver cannot be right; refusing to serve");
+    cluster.membersChanged(cluster.problem);
+  }
+}
