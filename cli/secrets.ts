@@ -1,18 +1,33 @@
 // Secrets, tokens and keys come from files or the environment. Other users of the machine can read a command line.
-import { readFileSync } from "node:fs";
+import { closeSync, openSync, readSync } from "node:fs";
 import { CairnError, messageOf, quote } from "../core/errors.js";
 import { Keyring } from "../core/keyring.js";
 
 const LARGEST_FILE_BYTES = 1024 * 1024;
+/** By byte order mark. */
+const ENCODINGS: Record<string, string> = { fffe: "utf-16le", feff: "utf-16be" };
 
 /** Text as any editor or shell saves it, with or without a byte order mark. */
 export function readSetting(flag: string, file: string): string {
   try {
-    const bytes = readFileSync(file);
-    if (bytes.length > LARGEST_FILE_BYTES) throw new Error("it is far too large");
-    return new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? "utf-16le" : "utf-8").decode(bytes);
+    const bytes = readBounded(file);
+    return new TextDecoder(ENCODINGS[bytes.toString("hex", 0, 2)] ?? "utf-8").decode(bytes);
   } catch (cause) {
     throw new CairnError("invalid", `Cannot read the ${flag} ${quote(file)}: ${messageOf(cause)}.`, { cause });
+  }
+}
+
+/** It may be a pipe, so its size is not known beforehand. */
+function readBounded(file: string): Buffer {
+  const [descriptor, bytes] = [openSync(file, "r"), Buffer.alloc(LARGEST_FILE_BYTES)];
+  try {
+    for (let filled = 0, count; filled < bytes.length; filled += count) {
+      count = readSync(descriptor, bytes, filled, bytes.length - filled, null);
+      if (count === 0) return bytes.subarray(0, filled);
+    }
+    throw new Error("it is far too large");
+  } finally {
+    closeSync(descriptor);
   }
 }
 

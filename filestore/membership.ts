@@ -43,10 +43,10 @@ export class Membership {
 
   /** For a store that has missed a round, or is new. It takes the word of both the leader and the oracle. */
   async learnFromLeader(leader: NameServerClient, signal: AbortSignal): Promise<void> {
-    const { storeId, seen } = this.index.state;
+    const { storeId, seen, watermarkVersion } = this.index.state;
     const { roster, minver } = this.oracle.view;
     if (!seen || roster?.clusterId !== seen.clusterId || minver <= seen.minver) return;
-    const request = { clusterId: seen.clusterId, storeId };
+    const request = { clusterId: seen.clusterId, storeId, believed: maxVersion(seen.minver, watermarkVersion) };
     const confirmed = await leader.confirmMinver(request, { signal, timeoutMs: CONFIRM_TIMEOUT_MS });
     await this.remember({ ...seen, minver: confirmed.minver < minver ? confirmed.minver : minver });
   }

@@ -179,3 +179,27 @@ test.serial("dev --recover rebuilds a damaged embedded oracle", async (t) => {
   t.deepEqual(await textsIn(cairn), { "/kept": "content" });
   t.true((await cairn.create("/kept", "again")).revision > revision);
 });
+
+test.serial("a /minver that no round set erases nothing, under the old leader or the next", async (t) => {
+  const { cluster, cairn, nameserver } = await stage(t);
+  await cluster.collect();
+  await cairn.create("/later", "written after the round");
+  const before = { files: await textsIn(cairn), copies: await cluster.untilReplicated() };
+  const [minver, maxver] = await Promise.all(["/minver", "/maxver"].map((path) => cluster.znode(path)));
+
+  await overwrite(cluster, "/minver", maxver);
+  await cluster.stores[0].stop();
+  await cluster.stores[0].start();
+  await cluster.untilStoresUp(3);
+  t.deepEqual(await textsIn(cairn), before.files);
+
+  await nameserver.stop();
+  await nameserver.start();
+  await cluster.untilStatus(({ problem }) => /no round of collection has brought any store that far/.test(problem));
+  assertRefused(t, await cluster.cli(["list", "--timeout", "100ms"]), 4, /admin recover/);
+  t.deepEqual(await cluster.copies(), before.copies);
+
+  t.regex((await recover(cluster, cluster.stores)).stdout, new RegExp(`/minver ${minver},`));
+  await cluster.untilStoresUp(3);
+  t.deepEqual(await textsIn(cairn), before.files);
+});

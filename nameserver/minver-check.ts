@@ -25,10 +25,11 @@ export class MinverCheck {
   }
 
   /** For a store that has not been bumped to /minver. Resolves to the value that it is to believe. */
-  async confirm(storeId: string, signal: AbortSignal): Promise<bigint> {
+  async confirm(storeId: string, believed: bigint, signal: AbortSignal): Promise<bigint> {
     const { cluster } = this;
     const { ledger, changes } = cluster;
-    if (ledger.roster.stores.includes(storeId)) this.doubters.add(storeId);
+    if (believed >= ledger.minver) this.believe();
+    else if (ledger.roster.stores.includes(storeId)) this.doubters.add(storeId);
     if (!this.vouched) this.weighDoubts();
     await changes.until(() => this.vouched || cluster.problem !== undefined, { signal, timeoutMs: PATIENCE_MS });
     if (cluster.problem !== undefined)

@@ -23,9 +23,9 @@ export type StoreHandlers = Pick<
 export function storeHandlers(cluster: Cluster, takeover: Takeover): StoreHandlers {
   const minverCheck = new MinverCheck(cluster);
   return {
-    async confirmMinver({ clusterId, storeId }, { signal }) {
+    async confirmMinver({ clusterId, storeId, believed }, { signal }) {
       if (clusterId !== cluster.ledger.term.clusterId) throw new CairnError("denied", "This leads another cluster.");
-      return { minver: await minverCheck.confirm(storeId, signal) };
+      return { minver: await minverCheck.confirm(storeId, believed, signal) };
     },
 
     async registerFilesAndTombstones(requests, { signal }) {

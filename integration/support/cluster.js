@@ -48,17 +48,21 @@ export class Cluster {
   stores = [];
   #clients = [];
   #storesMade = 0;
-  #transport = new GrpcTransport(3000);
-  /** Raw gRPC clients: `peers.store(address)` and `peers.nameserver(address)`. */
-  peers = new Peers(this.#transport);
+  #transport;
 
-  constructor(directory, { zooKeeper, nameserverFlags = {}, storeFlags = {} }) {
+  /** With `security`, from `makeSecurity`, the servers use TLS and the secret, and this object acts as an admin. */
+  constructor(directory, { zooKeeper, nameserverFlags = {}, storeFlags = {}, security }) {
+    this.security = security;
+    this.#transport = new GrpcTransport(3000, security?.credentials({ role: "admin" }));
+    /** Raw gRPC clients: `peers.store(address)` and `peers.nameserver(address)`. */
+    this.peers = new Peers(this.#transport);
     this.directory = directory;
     this.zooKeeper = zooKeeper;
     this.chroot = `/${randomUUID()}`;
     this.zookeeper = `${zooKeeper.connectString}${this.chroot}`;
-    this.nameserverFlags = { ...SERVER_FLAGS, ...NAMESERVER_FLAGS, zookeeper: this.zookeeper, ...nameserverFlags };
-    this.storeFlags = { ...SERVER_FLAGS, zookeeper: this.zookeeper, ...storeFlags };
+    const common = { ...SERVER_FLAGS, ...security?.serverFlags, zookeeper: this.zookeeper };
+    this.nameserverFlags = { ...common, ...NAMESERVER_FLAGS, ...nameserverFlags };
+    this.storeFlags = { ...common, ...storeFlags };
   }
 
   get servers() {
@@ -91,14 +95,14 @@ export class Cluster {
   /** A library client, closed with the cluster. It knows the nameservers, unless it is given `zookeeper`. */
   async connect(options = {}) {
     const nameserver = options.zookeeper ? undefined : this.nameservers.map(({ address }) => address).join(",");
-    const client = await connect({ nameserver, timeoutMs: 30_000, ...options });
+    const client = await connect({ nameserver, timeoutMs: 30_000, ...this.security?.options({ role: "admin" }), ...options });
     this.#clients.push(client);
     return client;
   }
 
   /** Runs a client command against this cluster. */
   cli(args, { env, ...options } = {}) {
-    return runCairn(args, { env: { CAIRN_ZOOKEEPER: this.zookeeper, ...env }, ...options });
+    return runCairn(args, { env: { CAIRN_ZOOKEEPER: this.zookeeper, ...this.security?.env({ role: "admin" }), ...env }, ...options });
   }
 
   /** The leader's StatusResponse. */
