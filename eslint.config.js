@@ -18,7 +18,8 @@ const MAY_IMPORT = {
   client: SHARED,
   servers: [...SHARED, "filestore", "nameserver", "client"],
   api: ["core", "client", "servers"],
-  cli: [...SHARED, "client", "servers"],
+  monitor: [...SHARED, "client", "servers"],
+  cli: [...SHARED, "client", "servers", "monitor"],
 };
 
 function importRules([folder, allowed]) {

@@ -24,6 +24,7 @@ import { Membership } from "./membership.js";
 import { readHandlers } from "./read-handlers.js";
 import { Scrubber, type ScrubSettings } from "./scrubber.js";
 import { Space } from "./space.js";
+import { Traffic } from "./traffic.js";
 import { type UploadLimits, Uploads } from "./uploads.js";
 import { writeHandlers } from "./write-handlers.js";
 
@@ -45,6 +46,8 @@ export interface FileStoreEnvironment {
 
 export interface RunningFileStore {
   readonly routes: Route[];
+  /** A store is ready while the leader counts its copies and sends it writes. */
+  readonly whyNotReady: () => string | undefined;
   readonly policy: Policy<typeof FileStore>;
   /** Resolves if the index fails, after which the store must be stopped. */
   readonly failed: Promise<CairnError>;
@@ -67,7 +70,8 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
   const blobs = new BlobStore(runtime, index, disk.files);
   const space = new Space(index, disk.availableBytes, settings.capacityBytes);
   const membership = new Membership(index, oracle);
-  const local = new LocalStore(runtime, address, { index, blobs, space }, membership, peers);
+  const traffic = new Traffic();
+  const local = new LocalStore(runtime, address, { index, blobs, space, traffic }, membership, peers);
   const uploads = new Uploads(runtime, peers, local, settings);
   const parts = { runtime, peers, oracle, index, space, membership, local, uploads, address, runId };
   const feeds = new Feeds(runtime.clock, index, signal);
@@ -86,7 +90,7 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
 
   const routes = routesOf(FileStore, {
     ...writeHandlers(parts),
-    ...readHandlers(parts),
+    ...readHandlers({ ...parts, traffic }),
     ...collectionHandlers({ ...parts, link }),
     follow: (request, call) => feeds.serve(request, call.signal),
     async copyFile(request) {
@@ -98,12 +102,14 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
       const { storeId, files, tombstones, damaged, seen } = index.state;
       const counts = { files: BigInt(files), tombstones: BigInt(tombstones), damaged: BigInt(damaged) };
       const standing = { leader: link.leader, problem: link.problem, seen: seen && oracleStateToWire(seen) };
-      return { storeId, runId, ...counts, ...standing, disk: diskToWire(space.use), seal: sealOf(index.state), bumpedTo: index.state.watermarkVersion };
+      const bytes = { bytesWritten: BigInt(traffic.writtenBytes), bytesRead: BigInt(traffic.readBytes) };
+      return { storeId, runId, ...counts, ...bytes, ...standing, disk: diskToWire(space.use), seal: sealOf(index.state), bumpedTo: index.state.watermarkVersion };
     },
   });
 
   return {
     routes,
+    whyNotReady: () => (link.leader === undefined ? "The store is not registered with a leader." : undefined),
     policy: storePolicy(new Fellows(runtime.clock, oracle, peers)),
     failed: failed.promise,
     async stop() {

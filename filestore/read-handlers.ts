@@ -17,23 +17,26 @@ import type { EntryIndex } from "./index/entry-index.js";
 import type { Held } from "./index/rows.js";
 import { liveThrough } from "./index/state.js";
 import type { LocalStore } from "./local-store.js";
+import type { Traffic } from "./traffic.js";
 
 export interface ReadParts {
   readonly runtime: Runtime;
   readonly index: EntryIndex;
   readonly local: LocalStore;
+  readonly traffic: Traffic;
 }
 
 export function readHandlers(
   parts: ReadParts,
 ): Pick<Handlers<typeof FileStore>, "read" | "fetch" | "verify" | "checksum" | "listFilesAndTombstones"> {
-  const { local } = parts;
+  const { local, traffic } = parts;
   return {
     async *read(request) {
       const content = local.open(request);
       try {
         yield { part: { case: "header", value: entryToWire(content.held.entry) } };
         for await (const value of content.read(...rangeOf(content.held.entry, request))) {
+          traffic.readBytes += value.length;
           yield { part: { case: "data", value } };
           release(value);
         }
@@ -50,6 +53,7 @@ export function readHandlers(
           throw new CairnError("invalid", `Fetch gives up to ${SMALL_TRANSFER_BYTES} bytes; use Read for more.`);
         const pieces: Uint8Array[] = [];
         for await (const piece of content.read(start, end)) pieces.push(piece);
+        traffic.readBytes += end - start;
         return {
           header: entryToWire(content.held.entry),
           data: pieces.length === 1 ? pieces[0] : Buffer.concat(pieces),

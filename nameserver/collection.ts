@@ -18,11 +18,25 @@ export class Collection {
   private setAside: { version: bigint; atMs: number }[] = [];
   private lastFailure: string | undefined;
   private refusal: { blocker: string; untilMs: number } | undefined;
+  private rounds = 0;
+  private collectedAtMs: number;
 
   constructor(
     private readonly cluster: Cluster,
     private readonly repair: Repair,
-  ) {}
+  ) {
+    this.collectedAtMs = cluster.runtime.clock.nowMs();
+  }
+
+  get progress(): { rounds: bigint; ageMs: bigint; due: boolean } {
+    const ageMs = Math.round(this.cluster.runtime.clock.nowMs() - this.collectedAtMs);
+    return { rounds: BigInt(this.rounds), ageMs: BigInt(ageMs), due: this.due };
+  }
+
+  private get due(): boolean {
+    const { versions, ledger, settings } = this.cluster;
+    return versions.last - ledger.minver > settings.gcVersions;
+  }
 
   /** What keeps collection from running, or what stopped its latest round, in words. */
   get blocker(): string | undefined {
@@ -73,8 +87,8 @@ export class Collection {
   }
 
   private async collectIfDue(): Promise<void> {
-    const { versions, ledger, settings, runtime } = this.cluster;
-    if (versions.last - ledger.minver <= settings.gcVersions || !this.cluster.inCommand) return;
+    const { versions, settings, runtime } = this.cluster;
+    if (!this.due || !this.cluster.inCommand) return;
     if (this.setAside.at(-1)?.version !== versions.last)
       this.setAside.push({ version: await versions.take(), atMs: runtime.clock.nowMs() });
     const due = this.setAside.findLast(({ atMs }) => runtime.clock.nowMs() - atMs >= settings.gcAgeMs);
@@ -89,6 +103,8 @@ export class Collection {
     try {
       const result = await runRound(this.cluster, this.repair, target, copies);
       this.lastFailure = undefined;
+      this.rounds++;
+      this.collectedAtMs = this.cluster.runtime.clock.nowMs();
       log.debug({ ...result, minver: String(target) }, "collected");
       return result;
     } catch (error) {

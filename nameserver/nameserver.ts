@@ -16,6 +16,7 @@ import { campaign, Lease } from "./election.js";
 import { Ledger } from "./ledger.js";
 import { LockRelay } from "./lock-relay.js";
 import type { Member } from "./member.js";
+import { whyLeaderNotReady, whyStandbyNotReady } from "./readiness.js";
 import { Repair } from "./repair.js";
 import type { NameServerSettings } from "./settings.js";
 import { type StaleHandlers, staleHandlers } from "./stale-handlers.js";
@@ -40,6 +41,7 @@ export interface NameServerEnvironment {
 
 export interface RunningNameServer {
   readonly routes: Route[];
+  readonly whyNotReady: () => string | undefined;
   /** Resolves if the oracle holds something that this release cannot use. The nameserver must then be stopped. */
   readonly failed: Promise<CairnError>;
   /** Gives up the lead at once, if it has it. */
@@ -53,7 +55,7 @@ interface Standing {
   standby: Standby;
   /** Pending from winning the election until the term has begun, or has failed to. */
   elected?: Promise<void>;
-  term?: { handlers: LeaderHandlers; signal: AbortSignal };
+  term?: { handlers: LeaderHandlers; cluster: Cluster; signal: AbortSignal };
 }
 
 export function startNameServer(environment: NameServerEnvironment, settings: NameServerSettings): RunningNameServer {
@@ -115,6 +117,10 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
 
   return {
     routes,
+    whyNotReady() {
+      if (lifetime.signal.aborted) return "The nameserver is stopping.";
+      return standing.term ? whyLeaderNotReady(standing.term.cluster) : whyStandbyNotReady(standing.standby);
+    },
     failed: failed.promise,
     async stop() {
       lifetime.abort(new CairnError("unavailable", "The nameserver is stopping."));
@@ -156,7 +162,7 @@ async function standByThenLead(
       ...storeHandlers(cluster, takeover),
       ...adminHandlers(cluster, collection, address),
     };
-    standing.term = { handlers, signal };
+    standing.term = { handlers, cluster, signal };
     begun.resolve();
     log.info({ epoch: Number(ledger.term.epoch), replicas: cluster.replicas }, "leading");
     if (cluster.replicas !== settings.replicas)

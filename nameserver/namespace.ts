@@ -56,6 +56,14 @@ export class Namespace<H extends Holder> {
     return this.winners.count(Trait.NEEDY);
   }
 
+  /** How many copies those winners lack in all. */
+  get missingCopies(): number {
+    const { replicas } = this.rules;
+    let missing = 0;
+    for (let sound = 0; sound < replicas; sound++) missing += (replicas - sound) * this.winners.count(Trait.needyWith(sound));
+    return missing;
+  }
+
   get surplusCount(): number {
     return this.winners.count(Trait.SURPLUS);
   }

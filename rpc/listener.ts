@@ -79,7 +79,7 @@ const CAUSES: Record<string, string> = {
   EACCES: "permission was denied; choose a port above 1023",
 };
 
-function cannotListen(address: string, error: unknown): CairnError {
+export function cannotListen(address: string, error: unknown): CairnError {
   const cause = CAUSES[systemCode(error) ?? ""] ?? messageOf(error);
   return new CairnError("invalid", `Cannot listen on ${address}: ${cause}.`, { cause: error });
 }

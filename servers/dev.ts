@@ -50,7 +50,7 @@ export async function serveDevCluster(
   const failed = Promise.race([nameserver, ...stores].map((server) => server.failed));
   const failure = await Promise.race([failed, untilWritable(runtime, endpoint, flags.dir, stores.length, signal)]);
   if (failure) throw failure;
-  return { address: nameserver.address, failed };
+  return { ...nameserver, failed, stores: stores.flatMap((server) => server.stores) };
 }
 
 /** Every store that the directory already has is started too, since files may depend on it. */

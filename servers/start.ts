@@ -10,11 +10,15 @@ import { startNameServer } from "../nameserver/nameserver.js";
 import type { Oracle } from "../oracle/oracle.js";
 import { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
 import { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import { Health } from "../proto/gen/grpc/health/v1/health_pb.js";
+import { countCalls } from "../rpc/call-counts.js";
+import { healthRoutes } from "../rpc/health.js";
 import { listen, type Listener } from "../rpc/listener.js";
 import { GrpcTransport } from "../rpc/grpc-transport.js";
 import { guardRoutes, type Policy } from "../rpc/guard.js";
 import type { Route } from "../rpc/transport.js";
 import type { CommonFlags, LeaderFlags, StoreFlags } from "./flags.js";
+import { askOwn, type NameServerPart, type Part, type Parts, type StorePart } from "./parts.js";
 import { checkMayListen } from "./security.js";
 import type { Teardown } from "./teardown.js";
 
@@ -27,7 +31,7 @@ export interface Host {
   readonly signal: AbortSignal;
 }
 
-export interface Server {
+export interface Server extends Parts {
   /** Where it listens. */
   readonly address: string;
   /** Resolves if it cannot go on. */
@@ -46,7 +50,7 @@ async function openEndpoint(service: DescService, flags: CommonFlags, teardown: 
   const { security = {} } = flags;
   const { keyring, identity, trust } = security;
   checkMayListen(flags.listen, security);
-  const listener = await listen(flags.listen, service.methods, flags.linkTimeout, identity);
+  const listener = await listen(flags.listen, [...service.methods, ...Health.methods], flags.linkTimeout, identity);
   const transport = new GrpcTransport(flags.linkTimeout, { token: keyring?.issue({ role: "server" }), trust });
   teardown.add(() => {
     listener.close();
@@ -57,8 +61,19 @@ async function openEndpoint(service: DescService, flags: CommonFlags, teardown: 
   return { listener, transport, advertised: `${EVERY_INTERFACE.has(host) ? hostname() : host}:${port || bound.port}` };
 }
 
-function guarded<S extends DescService>(routes: Route[], policy: Policy<S>, { security }: CommonFlags): Route[] {
-  return security?.keyring ? guardRoutes(routes, policy, security.keyring, systemClock) : routes;
+/** The counting is outside the guard, so that it sees refusals. Health needs no token. */
+function serve<S extends DescService>(
+  listener: Listener,
+  service: S,
+  { routes, whyNotReady }: { routes: Route[]; whyNotReady: Part["whyNotReady"] },
+  policy: Policy<S>,
+  { security }: CommonFlags,
+): Part {
+  const guarded = security?.keyring ? guardRoutes(routes, policy, security.keyring, systemClock) : routes;
+  const health = healthRoutes(service, () => whyNotReady() === undefined, systemClock);
+  const counted = countCalls([...guarded, ...health], systemClock);
+  listener.serve(counted.routes);
+  return { calls: counted.calls, whyNotReady };
 }
 
 /** Apart from the rest, so that a port in use is found before anything has been written. */
@@ -86,8 +101,13 @@ export async function serveNameServer(
     },
   );
   teardown.add(() => nameserver.stop());
-  listener.serve(guarded<typeof NameServer>(nameserver.routes, NAMESERVER_POLICY, flags));
-  return { address: listener.address, failed: nameserver.failed };
+  const part: NameServerPart = {
+    ...serve(listener, NameServer, nameserver, NAMESERVER_POLICY, flags),
+    address: advertised,
+    transport,
+    status: () => askOwn(nameserver.routes, NameServer.method.status, signal),
+  };
+  return { address: listener.address, failed: nameserver.failed, nameserver: part, stores: [] };
 }
 
 export async function serveFileStore({ runtime, oracle, teardown, signal }: Host, flags: StoreFlags): Promise<Server> {
@@ -114,8 +134,11 @@ export async function serveFileStore({ runtime, oracle, teardown, signal }: Host
     listener.close();
     return store.stop();
   });
-  listener.serve(guarded<typeof FileStore>(store.routes, store.policy, flags));
-  return { address: listener.address, failed: store.failed };
+  const part: StorePart = {
+    ...serve(listener, FileStore, store, store.policy, flags),
+    stats: () => askOwn(store.routes, FileStore.method.stats, signal),
+  };
+  return { address: listener.address, failed: store.failed, stores: [part] };
 }
 
 /** Short enough to type. */

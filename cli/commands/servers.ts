@@ -45,6 +45,11 @@ function memberFlags(): Option[] {
       values.address,
     ),
     setting(
+      "--http <address>",
+      "HOST:PORT for metrics, health checks and a nameserver's status page; port 0 picks a free one",
+      values.address,
+    ),
+    setting(
       "--session-timeout <duration>",
       "the ZooKeeper session timeout to ask for",
       values.duration,
@@ -144,6 +149,11 @@ export function addServerCommands(program: Command): void {
       "HOST:PORT of the nameserver; port 0 picks a free one",
       values.address,
       "127.0.0.1:7400",
+    ),
+    setting(
+      "--http <address>",
+      "HOST:PORT of the status page and metrics (default: port 7480 of the same host, or else a free one)",
+      values.address,
     ),
     replicas(
       `copies of each file in a new cluster (default: ${DEFAULTS.replicas}, or the number of stores if that is less)`,

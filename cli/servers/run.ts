@@ -10,11 +10,13 @@ import { listenAsNameServer, type Server, serveFileStore, serveNameServer } from
 import { Teardown } from "../../servers/teardown.js";
 import { Interrupted, untilInterrupted } from "../interrupt.js";
 import { print } from "../output.js";
+import { type HttpFlags, monitorFor } from "./http.js";
 import { openLog } from "./logger.js";
 import { type SecurityFlags, securityOf } from "./security.js";
 
 export interface LogFlags extends SecurityFlags {
   logLevel: string;
+  http?: string;
 }
 
 type Start = (runtimeFor: (name: string) => Runtime, teardown: Teardown, signal: AbortSignal) => Promise<Server>;
@@ -42,19 +44,22 @@ export function runDev(given: DevFlags & LogFlags): Promise<void> {
     "dev",
     flags,
     (...start) => serveDevCluster(flags, ...start),
-    (address) => process.stderr.write(nextSteps(address, flags.dir)),
+    (address, url) => process.stderr.write(nextSteps(address, url, flags.dir)),
   );
 }
 
 /** Serves until a signal or a failure. */
-async function run(role: string, flags: LogFlags, start: Start, onReady?: (address: string) => void): Promise<void> {
+async function run(role: string, flags: LogFlags & HttpFlags, start: Start, onReady?: (address: string, url?: string) => void): Promise<void> {
   const signal = untilInterrupted();
   const teardown = new Teardown();
   const logFor = await openLog(flags.logLevel);
   try {
-    const { address, failed } = await start((name) => systemRuntime(logFor(name)), teardown, signal);
+    const monitor = await monitorFor(role, flags, logFor(role), signal);
+    teardown.add(() => monitor?.close());
+    const { address, failed, ...parts } = await start((name) => systemRuntime(logFor(name)), teardown, signal);
+    monitor?.watch(parts);
     await print(`ready ${role} ${address}`);
-    onReady?.(address);
+    onReady?.(address, monitor?.url);
     throw await abortable(failed, signal);
   } catch (error) {
     if (!(error instanceof Interrupted)) throw error;
@@ -74,12 +79,13 @@ async function zooKeeperOf({ zookeeper, sessionTimeout }: ZooKeeperFlags, keyrin
   return new ZooKeeperOracle({ connectString: zookeeper, sessionTimeoutMs: sessionTimeout, createChroot: true, passwords });
 }
 
-function nextSteps(address: string, directory: string): string {
+function nextSteps(address: string, url: string | undefined, directory: string): string {
   // Under npm the command is most likely not on the PATH.
   const cairn = process.env.npm_lifecycle_event ? "npx cairn" : "cairn";
   const flag = address === "127.0.0.1:7400" ? "" : ` --nameserver ${address}`;
   return `
 Cairn is running, with its data in ${resolve(directory)}. Ctrl-C stops it.
+Its status page is at ${url}/, and its metrics at ${url}/metrics.
 In another terminal, try:
 
   echo hello | ${cairn} create - /hello.txt${flag}

@@ -4,6 +4,7 @@ import { CairnError, quote } from "../../core/errors.js";
 import type { EntryIndex } from "../index/entry-index.js";
 import type { BlobRecord, Stretch } from "../index/rows.js";
 import type { Space } from "../space.js";
+import type { Traffic } from "../traffic.js";
 import type { BlobStore } from "./blob-store.js";
 import { BlockChecksums, INLINE_BYTES, MAX_BLOB_BYTES } from "./blocks.js";
 import type { BlobFileWriter } from "./files.js";
@@ -12,6 +13,7 @@ export interface ContentParts {
   readonly index: EntryIndex;
   readonly blobs: BlobStore;
   readonly space: Space;
+  readonly traffic: Traffic;
 }
 
 type Expected = Pick<Entry, "path" | "size" | "checksum">;
@@ -85,6 +87,7 @@ export class StagedContent {
     this.parts.space.claim(bytes.length);
     this.claimedBytes += bytes.length;
     this.size += bytes.length;
+    this.parts.traffic.writtenBytes += bytes.length;
     if (this.small && this.size <= INLINE_BYTES) return void this.small.push(Buffer.from(bytes));
     const pieces = [...(this.small ?? []), bytes];
     this.small = undefined;

@@ -1,0 +1,35 @@
+import { parseAddress } from "../../core/address.js";
+import { systemCode } from "../../core/errors.js";
+import type { Logger } from "../../core/runtime.js";
+import type { Monitor } from "../../monitor/monitor.js";
+import { checkMayListen, type Security } from "../../servers/security.js";
+
+const DEV_PORT = 7480;
+
+export interface HttpFlags {
+  listen: string;
+  http?: string;
+  security: Security;
+}
+
+/** Without --http only `dev` serves HTTP, and it gives way to whatever has its usual port. */
+export async function monitorFor(
+  role: string,
+  { listen, http, security }: HttpFlags,
+  log: Logger,
+  stopping: AbortSignal,
+): Promise<Monitor | undefined> {
+  if (http === undefined && role !== "dev") return undefined;
+  const { openMonitor } = await import("../../monitor/monitor.js");
+  const openAt = (address: string): Promise<Monitor> => openMonitor(address, security, log, stopping);
+  if (http !== undefined) return openAt(http);
+
+  // First, so that a refusal names the address that was given.
+  checkMayListen(listen, security);
+  const { host, port } = parseAddress(listen);
+  if (port === 0 || port === DEV_PORT) return openAt(`${host}:0`);
+  return openAt(`${host}:${DEV_PORT}`).catch((error: Error) => {
+    if (systemCode(error.cause) !== "EADDRINUSE") throw error;
+    return openAt(`${host}:0`);
+  });
+}

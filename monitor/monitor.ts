@@ -1,0 +1,45 @@
+import type { Logger } from "../core/runtime.js";
+import { allParts, type Parts } from "../servers/parts.js";
+import type { Security } from "../servers/security.js";
+import { listenHttp } from "./http-server.js";
+
+/** A process's HTTP port. It opens before the servers do, and closes after them. */
+export interface Monitor {
+  readonly url: string;
+  /** The servers have started. */
+  watch(parts: Parts): void;
+  close(): void;
+}
+
+export async function openMonitor(
+  address: string,
+  security: Security,
+  log: Logger,
+  stopping: AbortSignal,
+): Promise<Monitor> {
+  const http = await listenHttp(address, security);
+  let watched: Parts | undefined;
+
+  function whyNotReady(): string | undefined {
+    if (stopping.aborted) return "The server is stopping.";
+    if (!watched) return "The server is starting.";
+    return allParts(watched)
+      .map((part) => part.whyNotReady())
+      .find((reason) => reason !== undefined);
+  }
+
+  http.open("/healthz", () => ({ body: "ok\n" }));
+  http.open("/readyz", () => {
+    const reason = whyNotReady();
+    return reason === undefined ? { body: "ok\n" } : { status: 503, body: `${reason}\n` };
+  });
+  log.info({ url: http.url }, "serving HTTP");
+
+  return {
+    url: http.url,
+    watch(parts) {
+      watched = parts;
+    },
+    close: () => http.close(),
+  };
+}

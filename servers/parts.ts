@@ -1,0 +1,46 @@
+// What a process can see of the servers that run in it.
+import { create, type DescMessage, type DescMethodUnary, type MessageInitShape, type MessageShape } from "@bufbuild/protobuf";
+import type { StatsResponse } from "../proto/gen/cairn/v1/filestore_pb.js";
+import type { StatusResponse } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import type { CallCounts } from "../rpc/call-counts.js";
+import { noSuchMethod } from "../rpc/failures.js";
+import { pathOf, type Route, type Transport } from "../rpc/transport.js";
+
+export interface Part {
+  readonly calls: readonly CallCounts[];
+  /** A fixed sentence that anyone may be shown, or undefined if it is ready. */
+  readonly whyNotReady: () => string | undefined;
+}
+
+export interface NameServerPart extends Part {
+  /** Where others reach it. */
+  readonly address: string;
+  /** Its calls to other servers carry the rights of a server. */
+  readonly transport: Transport;
+  /** Fails unless it leads. */
+  readonly status: () => Promise<StatusResponse>;
+}
+
+export interface StorePart extends Part {
+  readonly stats: () => Promise<StatsResponse>;
+}
+
+export interface Parts {
+  readonly nameserver?: NameServerPart;
+  readonly stores: readonly StorePart[];
+}
+
+export function allParts({ nameserver, stores }: Parts): readonly Part[] {
+  return nameserver ? [nameserver, ...stores] : stores;
+}
+
+/** Calls a method that takes no arguments, without leaving the process. */
+export async function askOwn<Output extends DescMessage>(
+  routes: readonly Route[],
+  method: DescMethodUnary<DescMessage, Output>,
+  signal: AbortSignal,
+): Promise<MessageShape<Output>> {
+  const route = routes.find((candidate) => candidate.method === method);
+  if (route?.kind !== "unary") throw noSuchMethod(pathOf(method));
+  return create(method.output, (await route.handle(create(method.input), { signal })) as MessageInitShape<Output>);
+}
