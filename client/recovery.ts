@@ -90,7 +90,9 @@ export async function recoverOracle(
 /** A store that has never joined a cluster has nothing to tell. */
 async function askStore(peers: Peers, address: string, signal: AbortSignal | undefined): Promise<Witness[]> {
   try {
-    const { storeId, seal, bumpedTo, seen } = await peers.store(address).stats({}, { signal, timeoutMs: STATS_TIMEOUT_MS });
+    const { storeId, seal, bumpedTo, seen } = await peers
+      .store(address)
+      .stats({}, { signal, timeoutMs: STATS_TIMEOUT_MS });
     return seen?.term?.epoch ? [{ address, storeId, seal, bumpedTo, seen: oracleStateFromWire(seen) }] : [];
   } catch (error) {
     signal?.throwIfAborted();

@@ -29,7 +29,10 @@ export function authorize(rights: Rights, role: Role, path?: string): void {
 }
 
 export function outsidePrefix(prefix: string, path: string): CairnError {
-  return new CairnError("denied", `The token is confined to ${quote(prefix)}, and ${quote(path.slice(0, 200))} is outside it.`);
+  return new CairnError(
+    "denied",
+    `The token is confined to ${quote(prefix)}, and ${quote(path.slice(0, 200))} is outside it.`,
+  );
 }
 
 export function checkUnexpired({ expiresMs }: Rights, wallMs: number): void {

@@ -32,7 +32,10 @@ export class Keyring {
   /** Fails with `denied` unless one of the secrets signed the token. Whether it has expired is the caller's to check. */
   verify(token: string | undefined): Rights {
     if (!token)
-      throw new CairnError("denied", 'This cluster needs a token; get one from "cairn admin token", and set CAIRN_TOKEN.');
+      throw new CairnError(
+        "denied",
+        'This cluster needs a token; get one from "cairn admin token", and set CAIRN_TOKEN.',
+      );
     const [, signed = "", claims = "", signature] = TOKEN.exec(token) ?? [];
     const matches = (secret: string): boolean =>
       signature !== undefined && timingSafeEqual(Buffer.from(sign(secret, signed)), Buffer.from(signature));

@@ -103,7 +103,16 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
       const counts = { files: BigInt(files), tombstones: BigInt(tombstones), damaged: BigInt(damaged) };
       const standing = { leader: link.leader, problem: link.problem, seen: seen && oracleStateToWire(seen) };
       const bytes = { bytesWritten: BigInt(traffic.writtenBytes), bytesRead: BigInt(traffic.readBytes) };
-      return { storeId, runId, ...counts, ...bytes, ...standing, disk: diskToWire(space.use), seal: sealOf(index.state), bumpedTo: index.state.watermarkVersion };
+      return {
+        storeId,
+        runId,
+        ...counts,
+        ...bytes,
+        ...standing,
+        disk: diskToWire(space.use),
+        seal: sealOf(index.state),
+        bumpedTo: index.state.watermarkVersion,
+      };
     },
   });
 

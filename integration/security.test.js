@@ -108,7 +108,12 @@ test.serial("a read-only token reads and a read-write token writes, until it exp
 
   const writer = await clientAs(t, { role: "read-write", expiresMs: Date.now() + 3000 });
   await writer.create("/brief", "x");
-  const refusal = await eventually(() => writer.stat("/brief").then(() => undefined, (error) => error));
+  const refusal = await eventually(() =>
+    writer.stat("/brief").then(
+      () => undefined,
+      (error) => error,
+    ),
+  );
   t.regex(refusal.message, /expired/);
 });
 
@@ -198,7 +203,11 @@ test.serial("the command issues tokens, and says which of token, secret and TLS 
   const { secretFile, tlsCa } = security.serverFlags;
   const folder = join(await temporaryDirectory(t), "folder");
   const run = (args, env) => runCairn(args, { env: { CAIRN_NAMESERVER: leader, CAIRN_TLS_CA: tlsCa, ...env } });
-  const issued = await run(["admin", "token", ...toFlags({ secretFile, role: "read-write", prefix: "team", expires: "1h" })]);
+  const issued = await run([
+    "admin",
+    "token",
+    ...toFlags({ secretFile, role: "read-write", prefix: "team", expires: "1h" }),
+  ]);
   t.like(security.keyring.verify(issued.stdout.trim()), TEAM);
   const team = { CAIRN_TOKEN: issued.stdout };
 
@@ -253,7 +262,8 @@ test.serial("without the secret the znodes can be read, and none can be changed,
       await t.throwsAsync(session.remove(path), DENIED, path);
     }
     await t.throwsAsync(session.create("/new", "", "persistent"), DENIED);
-    for (const folder of ["/locks", "/standbys"]) await t.throwsAsync(session.createSequential(folder, "x", ""), DENIED);
+    for (const folder of ["/locks", "/standbys"])
+      await t.throwsAsync(session.createSequential(folder, "x", ""), DENIED);
   });
   const flags = { ...cluster.nameserverFlags, listen: "127.0.0.1:0", secretFile: undefined };
   for (const env of [{}, { CAIRN_SECRET: "another cluster's secret" }]) {

@@ -86,7 +86,8 @@ export async function* listPages(
 
 function narrowed({ namespace, runtime }: View, within: string): View {
   const nextPath = (path: string, inclusive: boolean): string | undefined => {
-    const next = comparePaths(path, within) < 0 ? namespace.nextPath(within, true) : namespace.nextPath(path, inclusive);
+    const next =
+      comparePaths(path, within) < 0 ? namespace.nextPath(within, true) : namespace.nextPath(path, inclusive);
     return next?.startsWith(within) ? next : undefined;
   };
   return { namespace: { nextPath }, runtime };

@@ -174,7 +174,10 @@ export class ZooKeeperSession implements OracleSession {
       case Status.connectionLoss:
         throw this.connectionLost();
       case Status.noAuth:
-        throw new CairnError("denied", `${description} denies access to ${quote(fullPath)}; give the cluster's secret, or check the node's ACL.`);
+        throw new CairnError(
+          "denied",
+          `${description} denies access to ${quote(fullPath)}; give the cluster's secret, or check the node's ACL.`,
+        );
       case Status.noNode:
       case Status.noChildrenForEphemerals:
         throw new CairnError("unavailable", `Cannot create ${quote(fullPath)}: it has no persistent parent.`);

@@ -32,7 +32,10 @@ export class ZooKeeperOracle implements Oracle {
     this.connectTimeoutMs = options.connectTimeoutMs ?? DEFAULT_CONNECT_TIMEOUT_MS;
     // Whoever may write a node's parent can replace it, and the root is not Cairn's to lock.
     if (options.passwords && this.target.chroot === "")
-      throw new CairnError("invalid", `A cluster with a secret needs a chroot of its own, such as ${options.connectString.replace(/\/$/, "")}/cairn.`);
+      throw new CairnError(
+        "invalid",
+        `A cluster with a secret needs a chroot of its own, such as ${options.connectString.replace(/\/$/, "")}/cairn.`,
+      );
   }
 
   async connect(signal?: AbortSignal): Promise<OracleSession> {

@@ -44,9 +44,14 @@ export function guardRoutes<S extends DescService>(
     }
 
     if (route.kind === "stream")
-      return { ...route, handle: (requests, context) => (admit(context), route.handle(checked(requests, context), context)) };
+      return {
+        kind: "stream",
+        method: route.method,
+        handle: (requests, context) => (admit(context), route.handle(checked(requests, context), context)),
+      };
     return {
-      ...route,
+      kind: "unary",
+      method: route.method,
       handle(request, context) {
         const rights = admit(context);
         const checking = check?.(request, rights);

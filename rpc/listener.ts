@@ -48,8 +48,9 @@ export async function listen(
   }
 
   const server = identity
-    ? createTlsServer({ ...identity, ALPNProtocols: ["h2"], handshakeTimeout: linkTimeoutMs, noDelay: true }, (socket) =>
-        socket.alpnProtocol === "h2" ? grpc.accept(socket.on("error", ignore)) : dispatch(socket),
+    ? createTlsServer(
+        { ...identity, ALPNProtocols: ["h2"], handshakeTimeout: linkTimeoutMs, noDelay: true },
+        (socket) => (socket.alpnProtocol === "h2" ? grpc.accept(socket.on("error", ignore)) : dispatch(socket)),
       ).on("tlsClientError", (_, socket) => socket.destroy())
     : createServer({ noDelay: true }, dispatch);
   server.on("connection", (socket: Socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));

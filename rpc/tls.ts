@@ -1,6 +1,12 @@
 import { once } from "node:events";
 import { isIP } from "node:net";
-import { checkServerIdentity, connect, type ConnectionOptions, createSecureContext, type SecureContext } from "node:tls";
+import {
+  checkServerIdentity,
+  connect,
+  type ConnectionOptions,
+  createSecureContext,
+  type SecureContext,
+} from "node:tls";
 import { type ChannelCredentials, type ChannelOptions, credentials } from "@grpc/grpc-js";
 import { bareHost, parseAddress } from "../core/address.js";
 import { CairnError, escapeControls, systemCode } from "../core/errors.js";

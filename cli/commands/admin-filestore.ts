@@ -121,14 +121,18 @@ async function run(address: string, action: string, operands: string[], flags: F
   if (operands.length > names.length || operands.length < names.filter((name) => !name.startsWith("[")).length)
     throw new CairnError("invalid", `Write it as: cairn admin filestore HOST:PORT ${`${action} ${verb.usage}`.trim()}`);
   const signal = untilInterrupted();
-  const [{ DirectStore }, { GrpcTransport }, { Peers }, { DEFAULT_LINK_TIMEOUT_MS }, { credentialsOf }] = await Promise.all([
-    import("../../client/direct-store.js"),
-    import("../../rpc/grpc-transport.js"),
-    import("../../rpc/peers.js"),
-    import("../../rpc/grpc-options.js"),
-    import("../../client/credentials.js"),
-  ]);
-  const transport = new GrpcTransport(flags.timeout && Math.min(flags.timeout, DEFAULT_LINK_TIMEOUT_MS), credentialsOf(connectOptionsOf(command, "server")));
+  const [{ DirectStore }, { GrpcTransport }, { Peers }, { DEFAULT_LINK_TIMEOUT_MS }, { credentialsOf }] =
+    await Promise.all([
+      import("../../client/direct-store.js"),
+      import("../../rpc/grpc-transport.js"),
+      import("../../rpc/peers.js"),
+      import("../../rpc/grpc-options.js"),
+      import("../../client/credentials.js"),
+    ]);
+  const transport = new GrpcTransport(
+    flags.timeout && Math.min(flags.timeout, DEFAULT_LINK_TIMEOUT_MS),
+    credentialsOf(connectOptionsOf(command, "server")),
+  );
   try {
     await verb.run(new DirectStore(new Peers(transport), address, signal), operands, flags, signal);
   } finally {

@@ -35,7 +35,10 @@ function issue(flags: Flags): Promise<void> {
   const { role } = flags;
   const keyring = keyringOf(flags);
   if (!keyring)
-    throw new CairnError("invalid", "A token is signed with the cluster's secret; give --secret-file or set CAIRN_SECRET.");
+    throw new CairnError(
+      "invalid",
+      "A token is signed with the cluster's secret; give --secret-file or set CAIRN_SECRET.",
+    );
   // Whole folders only, so that /photos does not reach into /photos-private.
   const folder = flags.prefix?.replace(/\/?$/, "/");
   const prefix = folder === "/" ? undefined : folder;

@@ -24,7 +24,12 @@ type Start = (runtimeFor: (name: string) => Runtime, teardown: Teardown, signal:
 export function runNameServer(given: NameServerFlags & LogFlags): Promise<void> {
   const flags = { ...given, security: securityOf(given) };
   return run("nameserver", flags, async (runtimeFor, teardown, signal) => {
-    const host = { runtime: runtimeFor("nameserver"), oracle: await zooKeeperOf(flags, flags.security.keyring), teardown, signal };
+    const host = {
+      runtime: runtimeFor("nameserver"),
+      oracle: await zooKeeperOf(flags, flags.security.keyring),
+      teardown,
+      signal,
+    };
     return serveNameServer(host, await listenAsNameServer(flags, teardown), flags);
   });
 }
@@ -49,7 +54,12 @@ export function runDev(given: DevFlags & LogFlags): Promise<void> {
 }
 
 /** Serves until a signal or a failure. */
-async function run(role: string, flags: LogFlags & HttpFlags, start: Start, onReady?: (address: string, url?: string) => void): Promise<void> {
+async function run(
+  role: string,
+  flags: LogFlags & HttpFlags,
+  start: Start,
+  onReady?: (address: string, url?: string) => void,
+): Promise<void> {
   const signal = untilInterrupted();
   const teardown = new Teardown();
   const logFor = await openLog(flags.logLevel);
@@ -76,7 +86,12 @@ function checkDirectory(directory: string): void {
 async function zooKeeperOf({ zookeeper, sessionTimeout }: ZooKeeperFlags, keyring?: Keyring): Promise<Oracle> {
   const { ZooKeeperOracle } = await import("../../oracle/zookeeper.js");
   const passwords = keyring?.passwordsFor("zookeeper");
-  return new ZooKeeperOracle({ connectString: zookeeper, sessionTimeoutMs: sessionTimeout, createChroot: true, passwords });
+  return new ZooKeeperOracle({
+    connectString: zookeeper,
+    sessionTimeoutMs: sessionTimeout,
+    createChroot: true,
+    passwords,
+  });
 }
 
 function nextSteps(address: string, url: string | undefined, directory: string): string {

@@ -27,9 +27,15 @@ function identityIn(certFile: string, keyFile: string): TlsIdentity {
   const certificate = parsed(() => new X509Certificate(cert), `${quote(certFile)} holds no certificate in PEM.`);
   const privateKey = parsed(() => createPrivateKey(key), `${quote(keyFile)} holds no unencrypted private key in PEM.`);
   if (!certificate.checkPrivateKey(privateKey))
-    throw new CairnError("invalid", `The key in ${quote(keyFile)} is not that of the certificate in ${quote(certFile)}.`);
+    throw new CairnError(
+      "invalid",
+      `The key in ${quote(keyFile)} is not that of the certificate in ${quote(certFile)}.`,
+    );
   if (Date.parse(certificate.validTo) < Date.now())
-    throw new CairnError("invalid", `The certificate in ${quote(certFile)} expired on ${certificate.validTo}; renew it.`);
+    throw new CairnError(
+      "invalid",
+      `The certificate in ${quote(certFile)} expired on ${certificate.validTo}; renew it.`,
+    );
   return { cert, key };
 }
 

@@ -95,14 +95,22 @@ export class Cluster {
   /** A library client, closed with the cluster. It knows the nameservers, unless it is given `zookeeper`. */
   async connect(options = {}) {
     const nameserver = options.zookeeper ? undefined : this.nameservers.map(({ address }) => address).join(",");
-    const client = await connect({ nameserver, timeoutMs: 30_000, ...this.security?.options({ role: "admin" }), ...options });
+    const client = await connect({
+      nameserver,
+      timeoutMs: 30_000,
+      ...this.security?.options({ role: "admin" }),
+      ...options,
+    });
     this.#clients.push(client);
     return client;
   }
 
   /** Runs a client command against this cluster. */
   cli(args, { env, ...options } = {}) {
-    return runCairn(args, { env: { CAIRN_ZOOKEEPER: this.zookeeper, ...this.security?.env({ role: "admin" }), ...env }, ...options });
+    return runCairn(args, {
+      env: { CAIRN_ZOOKEEPER: this.zookeeper, ...this.security?.env({ role: "admin" }), ...env },
+      ...options,
+    });
   }
 
   /** The leader's StatusResponse. */

@@ -11,10 +11,18 @@ const MAKE_CERTIFICATES = fileURLToPath(new URL("../../deploy/make-certificates.
 /** A secret, and certificates for these hosts from the documented script. `serverFlags` use the first host's. */
 export async function makeSecurity(directory, hosts = ["127.0.0.1"]) {
   await runProgram(MAKE_CERTIFICATES, [directory, ...hosts]);
-  const [secret, secretFile, tlsCa] = [randomBytes(32).toString("hex"), join(directory, "secret"), join(directory, "ca.pem")];
+  const [secret, secretFile, tlsCa] = [
+    randomBytes(32).toString("hex"),
+    join(directory, "secret"),
+    join(directory, "ca.pem"),
+  ];
   await writeFile(secretFile, `${secret}\n`);
   const [keyring, ca] = [new Keyring(secret, "the test"), await readFile(tlsCa, "utf8")];
-  const flagsFor = (host) => ({ tlsCert: join(directory, `${host}.pem`), tlsKey: join(directory, `${host}.key`), tlsCa });
+  const flagsFor = (host) => ({
+    tlsCert: join(directory, `${host}.pem`),
+    tlsKey: join(directory, `${host}.key`),
+    tlsCa,
+  });
   return {
     secret,
     keyring,
