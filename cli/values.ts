@@ -3,6 +3,7 @@ import { parseAddress } from "../core/address.js";
 import { CairnError } from "../core/errors.js";
 import { MAX_VERSION } from "../core/limits.js";
 import { validatePath } from "../core/path.js";
+import { isZone, ZONE_RULE } from "../core/zone.js";
 
 const DURATION_UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 const SIZE_PREFIXES = "kmgtp";
@@ -54,6 +55,12 @@ export function address(text: string): string {
   } catch {
     throw new InvalidArgumentError("Write it as HOST:PORT.");
   }
+}
+
+/** Empty for none, as an environment file may have it. */
+export function zone(text: string): string {
+  if (text === "" || isZone(text)) return text;
+  throw new InvalidArgumentError(`Write ${ZONE_RULE}.`);
 }
 
 export function withLeadingSlash(text: string): string {

@@ -154,6 +154,8 @@ function rebuildRoster(witnesses: readonly Witness[], latest: SeenState, { roste
     quorum: latest.quorum,
     stores: [...stores],
     lost: [],
+    draining: current?.draining,
+    drained: current?.drained?.filter((id) => !stores.has(id)),
   };
 }
 

@@ -15,6 +15,7 @@ export const SERVER_DEFAULTS = {
   gcAge: 2 * MINUTE,
   gcVersions: 10,
   repairDelay: SECOND,
+  rebalanceRate: 32 * MiB,
   maxUploads: 128,
   uploadIdle: 10 * MINUTE,
   scrubInterval: 7 * DAY,

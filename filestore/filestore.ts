@@ -31,6 +31,7 @@ import { writeHandlers } from "./write-handlers.js";
 export interface FileStoreSettings extends UploadLimits, ScrubSettings {
   readonly heartbeatMs: number;
   readonly capacityBytes?: number;
+  readonly zone?: string;
 }
 
 export interface FileStoreEnvironment {
@@ -75,7 +76,12 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
   const uploads = new Uploads(runtime, peers, local, settings);
   const parts = { runtime, peers, oracle, index, space, membership, local, uploads, address, runId };
   const feeds = new Feeds(runtime.clock, index, signal);
-  const link = new LeaderLink({ ...parts, heartbeatMs: settings.heartbeatMs }, oracle, peers, feeds);
+  const link = new LeaderLink(
+    { ...parts, heartbeatMs: settings.heartbeatMs, zone: settings.zone },
+    oracle,
+    peers,
+    feeds,
+  );
   const copier = new Copier(parts, signal);
   const scrubber = new Scrubber(parts);
 

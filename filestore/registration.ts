@@ -25,6 +25,7 @@ export interface RegistrationParts {
   readonly address: string;
   readonly runId: string;
   readonly heartbeatMs: number;
+  readonly zone?: string;
 }
 
 /** A feed that the leader opened while it stood by, and the id of its term. */
@@ -113,7 +114,7 @@ export class Registration {
 
   /** A marked feed stands in for the pages. Either way, the changes made meanwhile are replayed afterwards. */
   private async *inventory(): AsyncGenerator<MessageInitShape<typeof RegisterFilesAndTombstonesRequestSchema>> {
-    const { index, space, address, runId, runtime } = this.parts;
+    const { index, space, address, zone, runId, runtime } = this.parts;
     // Queued behind whatever an earlier registration was still told to do, so that the inventory shows its effect.
     const marked = await this.resumption?.feed.mark(this.session);
     if (!marked) await index.commit("remember", required(index.state.seen, "cluster"));
@@ -123,6 +124,7 @@ export class Registration {
       runId,
       session: this.session,
       address,
+      zone,
       disk: diskToWire(space.use),
       seen,
       resumeInTerm: marked ? this.resumption?.termId : "",

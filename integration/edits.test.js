@@ -197,7 +197,7 @@ test.serial("a move that is tried again copies nothing newer than its own revisi
 });
 
 test.serial("an append fetches its base when the stores that hold it are full", async (t) => {
-  const cluster = await startCluster(t, { storeFlags: { capacity: "100KiB" } });
+  const cluster = await startCluster(t, { storeFlags: { capacity: "100KiB" }, nameserverFlags: { rebalanceRate: 0 } });
   const cairn = await cluster.connect();
   const base = bytesFor("base", 100 * KiB);
   await cairn.create("/file", base);

@@ -35,6 +35,7 @@ export const NAMESERVER_POLICY: Policy<typeof NameServer> = {
   collect: "admin",
   fsck: "admin",
   forget: "admin",
+  drain: "admin",
 
   registerFilesAndTombstones: "server",
   confirmMinver: "server",

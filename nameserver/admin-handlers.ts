@@ -6,12 +6,29 @@ import type { Handlers } from "../rpc/service.js";
 import { describeProblem } from "./admission.js";
 import type { Cluster } from "./cluster.js";
 import type { Collection } from "./collection.js";
+import type { Drains } from "./drain.js";
 import { forget } from "./forget.js";
 import { fsck } from "./fsck.js";
+import type { Rebalancer } from "./rebalancer.js";
+import type { Repair } from "./repair.js";
 
-export type AdminHandlers = Pick<Handlers<typeof NameServer>, "standBy" | "status" | "collect" | "fsck" | "forget">;
+export type AdminHandlers = Pick<
+  Handlers<typeof NameServer>,
+  "standBy" | "status" | "collect" | "fsck" | "forget" | "drain"
+>;
 
-export function adminHandlers(cluster: Cluster, collection: Collection, address: string): AdminHandlers {
+export interface Chores {
+  readonly collection: Collection;
+  readonly repair: Repair;
+  readonly rebalancer: Rebalancer;
+  readonly drains: Drains;
+}
+
+export function adminHandlers(
+  cluster: Cluster,
+  { collection, repair, rebalancer, drains }: Chores,
+  address: string,
+): AdminHandlers {
   const { ledger } = cluster;
   return {
     standBy(standby) {
@@ -41,6 +58,8 @@ export function adminHandlers(cluster: Cluster, collection: Collection, address:
         stores: describeStores(cluster),
         standbys: cluster.standbys.describe(cluster.registered.map(({ id }) => id)),
         collectionBlocker: collection.blocker,
+        repair: repair.status,
+        rebalance: rebalancer.status,
         problem: cluster.problem === undefined ? undefined : describeProblem(cluster.problem),
       };
     },
@@ -48,6 +67,8 @@ export function adminHandlers(cluster: Cluster, collection: Collection, address:
     fsck: (_, { signal }) => fsck(cluster, signal),
 
     forget: ({ storeId, preview }) => forget(cluster, storeId, preview),
+
+    drain: (request) => drains.serve(request),
 
     async collect() {
       const result = await collection.collectNow();
@@ -59,15 +80,17 @@ export function adminHandlers(cluster: Cluster, collection: Collection, address:
 }
 
 function describeStores({ members, absentees, ledger }: Cluster): MessageInitShape<typeof StoreStatusSchema>[] {
-  const { stores, lost } = ledger.roster;
-  return [...new Set([...stores, ...absentees.keys()])].map((id) => {
+  const { stores, lost, draining = [], drained = [] } = ledger.roster;
+  return [...new Set([...stores, ...draining, ...absentees.keys()])].map((id) => {
     const member = members.find((candidate) => candidate.id === id);
     if (member) {
-      const { address, registered, files, disk } = member;
-      return { id, address, state: registered ? "up" : "registering", files: BigInt(files), disk: diskToWire(disk) };
+      const { address, registered, files, disk, zone } = member;
+      const state = registered ? "up" : "registering";
+      return { id, address, state, files: BigInt(files), disk: diskToWire(disk), zone, draining: member.draining };
     }
     const { address, problem } = absentees.get(id) ?? {};
+    if (drained.includes(id)) return { id, address, state: "drained" };
     const state = problem ? "refused" : lost.includes(id) ? "lost" : stores.includes(id) ? "away" : "gone";
-    return { id, address, state, problem };
+    return { id, address, state, problem, draining: draining.includes(id) };
   });
 }

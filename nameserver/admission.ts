@@ -3,6 +3,7 @@ import { ignore, sleep } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
 import { MAX_VERSION } from "../core/limits.js";
 import type { SeenState } from "../core/term.js";
+import { isZone, ZONE_RULE } from "../core/zone.js";
 import { diskFromWire, oracleStateFromWire } from "../proto/convert.js";
 import type { RegistrationHeader } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Cluster } from "./cluster.js";
@@ -16,11 +17,12 @@ const ID = /^[\w-]{1,64}$/;
 
 /** Starts a registration: checks who the store is, and puts it on the roster before any of its copies count. */
 export async function admitStore(cluster: Cluster, header: RegistrationHeader): Promise<Member> {
-  const { storeId: id, runId, session, address } = header;
+  const { storeId: id, runId, session, address, zone } = header;
   if (![id, runId, session].every((name) => ID.test(name)))
     throw new CairnError("invalid", "A store's id, run id and session must each be 1 to 64 letters or digits.");
   parseAddress(address);
-  const identity = { id, runId, session, address };
+  if (zone !== "" && !isZone(zone)) throw new CairnError("invalid", `A store's zone must be ${ZONE_RULE}.`);
+  const identity = { id, runId, session, address, zone: zone || undefined };
   const seen = oracleStateFromWire(header.seen);
   // Taken at its word, such a number would show the oracle to be behind, and stop the cluster.
   if ([seen.epoch, seen.rosterSerial, seen.minver, seen.maxver].some((count) => count > MAX_VERSION))
@@ -44,6 +46,12 @@ export async function admitStore(cluster: Cluster, header: RegistrationHeader): 
 
   return cluster.rosterTurn.run(async () => {
     await checkOracleIsCurrent(cluster, identity, seen);
+    if (ledger.roster.drained?.includes(id))
+      throw refuse(
+        cluster,
+        identity,
+        `it has been drained; stop it, or put it back with "cairn admin drain ${id} --cancel"`,
+      );
     // Rule 3 (seal): otherwise a write from below /minver could still replace an entry of the inventory.
     if (seen.minver < ledger.minver)
       throw new CairnError("unavailable", "The store has not seen the latest /minver yet.");
@@ -62,6 +70,7 @@ export async function admitStore(cluster: Cluster, header: RegistrationHeader): 
       settings.heartbeatMs,
       cluster.signal,
     );
+    member.draining = ledger.roster.draining?.includes(id) ?? false;
     cluster.admit(member);
     dropWhenSilent(cluster, member).catch(ignore);
     return member;

@@ -3,7 +3,7 @@ import type { Cluster } from "./cluster.js";
 import { tooFewStores } from "./deletion.js";
 import type { Member } from "./member.js";
 import { holdersFrom, soundHolders } from "./namespace.js";
-import { hasRoom, pickStores, rankStores } from "./placement.js";
+import { hasRoom, pickStores, rankStores, spreadOut } from "./placement.js";
 
 export interface ChainRequest {
   readonly path: string;
@@ -30,13 +30,13 @@ export function chooseChain(cluster: Cluster, request: ChainRequest): Member[] {
 
   const isDoubtful = (store: Member): boolean => store.suspect || avoid.includes(store.address);
   const holders = sharing.length > 0 ? sharing : holdersFrom(namespace.winner(path));
-  const chain = pickStores(rankStores(roomy, holders, runtime.random), isDoubtful, {
-    wanted: replicas,
-    needed: quorum,
-  });
+  const ranked = rankStores(roomy, holders, runtime.random);
   // Any other store would have to fetch the whole source while the client waits. Repair does that afterwards.
-  const quick = chain.filter((store) => sharing.includes(store) && !isDoubtful(store));
-  const chosen = quick.length >= quorum ? quick : chain;
+  const quick = spreadOut(
+    ranked.filter((store) => sharing.includes(store) && !store.draining && !isDoubtful(store)),
+    replicas,
+  );
+  const chosen = quick.length >= quorum ? quick : pickStores(ranked, isDoubtful, { wanted: replicas, needed: quorum });
   // Small writes that take the same route share their messages and flushes all along it.
   if (!streamed) chosen.sort((a, b) => Number(isDoubtful(a)) - Number(isDoubtful(b)) || (a.id < b.id ? -1 : 1));
   return chosen;

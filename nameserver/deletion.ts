@@ -65,7 +65,10 @@ function chooseStores(cluster: Cluster, path: string): Member[] {
   if (registered.length < quorum) throw tooFewStores(cluster);
   const holders = holdersFrom(namespace.winner(path));
   const ranked = rankStores(registered, holders, runtime.random);
-  return pickStores(ranked, (store) => store.suspect, { wanted: Math.max(replicas, holders.length), needed: quorum });
+  const spread = pickStores(ranked, (store) => store.suspect, { wanted: replicas, needed: quorum });
+  // The other holders too, so that the file's space is free at once.
+  const others = holders.filter((store) => store.registered && !store.suspect && !store.draining);
+  return [...new Set([...spread, ...others])];
 }
 
 export function tooFewStores({ registered, quorum }: Cluster): CairnError {

@@ -127,7 +127,7 @@ export class Ledger {
     return { ...this.term, termId, rosterSerial, storeIds, replicas, quorum, minver, maxver };
   }
 
-  changeRoster(change: Partial<Pick<Roster, "stores" | "lost" | "behind">>): Promise<void> {
+  changeRoster(change: Partial<Pick<Roster, "stores" | "lost" | "draining" | "drained" | "behind">>): Promise<void> {
     const roster = { ...this.roster, ...change, serial: this.roster.serial + (change.stores ? 1n : 0n) };
     return this.write("roster", roster, formatRoster(roster));
   }

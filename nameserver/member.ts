@@ -9,6 +9,7 @@ export interface MemberIdentity {
   readonly runId: string;
   readonly session: string;
   readonly address: string;
+  readonly zone?: string;
 }
 
 /** For orders that take a store one commit. */
@@ -21,6 +22,9 @@ export class Member implements MemberIdentity {
   readonly runId: string;
   readonly session: string;
   readonly address: string;
+  readonly zone: string | undefined;
+  /** As the roster has it. The namespace must be reclassified when it changes. */
+  draining = false;
   /** Its whole inventory has arrived. */
   registered = false;
   /** The leader has had its first try at bumping what the store may keep from before it went away. */
@@ -42,7 +46,7 @@ export class Member implements MemberIdentity {
     private readonly heartbeatMs: number,
     term: AbortSignal,
   ) {
-    ({ id: this.id, runId: this.runId, session: this.session, address: this.address } = identity);
+    ({ id: this.id, runId: this.runId, session: this.session, address: this.address, zone: this.zone } = identity);
     this.heardAtMs = clock.nowMs();
     this.lifetime = scope(term);
   }

@@ -12,11 +12,13 @@ import { type AdminHandlers, adminHandlers } from "./admin-handlers.js";
 import { type ClientHandlers, clientHandlers } from "./client-handlers.js";
 import { Cluster } from "./cluster.js";
 import { Collection } from "./collection.js";
+import { Drains } from "./drain.js";
 import { campaign, Lease } from "./election.js";
 import { Ledger } from "./ledger.js";
 import { LockRelay } from "./lock-relay.js";
 import type { Member } from "./member.js";
 import { whyLeaderNotReady, whyStandbyNotReady } from "./readiness.js";
+import { Rebalancer } from "./rebalancer.js";
 import { Repair } from "./repair.js";
 import type { NameServerSettings } from "./settings.js";
 import { type StaleHandlers, staleHandlers } from "./stale-handlers.js";
@@ -113,6 +115,7 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
     collect: (...call) => leading().collect(...call),
     fsck: (...call) => leading().fsck(...call),
     forget: (...call) => leading().forget(...call),
+    drain: (...call) => leading().drain(...call),
   });
 
   return {
@@ -157,10 +160,12 @@ async function standByThenLead(
     const takeover = new Takeover(cluster, standby.retire());
     const repair = new Repair(cluster);
     const collection = new Collection(cluster, repair);
+    const rebalancer = new Rebalancer(cluster, repair);
+    const drains = new Drains(cluster, rebalancer, collection);
     const handlers = {
       ...clientHandlers(cluster, repair, collection),
       ...storeHandlers(cluster, takeover),
-      ...adminHandlers(cluster, collection, address),
+      ...adminHandlers(cluster, { collection, repair, rebalancer, drains }, address),
     };
     standing.term = { handlers, cluster, signal };
     begun.resolve();
@@ -172,7 +177,14 @@ async function standByThenLead(
       takeover
         .run(onTakeover)
         .then(() =>
-          Promise.race([repair.run(), collection.run(), trimSurplus(cluster), writeOffMissingStores(cluster)]),
+          Promise.race([
+            repair.run(),
+            collection.run(),
+            trimSurplus(cluster, (path) => rebalancer.isMoving(path)),
+            rebalancer.run(),
+            drains.run(),
+            writeOffMissingStores(cluster),
+          ]),
         ),
     ]);
   } finally {

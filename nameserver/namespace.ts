@@ -60,7 +60,8 @@ export class Namespace<H extends Holder> {
   get missingCopies(): number {
     const { replicas } = this.rules;
     let missing = 0;
-    for (let sound = 0; sound < replicas; sound++) missing += (replicas - sound) * this.winners.count(Trait.needyWith(sound));
+    for (let sound = 0; sound < replicas; sound++)
+      missing += (replicas - sound) * this.winners.count(Trait.needyWith(sound));
     return missing;
   }
 
@@ -70,6 +71,42 @@ export class Namespace<H extends Holder> {
 
   get unavailableCount(): number {
     return this.winners.count(Trait.OUT_OF_REACH);
+  }
+
+  /** How many winners a draining store holds. */
+  get drainingCount(): number {
+    return this.winners.count(Trait.DRAINING);
+  }
+
+  draining(): Generator<string> {
+    return this.winners.pathsWith(Trait.DRAINING);
+  }
+
+  /** How many winners have holders that share a zone, and are in fewer zones than this. */
+  countInFewerZonesThan(zones: number): number {
+    return this.winners.count(Trait.crowdedBelow(zones));
+  }
+
+  inFewerZonesThan(zones: number): Generator<string> {
+    return this.winners.pathsWith(Trait.crowdedBelow(zones));
+  }
+
+  filePaths(): Generator<string> {
+    return this.winners.pathsWith(Trait.FILE);
+  }
+
+  /** Tombstones count too. It is work for each group. */
+  winnersOn(holder: H): number {
+    return this.winners.countOn(holder);
+  }
+
+  outdatedOn(holder: H): number {
+    return this.layered().filter(({ older }) => holdersFrom(older).includes(holder)).length;
+  }
+
+  /** Must be called when a holder has begun or ceased to drain. */
+  reclassify(): void {
+    this.winners.reclassify();
   }
 
   /** The needy paths whose winners have fewer sound copies than this. */

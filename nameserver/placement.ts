@@ -1,7 +1,9 @@
 import type { DiskUse } from "../proto/convert.js";
+import { shareZone, type Zoned } from "./zones.js";
 
-export interface Placeable {
+export interface Placeable extends Zoned {
   readonly disk: DiskUse;
+  readonly draining?: boolean;
 }
 
 export function hasRoom({ disk }: Placeable, sizeBytes: number): boolean {
@@ -27,13 +29,34 @@ export function rankStores<S extends Placeable>(
     .map(({ store }) => store);
 }
 
-/** Takes `wanted` stores in order. Doubtful ones would stall the write, so they are taken only to make `needed`. */
-export function pickStores<S>(
+/** Takes stores in order, but a zone twice only if there is no new one, and a draining store only if there is no other. */
+export function spreadOut<S extends Placeable>(ranked: readonly S[], count: number, beside: readonly S[] = []): S[] {
+  const taken = [...beside];
+  const stays = (store: S): boolean => !store.draining;
+  while (taken.length < beside.length + count) {
+    const isFree = (store: S): boolean => !taken.includes(store);
+    const addsZone = (store: S): boolean => !taken.some((other) => stays(other) && shareZone(other, store));
+    const next =
+      ranked.find((store) => stays(store) && addsZone(store)) ??
+      ranked.find((store) => stays(store) && isFree(store)) ??
+      ranked.find((store) => isFree(store) && !taken.some((other) => shareZone(other, store))) ??
+      ranked.find(isFree);
+    if (!next) break;
+    taken.push(next);
+  }
+  return taken.slice(beside.length);
+}
+
+/** Spreads a write over `wanted` stores. Doubtful ones would stall it, so they are taken only to make `needed`. */
+export function pickStores<S extends Placeable>(
   ranked: readonly S[],
   isDoubtful: (store: S) => boolean,
   count: { wanted: number; needed: number },
 ): S[] {
-  const trusted = ranked.filter((store) => !isDoubtful(store));
-  if (trusted.length >= count.needed) return trusted.slice(0, count.wanted);
-  return [...trusted, ...ranked.filter((store) => !trusted.includes(store))].slice(0, count.wanted);
+  const trusted = spreadOut(
+    ranked.filter((store) => !isDoubtful(store)),
+    count.wanted,
+  );
+  if (trusted.length >= count.needed) return trusted;
+  return [...trusted, ...spreadOut(ranked, count.wanted - trusted.length, trusted)];
 }

@@ -1,7 +1,9 @@
 import { holdersFrom, isOutOfReach, type Revision, soundHolders } from "./namespace.js";
-import { hasRoom, type Placeable, rankStores } from "./placement.js";
+import { hasRoom, type Placeable, rankStores, spreadOut } from "./placement.js";
+import { fullness } from "./usage.js";
 
 export interface Repairable extends Placeable {
+  readonly id: string;
   readonly suspect: boolean;
   readonly justFailed: boolean;
 }
@@ -38,7 +40,9 @@ export function planCopy<S extends Repairable>(
   );
   // A copy that replaces a damaged or outdated one leaves nothing to clear away.
   const inPlace = [...damaged, ...holdersFrom(winner.older)];
-  const [target] = suspectsLast(rankStores(candidates, inPlace, context.random));
+  const ranked = rankStores(candidates, inPlace, context.random);
+  const trusted = ranked.filter((store) => !store.suspect);
+  const [target] = spreadOut(trusted.length > 0 ? trusted : ranked, 1, rowOnly ? holders : sound);
   if (!target) return undefined;
   return {
     target,
@@ -51,10 +55,26 @@ export function planTrim<S extends Repairable>(
   winner: Revision<S>,
   replicas: number,
 ): { keep: S[]; drop: S[] } | undefined {
-  const roomiestFirst = soundHolders(winner).toSorted((a, b) => b.disk.freeBytes - a.disk.freeBytes);
-  const keep = roomiestFirst.filter((store) => !store.suspect).slice(0, replicas);
+  const keep = chooseKeepers(soundHolders(winner), replicas, (store) => fullness(store, -winner.entry.size / 2));
   const drop = winner.holders.filter((store) => !keep.includes(store));
-  return keep.length === replicas && drop.length > 0 ? { keep, drop } : undefined;
+  const sure = keep.length === replicas && !keep.some(({ suspect }) => suspect);
+  return sure && drop.length > 0 ? { keep, drop } : undefined;
+}
+
+/** The emptiest of the holders, as far as drains and zones allow. It needs no memory of why a copy was made. */
+export function chooseKeepers<S extends Repairable>(
+  holders: readonly S[],
+  replicas: number,
+  fullnessOf: (store: S) => number,
+): S[] {
+  const ranked = holders.toSorted(
+    (a, b) =>
+      Number(a.suspect) - Number(b.suspect) ||
+      fullnessOf(a) - fullnessOf(b) ||
+      b.disk.freeBytes - a.disk.freeBytes ||
+      (a.id < b.id ? -1 : 1),
+  );
+  return spreadOut(ranked, replicas);
 }
 
 export function suspectsLast<S extends { suspect: boolean }>(stores: readonly S[]): S[] {

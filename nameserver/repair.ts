@@ -1,11 +1,11 @@
 import { sleep } from "../core/async.js";
 import { type Entry, type EntryId, isNewer, maxVersion } from "../core/entry.js";
-import { hasCode, hasReason, messageOf } from "../core/errors.js";
-import { MAX_REPLICAS, SMALL_TRANSFER_BYTES } from "../core/limits.js";
-import { entryToWire } from "../proto/convert.js";
+import { hasCode, messageOf } from "../core/errors.js";
+import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
 import type { Cluster } from "./cluster.js";
 import type { Member } from "./member.js";
 import type { Revision } from "./namespace.js";
+import { orderCopy } from "./order-copy.js";
 import { type CopyPlan, planCopy } from "./repair-plan.js";
 import { fateOfRuined, withdraw } from "./ruined-writes.js";
 import { PATHS_PER_TURN } from "./turns.js";
@@ -18,7 +18,6 @@ const REST_MS = 200;
 const PATHS_PER_REST_MS = 20;
 const WRITE_IN_FLIGHT_MS = 100;
 const SETTLE_TIMEOUT_MS = 3000;
-const SEALED_RETRY_MS = 100;
 
 /** Brings every winner back to the replica count, those with the fewest copies first. */
 export class Repair {
@@ -27,6 +26,8 @@ export class Repair {
   /** Paths, with the revision that could not be read from its damaged copies. */
   private readonly ruined = new Map<string, bigint>();
   private load = 0;
+  private copiesMade = 0;
+  private bytesCopied = 0;
   /** Revisions up to here have had the time to reach their chains. */
   private matureVersion: bigint;
   private maturing: { version: bigint; sinceMs: number };
@@ -34,6 +35,15 @@ export class Repair {
   constructor(private readonly cluster: Cluster) {
     this.matureVersion = cluster.versions.last;
     this.maturing = { version: cluster.versions.last, sinceMs: cluster.runtime.clock.nowMs() };
+  }
+
+  get busy(): boolean {
+    return this.load > 0;
+  }
+
+  get status(): { copiesUnderWay: number; copiesMade: bigint; bytesCopied: bigint } {
+    const { copying, copiesMade, bytesCopied } = this;
+    return { copiesUnderWay: copying.size, copiesMade: BigInt(copiesMade), bytesCopied: BigInt(bytesCopied) };
   }
 
   async run(): Promise<never> {
@@ -152,7 +162,9 @@ export class Repair {
     this.copying.set(path, this.cluster.runtime.clock.nowMs());
     this.load += load;
     try {
-      await this.order(entry, plan);
+      await orderCopy(this.cluster, entry, plan);
+      this.copiesMade++;
+      if (plan.sources.length > 0) this.bytesCopied += entry.size;
       if (plan.sources.length > 0 && this.ruined.get(path) === revision) this.ruined.delete(path);
     } catch (error) {
       plan.target.noteFailure(error);
@@ -162,31 +174,5 @@ export class Repair {
     this.copying.delete(path);
     this.load -= load;
     this.cluster.changes.notify();
-  }
-
-  /** A copy that meets a seal is ordered again on the same store, which has kept the bytes. */
-  private async order(entry: Entry, { target, sources }: CopyPlan<Member>): Promise<void> {
-    const { cluster } = this;
-    const { path, revision } = entry;
-    const addresses = sources.slice(0, MAX_REPLICAS).map(({ address }) => address);
-    for (;;) {
-      const version = entry.tombstone ? entry.version : maxVersion(entry.version, cluster.copyFloor);
-      const request = {
-        term: cluster.ledger.term,
-        path,
-        sources: addresses,
-        entry: entryToWire({ ...entry, version }),
-        ticket: cluster.copyTicket,
-      };
-      try {
-        await target.client.copyFile(request, { signal: target.signal });
-        return;
-      } catch (error) {
-        if (!hasReason(error, "sealed") || entry.size <= SMALL_TRANSFER_BYTES) throw error;
-        await sleep(cluster.runtime.clock, SEALED_RETRY_MS, target.signal);
-        // Rule 3 (seal): the new ticket vouches that the revision wins now, so that must be checked again.
-        if (cluster.namespace.winner(path)?.entry.revision !== revision || !cluster.inCommand) throw error;
-      }
-    }
   }
 }

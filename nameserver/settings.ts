@@ -9,4 +9,6 @@ export interface NameServerSettings {
   readonly gcVersions: number;
   /** How long a new write is left to reach its whole chain before repair steps in. */
   readonly repairDelayMs: number;
+  /** With 0 only drains move copies, at the default rate. */
+  readonly rebalanceBytesPerSecond: number;
 }

@@ -18,20 +18,25 @@ interface Trim {
 }
 
 /** Drops the copies beyond the replica count, such as a returning store's. */
-export async function trimSurplus(cluster: Cluster): Promise<never> {
+export async function trimSurplus(cluster: Cluster, isMoving: (path: string) => boolean): Promise<never> {
   const { changes, namespace, runtime, signal } = cluster;
   for (;;) {
     await changes.until(() => namespace.surplusCount > 0 && cluster.complete && cluster.counted, { signal });
-    for await (const paths of inTurns(namespace.surplus(), runtime.clock, signal)) await trimPaths(cluster, paths);
+    for await (const paths of inTurns(namespace.surplus(), runtime.clock, signal))
+      await trimPaths(cluster, paths, isMoving);
     await sleep(runtime.clock, REST_MS, signal);
   }
 }
 
-async function trimPaths(cluster: Cluster, paths: readonly string[]): Promise<void> {
+async function trimPaths(
+  cluster: Cluster,
+  paths: readonly string[],
+  isMoving: (path: string) => boolean,
+): Promise<void> {
   let batch: Trim[] = [];
   for (const path of paths) {
     const winner = cluster.namespace.winner(path);
-    const plan = winner && planTrim(winner, cluster.replicas);
+    const plan = winner && !isMoving(path) && planTrim(winner, cluster.replicas);
     if (!plan) continue;
     batch.push({ entry: winner.entry, ...plan });
     if (batch.length < BATCH_PATHS && winner.entry.size <= SMALL_TRANSFER_BYTES) continue;
@@ -41,9 +46,11 @@ async function trimPaths(cluster: Cluster, paths: readonly string[]): Promise<vo
   await trim(cluster, batch);
 }
 
-async function trim(cluster: Cluster, batch: readonly Trim[]): Promise<void> {
+/** The only way in which a sound copy of a winner is dropped. Resolves to the entries that were trimmed. */
+export async function trim(cluster: Cluster, batch: readonly Trim[]): Promise<Entry[]> {
   const { namespace } = cluster;
-  if (batch.length === 0) return;
+  const trimmed: Entry[] = [];
+  if (batch.length === 0) return trimmed;
   const verified = await Promise.all(batch.map(verifyKeepers));
   await cluster.removalTurn.run(async () => {
     if (!cluster.inCommand) return;
@@ -51,8 +58,9 @@ async function trim(cluster: Cluster, batch: readonly Trim[]): Promise<void> {
     for (const [position, { entry, keep, drop }] of batch.entries()) {
       const winner = namespace.winner(entry.path);
       if (!verified[position] || winner?.entry.revision !== entry.revision) continue;
-      if (!keep.every((store) => soundHolders(winner).includes(store))) continue;
-      for (const store of drop) {
+      if (keep.length < cluster.replicas || !keep.every((store) => soundHolders(winner).includes(store))) continue;
+      trimmed.push(entry);
+      for (const store of drop.filter((holder) => winner.holders.includes(holder))) {
         // It stops counting now, since it may be gone at any moment from here on.
         namespace.remove(store, entry);
         drops.add(store, entry);
@@ -60,6 +68,7 @@ async function trim(cluster: Cluster, batch: readonly Trim[]): Promise<void> {
     }
     await drops.sendOrExpel(cluster);
   });
+  return trimmed;
 }
 
 /** Rule 11 (damage): the view may be stale, so the copies that stay are read to their ends first. */

@@ -28,6 +28,10 @@ export interface Roster {
   readonly stores: readonly string[];
   /** Those of `stores` that the operator has declared lost. */
   readonly lost: readonly string[];
+  /** The stores that are being emptied, even those that are away and written off. Never an empty list. */
+  readonly draining?: readonly string[];
+  /** The stores that were emptied, and may not register. */
+  readonly drained?: readonly string[];
   /** Set when a store has shown the oracle to be behind. No leader serves until the oracle is rebuilt. */
   readonly behind?: string;
 }
@@ -60,7 +64,24 @@ export function parseRoster(text: string): Roster {
     isTextList(lost) &&
     (behind === undefined || typeof behind === "string");
   if (!valid) throw unreadable(ROSTER, text, "a roster");
-  return { clusterId, epoch: BigInt(epoch), termId, serial: BigInt(serial), replicas, quorum, stores, lost, behind };
+  return {
+    clusterId,
+    epoch: BigInt(epoch),
+    termId,
+    serial: BigInt(serial),
+    replicas,
+    quorum,
+    stores,
+    lost,
+    behind,
+    ...parseDrains(text),
+  };
+}
+
+function parseDrains(text: string): Pick<Roster, "draining" | "drained"> {
+  const { draining = [], drained = [] } = parseObject(text);
+  if (!isTextList(draining) || !isTextList(drained)) throw unreadable(ROSTER, text, "a roster");
+  return { ...(draining.length > 0 && { draining }), ...(drained.length > 0 && { drained }) };
 }
 
 export function parseCounter(path: string, text: string): bigint {

@@ -75,7 +75,7 @@ async function untilWritable(
         "invalid",
         `The oracle in ${quote(directory)} does not match the stores; start once with --recover to rebuild it from them.`,
       );
-    if (status.stores.filter(({ state }) => state === "up").length < stores) continue;
+    if (status.stores.filter(({ state }) => state === "up" || state === "drained").length < stores) continue;
     const quorum = status.state?.quorum ?? 0;
     if (stores < quorum)
       throw new CairnError("invalid", `This cluster needs ${quorum} stores to write; raise --stores.`);

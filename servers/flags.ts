@@ -22,11 +22,13 @@ export interface LeaderFlags extends CommonFlags {
   gcAge: number;
   gcVersions: number;
   repairDelay: number;
+  rebalanceRate: number;
 }
 
 export interface StoreFlags extends CommonFlags {
   dir: string;
   capacity?: number;
+  zone?: string;
   maxUploads: number;
   uploadIdle: number;
   scrubInterval: number;

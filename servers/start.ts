@@ -98,6 +98,7 @@ export async function serveNameServer(
       gcAgeMs: flags.gcAge,
       gcVersions: flags.gcVersions,
       repairDelayMs: flags.repairDelay,
+      rebalanceBytesPerSecond: flags.rebalanceRate,
     },
   );
   teardown.add(() => nameserver.stop());
@@ -122,6 +123,7 @@ export async function serveFileStore({ runtime, oracle, teardown, signal }: Host
     {
       heartbeatMs: flags.heartbeat,
       capacityBytes: flags.capacity,
+      zone: flags.zone || undefined,
       maxUploads: flags.maxUploads,
       uploadIdleMs: flags.uploadIdle,
       scrubIntervalMs: flags.scrubInterval,

@@ -7,6 +7,7 @@ import { fsck, scrub } from "./admin-checks.js";
 import { forget, recover } from "./admin-disasters.js";
 import { addFileStoreCommand } from "./admin-filestore.js";
 import { addTokenCommand } from "./admin-token.js";
+import { describeBalance, drain, rebalance } from "./admin-moves.js";
 
 export function addAdminCommands(program: Command): void {
   const admin = program.command("admin").description("look after a cluster");
@@ -16,6 +17,13 @@ export function addAdminCommands(program: Command): void {
   add("gc", "run a round of garbage collection now").action(collect);
   add("fsck", "name the files that are unavailable, damaged or short of copies").action(fsck);
   add("scrub", "have every store read all of its copies now").action(scrub);
+  add("rebalance", "show how far the moving of copies between stores has got", "cairn admin rebalance --wait")
+    .option("--wait", "go on showing it until the stores are balanced")
+    .action(rebalance);
+  add("drain", "empty a store, and then take it off the roster", "cairn admin drain 7986514729b04798")
+    .argument("<id>", 'the store\'s id, from "cairn admin status"')
+    .option("--cancel", "put the store back in service, even if it has been drained")
+    .action(drain);
   add(
     "forget",
     "declare a store lost for good, so that the cluster stops waiting for it",
@@ -62,20 +70,25 @@ function describe(status: ClusterStatus): string {
         ? `${replicas} of everything`
         : `${count(underReplicated, "entry has", "entries have")} fewer than ${replicas}`,
     ],
+    ["placement", describeBalance(status.rebalance)],
     ["versions", `/minver ${minver}, /maxver ${maxver}`],
     ["collection", collectionBlocker === undefined ? "not blocked" : `blocked: ${collectionBlocker}`],
   ]);
-  const stores = status.stores.map(({ id, address, state, files, usedBytes, freeBytes }) =>
-    state === "up"
-      ? [id, address, state, files, showSize(usedBytes), showSize(freeBytes)]
-      : [id, address || "-", state],
-  );
+  const zoned = status.stores.some(({ zone }) => zone !== undefined);
+  const stores = status.stores.map(({ id, address, state, draining, files, usedBytes, freeBytes, zone = "-" }) => [
+    id,
+    address || "-",
+    draining ? `${state}, draining` : state,
+    ...(state === "up" ? [files, showSize(usedBytes), showSize(freeBytes), zoned ? zone : ""] : []),
+  ]);
   const refusals = status.stores.flatMap(({ id, problem }) =>
     problem ? `The store ${id} is refused: ${problem}.` : [],
   );
-  return [summary, table([["STORE", "ADDRESS", "STATE", "FILES", "USED", "FREE"], ...stores]), ...refusals].join(
-    "\n\n",
-  );
+  return [
+    summary,
+    table([["STORE", "ADDRESS", "STATE", "FILES", "USED", "FREE", zoned ? "ZONE" : ""], ...stores]),
+    ...refusals,
+  ].join("\n\n");
 }
 
 async function collect(flags: ClientFlags, command: Command): Promise<void> {

@@ -90,6 +90,12 @@ function leaderFlags(): Option[] {
       values.durationOrZero,
       values.durationText(DEFAULTS.repairDelay),
     ),
+    setting(
+      "--rebalance-rate <size>",
+      "how much is moved between stores in a second; with 0, only for drains",
+      values.size,
+      `${DEFAULTS.rebalanceRate / MiB}MiB`,
+    ),
   ];
 }
 
@@ -183,6 +189,7 @@ export function addServerCommands(program: Command): void {
     [
       ...memberFlags(),
       setting("--dir <dir>", "where the store keeps its files").makeOptionMandatory(),
+      setting("--zone <name>", "its rack, room or site; a file's copies go to distinct zones", values.zone),
       ...storeFlags(),
       ...commonFlags("info"),
     ],

@@ -1,7 +1,7 @@
 import { withoutHolder } from "./revisions.js";
-import { type Standing, traitsOf } from "./traits.js";
+import { type Site, type Standing, traitsOf } from "./traits.js";
 
-export interface Holder {
+export interface Holder extends Site {
   files: number;
 }
 
@@ -61,13 +61,18 @@ export class Groups<H extends Holder> {
   }
 
   removeHolder(holder: H): void {
-    for (const group of this.byId) {
-      if (!group?.standing.holders.includes(holder)) continue;
-      const { id, standing, winners } = group;
-      this.tally(group, -winners);
-      this.close(group);
-      this.tally(this.open(id, withoutHolder(standing, holder)), winners);
-    }
+    for (const group of this.byId)
+      if (group?.standing.holders.includes(holder)) this.reopen(group, withoutHolder(group.standing, holder));
+  }
+
+  reclassify(): void {
+    for (const group of this.byId) if (group) this.reopen(group, group.standing);
+  }
+
+  countOn(holder: H): number {
+    let count = 0;
+    for (const group of this.byId) if (group?.standing.holders.includes(holder)) count += group.winners;
+    return count;
   }
 
   /** The same groups under the same ids, standing differently. */
@@ -89,6 +94,13 @@ export class Groups<H extends Holder> {
     const group = { id, standing, traits: traitsOf(standing, this.replicas), hash, winners: 0 };
     this.byHash.set(hash, [...(this.byHash.get(hash) ?? []), group]);
     return (this.byId[id] = group);
+  }
+
+  private reopen(group: Group<H>, standing: Standing<H>): void {
+    const { id, winners } = group;
+    this.tally(group, -winners);
+    this.close(group);
+    this.tally(this.open(id, standing), winners);
   }
 
   private close(group: Group<H>): void {

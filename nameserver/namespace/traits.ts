@@ -1,4 +1,10 @@
 import { MAX_REPLICAS } from "../../core/limits.js";
+import { countZones, type Zoned } from "../zones.js";
+
+/** What it matters to know of a holder. */
+export interface Site extends Zoned {
+  readonly draining?: boolean;
+}
 
 /** All that decides which work a winner needs. Most winners have it in common with very many others. */
 export interface Standing<H> {
@@ -18,6 +24,10 @@ export const SURPLUS = FILE << 3;
 export const OUT_OF_REACH = FILE << 4;
 /** It never settled, and has no holder left. */
 export const ABANDONED = FILE << 5;
+/** Some holder is draining. */
+export const DRAINING = FILE << 6;
+/** Some holders share a zone, and all are in one. The bits above it are for two zones, three and so on. */
+const CROWDED = FILE << 7;
 export const NEEDY = needyBelow(MAX_REPLICAS);
 
 /** Short of the replica count, with exactly this many sound copies. */
@@ -30,7 +40,15 @@ export function needyBelow(copies: number): number {
   return (1 << Math.min(copies, MAX_REPLICAS)) - 1;
 }
 
-export function traitsOf<H>({ holders, damaged, settled, tombstone, empty }: Standing<H>, replicas: number): number {
+/** Some holders share a zone, and they are in fewer zones than this. */
+export function crowdedBelow(zones: number): number {
+  return ((1 << Math.max(0, zones - 1)) - 1) * CROWDED;
+}
+
+export function traitsOf<H extends Site>(
+  { holders, damaged, settled, tombstone, empty }: Standing<H>,
+  replicas: number,
+): number {
   const sound = holders.length - damaged.length;
   let traits = tombstone ? TOMBSTONE : FILE;
   if (!(tombstone && settled)) traits |= LISTABLE;
@@ -38,5 +56,8 @@ export function traitsOf<H>({ holders, damaged, settled, tombstone, empty }: Sta
   if (holders.length > replicas) traits |= SURPLUS;
   if (holders.length === 0 && !empty) traits |= OUT_OF_REACH;
   if (holders.length === 0 && !settled) traits |= ABANDONED;
+  if (holders.some(({ draining }) => draining)) traits |= DRAINING;
+  const zones = countZones(holders);
+  if (zones < Math.min(holders.length, replicas)) traits |= CROWDED << (zones - 1);
   return traits;
 }

@@ -62,6 +62,15 @@ export class Winners<H extends Holder> {
     for (let path = this.next("", true, traits); path !== undefined; path = this.next(path, false, traits)) yield path;
   }
 
+  countOn(holder: H): number {
+    return this.groups.countOn(holder);
+  }
+
+  reclassify(): void {
+    this.groups.reclassify();
+    this.table.reclassify();
+  }
+
   /** No layered path may have that holder. */
   removeHolder(holder: H): void {
     this.groups.removeHolder(holder);

@@ -1,0 +1,160 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { sleep } from "../core/async.js";
+import { CairnError, quote } from "../core/errors.js";
+import type { DrainRequest, DrainResponseSchema } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Cluster } from "./cluster.js";
+import type { Collection } from "./collection.js";
+import type { Member } from "./member.js";
+import type { Rebalancer } from "./rebalancer.js";
+import { awaitServing, checkStillLeading } from "./serving.js";
+import { missingRoom } from "./usage.js";
+
+const CHECK_MS = 250;
+const ROUND_RETRY_MS = 1000;
+
+type Progress = MessageInitShape<typeof DrainResponseSchema>;
+
+/** Begins and ends drains. In between, the rebalancer moves the winners and collection drops the outdated copies. */
+export class Drains {
+  private roundBlocker: string | undefined;
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly rebalancer: Rebalancer,
+    private readonly collection: Collection,
+  ) {}
+
+  async serve({ storeId: id, cancel, watch }: DrainRequest): Promise<Progress> {
+    const { cluster } = this;
+    if (cancel && watch) throw new CairnError("invalid", "A Drain cannot both cancel and only watch.");
+    await awaitServing(cluster);
+    const progress = await cluster.rosterTurn.run(async () => {
+      const { stores, draining = [], drained = [] } = cluster.ledger.roster;
+      if (![...stores, ...draining, ...drained, ...cluster.absentees.keys()].includes(id))
+        throw new CairnError("not_found", `No store has the id ${quote(id.slice(0, 64))}; see "cairn admin status".`);
+      const begun = draining.includes(id) || drained.includes(id);
+      if (cancel && begun) await this.mark(id, false);
+      if (!cancel && !watch && !begun) await this.begin(id);
+      return this.progressOf(id);
+    });
+    checkStillLeading(cluster);
+    return progress;
+  }
+
+  async run(): Promise<never> {
+    const { cluster } = this;
+    const { changes, ledger, runtime, signal } = cluster;
+    for (;;) {
+      await changes.until(() => ledger.roster.draining !== undefined, { signal });
+      const rid = cluster.registered.filter((store) => store.draining && cluster.namespace.winnersOn(store) === 0);
+      for (const store of rid) await this.retire(store);
+      if (rid.some((store) => cluster.namespace.outdatedOn(store) > 0)) await this.collect();
+      await sleep(runtime.clock, CHECK_MS, signal);
+    }
+  }
+
+  private async begin(id: string): Promise<void> {
+    const { cluster } = this;
+    const { registered, replicas } = cluster;
+    if (!cluster.counted)
+      throw new CairnError("unavailable", "The leader is waiting for stores to register.", { reason: "declined" });
+    if (!registered.some((store) => store.id === id))
+      throw new CairnError(
+        "invalid",
+        `The store ${id} is not up, so it cannot be drained; repair replaces its copies.`,
+      );
+    const staying = registered.filter((store) => !store.draining && store.id !== id);
+    if (staying.length < replicas)
+      throw new CairnError(
+        "invalid",
+        `Draining the store ${id} would leave ${staying.length} up, and each file needs ${replicas}; add a store first.`,
+      );
+    const missingBytes = missingRoom(registered, staying, replicas);
+    if (missingBytes > 0)
+      throw new CairnError(
+        "no_space",
+        `Without the store ${id}, the others are ${missingBytes} bytes short of room for every copy; add a store first.`,
+      );
+    await this.mark(id, true);
+  }
+
+  private async mark(id: string, draining: boolean): Promise<void> {
+    const { cluster } = this;
+    const { roster } = cluster.ledger;
+    await cluster.ledger.changeRoster({
+      draining: draining ? including(roster.draining, id) : excluding(roster.draining, id),
+      drained: excluding(roster.drained, id),
+    });
+    for (const member of cluster.members) if (member.id === id) member.draining = draining;
+    const absentee = cluster.absentees.get(id);
+    if (absentee) cluster.absentees.set(id, { address: absentee.address });
+    cluster.namespace.reclassify();
+    cluster.runtime.log.info({ store: id }, draining ? "draining a store" : "cancelled a drain");
+    cluster.membersChanged(`the drain of the store ${id} was ${draining ? "begun" : "cancelled"}`);
+  }
+
+  private progressOf(id: string): Progress {
+    const { namespace, registered, ledger } = this.cluster;
+    if (ledger.roster.drained?.includes(id)) return { state: "drained" };
+    if (!ledger.roster.draining?.includes(id)) return { state: "in_service" };
+    const store = registered.find((member) => member.id === id);
+    if (!store) return { state: "draining", blocker: "the store is not up" };
+    const winners = namespace.winnersOn(store);
+    const outdated = namespace.outdatedOn(store);
+    const stepBlocker = winners > 0 ? this.rebalancer.blocker : outdated > 0 ? this.roundBlocker : undefined;
+    return {
+      state: "draining",
+      entriesLeft: BigInt(winners + outdated),
+      bytesLeft: BigInt(store.disk.usedBytes),
+      blocker: this.enoughStay ? stepBlocker : "too few other stores are up",
+    };
+  }
+
+  private get enoughStay(): boolean {
+    const { registered, replicas } = this.cluster;
+    return registered.filter(({ draining }) => !draining).length >= replicas;
+  }
+
+  private async collect(): Promise<void> {
+    const { runtime, signal } = this.cluster;
+    const result = await this.collection.collectNow();
+    this.roundBlocker = typeof result === "string" ? `collection is blocked: ${result}` : undefined;
+    if (this.roundBlocker !== undefined) await sleep(runtime.clock, ROUND_RETRY_MS, signal);
+  }
+
+  /**
+   * Rule 2 (roster): the store is dropped in the same turn in which it is seen to hold nothing. So no acknowledged
+   * write depends on it, and one that lands there later is never counted. It cannot register again before the roster
+   * bars it, since that needs the roster's turn too.
+   */
+  private retire(store: Member): Promise<void> {
+    const { cluster } = this;
+    const { ledger, namespace, removalTurn, rosterTurn } = cluster;
+    const { id } = store;
+    const takeOff = async (): Promise<void> => {
+      const present = cluster.registered.includes(store) && store.readmitted && store.sweptBelow >= ledger.minver;
+      if (!present || !store.draining || !cluster.inCommand || !cluster.complete || !this.enoughStay) return;
+      if (namespace.winnersOn(store) + namespace.outdatedOn(store) > 0) return;
+      cluster.drop(store, "it has been drained");
+      const { stores, draining, drained } = ledger.roster;
+      await ledger.changeRoster({
+        stores: stores.filter((other) => other !== id),
+        draining: excluding(draining, id),
+        drained: including(drained, id),
+      });
+      cluster.runtime.log.info({ store: id }, "took a drained store off the roster");
+      cluster.membersChanged(`the store ${id} was drained`);
+    };
+    return removalTurn.run(() => rosterTurn.run(takeOff));
+  }
+}
+
+function including(ids: readonly string[] | undefined, id: string): string[] {
+  return [...(ids ?? []), id];
+}
+
+/** The roster leaves out a list that is empty. */
+function excluding(ids: readonly string[] | undefined, id: string): string[] | undefined {
+  const others = ids?.filter((other) => other !== id);
+  return others?.length ? others : undefined;
+}

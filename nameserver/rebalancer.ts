@@ -1,0 +1,210 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { sleep } from "../core/async.js";
+import { messageOf, quote } from "../core/errors.js";
+import { KiB, SMALL_TRANSFER_BYTES } from "../core/limits.js";
+import { SERVER_DEFAULTS } from "../core/server-defaults.js";
+import type { RebalanceStatusSchema } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Cluster } from "./cluster.js";
+import type { Member } from "./member.js";
+import { countPoorlySpread, type Goal, goalsOf } from "./move-goals.js";
+import { type Move, planMove } from "./move-plan.js";
+import { soundHolders } from "./namespace.js";
+import { orderCopy } from "./order-copy.js";
+import { hasRoom } from "./placement.js";
+import { shuffled } from "./repair-plan.js";
+import type { Repair } from "./repair.js";
+import { trim } from "./trimming.js";
+import { Usage } from "./usage.js";
+
+/** What a move costs the rate limit at least. */
+const SMALLEST_COST_BYTES = 64 * KiB;
+/** A batch takes about this much of the rate limit's time, and has room for four large moves or many small ones. */
+const BATCH_MS = 250;
+const BATCH_LOAD = 64;
+const LARGE_MOVE_LOAD = 16;
+const PATHS_PER_BATCH = 250;
+const REST_MS = 250;
+const PATHS_PER_REST_MS = 50;
+
+/** A walk that found nothing to move. It holds until it is repeated, or the stores change. */
+interface DeadEnd {
+  readonly membersChange: AbortSignal;
+  readonly retryAtMs: number;
+  readonly firstPath: string | undefined;
+}
+
+/**
+ * Moves copies, one batch at a time. A move is an ordinary copy and then an ordinary trim, so wherever it is cut
+ * short it leaves nothing worse than a surplus copy. Stores report their use with each change, so every batch is
+ * planned on figures that include the one before.
+ */
+export class Rebalancer {
+  private readonly moving = new Set<string>();
+  private readonly goals: readonly Goal[];
+  private readonly deadEnds = new Map<Goal["name"], DeadEnd>();
+  /** A walk that was cut short goes on where it was, or the first paths would be looked at again and again. */
+  private readonly unfinished = new Map<Goal["name"], Iterator<string>>();
+  private nextBatchMs = 0;
+  private movesMade = 0;
+  private bytesMoved = 0;
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly repair: Repair,
+  ) {
+    this.goals = goalsOf(cluster);
+  }
+
+  get status(): MessageInitShape<typeof RebalanceStatusSchema> {
+    const { cluster } = this;
+    const open = this.goals.some((goal) => goal.isOpen() && !this.deadEndOf(goal.name));
+    const draining = cluster.ledger.roster.draining !== undefined;
+    const balanced = this.inSight && !open && !draining && this.moving.size === 0;
+    return {
+      balanced,
+      bytesToMove: BigInt(balanced ? 0 : new Usage(cluster.registered).bytesToMove),
+      bytesMoved: BigInt(this.bytesMoved),
+      movesUnderWay: this.moving.size,
+      movesMade: BigInt(this.movesMade),
+      poorlySpread: BigInt(countPoorlySpread(cluster)),
+      blocker: balanced
+        ? undefined
+        : (this.blocker ?? (draining || this.enabled ? undefined : "--rebalance-rate is 0")),
+    };
+  }
+
+  /** What holds up a drain's moves, in words. */
+  get blocker(): string | undefined {
+    const { cluster } = this;
+    if (!this.inSight) return "the leader is waiting for stores";
+    if (this.repair.busy) return "repair comes first";
+    const path = this.deadEndOf("drain")?.firstPath;
+    const winner = path === undefined ? undefined : cluster.namespace.winner(path);
+    if (!winner?.holders.some(({ draining }) => draining)) return undefined;
+    if (soundHolders(winner).length === 0) return `every copy of ${quote(winner.entry.path)} is damaged`;
+    const fits = (store: Member): boolean =>
+      !store.draining && !winner.holders.includes(store) && hasRoom(store, winner.entry.size);
+    return cluster.registered.some(fits) ? undefined : `no other store can take ${quote(winner.entry.path)}`;
+  }
+
+  /** Such a path's surplus copy is the move's own to drop. */
+  isMoving(path: string): boolean {
+    return this.moving.has(path);
+  }
+
+  async run(): Promise<never> {
+    const { runtime, signal } = this.cluster;
+    for (;;) {
+      const membersChange = this.cluster.untilMembersChange;
+      for (const goal of this.goals) if (this.isDue(goal)) await this.walk(goal, membersChange);
+      await sleep(runtime.clock, REST_MS, signal);
+    }
+  }
+
+  private get enabled(): boolean {
+    return this.cluster.settings.rebalanceBytesPerSecond > 0;
+  }
+
+  private get bytesPerMs(): number {
+    return (this.cluster.settings.rebalanceBytesPerSecond || SERVER_DEFAULTS.rebalanceRate) / 1000;
+  }
+
+  private get inSight(): boolean {
+    const { inCommand, complete, counted } = this.cluster;
+    return inCommand && complete && counted;
+  }
+
+  private deadEndOf(name: Goal["name"]): DeadEnd | undefined {
+    const deadEnd = this.deadEnds.get(name);
+    return deadEnd?.membersChange.aborted ? undefined : deadEnd;
+  }
+
+  private isDue({ name, isOpen }: Goal): boolean {
+    if (!isOpen()) this.deadEnds.delete(name);
+    else if (this.enabled || name === "drain")
+      return this.cluster.runtime.clock.nowMs() >= (this.deadEndOf(name)?.retryAtMs ?? 0);
+    return false;
+  }
+
+  private async walk(goal: Goal, membersChange: AbortSignal): Promise<void> {
+    const { cluster } = this;
+    const { changes, runtime, signal } = cluster;
+    let [walked, conclusive] = [0, !this.unfinished.has(goal.name)];
+    const paths = this.unfinished.get(goal.name) ?? goal.paths();
+    this.unfinished.set(goal.name, paths);
+    let firstPath: string | undefined;
+    for (let ended = false; !ended;) {
+      const paceMs = this.nextBatchMs - runtime.clock.nowMs();
+      await sleep(runtime.clock, Math.max(0, paceMs), signal);
+      await changes.until(() => membersChange.aborted || (this.inSight && !this.repair.busy), { signal });
+      if (membersChange.aborted || !this.inSight || !goal.isOpen()) return;
+
+      const batch = this.planBatch(paths);
+      ended = batch.ended;
+      walked += batch.walked.length;
+      firstPath ??= batch.walked[0];
+      conclusive &&= batch.moves.length === 0 && !cluster.registered.some((store) => store.suspect || store.justFailed);
+      if (batch.moves.length === 0) continue;
+      this.deadEnds.delete(goal.name);
+      this.nextBatchMs = runtime.clock.nowMs() + batch.costBytes / this.bytesPerMs;
+      await this.carryOut(batch.moves);
+    }
+    this.unfinished.delete(goal.name);
+    const retryAtMs = runtime.clock.nowMs() + walked * goal.restMsPerPath;
+    if (conclusive) this.deadEnds.set(goal.name, { membersChange, retryAtMs, firstPath });
+    else await changes.until(() => membersChange.aborted, { signal, timeoutMs: walked / PATHS_PER_REST_MS });
+  }
+
+  private planBatch(paths: Iterator<string>): {
+    moves: Move<Member>[];
+    costBytes: number;
+    walked: string[];
+    ended: boolean;
+  } {
+    const { namespace, registered, replicas } = this.cluster;
+    const usage = new Usage(registered);
+    const batch = { moves: [] as Move<Member>[], costBytes: 0, walked: [] as string[], ended: false };
+    let load = 0;
+    while (load < BATCH_LOAD && batch.costBytes < BATCH_MS * this.bytesPerMs && batch.walked.length < PATHS_PER_BATCH) {
+      const next = paths.next();
+      if (next.done) return { ...batch, ended: true };
+      batch.walked.push(next.value);
+      const winner = namespace.winner(next.value);
+      const move = winner && planMove(winner, usage, replicas);
+      if (!move || !(this.enabled || move.from.draining)) continue;
+      const { size } = move.entry;
+      usage.noteMove(move.from, move.to, size);
+      batch.moves.push(move);
+      batch.costBytes += Math.max(size, SMALLEST_COST_BYTES);
+      load += size > SMALL_TRANSFER_BYTES ? LARGE_MOVE_LOAD : 1;
+    }
+    return batch;
+  }
+
+  private async carryOut(moves: readonly Move<Member>[]): Promise<void> {
+    for (const { entry } of moves) this.moving.add(entry.path);
+    const landed = await Promise.all(moves.map((move) => this.copy(move)));
+    const trims = moves
+      .filter((_, position) => landed[position])
+      .map(({ entry, keep, from }) => ({ entry, keep, drop: [from] }));
+    for (const { size } of await trim(this.cluster, trims)) {
+      this.movesMade++;
+      this.bytesMoved += size;
+    }
+    this.moving.clear();
+  }
+
+  private async copy({ entry, from, to, keep }: Move<Member>): Promise<boolean> {
+    const { runtime } = this.cluster;
+    const holders = [from, ...keep.filter((store) => store !== to)];
+    const sources = entry.size === 0 ? [] : shuffled(holders, runtime.random);
+    try {
+      await orderCopy(this.cluster, entry, { target: to, sources });
+      return true;
+    } catch (error) {
+      to.noteFailure(error);
+      runtime.log.debug({ path: entry.path, target: to.address, cause: messageOf(error) }, "a move failed");
+      return false;
+    }
+  }
+}
