@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { eventually } from "../support/wait.js";
 import { SESSION_TIMEOUT_MS } from "./rig.js";
 
 const UNAVAILABLE_EXIT_CODE = 4;
@@ -70,7 +71,39 @@ export function faultsFor({ cluster, zooKeeper }, random) {
   const toZooKeeper = (server) => server.toZooKeeper;
   const everyLink = (server) => [server.inbound, ...server.toZooKeeper];
 
+  const askLeader = (call) =>
+    Promise.any(
+      cluster.nameservers.map(({ listening }) => call(cluster.peers.nameserver(listening), { timeoutMs: 1000 })),
+    );
+  const patiently = (what, check) => eventually(check, { what, timeoutMs: 90_000 });
+
+  /** Empties a store through whatever else goes wrong, and then lets it back in to be given its share. */
+  async function drainAndReturn(store) {
+    const { storeId } = await patiently("a store's id", () =>
+      cluster.peers.store(store.listening).stats({}, { timeoutMs: 1000 }),
+    );
+    const drain = (cancel) => askLeader((leader, options) => leader.drain({ storeId, cancel }, options));
+    await patiently("a drain to end", async () => (await drain(false)).state === "drained");
+    await patiently("a drain to be cancelled", () => drain(true));
+  }
+
+  /** Two stores come to share a zone, so the files that both hold must move. */
+  function shareZone() {
+    const [first, zone] = [random.between(0, cluster.stores.length - 2), random.pick(["a", "b"])];
+    const rezone = (server) => ((server.flags.zone = zone), stopCleanly(server));
+    return Promise.all(cluster.stores.slice(first, first + 2).map((store) => during(store, 0, rezone, restart)));
+  }
+
+  const drains = {
+    drainStore() {
+      const store = someStore();
+      return alone(["drain"], () => drainAndReturn(store));
+    },
+  };
+
   return {
+    ...(cluster.stores.length > 3 && drains),
+    shareZone,
     killStore: () => kill(someStore()),
     killTwoStores: () => Promise.all([kill(someStore()), kill(someStore())]),
     stopStore: () => stop(someStore()),

@@ -9,12 +9,14 @@ export const SESSION_TIMEOUT_MS = 1500;
 
 const FLAGS = { heartbeat: "300ms", sessionTimeout: `${SESSION_TIMEOUT_MS}ms`, linkTimeout: "1500ms" };
 const NAMESERVER_FLAGS = { ...FLAGS, gcInterval: "200ms", gcAge: "100ms", gcVersions: 1, startupWait: "2s" };
+/** So small that the workload's few files are worth moving. */
+const STORE_FLAGS = { ...FLAGS, capacity: "16MiB" };
 
 /** A cluster in which every server has an `inbound` proxy in front of it, and `toZooKeeper` proxies of its own. */
 export async function startRig({ zooKeepers, stores }) {
   const directory = await mkdtemp(join(tmpdir(), "cairn-chaos-"));
   const zooKeeper = await startZooKeeper({ servers: zooKeepers });
-  const cluster = new Cluster(directory, { zooKeeper, nameserverFlags: NAMESERVER_FLAGS, storeFlags: FLAGS });
+  const cluster = new Cluster(directory, { zooKeeper, nameserverFlags: NAMESERVER_FLAGS, storeFlags: STORE_FLAGS });
   const proxies = [];
 
   async function proxyTo(getAddress) {

@@ -96,6 +96,7 @@ export class SimulatedDisk {
       a?.revision === b?.revision &&
       a?.damaged === b?.damaged &&
       (a?.version === b?.version || (a?.version >= minver && b?.version >= minver));
+    for (const [path, row] of before) if (!this.rows.has(path)) this.world.invariants.checkRemoval(path, row);
     this.world.invariants.check(this.world.paths.filter((path) => !same(before.get(path), this.rows.get(path))));
   }
 

@@ -1,4 +1,5 @@
 import { collectNow } from "#client/admin.js";
+import { drainStore } from "#client/drain.js";
 
 /** Starts faults at random until told to stop, and can then end all that are still under way. */
 export class Faults {
@@ -92,6 +93,21 @@ export class Faults {
 
   collectNow() {
     collectNow(this.operator.context).catch(() => {});
+  }
+
+  /** Half of them are cancelled, some after they have ended. The leader refuses those that leave too few stores. */
+  drainStore() {
+    const { storeId } = this.random.pick(this.world.stores).disk;
+    const ask = (options) => drainStore(this.operator.context, storeId, options).catch(() => {});
+    const cancel = this.random.chance(0.5);
+    void ask();
+    this.#forAWhile(`drain ${storeId}`, () => cancel && void ask({ cancel }));
+  }
+
+  changeZone() {
+    const machine = this.random.pick(this.world.stores);
+    machine.zone = this.random.pick(this.world.plan.zones);
+    this.#crash(machine);
   }
 
   #diskWasLost() {

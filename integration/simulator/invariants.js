@@ -16,6 +16,12 @@ export class Invariants {
   /** How many times a store has confirmed a mirror in place of sending its inventory. */
   resumed = 0;
   staleAnswers = 0;
+  /** How many sound copies of winners were dropped, by moves and by trims. */
+  trimmed = 0;
+  /** The rows that a leader has sent readers to, and that are still on their disks. */
+  #offered = new Set();
+  /** The stores that have ever been taken off the roster as drained. */
+  drained = new Set();
 
   constructor(world) {
     this.world = world;
@@ -26,6 +32,7 @@ export class Invariants {
     if (method === addFileOrTombstone)
       request.reports.forEach(({ entry }, position) => response.acknowledged[position] && this.#promise(entry));
     if (method === doRead && !response.stale) this.#promise(response.entry);
+    if (method === doRead && !response.stale) this.#noteOffered(response);
     if (method === doRead && response.stale) this.#checkStale(response.entry);
     if (method === doDelete) this.#promise({ path: request.path, revision: response.revision });
     if ((method !== doCreate && method !== prepareDelete) || request.chainOnly) return;
@@ -37,7 +44,7 @@ export class Invariants {
     const { disks, zooKeeper } = this.world;
     const text = zooKeeper.nodes["/roster"]?.data;
     if (text === undefined) return;
-    if (text !== this.#roster.text) this.#roster = { text, ...JSON.parse(text) };
+    if (text !== this.#roster.text) this.#noteRoster(text);
     const { stores, quorum, epoch } = this.#roster;
     if (!this.#epochBeganMs.has(epoch)) this.#epochBeganMs.set(epoch, this.world.scheduler.nowMs);
     const { minver } = zooKeeper;
@@ -59,6 +66,18 @@ export class Invariants {
       else if (counting.some((row) => !row.tombstone && row.revision <= promised))
         this.#fail(`${path} was deleted and collected, but an old copy still counts ${where()}.`);
     }
+  }
+
+  /** A move, a drain or a trim never takes a winner below its replica count. */
+  checkRemoval(path, { storeId, revision, version, damaged }) {
+    const { disks, zooKeeper } = this.world;
+    this.#offered.delete(`${storeId} ${path}@${revision}`);
+    const rows = disks.flatMap((disk) => disk.rows.get(path) ?? []);
+    if (damaged || version < zooKeeper.minver || rows.some((row) => row.revision > revision)) return;
+    this.trimmed++;
+    const left = rows.filter((row) => row.revision === revision).length;
+    if (left < this.#roster.replicas)
+      this.#fail(`${storeId} dropped ${path}@${revision}, which leaves ${left} copies.`);
   }
 
   /** What a new leader adopts for a store must be the rows that counted there at some moment of its own epoch. */
@@ -97,6 +116,27 @@ export class Invariants {
     this.staleAnswers++;
     const deletion = [...(this.#deletions.get(path) ?? [])].find((deleted) => revision < deleted && deleted < version);
     if (deletion) this.#fail(`${path}@${revision} was shown at version ${version}, though deleted at ${deletion}.`);
+  }
+
+  #noteOffered({ entry: { path, revision }, replicas }) {
+    for (const { address, disk } of this.world.stores)
+      if (replicas.includes(address) && disk.rows.get(path)?.revision === Number(revision))
+        this.#offered.add(`${disk.storeId} ${path}@${revision}`);
+  }
+
+  /** A drained store may keep a write that landed too late to count, but none that a leader has counted. */
+  #noteRoster(text) {
+    const { disks, zooKeeper } = this.world;
+    const before = this.#roster.drained ?? [];
+    this.#roster = { text, ...JSON.parse(text) };
+    for (const id of this.#roster.drained ?? []) {
+      if (this.#roster.stores.includes(id)) this.#fail(`${id} is drained, and yet on the roster.`);
+      if (before.includes(id)) continue;
+      this.drained.add(id);
+      for (const [path, { revision, version }] of disks.find(({ storeId }) => storeId === id).rows)
+        if (version >= zooKeeper.minver && this.#offered.has(`${id} ${path}@${revision}`))
+          this.#fail(`${id} left the roster as drained while it held ${path}@${revision}.`);
+    }
   }
 
   #noteDeletions(path, rows, quorum) {

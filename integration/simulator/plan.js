@@ -13,6 +13,8 @@ const FAULTS = [
   "rot",
   "loseDisk",
   "collectNow",
+  "drainStore",
+  "changeZone",
 ];
 
 /** Each seed gets its own cluster, pace and mix of faults. Leaving kinds out finds more than using all every time. */
@@ -36,6 +38,10 @@ export function planFor(random) {
     gcIntervalMs: random.pick([100, 200, 400]),
     gcAgeMs: random.pick([0, 0, 100]),
     repairDelayMs: random.pick([0, 100, 1000]),
+    rebalanceBytesPerSecond: random.pick([0, 200_000, 1e8, 1e8]),
+    // Each store draws one of each. On so small a store, a single large file is worth moving.
+    zones: random.pick([[], ["a", "b"], ["a", "b", "c", undefined]]),
+    capacities: random.pick([[undefined], [8e6], [8e6, 30e6]]),
     sessionTimeoutMs: 600,
     linkTimeoutMs: random.pick([300, 1000]),
 

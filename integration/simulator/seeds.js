@@ -3,7 +3,18 @@ import { simulate } from "./simulate.js";
 
 /** Runs seeds one after another, and adds up what happened in them. */
 export async function runSeeds({ from, count, keepGoing = () => true, onFailure, onProgress }) {
-  const totals = { seeds: 0, succeeded: 0, failed: 0, unknown: 0, stale: 0, collected: 0, resumed: 0, staleAnswers: 0 };
+  const totals = {
+    seeds: 0,
+    succeeded: 0,
+    failed: 0,
+    unknown: 0,
+    stale: 0,
+    collected: 0,
+    resumed: 0,
+    staleAnswers: 0,
+    trimmed: 0,
+    drained: 0,
+  };
   const failures = [];
   // It would end a real server, so it fails the seed.
   let unhandled;

@@ -48,12 +48,14 @@ async function scenario(world) {
   await within(world, working, () => "a client's call never ended");
   await heal(world, operator, workload);
   workload.check();
-  const { resumed, staleAnswers } = world.invariants;
+  const { resumed, staleAnswers, trimmed, drained } = world.invariants;
   return {
     ...workload.counts,
     collected: minver > 0,
     resumed,
     staleAnswers,
+    trimmed,
+    drained: drained.size,
     fingerprint: world.fingerprint(workload.history),
   };
 }
@@ -92,15 +94,27 @@ async function findFlaw(world, { context, cairn }, workload) {
   }
   for (const path of world.paths)
     if (!(await workload.call("read", cairn, path, "operator"))) return workload.lastFailure.message;
-  const disks = world.stores.map(({ disk }) => disk);
+  const { draining = [], drained = [] } = rosterOf(world);
+  const unfinished = world.stores.find(({ disk }) => draining.includes(disk.storeId));
+  if (unfinished) return `${unfinished.disk.storeId} is still draining`;
+  const serving = world.stores.filter(({ disk }) => !drained.includes(disk.storeId));
+  const disks = serving.map(({ disk }) => disk);
+  const zonesOf = (machines) => new Set(machines.map(({ zone, name }) => zone ?? name)).size;
   for (const path of world.paths) {
     const rows = disks.flatMap((disk) => disk.rows.get(path) ?? []);
     const sound = rows.filter((row) => !row.tombstone && !row.damaged && row.revision === rows[0].revision);
     if (rows.length > 0 && (rows.length !== sound.length || sound.length !== world.plan.replicas))
       return `${path} has the copies ${JSON.stringify(rows)}`;
+    const zones = zonesOf(serving.filter(({ disk }) => disk.rows.has(path)));
+    if (world.plan.rebalanceBytesPerSecond > 0 && zones < Math.min(rows.length, zonesOf(serving)))
+      return `${path} is in only ${zones} zones`;
   }
   const littered = disks.find((disk) => disk.orphans().length > 0);
   return littered && `${littered.storeId} has the orphan blobs ${littered.orphans()}`;
+}
+
+function rosterOf({ zooKeeper }) {
+  return JSON.parse(zooKeeper.nodes["/roster"].data);
 }
 
 /** What the runbook says to do, and only once every other store is back. */
@@ -108,7 +122,8 @@ async function forgetLostDisk(world, context) {
   const lost = world.disks.find((disk) => !world.stores.some((store) => store.disk === disk));
   if (!lost) return;
   const { stores } = await clusterStatus(context);
-  const everyOtherIsUp = stores.filter(({ state }) => state === "up").length === world.stores.length;
+  const isBack = ({ disk }) => stores.some(({ id, state }) => id === disk.storeId && ["up", "drained"].includes(state));
+  const everyOtherIsUp = world.stores.every(isBack);
   if (everyOtherIsUp && stores.some(({ id, state }) => id === lost.storeId && state === "away"))
     await forgetStore(context, lost.storeId);
 }

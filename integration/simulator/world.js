@@ -38,7 +38,12 @@ export class World {
     const machines = (count, prefix) =>
       Array.from({ length: count }, (_, index) => ({ name: `${prefix}${index}`, address: `${prefix}${index}:1` }));
     this.nameservers = machines(this.plan.nameservers, "ns");
-    this.stores = machines(this.plan.stores, "store").map((machine) => ({ ...machine, disk: this.newDisk() }));
+    this.stores = machines(this.plan.stores, "store").map((machine) => ({
+      ...machine,
+      disk: this.newDisk(),
+      zone: this.random.pick(this.plan.zones),
+      capacityBytes: this.random.pick(this.plan.capacities),
+    }));
   }
 
   get machines() {
@@ -81,7 +86,7 @@ export class World {
     const oracle = this.zooKeeper.oracleFor(process);
     let session;
     while (!(session = await oracle.connect().catch(() => {})));
-    const { address, name, disk } = machine;
+    const { address, name, disk, zone, capacityBytes } = machine;
     const environment = {
       runtime: process.runtime,
       transport: this.network.transportOf(process),
@@ -95,6 +100,8 @@ export class World {
           { ...environment, disk: disk.mount(process) },
           {
             ...plan,
+            zone,
+            capacityBytes,
             maxUploads: 64,
             uploadIdleMs: 5000,
             uploadResumeMs: 1.5 * plan.linkTimeoutMs,
