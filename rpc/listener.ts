@@ -34,15 +34,17 @@ export async function listen(
   const routing = deferred<ReadonlyMap<string, Route>>();
   const grpc = startGrpcServer([...methods, Batch.method.exchange], routing.promise, linkTimeoutMs);
   const sockets = new Set<Socket>();
+  const track = (socket: Socket): void => void sockets.add(socket.once("close", () => sockets.delete(socket)));
+  const dataServer = { routing: routing.promise, linkTimeoutMs, track };
 
   const server = createServer({ noDelay: true }, (socket) => {
-    sockets.add(socket);
-    socket.on("error", ignore).once("close", () => sockets.delete(socket));
+    track(socket.on("error", ignore));
     socket.setTimeout(linkTimeoutMs, () => socket.destroy());
     socket.once("data", (bytes: Buffer) => {
-      socket.setTimeout(0).pause().unshift(bytes);
-      if (bytes[0] === FrameKind.Open) void serveDataChannel(socket, routing.promise, linkTimeoutMs);
-      else grpc.accept(socket);
+      socket.setTimeout(0);
+      if ((bytes[0] as FrameKind) === FrameKind.Open) return void serveDataChannel(socket, bytes, dataServer);
+      socket.pause().unshift(bytes);
+      grpc.accept(socket);
     });
   });
   await once(server.listen(port, bareHost(host)), "listening").catch((error: unknown) => {

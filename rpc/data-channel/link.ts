@@ -23,7 +23,7 @@ export class Link {
   private wake: () => void = ignore;
   private failure: unknown;
 
-  /** A socket that `open` makes itself should be given `onread`. */
+  /** The socket should be given `onread` if it can take it. */
   constructor(open: (onread: OnReadOpts) => Socket, timeoutMs: number) {
     const socket = (this.socket = open({
       buffer: () => this.parser.nextBuffer(),
@@ -83,7 +83,8 @@ export class Link {
     this.socket.end();
   }
 
-  private take(bytes: Uint8Array): void {
+  /** Only for bytes that were read before the link was made. */
+  take(bytes: Uint8Array): void {
     this.silentTicks = 0;
     try {
       for (const frame of this.parser.take(bytes)) {

@@ -10,17 +10,24 @@ import type { Route } from "../transport.js";
 import { FrameKind } from "./frames.js";
 import { Link } from "./link.js";
 import { messageIn } from "./messages.js";
+import { reopen } from "./reopen.js";
+
+export interface DataServer {
+  readonly routing: Promise<ReadonlyMap<string, Route>>;
+  readonly linkTimeoutMs: number;
+  /** Told of the socket that now holds a connection. */
+  readonly track: (socket: Socket) => void;
+}
 
 /** Answers the one call on a connection, with the handler that gRPC would use. Never rejects. */
-export async function serveDataChannel(
-  socket: Socket,
-  routing: Promise<ReadonlyMap<string, Route>>,
-  linkTimeoutMs: number,
-): Promise<void> {
-  const link = new Link(() => socket, linkTimeoutMs);
+export async function serveDataChannel(accepted: Socket, firstBytes: Buffer, server: DataServer): Promise<void> {
+  const { routing, linkTimeoutMs, track } = server;
+  const link = new Link((onread) => reopen(accepted, onread), linkTimeoutMs);
+  const { socket } = link;
   const lifetime = scope();
   const { signal } = lifetime;
-  socket.once("close", () => lifetime.abort(CALLER_GONE));
+  track(socket.once("close", () => lifetime.abort(CALLER_GONE)));
+  link.take(firstBytes);
   try {
     const path = (await link.receive()).payload.toString();
     const route = (await routing).get(path);
