@@ -21,7 +21,7 @@ let input: Buffer = NO_BYTES;
 let position = 0;
 
 export function readMessage(layout: Layout, bytes: Uint8Array): Fields {
-  input = bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  input = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   position = 0;
   try {
     return readFields(layout, blank(layout), bytes.length);
