@@ -37,13 +37,16 @@ export async function listen(
   const routing = deferred<ReadonlyMap<string, Route>>();
   const grpc = startGrpcServer([...methods, Batch.method.exchange], routing.promise, linkTimeoutMs);
   const sockets = new Set<Socket>();
+  const track = (socket: Socket): void => void sockets.add(socket.once("close", () => sockets.delete(socket)));
+  const dataServer = { routing: routing.promise, linkTimeoutMs, track };
 
   function dispatch(socket: Socket): void {
     socket.on("error", ignore).setTimeout(linkTimeoutMs, () => socket.destroy());
     socket.once("data", (bytes: Buffer) => {
-      socket.setTimeout(0).pause().unshift(bytes);
-      if ((bytes[0] as FrameKind) === FrameKind.Open) void serveDataChannel(socket, routing.promise, linkTimeoutMs);
-      else grpc.accept(socket);
+      socket.setTimeout(0);
+      if ((bytes[0] as FrameKind) === FrameKind.Open) return void serveDataChannel(socket, bytes, dataServer);
+      socket.pause().unshift(bytes);
+      grpc.accept(socket);
     });
   }
 
@@ -53,7 +56,7 @@ export async function listen(
         (socket) => (socket.alpnProtocol === "h2" ? grpc.accept(socket.on("error", ignore)) : dispatch(socket)),
       ).on("tlsClientError", (_, socket) => socket.destroy())
     : createServer({ noDelay: true }, dispatch);
-  server.on("connection", (socket: Socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));
+  server.on("connection", track);
   await once(server.listen(port, bareHost(host)), "listening").catch((error: unknown) => {
     throw cannotListen(address, error);
   });
