@@ -16,7 +16,7 @@ async function blobsOf(cluster) {
 }
 
 test.serial("edits, copies and moves give the right bytes, and leave the existing ones where they are", async (t) => {
-  const cluster = await startCluster(t, { stores: 4 });
+  const cluster = await startCluster(t, { stores: 4, nameserverFlags: { rebalanceRate: 0 } });
   const cairn = await cluster.connect();
   let expected = bytesFor("base", 9 * MiB);
   const attributes = { contentType: "text/plain", metadata: { colour: "blue" }, executable: true };

@@ -37,7 +37,12 @@ class Rig {
     this.files = settings.files;
     // A dead store is dropped sooner, and rounds run only when they are asked for.
     const heartbeat = `${settings.heartbeat}ms`;
-    Object.assign(cluster.nameserverFlags, { heartbeat, gcInterval: "24h", sessionTimeout: settings.sessionTimeout });
+    Object.assign(cluster.nameserverFlags, {
+      heartbeat,
+      gcInterval: "24h",
+      rebalanceRate: 0,
+      sessionTimeout: settings.sessionTimeout,
+    });
     Object.assign(cluster.storeFlags, { heartbeat });
   }
 
