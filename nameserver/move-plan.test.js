@@ -102,7 +102,8 @@ test("new stores come within a tenth of the mean on nearly empty disks, with few
       newStore(id, (sharedDisk ? 1000 : random.between(1000, 1500)) * GiB),
     );
     const model = new Model(stores, 3, { sharedDisk });
-    for (let n = 0; n < 300; n++) model.write(random.between(1, 4 * MiB), stores.slice(0, 3));
+    for (let n = 0; n < 300; n++)
+      model.write(random.between(1, seed % 4 < 2 ? 4 * MiB : 200 * KiB), stores.slice(0, 3));
     const { bytesToMove } = new Usage(stores);
     const movedBytes = model.settle().reduce((sum, { entry }) => sum + entry.size, 0);
     t.true(offMean(stores) <= 0.1, `seed ${seed}: ${offMean(stores)} off`);

@@ -3,9 +3,9 @@ import type { Placeable } from "./placement.js";
 
 /** How far a store's use may be from the mean, as a part of the mean. */
 const TOLERANCE = 0.1;
-/** A store this near its share is left alone, however small the share is: the lesser of the two. */
-const SLACK_BYTES = 4 * MiB;
-const SLACK_OF_CAPACITY = 0.01;
+/** While a store's share is below the lesser of these two, it may be that far from it. */
+const FLOOR_BYTES = 4 * MiB;
+const FLOOR_OF_CAPACITY = 0.01;
 /** Above a half, a move lowers the sum of used² / capacity, so none is ever undone. The rest allows for drift. */
 const MARGIN = 0.75;
 
@@ -46,7 +46,8 @@ export class Usage<S extends Placeable> {
     if (store.draining) return store.disk.usedBytes;
     const capacityBytes = capacityOf(store);
     const shareBytes = this.mean * capacityBytes;
-    const slackBytes = Math.max(TOLERANCE * shareBytes, Math.min(SLACK_BYTES, SLACK_OF_CAPACITY * capacityBytes));
+    const floorBytes = Math.min(FLOOR_BYTES, FLOOR_OF_CAPACITY * capacityBytes);
+    const slackBytes = shareBytes < floorBytes ? floorBytes : TOLERANCE * shareBytes;
     const offBytes = store.disk.usedBytes + this.gained(store) - shareBytes;
     return Math.abs(offBytes) <= slackBytes ? 0 : offBytes - Math.sign(offBytes) * slackBytes;
   }
