@@ -11,6 +11,7 @@ import { forget } from "./forget.js";
 import { fsck } from "./fsck.js";
 import type { Rebalancer } from "./rebalancer.js";
 import type { Repair } from "./repair.js";
+import { measureShortfall } from "./shortfall.js";
 
 export type AdminHandlers = Pick<
   Handlers<typeof NameServer>,
@@ -42,7 +43,7 @@ export function adminHandlers(
       };
     },
 
-    status() {
+    status({ shortfallUpTo }) {
       if (!cluster.lease.valid) throw new CairnError("unavailable", "The leader cannot confirm that it still leads.");
       const { namespace } = cluster;
       return {
@@ -55,6 +56,8 @@ export function adminHandlers(
         collection: collection.progress,
         tombstones: BigInt(namespace.tombstones),
         underReplicated: BigInt(namespace.needyCount),
+        lastVersion: cluster.versions.last,
+        shortfall: shortfallUpTo === undefined ? undefined : measureShortfall(cluster, shortfallUpTo),
         stores: describeStores(cluster),
         standbys: cluster.standbys.describe(cluster.registered.map(({ id }) => id)),
         collectionBlocker: collection.blocker,

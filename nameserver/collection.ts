@@ -19,6 +19,7 @@ export class Collection {
   private lastFailure: string | undefined;
   private refusal: { blocker: string; untilMs: number } | undefined;
   private rounds = 0;
+  private removed = { tombstones: 0n, outdatedCopies: 0n };
   private collectedAtMs: number;
 
   constructor(
@@ -28,9 +29,9 @@ export class Collection {
     this.collectedAtMs = cluster.runtime.clock.nowMs();
   }
 
-  get progress(): { rounds: bigint; ageMs: bigint; due: boolean } {
+  get progress(): { rounds: bigint; ageMs: bigint; due: boolean; tombstones: bigint; outdatedCopies: bigint } {
     const ageMs = Math.round(this.cluster.runtime.clock.nowMs() - this.collectedAtMs);
-    return { rounds: BigInt(this.rounds), ageMs: BigInt(ageMs), due: this.due };
+    return { rounds: BigInt(this.rounds), ageMs: BigInt(ageMs), due: this.due, ...this.removed };
   }
 
   private get due(): boolean {
@@ -104,6 +105,7 @@ export class Collection {
       const result = await runRound(this.cluster, this.repair, target, copies);
       this.lastFailure = undefined;
       this.rounds++;
+      this.removed = { tombstones: BigInt(result.tombstones), outdatedCopies: BigInt(result.outdatedCopies) };
       this.collectedAtMs = this.cluster.runtime.clock.nowMs();
       log.debug({ ...result, minver: String(target) }, "collected");
       return result;

@@ -47,7 +47,7 @@ async function findGeneralProblems(cluster: Cluster, signal: AbortSignal): Promi
   return [{ problem: "partial_view", detail }, ...unreachable];
 }
 
-function findingFor({ namespace, replicas }: Cluster, path: string, lastVersion: bigint): Finding | undefined {
+export function findingFor({ namespace, replicas }: Cluster, path: string, lastVersion: bigint): Finding | undefined {
   const winner = namespace.winner(path);
   if (!winner || winner.entry.revision > lastVersion) return undefined;
   const soundCopies = soundHolders(winner).length;

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/nameserver.proto.
  */
 export const file_cairn_v1_nameserver: GenFile = /*@__PURE__*/
-  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIokBCgtMb2NrUmVxdWVzdBIkCgVjbGFpbRgBIAEoCzITLmNhaXJuLnYxLkxvY2tDbGFpbUgAEiUKB2NvbmZpcm0YAiABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAEiUKB3JlbGVhc2UYAyABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAQgYKBHBhcnQiKQoJTG9ja0NsYWltEgwKBHBhdGgYASABKAkSDgoGc2hhcmVkGAIgASgIIgoKCExvY2tTdGVwIjMKDExvY2tSZXNwb25zZRIPCgdibG9ja2VkGAEgASgIEhIKCnRpbWVvdXRfbXMYAiABKA0ijgEKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkSLAoMcHJlY29uZGl0aW9uGAQgASgLMhYuY2Fpcm4udjEuUHJlY29uZGl0aW9uEhIKCmNoYWluX29ubHkYBSABKAgSDgoGYmVzaWRlGAYgASgJIjAKDFByZWNvbmRpdGlvbhIOCgZhYnNlbnQYASABKAgSEAoIcmV2aXNpb24YAiABKAQipwEKEERvQ3JlYXRlUmVzcG9uc2USHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgCIAEoBBINCgVjaGFpbhgDIAMoCRIOCgZxdW9ydW0YBCABKA0SHQoEYmFzZRgFIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2xpbmVhZ2UYBiABKAwSFQoNYmFzZV9yZXBsaWNhcxgHIAMoCSJYChNDb25maXJtV3JpdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSIQoEa2luZBgDIAEoDjITLmNhaXJuLnYxLldyaXRlS2luZCI6ChRDb25maXJtV3JpdGVSZXNwb25zZRIiCgd2ZXJkaWN0GAEgASgOMhEuY2Fpcm4udjEuVmVyZGljdCIsCg1Eb1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSDQoFc3RhbGUYAiABKAgiawoORG9SZWFkUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIQCghyZXBsaWNhcxgCIAMoCRIYChBkYW1hZ2VkX3JlcGxpY2FzGAMgAygJEg0KBXN0YWxlGAQgASgIIjkKFFByZXBhcmVEZWxldGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEwoLaWZfcmV2aXNpb24YAiABKAQiOQoVUHJlcGFyZURlbGV0ZVJlc3BvbnNlEg8KB3ZlcnNpb24YASABKAQSDwoHbGluZWFnZRgCIAEoDCJBCg9Eb0RlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIPCgd2ZXJzaW9uGAIgASgEEg8KB2xpbmVhZ2UYAyABKAwiJAoQRG9EZWxldGVSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCJyCgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgSDQoFbGltaXQYBCABKA0SDQoFc3RhbGUYBSABKAgSDgoGd2l0aGluGAYgASgJIi8KDExpc3RSZXNwb25zZRIfCgVpdGVtcxgBIAMoCzIQLmNhaXJuLnYxLkxpc3RlZCJHCgZMaXN0ZWQSHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIOCgZmb2xkZXIYAiABKAgSDQoFc3RhbGUYAyABKAgiTgoUQ29uZmlybU1pbnZlclJlcXVlc3QSEgoKY2x1c3Rlcl9pZBgBIAEoCRIQCghzdG9yZV9pZBgCIAEoCRIQCghiZWxpZXZlZBgDIAEoBCInChVDb25maXJtTWludmVyUmVzcG9uc2USDgoGbWludmVyGAEgASgEIpgBCiFSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QSLgoGaGVhZGVyGAEgASgLMhwuY2Fpcm4udjEuUmVnaXN0cmF0aW9uSGVhZGVySAASJwoEcGFnZRgCIAEoCzIXLmNhaXJuLnYxLkludmVudG9yeVBhZ2VIABISCghjb21wbGV0ZRgDIAEoCEgAQgYKBHBhcnQixAEKElJlZ2lzdHJhdGlvbkhlYWRlchIQCghzdG9yZV9pZBgBIAEoCRIOCgZydW5faWQYAiABKAkSDwoHc2Vzc2lvbhgDIAEoCRIPCgdhZGRyZXNzGAQgASgJEh8KBGRpc2sYBSABKAsyES5jYWlybi52MS5EaXNrVXNlEiMKBHNlZW4YBiABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIWCg5yZXN1bWVfaW5fdGVybRgHIAEoCRIMCgR6b25lGAggASgJIjIKDUludmVudG9yeVBhZ2USIQoHcmVwb3J0cxgBIAMoCzIQLmNhaXJuLnYxLlJlcG9ydCJgCiJSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSFAoMaGVhcnRiZWF0X21zGAIgASgNIkQKEEhlYXJ0QmVhdFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIfCgRkaXNrGAIgASgLMhEuY2Fpcm4udjEuRGlza1VzZSI5ChFIZWFydEJlYXRSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlIoIBChlBZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSEAoIc2VxdWVuY2UYAiABKAQSIQoHcmVwb3J0cxgDIAMoCzIQLmNhaXJuLnYxLlJlcG9ydBIfCgRkaXNrGAQgASgLMhEuY2Fpcm4udjEuRGlza1VzZSIyChpBZGRGaWxlT3JUb21ic3RvbmVSZXNwb25zZRIUCgxhY2tub3dsZWRnZWQYASADKAgiNAoOU3RhbmRCeVJlcXVlc3QSDwoHYWRkcmVzcxgBIAEoCRIRCglzdG9yZV9pZHMYAiADKAkinQEKD1N0YW5kQnlSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEjUKBnN0b3JlcxgCIAMoCzIlLmNhaXJuLnYxLlN0YW5kQnlSZXNwb25zZS5TdG9yZXNFbnRyeRotCgtTdG9yZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIg8KDVN0YXR1c1JlcXVlc3QixwMKDlN0YXR1c1Jlc3BvbnNlEg4KBmxlYWRlchgBIAEoCRIkCgVzdGF0ZRgCIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEhAKCGNvbXBsZXRlGAMgASgIEg0KBWZpbGVzGAQgASgEEhIKCnRvbWJzdG9uZXMYBSABKAQSGAoQdW5kZXJfcmVwbGljYXRlZBgGIAEoBBIlCgZzdG9yZXMYByADKAsyFS5jYWlybi52MS5TdG9yZVN0YXR1cxIaChJjb2xsZWN0aW9uX2Jsb2NrZXIYCCABKAkSDwoHcHJvYmxlbRgJIAEoCRIpCghzdGFuZGJ5cxgKIAMoCzIXLmNhaXJuLnYxLlN0YW5kYnlTdGF0dXMSJgoGcmVwYWlyGAsgASgLMhYuY2Fpcm4udjEuUmVwYWlyU3RhdHVzEiwKCXJlYmFsYW5jZRgMIAEoCzIZLmNhaXJuLnYxLlJlYmFsYW5jZVN0YXR1cxITCgt1bmF2YWlsYWJsZRgQIAEoBBIWCg5taXNzaW5nX2NvcGllcxgRIAEoBBIuCgpjb2xsZWN0aW9uGBIgASgLMhouY2Fpcm4udjEuQ29sbGVjdGlvblN0YXR1cyI/ChBDb2xsZWN0aW9uU3RhdHVzEg4KBnJvdW5kcxgBIAEoBBIOCgZhZ2VfbXMYAiABKAQSCwoDZHVlGAMgASgIIlMKDFJlcGFpclN0YXR1cxIYChBjb3BpZXNfdW5kZXJfd2F5GAEgASgNEhMKC2NvcGllc19tYWRlGAIgASgEEhQKDGJ5dGVzX2NvcGllZBgDIAEoBCKkAQoPUmViYWxhbmNlU3RhdHVzEhAKCGJhbGFuY2VkGAEgASgIEhUKDWJ5dGVzX3RvX21vdmUYAiABKAQSEwoLYnl0ZXNfbW92ZWQYAyABKAQSFwoPbW92ZXNfdW5kZXJfd2F5GAQgASgNEhIKCm1vdmVzX21hZGUYBSABKAQSFQoNcG9vcmx5X3NwcmVhZBgGIAEoBBIPCgdibG9ja2VyGAcgASgJIj4KDVN0YW5kYnlTdGF0dXMSDwoHYWRkcmVzcxgBIAEoCRIOCgZzdG9yZXMYAiABKA0SDAoEd2FybRgDIAEoCCKaAQoLU3RvcmVTdGF0dXMSCgoCaWQYASABKAkSDwoHYWRkcmVzcxgCIAEoCRINCgVzdGF0ZRgDIAEoCRINCgVmaWxlcxgEIAEoBBIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIPCgdwcm9ibGVtGAYgASgJEgwKBHpvbmUYByABKAkSEAoIZHJhaW5pbmcYCCABKAgiEAoOQ29sbGVjdFJlcXVlc3QibgoPQ29sbGVjdFJlc3BvbnNlEg4KBm1pbnZlchgBIAEoBBISCgp0b21ic3RvbmVzGAIgASgEEhcKD291dGRhdGVkX2NvcGllcxgDIAEoBBINCgVmaWxlcxgEIAEoBBIPCgdibG9ja2VyGAUgASgJIg0KC0ZzY2tSZXF1ZXN0IjMKDEZzY2tSZXNwb25zZRIjCghmaW5kaW5ncxgBIAMoCzIRLmNhaXJuLnYxLkZpbmRpbmcieQoHRmluZGluZxIPCgdwcm9ibGVtGAEgASgJEgwKBHBhdGgYAiABKAkSEQoJdG9tYnN0b25lGAMgASgIEhQKDHNvdW5kX2NvcGllcxgEIAEoDRIWCg5kYW1hZ2VkX2NvcGllcxgFIAEoDRIOCgZkZXRhaWwYBiABKAkiPwoMRHJhaW5SZXF1ZXN0EhAKCHN0b3JlX2lkGAEgASgJEg4KBmNhbmNlbBgCIAEoCBINCgV3YXRjaBgDIAEoCCJZCg1EcmFpblJlc3BvbnNlEg0KBXN0YXRlGAEgASgJEhQKDGVudHJpZXNfbGVmdBgCIAEoBBISCgpieXRlc19sZWZ0GAMgASgEEg8KB2Jsb2NrZXIYBCABKAkiMgoNRm9yZ2V0UmVxdWVzdBIQCghzdG9yZV9pZBgBIAEoCRIPCgdwcmV2aWV3GAIgASgIIoEBCg5Gb3JnZXRSZXNwb25zZRIRCglvbl9yb3N0ZXIYASABKAgSDwoHcGFydGlhbBgCIAEoCBIZChF1bmF2YWlsYWJsZV9maWxlcxgDIAEoBBIZChF1bmF2YWlsYWJsZV9wYXRocxgEIAMoCRIVCg1zdGlsbF9hd2FpdGVkGAUgAygJKlgKCVdyaXRlS2luZBIaChZXUklURV9LSU5EX1VOU1BFQ0lGSUVEEAASEwoPV1JJVEVfS0lORF9FRElUEAESGgoWV1JJVEVfS0lORF9DT05ESVRJT05BTBACKnoKB1ZlcmRpY3QSFwoTVkVSRElDVF9VTlNQRUNJRklFRBAAEhgKFFZFUkRJQ1RfQUNLTk9XTEVER0VEEAESEgoOVkVSRElDVF9VTlNFRU4QAhIQCgxWRVJESUNUX1ZPSUQQAxIWChJWRVJESUNUX1VOS05PV0FCTEUQBDKOCgoKTmFtZVNlcnZlchJHCgpGaW5kTGVhZGVyEhsuY2Fpcm4udjEuRmluZExlYWRlclJlcXVlc3QaHC5jYWlybi52MS5GaW5kTGVhZGVyUmVzcG9uc2USQQoIRG9DcmVhdGUSGS5jYWlybi52MS5Eb0NyZWF0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0NyZWF0ZVJlc3BvbnNlEk0KDENvbmZpcm1Xcml0ZRIdLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlcXVlc3QaHi5jYWlybi52MS5Db25maXJtV3JpdGVSZXNwb25zZRI7CgZEb1JlYWQSFy5jYWlybi52MS5Eb1JlYWRSZXF1ZXN0GhguY2Fpcm4udjEuRG9SZWFkUmVzcG9uc2USUAoNUHJlcGFyZURlbGV0ZRIeLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXF1ZXN0Gh8uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlc3BvbnNlEkEKCERvRGVsZXRlEhkuY2Fpcm4udjEuRG9EZWxldGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9EZWxldGVSZXNwb25zZRI3CgRMaXN0EhUuY2Fpcm4udjEuTGlzdFJlcXVlc3QaFi5jYWlybi52MS5MaXN0UmVzcG9uc2UwARI5CgRMb2NrEhUuY2Fpcm4udjEuTG9ja1JlcXVlc3QaFi5jYWlybi52MS5Mb2NrUmVzcG9uc2UoATABElAKDUNvbmZpcm1NaW52ZXISHi5jYWlybi52MS5Db25maXJtTWludmVyUmVxdWVzdBofLmNhaXJuLnYxLkNvbmZpcm1NaW52ZXJSZXNwb25zZRJ5ChpSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lcxIrLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBosLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2UoARJECglIZWFydEJlYXQSGi5jYWlybi52MS5IZWFydEJlYXRSZXF1ZXN0GhsuY2Fpcm4udjEuSGVhcnRCZWF0UmVzcG9uc2USXwoSQWRkRmlsZU9yVG9tYnN0b25lEiMuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVxdWVzdBokLmNhaXJuLnYxLkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEj4KB1N0YW5kQnkSGC5jYWlybi52MS5TdGFuZEJ5UmVxdWVzdBoZLmNhaXJuLnYxLlN0YW5kQnlSZXNwb25zZRI7CgZTdGF0dXMSFy5jYWlybi52MS5TdGF0dXNSZXF1ZXN0GhguY2Fpcm4udjEuU3RhdHVzUmVzcG9uc2USPgoHQ29sbGVjdBIYLmNhaXJuLnYxLkNvbGxlY3RSZXF1ZXN0GhkuY2Fpcm4udjEuQ29sbGVjdFJlc3BvbnNlEjcKBEZzY2sSFS5jYWlybi52MS5Gc2NrUmVxdWVzdBoWLmNhaXJuLnYxLkZzY2tSZXNwb25zZTABEjsKBkZvcmdldBIXLmNhaXJuLnYxLkZvcmdldFJlcXVlc3QaGC5jYWlybi52MS5Gb3JnZXRSZXNwb25zZRI4CgVEcmFpbhIWLmNhaXJuLnYxLkRyYWluUmVxdWVzdBoXLmNhaXJuLnYxLkRyYWluUmVzcG9uc2ViBnByb3RvMw", [file_cairn_v1_common]);
+  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIokBCgtMb2NrUmVxdWVzdBIkCgVjbGFpbRgBIAEoCzITLmNhaXJuLnYxLkxvY2tDbGFpbUgAEiUKB2NvbmZpcm0YAiABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAEiUKB3JlbGVhc2UYAyABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAQgYKBHBhcnQiKQoJTG9ja0NsYWltEgwKBHBhdGgYASABKAkSDgoGc2hhcmVkGAIgASgIIgoKCExvY2tTdGVwIjMKDExvY2tSZXNwb25zZRIPCgdibG9ja2VkGAEgASgIEhIKCnRpbWVvdXRfbXMYAiABKA0ijgEKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkSLAoMcHJlY29uZGl0aW9uGAQgASgLMhYuY2Fpcm4udjEuUHJlY29uZGl0aW9uEhIKCmNoYWluX29ubHkYBSABKAgSDgoGYmVzaWRlGAYgASgJIjAKDFByZWNvbmRpdGlvbhIOCgZhYnNlbnQYASABKAgSEAoIcmV2aXNpb24YAiABKAQipwEKEERvQ3JlYXRlUmVzcG9uc2USHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgCIAEoBBINCgVjaGFpbhgDIAMoCRIOCgZxdW9ydW0YBCABKA0SHQoEYmFzZRgFIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2xpbmVhZ2UYBiABKAwSFQoNYmFzZV9yZXBsaWNhcxgHIAMoCSJYChNDb25maXJtV3JpdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSIQoEa2luZBgDIAEoDjITLmNhaXJuLnYxLldyaXRlS2luZCI6ChRDb25maXJtV3JpdGVSZXNwb25zZRIiCgd2ZXJkaWN0GAEgASgOMhEuY2Fpcm4udjEuVmVyZGljdCIsCg1Eb1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSDQoFc3RhbGUYAiABKAgiawoORG9SZWFkUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIQCghyZXBsaWNhcxgCIAMoCRIYChBkYW1hZ2VkX3JlcGxpY2FzGAMgAygJEg0KBXN0YWxlGAQgASgIIjkKFFByZXBhcmVEZWxldGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEwoLaWZfcmV2aXNpb24YAiABKAQiOQoVUHJlcGFyZURlbGV0ZVJlc3BvbnNlEg8KB3ZlcnNpb24YASABKAQSDwoHbGluZWFnZRgCIAEoDCJBCg9Eb0RlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIPCgd2ZXJzaW9uGAIgASgEEg8KB2xpbmVhZ2UYAyABKAwiJAoQRG9EZWxldGVSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCJyCgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgSDQoFbGltaXQYBCABKA0SDQoFc3RhbGUYBSABKAgSDgoGd2l0aGluGAYgASgJIi8KDExpc3RSZXNwb25zZRIfCgVpdGVtcxgBIAMoCzIQLmNhaXJuLnYxLkxpc3RlZCJHCgZMaXN0ZWQSHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIOCgZmb2xkZXIYAiABKAgSDQoFc3RhbGUYAyABKAgiTgoUQ29uZmlybU1pbnZlclJlcXVlc3QSEgoKY2x1c3Rlcl9pZBgBIAEoCRIQCghzdG9yZV9pZBgCIAEoCRIQCghiZWxpZXZlZBgDIAEoBCInChVDb25maXJtTWludmVyUmVzcG9uc2USDgoGbWludmVyGAEgASgEIpgBCiFSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QSLgoGaGVhZGVyGAEgASgLMhwuY2Fpcm4udjEuUmVnaXN0cmF0aW9uSGVhZGVySAASJwoEcGFnZRgCIAEoCzIXLmNhaXJuLnYxLkludmVudG9yeVBhZ2VIABISCghjb21wbGV0ZRgDIAEoCEgAQgYKBHBhcnQixAEKElJlZ2lzdHJhdGlvbkhlYWRlchIQCghzdG9yZV9pZBgBIAEoCRIOCgZydW5faWQYAiABKAkSDwoHc2Vzc2lvbhgDIAEoCRIPCgdhZGRyZXNzGAQgASgJEh8KBGRpc2sYBSABKAsyES5jYWlybi52MS5EaXNrVXNlEiMKBHNlZW4YBiABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIWCg5yZXN1bWVfaW5fdGVybRgHIAEoCRIMCgR6b25lGAggASgJIjIKDUludmVudG9yeVBhZ2USIQoHcmVwb3J0cxgBIAMoCzIQLmNhaXJuLnYxLlJlcG9ydCJgCiJSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSFAoMaGVhcnRiZWF0X21zGAIgASgNIkQKEEhlYXJ0QmVhdFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIfCgRkaXNrGAIgASgLMhEuY2Fpcm4udjEuRGlza1VzZSI5ChFIZWFydEJlYXRSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlIoIBChlBZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSEAoIc2VxdWVuY2UYAiABKAQSIQoHcmVwb3J0cxgDIAMoCzIQLmNhaXJuLnYxLlJlcG9ydBIfCgRkaXNrGAQgASgLMhEuY2Fpcm4udjEuRGlza1VzZSIyChpBZGRGaWxlT3JUb21ic3RvbmVSZXNwb25zZRIUCgxhY2tub3dsZWRnZWQYASADKAgiNAoOU3RhbmRCeVJlcXVlc3QSDwoHYWRkcmVzcxgBIAEoCRIRCglzdG9yZV9pZHMYAiADKAkinQEKD1N0YW5kQnlSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEjUKBnN0b3JlcxgCIAMoCzIlLmNhaXJuLnYxLlN0YW5kQnlSZXNwb25zZS5TdG9yZXNFbnRyeRotCgtTdG9yZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIkEKDVN0YXR1c1JlcXVlc3QSHAoPc2hvcnRmYWxsX3VwX3RvGAEgASgESACIAQFCEgoQX3Nob3J0ZmFsbF91cF90byKFBAoOU3RhdHVzUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEiQKBXN0YXRlGAIgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSEAoIY29tcGxldGUYAyABKAgSDQoFZmlsZXMYBCABKAQSEgoKdG9tYnN0b25lcxgFIAEoBBIYChB1bmRlcl9yZXBsaWNhdGVkGAYgASgEEiUKBnN0b3JlcxgHIAMoCzIVLmNhaXJuLnYxLlN0b3JlU3RhdHVzEhoKEmNvbGxlY3Rpb25fYmxvY2tlchgIIAEoCRIPCgdwcm9ibGVtGAkgASgJEikKCHN0YW5kYnlzGAogAygLMhcuY2Fpcm4udjEuU3RhbmRieVN0YXR1cxImCgZyZXBhaXIYCyABKAsyFi5jYWlybi52MS5SZXBhaXJTdGF0dXMSLAoJcmViYWxhbmNlGAwgASgLMhkuY2Fpcm4udjEuUmViYWxhbmNlU3RhdHVzEhMKC3VuYXZhaWxhYmxlGBAgASgEEhYKDm1pc3NpbmdfY29waWVzGBEgASgEEi4KCmNvbGxlY3Rpb24YEiABKAsyGi5jYWlybi52MS5Db2xsZWN0aW9uU3RhdHVzEhQKDGxhc3RfdmVyc2lvbhgTIAEoBBImCglzaG9ydGZhbGwYFCABKAsyEy5jYWlybi52MS5TaG9ydGZhbGwiTgoJU2hvcnRmYWxsEg8KB2VudHJpZXMYASABKAQSDgoGcnVpbmVkGAIgASgEEiAKBXdvcnN0GAMgAygLMhEuY2Fpcm4udjEuRmluZGluZyJsChBDb2xsZWN0aW9uU3RhdHVzEg4KBnJvdW5kcxgBIAEoBBIOCgZhZ2VfbXMYAiABKAQSCwoDZHVlGAMgASgIEhIKCnRvbWJzdG9uZXMYBCABKAQSFwoPb3V0ZGF0ZWRfY29waWVzGAUgASgEIlMKDFJlcGFpclN0YXR1cxIYChBjb3BpZXNfdW5kZXJfd2F5GAEgASgNEhMKC2NvcGllc19tYWRlGAIgASgEEhQKDGJ5dGVzX2NvcGllZBgDIAEoBCKkAQoPUmViYWxhbmNlU3RhdHVzEhAKCGJhbGFuY2VkGAEgASgIEhUKDWJ5dGVzX3RvX21vdmUYAiABKAQSEwoLYnl0ZXNfbW92ZWQYAyABKAQSFwoPbW92ZXNfdW5kZXJfd2F5GAQgASgNEhIKCm1vdmVzX21hZGUYBSABKAQSFQoNcG9vcmx5X3NwcmVhZBgGIAEoBBIPCgdibG9ja2VyGAcgASgJIj4KDVN0YW5kYnlTdGF0dXMSDwoHYWRkcmVzcxgBIAEoCRIOCgZzdG9yZXMYAiABKA0SDAoEd2FybRgDIAEoCCKaAQoLU3RvcmVTdGF0dXMSCgoCaWQYASABKAkSDwoHYWRkcmVzcxgCIAEoCRINCgVzdGF0ZRgDIAEoCRINCgVmaWxlcxgEIAEoBBIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIPCgdwcm9ibGVtGAYgASgJEgwKBHpvbmUYByABKAkSEAoIZHJhaW5pbmcYCCABKAgiEAoOQ29sbGVjdFJlcXVlc3QibgoPQ29sbGVjdFJlc3BvbnNlEg4KBm1pbnZlchgBIAEoBBISCgp0b21ic3RvbmVzGAIgASgEEhcKD291dGRhdGVkX2NvcGllcxgDIAEoBBINCgVmaWxlcxgEIAEoBBIPCgdibG9ja2VyGAUgASgJIg0KC0ZzY2tSZXF1ZXN0IjMKDEZzY2tSZXNwb25zZRIjCghmaW5kaW5ncxgBIAMoCzIRLmNhaXJuLnYxLkZpbmRpbmcieQoHRmluZGluZxIPCgdwcm9ibGVtGAEgASgJEgwKBHBhdGgYAiABKAkSEQoJdG9tYnN0b25lGAMgASgIEhQKDHNvdW5kX2NvcGllcxgEIAEoDRIWCg5kYW1hZ2VkX2NvcGllcxgFIAEoDRIOCgZkZXRhaWwYBiABKAkiPwoMRHJhaW5SZXF1ZXN0EhAKCHN0b3JlX2lkGAEgASgJEg4KBmNhbmNlbBgCIAEoCBINCgV3YXRjaBgDIAEoCCJZCg1EcmFpblJlc3BvbnNlEg0KBXN0YXRlGAEgASgJEhQKDGVudHJpZXNfbGVmdBgCIAEoBBISCgpieXRlc19sZWZ0GAMgASgEEg8KB2Jsb2NrZXIYBCABKAkiMgoNRm9yZ2V0UmVxdWVzdBIQCghzdG9yZV9pZBgBIAEoCRIPCgdwcmV2aWV3GAIgASgIIoEBCg5Gb3JnZXRSZXNwb25zZRIRCglvbl9yb3N0ZXIYASABKAgSDwoHcGFydGlhbBgCIAEoCBIZChF1bmF2YWlsYWJsZV9maWxlcxgDIAEoBBIZChF1bmF2YWlsYWJsZV9wYXRocxgEIAMoCRIVCg1zdGlsbF9hd2FpdGVkGAUgAygJKlgKCVdyaXRlS2luZBIaChZXUklURV9LSU5EX1VOU1BFQ0lGSUVEEAASEwoPV1JJVEVfS0lORF9FRElUEAESGgoWV1JJVEVfS0lORF9DT05ESVRJT05BTBACKnoKB1ZlcmRpY3QSFwoTVkVSRElDVF9VTlNQRUNJRklFRBAAEhgKFFZFUkRJQ1RfQUNLTk9XTEVER0VEEAESEgoOVkVSRElDVF9VTlNFRU4QAhIQCgxWRVJESUNUX1ZPSUQQAxIWChJWRVJESUNUX1VOS05PV0FCTEUQBDKOCgoKTmFtZVNlcnZlchJHCgpGaW5kTGVhZGVyEhsuY2Fpcm4udjEuRmluZExlYWRlclJlcXVlc3QaHC5jYWlybi52MS5GaW5kTGVhZGVyUmVzcG9uc2USQQoIRG9DcmVhdGUSGS5jYWlybi52MS5Eb0NyZWF0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0NyZWF0ZVJlc3BvbnNlEk0KDENvbmZpcm1Xcml0ZRIdLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlcXVlc3QaHi5jYWlybi52MS5Db25maXJtV3JpdGVSZXNwb25zZRI7CgZEb1JlYWQSFy5jYWlybi52MS5Eb1JlYWRSZXF1ZXN0GhguY2Fpcm4udjEuRG9SZWFkUmVzcG9uc2USUAoNUHJlcGFyZURlbGV0ZRIeLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXF1ZXN0Gh8uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlc3BvbnNlEkEKCERvRGVsZXRlEhkuY2Fpcm4udjEuRG9EZWxldGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9EZWxldGVSZXNwb25zZRI3CgRMaXN0EhUuY2Fpcm4udjEuTGlzdFJlcXVlc3QaFi5jYWlybi52MS5MaXN0UmVzcG9uc2UwARI5CgRMb2NrEhUuY2Fpcm4udjEuTG9ja1JlcXVlc3QaFi5jYWlybi52MS5Mb2NrUmVzcG9uc2UoATABElAKDUNvbmZpcm1NaW52ZXISHi5jYWlybi52MS5Db25maXJtTWludmVyUmVxdWVzdBofLmNhaXJuLnYxLkNvbmZpcm1NaW52ZXJSZXNwb25zZRJ5ChpSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lcxIrLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBosLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2UoARJECglIZWFydEJlYXQSGi5jYWlybi52MS5IZWFydEJlYXRSZXF1ZXN0GhsuY2Fpcm4udjEuSGVhcnRCZWF0UmVzcG9uc2USXwoSQWRkRmlsZU9yVG9tYnN0b25lEiMuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVxdWVzdBokLmNhaXJuLnYxLkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEj4KB1N0YW5kQnkSGC5jYWlybi52MS5TdGFuZEJ5UmVxdWVzdBoZLmNhaXJuLnYxLlN0YW5kQnlSZXNwb25zZRI7CgZTdGF0dXMSFy5jYWlybi52MS5TdGF0dXNSZXF1ZXN0GhguY2Fpcm4udjEuU3RhdHVzUmVzcG9uc2USPgoHQ29sbGVjdBIYLmNhaXJuLnYxLkNvbGxlY3RSZXF1ZXN0GhkuY2Fpcm4udjEuQ29sbGVjdFJlc3BvbnNlEjcKBEZzY2sSFS5jYWlybi52MS5Gc2NrUmVxdWVzdBoWLmNhaXJuLnYxLkZzY2tSZXNwb25zZTABEjsKBkZvcmdldBIXLmNhaXJuLnYxLkZvcmdldFJlcXVlc3QaGC5jYWlybi52MS5Gb3JnZXRSZXNwb25zZRI4CgVEcmFpbhIWLmNhaXJuLnYxLkRyYWluUmVxdWVzdBoXLmNhaXJuLnYxLkRyYWluUmVzcG9uc2ViBnByb3RvMw", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.FindLeaderRequest
@@ -915,6 +915,12 @@ export const StandByResponseSchema: GenMessage<StandByResponse> = /*@__PURE__*/
  * @generated from message cairn.v1.StatusRequest
  */
 export type StatusRequest = Message<"cairn.v1.StatusRequest"> & {
+  /**
+   * Asks for `shortfall`. Later writes count as in flight, so give the `last_version` of a few seconds ago.
+   *
+   * @generated from field: optional uint64 shortfall_up_to = 1;
+   */
+  shortfallUpTo?: bigint | undefined;
 };
 
 /**
@@ -1014,6 +1020,18 @@ export type StatusResponse = Message<"cairn.v1.StatusResponse"> & {
    * @generated from field: cairn.v1.CollectionStatus collection = 18;
    */
   collection?: CollectionStatus | undefined;
+
+  /**
+   * The highest that has been handed out.
+   *
+   * @generated from field: uint64 last_version = 19;
+   */
+  lastVersion: bigint;
+
+  /**
+   * @generated from field: cairn.v1.Shortfall shortfall = 20;
+   */
+  shortfall?: Shortfall | undefined;
 };
 
 /**
@@ -1022,6 +1040,39 @@ export type StatusResponse = Message<"cairn.v1.StatusResponse"> & {
  */
 export const StatusResponseSchema: GenMessage<StatusResponse> = /*@__PURE__*/
   messageDesc(file_cairn_v1_nameserver, 33);
+
+/**
+ * What is short of sound copies, apart from writes in flight.
+ *
+ * @generated from message cairn.v1.Shortfall
+ */
+export type Shortfall = Message<"cairn.v1.Shortfall"> & {
+  /**
+   * @generated from field: uint64 entries = 1;
+   */
+  entries: bigint;
+
+  /**
+   * Files whose every copy is damaged. Only the 2,000 neediest entries are looked at.
+   *
+   * @generated from field: uint64 ruined = 2;
+   */
+  ruined: bigint;
+
+  /**
+   * A few of the entries, those with the fewest sound copies first.
+   *
+   * @generated from field: repeated cairn.v1.Finding worst = 3;
+   */
+  worst: Finding[];
+};
+
+/**
+ * Describes the message cairn.v1.Shortfall.
+ * Use `create(ShortfallSchema)` to create a new message.
+ */
+export const ShortfallSchema: GenMessage<Shortfall> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 34);
 
 /**
  * @generated from message cairn.v1.CollectionStatus
@@ -1047,6 +1098,18 @@ export type CollectionStatus = Message<"cairn.v1.CollectionStatus"> & {
    * @generated from field: bool due = 3;
    */
   due: boolean;
+
+  /**
+   * What the last round removed.
+   *
+   * @generated from field: uint64 tombstones = 4;
+   */
+  tombstones: bigint;
+
+  /**
+   * @generated from field: uint64 outdated_copies = 5;
+   */
+  outdatedCopies: bigint;
 };
 
 /**
@@ -1054,7 +1117,7 @@ export type CollectionStatus = Message<"cairn.v1.CollectionStatus"> & {
  * Use `create(CollectionStatusSchema)` to create a new message.
  */
 export const CollectionStatusSchema: GenMessage<CollectionStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 34);
+  messageDesc(file_cairn_v1_nameserver, 35);
 
 /**
  * The totals count from the start of this leader's term.
@@ -1083,7 +1146,7 @@ export type RepairStatus = Message<"cairn.v1.RepairStatus"> & {
  * Use `create(RepairStatusSchema)` to create a new message.
  */
 export const RepairStatusSchema: GenMessage<RepairStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 35);
+  messageDesc(file_cairn_v1_nameserver, 36);
 
 /**
  * Moves of copies between stores: to even out their use, to spread over zones, and to drain.
@@ -1141,7 +1204,7 @@ export type RebalanceStatus = Message<"cairn.v1.RebalanceStatus"> & {
  * Use `create(RebalanceStatusSchema)` to create a new message.
  */
 export const RebalanceStatusSchema: GenMessage<RebalanceStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 36);
+  messageDesc(file_cairn_v1_nameserver, 37);
 
 /**
  * @generated from message cairn.v1.StandbyStatus
@@ -1172,7 +1235,7 @@ export type StandbyStatus = Message<"cairn.v1.StandbyStatus"> & {
  * Use `create(StandbyStatusSchema)` to create a new message.
  */
 export const StandbyStatusSchema: GenMessage<StandbyStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 37);
+  messageDesc(file_cairn_v1_nameserver, 38);
 
 /**
  * @generated from message cairn.v1.StoreStatus
@@ -1234,7 +1297,7 @@ export type StoreStatus = Message<"cairn.v1.StoreStatus"> & {
  * Use `create(StoreStatusSchema)` to create a new message.
  */
 export const StoreStatusSchema: GenMessage<StoreStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 38);
+  messageDesc(file_cairn_v1_nameserver, 39);
 
 /**
  * @generated from message cairn.v1.CollectRequest
@@ -1247,7 +1310,7 @@ export type CollectRequest = Message<"cairn.v1.CollectRequest"> & {
  * Use `create(CollectRequestSchema)` to create a new message.
  */
 export const CollectRequestSchema: GenMessage<CollectRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 39);
+  messageDesc(file_cairn_v1_nameserver, 40);
 
 /**
  * @generated from message cairn.v1.CollectResponse
@@ -1290,7 +1353,7 @@ export type CollectResponse = Message<"cairn.v1.CollectResponse"> & {
  * Use `create(CollectResponseSchema)` to create a new message.
  */
 export const CollectResponseSchema: GenMessage<CollectResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 40);
+  messageDesc(file_cairn_v1_nameserver, 41);
 
 /**
  * @generated from message cairn.v1.FsckRequest
@@ -1303,7 +1366,7 @@ export type FsckRequest = Message<"cairn.v1.FsckRequest"> & {
  * Use `create(FsckRequestSchema)` to create a new message.
  */
 export const FsckRequestSchema: GenMessage<FsckRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 41);
+  messageDesc(file_cairn_v1_nameserver, 42);
 
 /**
  * @generated from message cairn.v1.FsckResponse
@@ -1320,7 +1383,7 @@ export type FsckResponse = Message<"cairn.v1.FsckResponse"> & {
  * Use `create(FsckResponseSchema)` to create a new message.
  */
 export const FsckResponseSchema: GenMessage<FsckResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 42);
+  messageDesc(file_cairn_v1_nameserver, 43);
 
 /**
  * @generated from message cairn.v1.Finding
@@ -1367,7 +1430,7 @@ export type Finding = Message<"cairn.v1.Finding"> & {
  * Use `create(FindingSchema)` to create a new message.
  */
 export const FindingSchema: GenMessage<Finding> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 43);
+  messageDesc(file_cairn_v1_nameserver, 44);
 
 /**
  * @generated from message cairn.v1.DrainRequest
@@ -1398,7 +1461,7 @@ export type DrainRequest = Message<"cairn.v1.DrainRequest"> & {
  * Use `create(DrainRequestSchema)` to create a new message.
  */
 export const DrainRequestSchema: GenMessage<DrainRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 44);
+  messageDesc(file_cairn_v1_nameserver, 45);
 
 /**
  * @generated from message cairn.v1.DrainResponse
@@ -1436,7 +1499,7 @@ export type DrainResponse = Message<"cairn.v1.DrainResponse"> & {
  * Use `create(DrainResponseSchema)` to create a new message.
  */
 export const DrainResponseSchema: GenMessage<DrainResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 45);
+  messageDesc(file_cairn_v1_nameserver, 46);
 
 /**
  * @generated from message cairn.v1.ForgetRequest
@@ -1460,7 +1523,7 @@ export type ForgetRequest = Message<"cairn.v1.ForgetRequest"> & {
  * Use `create(ForgetRequestSchema)` to create a new message.
  */
 export const ForgetRequestSchema: GenMessage<ForgetRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 46);
+  messageDesc(file_cairn_v1_nameserver, 47);
 
 /**
  * @generated from message cairn.v1.ForgetResponse
@@ -1507,7 +1570,7 @@ export type ForgetResponse = Message<"cairn.v1.ForgetResponse"> & {
  * Use `create(ForgetResponseSchema)` to create a new message.
  */
 export const ForgetResponseSchema: GenMessage<ForgetResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 47);
+  messageDesc(file_cairn_v1_nameserver, 48);
 
 /**
  * @generated from enum cairn.v1.WriteKind
