@@ -3,11 +3,13 @@ import { join } from "node:path";
 import test from "ava";
 import { projectRoot } from "../scripts/commands.js";
 import { shareInstall } from "./support/package.js";
+import { freePort } from "./support/ports.js";
 import { runModule, runProgram, serveProgram } from "./support/programs.js";
 
 const MAY_SHIP = [
   /^(package\.json|README\.md|dist\/bin\/LICENSES\.txt)$/,
-  /^docs\/[^/]+\.md$/,
+  /^docs\/([^/]+\.md|status-page\.png)$/,
+  /^dist\/page\/(index\.html|style\.css|icon\.svg|LICENSES\.txt)$/,
   /^proto\/cairn\/.*\.proto$/,
   /^dist\/(?!integration\/)[^.]+\.(js|d\.ts)$/,
 ];
@@ -60,6 +62,17 @@ test.serial("the installed command runs a cluster that the installed library can
 
   const { version } = JSON.parse(await readFile(join(projectRoot, "package.json"), "utf8"));
   t.like(await runProgram(command, ["--version"], { cwd }), { stdout: `${version}\n` });
+});
+
+test.serial("the installed command serves the status page, and carries the plotting library's licence", async (t) => {
+  const { command, folder: cwd } = t.context;
+  const http = `127.0.0.1:${await freePort()}`;
+  await serveProgram(t, command, ["dev", "--listen", "127.0.0.1:0", "--http", http, "--dir", "paged"], { cwd });
+  const html = await (await fetch(`http://${http}/`)).text();
+  const parts = [...new Set(html.match(/(?<=(src|href)=")[^"]+/g))];
+  t.is(parts.length, 3);
+  for (const part of parts) t.is((await fetch(`http://${http}/${part}`)).status, 200, part);
+  t.regex(await readFile(join(cwd, "node_modules/cairnfs/dist/page/LICENSES.txt"), "utf8"), /uplot.*Permission is/s);
 });
 
 test.serial("a strict TypeScript program compiles against it, and sees nothing internal", async (t) => {

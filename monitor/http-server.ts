@@ -34,7 +34,7 @@ export interface HttpServer {
   /** Answers GET and HEAD for exactly this path, to anyone. */
   open(path: string, handler: HttpHandler): void;
   /** The same, but a cluster with a secret wants a valid bearer token. Whether its rights suffice is left to the handler. */
-  guarded(path: string, handler: HttpHandler<HttpRequest & { readonly rights: Rights }>): void;
+  guarded(path: string, handler: HttpHandler<HttpRequest & { readonly rights: Rights; readonly token?: string }>): void;
   close(): void;
 }
 
@@ -60,7 +60,10 @@ export async function listenHttp(address: string, security: Security): Promise<H
   async function replyTo({ method, url = "", headers }: IncomingMessage, signal: AbortSignal): Promise<HttpReply> {
     // A web page could otherwise point a name of its own at 127.0.0.1, and read whatever is served here.
     if (!keyring && !insecure && !namesLoopback(headers.host))
-      return { status: 403, body: "Without a secret, this server answers only under a loopback name, such as localhost.\n" };
+      return {
+        status: 403,
+        body: "Without a secret, this server answers only under a loopback name, such as localhost.\n",
+      };
     const [, path = "", query] = /^([^?]*)\??(.*)$/s.exec(url) ?? [];
     const handler = handlers.get(path);
     if (!handler) return { status: 404, body: "There is no such page; try /metrics, /healthz or /readyz.\n" };
@@ -74,7 +77,10 @@ export async function listenHttp(address: string, security: Security): Promise<H
     const caller = new AbortController();
     response.once("close", () => caller.abort(CALLER_GONE));
     replyTo(request, caller.signal)
-      .catch((error: unknown): HttpReply => ({ status: STATUS_OF[asCairnError(error).code], body: `${messageOf(error)}\n` }))
+      .catch((error: unknown): HttpReply => ({
+        status: STATUS_OF[asCairnError(error).code],
+        body: `${messageOf(error)}\n`,
+      }))
       .then(({ status = 200, type = "text/plain; charset=utf-8", headers, body }) => {
         const content = { "content-type": type, "content-length": Buffer.byteLength(body) };
         response.writeHead(status, { ...HEADERS, ...content, ...headers }).end(body);
@@ -108,7 +114,7 @@ export async function listenHttp(address: string, security: Security): Promise<H
           const body = token ? messageOf(error) : 'This cluster needs a token; send "Authorization: Bearer TOKEN".';
           return { status: 401, headers: { "www-authenticate": "Bearer" }, body: `${body}\n` };
         }
-        return handler({ ...request, rights });
+        return handler({ ...request, rights, token });
       });
     },
     close() {

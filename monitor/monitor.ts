@@ -1,7 +1,9 @@
+import { scope } from "../core/async.js";
 import type { Logger } from "../core/runtime.js";
 import { allParts, type Parts } from "../servers/parts.js";
 import type { Security } from "../servers/security.js";
 import { listenHttp } from "./http-server.js";
+import { serveStatusPage } from "./status-page/routes.js";
 
 /** A process's HTTP port. It opens before the servers do, and closes after them. */
 export interface Monitor {
@@ -18,6 +20,7 @@ export async function openMonitor(
   stopping: AbortSignal,
 ): Promise<Monitor> {
   const http = await listenHttp(address, security);
+  const lifetime = scope(stopping);
   let watched: Parts | undefined;
 
   function whyNotReady(): string | undefined {
@@ -39,7 +42,11 @@ export async function openMonitor(
     url: http.url,
     watch(parts) {
       watched = parts;
+      if (parts.nameserver) serveStatusPage(http, parts.nameserver, security, lifetime.signal);
     },
-    close: () => http.close(),
+    close() {
+      lifetime.abort();
+      http.close();
+    },
   };
 }

@@ -11,6 +11,7 @@ export function canCompile() {
 
 export function compile() {
   run(process.execPath, [COMPILER]);
+  run(process.execPath, [COMPILER, "--project", "monitor/status-page/browser"]);
   removeOrphans();
   // In a process of its own, because esbuild may not have been installed when this one started.
   run(process.execPath, ["scripts/bundle.js"]);

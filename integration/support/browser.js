@@ -1,0 +1,32 @@
+import { chromium } from "playwright-core";
+import { findOnPath } from "../../scripts/commands.js";
+
+const STAY_OFFLINE = [
+  "--disable-background-networking",
+  "--disable-component-update",
+  "--disable-sync",
+  "--disable-quic",
+];
+
+export function launchBrowser() {
+  const executablePath =
+    process.env.CHROMIUM ?? ["chromium", "chromium-browser", "google-chrome"].map(findOnPath).find(Boolean);
+  if (!executablePath) throw new Error("Chromium was not found; install it, or set CHROMIUM to its path.");
+  return chromium.launch({ executablePath, args: ["--disable-gpu", ...STAY_OFFLINE] });
+}
+
+/** A tab in a profile of its own. `faults` gathers exceptions and breaches of policy, and `urls` all that it requests. */
+export async function openPage(browser, url, options = {}) {
+  // The browser does not know the tests' certificate authority.
+  const context = await browser.newContext({ locale: "en-GB", ignoreHTTPSErrors: true, ...options });
+  const page = await context.newPage();
+  const [faults, urls] = [[], []];
+  page.on("pageerror", (error) => faults.push(error.stack));
+  page.on(
+    "console",
+    (message) => /Content.Security.Policy|Trusted/.test(message.text()) && faults.push(message.text()),
+  );
+  page.on("request", (request) => urls.push(request.url()));
+  const response = await page.goto(url);
+  return { page, faults, urls, headers: response.headers() };
+}

@@ -1,0 +1,141 @@
+import type { ClusterView, NeedyEntry, StoreView } from "../messages.js";
+import { count, showNumber } from "../wording.js";
+import { badge, byId, type Child, element, fill, table } from "./dom.js";
+import { fileButton } from "./file-dialog.js";
+import { asSentence, showAge, showSize } from "./format.js";
+
+const TONES: Record<string, string> = { up: "safe", registering: "degraded", drained: "unknown", gone: "degraded" };
+const NEARLY_FULL = 0.9;
+
+export function showCluster(cluster: ClusterView, peakShortfall: number): void {
+  fill(byId("nameservers"), ...nameservers(cluster));
+  fill(byId("repair"), ...repair(cluster, peakShortfall));
+  fill(byId("balance"), ...balance(cluster));
+  fill(byId("collection"), ...collection(cluster));
+  fill(byId("stores"), ...stores(cluster));
+  fill(byId("needy"), needy(cluster.shortfall.worst));
+  byId("needy-card").hidden = cluster.shortfall.worst.length === 0;
+}
+
+function nameservers({ leader, epoch, standbys, problem }: ClusterView): Child[] {
+  const row = (address: string, role: HTMLElement): HTMLElement =>
+    element("p", { class: "row" }, element("span", { class: "name" }, address), role);
+  return [
+    row(leader, badge("leader", problem ? "danger" : "safe")),
+    ...standbys.map(({ address, warm }) =>
+      row(address, warm ? badge("standby", "unknown") : badge("cold standby", "degraded")),
+    ),
+    note(standbys.length === 0 ? `Epoch ${epoch}. No standby would take over.` : `Epoch ${epoch}.`),
+  ];
+}
+
+function repair({ repair, shortfall, replicas, complete, stores }: ClusterView, peak: number): Child[] {
+  const { entries } = shortfall;
+  const up = stores.filter(({ state }) => state === "up").length;
+  const idle = complete ? "Nothing to repair" : "Waiting for stores";
+  return [
+    figure(entries > 0 ? `${count(entries, "entry", "entries")} to go` : idle),
+    entries > 0 && bar("Repair", peak - entries, peak),
+    entries > 0 && up < replicas && warning(`It takes ${replicas} stores, and ${count(up, "is", "are")} up.`),
+    repair.copiesUnderWay > 0 && note(`${count(repair.copiesUnderWay, "copy", "copies")} under way.`),
+    repair.copiesMade > 0 &&
+      note(`Made ${count(repair.copiesMade, "copy", "copies")} (${showSize(repair.bytesCopied)}).`),
+  ];
+}
+
+function balance({ rebalance }: ClusterView): Child[] {
+  const { balanced, bytesToMove, bytesMoved, movesMade, poorlySpread, blocker } = rebalance;
+  const unfinished = bytesToMove > 0 ? `${showSize(bytesToMove)} to move` : blocker ? "Waiting" : "Checking";
+  return [
+    figure(balanced ? "Nothing to move" : unfinished),
+    blocker && warning(asSentence(blocker)),
+    poorlySpread > 0 && warning(`${count(poorlySpread, "entry is", "entries are")} in too few zones.`),
+    movesMade > 0 && note(`Moved ${count(movesMade, "copy", "copies")} (${showSize(bytesMoved)}).`),
+  ];
+}
+
+function collection({ collection: { blocker, due, last }, tombstones }: ClusterView): Child[] {
+  const removed =
+    last &&
+    `${count(last.tombstones, "tombstone")} and ${count(last.outdatedCopies, "outdated copy", "outdated copies")}`;
+  return [
+    figure(count(tombstones, "tombstone")),
+    blocker && warning(`Blocked: ${blocker}.`),
+    note(last ? `The last round, ${showAge(last.ageMs)}, removed ${removed}.` : "No round under this leader yet."),
+    due && !blocker && note("The next is due."),
+  ];
+}
+
+function stores({ stores, files, complete }: ClusterView): Child[] {
+  if (stores.length === 0) return [note('No store has registered. Start one with "cairn filestore".')];
+  const zoned = stores.some(({ zone }) => zone);
+  const sorted = stores.toSorted((a, b) => a.address.localeCompare(b.address, "en", { numeric: true }));
+  const usedBytes = stores.reduce((sum, store) => sum + store.usedBytes, 0);
+  const headings = [
+    ["Store"],
+    ["Id", "wide"],
+    ["Zone", zoned ? "wide" : "absent"],
+    ["State"],
+    ["Files", "number wide"],
+    ["Use", "use"],
+  ] as const;
+  return [
+    table(headings, sorted.map(storeRow)),
+    ...sorted.map(({ id, problem }) => problem && warning(`The store ${id} is refused: ${problem}.`)),
+    note(`${count(files, "file")}${complete ? "" : " in sight"}; the copies take ${showSize(usedBytes)}.`),
+  ];
+}
+
+function storeRow({ id, address, zone, state, draining, files, usedBytes, freeBytes }: StoreView): Child[] {
+  const counted = state === "up" || state === "silent";
+  const capacityBytes = usedBytes + freeBytes;
+  const tone = usedBytes >= NEARLY_FULL * capacityBytes ? "danger" : "";
+  return [
+    element("span", { class: "name" }, address || id),
+    element("span", { class: "name quiet" }, id),
+    zone,
+    element(
+      "span",
+      {},
+      badge(state, TONES[state] ?? "danger"),
+      draining && state !== "drained" && badge("draining", "degraded"),
+    ),
+    counted && showNumber(files),
+    counted &&
+      element(
+        "div",
+        {},
+        bar(`Use of ${address}`, usedBytes, capacityBytes, tone),
+        element("span", {}, `${showSize(usedBytes)} of ${showSize(capacityBytes)}`),
+      ),
+  ];
+}
+
+function needy(worst: readonly NeedyEntry[]): HTMLElement {
+  return table(
+    [["Path"], ["Sound", "number"], ["Damaged", "number"]],
+    worst.map(({ path, tombstone, soundCopies, damagedCopies }) => [
+      tombstone
+        ? element("span", {}, element("bdi", { class: "name" }, path), badge("tombstone", "unknown"))
+        : fileButton(path, path),
+      String(soundCopies),
+      String(damagedCopies),
+    ]),
+  );
+}
+
+function bar(label: string, done: number, total: number, tone = ""): HTMLElement {
+  return element("progress", { class: tone, value: String(done), max: String(total), "aria-label": label });
+}
+
+function figure(text: string): HTMLElement {
+  return element("p", { class: "figure" }, text);
+}
+
+function note(text: string): HTMLElement {
+  return element("p", { class: "quiet" }, text);
+}
+
+function warning(text: string): HTMLElement {
+  return element("p", { class: "degraded" }, text);
+}

@@ -1,0 +1,88 @@
+import type { Confined, Overview, StoreView, Verdict } from "../messages.js";
+import { showCluster } from "./cluster.js";
+import { byId, fill } from "./dom.js";
+import { FileBrowser } from "./file-browser.js";
+import { offerFileDialog } from "./file-dialog.js";
+import { showTime } from "./format.js";
+import { Plot } from "./plot.js";
+import { ask, SignedOut, token } from "./server.js";
+import { askForToken, signOut } from "./sign-in.js";
+
+const POLL_MS = 1000;
+const PATIENCE_MS = 4000;
+
+let stores: readonly StoreView[] = [];
+let heardAtMs: number | undefined;
+let browser: FileBrowser | undefined;
+let plots: Plot[] | undefined;
+
+function showVerdict({ level, title, reason }: Verdict): void {
+  Object.assign(byId("verdict"), { hidden: false, className: level });
+  fill(byId("verdict-title"), title);
+  fill(byId("verdict-reason"), reason);
+  document.title = `${title} · Cairn`;
+}
+
+function showOverview({ self, verdict, cluster, peakShortfall, history }: Overview): void {
+  showVerdict(verdict);
+  fill(byId("self"), !cluster ? self : `${self} (${cluster.leader === self ? "leader" : "standby"})`);
+  stores = cluster?.stores ?? [];
+  byId("cluster").hidden = !cluster;
+  if (cluster) showCluster(cluster, peakShortfall);
+  byId("plots").hidden = false;
+  plots ??= [
+    new Plot(byId("traffic"), [
+      ["written", "Written"],
+      ["read", "Read"],
+    ]),
+    new Plot(byId("copying"), [
+      ["repaired", "Repair"],
+      ["moved", "Balance"],
+    ]),
+  ];
+  for (const plot of plots) plot.show(history);
+}
+
+function showConfined({ confinedTo }: Confined): void {
+  byId("verdict").hidden = true;
+  document.title = "Files · Cairn";
+  fill(byId("self"), `This token sees only ${confinedTo}`);
+}
+
+/** Nothing that was true a while ago may pass for the present. */
+function showLost(cause: string): void {
+  const since = heardAtMs === undefined ? "" : ` Its last answer came at ${showTime(heardAtMs)}.`;
+  showVerdict({ level: "unknown", title: "Safety unknown", reason: `${cause}${since}` });
+  fill(byId("self"));
+  stores = [];
+  byId("cluster").hidden = byId("plots").hidden = true;
+}
+
+async function poll(): Promise<void> {
+  try {
+    const answer = await ask<Overview | Confined>("status", {}, AbortSignal.timeout(PATIENCE_MS));
+    heardAtMs = Date.now();
+    if ("confinedTo" in answer) showConfined(answer);
+    else showOverview(answer);
+    byId("files").hidden = false;
+    browser ??= new FileBrowser("confinedTo" in answer ? answer.confinedTo : "/");
+  } catch (error) {
+    if (error instanceof SignedOut) {
+      if (token.get() !== null || heardAtMs !== undefined) return signOut(error.message);
+      byId("verdict").hidden = true;
+      return askForToken();
+    }
+    showLost((error as Error).message);
+  }
+  byId("sign-out").hidden = token.get() === null;
+  setTimeout(() => void poll(), POLL_MS);
+}
+
+// A browser slows or freezes a tab that is out of sight.
+document.addEventListener("visibilitychange", () => {
+  if (heardAtMs !== undefined && Date.now() - heardAtMs > POLL_MS + PATIENCE_MS)
+    showLost("Asking the nameserver again.");
+});
+byId("sign-out").addEventListener("click", () => signOut());
+offerFileDialog(() => stores);
+void poll();

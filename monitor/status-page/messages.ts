@@ -1,0 +1,110 @@
+// What the server tells the page, as JSON. The two ship together, so none of it is a promise to other programs.
+
+export interface Verdict {
+  readonly level: "safe" | "degraded" | "danger" | "unknown";
+  readonly title: string;
+  readonly reason: string;
+}
+
+export interface StoreView {
+  readonly id: string;
+  readonly address: string;
+  /** As in StoreStatus, or "silent": the leader still counts it, but it does not answer. */
+  readonly state: string;
+  readonly zone: string;
+  readonly draining: boolean;
+  readonly problem: string;
+  readonly files: number;
+  readonly usedBytes: number;
+  readonly freeBytes: number;
+}
+
+export interface NeedyEntry {
+  readonly path: string;
+  readonly tombstone: boolean;
+  readonly soundCopies: number;
+  readonly damagedCopies: number;
+}
+
+export interface ClusterView {
+  readonly leader: string;
+  readonly epoch: string;
+  readonly replicas: number;
+  readonly quorum: number;
+  readonly complete: boolean;
+  readonly problem: string;
+  readonly files: number;
+  readonly tombstones: number;
+  readonly standbys: readonly { readonly address: string; readonly warm: boolean }[];
+  readonly stores: readonly StoreView[];
+  /** Leaves out writes in flight. */
+  readonly shortfall: {
+    readonly entries: number;
+    readonly unavailable: number;
+    readonly ruined: number;
+    readonly worst: readonly NeedyEntry[];
+  };
+  readonly repair: { readonly copiesUnderWay: number; readonly copiesMade: number; readonly bytesCopied: number };
+  readonly rebalance: {
+    readonly balanced: boolean;
+    readonly bytesToMove: number;
+    readonly bytesMoved: number;
+    readonly movesMade: number;
+    readonly poorlySpread: number;
+    readonly blocker: string;
+  };
+  readonly collection: {
+    readonly blocker: string;
+    readonly due: boolean;
+    readonly last?: { readonly ageMs: number; readonly tombstones: number; readonly outdatedCopies: number };
+  };
+}
+
+/** Bytes a second. What could not be measured is null. */
+export interface Rates {
+  /** Since the Unix epoch. */
+  readonly atMs: number;
+  readonly written: number | null;
+  readonly read: number | null;
+  readonly repaired: number | null;
+  readonly moved: number | null;
+}
+
+export interface Overview {
+  /** The nameserver that serves the page. */
+  readonly self: string;
+  readonly verdict: Verdict;
+  /** Absent unless a leader has just answered. */
+  readonly cluster?: ClusterView;
+  /** The most entries that were short of copies since none was. */
+  readonly peakShortfall: number;
+  readonly history: readonly Rates[];
+}
+
+/** All that a confined token is told. */
+export interface Confined {
+  readonly confinedTo: string;
+}
+
+export interface ListedItem {
+  readonly path: string;
+  /** Absent for a folder. */
+  readonly file?: { readonly sizeBytes: number; readonly modifiedMs: number };
+}
+
+export interface Listing {
+  readonly items: readonly ListedItem[];
+  readonly more: boolean;
+  /** Why it may be incomplete or out of date. */
+  readonly caveat?: string;
+}
+
+export interface FileView {
+  readonly sizeBytes: number;
+  readonly modifiedMs: number;
+  readonly revision: string;
+  readonly checksum: number;
+  readonly attributes: Readonly<Record<string, string>>;
+  readonly replicas: readonly { readonly address: string; readonly damaged: boolean }[];
+  readonly stale: boolean;
+}

@@ -1,0 +1,82 @@
+import { readFile } from "node:fs/promises";
+import { createRequire } from "node:module";
+import { scope } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import { systemClock } from "../../core/runtime.js";
+import { GrpcTransport } from "../../rpc/grpc-transport.js";
+import { Peers } from "../../rpc/peers.js";
+import type { NameServerPart } from "../../servers/parts.js";
+import type { Security } from "../../servers/security.js";
+import type { HttpReply, HttpServer } from "../http-server.js";
+import { type Caller, describeFile, listFiles } from "./files.js";
+import type { Confined } from "./messages.js";
+import { Watcher } from "./watcher.js";
+
+const FILES_TIMEOUT_MS = 30_000;
+
+/** By route: the file that scripts/bundle.js puts in dist/page, and its type. */
+const ASSETS = {
+  "/": ["index.html", "text/html; charset=utf-8"],
+  "/page/main.js": ["main.js", "text/javascript; charset=utf-8"],
+  "/page/style.css": ["style.css", "text/css; charset=utf-8"],
+  "/page/icon.svg": ["icon.svg", "image/svg+xml"],
+} as const;
+
+const POLICY = [
+  ...["default-src", "base-uri", "form-action", "frame-ancestors", "trusted-types"].map((name) => `${name} 'none'`),
+  ...["script-src", "style-src", "img-src", "connect-src"].map((name) => `${name} 'self'`),
+  "require-trusted-types-for 'script'",
+].join("; ");
+
+/** Adds the page to a nameserver's HTTP port, and watches the cluster for it until the signal aborts. */
+export function serveStatusPage(
+  http: HttpServer,
+  nameserver: NameServerPart,
+  { keyring, trust }: Security,
+  signal: AbortSignal,
+): void {
+  const self = nameserver.address;
+  const watcher = new Watcher(new Peers(nameserver.transport), self, systemClock, signal);
+  void watcher.run();
+
+  for (const [route, [file, type]] of Object.entries(ASSETS))
+    http.open(route, async () => ({
+      type,
+      headers: { "content-security-policy": POLICY, "referrer-policy": "no-referrer" },
+      // By the package's own name for it, which holds in the command's bundle too.
+      body: await readFile(createRequire(import.meta.url).resolve(`#page/${file}`)),
+    }));
+
+  http.guarded("/page/status", ({ rights: { prefix } }) =>
+    json(prefix === undefined ? watcher.overview : ({ confinedTo: prefix } satisfies Confined)),
+  );
+
+  function asCaller(
+    route: string,
+    answer: (caller: Caller, parameter: (name: string) => string) => Promise<object>,
+  ): void {
+    http.guarded(route, async ({ query, token, signal: gone }) => {
+      const transport = new GrpcTransport(undefined, { token: keyring && token, trust });
+      const call = scope(gone);
+      const cancel = systemClock.after(FILES_TIMEOUT_MS, () =>
+        call.abort(new CairnError("unavailable", `No answer came within ${FILES_TIMEOUT_MS / 1000} s.`)),
+      );
+      try {
+        const caller = { peers: new Peers(transport), self, signal: call.signal };
+        return json(await answer(caller, (name) => query.get(name) ?? ""));
+      } finally {
+        cancel();
+        call.abort();
+        transport.close();
+      }
+    });
+  }
+  asCaller("/page/list", (caller, parameter) =>
+    listFiles(caller, parameter("folder"), parameter("glob"), parameter("after")),
+  );
+  asCaller("/page/file", (caller, parameter) => describeFile(caller, parameter("path")));
+}
+
+function json(value: object): HttpReply {
+  return { type: "application/json", body: JSON.stringify(value) };
+}

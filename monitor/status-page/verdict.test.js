@@ -1,0 +1,54 @@
+import test from "ava";
+import { verdictOn } from "#monitor/status-page/verdict.js";
+
+/** `states` has a word for each store; "full" is one that is up with no room. */
+function clusterOf(states, { entries = 0, unavailable = 0, ruined = 0, fewest, ...rest } = {}) {
+  const stores = states
+    .split(" ")
+    .filter(Boolean)
+    .map((state) => (state === "full" ? { state: "up", freeBytes: 0 } : { state, freeBytes: 1 }));
+  const shortfall = { entries, unavailable, ruined, worst: entries > 0 ? [{ soundCopies: fewest }] : [] };
+  return { replicas: 3, quorum: 2, complete: true, problem: "", files: 9, stores, shortfall, ...rest };
+}
+
+const CASES = [
+  ["up up up", {}, "safe: Data is safe: Every file has 3 sound copies."],
+  ["up up up", { files: 0 }, "safe: Data is safe: There are no files yet; each will get 3 copies."],
+  ["up up up gone drained", {}, "safe: Data is safe: Every file has 3 sound copies, though 1 store is missing."],
+  ["up up up silent", {}, "degraded: Degraded: 1 store does not answer."],
+  ["up up up away", { entries: 1200, fewest: 2 }, "degraded: Degraded: 1,200 entries have fewer than 3 sound copies."],
+  ["up up", { files: 0 }, "degraded: Too few stores: With 2 stores up, new files get 2 of their 3 copies."],
+  ["up up full", {}, "degraded: Out of space: With 1 store full, new files get 2 of their 3 copies."],
+  ["up full full", {}, "degraded: Out of space: With 2 stores full, writes fail."],
+  ["up", { replicas: 1, quorum: 1 }, "degraded: No redundancy: The cluster keeps one copy of each file."],
+  [
+    "up up up",
+    { entries: 2, fewest: 1 },
+    "danger: Data is at risk: 2 entries have fewer than 3 sound copies; the worst has 1.",
+  ],
+  [
+    "up up silent",
+    { entries: 1, fewest: 2 },
+    "danger: Data is at risk: 1 entry has fewer than 3 sound copies. 1 store does not answer.",
+  ],
+  ["up up silent silent silent", {}, "danger: Files may be unavailable: 3 stores do not answer."],
+  ["up up up", { entries: 1, fewest: 0, ruined: 1 }, "danger: Files are damaged: 1 file has no sound copy."],
+  [
+    "up up away away away",
+    { entries: 4, fewest: 0, unavailable: 2 },
+    "danger: Files are unavailable: 2 files are only on stores that are away.",
+  ],
+  ["up away away", { entries: 9, fewest: 1 }, "danger: Too few stores: Writing takes 2 stores, and 1 is up."],
+  ["", { complete: false, files: 0 }, "danger: Too few stores: Writing takes 2 stores, and 0 are up."],
+  [
+    "up up up away away",
+    { complete: false },
+    "danger: Partial view: Files may be missing or out of date while 2 stores are absent.",
+  ],
+  ["up up up", { problem: "/roster is behind" }, "danger: Not serving: The leader refuses: /roster is behind."],
+];
+
+test("the verdict is the worst thing that is true", (t) => {
+  for (const [states, rest, expected] of CASES)
+    t.is(Object.values(verdictOn(clusterOf(states, rest))).join(": "), expected);
+});

@@ -1,0 +1,88 @@
+import type { ClusterView, Verdict } from "./messages.js";
+import { count } from "./wording.js";
+
+export const NO_LEADER = danger("No leader", "This nameserver knows of none. Without one, nothing can be written.");
+
+export function unknown(reason: string): Verdict {
+  return { level: "unknown", title: "Safety unknown", reason };
+}
+
+/** The worst thing that is true of the cluster. It is safe only if nothing else can be said. */
+export function verdictOn(cluster: ClusterView): Verdict {
+  return findOutage(cluster) ?? findShortage(cluster) ?? findWeakness(cluster) ?? safe(cluster);
+}
+
+function findOutage(cluster: ClusterView): Verdict | undefined {
+  const { problem, complete, quorum, shortfall } = cluster;
+  const [up, silent] = [countStores(cluster, "up"), countStores(cluster, "silent")];
+  if (problem) return danger("Not serving", `The leader refuses: ${problem}.`);
+  const missing = countStores(cluster, "away", "lost", "registering", "refused");
+  if (!complete && missing > 0)
+    return danger(
+      "Partial view",
+      `Files may be missing or out of date while ${count(missing, "store is", "stores are")} absent.`,
+    );
+  if (shortfall.unavailable > 0)
+    return danger(
+      "Files are unavailable",
+      `${count(shortfall.unavailable, "file is", "files are")} only on stores that are away.`,
+    );
+  if (shortfall.ruined > 0)
+    return danger("Files are damaged", `${count(shortfall.ruined, "file has", "files have")} no sound copy.`);
+  if (!complete || up < quorum)
+    return danger("Too few stores", `Writing takes ${count(quorum, "store")}, and ${count(up, "is", "are")} up.`);
+  // The leader still counts their copies, so its figures are too good by up to this many.
+  if (silent > 0 && silent >= fewestCopies(cluster))
+    return danger("Files may be unavailable", `${count(silent, "store does", "stores do")} not answer.`);
+  return undefined;
+}
+
+function findShortage(cluster: ClusterView): Verdict | undefined {
+  const { replicas, shortfall } = cluster;
+  const silent = countStores(cluster, "silent");
+  const fewest = fewestCopies(cluster);
+  const reasons = [];
+  if (shortfall.entries > 0) {
+    const short = `${count(shortfall.entries, "entry has", "entries have")} fewer than ${replicas} sound copies`;
+    reasons.push(fewest < replicas - 1 ? `${short}; the worst has ${fewest}.` : `${short}.`);
+  }
+  if (silent > 0) reasons.push(`${count(silent, "store does", "stores do")} not answer.`);
+  if (reasons.length === 0) return undefined;
+  return fewest - silent <= 1 ? danger("Data is at risk", reasons.join(" ")) : degraded("Degraded", reasons.join(" "));
+}
+
+/** What is stored has all of its copies, but what comes next will not, or they are not enough. */
+function findWeakness({ stores, replicas, quorum }: ClusterView): Verdict | undefined {
+  const up = stores.filter(({ state }) => state === "up");
+  const roomy = up.filter(({ freeBytes }) => freeBytes > 0).length;
+  const consequence = roomy < quorum ? "writes fail" : `new files get ${roomy} of their ${replicas} copies`;
+  if (up.length < replicas) return degraded("Too few stores", `With ${count(up.length, "store")} up, ${consequence}.`);
+  if (roomy < replicas)
+    return degraded("Out of space", `With ${count(up.length - roomy, "store")} full, ${consequence}.`);
+  if (replicas === 1) return degraded("No redundancy", "The cluster keeps one copy of each file.");
+  return undefined;
+}
+
+function safe(cluster: ClusterView): Verdict {
+  const { files, replicas } = cluster;
+  const copies = files === 0 ? `There are no files yet; each will get ${replicas}` : `Every file has ${replicas} sound`;
+  const missing = countStores(cluster, "away", "gone", "refused");
+  const aside = missing > 0 ? `, though ${count(missing, "store is", "stores are")} missing` : "";
+  return { level: "safe", title: "Data is safe", reason: `${copies} copies${aside}.` };
+}
+
+function fewestCopies({ shortfall, replicas }: ClusterView): number {
+  return shortfall.worst[0]?.soundCopies ?? (shortfall.entries > 0 ? replicas - 1 : replicas);
+}
+
+function countStores({ stores }: ClusterView, ...states: string[]): number {
+  return stores.filter(({ state }) => states.includes(state)).length;
+}
+
+function danger(title: string, reason: string): Verdict {
+  return { level: "danger", title, reason };
+}
+
+function degraded(title: string, reason: string): Verdict {
+  return { level: "degraded", title, reason };
+}

@@ -1,0 +1,91 @@
+import { ignore, sleep } from "../../core/async.js";
+import { messageOf } from "../../core/errors.js";
+import type { Clock } from "../../core/runtime.js";
+import type { StatusResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { NameServerClient, Peers } from "../../rpc/peers.js";
+import type { UnaryOptions } from "../../rpc/transport.js";
+import { type Reading, totalsOf, viewOf } from "./cluster-view.js";
+import { History } from "./history.js";
+import type { ClusterView, Overview, Verdict } from "./messages.js";
+import { NO_LEADER, unknown, verdictOn } from "./verdict.js";
+
+const INTERVAL_MS = 1000;
+const TIMEOUT_MS = 2000;
+/** A write has this long to reach its last store before it counts as short of copies. */
+const WRITE_IN_FLIGHT_MS = 3000;
+/** Longer than two rounds that each wait for a silent store. */
+const OUT_OF_DATE_MS = 6000;
+
+/** Asks the leader and its stores how they are, every second, however many pages are open. */
+export class Watcher {
+  private readonly history = new History();
+  private readonly options: UnaryOptions;
+  /** The last version handed out at each of the latest readings, oldest first. */
+  private marks: { atMs: number; version: bigint }[] = [];
+  private latest: { atMs: number; verdict: Verdict; cluster?: ClusterView } | undefined;
+  private peakShortfall = 0;
+
+  constructor(
+    private readonly peers: Peers,
+    private readonly self: string,
+    private readonly clock: Clock,
+    private readonly signal: AbortSignal,
+  ) {
+    this.options = { signal, timeoutMs: TIMEOUT_MS };
+  }
+
+  get overview(): Overview {
+    const { self, latest, peakShortfall, clock } = this;
+    const always = { self, peakShortfall, history: this.history.read(clock.nowMs(), clock.wallMs()) };
+    if (this.signal.aborted) return { ...always, verdict: unknown("This nameserver is stopping.") };
+    if (!latest || clock.nowMs() - latest.atMs > OUT_OF_DATE_MS)
+      return { ...always, verdict: unknown("This nameserver is waiting for news of the cluster.") };
+    return { ...always, verdict: latest.verdict, cluster: latest.cluster };
+  }
+
+  /** Ends when the signal aborts. */
+  async run(): Promise<void> {
+    const { clock, signal } = this;
+    while (!signal.aborted) {
+      const atMs = clock.nowMs();
+      let reading: Reading | undefined;
+      try {
+        reading = await this.read();
+        const cluster = reading && viewOf(reading);
+        this.latest = { atMs, cluster, verdict: cluster ? verdictOn(cluster) : NO_LEADER };
+        const entries = cluster?.shortfall.entries ?? 0;
+        this.peakShortfall = entries === 0 ? 0 : Math.max(this.peakShortfall, entries);
+      } catch (error) {
+        this.latest = { atMs, verdict: unknown(`The leader gives no status. ${messageOf(error)}`) };
+      }
+      this.history.add(atMs, totalsOf(reading));
+      await sleep(clock, atMs + INTERVAL_MS - clock.nowMs(), signal).catch(ignore);
+    }
+  }
+
+  /** Undefined if no nameserver leads. */
+  private async read(): Promise<Reading | undefined> {
+    const { peers, options } = this;
+    const { leader } = await peers.nameserver(this.self).findLeader({}, options);
+    if (!leader) return undefined;
+    const status = await this.statusOf(peers.nameserver(leader));
+    // The leader counts a dead store's copies until it has missed two heartbeats, so each store is asked as well.
+    const probes = status.stores
+      .filter(({ state }) => state === "up")
+      .map(async ({ id, address }) => {
+        const stats = await peers.store(address).stats({}, options).catch(ignore);
+        return stats?.storeId === id ? [[id, stats] as const] : [];
+      });
+    return { status, stats: new Map((await Promise.all(probes)).flat()) };
+  }
+
+  private async statusOf(leader: NameServerClient): Promise<StatusResponse> {
+    const { clock, options } = this;
+    const mature = this.marks.findLastIndex(({ atMs }) => clock.nowMs() - atMs >= WRITE_IN_FLIGHT_MS);
+    this.marks = this.marks.slice(Math.max(0, mature));
+    const shortfallUpTo = this.marks[0]?.version ?? (await leader.status({}, options)).lastVersion;
+    const status = await leader.status({ shortfallUpTo }, options);
+    this.marks.push({ atMs: clock.nowMs(), version: status.lastVersion });
+    return status;
+  }
+}
