@@ -30,6 +30,8 @@ export interface ClusterStatus {
   clusterId: string;
   epoch: bigint;
   replicas: number;
+  quorum: number;
+  replicaChange?: string;
   minver: bigint;
   maxver: bigint;
   complete: boolean;
@@ -55,11 +57,12 @@ export async function clusterStatus(context: Context, signal?: AbortSignal): Pro
   const status = await Operation.run(context, signal, (operation) =>
     operation.askLeader((leader, options) => leader.status({}, options)),
   );
-  const { clusterId, epoch, replicas, minver, maxver } = oracleStateFromWire(status.state);
+  const { clusterId, epoch, replicas, quorum, minver, maxver } = oracleStateFromWire(status.state);
   const { repair, rebalance } = status;
   return {
     leader: status.leader,
-    ...{ clusterId, epoch, replicas, minver, maxver },
+    ...{ clusterId, epoch, replicas, quorum, minver, maxver },
+    replicaChange: status.replicaChange || undefined,
     complete: status.complete,
     files: Number(status.files),
     tombstones: Number(status.tombstones),

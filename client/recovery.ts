@@ -150,8 +150,9 @@ function rebuildRoster(witnesses: readonly Witness[], latest: SeenState, { roste
     termId: "",
     // The serial does not leap, so a store that was left out and knows a later roster still stops the leader.
     serial: current?.serial ?? latest.rosterSerial,
-    replicas: latest.replicas,
-    quorum: latest.quorum,
+    replicas: (current ?? latest).replicas,
+    // Rule 13 (count): one that is too low is safe, and the leader raises it again.
+    quorum: Math.min(latest.quorum, ofLastEpoch.quorum, current?.quorum ?? Infinity),
     stores: [...stores],
     lost: [],
     draining: current?.draining,

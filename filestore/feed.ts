@@ -80,10 +80,11 @@ export class Feed {
       const { changes, mark } = this.pendingMark ?? { changes: this.queue.splice(0) };
       this.pendingMark = undefined;
       const { minver, collectedTo } = this.progress;
+      const quorum = index.state.seen?.quorum;
       const pages = [...pagesOf(changes, ({ entry }) => encodedSizeBound(entry))];
       const last = pages.pop() ?? [];
-      for (const page of pages) yield { reports: page.map(toReport), minver };
-      yield { reports: last.map(toReport), minver, ...(mark ? { mark } : { collectedTo }) };
+      for (const page of pages) yield { reports: page.map(toReport), minver, quorum };
+      yield { reports: last.map(toReport), minver, quorum, ...(mark ? { mark } : { collectedTo }) };
 
       const marked = (): boolean => this.pendingMark !== undefined;
       const moved = (): boolean => this.progress.minver !== minver || this.progress.collectedTo !== collectedTo;

@@ -37,7 +37,8 @@ export class Membership {
     // Rule 13 (vouching): anything higher would expire live files, and may have been written by someone else.
     const believable = minver <= this.index.state.watermarkVersion;
     // A new term is taken only from the leader, in one piece: the znodes are not read at one moment.
-    const stores = roster.termId === seen.termId ? { rosterSerial: roster.serial, storeIds: roster.stores } : {};
+    const { serial: rosterSerial, stores: storeIds, quorum } = roster;
+    const stores = roster.termId === seen.termId ? { rosterSerial, storeIds, quorum } : {};
     await this.remember({ ...seen, ...stores, minver: believable ? minver : seen.minver });
   }
 

@@ -12,6 +12,7 @@ import { fsck } from "./fsck.js";
 import type { Rebalancer } from "./rebalancer.js";
 import type { Repair } from "./repair.js";
 import { measureShortfall } from "./shortfall.js";
+import type { ReplicaChange } from "./replica-change.js";
 
 export type AdminHandlers = Pick<
   Handlers<typeof NameServer>,
@@ -23,11 +24,12 @@ export interface Chores {
   readonly repair: Repair;
   readonly rebalancer: Rebalancer;
   readonly drains: Drains;
+  readonly replicaChange: ReplicaChange;
 }
 
 export function adminHandlers(
   cluster: Cluster,
-  { collection, repair, rebalancer, drains }: Chores,
+  { collection, repair, rebalancer, drains, replicaChange }: Chores,
   address: string,
 ): AdminHandlers {
   const { ledger } = cluster;
@@ -60,6 +62,7 @@ export function adminHandlers(
         shortfall: shortfallUpTo === undefined ? undefined : measureShortfall(cluster, shortfallUpTo),
         stores: describeStores(cluster),
         standbys: cluster.standbys.describe(cluster.registered.map(({ id }) => id)),
+        replicaChange: replicaChange.progress,
         collectionBlocker: collection.blocker,
         repair: repair.status,
         rebalance: rebalancer.status,

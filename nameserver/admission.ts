@@ -109,7 +109,7 @@ function evidenceOfRestore(ledger: Ledger, seen: SeenState): string | undefined 
   if (seen.epoch === epoch && seen.termId === termId) return undefined;
   if (seen.epoch >= epoch) return `another leader of epoch ${seen.epoch}`;
   if (seen.maxver > ledger.inheritedMaxver) return `/maxver at ${seen.maxver}`;
-  if (seen.rosterSerial > ledger.inheritedSerial) return "a later /roster";
+  if (seen.rosterSerial > ledger.inheritedRoster.serial) return "a later /roster";
   return undefined;
 }
 

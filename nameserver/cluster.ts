@@ -54,6 +54,7 @@ export class Cluster {
 
   private readonly bySession = new Map<string, Member>();
   private registeredMembers: readonly Member[] = [];
+  private writeQuorum: number;
   private hasAdopted = false;
   private everComplete = false;
   private waitIsOver = false;
@@ -63,6 +64,7 @@ export class Cluster {
     ({ runtime: this.runtime, settings: this.settings, peers: this.peers } = parts);
     ({ ledger: this.ledger, lease: this.lease, signal: this.signal } = parts);
     const { roster, inheritedMaxver, minver } = parts.ledger;
+    this.writeQuorum = roster.quorum;
     this.namespace = new Namespace(this.rules);
     this.standbys = new StandbyRoll(parts.runtime.clock);
     this.versions = new Versions(parts.runtime.clock, parts.ledger);
@@ -82,7 +84,13 @@ export class Cluster {
     return this.ledger.roster.replicas;
   }
 
+  /** The copies that a write needs to settle. It runs ahead of `rosterQuorum` while that is being raised. */
   get quorum(): number {
+    return this.writeQuorum;
+  }
+
+  /** Every acknowledged entry has this many copies, so fewer stores than this cannot hide one. */
+  get rosterQuorum(): number {
     return this.ledger.roster.quorum;
   }
 
@@ -156,6 +164,11 @@ export class Cluster {
     this.changes.notify();
   }
 
+  raiseWriteQuorum(quorum: number): void {
+    this.writeQuorum = quorum;
+    this.namespace.raiseQuorum(quorum);
+  }
+
   admit(member: Member): void {
     this.bySession.set(member.session, member);
     for (const [id, { address }] of this.absentees)
@@ -189,9 +202,11 @@ export class Cluster {
     // Rule 8 (partial view): a store that is declared lost is still waited for while any other might have the file.
     const givenUp = away.every((id) => lost.includes(id));
     if (givenUp && away.length > 0) this.namespace.giveUpUnavailable();
+    // What is out of sight was acknowledged in earlier terms, so it has the quorum that they left.
+    const noneHidden = away.length < this.ledger.inheritedRoster.quorum;
     // A roster too short for a quorum has never acknowledged anything, but it is also what an emptied ZooKeeper
     // looks like, and "not found" would be a lie there.
-    if (stores.length >= this.quorum) this.everComplete ||= away.length < this.quorum || givenUp;
+    if (stores.length >= this.rosterQuorum) this.everComplete ||= noneHidden || givenUp;
     this.stability.abort(new CairnError("unavailable", cause));
     this.stability = scope();
     this.changes.notify();

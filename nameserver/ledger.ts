@@ -13,6 +13,7 @@ import {
 } from "../oracle/znodes.js";
 import { insist } from "../oracle/sessions.js";
 import type { Candidate } from "./election.js";
+import type { NameServerSettings } from "./settings.js";
 
 export const FIRST_RESERVATION = 10n;
 
@@ -67,26 +68,32 @@ interface Values {
   maxver: bigint;
 }
 
+/** What a new leader brings to the roster. `clusterId` and `defaultReplicas` count only if there is none yet. */
+interface Newcomer extends Pick<NameServerSettings, "replicas" | "defaultReplicas"> {
+  readonly clusterId: string;
+  readonly termId: string;
+}
+
 /** The leader's hold on /roster, /minver and /maxver. Its getters give only what the oracle has confirmed. */
 export class Ledger {
   readonly term: Term;
   /** /maxver as this term found it. Every version of this term is higher, and every earlier one is not. */
   readonly inheritedMaxver: bigint;
-  readonly inheritedSerial: bigint;
 
   private constructor(
     private readonly cells: Record<keyof Values, Cell>,
     private readonly values: Values,
+    /** /roster as this term found it. */
+    readonly inheritedRoster: Roster,
     private readonly depose: (reason: CairnError) => void,
   ) {
     this.term = { clusterId: values.roster.clusterId, epoch: values.roster.epoch };
     this.inheritedMaxver = values.maxver - FIRST_RESERVATION;
-    this.inheritedSerial = values.roster.serial;
   }
 
   static async takeOver(
     candidate: Candidate,
-    fresh: { clusterId: string; termId: string; replicas: number },
+    newcomer: Newcomer,
     depose: (reason: CairnError) => void,
   ): Promise<Ledger> {
     const counter = (path: string, step: bigint): Promise<[Cell, bigint]> =>
@@ -94,17 +101,17 @@ export class Ledger {
         const value = checkedVersion(parseCounter(path, data) + step);
         return [value, String(value)];
       });
-    const [rosterCell, roster] = await Cell.seize(candidate, ROSTER, (data) => {
-      const empty = { ...fresh, epoch: 0n, serial: 0n, quorum: quorumOf(fresh.replicas), stores: [], lost: [] };
-      const found = data === undefined ? empty : parseRoster(data);
-      const next: Roster = { ...found, epoch: found.epoch + 1n, termId: fresh.termId };
-      return [next, formatRoster(next)];
+    const [rosterCell, { found, roster }] = await Cell.seize(candidate, ROSTER, (data) => {
+      const found = data === undefined ? emptyRoster(newcomer) : parseRoster(data);
+      const roster = succeeding(found, newcomer);
+      return [{ found, roster }, formatRoster(roster)];
     });
     const [minverCell, minver] = await counter(MINVER, 0n);
     const [maxverCell, maxver] = await counter(MAXVER, FIRST_RESERVATION);
     return new Ledger(
       { roster: rosterCell, minver: minverCell, maxver: maxverCell },
       { roster, minver, maxver },
+      found,
       depose,
     );
   }
@@ -127,8 +134,8 @@ export class Ledger {
     return { ...this.term, termId, rosterSerial, storeIds, replicas, quorum, minver, maxver };
   }
 
-  changeRoster(change: Partial<Pick<Roster, "stores" | "lost" | "draining" | "drained" | "behind">>): Promise<void> {
-    const roster = { ...this.roster, ...change, serial: this.roster.serial + (change.stores ? 1n : 0n) };
+  changeRoster(change: Partial<Pick<Roster, "stores" | "lost" | "draining" | "drained" | "behind" | "quorum">>): Promise<void> {
+    const roster = { ...this.roster, ...change, serial: this.roster.serial + (change.stores || change.quorum ? 1n : 0n) };
     return this.write("roster", roster, formatRoster(roster));
   }
 
@@ -148,6 +155,17 @@ export class Ledger {
     }
     this.values[name] = value;
   }
+}
+
+function emptyRoster({ clusterId, termId, defaultReplicas, replicas = defaultReplicas }: Newcomer): Roster {
+  return { clusterId, termId, replicas, epoch: 0n, serial: 0n, quorum: quorumOf(replicas), stores: [], lost: [] };
+}
+
+/** Rule 13 (count): the quorum falls with the count, before anything is acknowledged or trimmed. It never rises here. */
+function succeeding(found: Roster, { termId, replicas = found.replicas }: Newcomer): Roster {
+  const quorum = Math.min(found.quorum, quorumOf(replicas));
+  const serial = found.serial + (replicas === found.replicas ? 0n : 1n);
+  return { ...found, epoch: found.epoch + 1n, termId, serial, replicas, quorum };
 }
 
 function checkedVersion(version: bigint): bigint {

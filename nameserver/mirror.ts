@@ -17,6 +17,8 @@ export interface Followed {
   highestVersion: bigint;
   /** Undefined until its whole inventory has arrived. */
   collectedTo?: bigint;
+  /** The roster's, as the store last knew it. */
+  quorum?: number;
   /** The registration for which the store has last vouched that the mirror of it is exact. */
   markedSession?: string;
 }
@@ -93,7 +95,8 @@ export class Mirror {
     this.changes.notify();
   }
 
-  private apply(store: Followed, { reports, minver, collectedTo, mark }: FollowResponse): void {
+  private apply(store: Followed, { reports, minver, collectedTo, mark, quorum }: FollowResponse): void {
+    store.quorum = quorum || store.quorum;
     this.minver = maxVersion(this.minver, minver);
     for (const report of reports) {
       const entry = entryFromWire(report.entry);

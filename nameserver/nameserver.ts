@@ -20,6 +20,7 @@ import type { Member } from "./member.js";
 import { whyLeaderNotReady, whyStandbyNotReady } from "./readiness.js";
 import { Rebalancer } from "./rebalancer.js";
 import { Repair } from "./repair.js";
+import { ReplicaChange } from "./replica-change.js";
 import type { NameServerSettings } from "./settings.js";
 import { type StaleHandlers, staleHandlers } from "./stale-handlers.js";
 import { Standby } from "./standby.js";
@@ -151,8 +152,8 @@ async function standByThenLead(
     standing.elected = begun.promise;
     const { signal } = (term = scope(sessionSignal, deposed));
     const candidate = { clock, session, signal };
-    const fresh = { clusterId: runtime.randomId(), termId: runtime.randomId(), replicas: settings.replicas };
-    const ledger = await Ledger.takeOver(candidate, fresh, (reason) => term?.abort(reason));
+    const newcomer = { ...settings, clusterId: runtime.randomId(), termId: runtime.randomId() };
+    const ledger = await Ledger.takeOver(candidate, newcomer, (reason) => term?.abort(reason));
     const lease = new Lease(candidate);
     if (!(await insist(clock, signal, () => lease.renew()))) return;
 
@@ -162,16 +163,15 @@ async function standByThenLead(
     const collection = new Collection(cluster, repair);
     const rebalancer = new Rebalancer(cluster, repair);
     const drains = new Drains(cluster, rebalancer, collection);
+    const replicaChange = new ReplicaChange(cluster);
     const handlers = {
       ...clientHandlers(cluster, repair, collection),
       ...storeHandlers(cluster, takeover),
-      ...adminHandlers(cluster, { collection, repair, rebalancer, drains }, address),
+      ...adminHandlers(cluster, { collection, repair, rebalancer, drains, replicaChange }, address),
     };
     standing.term = { handlers, cluster, signal };
     begun.resolve();
     log.info({ epoch: Number(ledger.term.epoch), replicas: cluster.replicas }, "leading");
-    if (cluster.replicas !== settings.replicas)
-      log.warn({ replicas: cluster.replicas }, "the cluster keeps the replica count on its roster");
     await Promise.race([
       lease.keep(() => cluster.changes.notify()),
       takeover
@@ -183,6 +183,7 @@ async function standByThenLead(
             trimSurplus(cluster, (path) => rebalancer.isMoving(path)),
             rebalancer.run(),
             drains.run(),
+            replicaChange.run(),
             writeOffMissingStores(cluster),
           ]),
         ),

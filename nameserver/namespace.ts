@@ -38,7 +38,7 @@ export class Namespace<H extends Holder> {
   /** Revisions up to here may have been acknowledged without this view showing it. */
   private inheritedThrough: bigint;
 
-  constructor(private readonly rules: NamespaceRules) {
+  constructor(private rules: NamespaceRules) {
     this.inheritedThrough = rules.inheritedMaxver;
     this.winners = new Winners(new Groups(rules.replicas));
   }
@@ -178,6 +178,11 @@ export class Namespace<H extends Holder> {
       settled ||= layer.settled;
     }
     return settled && holders >= stores;
+  }
+
+  /** What has settled stays so. */
+  raiseQuorum(quorum: number): void {
+    this.rules = { ...this.rules, quorum };
   }
 
   /** Records that a store holds this entry, and therefore no older one for the path. The entry must be valid. */

@@ -26,7 +26,7 @@ export function findBlocker(cluster: Cluster): string | undefined {
   if (cluster.problem !== undefined) return describeProblem(cluster.problem);
   if (!cluster.lease.valid) return "ZooKeeper has not confirmed the leader's session";
   // Rule 2 (roster): a file that only absent stores hold would not be bumped, and they would erase it on return.
-  if (!cluster.complete || cluster.away.length >= cluster.quorum) return cluster.describeAway();
+  if (!cluster.complete || cluster.away.length >= cluster.rosterQuorum) return cluster.describeAway();
   const registering = cluster.members.find((member) => !member.registered);
   if (registering) return `the store at ${registering.address} is registering`;
   const unswept = cluster.registered.find((member) => member.sweptBelow < cluster.ledger.minver);

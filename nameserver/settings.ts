@@ -1,6 +1,8 @@
 export interface NameServerSettings {
-  /** For a new cluster. An existing one keeps the count on its roster. */
-  readonly replicas: number;
+  /** Applied on taking the lead. Without it, a cluster keeps the count on its roster. */
+  readonly replicas?: number;
+  /** For a new cluster, if `replicas` is not set. */
+  readonly defaultReplicas: number;
   readonly heartbeatMs: number;
   readonly startupWaitMs: number;
   readonly gcIntervalMs: number;

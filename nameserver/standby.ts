@@ -43,8 +43,10 @@ export class Standby implements Bystander {
   /** Rule 2 (roster), by the last roster that it heard of: the mirror misses no write but the very latest. */
   get complete(): boolean {
     if (!this.state) return false;
-    const { storeIds, quorum } = this.state;
+    const { storeIds } = this.state;
     const current = this.mirror.loaded.filter((store) => this.mirror.isCurrent(store));
+    // Rule 13 (count): a leader that this standby cannot reach may have lowered it, and be dropping copies.
+    const quorum = Math.min(this.state.quorum, ...current.map((store) => store.quorum ?? Infinity));
     const away = storeIds.filter((id) => !current.some((store) => store.id === id));
     return storeIds.length >= quorum && away.length < quorum;
   }

@@ -70,11 +70,11 @@ export function storeHandlers(cluster: Cluster, takeover: Takeover): StoreHandle
 
 /** A complete view needs only most of the inventories, and has them sooner if the ones that lag give way to them. */
 async function takePage(cluster: Cluster, member: Member, reports: readonly Report[]): Promise<void> {
-  const { changes, members, ledger, quorum } = cluster;
+  const { changes, members, ledger } = cluster;
   apply(cluster, member, reports);
   if (cluster.complete || member.files < GIVE_WAY_FROM_FILES) return;
   const ahead = members.filter((other) => other.registered || other.files > member.files);
-  if (ledger.roster.stores.length - ahead.length < quorum)
+  if (ledger.roster.stores.length - ahead.length < ledger.inheritedRoster.quorum)
     await changes.until(() => cluster.complete, { signal: member.signal, timeoutMs: GIVE_WAY_MS });
 }
 

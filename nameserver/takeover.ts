@@ -108,8 +108,8 @@ export class Takeover {
   }
 
   private hasEnough(mirror: Mirror): boolean {
-    const { stores, quorum } = this.cluster.ledger.roster;
-    return stores.length - this.successors(mirror).size < quorum;
+    const { roster, inheritedRoster } = this.cluster.ledger;
+    return roster.stores.length - this.successors(mirror).size < inheritedRoster.quorum;
   }
 }
 

@@ -20,9 +20,10 @@ export interface Roster {
   readonly epoch: bigint;
   /** Drawn by each new leader. */
   readonly termId: string;
-  /** Counts changes to `stores`. */
+  /** Counts changes to `stores`, `replicas` and `quorum`. */
   readonly serial: bigint;
   readonly replicas: number;
+  /** Every acknowledged entry has this many copies. It lags a replica count that is being raised. */
   readonly quorum: number;
   /** The ids of the stores that may hold data. */
   readonly stores: readonly string[];

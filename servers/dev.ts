@@ -44,8 +44,8 @@ export async function serveDevCluster(
   }
   // Last to start, so first to stop: it must not take the stores' leaving for a failure.
   const runtime = runtimeFor("nameserver");
-  const replicas = flags.replicas ?? Math.min(SERVER_DEFAULTS.replicas, stores.length);
-  const nameserver = await serveNameServer({ runtime, oracle, teardown, signal }, endpoint, { ...flags, replicas });
+  const defaultReplicas = Math.min(SERVER_DEFAULTS.replicas, stores.length);
+  const nameserver = await serveNameServer({ runtime, oracle, teardown, signal }, endpoint, flags, defaultReplicas);
 
   const failed = Promise.race([nameserver, ...stores].map((server) => server.failed));
   const failure = await Promise.race([failed, untilWritable(runtime, endpoint, flags.dir, stores.length, signal)]);
@@ -78,7 +78,7 @@ async function untilWritable(
     if (status.stores.filter(({ state }) => state === "up" || state === "drained").length < stores) continue;
     const quorum = status.state?.quorum ?? 0;
     if (stores < quorum)
-      throw new CairnError("invalid", `This cluster needs ${quorum} stores to write; raise --stores.`);
+      throw new CairnError("invalid", `This cluster needs ${quorum} stores to write; raise --stores, or lower --replicas.`);
     return;
   }
 }

@@ -16,7 +16,7 @@ export interface ZooKeeperFlags {
 }
 
 export interface LeaderFlags extends CommonFlags {
-  replicas: number;
+  replicas?: number;
   startupWait: number;
   gcInterval: number;
   gcAge: number;
@@ -37,5 +37,4 @@ export interface StoreFlags extends CommonFlags {
 
 export type NameServerFlags = LeaderFlags & ZooKeeperFlags;
 export type FileStoreFlags = StoreFlags & ZooKeeperFlags;
-export type DevFlags = Omit<LeaderFlags, "replicas"> &
-  StoreFlags & { stores: number; replicas?: number; recover?: boolean };
+export type DevFlags = LeaderFlags & StoreFlags & { stores: number; recover?: boolean };

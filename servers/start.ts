@@ -3,6 +3,7 @@ import type { DescService } from "@bufbuild/protobuf";
 import { parseAddress } from "../core/address.js";
 import type { CairnError } from "../core/errors.js";
 import { type Runtime, systemClock } from "../core/runtime.js";
+import { SERVER_DEFAULTS } from "../core/server-defaults.js";
 import { openDirectory } from "../filestore/directory.js";
 import { startFileStore } from "../filestore/filestore.js";
 import { NAMESERVER_POLICY } from "../nameserver/access.js";
@@ -85,6 +86,7 @@ export async function serveNameServer(
   { runtime, oracle, teardown, signal }: Host,
   endpoint: Endpoint,
   flags: LeaderFlags,
+  defaultReplicas: number = SERVER_DEFAULTS.replicas,
 ): Promise<Server> {
   const { listener, transport, advertised } = endpoint;
   const session = await oracle.connect(signal);
@@ -92,6 +94,7 @@ export async function serveNameServer(
     { runtime, transport, oracle, session, address: advertised, machine: hostname() },
     {
       replicas: flags.replicas,
+      defaultReplicas,
       heartbeatMs: flags.heartbeat,
       startupWaitMs: flags.startupWait,
       gcIntervalMs: flags.gcInterval,

@@ -70,6 +70,7 @@ function describe(status: ClusterStatus): string {
         ? `${replicas} of everything`
         : `${count(underReplicated, "entry has", "entries have")} fewer than ${replicas}`,
     ],
+    ...(status.replicaChange === undefined ? [] : [["replicas", status.replicaChange]]),
     ["placement", describeBalance(status.rebalance)],
     ["versions", `/minver ${minver}, /maxver ${maxver}`],
     ["collection", collectionBlocker === undefined ? "not blocked" : `blocked: ${collectionBlocker}`],

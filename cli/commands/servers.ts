@@ -139,8 +139,12 @@ export function addServerCommands(program: Command): void {
       (command, option) => command.addOption(option),
       withExample(program.command(name).description(description), example),
     );
-  const replicas = (description: string, fallback?: string): Option =>
-    setting("--replicas <n>", description, values.integerBetween(1, MAX_REPLICAS), fallback);
+  const replicas = (inNewCluster: string): Option =>
+    setting(
+      "--replicas <n>",
+      `copies of each file; it changes an existing cluster (default: as it is, and in a new one ${inNewCluster})`,
+      values.integerBetween(1, MAX_REPLICAS),
+    );
 
   add("dev", "run a whole cluster in one process, with no ZooKeeper", "cairn dev --dir /tmp/cairn", [
     setting("--dir <dir>", "where the cluster keeps its data", undefined, "cairn-data"),
@@ -162,7 +166,7 @@ export function addServerCommands(program: Command): void {
       values.address,
     ),
     replicas(
-      `copies of each file in a new cluster (default: ${DEFAULTS.replicas}, or the number of stores if that is less)`,
+      `${DEFAULTS.replicas}, or the number of stores if that is less`,
     ),
     new Option("--recover", "first rebuild a lost or outdated oracle from the stores"),
     ...leaderFlags(),
@@ -176,7 +180,7 @@ export function addServerCommands(program: Command): void {
     "cairn nameserver --zookeeper 127.0.0.1:2181/cairn --listen 127.0.0.1:7400",
     [
       ...memberFlags(),
-      replicas("copies of each file in a new cluster", String(DEFAULTS.replicas)),
+      replicas(String(DEFAULTS.replicas)),
       ...leaderFlags(),
       ...commonFlags("info"),
     ],

@@ -110,6 +110,23 @@ export class Faults {
     this.#crash(machine);
   }
 
+  /** The nameservers may then disagree, and take turns. The count may be more than there are stores. */
+  changeReplicas() {
+    const { world, random } = this;
+    // A single copy does not outlive its disk.
+    const fewest = world.plan.faults.some((fault) => fault === "rot" || fault === "loseDisk") ? 2 : 1;
+    const replicas = random.between(fewest, world.stores.length + 1);
+    world.trace(() => `FAULT --replicas ${replicas}`);
+    const leader = this.#leader();
+    for (const machine of world.nameservers) {
+      if (machine !== leader && random.chance(0.3)) continue;
+      machine.replicas = replicas;
+      world.crash(machine, "kill");
+      world.zooKeeper.expire(machine.process);
+      void world.boot(machine);
+    }
+  }
+
   #diskWasLost() {
     return this.world.disks.length > this.world.stores.length;
   }

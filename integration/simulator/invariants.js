@@ -16,6 +16,7 @@ export class Invariants {
   /** How many times a store has confirmed a mirror in place of sending its inventory. */
   resumed = 0;
   staleAnswers = 0;
+  quorumRaises = 0;
   /** How many sound copies of winners were dropped, by moves and by trims. */
   trimmed = 0;
   /** The rows that a leader has sent readers to, and that are still on their disks. */
@@ -44,8 +45,10 @@ export class Invariants {
     const { disks, zooKeeper } = this.world;
     const text = zooKeeper.nodes["/roster"]?.data;
     if (text === undefined) return;
+    const before = this.#roster;
     if (text !== this.#roster.text) this.#noteRoster(text);
     const { stores, quorum, epoch } = this.#roster;
+    if (quorum > before.quorum) this.quorumRaises++;
     if (!this.#epochBeganMs.has(epoch)) this.#epochBeganMs.set(epoch, this.world.scheduler.nowMs);
     const { minver } = zooKeeper;
     for (const path of paths) {

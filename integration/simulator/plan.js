@@ -15,6 +15,7 @@ const FAULTS = [
   "collectNow",
   "drainStore",
   "changeZone",
+  "changeReplicas",
 ];
 
 /** Each seed gets its own cluster, pace and mix of faults. Leaving kinds out finds more than using all every time. */

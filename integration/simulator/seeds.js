@@ -14,6 +14,7 @@ export async function runSeeds({ from, count, keepGoing = () => true, onFailure,
     staleAnswers: 0,
     trimmed: 0,
     drained: 0,
+    quorumRaises: 0,
   };
   const failures = [];
   // It would end a real server, so it fails the seed.

@@ -1,4 +1,5 @@
 import { clusterStatus, collectNow, forgetStore } from "#client/admin.js";
+import { quorumOf } from "#core/term.js";
 import { MIXES, Workload } from "../history/workload.js";
 import { Faults } from "./faults.js";
 import { World } from "./world.js";
@@ -48,7 +49,7 @@ async function scenario(world) {
   await within(world, working, () => "a client's call never ended");
   await heal(world, operator, workload);
   workload.check();
-  const { resumed, staleAnswers, trimmed, drained } = world.invariants;
+  const { resumed, staleAnswers, trimmed, drained, quorumRaises } = world.invariants;
   return {
     ...workload.counts,
     collected: minver > 0,
@@ -56,6 +57,7 @@ async function scenario(world) {
     staleAnswers,
     trimmed,
     drained: drained.size,
+    quorumRaises,
     fingerprint: world.fingerprint(workload.history),
   };
 }
@@ -94,16 +96,17 @@ async function findFlaw(world, { context, cairn }, workload) {
   }
   for (const path of world.paths)
     if (!(await workload.call("read", cairn, path, "operator"))) return workload.lastFailure.message;
-  const { draining = [], drained = [] } = rosterOf(world);
+  const { replicas, quorum, draining = [], drained = [] } = rosterOf(world);
   const unfinished = world.stores.find(({ disk }) => draining.includes(disk.storeId));
   if (unfinished) return `${unfinished.disk.storeId} is still draining`;
   const serving = world.stores.filter(({ disk }) => !drained.includes(disk.storeId));
   const disks = serving.map(({ disk }) => disk);
   const zonesOf = (machines) => new Set(machines.map(({ zone, name }) => zone ?? name)).size;
+  if (replicas <= disks.length && quorum !== quorumOf(replicas)) return `the quorum is ${quorum} of ${replicas}`;
   for (const path of world.paths) {
     const rows = disks.flatMap((disk) => disk.rows.get(path) ?? []);
     const sound = rows.filter((row) => !row.tombstone && !row.damaged && row.revision === rows[0].revision);
-    if (rows.length > 0 && (rows.length !== sound.length || sound.length !== world.plan.replicas))
+    if (rows.length > 0 && (rows.length !== sound.length || sound.length !== Math.min(replicas, disks.length)))
       return `${path} has the copies ${JSON.stringify(rows)}`;
     const zones = zonesOf(serving.filter(({ disk }) => disk.rows.has(path)));
     if (world.plan.rebalanceBytesPerSecond > 0 && zones < Math.min(rows.length, zonesOf(serving)))

@@ -251,7 +251,7 @@ export type OracleState = Message<"cairn.v1.OracleState"> & {
   termId: string;
 
   /**
-   * Counts changes to the list of stores.
+   * Counts changes to the list of stores, the replica count and the quorum.
    *
    * @generated from field: uint64 roster_serial = 3;
    */
@@ -268,6 +268,8 @@ export type OracleState = Message<"cairn.v1.OracleState"> & {
   replicas: number;
 
   /**
+   * Every acknowledged entry has this many copies. It lags a replica count that is being raised.
+   *
    * @generated from field: uint32 quorum = 6;
    */
   quorum: number;
