@@ -151,7 +151,7 @@ function rebuildRoster(witnesses: readonly Witness[], latest: SeenState, { roste
     // The serial does not leap, so a store that was left out and knows a later roster still stops the leader.
     serial: current?.serial ?? latest.rosterSerial,
     replicas: (current ?? latest).replicas,
-    // Rule 13 (count): one that is too low is safe, and the leader raises it again.
+    // Rule 14 (count): one that is too low is safe, and the leader raises it again.
     quorum: Math.min(latest.quorum, ofLastEpoch.quorum, current?.quorum ?? Infinity),
     stores: [...stores],
     lost: [],

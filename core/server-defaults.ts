@@ -18,6 +18,7 @@ export const SERVER_DEFAULTS = {
   rebalanceRate: 32 * MiB,
   maxUploads: 128,
   uploadIdle: 10 * MINUTE,
+  stopTimeout: 3 * SECOND,
   scrubInterval: 7 * DAY,
   scrubRate: 8 * MiB,
   stores: 3,

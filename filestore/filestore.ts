@@ -1,11 +1,12 @@
 import { deferred, ignore, scope } from "../core/async.js";
-import type { CairnError } from "../core/errors.js";
+import { CairnError } from "../core/errors.js";
 import type { Runtime } from "../core/runtime.js";
 import { OracleFollower } from "../oracle/follower.js";
 import type { Oracle, OracleSession } from "../oracle/oracle.js";
 import { diskToWire, entryToWire, oracleStateToWire } from "../proto/convert.js";
 import { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
 import type { Policy } from "../rpc/guard.js";
+import { OpenCalls } from "../rpc/open-calls.js";
 import { Peers } from "../rpc/peers.js";
 import { routesOf } from "../rpc/service.js";
 import type { Route, Transport } from "../rpc/transport.js";
@@ -52,6 +53,8 @@ export interface RunningFileStore {
   readonly policy: Policy<typeof FileStore>;
   /** Resolves if the index fails, after which the store must be stopped. */
   readonly failed: Promise<CairnError>;
+  /** Before `stop`: leaves the chains, takes no new reads or writes, and gives those under way this long to finish. */
+  windDown(timeoutMs: number): Promise<void>;
   /** The disk and the transport stay open. */
   stop(): Promise<void>;
 }
@@ -122,11 +125,24 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
     },
   });
 
+  const { create, upload, put, delete: remove, read, fetch, checksum } = FileStore.method;
+  const transfers = new OpenCalls(runtime.clock, [create, upload, put, remove, read, fetch, checksum]);
+
   return {
-    routes,
-    whyNotReady: () => (link.leader === undefined ? "The store is not registered with a leader." : undefined),
+    whyNotReady() {
+      if (link.stopping) return "The store is stopping.";
+      return link.leader === undefined ? "The store is not registered with a leader." : undefined;
+    },
     policy: storePolicy(new Fellows(runtime.clock, oracle, peers)),
+    routes: transfers.watch(routes),
     failed: failed.promise,
+    async windDown(timeoutMs) {
+      const deadlineMs = runtime.clock.nowMs() + timeoutMs;
+      await link.announceStop();
+      transfers.refuseMore(new CairnError("unavailable", `The store at ${address} is stopping.`, { reason: "declined" }));
+      const calls = await transfers.untilQuiet(deadlineMs);
+      if (calls > 0) runtime.log.warn({ calls }, "stopping with calls still under way");
+    },
     async stop() {
       lifetime.abort();
       index.stop();

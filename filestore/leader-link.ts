@@ -10,6 +10,7 @@ const LAST_RETRY_MS = 2000;
 
 /** Keeps the store registered with whoever leads. */
 export class LeaderLink {
+  stopping = false;
   private current: { registration: Registration; leader: string } | undefined;
   private lastProblem = "No nameserver leads.";
 
@@ -44,6 +45,12 @@ export class LeaderLink {
     return registration;
   }
 
+  /** Tells this leader, and any later one, to send the store nothing new. */
+  async announceStop(): Promise<void> {
+    this.stopping = true;
+    await this.current?.registration.announceStop();
+  }
+
   async run(signal: AbortSignal): Promise<never> {
     for (let retryMs = FIRST_RETRY_MS; ; retryMs = Math.min(2 * retryMs, LAST_RETRY_MS)) {
       await this.oracle.changes.until(() => termOf(this.oracle.view) !== undefined, { signal });
@@ -75,6 +82,7 @@ export class LeaderLink {
       await registration.run(() => {
         this.parts.runtime.log.info({ leader }, "registered");
         this.lastProblem = "";
+        if (this.stopping) void registration.announceStop();
         onAccepted();
       });
     } catch (error) {

@@ -15,6 +15,7 @@ import { inventoryPages, MAX_QUEUED_CHANGES, toReport } from "./reports.js";
 import type { Space } from "./space.js";
 
 const CALL_TIMEOUT_MS = 30_000;
+const ANNOUNCEMENT_TIMEOUT_MS = 1000;
 const HUNG_DISK_MS = 30_000;
 
 export interface RegistrationParts {
@@ -52,6 +53,7 @@ export class Registration {
   private queuedCount = 0;
   private appliedCount = 0;
   private accepted = false;
+  private stopping = false;
 
   constructor(
     private readonly parts: RegistrationParts,
@@ -112,6 +114,12 @@ export class Registration {
     await this.changes.until(() => this.appliedCount >= count, { signal: this.lifetime.signal });
   }
 
+  /** Resolves once the leader knows, or has had its chance. Reports go on, for the writes that are under way. */
+  async announceStop(): Promise<void> {
+    this.stopping = true;
+    if (this.registered) await this.beat(ANNOUNCEMENT_TIMEOUT_MS).catch(ignore);
+  }
+
   /** A marked feed stands in for the pages. Either way, the changes made meanwhile are replayed afterwards. */
   private async *inventory(): AsyncGenerator<MessageInitShape<typeof RegisterFilesAndTombstonesRequestSchema>> {
     const { index, space, address, zone, runId, runtime } = this.parts;
@@ -157,17 +165,22 @@ export class Registration {
   }
 
   private async sendHeartbeats(intervalMs: number): Promise<never> {
-    const { runtime, index, space, membership } = this.parts;
+    const { runtime, index } = this.parts;
     const { signal } = this.lifetime;
     for (;;) {
       await sleep(runtime.clock, intervalMs, signal);
       // While it beats, the leader keeps sending it writes and waiting for them.
       if (index.stalledMs > HUNG_DISK_MS) throw new CairnError("unavailable", "The disk has stopped answering.");
-      const request = { session: this.session, disk: diskToWire(space.use) };
-      const { state } = await this.leader.heartBeat(request, { signal, timeoutMs: CALL_TIMEOUT_MS });
-      // Not awaited: a slow disk must not make the next beat late.
-      membership.remember(oracleStateFromWire(state)).catch(ignore);
+      await this.beat(CALL_TIMEOUT_MS);
     }
+  }
+
+  private async beat(timeoutMs: number): Promise<void> {
+    const { space, membership } = this.parts;
+    const request = { session: this.session, disk: diskToWire(space.use), stopping: this.stopping };
+    const { state } = await this.leader.heartBeat(request, { signal: this.lifetime.signal, timeoutMs });
+    // Not awaited: a slow disk must not make the next beat late.
+    membership.remember(oracleStateFromWire(state)).catch(ignore);
   }
 }
 

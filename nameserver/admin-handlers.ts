@@ -91,7 +91,7 @@ function describeStores({ members, absentees, ledger }: Cluster): MessageInitSha
     const member = members.find((candidate) => candidate.id === id);
     if (member) {
       const { address, registered, files, disk, zone } = member;
-      const state = registered ? "up" : "registering";
+      const state = member.stopping ? "stopped" : registered ? "up" : "registering";
       return { id, address, state, files: BigInt(files), disk: diskToWire(disk), zone, draining: member.draining };
     }
     const { address, problem } = absentees.get(id) ?? {};

@@ -1,4 +1,5 @@
-import type { Entry } from "../core/entry.js";
+import type { Entry, EntryId } from "../core/entry.js";
+import { CairnError } from "../core/errors.js";
 import type { Clock } from "../core/runtime.js";
 
 const REMEMBERED_SUCCESSES = 100_000;
@@ -17,6 +18,7 @@ export class Grants {
   private readonly succeeded = new Set<bigint>();
   /** The outcome of every conditional write above this is known. */
   private knownAbove: bigint;
+  private closed = false;
 
   constructor(
     private readonly clock: Clock,
@@ -30,8 +32,16 @@ export class Grants {
   }
 
   add(path: string, version: bigint, stores: number): void {
+    if (this.closed) throw new CairnError("unavailable", "The leader is handing over.", { reason: "not_leader" });
     if (version > (this.open.get(path)?.version ?? 0n))
       this.open.set(path, { version, atMs: this.clock.nowMs(), stores });
+  }
+
+  /** Refuses every further grant, and returns the open ones that are younger than this. */
+  close(ageMs: number): EntryId[] {
+    this.closed = true;
+    const sinceMs = this.clock.nowMs() - ageMs;
+    return [...this.open].flatMap(([path, { version, atMs }]) => (atMs > sinceMs ? { path, revision: version } : []));
   }
 
   /** Told of a path's newest settled entry whenever the path is reported. */

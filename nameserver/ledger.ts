@@ -161,7 +161,7 @@ function emptyRoster({ clusterId, termId, defaultReplicas, replicas = defaultRep
   return { clusterId, termId, replicas, epoch: 0n, serial: 0n, quorum: quorumOf(replicas), stores: [], lost: [] };
 }
 
-/** Rule 13 (count): the quorum falls with the count, before anything is acknowledged or trimmed. It never rises here. */
+/** Rule 14 (count): the quorum falls with the count, before anything is acknowledged or trimmed. It never rises here. */
 function succeeding(found: Roster, { termId, replicas = found.replicas }: Newcomer): Roster {
   const quorum = Math.min(found.quorum, quorumOf(replicas));
   const serial = found.serial + (replicas === found.replicas ? 0n : 1n);

@@ -29,6 +29,8 @@ export class Member implements MemberIdentity {
   registered = false;
   /** The leader has had its first try at bumping what the store may keep from before it went away. */
   readmitted = false;
+  /** It has said that it is stopping. Its copies count until it is dropped, so a restart sets off no repair. */
+  stopping = false;
   sweptBelow = 0n;
   lastSequence = 0n;
   dropsSent = 0n;
@@ -56,13 +58,14 @@ export class Member implements MemberIdentity {
     return this.lifetime.signal;
   }
 
-  /** Not dropped yet, but better avoided: it has missed a beat, or failed a call since the last one. */
+  /** Not dropped yet, but better avoided: it is stopping, has missed a beat, or failed a call since the last one. */
   get suspect(): boolean {
+    if (this.stopping) return true;
     return this.failedAtMs >= this.heardAtMs || this.clock.nowMs() - this.heardAtMs > 1.5 * this.heartbeatMs;
   }
 
   get justFailed(): boolean {
-    return this.clock.nowMs() - this.failedAtMs < RETRY_MS;
+    return this.stopping || this.clock.nowMs() - this.failedAtMs < RETRY_MS;
   }
 
   heard(disk?: DiskUse): void {

@@ -5,6 +5,7 @@ import type { Oracle, OracleSession } from "../oracle/oracle.js";
 import { insist, withSessions } from "../oracle/sessions.js";
 import { formatLeader, standbyPrefix, STANDBYS } from "../oracle/znodes.js";
 import { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import { OpenCalls } from "../rpc/open-calls.js";
 import { Peers } from "../rpc/peers.js";
 import { routesOf } from "../rpc/service.js";
 import type { Route, Transport } from "../rpc/transport.js";
@@ -14,6 +15,7 @@ import { Cluster } from "./cluster.js";
 import { Collection } from "./collection.js";
 import { Drains } from "./drain.js";
 import { campaign, Lease } from "./election.js";
+import { finishWrites } from "./handover.js";
 import { Ledger } from "./ledger.js";
 import { LockRelay } from "./lock-relay.js";
 import type { Member } from "./member.js";
@@ -47,6 +49,8 @@ export interface RunningNameServer {
   readonly whyNotReady: () => string | undefined;
   /** Resolves if the oracle holds something that this release cannot use. The nameserver must then be stopped. */
   readonly failed: Promise<CairnError>;
+  /** Before `stop`, so that it cuts no write short. It takes up to a second. */
+  windDown(): Promise<void>;
   /** Gives up the lead at once, if it has it. */
   stop(): Promise<void>;
 }
@@ -58,7 +62,7 @@ interface Standing {
   standby: Standby;
   /** Pending from winning the election until the term has begun, or has failed to. */
   elected?: Promise<void>;
-  term?: { handlers: LeaderHandlers; cluster: Cluster; signal: AbortSignal };
+  term?: { handlers: LeaderHandlers; cluster: Cluster };
 }
 
 export function startNameServer(environment: NameServerEnvironment, settings: NameServerSettings): RunningNameServer {
@@ -80,7 +84,7 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
 
   function leading(): LeaderHandlers {
     const { term } = standing;
-    if (term && !term.signal.aborted) return term.handlers;
+    if (term && !term.cluster.signal.aborted) return term.handlers;
     const { leader } = standing.standby;
     const message = leader === undefined ? "No nameserver leads at the moment." : `The leader is at ${leader}.`;
     throw new CairnError("unavailable", message, { reason: "not_leader", leader });
@@ -119,13 +123,19 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
     drain: (...call) => leading().drain(...call),
   });
 
+  const { doDelete, confirmWrite } = NameServer.method;
+  const outcomes = new OpenCalls(runtime.clock, [doDelete, confirmWrite]);
+
   return {
-    routes,
+    routes: outcomes.watch(routes),
     whyNotReady() {
       if (lifetime.signal.aborted) return "The nameserver is stopping.";
       return standing.term ? whyLeaderNotReady(standing.term.cluster) : whyStandbyNotReady(standing.standby);
     },
     failed: failed.promise,
+    async windDown() {
+      if (standing.term) await finishWrites(standing.term.cluster, outcomes);
+    },
     async stop() {
       lifetime.abort(new CairnError("unavailable", "The nameserver is stopping."));
       await Promise.all([ended, locks.stop()]);
@@ -169,7 +179,7 @@ async function standByThenLead(
       ...storeHandlers(cluster, takeover),
       ...adminHandlers(cluster, { collection, repair, rebalancer, drains, replicaChange }, address),
     };
-    standing.term = { handlers, cluster, signal };
+    standing.term = { handlers, cluster };
     begun.resolve();
     log.info({ epoch: Number(ledger.term.epoch), replicas: cluster.replicas }, "leading");
     await Promise.race([

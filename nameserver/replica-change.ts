@@ -8,7 +8,7 @@ import { awaitSafety, entriesShortOf } from "./safety.js";
 const RETRY_MS = 1000;
 
 /**
- * Rule 13 (count): sees a new replica count through. Repair and trimming do the copying and dropping. This raises the
+ * Rule 14 (count): sees a new replica count through. Repair and trimming do the copying and dropping. This raises the
  * quorum once they have made that true, since a leader with a higher one does without more stores.
  */
 export class ReplicaChange {
@@ -65,7 +65,7 @@ export class ReplicaChange {
     if (!cluster.complete) return cluster.describeAway();
     if (!cluster.counted) return "stores are registering";
     // With fewer, the higher quorum would leave less room for failures than the count is meant to give, or none.
-    const usable = cluster.registered.filter((store) => !store.suspect && hasRoom(store, 0)).length;
+    const usable = cluster.registered.filter((store) => !store.suspect && !store.draining && hasRoom(store, 0)).length;
     return usable < cluster.replicas ? `only ${usable} of ${cluster.replicas} stores are up and have room` : undefined;
   }
 

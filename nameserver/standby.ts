@@ -45,7 +45,7 @@ export class Standby implements Bystander {
     if (!this.state) return false;
     const { storeIds } = this.state;
     const current = this.mirror.loaded.filter((store) => this.mirror.isCurrent(store));
-    // Rule 13 (count): a leader that this standby cannot reach may have lowered it, and be dropping copies.
+    // Rule 14 (count): a leader that this standby cannot reach may have lowered it, and be dropping copies.
     const quorum = Math.min(this.state.quorum, ...current.map((store) => store.quorum ?? Infinity));
     const away = storeIds.filter((id) => !current.some((store) => store.id === id));
     return storeIds.length >= quorum && away.length < quorum;

@@ -48,8 +48,12 @@ export function storeHandlers(cluster: Cluster, takeover: Takeover): StoreHandle
       }
     },
 
-    heartBeat({ session, disk }) {
-      cluster.memberOf(session).heard(diskFromWire(disk));
+    heartBeat({ session, disk, stopping }) {
+      const member = cluster.memberOf(session);
+      member.heard(diskFromWire(disk));
+      if (stopping && !member.stopping)
+        cluster.runtime.log.info({ store: member.id, address: member.address }, "a store is stopping");
+      member.stopping ||= stopping;
       cluster.changes.notify();
       return { state: oracleStateToWire(cluster.ledger.state) };
     },

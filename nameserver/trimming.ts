@@ -37,7 +37,7 @@ async function trimPaths(
   for (const path of paths) {
     const winner = cluster.namespace.winner(path);
     const plan = winner && !isMoving(path) && planTrim(winner, cluster.replicas);
-    if (!plan) continue;
+    if (!plan || plan.drop.some((store) => store.stopping)) continue;
     batch.push({ entry: winner.entry, ...plan });
     if (batch.length < BATCH_PATHS && winner.entry.size <= SMALL_TRANSFER_BYTES) continue;
     await trim(cluster, batch);
@@ -59,6 +59,8 @@ export async function trim(cluster: Cluster, batch: readonly Trim[]): Promise<En
       const winner = namespace.winner(entry.path);
       if (!verified[position] || winner?.entry.revision !== entry.revision) continue;
       if (keep.length < cluster.replicas || !keep.every((store) => soundHolders(winner).includes(store))) continue;
+      // A store that does not confirm a drop is expelled, and all of its files would then be copied.
+      if (drop.some((store) => store.stopping)) continue;
       trimmed.push(entry);
       for (const store of drop.filter((holder) => winner.holders.includes(holder))) {
         // It stops counting now, since it may be gone at any moment from here on.

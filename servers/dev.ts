@@ -31,7 +31,8 @@ export async function serveDevCluster(
     stores.push(
       await serveFileStore(
         { runtime: runtimeFor(name), oracle, teardown, signal },
-        { ...flags, listen, dir: join(flags.dir, name) },
+        // The nameserver stops first, so no write could finish.
+        { ...flags, listen, dir: join(flags.dir, name), stopTimeout: 0 },
       ),
     );
   if (flags.recover) {

@@ -31,10 +31,11 @@ export interface StoreFlags extends CommonFlags {
   zone?: string;
   maxUploads: number;
   uploadIdle: number;
+  stopTimeout: number;
   scrubInterval: number;
   scrubRate: number;
 }
 
 export type NameServerFlags = LeaderFlags & ZooKeeperFlags;
 export type FileStoreFlags = StoreFlags & ZooKeeperFlags;
-export type DevFlags = LeaderFlags & StoreFlags & { stores: number; recover?: boolean };
+export type DevFlags = LeaderFlags & Omit<StoreFlags, "stopTimeout"> & { stores: number; recover?: boolean };

@@ -105,6 +105,7 @@ export async function serveNameServer(
     },
   );
   teardown.add(() => nameserver.stop());
+  teardown.add(() => nameserver.windDown());
   const part: NameServerPart = {
     ...serve(listener, NameServer, nameserver, NAMESERVER_POLICY, flags),
     address: advertised,
@@ -139,6 +140,7 @@ export async function serveFileStore({ runtime, oracle, teardown, signal }: Host
     listener.close();
     return store.stop();
   });
+  teardown.add(() => store.windDown(flags.stopTimeout));
   const part: StorePart = {
     ...serve(listener, FileStore, store, store.policy, flags),
     stats: () => askOwn(store.routes, FileStore.method.stats, signal),

@@ -33,7 +33,7 @@ export async function scrub(flags: ClientFlags, command: Command): Promise<void>
   ]);
   await withConnection(command, async ({ context, signal }) => {
     const stores = (await clusterStatus(context, signal)).stores.filter(({ state }) =>
-      ["up", "registering", "away"].includes(state),
+      ["up", "registering", "stopped", "away"].includes(state),
     );
     const scrubOne = async ({ id, address, state }: (typeof stores)[number]): Promise<void> => {
       try {

@@ -194,6 +194,12 @@ export function addServerCommands(program: Command): void {
       ...memberFlags(),
       setting("--dir <dir>", "where the store keeps its files").makeOptionMandatory(),
       setting("--zone <name>", "its rack, room or site; a file's copies go to distinct zones", values.zone),
+      setting(
+        "--stop-timeout <duration>",
+        "how long the reads and writes that are under way at SIGTERM have to finish",
+        values.durationOrZero,
+        values.durationText(DEFAULTS.stopTimeout),
+      ),
       ...storeFlags(),
       ...commonFlags("info"),
     ],

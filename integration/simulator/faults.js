@@ -28,6 +28,18 @@ export class Faults {
     this.#crash(this.random.pick(this.world.stores));
   }
 
+  stopCleanly() {
+    const { world, random } = this;
+    const machine = random.chance(0.3) ? this.#leader() : random.pick(world.stores);
+    const { server, process } = machine;
+    world.trace(() => `FAULT stop ${machine.name}`);
+    void server?.windDown(random.pick([0, 300])).then(() => {
+      if (!process.alive) return;
+      this.#crash(machine, "kill");
+      world.zooKeeper.expire(process);
+    });
+  }
+
   pauseStore() {
     this.#pause(this.random.pick(this.world.stores).process);
   }

@@ -16,6 +16,7 @@ const FAULTS = [
   "drainStore",
   "changeZone",
   "changeReplicas",
+  "stopCleanly",
 ];
 
 /** Each seed gets its own cluster, pace and mix of faults. Leaving kinds out finds more than using all every time. */

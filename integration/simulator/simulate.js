@@ -1,4 +1,5 @@
 import { clusterStatus, collectNow, forgetStore } from "#client/admin.js";
+import { drainStore } from "#client/drain.js";
 import { quorumOf } from "#core/term.js";
 import { MIXES, Workload } from "../history/workload.js";
 import { Faults } from "./faults.js";
@@ -98,6 +99,10 @@ async function findFlaw(world, { context, cairn }, workload) {
     if (!(await workload.call("read", cairn, path, "operator"))) return workload.lastFailure.message;
   const { replicas, quorum, draining = [], drained = [] } = rosterOf(world);
   const unfinished = world.stores.find(({ disk }) => draining.includes(disk.storeId));
+  const staying = world.stores.filter(({ disk }) => ![...draining, ...drained].includes(disk.storeId));
+  // The count was raised after the drain began.
+  if (unfinished && staying.length < replicas)
+    await drainStore(context, unfinished.disk.storeId, { cancel: true }).catch(() => {});
   if (unfinished) return `${unfinished.disk.storeId} is still draining`;
   const serving = world.stores.filter(({ disk }) => !drained.includes(disk.storeId));
   const disks = serving.map(({ disk }) => disk);

@@ -18,6 +18,7 @@ for (let from = 1; from < BATCHES * SEEDS_PER_BATCH; from += SEEDS_PER_BATCH)
     t.true(totals.resumed > SEEDS_PER_BATCH / 5, JSON.stringify(totals));
     t.true(totals.staleAnswers > SEEDS_PER_BATCH, JSON.stringify(totals));
     t.true(totals.trimmed > SEEDS_PER_BATCH / 2 && totals.drained > 0, JSON.stringify(totals));
+    t.true(totals.quorumRaises > 0, JSON.stringify(totals));
     t.true(totals.failed > 0 && totals.unknown > 0, JSON.stringify(totals));
   });
 
