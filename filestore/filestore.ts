@@ -139,7 +139,9 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
     async windDown(timeoutMs) {
       const deadlineMs = runtime.clock.nowMs() + timeoutMs;
       await link.announceStop();
-      transfers.refuseMore(new CairnError("unavailable", `The store at ${address} is stopping.`, { reason: "declined" }));
+      transfers.refuseMore(
+        new CairnError("unavailable", `The store at ${address} is stopping.`, { reason: "declined" }),
+      );
       const calls = await transfers.untilQuiet(deadlineMs);
       if (calls > 0) runtime.log.warn({ calls }, "stopping with calls still under way");
     },

@@ -134,8 +134,14 @@ export class Ledger {
     return { ...this.term, termId, rosterSerial, storeIds, replicas, quorum, minver, maxver };
   }
 
-  changeRoster(change: Partial<Pick<Roster, "stores" | "lost" | "draining" | "drained" | "behind" | "quorum">>): Promise<void> {
-    const roster = { ...this.roster, ...change, serial: this.roster.serial + (change.stores || change.quorum ? 1n : 0n) };
+  changeRoster(
+    change: Partial<Pick<Roster, "stores" | "lost" | "draining" | "drained" | "behind" | "quorum">>,
+  ): Promise<void> {
+    const roster = {
+      ...this.roster,
+      ...change,
+      serial: this.roster.serial + (change.stores || change.quorum ? 1n : 0n),
+    };
     return this.write("roster", roster, formatRoster(roster));
   }
 

@@ -79,7 +79,10 @@ async function untilWritable(
     if (status.stores.filter(({ state }) => state === "up" || state === "drained").length < stores) continue;
     const quorum = status.state?.quorum ?? 0;
     if (stores < quorum)
-      throw new CairnError("invalid", `This cluster needs ${quorum} stores to write; raise --stores, or lower --replicas.`);
+      throw new CairnError(
+        "invalid",
+        `This cluster needs ${quorum} stores to write; raise --stores, or lower --replicas.`,
+      );
     return;
   }
 }

@@ -165,9 +165,7 @@ export function addServerCommands(program: Command): void {
       "HOST:PORT of the status page and metrics (default: port 7480 of the same host, or else a free one)",
       values.address,
     ),
-    replicas(
-      `${DEFAULTS.replicas}, or the number of stores if that is less`,
-    ),
+    replicas(`${DEFAULTS.replicas}, or the number of stores if that is less`),
     new Option("--recover", "first rebuild a lost or outdated oracle from the stores"),
     ...leaderFlags(),
     ...storeFlags(),
@@ -178,12 +176,7 @@ export function addServerCommands(program: Command): void {
     "nameserver",
     "run a nameserver, which leads or stands by",
     "cairn nameserver --zookeeper 127.0.0.1:2181/cairn --listen 127.0.0.1:7400",
-    [
-      ...memberFlags(),
-      replicas(String(DEFAULTS.replicas)),
-      ...leaderFlags(),
-      ...commonFlags("info"),
-    ],
+    [...memberFlags(), replicas(String(DEFAULTS.replicas)), ...leaderFlags(), ...commonFlags("info")],
   ).action(async (flags: NameServerFlags & LogFlags) => (await import("../servers/run.js")).runNameServer(flags));
 
   add(

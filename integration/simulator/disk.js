@@ -96,8 +96,13 @@ export class SimulatedDisk {
       a?.revision === b?.revision &&
       a?.damaged === b?.damaged &&
       (a?.version === b?.version || (a?.version >= minver && b?.version >= minver));
-    for (const [path, row] of before) if (!this.rows.has(path)) this.world.invariants.checkRemoval(path, row);
+    for (const [path, row] of before)
+      if (!this.rows.has(path)) this.world.invariants.checkRemoval(path, row, this.#seenReplicas());
     this.world.invariants.check(this.world.paths.filter((path) => !same(before.get(path), this.rows.get(path))));
+  }
+
+  #seenReplicas() {
+    return this.database.prepare("SELECT seen ->> 'replicas' FROM state").pluck().get();
   }
 
   #blobFiles(wait) {

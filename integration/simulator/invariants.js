@@ -71,16 +71,15 @@ export class Invariants {
     }
   }
 
-  /** A move, a drain or a trim never takes a winner below its replica count. */
-  checkRemoval(path, { storeId, revision, version, damaged }) {
+  /** A move, a drain or a trim never takes a winner below its replica count, in the term that ordered the drop. */
+  checkRemoval(path, { storeId, revision, version, damaged }, replicas) {
     const { disks, zooKeeper } = this.world;
     this.#offered.delete(`${storeId} ${path}@${revision}`);
     const rows = disks.flatMap((disk) => disk.rows.get(path) ?? []);
     if (damaged || version < zooKeeper.minver || rows.some((row) => row.revision > revision)) return;
     this.trimmed++;
     const left = rows.filter((row) => row.revision === revision).length;
-    if (left < this.#roster.replicas)
-      this.#fail(`${storeId} dropped ${path}@${revision}, which leaves ${left} copies.`);
+    if (left < replicas) this.#fail(`${storeId} dropped ${path}@${revision}, which leaves ${left} copies.`);
   }
 
   /** What a new leader adopts for a store must be the rows that counted there at some moment of its own epoch. */
