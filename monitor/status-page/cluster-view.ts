@@ -22,7 +22,7 @@ export function viewOf({ status, stats }: Reading): ClusterView {
     standbys: status.standbys.map(({ address, warm }) => ({ address, warm })),
     stores: status.stores.map(({ id, address, state, zone, draining, problem, files, disk }) => ({
       ...{ id, address, zone, draining, problem },
-      state: state === "up" && !stats.has(id) ? "silent" : state,
+      state: state === "stopped" || (state === "up" && !stats.has(id)) ? "silent" : state,
       files: Number(files),
       ...diskFromWire(stats.get(id)?.disk ?? disk),
     })),
