@@ -9,9 +9,9 @@ import { runModule } from "./support/programs.js";
 
 const RECORDER = fileURLToPath(new URL("support/record-loads.cjs", import.meta.url));
 const SERVER_CODE = [
-  /^dist\/(servers|filestore|nameserver|disk|cli\/servers)\//,
+  /^dist\/(servers|filestore|nameserver|disk|monitor|cli\/servers)\//,
   /^dist\/(rpc\/grpc-server|oracle\/(embedded|memory|zookeeper))/,
-  /^node_modules\/(better-sqlite3|zookeeper|pino|pino-pretty)\//,
+  /^node_modules\/(better-sqlite3|zookeeper|pino|pino-pretty|prom-client)\//,
   /\.node$/,
 ];
 const isServerCode = (source) => SERVER_CODE.some((pattern) => pattern.test(source));
@@ -77,9 +77,16 @@ test.serial("a program that only connects loads no server code", async (t) => {
   t.deepEqual(sources.filter(isServerCode), []);
 });
 
-test.serial("a program that starts a cluster loads the servers and SQLite, but not ZooKeeper", async (t) => {
-  const program = `import { startCluster } from "cairnfs"; await (await startCluster({ stores: 1 })).stop();`;
-  const { sources } = await loadsOf(t, (options) => runModule(program, options));
-  t.true(sources.includes("dist/filestore/filestore.js"));
-  t.regex(sources.filter((source) => source.endsWith(".node")).join(), /^[^,]*better_sqlite3\.node$/);
-});
+test.serial(
+  "a program that starts a cluster loads the servers and SQLite, but neither ZooKeeper nor metrics",
+  async (t) => {
+    const program = `import { startCluster } from "cairnfs"; await (await startCluster({ stores: 1 })).stop();`;
+    const { sources } = await loadsOf(t, (options) => runModule(program, options));
+    t.true(sources.includes("dist/filestore/filestore.js"));
+    t.deepEqual(
+      sources.filter((source) => /^dist\/monitor\/|prom-client/.test(source)),
+      [],
+    );
+    t.regex(sources.filter((source) => source.endsWith(".node")).join(), /^[^,]*better_sqlite3\.node$/);
+  },
+);

@@ -1,9 +1,11 @@
 import { scope } from "../core/async.js";
+import { CairnError } from "../core/errors.js";
 import type { Logger } from "../core/runtime.js";
 import { allParts, type Parts } from "../servers/parts.js";
 import type { Security } from "../servers/security.js";
 import { listenHttp } from "./http-server.js";
 import { serveStatusPage } from "./status-page/routes.js";
+import { Metrics } from "./metrics.js";
 
 /** A process's HTTP port. It opens before the servers do, and closes after them. */
 export interface Monitor {
@@ -35,6 +37,12 @@ export async function openMonitor(
   http.open("/readyz", () => {
     const reason = whyNotReady();
     return reason === undefined ? { body: "ok\n" } : { status: 503, body: `${reason}\n` };
+  });
+  const metrics = new Metrics(security.identity);
+  http.guarded("/metrics", ({ rights }) => {
+    if (rights.prefix !== undefined)
+      throw new CairnError("denied", "Metrics are about the whole cluster; use a token that has no prefix.");
+    return metrics.scrape(watched ?? { stores: [] }, whyNotReady() === undefined);
   });
   log.info({ url: http.url }, "serving HTTP");
 

@@ -1,4 +1,4 @@
-import type { DescMethod, Message } from "@bufbuild/protobuf";
+import type { DescMethod } from "@bufbuild/protobuf";
 import { asCairnError, type ErrorCode } from "../core/errors.js";
 import type { Clock } from "../core/runtime.js";
 import type { CallContext, Outgoing, Route } from "./transport.js";
@@ -68,9 +68,10 @@ function counted(route: Route, counts: CallCounts, clock: Clock): Route {
     }
   }
 
-  return route.kind === "unary"
-    ? { ...route, handle: (request: Message, context) => answer(() => route.handle(request, context), context) }
-    : { ...route, handle: (requests, context) => answers(() => route.handle(requests, context), context) };
+  const { kind, method, handle } = route;
+  return kind === "unary"
+    ? { kind, method, handle: (request, context) => answer(() => handle(request, context), context) }
+    : { kind, method, handle: (requests, context) => answers(() => handle(requests, context), context) };
 }
 
 function codeOf(thrown: unknown, { signal }: CallContext): FailureCode {

@@ -2,11 +2,12 @@
 import { main } from "./commands.js";
 import { compile } from "./compile.js";
 import { installDependencies, missingBuildTools } from "./dependencies.js";
-import { installSystemPackages, installZooKeeper } from "./system-packages.js";
+import { installSystemPackages, installTools } from "./system-packages.js";
 
 const STEPS = new Map([
   ["build-tools", () => installSystemPackages(missingBuildTools())],
-  ["zookeeper", installZooKeeper],
+  ["zookeeper", () => installTools(["zookeeper"])],
+  ["test-tools", () => installTools()],
   ["dependencies", installDependencies],
   ["build", compile],
 ]);

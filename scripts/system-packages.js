@@ -1,27 +1,56 @@
 import { findOnPath, run } from "./commands.js";
 import { findZooKeeper } from "./find-zookeeper.js";
 
-/** Installs Debian packages as root. Anyone else is told the command to run. */
-export function installSystemPackages(names) {
+export function findChromium() {
+  return process.env.CHROMIUM ?? ["chromium", "chromium-browser", "google-chrome"].map(findOnPath).find(Boolean);
+}
+
+/** What the tests run, by Debian package. */
+const TOOLS = {
+  // This package starts nothing: the system service is in `zookeeperd`.
+  zookeeper: {
+    find: findZooKeeper,
+    remedy: "The tests need ZooKeeper and Java. Run `brew install zookeeper`, or set ZOOKEEPER_HOME and JAVA_HOME.",
+  },
+  prometheus: {
+    find: () => findOnPath("prometheus") && findOnPath("promtool"),
+    remedy: "The tests need prometheus and promtool on the PATH. Run `brew install prometheus`.",
+    // The package starts a service, and the tests run their own.
+    afterwards: [
+      ["service", "prometheus", "stop"],
+      ["update-rc.d", "prometheus", "disable"],
+    ],
+  },
+  chromium: {
+    find: findChromium,
+    remedy: "The tests need Chromium or Chrome. Install one, or set CHROMIUM to its path.",
+  },
+};
+
+/** Installs Debian packages as root, and then runs any commands. Anyone else is told what to run. */
+export function installSystemPackages(names, afterwards = []) {
   if (names.length === 0) return;
   const missing = `Not installed: ${names.join(", ")}.`;
   const install = ["install", "--yes", "--no-install-recommends", ...names];
   if (!findOnPath("apt-get")) throw new Error(`${missing} Use your system's package manager, then try again.`);
+  const commands = [["apt-get", "update"], ["apt-get", ...install], ...afterwards];
   if (process.getuid() !== 0)
-    throw new Error(`${missing} Run this, then try again:\n  sudo apt-get update && sudo apt-get ${install.join(" ")}`);
+    throw new Error(
+      `${missing} Run this, then try again:\n  ${commands.map((words) => `sudo ${words.join(" ")}`).join(" && ")}`,
+    );
   console.error(`Installing ${names.join(", ")} with apt-get.`);
-  const env = { DEBIAN_FRONTEND: "noninteractive" };
-  run("apt-get", ["update"], env);
-  run("apt-get", install, env);
+  for (const [program, ...args] of commands) run(program, args, { DEBIAN_FRONTEND: "noninteractive" });
 }
 
-export function installZooKeeper() {
-  if (findZooKeeper()) return;
-  if (!findOnPath("apt-get"))
-    throw new Error(
-      "The tests need ZooKeeper and Java. Run `brew install zookeeper`, or set ZOOKEEPER_HOME to an unpacked release.",
+/** Installs those of the named tools that are missing, in one go. */
+export function installTools(names = Object.keys(TOOLS)) {
+  const findMissing = () => names.filter((name) => !TOOLS[name].find());
+  const missing = findMissing();
+  if (findOnPath("apt-get"))
+    installSystemPackages(
+      missing,
+      missing.flatMap((name) => TOOLS[name].afterwards ?? []),
     );
-  // This package starts nothing: the system service is in `zookeeperd`.
-  installSystemPackages(["zookeeper"]);
-  if (!findZooKeeper()) throw new Error("ZooKeeper is installed but was not found; set ZOOKEEPER_HOME and JAVA_HOME.");
+  const remedies = findMissing().map((name) => TOOLS[name].remedy);
+  if (remedies.length > 0) throw new Error(remedies.join("\n"));
 }

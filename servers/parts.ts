@@ -1,7 +1,13 @@
 // What a process can see of the servers that run in it.
-import { create, type DescMessage, type DescMethodUnary, type MessageInitShape, type MessageShape } from "@bufbuild/protobuf";
+import {
+  create,
+  type DescMessage,
+  type DescMethodUnary,
+  type MessageInitShape,
+  type MessageShape,
+} from "@bufbuild/protobuf";
 import type { StatsResponse } from "../proto/gen/cairn/v1/filestore_pb.js";
-import type { StatusResponse } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import type { StatusRequestSchema, StatusResponse } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { CallCounts } from "../rpc/call-counts.js";
 import { noSuchMethod } from "../rpc/failures.js";
 import { pathOf, type Route, type Transport } from "../rpc/transport.js";
@@ -18,7 +24,7 @@ export interface NameServerPart extends Part {
   /** Its calls to other servers carry the rights of a server. */
   readonly transport: Transport;
   /** Fails unless it leads. */
-  readonly status: () => Promise<StatusResponse>;
+  readonly status: (request?: MessageInitShape<typeof StatusRequestSchema>) => Promise<StatusResponse>;
 }
 
 export interface StorePart extends Part {
@@ -34,13 +40,17 @@ export function allParts({ nameserver, stores }: Parts): readonly Part[] {
   return nameserver ? [nameserver, ...stores] : stores;
 }
 
-/** Calls a method that takes no arguments, without leaving the process. */
-export async function askOwn<Output extends DescMessage>(
+/** Calls a method without leaving the process. */
+export async function askOwn<Input extends DescMessage, Output extends DescMessage>(
   routes: readonly Route[],
-  method: DescMethodUnary<DescMessage, Output>,
+  method: DescMethodUnary<Input, Output>,
   signal: AbortSignal,
+  request?: MessageInitShape<Input>,
 ): Promise<MessageShape<Output>> {
   const route = routes.find((candidate) => candidate.method === method);
   if (route?.kind !== "unary") throw noSuchMethod(pathOf(method));
-  return create(method.output, (await route.handle(create(method.input), { signal })) as MessageInitShape<Output>);
+  return create(
+    method.output,
+    (await route.handle(create(method.input, request), { signal })) as MessageInitShape<Output>,
+  );
 }

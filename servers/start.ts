@@ -110,7 +110,7 @@ export async function serveNameServer(
     ...serve(listener, NameServer, nameserver, NAMESERVER_POLICY, flags),
     address: advertised,
     transport,
-    status: () => askOwn(nameserver.routes, NameServer.method.status, signal),
+    status: (request) => askOwn(nameserver.routes, NameServer.method.status, signal, request),
   };
   return { address: listener.address, failed: nameserver.failed, nameserver: part, stores: [] };
 }

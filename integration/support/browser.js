@@ -1,5 +1,5 @@
 import { chromium } from "playwright-core";
-import { findOnPath } from "../../scripts/commands.js";
+import { findChromium } from "../../scripts/system-packages.js";
 
 const STAY_OFFLINE = [
   "--disable-background-networking",
@@ -9,8 +9,7 @@ const STAY_OFFLINE = [
 ];
 
 export function launchBrowser() {
-  const executablePath =
-    process.env.CHROMIUM ?? ["chromium", "chromium-browser", "google-chrome"].map(findOnPath).find(Boolean);
+  const executablePath = findChromium();
   if (!executablePath) throw new Error("Chromium was not found; install it, or set CHROMIUM to its path.");
   return chromium.launch({ executablePath, args: ["--disable-gpu", ...STAY_OFFLINE] });
 }

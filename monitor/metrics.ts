@@ -1,0 +1,43 @@
+import { X509Certificate } from "node:crypto";
+import { collectDefaultMetrics, Registry } from "prom-client";
+import { ignore } from "../core/async.js";
+import type { TlsIdentity } from "../rpc/tls.js";
+import { allParts, type Parts } from "../servers/parts.js";
+import { addCallMetrics } from "./call-metrics.js";
+import type { HttpReply } from "./http-server.js";
+import { addLeaderMetrics, leaderStatusOf } from "./leader-metrics.js";
+import { addMetric } from "./reading.js";
+import { addStoreMetrics } from "./store-metrics.js";
+
+/** Gauges under counters' names, which promtool objects to. Each is the sum of another metric. */
+const MISNAMED = ["nodejs_active_handles_total", "nodejs_active_requests_total", "nodejs_active_resources_total"];
+
+/** A process's metrics. Cairn's own are read from the servers at each scrape, and nothing is kept in between. */
+export class Metrics {
+  private readonly ofProcess = new Registry();
+
+  constructor(identity: TlsIdentity | undefined) {
+    collectDefaultMetrics({ register: this.ofProcess });
+    for (const name of MISNAMED) this.ofProcess.removeSingleMetric(name);
+    if (!identity) return;
+    const expiry = Date.parse(new X509Certificate(identity.cert).validTo) / 1000;
+    const help = "When the certificate that this process started with expires.";
+    addMetric(this.ofProcess, "cairn_certificate_expiry_timestamp_seconds", help, [[{}, expiry]]);
+  }
+
+  async scrape(parts: Parts, ready: boolean): Promise<HttpReply> {
+    const registry = Registry.merge([this.ofProcess]);
+    addMetric(registry, "cairn_ready", "1 if /readyz answers 200.", [[{}, ready]]);
+    if (parts.nameserver) {
+      const status = await leaderStatusOf(parts.nameserver).catch(ignore);
+      addMetric(registry, "cairn_leader", "1 if this nameserver leads.", [[{}, status !== undefined]]);
+      if (status) addLeaderMetrics(registry, status);
+    }
+    addStoreMetrics(registry, await Promise.all(parts.stores.map((store) => store.stats())));
+    addCallMetrics(
+      registry,
+      allParts(parts).flatMap(({ calls }) => calls),
+    );
+    return { type: registry.contentType, body: await registry.metrics() };
+  }
+}
