@@ -11,9 +11,9 @@ export interface Reading {
 }
 
 export function viewOf({ status, stats }: Reading): ClusterView {
-  const { leader, complete, problem, state, shortfall, repair, rebalance, collection } = status;
+  const { leader, complete, problem, replicaChange, state, shortfall, repair, rebalance, collection } = status;
   return {
-    ...{ leader, complete, problem },
+    ...{ leader, complete, problem, replicaChange },
     epoch: String(state?.term?.epoch),
     replicas: state?.replicas ?? 0,
     quorum: state?.quorum ?? 0,

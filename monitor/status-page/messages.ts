@@ -33,6 +33,7 @@ export interface ClusterView {
   readonly quorum: number;
   readonly complete: boolean;
   readonly problem: string;
+  readonly replicaChange: string;
   readonly files: number;
   readonly tombstones: number;
   readonly standbys: readonly { readonly address: string; readonly warm: boolean }[];

@@ -29,7 +29,7 @@ function nameservers({ leader, epoch, standbys, problem }: ClusterView): Child[]
   ];
 }
 
-function repair({ repair, shortfall, replicas, complete, stores }: ClusterView, peak: number): Child[] {
+function repair({ repair, shortfall, replicas, replicaChange, complete, stores }: ClusterView, peak: number): Child[] {
   const { entries } = shortfall;
   const up = stores.filter(({ state }) => state === "up").length;
   const idle = complete ? "Nothing to repair" : "Waiting for stores";
@@ -37,6 +37,7 @@ function repair({ repair, shortfall, replicas, complete, stores }: ClusterView, 
     figure(entries > 0 ? `${count(entries, "entry", "entries")} to go` : idle),
     entries > 0 && bar("Repair", peak - entries, peak),
     entries > 0 && up < replicas && warning(`It takes ${replicas} stores, and ${count(up, "is", "are")} up.`),
+    replicaChange && warning(asSentence(replicaChange)),
     repair.copiesUnderWay > 0 && note(`${count(repair.copiesUnderWay, "copy", "copies")} under way.`),
     repair.copiesMade > 0 &&
       note(`Made ${count(repair.copiesMade, "copy", "copies")} (${showSize(repair.bytesCopied)}).`),
