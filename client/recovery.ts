@@ -62,7 +62,7 @@ export async function recoverOracle(
     const latest = latestOf(witnesses);
     const remains = remainsOf(latest.clusterId, nodes);
     const roster = rebuildRoster(witnesses, latest, remains);
-    const { minver, maxver } = rebuildCounters(witnesses, remains);
+    const { minver, maxver } = rebuildCounters(witnesses, remains, roster.quorum);
     const missing = roster.stores.filter((id) => !witnesses.some(({ storeId }) => storeId === id));
     // Fewer than a quorum cannot hide a write, nor a round of collection, from all of the others.
     if (missing.length >= roster.quorum && !force)
@@ -160,14 +160,19 @@ function rebuildRoster(witnesses: readonly Witness[], latest: SeenState, { roste
   };
 }
 
-function rebuildCounters(witnesses: readonly Witness[], remains: Remains): { minver: bigint; maxver: bigint } {
+function rebuildCounters(
+  witnesses: readonly Witness[],
+  remains: Remains,
+  quorum: number,
+): { minver: bigint; maxver: bigint } {
   const highest = (of: (witness: Witness) => bigint, floor = 0n): bigint => witnesses.map(of).reduce(maxVersion, floor);
   const seal = highest((witness) => witness.seal);
-  // Never a guess: a higher /minver would erase live files, and a lower one revive deleted ones. Every round bumps
-  // the stores first, so a value above where any has been bumped to was no round's.
+  // Never a guess: a higher /minver would erase live files, and a lower one revive deleted ones. A round bumps all
+  // but fewer than a quorum, so if none of a quorum of stores has been bumped to the value, it was no round's.
   const { minver = 0n, maxver = 0n } = remains;
+  const disproved = minver > highest(({ bumpedTo }) => bumpedTo) && (witnesses.length >= quorum || minver > maxver);
   return {
-    minver: highest(({ seen }) => seen.minver, minver <= highest(({ bumpedTo }) => bumpedTo) ? minver : 0n),
+    minver: highest(({ seen }) => seen.minver, disproved ? 0n : minver),
     maxver: (highest(({ seen }) => seen.maxver, maxVersion(seal, maxver)) / 10n) * 10n + VERSION_LEAP,
   };
 }

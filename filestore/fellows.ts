@@ -1,17 +1,17 @@
-import { ignore, Mutex } from "../core/async.js";
+import { Mutex } from "../core/async.js";
 import { CairnError, quote } from "../core/errors.js";
 import type { Clock } from "../core/runtime.js";
 import type { OracleFollower } from "../oracle/follower.js";
 import type { Peers } from "../rpc/peers.js";
 
 /** After this the list is asked for again, so that a store which has left stops counting. */
-const FRESH_MS = 60_000;
+const FRESH_MS = 15_000;
 const CALL_TIMEOUT_MS = 5000;
 
 /** The addresses of the cluster's stores, as the leader last gave them. */
 export class Fellows {
   private addresses = new Set<string>();
-  private askedAtMs = -Infinity;
+  private answeredAtMs = -Infinity;
   private nextRefresh: Promise<void> | undefined;
   private readonly asking = new Mutex();
 
@@ -23,9 +23,9 @@ export class Fellows {
 
   /** Rejects unless all are members'. It gives no promise when there is nothing to wait for. */
   check(addresses: readonly string[]): Promise<void> | undefined {
-    if (this.strangerAmong(addresses) !== undefined) return this.checkAfresh(addresses);
-    if (addresses.length > 0 && this.clock.nowMs() - this.askedAtMs > FRESH_MS) this.refresh().catch(ignore);
-    return undefined;
+    if (addresses.length === 0) return undefined;
+    const fresh = this.clock.nowMs() - this.answeredAtMs < FRESH_MS;
+    return fresh && this.strangerAmong(addresses) === undefined ? undefined : this.checkAfresh(addresses);
   }
 
   private async checkAfresh(addresses: readonly string[]): Promise<void> {
@@ -47,12 +47,12 @@ export class Fellows {
   private refresh(): Promise<void> {
     return (this.nextRefresh ??= this.asking.run(async () => {
       this.nextRefresh = undefined;
-      this.askedAtMs = this.clock.nowMs();
       const { leader } = this.oracle.view;
       if (leader === undefined) throw new Error("No nameserver leads.");
       const { stores } = await this.peers.nameserver(leader).status({}, { timeoutMs: CALL_TIMEOUT_MS });
       const members = stores.filter(({ address, state }) => address !== "" && !HAS_LEFT.has(state));
       this.addresses = new Set(members.map(({ address }) => address));
+      this.answeredAtMs = this.clock.nowMs();
     }));
   }
 }

@@ -70,7 +70,7 @@ export class LocalStore {
     return content.flushed({ path: entry.path, ...composition.sent }, async (sent) => {
       const composer = new Composer(this.runtime, this.parts, this.peers);
       try {
-        return await land(await composer.compose(composition.parts, sent));
+        return await land(await composer.compose(entry, composition.parts, sent));
       } finally {
         await composer.release();
       }

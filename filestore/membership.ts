@@ -43,11 +43,16 @@ export class Membership {
   }
 
   /** For a store that has missed a round, or is new. It takes the word of both the leader and the oracle. */
-  async learnFromLeader(leader: NameServerClient, signal: AbortSignal): Promise<void> {
+  async learnFromLeader(leader: NameServerClient, address: string, signal: AbortSignal): Promise<void> {
     const { storeId, seen, watermarkVersion } = this.index.state;
     const { roster, minver } = this.oracle.view;
     if (!seen || roster?.clusterId !== seen.clusterId || minver <= seen.minver) return;
-    const request = { clusterId: seen.clusterId, storeId, believed: maxVersion(seen.minver, watermarkVersion) };
+    const request = {
+      clusterId: seen.clusterId,
+      storeId,
+      address,
+      believed: maxVersion(seen.minver, watermarkVersion),
+    };
     const confirmed = await leader.confirmMinver(request, { signal, timeoutMs: CONFIRM_TIMEOUT_MS });
     await this.remember({ ...seen, minver: confirmed.minver < minver ? confirmed.minver : minver });
   }

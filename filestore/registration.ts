@@ -77,7 +77,7 @@ export class Registration {
   async run(onAccepted: () => void): Promise<never> {
     const { signal } = this.lifetime;
     try {
-      await this.parts.membership.learnFromLeader(this.leader, signal);
+      await this.parts.membership.learnFromLeader(this.leader, this.parts.address, signal);
       const { state, heartbeatMs } = await this.leader.registerFilesAndTombstones(this.inventory(), { signal });
       await this.parts.membership.remember(oracleStateFromWire(state));
       this.accepted = true;

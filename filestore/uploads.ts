@@ -25,6 +25,7 @@ export interface Attachment {
 
 interface Slot {
   readonly upload: Upload;
+  readonly chain: readonly string[];
   senders: number;
   cancelExpiry: Cancel;
 }
@@ -45,6 +46,8 @@ export class Uploads {
 
   attach(id: string, chain: readonly string[]): Attachment {
     const slot = this.slots.get(id) ?? this.start(id, chain);
+    // Chains shorten at each step, so this also keeps an upload from running in a circle and waiting for itself.
+    if (slot.chain.join() !== chain.join()) throw new CairnError("unavailable", "That upload has another chain here.");
     slot.senders++;
     slot.cancelExpiry();
     return {
@@ -96,7 +99,7 @@ export class Uploads {
         `The store has its limit of ${this.limits.maxUploads} uploads under way; try again later.`,
       );
     const upload = new Upload(this.local, new ChainUpload(this.runtime.clock, this.peers, id, chain));
-    const slot = { upload, senders: 0, cancelExpiry: ignore };
+    const slot = { upload, chain, senders: 0, cancelExpiry: ignore };
     this.slots.set(id, slot);
     return slot;
   }

@@ -203,3 +203,46 @@ test.serial("a /minver that no round set erases nothing, under the old leader or
   await cluster.untilStoresUp(3);
   t.deepEqual(await textsIn(cairn), before.files);
 });
+
+test.serial(
+  "with stores lost, a /minver that a quorum doubts is refused, and one that may be right is kept",
+  async (t) => {
+    const [wrong, right] = await Promise.all([stage(t), stage(t)]);
+    const refusals = async ({ cluster }, count) => {
+      const refused = ({ stores }) => stores.filter(({ problem }) => /behind \/minver/.test(problem)).length;
+      await cluster.untilStatus((status) => refused(status) === count);
+    };
+    const forgetAway = async ({ cluster }) => {
+      for (const { id, state } of (await cluster.status()).stores)
+        if (state === "away") t.is((await cluster.cli(["admin", "forget", id, "--yes"])).code, 0);
+    };
+    const restart = ({ nameserver }) => nameserver.start({ startupWait: "100ms" });
+
+    async function handWritten({ cluster, nameserver }) {
+      await cluster.untilReplicated();
+      await Promise.all([nameserver.stop(), cluster.stores[2].kill()]);
+      const copies = await cluster.copies();
+      await overwrite(cluster, "/minver", await cluster.znode("/maxver"));
+      await restart(wrong);
+      await refusals(wrong, 2);
+      await forgetAway(wrong);
+      await cluster.untilStatus(({ problem }) => /no round of collection/.test(problem));
+      t.deepEqual(await cluster.copies(), copies);
+    }
+
+    async function missed({ cluster, cairn, nameserver }) {
+      await changeBehindOneStore(cluster, cairn);
+      const minver = await cluster.znode("/minver");
+      await Promise.all([nameserver, ...cluster.stores].map((server) => server.kill()));
+      await cluster.stores[0].start();
+      t.regex((await recover(cluster, [cluster.stores[0]], "--force")).stdout, new RegExp(`/minver ${minver},`));
+      await restart(right);
+      await refusals(right, 1);
+      await forgetAway(right);
+      await cluster.untilStatus(({ complete, stores }) => complete && stores.some(({ state }) => state === "up"));
+      await t.throwsAsync(cairn.stat("/deleted"), { code: "not_found" });
+    }
+
+    await Promise.all([handWritten(wrong), missed(right)]);
+  },
+);

@@ -8,7 +8,7 @@ import { connect } from "cairnfs";
 import { checksumOf } from "#core/checksum.js";
 import { Keyring } from "#core/keyring.js";
 import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
-import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
+import { NameServer, Verdict, WriteKind } from "#proto/gen/cairn/v1/nameserver_pb.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { Peers } from "#rpc/peers.js";
 import { Cluster, shareZooKeeper, temporaryDirectory } from "./support/cluster.js";
@@ -171,6 +171,37 @@ test.serial("the stores hold a confined token to its folder, whatever the leader
     await t.throwsAsync(call, { ...DENIED, message: /confined/ });
   await t.throwsAsync(store.put({ entry: { ...entry, path: "/team/unfenced" } }), { ...DENIED, message: /no leader/ });
   t.is(String(await t.context.admin.readFile("/secret.txt")), "hidden");
+});
+
+test.serial("a client's bad writes hold up neither collection nor uploads, and vouch for nobody else's", async (t) => {
+  const { cluster, admin } = t.context;
+  const peers = peersAs(t, TEAM);
+  const [a, b] = cluster.stores.map(({ address }) => address);
+  const [leader, asAdmin] = [peers, cluster.peers].map((each) => each.nameserver(t.context.leader));
+  const { term, version } = await leader.doCreate({ path: "/team/odd" });
+  const entry = { path: "/team/odd", revision: version, version };
+  const { entry: source } = await leader.doRead({ path: "/team/b" });
+
+  const composition = { parts: [{ source, offset: 70_000n, length: 200_000n }] };
+  const put = (checksum) => peers.store(a).put({ term, entry: { ...entry, size: 200_000n, checksum }, composition });
+  const checksum = checksumOf(LARGE.subarray(70_000, 270_000));
+  t.like((await put((checksum ^ 1) >>> 0)).result, { holders: [], refusal: { code: "invalid" } });
+  t.deepEqual((await put(checksum)).result.holders, [a]);
+
+  const circle = [
+    { part: { case: "open", value: { uploadId: "circle", chain: [b, a] } } },
+    { part: { case: "commit", value: { term, entry: { ...entry, path: "/team/circle" } } } },
+    { part: { case: "close", value: true } },
+  ];
+  t.deepEqual((await all(peers.store(a).upload(circle))).at(-1).part.value.holders, [a, b]);
+
+  await cluster.collect();
+  const lost = await asAdmin.doCreate({ path: "/theirs", precondition: { absent: true } });
+  await admin.create("/theirs", "plain");
+  const forged = { path: "/team/forged", revision: lost.version, version: lost.version, lineage: lost.lineage };
+  t.true((await peers.store(a).put({ term, entry: forged, chain: [b] })).result.acknowledged);
+  const confirming = { path: "/theirs", revision: lost.version, kind: WriteKind.CONDITIONAL };
+  t.is((await asAdmin.confirmWrite(confirming)).verdict, Verdict.VOID);
 });
 
 test.serial("not even an admin makes a store connect to an address that is no member's", async (t) => {

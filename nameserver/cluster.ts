@@ -47,6 +47,8 @@ export class Cluster {
   readonly absentees = new Map<string, { address: string; problem?: string }>();
   /** Rule 12 (identity): why this leader must not serve. */
   problem: string | undefined;
+  /** Rule 13 (vouching): the operator has declared a store lost in this very term. */
+  toldOfLoss = false;
   /** The target of the latest round to have finished sealing, or given up. Copies carry it to pass the seal. */
   copyTicket: bigint;
   /** The target of a round that has chosen what to keep. A file copied now must not arrive below it. */

@@ -38,6 +38,7 @@ export async function forget(
       unavailablePaths,
       stillAwaited: cluster.away.filter((other) => other !== id && !lost.includes(other)),
     };
+    cluster.toldOfLoss ||= !preview;
     if (preview || lost.includes(id)) return stakes;
     await ledger.changeRoster({ lost: [...lost, id] });
     cluster.runtime.log.warn({ store: id }, "the operator has declared a store lost");

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import type { Entry, EntryId } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
 import type { Clock } from "../core/runtime.js";
@@ -15,7 +16,8 @@ export interface Grant {
 export class Grants {
   /** The highest for each path. */
   private readonly open = new Map<string, Grant>();
-  private readonly succeeded = new Set<bigint>();
+  /** Revisions, by `keyOf`. */
+  private readonly succeeded = new Map<string, bigint>();
   /** The outcome of every conditional write above this is known. */
   private knownAbove: bigint;
   private closed = false;
@@ -50,22 +52,27 @@ export class Grants {
     if (grant && (grant.version < revision || (grant.version === revision && holders >= grant.stores)))
       this.open.delete(path);
     if (!lineage || revision <= this.knownAbove) return;
-    this.succeeded.add(revision);
+    this.succeeded.set(keyOf({ path, revision }), revision);
     if (this.succeeded.size <= REMEMBERED_SUCCESSES) return;
-    for (const oldest of this.succeeded) {
+    for (const [key, oldest] of this.succeeded) {
       if (this.succeeded.size <= REMEMBERED_SUCCESSES / 2) break;
-      this.succeeded.delete(oldest);
+      this.succeeded.delete(key);
       if (oldest > this.knownAbove) this.knownAbove = oldest;
     }
   }
 
   /** Whether a conditional write has been the path's newest settled entry. Undefined if this term cannot tell. */
-  hasSucceeded(revision: bigint): boolean | undefined {
-    return this.succeeded.has(revision) || (revision > this.knownAbove ? false : undefined);
+  hasSucceeded(id: EntryId): boolean | undefined {
+    return this.succeeded.has(keyOf(id)) || (id.revision > this.knownAbove ? false : undefined);
   }
 
   /** Nothing below /minver can take effect any more. */
   forgetBelow(minver: bigint): void {
     for (const [path, { version }] of this.open) if (version < minver) this.open.delete(path);
   }
+}
+
+/** With the path, since a client can write a path of its own under anyone's revision. Hashed, since paths can be long. */
+function keyOf({ path, revision }: EntryId): string {
+  return createHash("sha256").update(`${revision}${path}`).digest("base64");
 }

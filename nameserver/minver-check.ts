@@ -1,5 +1,7 @@
+import { parseAddress } from "../core/address.js";
 import { CairnError } from "../core/errors.js";
 import type { OracleState } from "../proto/gen/cairn/v1/common_pb.js";
+import type { ConfirmMinverRequest } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import { describeProblem } from "./admission.js";
 import type { Cluster } from "./cluster.js";
 
@@ -25,9 +27,11 @@ export class MinverCheck {
   }
 
   /** For a store that has not been bumped to /minver. Resolves to the value that it is to believe. */
-  async confirm(storeId: string, believed: bigint, signal: AbortSignal): Promise<bigint> {
+  async confirm({ clusterId, storeId, address, believed }: ConfirmMinverRequest, signal: AbortSignal): Promise<bigint> {
     const { cluster } = this;
     const { ledger, changes } = cluster;
+    parseAddress(address);
+    if (clusterId !== ledger.term.clusterId) throw new CairnError("denied", "This nameserver leads another cluster.");
     if (believed >= ledger.minver) this.believe();
     else if (ledger.roster.stores.includes(storeId)) this.doubters.add(storeId);
     if (!this.vouched) this.weighDoubts();
@@ -35,7 +39,13 @@ export class MinverCheck {
     if (cluster.problem !== undefined)
       throw new CairnError("denied", `The leader refuses to serve: ${describeProblem(cluster.problem)}.`);
     if (this.vouched) return ledger.minver;
-    throw new CairnError("unavailable", `No store has vouched for /minver (${ledger.minver}) yet.`);
+    const remedy =
+      this.doubters.size < ledger.roster.quorum
+        ? 'bring one back, or run "cairn admin forget" for each that is lost'
+        : 'it cannot be right, so run "cairn admin recover"';
+    const problem = `it is behind /minver (${ledger.minver}), which no store has vouched for; ${remedy}`;
+    if (this.doubters.has(storeId)) cluster.absentees.set(storeId, { address, problem });
+    throw new CairnError("unavailable", `The leader refuses the store at ${address}: ${problem}.`);
   }
 
   private believe(): void {
@@ -48,8 +58,10 @@ export class MinverCheck {
     const { minver, roster } = cluster.ledger;
     const unheard = roster.stores.filter((id) => !this.doubters.has(id));
     if (unheard.some((id) => !roster.lost.includes(id))) return;
-    // The operator has given up on every store that could have vouched. Doubting it would revive deleted files.
-    if (unheard.length > 0) return this.believe();
+    // A round leaves out fewer than a quorum. So these may have missed one, and doubting it would revive deleted
+    // files. It takes the operator's own word, since whoever wrote /minver can write /roster too.
+    if (unheard.length > 0 && this.doubters.size < roster.quorum)
+      return cluster.toldOfLoss ? this.believe() : undefined;
     if (cluster.problem !== undefined) return;
     cluster.problem = `/minver is ${minver}, and no round of collection has brought any store that far`;
     cluster.runtime.log.error({ cause: cluster.problem }, "/minver cannot be right; refusing to serve");

@@ -23,10 +23,7 @@ export type StoreHandlers = Pick<
 export function storeHandlers(cluster: Cluster, takeover: Takeover): StoreHandlers {
   const minverCheck = new MinverCheck(cluster);
   return {
-    async confirmMinver({ clusterId, storeId, believed }, { signal }) {
-      if (clusterId !== cluster.ledger.term.clusterId) throw new CairnError("denied", "This leads another cluster.");
-      return { minver: await minverCheck.confirm(storeId, believed, signal) };
-    },
+    confirmMinver: async (request, { signal }) => ({ minver: await minverCheck.confirm(request, signal) }),
 
     async registerFilesAndTombstones(requests, { signal }) {
       let member: Member | undefined;

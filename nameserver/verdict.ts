@@ -13,7 +13,7 @@ export function verdictOn(cluster: Cluster, id: EntryId, kind: WriteKind): Verdi
   const found = settled ? judge(settled, id, kind) : judgeUnseen(cluster, id);
   const verdict = found === BEFORE_EMPTY ? judgeByCollected(cluster, id, kind) : found;
   if (verdict !== Verdict.UNKNOWABLE || kind === WriteKind.UNSPECIFIED) return verdict;
-  const succeeded = cluster.grants.hasSucceeded(id.revision);
+  const succeeded = cluster.grants.hasSucceeded(id);
   return succeeded === undefined ? verdict : succeeded ? Verdict.ACKNOWLEDGED : Verdict.VOID;
 }
 

@@ -41,6 +41,10 @@ export class BlockChecksums {
   }
 }
 
+export function checksumOfBlock(checksums: Uint8Array, block: number): number {
+  return new DataView(checksums.buffer, checksums.byteOffset, checksums.length).getUint32(block * CHECKSUM_BYTES, true);
+}
+
 /** How many leading bytes lie in sound blocks. `bytes` are whole blocks, from `offset` in the blob. */
 export function soundLength(checksums: Uint8Array, offset: number, bytes: Uint8Array): number {
   const sums = new DataView(checksums.buffer, checksums.byteOffset, checksums.length);

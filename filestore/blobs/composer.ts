@@ -1,5 +1,6 @@
-import { sameContent } from "../../core/entry.js";
-import { CairnError, hasCode } from "../../core/errors.js";
+import { ignore } from "../../core/async.js";
+import { type Entry, sameContent } from "../../core/entry.js";
+import { CairnError, hasCode, quote } from "../../core/errors.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { Peers } from "../../rpc/peers.js";
 import type { Part, SourceRange } from "../../transfer/commit.js";
@@ -9,6 +10,7 @@ import { groupForMerging } from "./merging.js";
 import { readStretch } from "./read-stretch.js";
 import { type ContentParts, StagedContent } from "./staged-content.js";
 import { StoredContent } from "./stored-content.js";
+import { checksumOfStretch } from "./stretch-checksum.js";
 
 /** A stretch, and the entry that it belongs to unless it is new. */
 type Borrowed = Stretch & { readonly from?: StoredContent };
@@ -25,10 +27,11 @@ export class Composer {
   ) {}
 
   /** The stretches stay in place until `release`. */
-  async compose(parts: readonly Part[], sent: readonly Stretch[]): Promise<Stretch[]> {
+  async compose(entry: Entry, parts: readonly Part[], sent: readonly Stretch[]): Promise<Stretch[]> {
     try {
       const borrowed: Borrowed[] = [];
       for (const part of parts) borrowed.push(...(part === "sent" ? sent : await this.rangeOf(part)));
+      await this.checkWhole(entry, borrowed);
       const stretches: Stretch[] = [];
       for (const group of groupForMerging(borrowed))
         stretches.push(...(group.length === 1 ? group : await this.stage(this.readAll(group))));
@@ -65,6 +68,22 @@ export class Composer {
     } catch (error) {
       throw await from.explain(error);
     }
+  }
+
+  /** No store could copy an entry whose checksum is wrong, and one that cannot be copied blocks collection. */
+  private async checkWhole({ path, checksum: expected }: Entry, borrowed: readonly Borrowed[]): Promise<void> {
+    let checksum = 0;
+    for (const stretch of borrowed) {
+      try {
+        checksum = await checksumOfStretch(this.parts.blobs.files, stretch, checksum);
+      } catch (error) {
+        throw stretch.from ? await stretch.from.explain(error) : error;
+      }
+    }
+    if (checksum === expected) return;
+    // It may also be a source's checksums that have gone bad here, which reading the source shows.
+    for (const source of this.opened) await source.verify(ignore);
+    throw new CairnError("invalid", `The parts of ${quote(path)} do not add up to its checksum.`);
   }
 
   private async *readAll(group: readonly Borrowed[]): AsyncGenerator<Uint8Array> {
