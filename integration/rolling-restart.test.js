@@ -21,7 +21,7 @@ test("no call fails while every store, nameserver and ZooKeeper server restarts 
     zooKeeper,
     nameservers: 2,
     stores: 4,
-    nameserverFlags: { ...FLAGS, gcInterval: "1s", gcAge: "1s" },
+    nameserverFlags: { ...FLAGS, rebalanceRate: 0, gcInterval: "1s", gcAge: "1s" },
     storeFlags: { ...FLAGS, stopTimeout: "300ms" },
   });
   const clients = [await cluster.connect(), await cluster.connect({ zookeeper: cluster.zookeeper })];
@@ -32,17 +32,19 @@ test("no call fails while every store, nameserver and ZooKeeper server restarts 
   const load = startLoad(t, [...clients, ...clients]);
   const read = await cairn.read("/long");
 
-  async function startUpload(client, path) {
-    const source = heldSource(PIPED, 1.5 * MiB);
+  /** Resolves once every store of the chain has `arrivedBytes`, to a function that lets the upload finish. */
+  async function startUpload(client, path, { bytes = PIPED, arrivedBytes = 0 } = {}) {
+    const source = heldSource(bytes, 0.75 * bytes.length);
     let created;
-    await new Promise((onProgress, reject) => {
+    await new Promise((resolve, reject) => {
+      const onProgress = (sentBytes) => sentBytes >= arrivedBytes && resolve();
       created = client.create(path, source.chunks, { onProgress });
       created.catch(reject);
     });
     return async () => {
       source.release();
       await created;
-      t.is(digestOf(await client.readFile(path)), digestOf(PIPED));
+      t.is(digestOf(await client.readFile(path)), digestOf(bytes));
     };
   }
   /** Each restart is in the middle of an upload that cannot be repeated. */
@@ -102,7 +104,7 @@ test("no call fails while every store, nameserver and ZooKeeper server restarts 
 
   // Given the time, a store outwaits an upload.
   const patient = cluster.storeAt((await cairn.stat("/piped/0")).replicas[0]);
-  const finishUpload = await startUpload(cairn, "/piped/0");
+  const finishUpload = await startUpload(cairn, "/piped/0", { bytes: LONG, arrivedBytes: 1 });
   const exit = patient.stop();
   await eventually(() =>
     cluster.peers
@@ -116,5 +118,7 @@ test("no call fails while every store, nameserver and ZooKeeper server restarts 
   await finishUpload();
   t.true((await cairn.stat("/piped/0")).replicas.includes(patient.address));
   t.deepEqual(await exit, { code: 0, signal: null });
+  await patient.start();
+  await load.goOn();
   t.like(await load.finish(), { failed: 0, unknown: 0, stale: 0 });
 });
