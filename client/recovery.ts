@@ -4,6 +4,7 @@ import type { SeenState } from "../core/term.js";
 import type { OracleSession, Znode } from "../oracle/oracle.js";
 import {
   formatRoster,
+  highestQuorumOf,
   LEADER,
   MAXVER,
   MINVER,
@@ -62,7 +63,7 @@ export async function recoverOracle(
     const latest = latestOf(witnesses);
     const remains = remainsOf(latest.clusterId, nodes);
     const roster = rebuildRoster(witnesses, latest, remains);
-    const { minver, maxver } = rebuildCounters(witnesses, remains, roster.quorum);
+    const { minver, maxver } = rebuildCounters(witnesses, remains, highestQuorumOf(roster));
     const missing = roster.stores.filter((id) => !witnesses.some(({ storeId }) => storeId === id));
     // Fewer than a quorum cannot hide a write, nor a round of collection, from all of the others.
     if (missing.length >= roster.quorum && !force)
@@ -144,6 +145,9 @@ function rebuildRoster(witnesses: readonly Witness[], latest: SeenState, { roste
     ...(current?.stores ?? []),
     ...witnesses.map(({ storeId }) => storeId),
   ]);
+  // Rule 14 (count): one that is too low is safe, and the leader raises it again.
+  const quorum = Math.min(latest.quorum, ofLastEpoch.quorum, current?.quorum ?? Infinity);
+  const highestQuorum = Math.max(...witnesses.map(({ seen }) => seen.quorum), found ? highestQuorumOf(found) : 0);
   return {
     clusterId: latest.clusterId,
     epoch: maxVersion(lastEpoch, found?.epoch ?? 0n) + EPOCH_LEAP,
@@ -151,8 +155,8 @@ function rebuildRoster(witnesses: readonly Witness[], latest: SeenState, { roste
     // The serial does not leap, so a store that was left out and knows a later roster still stops the leader.
     serial: current?.serial ?? latest.rosterSerial,
     replicas: (current ?? latest).replicas,
-    // Rule 14 (count): one that is too low is safe, and the leader raises it again.
-    quorum: Math.min(latest.quorum, ofLastEpoch.quorum, current?.quorum ?? Infinity),
+    quorum,
+    formerQuorum: highestQuorum > quorum ? highestQuorum : undefined,
     stores: [...stores],
     lost: [],
     draining: current?.draining,

@@ -1,5 +1,5 @@
 import { Mutex } from "../core/async.js";
-import { CairnError } from "../core/errors.js";
+import { asCairnError, CairnError } from "../core/errors.js";
 import { type Commit, validateCommit } from "../transfer/commit.js";
 import type { ChainUpload } from "../transfer/chain-upload.js";
 import { mergeResults, type WriteResult } from "../transfer/write-result.js";
@@ -11,6 +11,8 @@ import type { LocalStore } from "./local-store.js";
  * two senders may feed it at once, so pieces go by offset and repeats are ignored.
  */
 export class Upload {
+  /** Why this store cannot take the bytes. `downstream.changes` is notified when it is set. */
+  failure: CairnError | undefined;
   private readonly content: StagedContent;
   private readonly committing = new Mutex();
   private takenBytes = 0;
@@ -64,8 +66,13 @@ export class Upload {
   }
 
   private async append(bytes: Uint8Array): Promise<void> {
-    await this.content.append(bytes);
-    this.writtenBytes += bytes.length;
-    this.downstream.changes.notify();
+    try {
+      await this.content.append(bytes);
+      this.writtenBytes += bytes.length;
+    } catch (error) {
+      throw (this.failure = asCairnError(error));
+    } finally {
+      this.downstream.changes.notify();
+    }
   }
 }

@@ -144,10 +144,12 @@ async function serveUpload(
   }
 }
 
-async function reportProgress(upload: Upload, responses: Responses, signal: AbortSignal): Promise<never> {
+async function reportProgress(upload: Upload, responses: Responses, signal: AbortSignal): Promise<void> {
   const { downstream } = upload;
   for (let reported = 0; ;) {
-    await downstream.changes.until(() => upload.receivedBytes > reported, { signal });
+    await downstream.changes.until(() => upload.receivedBytes > reported || upload.failure !== undefined, { signal });
+    // The piece may have come from an earlier sender. This one would wait for it, with nothing left to send.
+    if (upload.failure) return responses.fail(upload.failure);
     reported = upload.receivedBytes;
     const refusal = downstream.refusal && failureToWire(downstream.refusal);
     const value = { receivedBytes: BigInt(reported), stores: 1 + downstream.stores, refusal };

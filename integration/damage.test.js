@@ -134,7 +134,8 @@ test.serial("a ruined file is reported, blocks no collection, and lets no older 
 });
 
 test.serial("a surplus copy stays until the copies that are kept have been read", async (t) => {
-  const cluster = await startCluster(t, { stores: 0, ...NO_SCRUB });
+  // A move off the small store could take a copy away while it is being read below.
+  const cluster = await startCluster(t, { stores: 0, ...NO_SCRUB, nameserverFlags: { rebalanceRate: 0 } });
   // The copy on the store with the least room is the one to go.
   const keepers = await Promise.all([1, 2, 3].map(() => addGated(t, cluster, "store")));
   await cluster.untilStoresUp(3);

@@ -130,7 +130,7 @@ test.serial("expired copies can be salvaged until the other stores are declared 
   await cluster.collect();
   await Promise.all([nameserver.stop(), ...doomed.map((store) => store.kill())]);
   await Promise.all([nameserver.start({ startupWait: "0s" }), survivor.start()]);
-  await cluster.untilStoresUp(1);
+  await cluster.untilStatus(({ stores }) => stores.some(({ problem }) => /behind \/minver/.test(problem)));
 
   t.deepEqual(await pathsIn(cairn, "", { partial: true }), []);
   const direct = (...args) => cluster.cli(["admin", "filestore", survivor.address, ...args]);

@@ -3,6 +3,7 @@ import { MAX_VERSION } from "../core/limits.js";
 import { quorumOf, type SeenState, type Term } from "../core/term.js";
 import {
   formatRoster,
+  highestQuorumOf,
   LEADER,
   MAXVER,
   MINVER,
@@ -171,7 +172,8 @@ function emptyRoster({ clusterId, termId, defaultReplicas, replicas = defaultRep
 function succeeding(found: Roster, { termId, replicas = found.replicas }: Newcomer): Roster {
   const quorum = Math.min(found.quorum, quorumOf(replicas));
   const serial = found.serial + (replicas === found.replicas ? 0n : 1n);
-  return { ...found, epoch: found.epoch + 1n, termId, serial, replicas, quorum };
+  const formerQuorum = quorum < found.quorum ? highestQuorumOf(found) : found.formerQuorum;
+  return { ...found, epoch: found.epoch + 1n, termId, serial, replicas, quorum, formerQuorum };
 }
 
 function checkedVersion(version: bigint): bigint {

@@ -1,5 +1,6 @@
 import { parseAddress } from "../core/address.js";
 import { CairnError } from "../core/errors.js";
+import { highestQuorumOf } from "../oracle/znodes.js";
 import type { OracleState } from "../proto/gen/cairn/v1/common_pb.js";
 import type { ConfirmMinverRequest } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import { describeProblem } from "./admission.js";
@@ -40,7 +41,7 @@ export class MinverCheck {
       throw new CairnError("denied", `The leader refuses to serve: ${describeProblem(cluster.problem)}.`);
     if (this.vouched) return ledger.minver;
     const remedy =
-      this.doubters.size < ledger.roster.quorum
+      this.doubters.size < highestQuorumOf(ledger.roster)
         ? 'bring one back, or run "cairn admin forget" for each that is lost'
         : 'it cannot be right, so run "cairn admin recover"';
     const problem = `it is behind /minver (${ledger.minver}), which no store has vouched for; ${remedy}`;
@@ -60,7 +61,7 @@ export class MinverCheck {
     if (unheard.some((id) => !roster.lost.includes(id))) return;
     // A round leaves out fewer than a quorum. So these may have missed one, and doubting it would revive deleted
     // files. It takes the operator's own word, since whoever wrote /minver can write /roster too.
-    if (unheard.length > 0 && this.doubters.size < roster.quorum)
+    if (unheard.length > 0 && this.doubters.size < highestQuorumOf(roster))
       return cluster.toldOfLoss ? this.believe() : undefined;
     if (cluster.problem !== undefined) return;
     cluster.problem = `/minver is ${minver}, and no round of collection has brought any store that far`;

@@ -61,6 +61,7 @@ export async function trim(cluster: Cluster, batch: readonly Trim[]): Promise<En
       if (keep.length < cluster.replicas || !keep.every((store) => soundHolders(winner).includes(store))) continue;
       // A store that does not confirm a drop is expelled, and all of its files would then be copied.
       if (drop.some((store) => store.stopping)) continue;
+      if (keep.some((store) => store.suspect)) continue;
       trimmed.push(entry);
       for (const store of drop.filter((holder) => winner.holders.includes(holder))) {
         // It stops counting now, since it may be gone at any moment from here on.

@@ -25,6 +25,8 @@ export interface Roster {
   readonly replicas: number;
   /** Every acknowledged entry has this many copies. It lags a replica count that is being raised. */
   readonly quorum: number;
+  /** The highest that `quorum` has been lowered from. */
+  readonly formerQuorum?: number;
   /** The ids of the stores that may hold data. */
   readonly stores: readonly string[];
   /** Those of `stores` that the operator has declared lost. */
@@ -47,7 +49,8 @@ export function formatRoster(roster: Roster): string {
 }
 
 export function parseRoster(text: string): Roster {
-  const { format, clusterId, epoch, termId, serial, replicas, quorum, stores, lost, behind } = parseObject(text);
+  const { format, clusterId, epoch, termId, serial, replicas, quorum, stores, lost, ...optional } = parseObject(text);
+  const { formerQuorum, draining = [], drained = [], behind } = optional;
   if (isCount(format) && format > ROSTER_FORMAT)
     throw new NewerFormat("invalid", `${ROSTER} has format ${format}, which needs a newer release of Cairn.`);
   const valid =
@@ -63,6 +66,9 @@ export function parseRoster(text: string): Roster {
     replicas <= MAX_REPLICAS &&
     isTextList(stores) &&
     isTextList(lost) &&
+    isTextList(draining) &&
+    isTextList(drained) &&
+    (formerQuorum === undefined || isCount(formerQuorum)) &&
     (behind === undefined || typeof behind === "string");
   if (!valid) throw unreadable(ROSTER, text, "a roster");
   return {
@@ -75,14 +81,15 @@ export function parseRoster(text: string): Roster {
     stores,
     lost,
     behind,
-    ...parseDrains(text),
+    ...(formerQuorum !== undefined && { formerQuorum }),
+    ...(draining.length > 0 && { draining }),
+    ...(drained.length > 0 && { drained }),
   };
 }
 
-function parseDrains(text: string): Pick<Roster, "draining" | "drained"> {
-  const { draining = [], drained = [] } = parseObject(text);
-  if (!isTextList(draining) || !isTextList(drained)) throw unreadable(ROSTER, text, "a roster");
-  return { ...(draining.length > 0 && { draining }), ...(drained.length > 0 && { drained }) };
+/** Rule 13 (vouching): every round so far has bumped all but fewer than this many stores. */
+export function highestQuorumOf({ quorum, formerQuorum = 0 }: Pick<Roster, "quorum" | "formerQuorum">): number {
+  return Math.max(quorum, formerQuorum);
 }
 
 export function parseCounter(path: string, text: string): bigint {

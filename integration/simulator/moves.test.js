@@ -117,3 +117,21 @@ test.serial(
     await until(async () => (await status()).rebalance.movesMade > 0);
   },
 );
+
+test.serial(
+  "a move drops nothing while the store that it went to is stopping",
+  scripted,
+  { rebalanceBytesPerSecond: 0 },
+  async (t, { world, until, boot, drain, old, spare }) => {
+    await boot(spare);
+    const sources = world.stores.slice(0, 3);
+    for (const { name } of sources) world.network.cut(spare.name, name);
+    await drain(old, {});
+    await world.scheduler.sleep(300);
+    await spare.server.windDown(100);
+    for (const { name } of sources) world.network.heal(spare.name, name);
+    await until(() => spare.disk.rows.size > 0);
+    await world.scheduler.sleep(2000);
+    t.is(old.disk.rows.size, 12);
+  },
+);

@@ -120,3 +120,39 @@ test.serial("a leader that winds down lets its last conditional write learn the 
   t.like(await written, { size: 3 });
   t.is((await clusterStatus(context)).leader, standby.address);
 });
+
+test.serial("after a lowering, one store that missed a round does not disprove /minver", async (t) => {
+  const world = new World(1, { plan: { ...PLAN, stores: 3, nameservers: 1, startupWaitMs: 3000 } });
+  const { cairn, context } = world.connect("client", 5000);
+  const [[leader], [a, b, outdated]] = [world.nameservers, world.stores];
+  const nameserver = context.peers.nameserver(leader.address);
+  const untilStores = async (count, wanted) => {
+    const found = async () => (await clusterStatus(context)).stores.filter(({ state }) => state === wanted).length;
+    while ((await found()) !== count) await world.scheduler.sleep(10);
+  };
+  const restartWith = (replicas) => {
+    world.crash(leader, "kill");
+    world.zooKeeper.expire(leader.process);
+    return world.boot(Object.assign(leader, { replicas }));
+  };
+  const run = async () => {
+    world.scheduler.after(PATIENCE_MS, () => world.fail(new Error("The script is stuck.")));
+    await Promise.all(world.machines.map((machine) => world.boot(machine)));
+    await untilStores(3, "up");
+    await cairn.create("/p0", "deleted");
+    world.crash(outdated, "kill");
+    await restartWith(3);
+    await cairn.delete("/p0");
+    t.is((await nameserver.collect({})).blocker, "");
+
+    for (const store of [a, b]) world.crash(store, "kill");
+    await restartWith(1);
+    await world.boot(outdated);
+    await untilStores(1, "refused");
+    await world.scheduler.sleep(3000);
+    for (const { disk } of [a, b]) await nameserver.forget({ storeId: disk.storeId });
+    await untilStores(1, "up");
+    await t.throwsAsync(cairn.stat("/p0"), { code: "not_found" });
+  };
+  await world.scheduler.run(Promise.race([world.failed, run()])).finally(() => world.close());
+});
