@@ -103,7 +103,11 @@ test("no call fails while every store, nameserver and ZooKeeper server restarts 
   t.is(digestOf(Buffer.concat(await toArray(read))), digestOf(LONG));
 
   // Given the time, a store outwaits an upload.
-  const patient = cluster.storeAt((await cairn.stat("/piped/0")).replicas[0]);
+  const { replicas } = await cairn.stat("/piped/0");
+  // A holder that failed a call while ZooKeeper was away is left out of chains until its next heartbeat.
+  const leader = cluster.peers.nameserver((await cluster.status()).leader);
+  const { chain } = await leader.doCreate({ path: "/piped/0", chainOnly: true });
+  const patient = cluster.storeAt(chain.find((address) => replicas.includes(address)));
   const finishUpload = await startUpload(cairn, "/piped/0", { bytes: LONG, arrivedBytes: 1 });
   const exit = patient.stop();
   await eventually(() =>

@@ -117,8 +117,13 @@ export function describeProblem(problem: string): string {
   return `ZooKeeper's data is out of date or damaged (${problem}); rebuild it with "cairn admin recover"`;
 }
 
+/** Puts a store that is kept out in the status, where the operator will look for it. */
+export function showRefusal({ absentees }: Cluster, id: string, address: string, problem: string): void {
+  if (ID.test(id) && (absentees.has(id) || absentees.size < MAX_REFUSED_SHOWN)) absentees.set(id, { address, problem });
+}
+
 function refuse(cluster: Cluster, { id, address }: MemberIdentity, problem: string): CairnError {
-  if (cluster.absentees.size < MAX_REFUSED_SHOWN) cluster.absentees.set(id, { address, problem });
+  showRefusal(cluster, id, address, problem);
   return new CairnError("denied", `The leader refuses the store at ${address}: ${problem}.`);
 }
 

@@ -3,7 +3,7 @@ import { CairnError } from "../core/errors.js";
 import { highestQuorumOf } from "../oracle/znodes.js";
 import type { OracleState } from "../proto/gen/cairn/v1/common_pb.js";
 import type { ConfirmMinverRequest } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import { describeProblem } from "./admission.js";
+import { describeProblem, showRefusal } from "./admission.js";
 import type { Cluster } from "./cluster.js";
 
 const PATIENCE_MS = 2000;
@@ -45,7 +45,7 @@ export class MinverCheck {
         ? 'bring one back, or run "cairn admin forget" for each that is lost'
         : 'it cannot be right, so run "cairn admin recover"';
     const problem = `it is behind /minver (${ledger.minver}), which no store has vouched for; ${remedy}`;
-    if (this.doubters.has(storeId)) cluster.absentees.set(storeId, { address, problem });
+    showRefusal(cluster, storeId, address, problem);
     throw new CairnError("unavailable", `The leader refuses the store at ${address}: ${problem}.`);
   }
 
