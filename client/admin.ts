@@ -1,5 +1,6 @@
 import { CairnError } from "../core/errors.js";
 import { diskFromWire, oracleStateFromWire } from "../proto/convert.js";
+import type { StatusResponse } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Context } from "./context.js";
 import { Operation } from "./operation.js";
 
@@ -58,7 +59,6 @@ export async function clusterStatus(context: Context, signal?: AbortSignal): Pro
     operation.askLeader((leader, options) => leader.status({}, options)),
   );
   const { clusterId, epoch, replicas, quorum, minver, maxver } = oracleStateFromWire(status.state);
-  const { repair, rebalance } = status;
   return {
     leader: status.leader,
     ...{ clusterId, epoch, replicas, quorum, minver, maxver },
@@ -80,6 +80,12 @@ export async function clusterStatus(context: Context, signal?: AbortSignal): Pro
       draining,
     })),
     standbys: status.standbys.map(({ address, stores, warm }) => ({ address, stores, warm })),
+    ...copyingOf(status),
+  };
+}
+
+export function copyingOf({ repair, rebalance }: StatusResponse): Pick<ClusterStatus, "repair" | "rebalance"> {
+  return {
     repair: {
       copiesUnderWay: repair?.copiesUnderWay ?? 0,
       copiesMade: Number(repair?.copiesMade ?? 0),

@@ -1,9 +1,9 @@
 import { CairnError, quote } from "../core/errors.js";
 import type { Cluster } from "./cluster.js";
-import { tooFewStores } from "./deletion.js";
 import type { Member } from "./member.js";
 import { holdersFrom, soundHolders } from "./namespace.js";
 import { hasRoom, pickStores, rankStores, spreadOut } from "./placement.js";
+import { tooFewStores } from "./serving.js";
 
 export interface ChainRequest {
   readonly path: string;

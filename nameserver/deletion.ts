@@ -1,6 +1,5 @@
 import { abortable, deferred } from "../core/async.js";
 import type { Entry, EntryId } from "../core/entry.js";
-import { CairnError } from "../core/errors.js";
 import type { Cancel } from "../core/runtime.js";
 import {
   failedCall,
@@ -16,6 +15,7 @@ import type { Member } from "./member.js";
 import { holdersFrom } from "./namespace.js";
 import { pickStores, rankStores } from "./placement.js";
 import type { Repair } from "./repair.js";
+import { tooFewStores } from "./serving.js";
 import { isAcknowledged } from "./verdict.js";
 
 const STORE_TIMEOUT_MS = 5000;
@@ -69,9 +69,4 @@ function chooseStores(cluster: Cluster, path: string): Member[] {
   // The other holders too, so that the file's space is free at once.
   const others = holders.filter((store) => store.registered && !store.suspect && !store.draining);
   return [...new Set([...spread, ...others])];
-}
-
-export function tooFewStores({ registered, quorum }: Cluster): CairnError {
-  const message = `A write needs ${quorum} stores, and ${registered.length} ${registered.length === 1 ? "is" : "are"} up; start more.`;
-  return new CairnError("unavailable", message, { reason: "declined" });
 }

@@ -20,3 +20,8 @@ export function checkStillLeading(cluster: Cluster): void {
 }
 
 const NO_LEASE = "The leader cannot confirm that it still leads; check that ZooKeeper is running.";
+
+export function tooFewStores({ registered, quorum }: Cluster): CairnError {
+  const message = `A write needs ${quorum} stores, and ${registered.length} ${registered.length === 1 ? "is" : "are"} up; start more.`;
+  return new CairnError("unavailable", message, { reason: "declined" });
+}

@@ -1,3 +1,4 @@
+import { copyingOf } from "../../client/admin.js";
 import { diskFromWire } from "../../proto/convert.js";
 import type { StatsResponse } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import type { StatusResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
@@ -11,7 +12,7 @@ export interface Reading {
 }
 
 export function viewOf({ status, stats }: Reading): ClusterView {
-  const { leader, complete, problem, replicaChange, state, shortfall, repair, rebalance, collection } = status;
+  const { leader, complete, problem, replicaChange, state, shortfall, collection } = status;
   return {
     ...{ leader, complete, problem, replicaChange },
     epoch: String(state?.term?.epoch),
@@ -37,19 +38,7 @@ export function viewOf({ status, stats }: Reading): ClusterView {
         damagedCopies,
       })),
     },
-    repair: {
-      copiesUnderWay: repair?.copiesUnderWay ?? 0,
-      copiesMade: Number(repair?.copiesMade ?? 0),
-      bytesCopied: Number(repair?.bytesCopied ?? 0),
-    },
-    rebalance: {
-      balanced: rebalance?.balanced ?? false,
-      bytesToMove: Number(rebalance?.bytesToMove ?? 0),
-      bytesMoved: Number(rebalance?.bytesMoved ?? 0),
-      movesMade: Number(rebalance?.movesMade ?? 0),
-      poorlySpread: Number(rebalance?.poorlySpread ?? 0),
-      blocker: rebalance?.blocker ?? "",
-    },
+    ...copyingOf(status),
     collection: {
       blocker: status.collectionBlocker,
       due: collection?.due ?? false,

@@ -52,7 +52,7 @@ export interface ClusterView {
     readonly bytesMoved: number;
     readonly movesMade: number;
     readonly poorlySpread: number;
-    readonly blocker: string;
+    readonly blocker?: string;
   };
   readonly collection: {
     readonly blocker: string;
