@@ -83,7 +83,10 @@ test.serial("the test of one's own", async (t) => {
 test.serial("the real cluster", async (t) => {
   const zooKeeper = await startZooKeeper();
   t.teardown(() => zooKeeper.stop());
+  const secretFile = join(await temporaryDirectory(t), "secret");
+  await runProgram("openssl", ["rand", "-hex", "-out", secretFile, "32"]);
   const example = replaced(examples.realCluster, {
+    "/etc/cairn/secret": secretFile,
     "zk1:2181,zk2:2181,zk3:2181": zooKeeper.connectString,
     "host1:7400": "127.0.0.1:0",
     "host1:7401": "127.0.0.1:0",
@@ -96,7 +99,8 @@ test.serial("the real cluster", async (t) => {
     const env = { PATH, DISK: await temporaryDirectory(t) };
     await serveProgram(t, "sh", ["-ec", `${setting}\nexec ${line}`], { cwd: t.context.folder, env });
   }
-  const cairn = await connect({ zookeeper: setting.split("=")[1] });
+  const issued = await runProgram("sh", ["-ec", `${setting}\ncairn admin token --role read-write`], { env: { PATH } });
+  const cairn = await connect({ zookeeper: /ZOOKEEPER=(\S+)/.exec(setting)[1], token: issued.stdout });
   t.teardown(() => cairn.close());
   await cairn.create("/file", "content");
   await eventually(async () => (await cairn.stat("/file")).replicas.length === 3);

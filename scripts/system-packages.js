@@ -21,6 +21,10 @@ const TOOLS = {
       ["update-rc.d", "prometheus", "disable"],
     ],
   },
+  openssl: {
+    find: () => findOnPath("openssl"),
+    remedy: "The tests need openssl on the PATH. Run `brew install openssl`.",
+  },
   chromium: {
     find: findChromium,
     remedy: "The tests need Chromium or Chrome. Install one, or set CHROMIUM to its path.",

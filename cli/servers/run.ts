@@ -6,6 +6,7 @@ import { type Runtime, systemRuntime } from "../../core/runtime.js";
 import type { Oracle } from "../../oracle/oracle.js";
 import { serveDevCluster } from "../../servers/dev.js";
 import type { DevFlags, FileStoreFlags, NameServerFlags, ZooKeeperFlags } from "../../servers/flags.js";
+import { isLoopback } from "../../servers/security.js";
 import { listenAsNameServer, type Server, serveFileStore, serveNameServer } from "../../servers/start.js";
 import { Teardown } from "../../servers/teardown.js";
 import { Interrupted, untilInterrupted } from "../interrupt.js";
@@ -63,6 +64,8 @@ async function run(
   const signal = untilInterrupted();
   const teardown = new Teardown();
   const logFor = await openLog(flags.logLevel);
+  if (flags.security.keyring && !flags.security.identity && !isLoopback(flags.listen))
+    logFor(role).warn({}, "without --tls-cert, tokens and files cross the network in the clear");
   try {
     const monitor = await monitorFor(role, flags, logFor(role), signal);
     teardown.add(() => monitor?.close());
