@@ -1,5 +1,4 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { sleep } from "../core/async.js";
 import { release } from "../core/buffers.js";
 import { checksumOf } from "../core/checksum.js";
 import type { Entry } from "../core/entry.js";
@@ -14,6 +13,7 @@ import type {
 } from "../proto/gen/cairn/v1/filestore_pb.js";
 import type { Handlers } from "../rpc/service.js";
 import type { EntryIndex } from "./index/entry-index.js";
+import { pagesOf } from "./index/pages.js";
 import type { Held } from "./index/rows.js";
 import { liveThrough } from "./index/state.js";
 import type { LocalStore } from "./local-store.js";
@@ -96,25 +96,18 @@ export function readHandlers(
 type Listing = AsyncGenerator<MessageInitShape<typeof ListFilesAndTombstonesResponseSchema>>;
 
 async function* listAll({ runtime, index }: ReadParts, signal: AbortSignal): Listing {
-  for (let after = ""; ; await sleep(runtime.clock, 0, signal)) {
-    const page = index.reader.pageAfterPath(after);
-    const last = page.at(-1);
-    if (!last) return;
-    after = last.entry.path;
-    yield { entries: page.map(heldToWire) };
-  }
+  const pages = pagesOf<Held>((last) => index.reader.pageAfterPath(last?.entry.path ?? ""), runtime.clock, signal);
+  for await (const { rows } of pages) yield { entries: rows.map(heldToWire) };
 }
 
 /** In the order of report numbers, which is both the order on disk and the one in which a watermark advances. */
 async function* listFilesBelow({ runtime, index }: ReadParts, version: bigint, signal: AbortSignal): Listing {
   if (version <= index.state.sweptBelow) return;
-  for (let after = liveThrough(index.state, version); ; await sleep(runtime.clock, 0, signal)) {
-    const page = index.reader.pageAfterReport(after);
-    const last = page.at(-1);
-    if (!last) return;
-    after = last.report;
-    const files = page.filter(({ entry }) => !entry.tombstone && entry.version < version);
-    yield { entries: files.map(heldToWire), throughReport: BigInt(after) };
+  const start = liveThrough(index.state, version);
+  const pages = pagesOf<Held>((last) => index.reader.pageAfterReport(last?.report ?? start), runtime.clock, signal);
+  for await (const { rows, last } of pages) {
+    const files = rows.filter(({ entry }) => !entry.tombstone && entry.version < version);
+    yield { entries: files.map(heldToWire), throughReport: BigInt(last.report) };
   }
 }
 
