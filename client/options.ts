@@ -1,13 +1,7 @@
-import { validateVersion } from "../core/entry.js";
+import { type Precondition, validateVersion } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
 import { attributesOf } from "./file-info.js";
 import type { Condition, FileAttributes } from "./types.js";
-
-export interface Precondition {
-  readonly absent: boolean;
-  /** 0 for any. */
-  readonly revision: bigint;
-}
 
 export function validateCount(name: string, value: number | undefined): void {
   if (value !== undefined && !(Number.isSafeInteger(value) && value >= 0))

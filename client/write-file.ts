@@ -1,11 +1,10 @@
-import type { Entry } from "../core/entry.js";
+import type { Entry, Precondition } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
 import { entryFromWire, lineageFromWire } from "../proto/convert.js";
 import { type DoCreateResponse, WriteKind } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Composition, Content } from "../transfer/commit.js";
 import type { Carrier } from "./carriers.js";
 import type { Operation } from "./operation.js";
-import type { Precondition } from "./options.js";
 import { writeOnce } from "./write-once.js";
 
 /** A file's entry, short of what the leader grants. */

@@ -26,6 +26,12 @@ export interface Entry {
 /** What names one write of one path. */
 export type EntryId = Pick<Entry, "path" | "revision">;
 
+export interface Precondition {
+  readonly absent: boolean;
+  /** 0 for any. */
+  readonly revision: bigint;
+}
+
 /**
  * Rule 1 (revision): which of two entries for a path wins. Versions play no part, because a bump that arrives
  * late can give old content a higher version than new content has.

@@ -1,5 +1,5 @@
 import { Mutex } from "../core/async.js";
-import { type Entry, maxVersion } from "../core/entry.js";
+import { type Entry, maxVersion, type Precondition } from "../core/entry.js";
 import { CairnError, quote } from "../core/errors.js";
 import type { Cluster } from "./cluster.js";
 import type { Collection } from "./collection.js";
@@ -14,12 +14,6 @@ const ABANDONED_AFTER_MS = 1000;
 const STRAGGLER_MS = 500;
 const LONGEST_WAIT_FOR_REPAIR_MS = 20_000;
 const MAX_WAITERS = 4096;
-
-export interface Precondition {
-  readonly absent: boolean;
-  /** 0 for any. */
-  readonly revision: bigint;
-}
 
 export interface ConditionalWrite {
   readonly path: string;
