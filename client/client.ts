@@ -81,7 +81,7 @@ async function readStream(context: Context, path: string, options: ReadOptions):
   // Always with a signal of its own, so that destroying the stream cancels the transfer.
   const operation = new Operation(context, options.signal ?? context.signal);
   try {
-    const { located, pieces, close } = await openRead(operation, path, options);
+    const { located, pieces, close } = await openRead(operation, path, () => options);
     const stream: Readable = new Readable({
       read() {
         pieces.next().then(
@@ -108,7 +108,7 @@ async function readStream(context: Context, path: string, options: ReadOptions):
 async function readWhole(operation: Operation, path: string, options: ReadOptions): Promise<Buffer> {
   validateRead(path, options);
   for (;;) {
-    const { length, pieces, close } = await openRead(operation, path, options);
+    const { length, pieces, close } = await openRead(operation, path, () => options);
     try {
       if (length > constants.MAX_LENGTH)
         throw new CairnError("invalid", `${quote(path)} is too large for one buffer; stream it with read().`);

@@ -64,7 +64,7 @@ export async function moveFile(operation: Operation, from: string, to: string, o
 }
 
 /** A reader is told when a revision may be outdated, but a copy of it would pass for new. */
-async function locateSource(operation: Operation, path: string): Promise<Located> {
+export async function locateSource(operation: Operation, path: string): Promise<Located> {
   for (;;) {
     const located = await locate(operation, path);
     if (located.replicas.length === 0)

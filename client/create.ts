@@ -4,12 +4,12 @@ import { asCairnError, CairnError, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
 import type { Content, Part } from "../transfer/commit.js";
 import { smallCarrier, UploadCarrier } from "./carriers.js";
-import { attributesOf } from "./file-info.js";
+import { attributesOf, withoutDigests } from "./file-info.js";
 import type { Operation } from "./operation.js";
 import { preconditionOf, validateCount, validateFileAttributes } from "./options.js";
 import { openSource } from "./source.js";
 import type { AppendOptions, CreateOptions, FileData } from "./types.js";
-import { type Draft, type FileWrite, writeFile } from "./write-file.js";
+import { type Draft, type FileWrite, type Granted, writeFile } from "./write-file.js";
 
 const WHATEVER_IS_THERE = { absent: false, revision: 0n };
 
@@ -45,10 +45,11 @@ function editFile(
 ): Promise<Entry> {
   // Reading a large range takes long enough for a rival to void the grant, so the next try must not repeat it.
   const checksums = new Map<bigint, number>();
-  async function draft(sent: Content, base: Entry | undefined, replicas: readonly string[]): Promise<Draft> {
+  async function draft(sent: Content, { base, baseReplicas: replicas }: Granted): Promise<Draft> {
     const offset = offsetIn(base?.size ?? 0);
     if (offset > (base?.size ?? 0)) throw pastTheEnd(path, offset, base);
-    const fields = { attributes: attributesOf(options, base?.attributes), modifiedMs: timeOf(operation, options) };
+    const attributes = attributesOf(options, base && withoutDigests(base.attributes));
+    const fields = { attributes, modifiedMs: timeOf(operation, options) };
     if (!base) return { ...sent, ...fields };
     const end = Math.min(offset + sent.size, base.size);
     const range = (from: number, to: number): Part[] =>
@@ -67,7 +68,7 @@ function editFile(
   });
 }
 
-async function writeData(
+export async function writeData(
   operation: Operation,
   data: FileData,
   options: AppendOptions,

@@ -2,9 +2,15 @@ import { type Attributes, type Entry, NO_ATTRIBUTES, validateAttributes } from "
 import { CairnError } from "../core/errors.js";
 import type { FileAttributes, FileInfo } from "./types.js";
 
-const CONTENT_TYPE = "content-type";
+export const CONTENT_TYPE = "content-type";
 const EXECUTABLE = "executable";
-const USER_PREFIX = "user.";
+export const USER_PREFIX = "user.";
+/** These attributes describe the bytes, as an MD5 does. A copy keeps them, and an edit must not. */
+export const DIGEST_PREFIX = "digest.";
+
+export function withoutDigests(attributes: Attributes): Attributes {
+  return Object.fromEntries(Object.entries(attributes).filter(([name]) => !name.startsWith(DIGEST_PREFIX)));
+}
 
 export function infoOf(
   { path, size, revision, version, modifiedMs, checksum, attributes }: Entry,

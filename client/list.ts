@@ -1,33 +1,41 @@
 import { CairnError } from "../core/errors.js";
 import { entryFromWire } from "../proto/convert.js";
+import type { Listed, ListRequest } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import { infoOf } from "./file-info.js";
 import type { Operation } from "./operation.js";
 import type { ListItem, ListOptions } from "./types.js";
 
 const MAX_WIRE_LIMIT = 2 ** 32 - 1;
 
-/** After a failover it goes on from the last path that it gave. */
+/** As on the wire, except that a limit of 0 lists nothing. */
+export type Listing = Partial<Omit<ListRequest, "$typeName" | "$unknown">>;
+
 export async function* listFiles(
   operation: Operation,
   pattern: string,
   options: ListOptions,
 ): AsyncGenerator<ListItem> {
   validatePaging(options);
-  const { partial = false } = options;
-  const stale = Boolean(options.stale);
-  let { startAfter = "", limit: wanted = Infinity } = options;
+  const { partial = false, startAfter, limit } = options;
+  const listing = { pattern, partial, stale: Boolean(options.stale), startAfter, limit };
+  for await (const { entry, stale, folder } of listEntries(operation, listing))
+    yield { ...infoOf(entryFromWire(entry), stale), folder };
+}
+
+/** After a failover it goes on from the last path that it gave. */
+export async function* listEntries(operation: Operation, listing: Listing): AsyncGenerator<Listed> {
+  let { startAfter = "", limit: wanted = Infinity } = listing;
   while (wanted > 0) {
     const limit = wanted > MAX_WIRE_LIMIT ? 0 : wanted;
     try {
       const pages = operation.streamFromLeader((leader, signal) =>
-        leader.list({ pattern, startAfter, partial, limit, stale }, { signal }),
+        leader.list({ ...listing, startAfter, limit }, { signal }),
       );
       for await (const { items } of pages)
         for (const listed of items) {
           operation.signal.throwIfAborted();
-          const item = { ...infoOf(entryFromWire(listed.entry), listed.stale), folder: listed.folder };
-          startAfter = item.path;
-          yield item;
+          startAfter = listed.entry?.path ?? startAfter;
+          yield listed;
           if (--wanted === 0) return;
         }
       return;

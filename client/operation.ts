@@ -18,6 +18,7 @@ export class Operation {
   readonly signal: AbortSignal;
   private readonly lifetime: AbortController | undefined;
   private deadlineMs = 0;
+  private allowanceMs = 0;
   private pauseMs = FIRST_PAUSE_MS;
   private explanation: { error: CairnError; atMs: number } | undefined;
 
@@ -51,6 +52,12 @@ export class Operation {
   progressed(): void {
     this.deadlineMs = this.nowMs + this.context.timeoutMs;
     this.pauseMs = FIRST_PAUSE_MS;
+  }
+
+  /** Adds time, once in all, for work that shows no progress. */
+  allowFor(workMs: number): void {
+    this.deadlineMs += Math.max(0, workMs - this.allowanceMs);
+    this.allowanceMs = Math.max(workMs, this.allowanceMs);
   }
 
   /** Waits before another try. Throws if that could not help, or if the time is up. */

@@ -35,10 +35,11 @@ export async function locate(operation: Operation, path: string, allowStale = fa
 export async function openRead(
   operation: Operation,
   path: string,
-  { offset = 0, length = Infinity }: ReadOptions,
+  choose: (located: Located) => ReadOptions,
 ): Promise<OpenRead> {
   for (;;) {
     const located = await locate(operation, path);
+    const { offset = 0, length = Infinity } = choose(located);
     const { size } = located.entry;
     const [start, end] = [Math.min(offset, size), Math.min(offset + length, size)];
     const stream = readRange(operation, located, start, end);

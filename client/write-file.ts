@@ -12,6 +12,13 @@ export interface Draft extends Pick<Entry, "size" | "checksum" | "attributes" | 
   readonly composition?: Composition;
 }
 
+export interface Granted {
+  /** The file that a write with a precondition replaces, and the stores that hold it. */
+  readonly base: Entry | undefined;
+  readonly baseReplicas: readonly string[];
+  readonly chain: readonly string[];
+}
+
 export interface FileWrite {
   readonly path: string;
   readonly carrier: Carrier;
@@ -21,8 +28,8 @@ export interface FileWrite {
   readonly beside?: string;
   /** Called before each fresh revision is granted. */
   readonly beforeGrant?: () => Promise<void>;
-  /** Called after. `base` is the file that a write with a precondition replaces. */
-  readonly draft: (sent: Content, base: Entry | undefined, replicas: readonly string[]) => Promise<Draft> | Draft;
+  /** Called after. */
+  readonly draft: (sent: Content, granted: Granted) => Promise<Draft> | Draft;
 }
 
 interface Sent {
@@ -47,10 +54,10 @@ export async function writeFile(
     });
 
   async function freshWrite(
-    { version, base, lineage, baseReplicas }: DoCreateResponse,
+    { version, base, lineage, baseReplicas, chain }: DoCreateResponse,
     content: Content,
   ): Promise<Sent> {
-    const { composition, ...fields } = await draft(content, base && entryFromWire(base), baseReplicas);
+    const { composition, ...fields } = await draft(content, { base: base && entryFromWire(base), baseReplicas, chain });
     const entry = { path, revision: version, version, tombstone: false, ...fields, lineage: lineageFromWire(lineage) };
     return { revision: version, entry, composition, content };
   }

@@ -1,4 +1,5 @@
 import { CairnError, quote } from "./errors.js";
+import { stagingAreaOf } from "./staging.js";
 
 /** Each may do all that those before it may. Only a holder of the secret can be a server. */
 export const ROLES = ["read-only", "read-write", "admin", "server"] as const;
@@ -24,11 +25,19 @@ export function authorize(rights: Rights, role: Role, path?: string): void {
     const needed = role === "server" ? "the cluster's secret" : `a token that is ${role}`;
     throw new CairnError("denied", `The token is ${rights.role}, and this takes ${needed}.`);
   }
-  if (path !== undefined && rights.prefix !== undefined && !path.startsWith(rights.prefix))
-    throw outsidePrefix(rights.prefix, path);
+  const { prefix } = rights;
+  if (path === undefined || prefix === undefined) return;
+  if (!path.startsWith(prefix) && !path.startsWith(stagingAreaOf(path) + prefix)) throw outsidePrefix(prefix, path);
 }
 
-export function outsidePrefix(prefix: string, path: string): CairnError {
+/** What a listing of the paths that begin with `start` is narrowed to. Fails if it could show nothing at all. */
+export function confine(prefix: string, start: string): string {
+  const within = prefix.startsWith(start) || start.startsWith(prefix) ? prefix : stagingAreaOf(start) + prefix;
+  if (!start.startsWith(within) && !within.startsWith(start)) throw outsidePrefix(prefix, start);
+  return within;
+}
+
+function outsidePrefix(prefix: string, path: string): CairnError {
   return new CairnError(
     "denied",
     `The token is confined to ${quote(prefix)}, and ${quote(path.slice(0, 200))} is outside it.`,

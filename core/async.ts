@@ -72,6 +72,29 @@ export async function sleep(clock: Clock, delayMs: number, signal?: AbortSignal)
   }
 }
 
+/** The results are in the items' order. After a failure no further item is begun, and those under way are awaited. */
+export async function mapConcurrently<T, R>(
+  items: readonly T[],
+  atOnce: number,
+  map: (item: T) => Promise<R>,
+): Promise<R[]> {
+  const results: R[] = [];
+  const failures: unknown[] = [];
+  const queue = items.entries();
+  async function work(): Promise<void> {
+    for (const [index, item] of queue) {
+      if (failures.length > 0) return;
+      await map(item).then(
+        (result) => (results[index] = result),
+        (error: unknown) => failures.push(error),
+      );
+    }
+  }
+  await Promise.all(Array.from({ length: Math.min(atOnce, items.length) }, work));
+  if (failures.length > 0) throw failures[0];
+  return results;
+}
+
 /** Lets tasks sleep until some state changes. */
 export class Notifier {
   private readonly listeners = new Set<() => void>();

@@ -93,7 +93,7 @@ export function validateAttributes(attributes: Attributes): void {
     throw new CairnError("invalid", `The attributes take ${sizeBytes} bytes; keep them within ${MAX_ATTRIBUTE_BYTES}.`);
 }
 
-function attributeBytes(attributes: Attributes): number {
+export function attributeBytes(attributes: Attributes): number {
   let sizeBytes = 0;
   for (const name in attributes) sizeBytes += Buffer.byteLength(name) + Buffer.byteLength(attributes[name] ?? "");
   return sizeBytes;

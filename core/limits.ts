@@ -11,6 +11,8 @@ export const MAX_MESSAGE_BYTES = 4 * MiB;
 export const MAX_VERSION = 2n ** 63n - 1n;
 export const MAX_REPLICAS = 9;
 export const MAX_STANDBYS = 8;
+/** Of one composed write. */
+export const MAX_PARTS = 1000;
 
 /** Up to this size a file travels whole, in one batched call, and not as a stream. */
 export const SMALL_TRANSFER_BYTES = 256 * KiB;

@@ -17,6 +17,13 @@ export function comparePaths(a: string, b: string): number {
   return Buffer.compare(Buffer.from(a), Buffer.from(b));
 }
 
+/** The first text, in the order of UTF-8 bytes, that follows all that begins with this prefix of a path. */
+export function pastPrefix(prefix: string): string {
+  const characters = [...prefix.replace(/(?<!\u{10ffff})\u{10ffff}+$/u, "")];
+  const next = (characters.pop()?.codePointAt(0) ?? 0) + 1;
+  return characters.join("") + String.fromCodePoint(next === 0xd800 ? 0xe000 : next);
+}
+
 /** A glob that matches this text and nothing else. */
 export function escapeGlob(text: string): string {
   return text.replace(/[\\*?[{]/g, "\\$&");

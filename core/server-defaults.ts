@@ -22,6 +22,11 @@ export const SERVER_DEFAULTS = {
   scrubInterval: 7 * DAY,
   scrubRate: 8 * MiB,
   stores: 3,
+  /** Half of what S3 clients wait for an answer, so that they hear the cause. */
+  gatewayTimeout: 30 * SECOND,
+  gatewayStopTimeout: 30 * SECOND,
+  requestIdle: MINUTE,
+  uploadExpiry: 7 * DAY,
 } as const;
 
 /** The most stores that one process runs. */

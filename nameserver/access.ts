@@ -1,4 +1,4 @@
-import { authorize, outsidePrefix, type Rights, type Role } from "../core/access.js";
+import { authorize, confine, type Rights, type Role } from "../core/access.js";
 import { compileGlob } from "../core/glob.js";
 import type { ListRequest, NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Policy } from "../rpc/guard.js";
@@ -47,7 +47,7 @@ export const NAMESERVER_POLICY: Policy<typeof NameServer> = {
 /** A pattern that reaches beyond the token's folder shows only what is inside. One that cannot reach it is refused. */
 function confineListing(request: ListRequest, { prefix }: Rights): void {
   if (prefix === undefined) return;
-  const literal = request.pattern === "" ? "/" : compileGlob(request.pattern).prefix;
-  if (!literal.startsWith(prefix) && !prefix.startsWith(literal)) throw outsidePrefix(prefix, request.pattern);
-  if (!request.within.startsWith(prefix)) request.within = prefix;
+  const within = confine(prefix, request.pattern === "" ? request.prefix || "/" : compileGlob(request.pattern).prefix);
+  if (within.startsWith(request.within)) request.within = within;
+  else authorize({ role: "read-only", prefix }, "read-only", request.within);
 }

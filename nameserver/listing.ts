@@ -1,10 +1,12 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { sleep } from "../core/async.js";
 import { encodedSizeBound, type Entry } from "../core/entry.js";
+import { CairnError } from "../core/errors.js";
 import { compileGlob } from "../core/glob.js";
 import { PAGE_BYTES } from "../core/limits.js";
-import { comparePaths } from "../core/path.js";
+import { comparePaths, pastPrefix } from "../core/path.js";
 import type { Runtime } from "../core/runtime.js";
+import { STAGING } from "../core/staging.js";
 import { entryToWire } from "../proto/convert.js";
 import type { ListedSchema, ListRequest } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import { type Sighting, unsettled } from "./lookup.js";
@@ -15,9 +17,11 @@ const TURN_MS = 5;
 
 type Listed = MessageInitShape<typeof ListedSchema>;
 
+type Paths = Pick<Namespace<Holder>, "nextPath">;
+
 /** A leader's or a standby's. */
 interface View {
-  readonly namespace: Pick<Namespace<Holder>, "nextPath">;
+  readonly namespace: Paths;
   readonly runtime: Runtime;
 }
 
@@ -33,8 +37,8 @@ interface Walk {
   readonly matches: (path: string) => boolean;
   /** Only the path that equals the prefix. */
   readonly exact?: boolean;
-  /** Everything below a child folder is shown as that folder. */
-  readonly childrenOnly?: boolean;
+  /** Paths that have this after the prefix are shown as one folder, which ends with it. */
+  readonly delimiter?: string;
 }
 
 /** Pages of the paths that match, in the order of their UTF-8 bytes. A page is empty when a turn found nothing. */
@@ -44,14 +48,15 @@ export async function* listPages(
   request: ListRequest,
   signal: AbortSignal,
 ): AsyncGenerator<Listed[]> {
-  const cluster = request.within ? narrowed(view, request.within) : view;
-  const { namespace, runtime } = cluster;
+  const { runtime } = view;
+  const allowed = request.within ? narrowed(view.namespace, request.within) : view.namespace;
   let page: Listed[] = [];
   let pageBytes = 0;
   let wanted = request.limit || Infinity;
   let turnEndsMs = runtime.clock.nowMs() + TURN_MS;
-  for (const walk of walksFor(request.pattern)) {
-    let path = firstPath(cluster, walk, request.startAfter);
+  for (const walk of walksFor(request)) {
+    const namespace = walk.prefix.startsWith(STAGING) ? allowed : withoutStaging(allowed);
+    let path = firstPath(namespace, walk, request.startAfter);
     while (path !== undefined && (walk.exact ? path === walk.prefix : path.startsWith(walk.prefix))) {
       let listed: Listed | undefined;
       if (walk.matches(path)) {
@@ -78,42 +83,52 @@ export async function* listPages(
         await sleep(runtime.clock, 0, signal);
         [page, pageBytes, turnEndsMs] = [[], 0, runtime.clock.nowMs() + TURN_MS];
       }
-      path = listed ? pathAfterListed(cluster, walk, path) : namespace.nextPath(path, false);
+      path = listed ? pathAfterListed(namespace, walk, path) : namespace.nextPath(path, false);
     }
   }
   yield page;
 }
 
-function narrowed({ namespace, runtime }: View, within: string): View {
+function narrowed(namespace: Paths, within: string): Paths {
   const nextPath = (path: string, inclusive: boolean): string | undefined => {
     const next =
       comparePaths(path, within) < 0 ? namespace.nextPath(within, true) : namespace.nextPath(path, inclusive);
     return next?.startsWith(within) ? next : undefined;
   };
-  return { namespace: { nextPath }, runtime };
+  return { nextPath };
 }
 
-function walksFor(pattern: string): Walk[] {
-  if (pattern === "") return [{ prefix: "/", matches: () => true }];
+function withoutStaging(namespace: Paths): Paths {
+  const nextPath = (path: string, inclusive: boolean): string | undefined => {
+    const next = namespace.nextPath(path, inclusive);
+    return next?.startsWith(STAGING) ? namespace.nextPath(pastPrefix(STAGING), true) : next;
+  };
+  return { nextPath };
+}
+
+function walksFor({ pattern, prefix, delimiter }: ListRequest): Walk[] {
+  if ((prefix || delimiter) && (pattern !== "" || !prefix.startsWith("/")))
+    throw new CairnError("invalid", 'A listing takes either a pattern, or a prefix that begins with "/".');
+  if (pattern === "") return [{ prefix: prefix || "/", matches: () => true, delimiter }];
   const glob = compileGlob(pattern);
   if (!glob.literal) return [{ prefix: glob.prefix, matches: (path) => glob.matches(path) }];
   const folder = glob.prefix.endsWith("/") ? glob.prefix : `${glob.prefix}/`;
-  const children = { prefix: folder, matches: (path: string) => path !== folder, childrenOnly: true };
+  const children = { prefix: folder, matches: (path: string) => path !== folder, delimiter: "/" };
   return folder === glob.prefix ? [children] : [{ prefix: glob.prefix, matches: () => true, exact: true }, children];
 }
 
-function firstPath(cluster: View, walk: Walk, startAfter: string): string | undefined {
-  if (comparePaths(startAfter, walk.prefix) < 0) return cluster.namespace.nextPath(walk.prefix, true);
-  return pathAfterListed(cluster, walk, startAfter);
+function firstPath(namespace: Paths, walk: Walk, startAfter: string): string | undefined {
+  if (comparePaths(startAfter, walk.prefix) < 0) return namespace.nextPath(walk.prefix, true);
+  return pathAfterListed(namespace, walk, startAfter);
 }
 
-function pathAfterListed({ namespace }: View, walk: Walk, path: string): string | undefined {
+function pathAfterListed(namespace: Paths, walk: Walk, path: string): string | undefined {
   const folder = folderOf(walk, path);
-  // "0" follows "/", so this is the first path that is not in the folder.
-  return folder === undefined ? namespace.nextPath(path, false) : namespace.nextPath(`${folder.slice(0, -1)}0`, true);
+  return folder === undefined ? namespace.nextPath(path, false) : namespace.nextPath(pastPrefix(folder), true);
 }
 
-function folderOf({ childrenOnly, prefix }: Walk, path: string): string | undefined {
-  const slash = childrenOnly && path.startsWith(prefix) ? path.indexOf("/", prefix.length) : -1;
-  return slash === -1 ? undefined : path.slice(0, slash + 1);
+function folderOf({ delimiter, prefix }: Walk, path: string): string | undefined {
+  if (!delimiter || !path.startsWith(prefix)) return undefined;
+  const found = path.indexOf(delimiter, prefix.length);
+  return found === -1 ? undefined : path.slice(0, found + delimiter.length);
 }

@@ -1,12 +1,10 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { type Entry, validateEntry } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
-import { MAX_REPLICAS } from "../core/limits.js";
+import { MAX_PARTS, MAX_REPLICAS } from "../core/limits.js";
 import type { Term } from "../core/term.js";
 import { entryFromWire, entryToWire } from "../proto/convert.js";
 import type { UploadCommit, UploadCommitSchema } from "../proto/gen/cairn/v1/filestore_pb.js";
-
-const MAX_PARTS = 1000;
 
 export type Content = Pick<Entry, "size" | "checksum">;
 

@@ -64,7 +64,8 @@ export type Entry = Message<"cairn.v1.Entry"> & {
   modifiedMs: bigint;
 
   /**
-   * "content-type", "executable", and the user's metadata under names that begin with "user.".
+   * "content-type", "executable", and the user's metadata under names that begin with "user.". The S3 gateway adds
+   * "http." and "digest." names. Those in "digest." describe the bytes, so a write that changes these must drop them.
    *
    * @generated from field: map<string, string> attributes = 8;
    */

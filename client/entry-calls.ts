@@ -1,0 +1,100 @@
+import type { Attributes, Entry, Precondition } from "../core/entry.js";
+import { CairnError, hasCode, quote } from "../core/errors.js";
+import { validatePath } from "../core/path.js";
+import { entryFromWire } from "../proto/convert.js";
+import type { Content } from "../transfer/commit.js";
+import { composeFile, type Slice } from "./compose.js";
+import type { Context } from "./context.js";
+import { writeData } from "./create.js";
+import { deleteFile } from "./delete.js";
+import { listEntries, type Listing } from "./list.js";
+import { Operation } from "./operation.js";
+import { locate, type Located, openRead } from "./read.js";
+import type { FileData, ReadOptions } from "./types.js";
+import type { Draft } from "./write-file.js";
+
+export interface EntryWrite {
+  /** Called once the bytes have been sent, so it can tell what they were. */
+  readonly attributes: () => Attributes;
+  readonly precondition?: Precondition;
+  /** The file whose stores it should go to. */
+  readonly beside?: string;
+}
+
+/**
+ * The library one level down, for the gateway: entries with all their attributes, and never a stale one.
+ * The package does not export it, so it is free to change.
+ */
+export class EntryCalls {
+  constructor(
+    private readonly context: Context,
+    private readonly signal?: AbortSignal,
+  ) {}
+
+  /** Undefined if there is certainly no such file. */
+  find(path: string): Promise<Entry | undefined> {
+    return this.run(path, async (operation) => {
+      try {
+        return latest(await locate(operation, path));
+      } catch (error) {
+        if (hasCode(error, "not_found")) return undefined;
+        throw error;
+      }
+    });
+  }
+
+  /** `choose` sees the revision that will be read, and may throw. It is called again if that is replaced at once. */
+  read(
+    path: string,
+    choose: (entry: Entry) => ReadOptions,
+    use: (pieces: AsyncIterable<Uint8Array>) => Promise<void>,
+  ): Promise<void> {
+    return this.run(path, async (operation) => {
+      const { pieces, close } = await openRead(operation, path, (located) => choose(latest(located)));
+      await use(pieces).finally(close);
+    });
+  }
+
+  write(path: string, data: FileData, write: EntryWrite, sizeHint?: number): Promise<Entry> {
+    const draft = (sent: Content): Draft => ({ ...sent, ...this.describe(write) });
+    return this.run(path, (operation) => writeData(operation, data, { sizeHint }, { ...write, path, draft }));
+  }
+
+  /** Fails with `condition_failed` if a slice's revision is no longer its path's. */
+  compose(path: string, slices: readonly Slice[], write: EntryWrite): Promise<Entry> {
+    return this.run(path, (operation) => composeFile(operation, { ...write, path }, slices, this.describe(write)));
+  }
+
+  /** A file that is not there counts as deleted, unless there is a condition. */
+  delete(path: string, ifRevision = 0n): Promise<void> {
+    return this.run(path, (operation) => deleteFile(operation, path, ifRevision)).catch((error: unknown) => {
+      if (!hasCode(error, "not_found")) throw error;
+    });
+  }
+
+  async *list(listing: Omit<Listing, "pattern" | "partial" | "stale">): AsyncGenerator<Entry & { folder: boolean }> {
+    const operation = new Operation(this.context, this.signal);
+    try {
+      for await (const { entry, folder, stale } of listEntries(operation, listing))
+        yield { ...latest({ entry: entryFromWire(entry), stale }), folder };
+    } finally {
+      operation.end();
+    }
+  }
+
+  private describe({ attributes }: EntryWrite): Pick<Draft, "attributes" | "modifiedMs"> {
+    return { attributes: attributes(), modifiedMs: this.context.runtime.clock.wallMs() };
+  }
+
+  private run<T>(path: string, work: (operation: Operation) => Promise<T>): Promise<T> {
+    return Operation.run(this.context, this.signal, (operation) => (validatePath(path), work(operation)));
+  }
+}
+
+function latest({ entry, stale }: Pick<Located, "entry" | "stale">): Entry {
+  if (!stale) return entry;
+  throw new CairnError(
+    "unavailable",
+    `${quote(entry.path)} may have a newer revision on stores that are away; bring them back.`,
+  );
+}
