@@ -16,10 +16,11 @@ const MAY_IMPORT = {
   filestore: SHARED,
   nameserver: SHARED,
   client: SHARED,
-  servers: [...SHARED, "filestore", "nameserver", "client"],
+  gateway: ["core", "client"],
+  servers: [...SHARED, "filestore", "nameserver", "client", "gateway"],
   api: ["core", "client", "servers"],
   monitor: [...SHARED, "client", "servers"],
-  cli: [...SHARED, "client", "servers", "monitor"],
+  cli: [...SHARED, "client", "servers", "monitor", "gateway"],
 };
 
 function importRules([folder, allowed]) {

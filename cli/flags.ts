@@ -40,16 +40,21 @@ export interface ClientFlags {
   json?: boolean;
 }
 
+export function connectionFlags(defaultTimeout: string): Option[] {
+  return [
+    setting("--zookeeper <hosts>", "find the cluster through ZooKeeper: HOST:PORT[,...][/CHROOT]"),
+    setting("--nameserver <hosts>", "find the cluster through its nameservers (default: 127.0.0.1:7400)"),
+    setting("--timeout <duration>", `give up after this long without progress (default: ${defaultTimeout})`, duration),
+    setting("--token-file <file>", "the file that holds your token; or put the token in CAIRN_TOKEN"),
+    secretFileFlag(),
+    setting("--tls-ca <file>", "use TLS, and believe the certificates that this authority signed"),
+    toggle("--tls", "use TLS, and believe the authorities that Node does"),
+  ];
+}
+
 export function withClientFlags(command: Command): Command {
-  return command
-    .addOption(setting("--zookeeper <hosts>", "find the cluster through ZooKeeper: HOST:PORT[,...][/CHROOT]"))
-    .addOption(setting("--nameserver <hosts>", "find the cluster through its nameservers (default: 127.0.0.1:7400)"))
-    .addOption(setting("--timeout <duration>", "give up after this long without progress (default: 60s)", duration))
-    .addOption(setting("--token-file <file>", "the file that holds your token; or put the token in CAIRN_TOKEN"))
-    .addOption(secretFileFlag())
-    .addOption(setting("--tls-ca <file>", "use TLS, and believe the certificates that this authority signed"))
-    .addOption(toggle("--tls", "use TLS, and believe the authorities that Node does"))
-    .option("--json", "print one JSON object per line");
+  for (const option of connectionFlags("60s")) command.addOption(option);
+  return command.option("--json", "print one JSON object per line");
 }
 
 /**

@@ -57,6 +57,12 @@ export function address(text: string): string {
   }
 }
 
+export function hostNames(text: string): string[] {
+  const names = text.split(",").flatMap((name) => name.trim().replace(/\.$/, "") || []);
+  if (names.every((name) => /^[\w-]+(\.[\w-]+)*$/.test(name))) return names;
+  throw new InvalidArgumentError("Write names such as s3.example.com, with no scheme or port, separated by commas.");
+}
+
 /** Empty for none, as an environment file may have it. */
 export function zone(text: string): string {
   if (text === "" || isZone(text)) return text;

@@ -4,11 +4,11 @@ import { ignore } from "../core/async.js";
 import { systemCode } from "../core/errors.js";
 
 /** After a crash the file has its old content or its new, whole. Writes to one path must not overlap. */
-export async function writeFileDurably(path: string, data: string | Uint8Array): Promise<void> {
+export async function writeFileDurably(path: string, data: string | Uint8Array, mode?: number): Promise<void> {
   // A fixed name, so that what a crash leaves behind is reused and never piles up.
   const temporaryPath = `${path}.tmp`;
   try {
-    await writeAndFlush(temporaryPath, data);
+    await writeAndFlush(temporaryPath, data, mode);
     await rename(temporaryPath, path);
   } catch (error) {
     await rm(temporaryPath, { force: true }).catch(ignore);
@@ -17,8 +17,8 @@ export async function writeFileDurably(path: string, data: string | Uint8Array):
   await syncDirectory(dirname(path));
 }
 
-async function writeAndFlush(path: string, data: string | Uint8Array): Promise<void> {
-  const file = await open(path, "w");
+async function writeAndFlush(path: string, data: string | Uint8Array, mode: number | undefined): Promise<void> {
+  const file = await open(path, "w", mode);
   try {
     await file.writeFile(data);
     await file.sync();

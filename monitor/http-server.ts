@@ -1,13 +1,8 @@
-import { once } from "node:events";
-import { createServer, type IncomingMessage, type OutgoingHttpHeaders, type ServerResponse } from "node:http";
-import { createServer as createHttpsServer } from "node:https";
-import type { AddressInfo, Socket } from "node:net";
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
 import { checkUnexpired, type Rights } from "../core/access.js";
-import { bareHost, parseAddress } from "../core/address.js";
-import { ignore } from "../core/async.js";
 import { asCairnError, type ErrorCode, messageOf } from "../core/errors.js";
 import { CALLER_GONE } from "../rpc/failures.js";
-import { cannotListen } from "../rpc/listener.js";
+import { openHttpListener } from "../servers/http-listener.js";
 import { checkMayListen, isLoopback, type Security } from "../servers/security.js";
 
 export interface HttpRequest {
@@ -88,21 +83,9 @@ export async function listenHttp(address: string, security: Security): Promise<H
       .catch(() => response.destroy());
   }
 
-  const server = identity
-    ? createHttpsServer({ ...identity, ...TIMEOUTS, handshakeTimeout: REQUEST_TIMEOUT_MS }, respond)
-    : createServer(TIMEOUTS, respond);
-  const { host, port } = parseAddress(address);
-  await once(server.listen(port, bareHost(host)), "listening").catch((error: unknown) => {
-    throw cannotListen(address, error);
-  });
-  // Running out of file descriptors fails one connection, and must not end the process.
-  server.on("error", ignore);
-  // Unlike closeAllConnections, this also reaches those that have not finished a TLS handshake.
-  const sockets = new Set<Socket>();
-  server.on("connection", (socket: Socket) => sockets.add(socket.once("close", () => sockets.delete(socket))));
-
+  const { url, close } = await openHttpListener(address, identity, TIMEOUTS, respond);
   return {
-    url: `${identity ? "https" : "http"}://${host}:${(server.address() as AddressInfo).port}`,
+    url,
     open: (path, handler) => void handlers.set(path, handler),
     guarded(path, handler) {
       handlers.set(path, ({ token, ...request }) => {
@@ -117,10 +100,7 @@ export async function listenHttp(address: string, security: Security): Promise<H
         return handler({ ...request, rights, token });
       });
     },
-    close() {
-      server.close();
-      for (const socket of sockets) socket.destroy();
-    },
+    close,
   };
 }
 

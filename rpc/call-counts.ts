@@ -1,4 +1,3 @@
-import type { DescMethod } from "@bufbuild/protobuf";
 import { asCairnError, type ErrorCode } from "../core/errors.js";
 import type { Clock } from "../core/runtime.js";
 import type { CallContext, Outgoing, Route } from "./transport.js";
@@ -17,7 +16,7 @@ export class CallCounts {
   readonly byDuration = new Float64Array(DURATION_BOUNDS_MS.length + 1);
   totalMs = 0;
 
-  constructor(readonly method: DescMethod) {}
+  constructor(readonly method: { readonly name: string; readonly parent: { readonly name: string } }) {}
 
   noteEnd(durationMs: number, failure?: FailureCode): void {
     if (failure === undefined) this.succeeded++;

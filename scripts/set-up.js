@@ -2,12 +2,13 @@
 import { main } from "./commands.js";
 import { compile } from "./compile.js";
 import { installDependencies, missingBuildTools } from "./dependencies.js";
-import { installSystemPackages, installTools } from "./system-packages.js";
+import { installS3Clients, installSystemPackages, installTools } from "./system-packages.js";
 
 const STEPS = new Map([
   ["build-tools", () => installSystemPackages(missingBuildTools())],
   ["zookeeper", () => installTools(["zookeeper"])],
   ["test-tools", () => installTools()],
+  ["s3-clients", installS3Clients],
   ["dependencies", installDependencies],
   ["build", compile],
 ]);

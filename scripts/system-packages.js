@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { findOnPath, run } from "./commands.js";
 import { findZooKeeper } from "./find-zookeeper.js";
 
@@ -31,6 +32,9 @@ const TOOLS = {
   },
 };
 
+/** What only `npm run s3-clients` runs, and each package's command. */
+const S3_CLIENTS = { awscli: "aws", rclone: "rclone", restic: "restic", s3cmd: "s3cmd" };
+
 /** Installs Debian packages as root, and then runs any commands. Anyone else is told what to run. */
 export function installSystemPackages(names, afterwards = []) {
   if (names.length === 0) return;
@@ -57,4 +61,10 @@ export function installTools(names = Object.keys(TOOLS)) {
     );
   const remedies = findMissing().map((name) => TOOLS[name].remedy);
   if (remedies.length > 0) throw new Error(remedies.join("\n"));
+}
+
+/** Debian's own where there are such, since another `aws` may be on the PATH. */
+export function installS3Clients() {
+  const has = findOnPath("apt-get") ? (command) => existsSync(`/usr/bin/${command}`) : findOnPath;
+  installSystemPackages(Object.keys(S3_CLIENTS).filter((name) => !has(S3_CLIENTS[name])));
 }

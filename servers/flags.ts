@@ -36,6 +36,13 @@ export interface StoreFlags extends CommonFlags {
   scrubRate: number;
 }
 
+export interface GatewayFlags extends Pick<CommonFlags, "security" | "listen"> {
+  domain?: string[];
+  requestIdle: number;
+  uploadExpiry: number;
+  stopTimeout: number;
+}
+
 export type NameServerFlags = LeaderFlags & ZooKeeperFlags;
 export type FileStoreFlags = StoreFlags & ZooKeeperFlags;
 export type DevFlags = LeaderFlags & Omit<StoreFlags, "stopTimeout"> & { stores: number; recover?: boolean };

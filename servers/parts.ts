@@ -34,10 +34,11 @@ export interface StorePart extends Part {
 export interface Parts {
   readonly nameserver?: NameServerPart;
   readonly stores: readonly StorePart[];
+  readonly gateway?: Part;
 }
 
-export function allParts({ nameserver, stores }: Parts): readonly Part[] {
-  return nameserver ? [nameserver, ...stores] : stores;
+export function allParts({ nameserver, stores, gateway }: Parts): readonly Part[] {
+  return [nameserver, ...stores, gateway].filter((part) => part !== undefined);
 }
 
 /** Calls a method without leaving the process. */

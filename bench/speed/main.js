@@ -7,17 +7,17 @@ import { someOf } from "../support/flags.js";
 import { describeHardware } from "../support/hardware.js";
 import { withScratch } from "../support/scratch.js";
 import { formatReport } from "./report.js";
-import { againstPeers, mediansOf, underDelay } from "./summary.js";
-import { PROXIED, SYSTEMS } from "./systems/index.js";
+import { againstPeers, mediansOf, throughGateway, underDelay } from "./summary.js";
+import { LARGE_ONLY, PROXIED, SYSTEMS, THROUGH_GATEWAY } from "./systems/index.js";
 
 const CLIENT = fileURLToPath(new URL("client.js", import.meta.url));
-const PHASES = ["small", "large", "delay"];
+const PHASES = ["small", "large", "gateway", "delay"];
 
 const settings = program
   .name("npm run bench --")
   .description("Gives Cairn, plain files, MooseFS and GlusterFS the same work in turn. The data goes under TMPDIR.")
   .option("--systems <names>", "which systems take part", someOf(Object.keys(SYSTEMS)), Object.keys(SYSTEMS))
-  .option("--phases <names>", "small files, the large file, and Cairn's delayed upload", someOf(PHASES), PHASES)
+  .option("--phases <names>", "small files, the large file, and that through S3 and delayed", someOf(PHASES), PHASES)
   .option("--runs <count>", "turns for each system, each on new servers", integerBetween(1, 100), 3)
   .option("--batches <count>", "batches of small files; the first and last are shown", integerBetween(1, 100), 3)
   .option("--small-files <count>", "files in a batch", integerBetween(1, 1_000_000), 3000)
@@ -29,32 +29,44 @@ const settings = program
   .opts();
 
 function takeTurn(name) {
-  const phases = name in PROXIED ? ["large"] : settings.phases;
+  const phases = name in LARGE_ONLY ? ["large"] : settings.phases;
   // So that no turn pays for what the one before left unwritten.
   spawnSync("sync");
   return withScratch(async (directory) => {
     const turn = JSON.stringify({ name, directory, settings: { ...settings, phases } });
     const [command, ...args] = [...(SYSTEMS[name]?.launcher ?? []), process.execPath, CLIENT, turn];
     // Each file system call takes a thread, and plain files make three calls for each caller.
-    const env = name === "cairn" || name in PROXIED ? {} : { UV_THREADPOOL_SIZE: `${3 * settings.callers}` };
+    const env = name === "cairn" || name in LARGE_ONLY ? {} : { UV_THREADPOOL_SIZE: `${3 * settings.callers}` };
     return (await runProgram(command, args, { env, cwd: process.cwd() })).json[0];
   });
 }
 
-const chosen = settings.phases.some((phase) => phase !== "delay") ? settings.systems : [];
+const chosen = settings.phases.some((phase) => phase === "small" || phase === "large") ? settings.systems : [];
 const leftOut = Object.fromEntries(chosen.map((name) => [name, SYSTEMS[name].obstacle?.()]).filter(([, why]) => why));
 const systems = chosen.filter((name) => !leftOut[name]);
-const proxied = settings.phases.includes("delay") && settings.systems.includes("cairn") ? Object.keys(PROXIED) : [];
+const variants = (phase, group) =>
+  settings.phases.includes(phase) && settings.systems.includes("cairn") ? Object.keys(group) : [];
+// The gateway's turns come right after the library's, with which they are compared.
+const turns = [
+  ...systems.filter((name) => name === "cairn"),
+  ...variants("gateway", THROUGH_GATEWAY),
+  ...systems.filter((name) => name !== "cairn"),
+  ...variants("delay", PROXIED),
+];
 
 const runs = {};
 for (let run = 1; run <= settings.runs; run++)
-  for (const name of [...systems, ...proxied]) {
-    console.error(`Run ${run} of ${settings.runs}: ${(SYSTEMS[name] ?? PROXIED[name]).title}`);
+  for (const name of turns) {
+    console.error(`Run ${run} of ${settings.runs}: ${(SYSTEMS[name] ?? LARGE_ONLY[name]).title}`);
     (runs[name] ??= []).push(await takeTurn(name));
   }
 
 const medians = mediansOf(runs);
 const peers = systems.filter((name) => SYSTEMS[name].peer);
-const comparisons = { ratios: againstPeers(medians, peers), delay: underDelay(medians) };
+const comparisons = {
+  ratios: againstPeers(medians, peers),
+  gateway: throughGateway(medians, variants("gateway", THROUGH_GATEWAY)),
+  delay: underDelay(medians),
+};
 const report = { hardware: describeHardware(), settings, leftOut, medians, ...comparisons, runs };
 console.log(settings.json ? JSON.stringify(report) : formatReport(report));

@@ -1,5 +1,5 @@
 import { figure, table, verdict } from "../support/format.js";
-import { DELAY_MS, SYSTEMS } from "./systems/index.js";
+import { DELAY_MS, SYSTEMS, THROUGH_GATEWAY } from "./systems/index.js";
 
 export function formatReport(report) {
   const { settings, hardware, leftOut, medians } = report;
@@ -10,6 +10,7 @@ export function formatReport(report) {
     `Medians of ${settings.runs} ${settings.runs === 1 ? "run" : "runs"} on ${hardware}.`,
     measures.length > 0 && rates(report, systems, measures),
     calls.length > 0 && latencies(report, systems, calls),
+    medians.sdk && gateway(report),
     report.delay && delay(report),
     measures.length > 0 && notes(settings, systems),
     settings.profile && "The profiler was on, which lowers these rates.",
@@ -53,6 +54,29 @@ function latencies({ medians }, systems, measures) {
   return table(
     ["Latency in ms, p50 / p99", ...titlesOf(systems)],
     measures.map(({ name, title }) => [title, ...systems.map((system) => cell(medians[system][name]))]),
+  );
+}
+
+function gateway({ settings, medians, gateway: compared }) {
+  const share = (result) => (result ? `${figure(result.ratio)}x, ${result.target}x ${verdict(result.met)}` : "");
+  const rate = (client, measure) => `${figure(medians[client][measure].rate)} MiB/s`;
+  return table(
+    [
+      `${settings.largeMib} MiB through the gateway`,
+      "Write",
+      "To the library",
+      "Read",
+      "To the library",
+      "Gateway's peak RSS",
+    ],
+    Object.entries(THROUGH_GATEWAY).map(([client, { title }]) => [
+      title,
+      rate(client, "write-large"),
+      share(compared[client]?.write),
+      rate(client, "read-large"),
+      share(compared[client]?.read),
+      `${figure(medians[client].gateway.peakMib)} MiB`,
+    ]),
   );
 }
 

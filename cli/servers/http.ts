@@ -1,7 +1,6 @@
-import { parseAddress } from "../../core/address.js";
-import { systemCode } from "../../core/errors.js";
 import type { Logger } from "../../core/runtime.js";
 import type { Monitor } from "../../monitor/monitor.js";
+import { openBeside } from "../../servers/http-listener.js";
 import { checkMayListen, type Security } from "../../servers/security.js";
 
 const DEV_PORT = 7480;
@@ -26,10 +25,5 @@ export async function monitorFor(
 
   // First, so that a refusal names the address that was given.
   checkMayListen(listen, security);
-  const { host, port } = parseAddress(listen);
-  if (port === 0 || port === DEV_PORT) return openAt(`${host}:0`);
-  return openAt(`${host}:${DEV_PORT}`).catch((error: Error) => {
-    if (systemCode(error.cause) !== "EADDRINUSE") throw error;
-    return openAt(`${host}:0`);
-  });
+  return openBeside(listen, DEV_PORT, openAt);
 }

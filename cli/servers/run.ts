@@ -1,16 +1,19 @@
 import { resolve } from "node:path";
-import { abortable } from "../../core/async.js";
+import type { ConnectOptions } from "../../client/types.js";
+import { abortable, ignore } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
 import type { Keyring } from "../../core/keyring.js";
 import { type Runtime, systemRuntime } from "../../core/runtime.js";
 import type { Oracle } from "../../oracle/oracle.js";
 import { serveDevCluster } from "../../servers/dev.js";
-import type { DevFlags, FileStoreFlags, NameServerFlags, ZooKeeperFlags } from "../../servers/flags.js";
+import type { DevFlags, FileStoreFlags, GatewayFlags, NameServerFlags, ZooKeeperFlags } from "../../servers/flags.js";
 import { isLoopback } from "../../servers/security.js";
 import { listenAsNameServer, type Server, serveFileStore, serveNameServer } from "../../servers/start.js";
 import { Teardown } from "../../servers/teardown.js";
 import { Interrupted, untilInterrupted } from "../interrupt.js";
 import { print } from "../output.js";
+import { readSetting } from "../secrets.js";
+import type { DevGateway, DevGatewayFlags, KeyFlags } from "./gateway.js";
 import { type HttpFlags, monitorFor } from "./http.js";
 import { openLog } from "./logger.js";
 import { type SecurityFlags, securityOf } from "./security.js";
@@ -43,15 +46,36 @@ export function runFileStore(given: FileStoreFlags & LogFlags): Promise<void> {
   );
 }
 
-export function runDev(given: DevFlags & LogFlags): Promise<void> {
+export async function runGateway(given: GatewayFlags & KeyFlags & LogFlags, options: ConnectOptions): Promise<void> {
+  const { connectGateway, givenKeys } = await import("./gateway.js");
+  const { serveGateway } = await import("../../servers/gateway.js");
+  // --tls-ca is about the cluster here, and the certificate about the gateway's own ports.
+  const flags = { ...given, security: securityOf({ ...given, tlsCa: undefined }) };
+  const keys = givenKeys(given);
+  if (keys.size === 0)
+    throw new CairnError("invalid", "The gateway needs keys; give --access-key and --secret-key, or --keys-file.");
+  return run("gateway", flags, async (runtimeFor, teardown, signal) => {
+    const context = await connectGateway({ ...options, signal }, teardown);
+    const gateway = await serveGateway(runtimeFor("gateway"), context, teardown, flags, keys);
+    return { address: gateway.address, failed: new Promise(ignore), stores: [], gateway };
+  });
+}
+
+export async function runDev(given: DevFlags & DevGatewayFlags & KeyFlags & LogFlags): Promise<void> {
+  const { connectGateway, givenKeys, serveDevGateway } = await import("./gateway.js");
   const flags = { ...given, security: securityOf(given) };
   checkDirectory(flags.dir);
-  return run(
-    "dev",
-    flags,
-    (...start) => serveDevCluster(flags, ...start),
-    (address, url) => process.stderr.write(nextSteps(address, url, flags.dir)),
-  );
+  const keys = givenKeys(given);
+  const token = flags.security.keyring?.issue({ role: "read-write" });
+  const tls = flags.tlsCa === undefined ? flags.tlsCert !== undefined : { ca: readSetting("--tls-ca", flags.tlsCa) };
+  let s3!: DevGateway;
+  const start: Start = async (runtimeFor, teardown, signal) => {
+    const cluster = await serveDevCluster(flags, runtimeFor, teardown, signal);
+    const context = await connectGateway({ nameserver: cluster.nameserver?.address, token, tls, signal }, teardown);
+    s3 = await serveDevGateway(runtimeFor("gateway"), context, teardown, flags, keys);
+    return { ...cluster, gateway: s3.gateway };
+  };
+  return run("dev", flags, start, (address, url) => process.stderr.write(nextSteps(address, url, flags.dir, s3)));
 }
 
 /** Serves until a signal or a failure. */
@@ -64,7 +88,7 @@ async function run(
   const signal = untilInterrupted();
   const teardown = new Teardown();
   const logFor = await openLog(flags.logLevel);
-  if (flags.security.keyring && !flags.security.identity && !isLoopback(flags.listen))
+  if ((flags.security.keyring || role === "gateway") && !flags.security.identity && !isLoopback(flags.listen))
     logFor(role).warn({}, "without --tls-cert, tokens and files cross the network in the clear");
   try {
     const monitor = await monitorFor(role, flags, logFor(role), signal);
@@ -97,13 +121,20 @@ async function zooKeeperOf({ zookeeper, sessionTimeout }: ZooKeeperFlags, keyrin
   });
 }
 
-function nextSteps(address: string, url: string | undefined, directory: string): string {
+function nextSteps(
+  address: string,
+  url: string | undefined,
+  directory: string,
+  { gateway, shown }: DevGateway,
+): string {
   // Under npm the command is most likely not on the PATH.
   const cairn = process.env.npm_lifecycle_event ? "npx cairn" : "cairn";
   const flag = address === "127.0.0.1:7400" ? "" : ` --nameserver ${address}`;
+  const keys = shown ? `the access key ${shown.id} and the secret key ${shown.secret}` : "the keys that you gave";
   return `
 Cairn is running, with its data in ${resolve(directory)}. Ctrl-C stops it.
 Its status page is at ${url}/, and its metrics at ${url}/metrics.
+Its S3 gateway is at ${gateway.url}, with ${keys}.
 In another terminal, try:
 
   echo hello | ${cairn} create - /hello.txt${flag}

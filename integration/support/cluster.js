@@ -15,6 +15,8 @@ import { startZooKeeper } from "./zookeeper.js";
 const SERVER_FLAGS = { heartbeat: "500ms", sessionTimeout: "2s", linkTimeout: "3s" };
 const NAMESERVER_FLAGS = { startupWait: "10s", gcInterval: "1h", gcAge: "0s", repairDelay: "500ms" };
 
+export const GATEWAY_KEYS = { accessKey: "CAIRNTEST", secretKey: "a/secret+for/tests" };
+
 export async function temporaryDirectory(t) {
   const directory = await mkdtemp(join(tmpdir(), "cairn-test-"));
   t.teardown(() => rm(directory, { recursive: true, force: true, maxRetries: 3 }));
@@ -46,6 +48,7 @@ export async function startCluster(t, { nameservers = 1, stores = 3, ...options 
 export class Cluster {
   nameservers = [];
   stores = [];
+  gateways = [];
   #clients = [];
   #storesMade = 0;
   #transport;
@@ -66,7 +69,7 @@ export class Cluster {
   }
 
   get servers() {
-    return [...this.nameservers, ...this.stores];
+    return [...this.nameservers, ...this.stores, ...this.gateways];
   }
 
   async start({ nameservers, stores }) {
@@ -86,6 +89,15 @@ export class Cluster {
     const server = new ServerProcess("filestore", { ...this.storeFlags, dir, ...flags });
     this.stores.push(server);
     return server.start({ listen: flags.listen ?? `127.0.0.1:${await freePort()}` });
+  }
+
+  /** On a secured cluster it speaks HTTPS, and acts with the secret unless it is given a `tokenFile`. */
+  async addGateway(flags = {}) {
+    const listen = `127.0.0.1:${await freePort()}`;
+    const common = { zookeeper: this.zookeeper, ...this.security?.serverFlags, ...GATEWAY_KEYS };
+    const server = new ServerProcess("gateway", { ...common, listen, ...flags });
+    this.gateways.push(server);
+    return server.start();
   }
 
   storeAt(address) {

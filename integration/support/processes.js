@@ -1,5 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 
 export const CAIRN = fileURLToPath(new URL("../../dist/bin/cairn.js", import.meta.url));
@@ -144,4 +145,9 @@ export class ServerProcess {
     this.#running.child.kill(signal);
     return this.exit();
   }
+}
+
+/** The most memory that a running process has held at once. It takes Linux. */
+export function peakResidentBytes(pid) {
+  return 1024 * Number(/^VmHWM:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]);
 }

@@ -2,11 +2,14 @@ import assert from "node:assert/strict";
 import { startZooKeeper } from "../../../integration/support/zookeeper.js";
 import { closeCluster, defaultCluster } from "../../support/cluster.js";
 
-export async function startCairn(directory) {
-  const zooKeeper = await startZooKeeper();
-  const cluster = defaultCluster(directory, zooKeeper);
+export async function startDefaultCluster(directory) {
+  const cluster = defaultCluster(directory, await startZooKeeper());
   await cluster.start({ nameservers: 1, stores: 3 });
-  return throughLibrary(cluster);
+  return cluster;
+}
+
+export async function startCairn(directory) {
+  return throughLibrary(await startDefaultCluster(directory));
 }
 
 export async function throughLibrary(cluster) {

@@ -26,3 +26,14 @@ export const PROXIED = {
   undelayed: { title: "Cairn, proxied", start: (directory) => startDelayedCairn(directory, 0) },
   delayed: { title: "Cairn, delayed", start: (directory) => startDelayedCairn(directory, DELAY_MS) },
 };
+
+/** Loaded late, so that no other system's client carries the SDK. */
+const gateway = (client) => async (directory) => (await import("./gateway.js")).startGateway(directory, client);
+
+/** The clients of the gateway phase. They too are given only the large file. */
+export const THROUGH_GATEWAY = {
+  presigned: { title: "Plain HTTP, presigned URLs", start: gateway("presigned") },
+  sdk: { title: "The AWS SDK, as it comes", start: gateway("sdk") },
+};
+
+export const LARGE_ONLY = { ...THROUGH_GATEWAY, ...PROXIED };

@@ -1,0 +1,79 @@
+// Wires the S3 gateway to its keys and to a cluster, on its own and inside `dev`.
+import { randomBytes } from "node:crypto";
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { openContext } from "../../client/connect.js";
+import type { Context } from "../../client/context.js";
+import type { ConnectOptions } from "../../client/types.js";
+import { CairnError, quote } from "../../core/errors.js";
+import type { Runtime } from "../../core/runtime.js";
+import { SERVER_DEFAULTS } from "../../core/server-defaults.js";
+import { writeFileDurably } from "../../disk/durable.js";
+import { AccessKey, keysById, parseKeys } from "../../gateway/auth/keys.js";
+import type { GatewayFlags } from "../../servers/flags.js";
+import { type GatewayPart, serveGateway } from "../../servers/gateway.js";
+import { openBeside } from "../../servers/http-listener.js";
+import type { Teardown } from "../../servers/teardown.js";
+import { readSetting } from "../secrets.js";
+
+const DEV_PORT = 7490;
+const DEV_KEYS_FILE = "s3-keys";
+
+export interface KeyFlags {
+  accessKey?: string;
+  secretKey?: string;
+  keysFile?: string;
+}
+
+export type Keys = ReadonlyMap<string, AccessKey>;
+
+export interface DevGatewayFlags extends Omit<GatewayFlags, "stopTimeout"> {
+  dir: string;
+  gateway?: string;
+}
+
+export interface DevGateway {
+  readonly gateway: GatewayPart;
+  /** A key that `dev` made itself, and so must tell. */
+  readonly shown: AccessKey | undefined;
+}
+
+export function givenKeys({ accessKey, secretKey, keysFile }: KeyFlags): Keys {
+  if ((accessKey === undefined) !== (secretKey === undefined))
+    throw new CairnError("invalid", "--access-key and --secret-key go together; give both.");
+  const pair = accessKey === undefined ? [] : [new AccessKey(accessKey, secretKey ?? "", { role: "read-write" })];
+  return keysById([...pair, ...(keysFile === undefined ? [] : keysIn(keysFile))]);
+}
+
+function keysIn(file: string): AccessKey[] {
+  return parseKeys(readSetting("--keys-file", file), quote(file));
+}
+
+export async function connectGateway(options: ConnectOptions, teardown: Teardown): Promise<Context> {
+  const timeoutMs = options.timeoutMs ?? SERVER_DEFAULTS.gatewayTimeout;
+  const { context, close } = await openContext({ ...options, startsNoPrograms: true });
+  teardown.add(close);
+  return { ...context, timeoutMs };
+}
+
+/** Unless it is given keys, it uses those in its directory. */
+export async function serveDevGateway(
+  runtime: Runtime,
+  context: Context,
+  teardown: Teardown,
+  flags: DevGatewayFlags,
+  given: Keys,
+): Promise<DevGateway> {
+  const own = given.size > 0 ? [] : await keysKeptIn(join(flags.dir, DEV_KEYS_FILE));
+  const keys = given.size > 0 ? given : keysById(own);
+  const serveAt = (listen: string): Promise<GatewayPart> =>
+    serveGateway(runtime, context, teardown, { ...flags, listen, stopTimeout: 0 }, keys);
+  const gateway = await (flags.gateway ? serveAt(flags.gateway) : openBeside(flags.listen, DEV_PORT, serveAt));
+  return { gateway, shown: own[0] };
+}
+
+async function keysKeptIn(file: string): Promise<AccessKey[]> {
+  const [id, secret] = [randomBytes(8).toString("hex").toUpperCase(), randomBytes(20).toString("hex")];
+  if (!existsSync(file)) await writeFileDurably(file, `CAIRN${id} ${secret} role=read-write\n`, 0o600);
+  return keysIn(file);
+}

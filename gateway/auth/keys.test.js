@@ -1,0 +1,39 @@
+import test from "ava";
+import { keysById, parseKeys } from "#gateway/auth/keys.js";
+
+const read = (text) => parseKeys(text, "the file").map(({ id, secret, rights }) => ({ id, secret, ...rights }));
+
+test("a keys file is read as people type it", (t) => {
+  const text =
+    '# keys\r\n\r\n  one\tse#cret"one  # reads\r\ntwo secret-two expires=2030-01-31 prefix="my photos" role=read-write';
+  t.deepEqual(read(text), [
+    { id: "one", secret: 'se#cret"one', role: "read-only", prefix: undefined, expiresMs: undefined },
+    { id: "two", secret: "secret-two", role: "read-write", prefix: "/my photos/", expiresMs: Date.UTC(2030, 0, 31) },
+  ]);
+});
+
+test("a line that could be misread is refused, by its number and without its secret", (t) => {
+  const rights = [
+    "read-write",
+    "role=admin",
+    "prefix=",
+    "prefix=/my photos",
+    'prefix="/open',
+    "prefix=“/a”",
+    "prefx=/a",
+  ];
+  const lines = [
+    ...[...rights, "prefix=/a prefix=/b", "expires=2030-02-30", "expires=90d"].map((words) => `id top-secret ${words}`),
+    ...["id", "id short", "id role=read-write", "id:top-secret", "top-secret/ identifier", "id top-secreté"],
+  ];
+  for (const line of lines) {
+    const { message } = t.throws(
+      () => read(`# keys\n${line}`),
+      { code: "invalid", message: /^Line 2 of the file/ },
+      line,
+    );
+    t.false(message.includes("top-secret"));
+  }
+  t.throws(() => read("# nothing"), { message: /no key/ });
+  t.throws(() => keysById(parseKeys("id secret-one\nid secret-two", "")), { message: /twice/ });
+});

@@ -1,0 +1,101 @@
+import { authorize, confine, hasRole, type Rights } from "../../core/access.js";
+import { CairnError, quote } from "../../core/errors.js";
+import { S3Error } from "../errors.js";
+
+const SHORTEST_SECRET = 8;
+const WORD = /(?:[^\s"]|"[^"]*")+|"/g;
+
+/** A key pair, and what it may do. The gateway's own token must allow that too. */
+export class AccessKey {
+  // Private to the language, so that no log or error can show it.
+  readonly #secret: string;
+
+  constructor(
+    readonly id: string,
+    secret: string,
+    readonly rights: Rights,
+  ) {
+    // No message repeats either, since they may have been swapped.
+    if (!/^[\w.@+-]{1,128}$/.test(id))
+      throw new CairnError("invalid", "An access key is up to 128 letters, digits and characters of _.@+-.");
+    if (secret.length < SHORTEST_SECRET || !/^[!-~]+$/.test(secret))
+      throw new CairnError("invalid", `A secret key is ${SHORTEST_SECRET} or more ASCII characters, with no spaces.`);
+    this.#secret = secret;
+  }
+
+  get secret(): string {
+    return this.#secret;
+  }
+
+  allow(role: "read-only" | "read-write", path?: string): void {
+    if (!hasRole(this.rights, role)) throw new S3Error("AccessDenied", "The access key is read-only.");
+    this.unlessOutside(() => authorize(this.rights, role, path));
+  }
+
+  /** What a listing of the paths that begin with `start` must keep within. */
+  confine(start: string): string {
+    const { prefix } = this.rights;
+    return prefix === undefined ? "" : this.unlessOutside(() => confine(prefix, start));
+  }
+
+  private unlessOutside<T>(check: () => T): T {
+    try {
+      return check();
+    } catch {
+      throw new S3Error("AccessDenied", `The access key is confined to ${quote(this.rights.prefix ?? "")}.`);
+    }
+  }
+}
+
+/** Lines of `ID SECRET [role=ROLE] [prefix=FOLDER] [expires=DATE]`. `source` names where the text came from. */
+export function parseKeys(text: string, source: string): AccessKey[] {
+  const keys: AccessKey[] = [];
+  for (const [index, line] of text.split(/\r\n|\r|\n/).entries()) {
+    const [, id, secret = "", rest = ""] = /^\s*([^\s#]\S*)\s*(\S*)(.*)$/s.exec(line) ?? [];
+    if (id === undefined) continue;
+    try {
+      if (/^(role|prefix|expires)=/.test(secret)) throw new CairnError("invalid", "The secret key is missing.");
+      keys.push(new AccessKey(id, secret, parseRights(rest.match(WORD) ?? [])));
+    } catch (error) {
+      throw new CairnError("invalid", `Line ${index + 1} of ${source}: ${(error as Error).message}`);
+    }
+  }
+  if (keys.length === 0) throw new CairnError("invalid", `There is no key in ${source}; write a line "ID SECRET".`);
+  return keys;
+}
+
+function parseRights(words: readonly string[]): Rights {
+  const given = new Map<string, string>();
+  for (const word of words) {
+    if (word.startsWith("#")) break;
+    const [, name, quoted, bare] = /^(role|prefix|expires)=(?:"([^"]+)"|([^"“”]+))$/.exec(word) ?? [];
+    if (name === undefined || given.has(name))
+      throw new CairnError(
+        "invalid",
+        'Only role=, prefix= and expires= may follow the secret, once each; quote spaces with ".',
+      );
+    given.set(name, quoted ?? bare ?? "");
+  }
+  const { role = "read-only", prefix = "/", expires } = Object.fromEntries(given);
+  if (role !== "read-only" && role !== "read-write")
+    throw new CairnError("invalid", "The role is read-only or read-write.");
+  // Whole folders only, as with a token.
+  const folder = prefix.replace(/^\/?/, "/").replace(/\/?$/, "/");
+  if (/[\ufffd\p{Cc}]/u.test(folder)) throw new CairnError("invalid", "The prefix is not plain UTF-8 text.");
+  return { role, prefix: folder === "/" ? undefined : folder, expiresMs: expiryOf(expires) };
+}
+
+function expiryOf(text: string | undefined): number | undefined {
+  if (text === undefined) return undefined;
+  const full = text.includes("T") ? text : `${text}T00:00:00Z`;
+  // Date would take the 30th of February too.
+  if (new Date(full).toJSON()?.replace(".000", "") === full) return Date.parse(full);
+  throw new CairnError("invalid", "Write the expiry as 2030-01-31 or 2030-01-31T12:00:00Z.");
+}
+
+export function keysById(keys: readonly AccessKey[]): ReadonlyMap<string, AccessKey> {
+  const byId = new Map(keys.map((key) => [key.id, key]));
+  const repeated = keys.find((key) => byId.get(key.id) !== key);
+  if (repeated) throw new CairnError("invalid", `The access key ${quote(repeated.id)} is given twice.`);
+  return byId;
+}

@@ -1,0 +1,103 @@
+// Signature Version 4, as a server checks it. The libraries for it only sign, and none follows a chain of chunks.
+import { createHash, createHmac, timingSafeEqual } from "node:crypto";
+import { quote } from "../../core/errors.js";
+import { S3Error } from "../errors.js";
+import { percentDecode, percentEncode, percentEncodePath, type S3Request } from "../http/request.js";
+import { ALGORITHM, type Claim, claimOf } from "./claim.js";
+import type { AccessKey } from "./keys.js";
+
+const MAX_SKEW_MS = 15 * 60 * 1000;
+const EMPTY_HASH = hashOf("");
+
+/** A signature that holds. Those of the body's chunks and trailer each build on the one before. */
+export class Signature {
+  readonly payloadHash: string;
+  private readonly signingKey: Buffer;
+  private previous: string;
+
+  constructor(
+    readonly key: AccessKey,
+    private readonly claim: Claim,
+  ) {
+    this.payloadHash = claim.payloadHash;
+    this.previous = claim.signature;
+    this.signingKey = claim.scope.split("/").reduce(hmac, Buffer.from(`AWS4${key.secret}`));
+  }
+
+  checkRequest(canonicalForms: readonly string[]): void {
+    if (!canonicalForms.some((form) => this.signs(this.claim.signature, ALGORITHM, hashOf(form))))
+      throw new S3Error(
+        "SignatureDoesNotMatch",
+        "The signature is wrong; check the secret key, and any proxy between.",
+      );
+  }
+
+  checkChunk(signature: string | undefined, sha256: string): void {
+    this.checkNext(signature, "PAYLOAD", `${EMPTY_HASH}\n${sha256}`);
+  }
+
+  checkTrailer(signature: string | undefined, lines: string): void {
+    this.checkNext(signature, "TRAILER", hashOf(lines));
+  }
+
+  private checkNext(signature = "", kind: string, hashes: string): void {
+    if (!this.signs(signature, `${ALGORITHM}-${kind}`, `${this.previous}\n${hashes}`))
+      throw new S3Error("SignatureDoesNotMatch", "The signature of a piece of the body is wrong.");
+    this.previous = signature;
+  }
+
+  private signs(signature: string, algorithm: string, subject: string): boolean {
+    const expected = hmac(this.signingKey, [algorithm, this.claim.timestamp, this.claim.scope, subject].join("\n"));
+    return /^[\da-f]{64}$/.test(signature) && timingSafeEqual(expected, Buffer.from(signature, "hex"));
+  }
+}
+
+export function authenticate(request: S3Request, keys: ReadonlyMap<string, AccessKey>, wallMs: number): Signature {
+  const claim = claimOf(request);
+  const key = keys.get(claim.keyId);
+  if (!key) throw new S3Error("InvalidAccessKeyId", "The gateway has no such access key.");
+  checkTime(claim, wallMs);
+  // Or whoever holds a presigned URL could, say, turn its upload into a copy of any object.
+  for (const name of request.sentHeaders.keys())
+    if (name.startsWith("x-amz-") && name !== "x-amz-content-sha256" && !claim.signedHeaders.includes(name))
+      throw new S3Error("AccessDenied", `The header ${quote(name)} is not signed.`);
+  const signature = new Signature(key, claim);
+  signature.checkRequest(canonicalForms(request, claim));
+  const { expiresMs = Infinity } = key.rights;
+  if (wallMs >= expiresMs)
+    throw new S3Error("AccessDenied", `The access key expired at ${new Date(expiresMs).toISOString()}.`);
+  return signature;
+}
+
+function checkTime({ signedAtMs, validForMs }: Claim, wallMs: number): void {
+  const now = `the gateway's time is ${new Date(wallMs).toISOString()}`;
+  if (validForMs === undefined) {
+    if (Math.abs(wallMs - signedAtMs) > MAX_SKEW_MS)
+      throw new S3Error("RequestTimeTooSkewed", `The request's time is over 15 minutes off: ${now}.`);
+  } else if (wallMs > signedAtMs + validForMs) throw new S3Error("AccessDenied", `Request has expired: ${now}.`);
+  else if (wallMs < signedAtMs - MAX_SKEW_MS) throw new S3Error("AccessDenied", `Request is not valid yet: ${now}.`);
+}
+
+/** Some clients sign the path as they send it, and others as S3 would encode it. */
+function canonicalForms(request: S3Request, claim: Claim): string[] {
+  const { method, rawPath, sentHeaders } = request;
+  const query = [...request.query]
+    .filter(([name]) => claim.validForMs === undefined || name !== "X-Amz-Signature")
+    .map(([name, value]) => [percentEncode(name), percentEncode(value)] as const)
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map((pair) => pair.join("="));
+  const headers = claim.signedHeaders.map(
+    (name) => `${name}:${sentHeaders.get(name)?.replace(/[ \t]+/g, " ") ?? ""}\n`,
+  );
+  const rest = [query.join("&"), headers.join(""), claim.signedHeaders.join(";"), claim.payloadHash].join("\n");
+  const paths = new Set([percentEncodePath(percentDecode(rawPath)), rawPath]);
+  return [...paths].map((path) => `${method}\n${path}\n${rest}`);
+}
+
+function hashOf(bytes: string): string {
+  return createHash("sha256").update(bytes, "latin1").digest("hex");
+}
+
+function hmac(key: Buffer, text: string): Buffer {
+  return createHmac("sha256", key).update(text).digest();
+}

@@ -1,0 +1,95 @@
+import { mapConcurrently } from "../../core/async.js";
+import { hasCode, quote } from "../../core/errors.js";
+import { readXmlBody } from "../body/payload.js";
+import { type Call, OWNER } from "../call.js";
+import { S3Error } from "../errors.js";
+import { dateOf } from "../http/dates.js";
+import { wholeNumber } from "../http/request.js";
+import { discardUpload, uploadsUnder } from "../multipart/staging.js";
+import { folderOf, isBucketName } from "../names.js";
+import { findBucket, requireBucket } from "./lookup.js";
+import { fromToken, toToken } from "./paging.js";
+
+const REGION = "us-east-1";
+const MAX_BUCKETS = 10_000;
+const LOOKUPS_AT_ONCE = 16;
+
+export async function createBucket(call: Call): Promise<void> {
+  const { files, bucket } = call;
+  const folder = folderOf(call);
+  const exists = new S3Error("BucketAlreadyOwnedByYou", `The bucket ${quote(bucket)} exists already.`);
+  // There is one place to put it, whichever the request asks for.
+  await readXmlBody(call, "CreateBucketConfiguration");
+  // Before the key's rights, since some clients make sure of the bucket before each upload.
+  if (await findBucket(call)) throw exists;
+  call.signature.key.allow("read-write", folder);
+  const name = folder.slice(0, -1);
+  for await (const { path } of files.list({ prefix: name, limit: 1 }))
+    if (path === name) throw new S3Error("BucketAlreadyExists", `${quote(name)} is a file; choose another name.`);
+  const precondition = { absent: true, revision: 0n };
+  await files.write(folder, "", { attributes: () => ({}), precondition }).catch((error: unknown) => {
+    throw hasCode(error, "condition_failed") && !error.outcomeUnknown ? exists : error;
+  });
+  call.reply.empty(200, { location: name });
+}
+
+export async function headBucket(call: Call): Promise<void> {
+  await requireBucket(call);
+  call.reply.empty(200, { "x-amz-bucket-region": REGION });
+}
+
+export async function getBucketLocation(call: Call): Promise<void> {
+  await requireBucket(call);
+  // That is how S3 says us-east-1.
+  call.reply.xml("LocationConstraint", "");
+}
+
+export async function getBucketVersioning(call: Call): Promise<void> {
+  await requireBucket(call);
+  call.reply.xml("VersioningConfiguration", {});
+}
+
+/** Only the marker goes, so an object that is written meanwhile is kept, and keeps the bucket. */
+export async function deleteBucket(call: Call): Promise<void> {
+  const { files, bucket } = call;
+  const folder = folderOf(call);
+  call.signature.key.allow("read-write", folder);
+  await requireBucket(call);
+  for await (const { path, size } of files.list({ prefix: folder, limit: 2 }))
+    if (path !== folder || size > 0) throw new S3Error("BucketNotEmpty", `The bucket ${quote(bucket)} has objects.`);
+  for await (const upload of uploadsUnder(files, folder)) await discardUpload(files, upload);
+  await files.delete(folder);
+  call.reply.empty(204);
+}
+
+export async function listBuckets({ request: { query }, files, signature, reply }: Call): Promise<void> {
+  const prefix = query.get("prefix");
+  const after = fromToken(query.get("continuation-token"));
+  const limit = wholeNumber("max-buckets", query.get("max-buckets")) ?? MAX_BUCKETS;
+  if (limit < 1 || limit > MAX_BUCKETS)
+    throw new S3Error("InvalidArgument", `max-buckets is from 1 to ${MAX_BUCKETS}.`);
+
+  const names: string[] = [];
+  const listing = {
+    prefix: "/",
+    delimiter: "/",
+    startAfter: after ? `/${after}/` : "",
+    within: signature.key.confine("/"),
+  };
+  if ((query.get("bucket-region") ?? REGION) === REGION)
+    for await (const { path, folder } of files.list(listing)) {
+      const name = path.slice(1, -1);
+      if (folder && isBucketName(name) && name.startsWith(prefix ?? "") && names.push(name) > limit) break;
+    }
+  const page = names.slice(0, limit);
+  const buckets = await mapConcurrently(page.toSorted(), LOOKUPS_AT_ONCE, async (bucket) => {
+    const entry = await findBucket({ files, bucket });
+    return entry ? [{ Name: bucket, CreationDate: dateOf(entry.modifiedMs).toISOString(), BucketRegion: REGION }] : [];
+  });
+  reply.xml("ListAllMyBucketsResult", {
+    Owner: OWNER,
+    Buckets: { Bucket: buckets.flat() },
+    Prefix: prefix,
+    ContinuationToken: names.length > limit ? toToken(page.at(-1) ?? "") : undefined,
+  });
+}

@@ -1,0 +1,23 @@
+import type { EntryCalls } from "../client/entry-calls.js";
+import type { Logger } from "../core/runtime.js";
+import type { Signature } from "./auth/signature.js";
+import type { Reply } from "./http/reply.js";
+import type { S3Request } from "./http/request.js";
+import type { ObjectName } from "./names.js";
+
+/** One authenticated request. Its key has the role that its route needs, for the object that it names. */
+export interface Call extends ObjectName {
+  readonly request: S3Request;
+  readonly signature: Signature;
+  readonly incoming: AsyncIterable<Buffer>;
+  readonly reply: Reply;
+  /** Its calls end when the caller is gone. */
+  readonly files: EntryCalls;
+  /** For tidying up, which goes on without the caller. */
+  readonly detached: EntryCalls;
+  readonly log: Logger;
+}
+
+/** There are no accounts, so everything has this one. */
+export const OWNER = { ID: "cairn", DisplayName: "cairn" };
+export const STORAGE_CLASS = "STANDARD";

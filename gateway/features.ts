@@ -1,0 +1,35 @@
+// Headers can ask for what Cairn lacks: encryption, locks, public access, an append. To ignore one would be to lie.
+import { quote } from "../core/errors.js";
+import { notImplemented, S3Error } from "./errors.js";
+import type { S3Request } from "./http/request.js";
+
+const ANY = /^/;
+
+/** The `x-amz-` headers that a write may have, each with the values that Cairn can honour. */
+const ACCEPTED: readonly (readonly [name: RegExp, value: RegExp])[] = [
+  [/^(algorithm|content-sha256|credential|date|expires|security-token|signature|signedheaders)$/, ANY],
+  [/^(meta-.*|metadata-directive|checksum-.*|sdk-checksum-algorithm|decoded-content-length|trailer)$/, ANY],
+  [/^(copy-source(-range|-if-(match|none-match|modified-since|unmodified-since))?|mp-object-size)$/, ANY],
+  // These change nothing where there are no accounts, versions, locks or tags.
+  [/^(user-agent|api-version|te|request-payer|(source-)?expected-bucket-owner|object-ownership)$/, ANY],
+  [/^(mfa|bypass-governance-retention|tagging-directive|object-annotation-directive|storage-class)$/, ANY],
+  [/^acl$/, /^(private|bucket-owner-read|bucket-owner-full-control|)$/],
+  [/^tagging$/, /^$/],
+  [/^bucket-object-lock-enabled$/, /^false$/i],
+];
+
+export function refuseMissingFeatures({ method, headers }: S3Request): void {
+  const reads = method === "GET" || method === "HEAD";
+  for (const [header, value] of headers) {
+    if (!header.startsWith("x-amz-")) continue;
+    const name = header.slice("x-amz-".length);
+    const accepted = reads
+      ? !name.startsWith("server-side-encryption")
+      : ACCEPTED.some(([names, values]) => names.test(name) && values.test(value));
+    if (!accepted) throw notImplemented(`what the header ${quote(header)} asks for`);
+  }
+  // The body would replace the whole object.
+  if (!reads && headers.has("content-range")) throw notImplemented("Content-Range on a write");
+  if (!/^(STANDARD|REDUCED_REDUNDANCY|)$/.test(headers.get("x-amz-storage-class") ?? ""))
+    throw new S3Error("InvalidStorageClass", "The only storage class is STANDARD.");
+}

@@ -1,0 +1,74 @@
+import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
+import { abortable, deferred } from "../../core/async.js";
+import { release } from "../../core/buffers.js";
+import type { S3Error } from "../errors.js";
+import { writeXml, XML_DECLARATION, type XmlContent } from "./xml.js";
+
+const XML_TYPE = { "content-type": "application/xml" };
+/** Clients give up on a silent connection after 60 s or so. */
+const KEEP_ALIVE_MS = 10_000;
+
+/** The answer to one request. */
+export class Reply {
+  /** The status is out, and an XML document must follow. */
+  private promised = false;
+
+  constructor(
+    private readonly response: ServerResponse,
+    private readonly requestId: string,
+    private readonly signal: AbortSignal,
+    private readonly idleMs: number,
+  ) {}
+
+  empty(status: number, headers: OutgoingHttpHeaders = {}): void {
+    const length = status === 204 || status === 304 ? undefined : (headers["content-length"] ?? 0);
+    this.begin(status, { ...headers, "content-length": length }).end();
+  }
+
+  xml(root: string, content: XmlContent | string, headers: OutgoingHttpHeaders = {}, status = 200): void {
+    const document = writeXml(root, content);
+    if (this.promised) return void this.response.end(document);
+    const body = Buffer.from(XML_DECLARATION + document);
+    this.begin(status, { ...headers, ...XML_TYPE, "content-length": body.length }).end(body);
+  }
+
+  async stream(status: number, headers: OutgoingHttpHeaders, pieces: AsyncIterable<Uint8Array>): Promise<void> {
+    const { response } = this;
+    for await (const piece of pieces) {
+      if (!response.headersSent) this.begin(status, headers);
+      if (!response.write(piece, (error) => error ?? release(piece))) await this.drained();
+    }
+    (response.headersSent ? response : this.begin(status, headers)).end();
+  }
+
+  /** As S3 does: if the work takes long, answers 200 at once and sends spaces. A failure then comes in the body. */
+  async patiently<T>(work: Promise<T>): Promise<T> {
+    const timer = setInterval(() => {
+      if (this.promised) return void this.response.write(" ");
+      this.promised = true;
+      this.begin(200, XML_TYPE).write(XML_DECLARATION);
+    }, KEEP_ALIVE_MS);
+    return work.finally(() => clearInterval(timer));
+  }
+
+  fail({ code, status, message, headers }: S3Error, resource: string): void {
+    // Part of an object is out, so only a cut connection can say that the rest is missing.
+    if (this.response.headersSent && !this.promised) return void this.response.destroy();
+    if (status === 304) return this.empty(status, headers);
+    this.xml("Error", { Code: code, Message: message, Resource: resource, RequestId: this.requestId }, headers, status);
+  }
+
+  private begin(status: number, { "content-length": length, ...others }: OutgoingHttpHeaders): ServerResponse {
+    // The length goes last: once it has seen one, Node encodes a Content-Disposition a second time.
+    const headers = { "x-amz-request-id": this.requestId, ...others, "content-length": length };
+    const given = Object.entries(headers).filter(([, value]) => value !== undefined);
+    return this.response.writeHead(status, Object.fromEntries(given));
+  }
+
+  private async drained(): Promise<void> {
+    const { promise, resolve } = deferred();
+    this.response.once("drain", resolve);
+    const timer = setTimeout(() => this.response.destroy(), this.idleMs);
+    await abortable(promise, this.signal).finally(() => clearTimeout(timer));
+  }
+}

@@ -1,0 +1,92 @@
+import { type Slice, wholeOf } from "../../client/compose.js";
+import type { Entry } from "../../core/entry.js";
+import { messageOf } from "../../core/errors.js";
+import { MAX_PARTS, MiB } from "../../core/limits.js";
+import { checksumAndTypeFields } from "../body/checksums.js";
+import { readXmlBody } from "../body/payload.js";
+import { requireBucket } from "../buckets/lookup.js";
+import type { Call } from "../call.js";
+import { percentEncodePath } from "../http/request.js";
+import { conditionsIn, pin, untilUnraced } from "../objects/conditions.js";
+import { digestsOf, quoted, withDigests } from "../objects/digests.js";
+import { digestsOfWhole, etagOfParts, type ListedPart, matchParts, parseManifest } from "./manifest.js";
+import {
+  discardUpload,
+  failAsUnknown,
+  findUpload,
+  newJoinedPath,
+  piecesOf,
+  recordPath,
+  type Upload,
+  uploadNamedBy,
+} from "./staging.js";
+
+/** A store fetches the parts that it lacks, and must be done before collection passes the write's revision. */
+const STEP_BYTES = 1024 * MiB;
+
+export async function completeMultipartUpload(call: Call): Promise<void> {
+  const { bucket, key, reply } = call;
+  const name = uploadNamedBy(call);
+  const listed = parseManifest(await readXmlBody(call, "CompleteMultipartUpload", true));
+  const object = await untilUnraced(() => complete(call, listed));
+  // The object is safe. Whatever is left here expires.
+  await reply
+    .patiently(discardUpload(call.detached, name))
+    .catch((error: unknown) =>
+      call.log.warn({ ...name, cause: messageOf(error) }, "could not remove an upload's parts"),
+    );
+  const { etag, checksum } = digestsOf(object);
+  const fields = { Location: percentEncodePath(name.path), Bucket: bucket, Key: key, ETag: quoted(etag) };
+  reply.xml("CompleteMultipartUploadResult", { ...fields, ...checksumAndTypeFields(checksum) });
+}
+
+async function complete(call: Call, listed: readonly ListedPart[]): Promise<Entry> {
+  const { request, files, reply } = call;
+  const name = uploadNamedBy(call);
+  const uploaded = new Map<number, Entry>();
+  // In the order in which a rival completion undoes them, so that whatever it has removed, its object is seen.
+  let upload = await findUpload(files, name);
+  if (upload) for await (const { number, entry } of piecesOf(files, upload)) if (number) uploaded.set(number, entry);
+  upload &&= await findUpload(files, name);
+  const existing = await files.find(name.path);
+  // A client whose answer was lost sends the completion again, perhaps to another gateway.
+  if (existing && digestsOf(existing).uploadId === name.id && digestsOf(existing).etag === etagOfParts(listed))
+    return existing;
+  if (!upload) return failAsUnknown(call);
+
+  const parts = matchParts(listed, uploaded);
+  const attributes = withDigests(upload.metadata, await digestsOfWhole(request, upload, listed, parts));
+  await requireBucket(call);
+  const precondition = await pin(call, name.path, conditionsIn(request));
+  const slices = await reply.patiently(gather(call, upload, parts.map(wholeOf)));
+  const write = { attributes: () => attributes, precondition, beside: recordPath(upload) };
+  return reply.patiently(files.compose(name.path, slices, write));
+}
+
+/** Joins the parts in steps, on the record's stores, until one write can take them all with little to fetch. */
+async function gather({ files }: Call, upload: Upload, parts: readonly Slice[]): Promise<readonly Slice[]> {
+  const write = { attributes: () => ({}), beside: recordPath(upload) };
+  let slices = parts;
+  for (let stepBytes = STEP_BYTES; ; stepBytes = Infinity) {
+    const groups = groupsOf(slices, stepBytes);
+    if (groups.length === 1) return slices;
+    const joined: Slice[] = [];
+    for (const group of groups) joined.push(wholeOf(await files.compose(newJoinedPath(upload), group, write)));
+    slices = joined;
+  }
+}
+
+function groupsOf(slices: readonly Slice[], groupBytes: number): Slice[][] {
+  const groups: Slice[][] = [];
+  let sizeBytes = 0;
+  for (const slice of slices) {
+    const group = groups.at(-1);
+    sizeBytes += slice.length;
+    if (group && group.length < MAX_PARTS && sizeBytes <= groupBytes) group.push(slice);
+    else {
+      groups.push([slice]);
+      sizeBytes = slice.length;
+    }
+  }
+  return groups;
+}

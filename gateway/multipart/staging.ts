@@ -1,0 +1,130 @@
+// An upload is files in the staging area, so any gateway can go on with it. docs/disk-format.md has the layout.
+// Its record is written first and deleted first, so parts without a record are always garbage.
+import { randomBytes } from "node:crypto";
+import type { EntryCalls } from "../../client/entry-calls.js";
+import { mapConcurrently } from "../../core/async.js";
+import type { Attributes, Entry } from "../../core/entry.js";
+import { STAGING } from "../../core/staging.js";
+import type { Algorithm } from "../body/hashes.js";
+import { requireBucket } from "../buckets/lookup.js";
+import type { Call } from "../call.js";
+import { S3Error } from "../errors.js";
+import { pathToWrite } from "../names.js";
+
+const RECORDS = `${STAGING}uploads`;
+const PARTS = `${STAGING}parts`;
+const ID = "[\\da-f]{44}";
+const UPLOAD_ID = new RegExp(`^${ID}$`);
+const RECORD = new RegExp(`^(/.+)/(${ID})$`, "s");
+const PIECE = new RegExp(`^(/.+)/(${ID})/(?:(\\d{5})|joined-[\\da-f]{16})$`, "s");
+const SETTINGS_PREFIX = "upload.";
+const DELETES_AT_ONCE = 64;
+
+export interface UploadName {
+  /** Of the object that it is to make. */
+  readonly path: string;
+  readonly id: string;
+}
+
+export interface ChecksumSettings {
+  readonly algorithm?: Algorithm;
+  readonly type?: "COMPOSITE" | "FULL_OBJECT";
+}
+
+export interface Upload extends UploadName, ChecksumSettings {
+  readonly initiatedMs: number;
+  /** For the object. */
+  readonly metadata: Attributes;
+}
+
+/** A part, or without a number, several that a completion has joined. */
+export interface Piece {
+  readonly upload: UploadName;
+  readonly number: number | undefined;
+  readonly entry: Entry;
+}
+
+export function recordPath({ path, id }: UploadName): string {
+  return `${RECORDS}${path}/${id}`;
+}
+
+export function partPath({ path, id }: UploadName, number: number): string {
+  return `${PARTS}${path}/${id}/${String(number).padStart(5, "0")}`;
+}
+
+export function newJoinedPath({ path, id }: UploadName): string {
+  return `${PARTS}${path}/${id}/joined-${randomBytes(8).toString("hex")}`;
+}
+
+/** Ids sort by age, which is the order in which S3 lists a key's uploads. */
+export async function beginUpload(
+  files: EntryCalls,
+  path: string,
+  metadata: Attributes,
+  { algorithm, type }: ChecksumSettings,
+): Promise<string> {
+  const id = Date.now().toString(16).padStart(12, "0") + randomBytes(16).toString("hex");
+  const settings = algorithm &&
+    type && { [`${SETTINGS_PREFIX}algorithm`]: algorithm, [`${SETTINGS_PREFIX}type`]: type };
+  await files.write(recordPath({ path, id }), "", { attributes: () => ({ ...metadata, ...settings }) });
+  return id;
+}
+
+export async function findUpload(files: EntryCalls, name: UploadName): Promise<Upload | undefined> {
+  const record = UPLOAD_ID.test(name.id) ? await files.find(recordPath(name)) : undefined;
+  return record && uploadOf(name, record);
+}
+
+export function uploadNamedBy(call: Call): UploadName {
+  return { path: pathToWrite(call), id: call.request.query.get("uploadId") ?? "" };
+}
+
+export async function requireUpload(call: Call): Promise<Upload> {
+  return (await findUpload(call.files, uploadNamedBy(call))) ?? failAsUnknown(call);
+}
+
+export async function failAsUnknown(call: Call): Promise<never> {
+  await requireBucket(call);
+  throw new S3Error(
+    "NoSuchUpload",
+    "The key has no such upload; it may have been completed, aborted or left too long.",
+  );
+}
+
+/** Of the objects whose paths begin with `start`, in no useful order. */
+export async function* uploadsUnder(files: EntryCalls, start: string): AsyncGenerator<Upload> {
+  for await (const record of files.list({ prefix: RECORDS + start })) {
+    const [, path = "", id = ""] = RECORD.exec(record.path.slice(RECORDS.length)) ?? [];
+    if (path.startsWith(start)) yield uploadOf({ path, id }, record);
+  }
+}
+
+/** Of one upload in the order of their numbers, or else of all. */
+export async function* piecesOf(files: EntryCalls, upload?: UploadName, afterNumber = 0): AsyncGenerator<Piece> {
+  const listing = upload
+    ? { prefix: `${PARTS}${upload.path}/${upload.id}/`, startAfter: partPath(upload, afterNumber) }
+    : { prefix: `${PARTS}/` };
+  for await (const entry of files.list(listing)) {
+    const [, path, id, number] = PIECE.exec(entry.path.slice(PARTS.length)) ?? [];
+    // Another upload's key may begin with this one's key and id.
+    if (path !== undefined && id !== undefined && (!upload || (upload.id === id && upload.path === path)))
+      yield { upload: { path, id }, number: number === undefined ? undefined : Number(number), entry };
+  }
+}
+
+export async function discardUpload(files: EntryCalls, upload: UploadName): Promise<void> {
+  await files.delete(recordPath(upload));
+  const paths: string[] = [];
+  for await (const { entry } of piecesOf(files, upload)) paths.push(entry.path);
+  await mapConcurrently(paths, DELETES_AT_ONCE, (path) => files.delete(path));
+}
+
+function uploadOf(name: UploadName, { attributes, modifiedMs }: Entry): Upload {
+  return {
+    ...name,
+    initiatedMs: modifiedMs,
+    metadata: Object.fromEntries(Object.entries(attributes).filter(([key]) => !key.startsWith(SETTINGS_PREFIX))),
+    algorithm: attributes[`${SETTINGS_PREFIX}algorithm`] as ChecksumSettings["algorithm"],
+    type: attributes[`${SETTINGS_PREFIX}type`] as ChecksumSettings["type"],
+  };
+}

@@ -1,0 +1,61 @@
+import { type Slice, wholeOf } from "../../client/compose.js";
+import { release } from "../../core/buffers.js";
+import type { Entry } from "../../core/entry.js";
+import { CairnError, hasCode, quote } from "../../core/errors.js";
+import { contentDigests } from "../body/checksums.js";
+import { type Algorithm, Hashes } from "../body/hashes.js";
+import type { Call } from "../call.js";
+import { S3Error } from "../errors.js";
+import { percentDecode } from "../http/request.js";
+import { checkVersionId, pathOf } from "../names.js";
+import { conditionsIn, requireConditions } from "./conditions.js";
+import { type Digests, digestsOf } from "./digests.js";
+import { requireObject } from "./lookup.js";
+import type { Range } from "./ranges.js";
+
+/** The object that `x-amz-copy-source` names, if the key may read it and it meets the request's conditions. */
+export async function requireSource({ request, signature, files }: Call): Promise<Entry> {
+  const header = request.header("x-amz-copy-source") ?? "";
+  const [, encoded = "", versionId] = /^(.*?)(?:\?versionId=([^?]*))?$/s.exec(header) ?? [];
+  const [, bucket, key] = /^\/?([^/]+)\/(.+)$/s.exec(percentDecode(encoded)) ?? [];
+  if (bucket === undefined || key === undefined)
+    throw new S3Error("InvalidArgument", "x-amz-copy-source must be BUCKET/KEY, percent-encoded.");
+  checkVersionId(versionId);
+  signature.key.allow("read-only", pathOf({ bucket, key }));
+  const source = await requireObject({ files, bucket, key });
+  requireConditions(conditionsIn(request, "x-amz-copy-source-"), source);
+  return source;
+}
+
+/** A range's MD5 and checksum. It is read here for that, unless the source has them. The copy is still made on the stores. */
+export async function measure(
+  { files }: Call,
+  source: Entry,
+  { offset, length }: Range,
+  algorithm: Algorithm | undefined,
+): Promise<{ slice: Slice; digests: Digests }> {
+  const { path, revision } = source;
+  const { etag, checksum } = digestsOf(source);
+  if (length === source.size && !etag.includes("-") && (algorithm ?? checksum.algorithm) === checksum.algorithm)
+    return { slice: wholeOf(source), digests: { etag, checksum: algorithm && checksum } };
+
+  const hashes = await Hashes.start("MD5", "CRC32", algorithm);
+  const replaced = new CairnError("condition_failed", `${quote(path)} was replaced while it was being copied.`);
+  function choose(entry: Entry): Range {
+    if (entry.revision !== revision) throw replaced;
+    return { offset, length };
+  }
+  async function hash(pieces: AsyncIterable<Uint8Array>): Promise<void> {
+    for await (const piece of pieces) {
+      hashes.update(piece);
+      release(piece);
+    }
+  }
+  await files.read(path, choose, hash).catch((error: unknown) => {
+    throw hasCode(error, "not_found") ? replaced : error;
+  });
+  return {
+    slice: { path, revision, offset, length, checksum: hashes.digest("CRC32").readUInt32BE() },
+    digests: contentDigests(hashes, algorithm),
+  };
+}

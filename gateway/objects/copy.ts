@@ -1,0 +1,55 @@
+import { type Slice, wholeOf } from "../../client/compose.js";
+import type { Entry } from "../../core/entry.js";
+import { checksumAndTypeFields, typeOf, wantedAlgorithm } from "../body/checksums.js";
+import { requireBucket } from "../buckets/lookup.js";
+import type { Call } from "../call.js";
+import { S3Error } from "../errors.js";
+import { dateOf } from "../http/dates.js";
+import { pathToWrite } from "../names.js";
+import { conditionsIn, pin, untilUnraced } from "./conditions.js";
+import { measure, requireSource } from "./copy-source.js";
+import { type Digests, digestsOf, partsOf, quoted, withDigests } from "./digests.js";
+import { metadataIn, withRoomForDigests } from "./metadata.js";
+
+export async function copyObject(call: Call): Promise<void> {
+  const { request, files, reply } = call;
+  const path = pathToWrite(call);
+  const directive = request.header("x-amz-metadata-directive") ?? "COPY";
+  if (directive !== "COPY" && directive !== "REPLACE")
+    throw new S3Error("InvalidArgument", "x-amz-metadata-directive is COPY or REPLACE.");
+  const replacement = directive === "REPLACE" ? metadataIn(request) : undefined;
+  const changes = ["x-amz-checksum-algorithm", "x-amz-storage-class"].some((name) => request.headers.has(name));
+  await requireBucket(call);
+
+  const copy = await untilUnraced(async () => {
+    const source = await requireSource(call);
+    const metadata = replacement ?? withRoomForDigests(source.attributes);
+    let precondition = await pin(call, path, conditionsIn(request));
+    if (source.path === path) {
+      if (!replacement && !changes)
+        throw new S3Error("InvalidRequest", "A copy of an object onto itself must change its metadata or checksum.");
+      // As a plain write it could put the old bytes back over an upload or a delete that came between.
+      precondition ??= { absent: false, revision: source.revision };
+    }
+    const { slice, digests } = await reply.patiently(contentOf(call, source));
+    const attributes = withDigests(metadata, digests);
+    return reply.patiently(
+      files.compose(path, [slice], { attributes: () => attributes, precondition, beside: source.path }),
+    );
+  });
+  const { etag, checksum } = digestsOf(copy);
+  reply.xml("CopyObjectResult", {
+    ETag: quoted(etag),
+    LastModified: dateOf(copy.modifiedMs).toISOString(),
+    ...checksumAndTypeFields(checksum),
+  });
+}
+
+/** A copy keeps its source's ETag and parts, so that no byte need be read, unless it is to have another checksum. */
+async function contentOf(call: Call, source: Entry): Promise<{ slice: Slice; digests: Digests }> {
+  const algorithm = wantedAlgorithm(call.request);
+  const { etag, checksum } = digestsOf(source);
+  if (algorithm && (algorithm !== checksum.algorithm || typeOf(checksum) === "COMPOSITE"))
+    return measure(call, source, { offset: 0, length: source.size }, algorithm);
+  return { slice: wholeOf(source), digests: { etag, checksum, parts: partsOf(source) } };
+}

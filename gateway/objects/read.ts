@@ -1,0 +1,76 @@
+import type { OutgoingHttpHeaders } from "node:http";
+import type { Entry } from "../../core/entry.js";
+import { hasCode } from "../../core/errors.js";
+import { checksumHeader, typeOf } from "../body/checksums.js";
+import type { Call } from "../call.js";
+import { S3Error } from "../errors.js";
+import { dateOf } from "../http/dates.js";
+import type { S3Request } from "../http/request.js";
+import { pathOf } from "../names.js";
+import { conditionsIn, isUnmodified } from "./conditions.js";
+import { digestsOf, partCountOf, quoted } from "./digests.js";
+import { failAsMissing, requireObject } from "./lookup.js";
+import { metadataHeaders, overriddenHeaders } from "./metadata.js";
+import { rangeToRead } from "./ranges.js";
+
+interface Answer {
+  readonly status: number;
+  readonly headers: OutgoingHttpHeaders;
+  readonly offset: number;
+  readonly length: number;
+}
+
+/** The conditions, the headers and the bytes all go by one revision. */
+export async function getObject(call: Call): Promise<void> {
+  let answer!: Answer;
+  try {
+    await call.files.read(
+      pathOf(call),
+      (entry) => (answer = answerFor(call.request, entry)),
+      (pieces) => call.reply.stream(answer.status, answer.headers, pieces),
+    );
+  } catch (error) {
+    throw hasCode(error, "not_found") ? await failAsMissing(call) : error;
+  }
+}
+
+export async function headObject(call: Call): Promise<void> {
+  const { status, headers } = answerFor(call.request, await requireObject(call));
+  call.reply.empty(status, headers);
+}
+
+/** Tags cannot be set, so there are none. Clients ask before they copy in parts. */
+export async function getObjectTagging(call: Call): Promise<void> {
+  await requireObject(call);
+  call.reply.xml("Tagging", { TagSet: "" });
+}
+
+/** Throws unless the request's conditions call for the object. Gives the headers that identify it. */
+export function checkWanted(request: S3Request, entry: Entry): OutgoingHttpHeaders {
+  const validators = { etag: quoted(digestsOf(entry).etag), "last-modified": dateOf(entry.modifiedMs).toUTCString() };
+  if (!isUnmodified(conditionsIn(request), entry)) return validators;
+  const { "cache-control": caching, expires } = metadataHeaders(entry.attributes);
+  throw new S3Error("NotModified", "The object has not changed.", { ...validators, "cache-control": caching, expires });
+}
+
+function answerFor(request: S3Request, entry: Entry): Answer {
+  const validators = checkWanted(request, entry);
+  const range = rangeToRead(request, entry);
+  const { offset = 0, length = entry.size } = range ?? {};
+  // No Content-Range can name an empty part.
+  const partial = range !== undefined && length > 0;
+  const headers = {
+    ...validators,
+    ...metadataHeaders(entry.attributes),
+    ...overriddenHeaders(request),
+    "accept-ranges": "bytes",
+    "content-range": partial ? `bytes ${offset}-${offset + length - 1}/${entry.size}` : undefined,
+    "x-amz-mp-parts-count": request.query.has("partNumber") ? partCountOf(entry) : undefined,
+    "content-length": length,
+  };
+  const whole = digestsOf(entry).checksum;
+  const checksum = range?.checksum ?? (length === entry.size ? whole : undefined);
+  if (checksum && request.header("x-amz-checksum-mode")?.toUpperCase() === "ENABLED")
+    Object.assign(headers, checksumHeader(checksum), { "x-amz-checksum-type": typeOf(whole) });
+  return { status: partial ? 206 : 200, headers, offset, length };
+}

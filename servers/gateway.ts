@@ -1,0 +1,105 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { hostname } from "node:os";
+import type { Context } from "../client/context.js";
+import { EntryCalls } from "../client/entry-calls.js";
+import { parseAddress } from "../core/address.js";
+import { ignore, Notifier } from "../core/async.js";
+import type { ErrorCode } from "../core/errors.js";
+import { KiB } from "../core/limits.js";
+import type { Clock, Runtime } from "../core/runtime.js";
+import type { AccessKey } from "../gateway/auth/keys.js";
+import { Gateway, type GatewaySettings } from "../gateway/gateway.js";
+import { expireUploads } from "../gateway/multipart/expiry.js";
+import { CallCounts, type FailureCode } from "../rpc/call-counts.js";
+import type { GatewayFlags } from "./flags.js";
+import { openHttpListener } from "./http-listener.js";
+import type { Part } from "./parts.js";
+import type { Teardown } from "./teardown.js";
+
+const HTTP_OPTIONS = {
+  // A body may take any time, as long as it keeps coming.
+  requestTimeout: 0,
+  headersTimeout: 60_000,
+  // Longer than clients and load balancers keep an idle connection, so that none is closed just as it is used.
+  keepAliveTimeout: 120_000,
+  maxHeaderSize: 32 * KiB,
+};
+
+const FAILURE_OF: Partial<Record<number, ErrorCode>> = {
+  403: "denied",
+  404: "not_found",
+  409: "condition_failed",
+  412: "condition_failed",
+  500: "unavailable",
+  503: "unavailable",
+  507: "no_space",
+};
+
+export interface GatewayPart extends Part {
+  readonly address: string;
+  readonly url: string;
+}
+
+/** Serves S3 over a connection to the cluster, which must outlive the teardown's step. */
+export async function serveGateway(
+  runtime: Runtime,
+  context: Context,
+  teardown: Teardown,
+  flags: GatewayFlags,
+  keys: ReadonlyMap<string, AccessKey>,
+): Promise<GatewayPart> {
+  const { clock, log } = runtime;
+  const names = ["localhost", hostname(), parseAddress(flags.listen).host, ...(flags.domain ?? [])];
+  const calls: CallCounts[] = [];
+  const gateway = new Gateway(runtime, context, {
+    keys,
+    domains: names.map((name) => name.toLowerCase()),
+    idleMs: flags.requestIdle,
+    observe: counterInto(calls, clock),
+  });
+
+  const changes = new Notifier(clock);
+  const underWay = new Set<ServerResponse>();
+  let stopping = false;
+  function respond(request: IncomingMessage, response: ServerResponse): void {
+    underWay.add(response);
+    if (stopping) response.shouldKeepAlive = false;
+    response.once("close", () => (underWay.delete(response), changes.notify()));
+    gateway.answer(request, response).catch((error: unknown) => {
+      log.error({ err: error }, "could not answer a request");
+      response.destroy();
+    });
+  }
+
+  const { server, address, url, close } = await openHttpListener(
+    flags.listen,
+    flags.security?.identity,
+    HTTP_OPTIONS,
+    respond,
+  );
+  server.on("checkContinue", respond);
+  teardown.add(async () => {
+    stopping = true;
+    server.close();
+    for (const response of underWay) response.shouldKeepAlive = false;
+    await changes.until(() => underWay.size === 0, { timeoutMs: flags.stopTimeout });
+    close();
+  });
+  expireUploads(new EntryCalls(context), runtime, flags.uploadExpiry, context.signal).catch(ignore);
+  return { address, url, calls, whyNotReady: () => undefined };
+}
+
+function counterInto(calls: CallCounts[], clock: Clock): GatewaySettings["observe"] {
+  return (name) => {
+    let counts = calls.find(({ method }) => method.name === name);
+    if (!counts) calls.push((counts = new CallCounts({ name, parent: { name: "S3" } })));
+    counts.started++;
+    const startMs = clock.nowMs();
+    return (status) => counts.noteEnd(clock.nowMs() - startMs, failureOf(status));
+  };
+}
+
+function failureOf(status: number | undefined): FailureCode | undefined {
+  if (status === undefined) return "cancelled";
+  return status < 400 ? undefined : (FAILURE_OF[status] ?? "invalid");
+}
