@@ -7,6 +7,7 @@ import { installS3Clients, installSystemPackages, installTools } from "./system-
 const STEPS = new Map([
   ["build-tools", () => installSystemPackages(missingBuildTools())],
   ["zookeeper", () => installTools(["zookeeper"])],
+  ["curl", () => installTools(["curl"])],
   ["test-tools", () => installTools()],
   ["s3-clients", installS3Clients],
   ["dependencies", installDependencies],

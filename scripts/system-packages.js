@@ -26,6 +26,7 @@ const TOOLS = {
     find: () => findOnPath("openssl"),
     remedy: "The tests need openssl on the PATH. Run `brew install openssl`.",
   },
+  curl: { find: () => findOnPath("curl"), remedy: "The tests need curl on the PATH. Run `brew install curl`." },
   chromium: {
     find: findChromium,
     remedy: "The tests need Chromium or Chrome. Install one, or set CHROMIUM to its path.",

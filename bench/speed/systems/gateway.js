@@ -1,51 +1,65 @@
 import assert from "node:assert/strict";
-import { once } from "node:events";
-import { get, request } from "node:http";
+import { spawn } from "node:child_process";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { GetObjectCommand, PutObjectCommand } from "@aws-sdk/client-s3";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import { MiB } from "#core/limits.js";
-import { peakResidentBytes } from "../../../integration/support/processes.js";
+import { outcomeOf, peakResidentBytes } from "../../../integration/support/processes.js";
 import { s3At } from "../../../integration/support/s3.js";
 import { startDefaultCluster, throughLibrary } from "./cairn.js";
 
 const Bucket = "bench";
 
-/** How each client puts a stream and gets one. The SDK adds a CRC32 in both directions. */
+const objectAt = (path) => ({ Bucket, Key: path.slice(1) });
+
+/** The workload's calls for the large file, by client. */
 const CLIENTS = {
-  sdk: {
-    put: (s3, object, Body, ContentLength) => s3.putObject({ ...object, Body, ContentLength }),
-    get: async (s3, object) => (await s3.getObject(object)).Body,
-  },
-  presigned: {
-    async put(s3, object, body, sizeBytes) {
-      const url = await getSignedUrl(s3, new PutObjectCommand(object));
-      const put = request(url, { method: "PUT", headers: { "content-length": sizeBytes } });
-      (await Promise.all([responseTo(put), pipeline(body, put)]))[0].resume();
+  // It adds a CRC32 in both directions.
+  sdk: (s3) => ({
+    writeStream: (path, chunks, ContentLength) =>
+      s3.putObject({ ...objectAt(path), Body: Readable.from(chunks), ContentLength }),
+    async *readStream(path) {
+      yield* (await s3.getObject(objectAt(path))).Body;
     },
-    get: async (s3, object) => responseTo(get(await getSignedUrl(s3, new GetObjectCommand(object)))),
+  }),
+  curl: (s3) => {
+    const urlFor = (Command, path) => getSignedUrl(s3, new Command(objectAt(path)));
+    return {
+      async writeStream(path, chunks, sizeBytes) {
+        const length = ["-H", `Content-Length: ${sizeBytes}`, "-H", "Transfer-Encoding:"];
+        const child = curl(await urlFor(PutObjectCommand, path), "--upload-file", "-", ...length);
+        await Promise.all([succeeded(child), pipeline(chunks, child.stdin)]);
+      },
+      async *readStream(path) {
+        yield* curl(await urlFor(GetObjectCommand, path)).stdout;
+      },
+      async countBytes(path) {
+        const discarding = ["--output", "/dev/null", "--write-out", "%{size_download}"];
+        return Number(await succeeded(curl(await urlFor(GetObjectCommand, path), ...discarding)));
+      },
+    };
   },
 };
 
-async function responseTo(sent) {
-  const [response] = await once(sent, "response");
-  assert.equal(response.statusCode, 200);
-  return response;
+function curl(url, ...flags) {
+  return spawn("curl", ["--disable", "--silent", "--show-error", "--fail", "--noproxy", "*", ...flags, url]);
+}
+
+async function succeeded(child) {
+  const { code, stdout, stderr } = await outcomeOf(child);
+  assert.equal(code, 0, stderr);
+  return stdout;
 }
 
 /** A gateway in a process of its own, in front of the same cluster as the library gets. */
 export async function startGateway(directory, clientName) {
   const cluster = await startDefaultCluster(directory);
   const [library, gateway] = [await throughLibrary(cluster), await cluster.addGateway()];
-  const [s3, client] = [s3At(gateway.address), CLIENTS[clientName]];
+  const s3 = s3At(gateway.address);
   await s3.createBucket({ Bucket });
-  const objectAt = (path) => ({ Bucket, Key: path.slice(1) });
   return {
-    writeStream: (path, chunks, sizeBytes) => client.put(s3, objectAt(path), Readable.from(chunks), sizeBytes),
-    async *readStream(path) {
-      yield* await client.get(s3, objectAt(path));
-    },
+    ...CLIENTS[clientName](s3),
     // Neither the client nor the gateway has a cache.
     reconnect: async () => {},
     checkCopies: (files) => library.checkCopies(files.map((file) => ({ ...file, path: `/${Bucket}${file.path}` }))),

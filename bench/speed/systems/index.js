@@ -32,7 +32,7 @@ const gateway = (client) => async (directory) => (await import("./gateway.js")).
 
 /** The clients of the gateway phase. They too are given only the large file. */
 export const THROUGH_GATEWAY = {
-  presigned: { title: "Plain HTTP, presigned URLs", start: gateway("presigned") },
+  curl: { title: "curl, with presigned URLs", start: gateway("curl") },
   sdk: { title: "The AWS SDK, as it comes", start: gateway("sdk") },
 };
 
