@@ -4,10 +4,12 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import test from "ava";
 import { openDirectory } from "#filestore/directory.js";
-import { shareZooKeeper, startCluster, temporaryDirectory } from "./support/cluster.js";
+import { GATEWAY_KEYS, shareZooKeeper, startCluster, temporaryDirectory } from "./support/cluster.js";
 import { digestOf } from "./support/data.js";
 import { pathsIn, readCopy } from "./support/files.js";
+import { freePort } from "./support/ports.js";
 import { ServerProcess } from "./support/processes.js";
+import { s3At, textOf } from "./support/s3.js";
 
 const FIXTURES = fileURLToPath(new URL("fixtures/", import.meta.url));
 const formats = await readdir(FIXTURES);
@@ -49,7 +51,7 @@ async function assertWhole(t, cluster, contents) {
   const cairn = await cluster.connect();
   t.deepEqual(
     await pathsIn(cairn),
-    contents.files.map(({ path }) => path),
+    contents.files.map(({ path }) => path).filter((path) => !path.startsWith("/.cairn-staging/")),
   );
   for (const store of stores) await assertHolds(t, cluster, store, contents);
 
@@ -60,13 +62,26 @@ async function assertWhole(t, cluster, contents) {
   for (const store of stores) await assertHolds(t, cluster, store, { ...contents, tombstones: [] });
 }
 
+async function assertServesS3(t, gateway, { heads, unfinished }) {
+  const s3 = s3At(gateway);
+  const headOf = (Key) => s3.headObject({ Bucket: unfinished.Bucket, Key, ChecksumMode: "ENABLED" });
+  for (const [Key, head] of Object.entries(heads)) t.like(await headOf(Key), head);
+  await s3.completeMultipartUpload(unfinished);
+  t.is(await textOf(s3, unfinished), "unfinished\n");
+  t.like(await headOf(unfinished.Key), { CacheControl: "no-store", ChecksumType: "COMPOSITE" });
+}
+
 for (const format of formats) {
   test.serial(`cairn dev opens ${format} whole`, async (t) => {
     const { cluster, contents } = await stage(t, format);
-    const dev = new ServerProcess("dev", { dir: cluster.directory, listen: "127.0.0.1:0" });
+    const gateway = `127.0.0.1:${await freePort()}`;
+    // The fixture's upload must not expire, however old it gets.
+    const s3Flags = { gateway, ...GATEWAY_KEYS, uploadExpiry: "36500d" };
+    const dev = new ServerProcess("dev", { dir: cluster.directory, listen: "127.0.0.1:0", ...s3Flags });
     cluster.nameservers.push(dev);
     await dev.start();
     await assertWhole(t, cluster, contents);
+    await assertServesS3(t, gateway, contents.s3);
   });
 
   test.serial(`a cluster on ZooKeeper opens ${format} whole`, async (t) => {

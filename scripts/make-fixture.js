@@ -1,6 +1,5 @@
 // Makes integration/fixtures/format-N for the disk format that this build writes. Run it once for each new format,
 // after `npm run build`: node scripts/make-fixture.js
-import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { cp, mkdir, mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
@@ -10,7 +9,11 @@ import { checksumOf } from "#core/checksum.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { Peers } from "#rpc/peers.js";
 import { connect } from "cairnfs";
+import { GATEWAY_KEYS } from "../integration/support/cluster.js";
+import { digestOf } from "../integration/support/data.js";
+import { freePort } from "../integration/support/ports.js";
 import { ServerProcess } from "../integration/support/processes.js";
+import { s3At, uploadParts } from "../integration/support/s3.js";
 import { eventually } from "../integration/support/wait.js";
 
 const FIXTURES = fileURLToPath(new URL("../integration/fixtures/", import.meta.url));
@@ -18,8 +21,8 @@ const LEFT_OUT = new Set(["ballast", "lock"]);
 const ODD_NAMES = ["/a b+%231", "/a//../b", "/[id].tsx", "/line\nbreak", "/\u{e000}", "/\u{10000}"];
 
 /** Resolves to what a reader must find. */
-async function populate(cairn, leader, peers) {
-  const files = new Map();
+async function populate(cairn, leader, peers, gateway) {
+  const [files, tombstones] = [new Map(), []];
   async function put(path, content, attributes = {}) {
     const data = Buffer.from(content);
     const { term, version, chain } = await leader.doCreate({ path });
@@ -35,7 +38,7 @@ async function populate(cairn, leader, peers) {
     };
     const { result } = await peers.store(chain[0]).put({ term, entry, data, chain: chain.slice(1) });
     if (result.holders.length !== 3) throw new Error(`${path} did not reach every store.`);
-    const sha256 = createHash("sha256").update(data).digest("hex");
+    const sha256 = digestOf(data);
     files.set(path, { path, revision: String(version), size: data.length, modifiedMs, attributes, sha256 });
   }
   async function remove(path) {
@@ -59,9 +62,7 @@ async function populate(cairn, leader, peers) {
   await cairn.copy("/blob", "/edited");
   await cairn.append("/edited", "appended\n");
   const { revision, size, modified } = await cairn.create("/edited", "overwritten", { offset: 60_000 });
-  const sha256 = createHash("sha256")
-    .update(await cairn.readFile("/edited"))
-    .digest("hex");
+  const sha256 = digestOf(await cairn.readFile("/edited"));
   files.set("/edited", {
     path: "/edited",
     revision: String(revision),
@@ -70,17 +71,47 @@ async function populate(cairn, leader, peers) {
     attributes: {},
     sha256,
   });
+  const s3 = await populateThroughS3(gateway);
   await eventually(async () => (await leader.status({})).underReplicated === 0n);
+  const [store] = (await cairn.stat("/bucket/")).replicas;
+  for await (const { entries } of peers.store(store).listFilesAndTombstones({}))
+    for (const { entry } of entries) {
+      const { path, revision, size, modifiedMs, attributes } = entry;
+      if (entry.tombstone) tombstones.push(path);
+      else if (!files.has(path)) {
+        const sha256 = digestOf(await cairn.readFile(path));
+        const numbers = { revision: String(revision), size: Number(size), modifiedMs: Number(modifiedMs) };
+        files.set(path, { path, ...numbers, attributes, sha256 });
+      }
+    }
   const inByteOrder = (a, b) => Buffer.compare(Buffer.from(a.path), Buffer.from(b.path));
-  return { files: [...files.values()].sort(inByteOrder), tombstones: ["/deleted"] };
+  return { files: [...files.values()].sort(inByteOrder), tombstones, s3 };
+}
+
+/** Resolves to what HeadObject says of each object, and to the completion of an upload that is left unfinished. */
+async function populateThroughS3(gateway) {
+  const [s3, Bucket] = [s3At(gateway), "bucket"];
+  const settings = { Bucket, CacheControl: "no-store", Metadata: { colour: "blue" }, ChecksumAlgorithm: "SHA256" };
+  await s3.createBucket({ Bucket });
+  await s3.putObject({ ...settings, Key: "put", Body: "put\n" });
+  await s3.completeMultipartUpload(await uploadParts(s3, { ...settings, Key: "completed" }, ["completed\n"]));
+  const unfinished = await uploadParts(s3, { ...settings, Key: "unfinished" }, ["unfinished\n"]);
+  const heads = {};
+  for (const Key of ["put", "completed"]) {
+    const { $metadata, LastModified, ...head } = await s3.headObject({ Bucket, Key, ChecksumMode: "ENABLED" });
+    heads[Key] = head;
+  }
+  s3.destroy();
+  return { heads, unfinished };
 }
 
 async function runCluster(dir) {
-  const dev = await new ServerProcess("dev", { dir, listen: "127.0.0.1:0" }).start();
+  const gateway = `127.0.0.1:${await freePort()}`;
+  const dev = await new ServerProcess("dev", { dir, listen: "127.0.0.1:0", gateway, ...GATEWAY_KEYS }).start();
   const [cairn, transport] = [await connect({ nameserver: dev.address }), new GrpcTransport()];
   try {
     const peers = new Peers(transport);
-    return await populate(cairn, peers.nameserver(dev.address), peers);
+    return await populate(cairn, peers.nameserver(dev.address), peers, gateway);
   } finally {
     transport.close();
     await cairn.close();
