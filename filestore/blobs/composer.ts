@@ -1,4 +1,4 @@
-import { ignore } from "../../core/async.js";
+import { ignore, sleep } from "../../core/async.js";
 import { type Entry, sameContent } from "../../core/entry.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
 import type { Runtime } from "../../core/runtime.js";
@@ -11,6 +11,8 @@ import { readStretch } from "./read-stretch.js";
 import { type ContentParts, StagedContent } from "./staged-content.js";
 import { StoredContent } from "./stored-content.js";
 import { checksumOfStretch } from "./stretch-checksum.js";
+
+const STRETCHES_PER_TURN = 64;
 
 /** A stretch, and the entry that it belongs to unless it is new. */
 type Borrowed = Stretch & { readonly from?: StoredContent };
@@ -73,7 +75,9 @@ export class Composer {
   /** No store could copy an entry whose checksum is wrong, and one that cannot be copied blocks collection. */
   private async checkWhole({ path, checksum: expected }: Entry, borrowed: readonly Borrowed[]): Promise<void> {
     let checksum = 0;
-    for (const stretch of borrowed) {
+    for (const [index, stretch] of borrowed.entries()) {
+      // A terabyte takes seconds, which would cost the store its links and its session.
+      if (index % STRETCHES_PER_TURN === STRETCHES_PER_TURN - 1) await sleep(this.runtime.clock, 0);
       try {
         checksum = await checksumOfStretch(this.parts.blobs.files, stretch, checksum);
       } catch (error) {

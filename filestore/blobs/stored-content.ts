@@ -3,6 +3,7 @@ import { release } from "../../core/buffers.js";
 import { CairnError, messageOf, quote } from "../../core/errors.js";
 import type { Logger } from "../../core/runtime.js";
 import type { BlobRecord, Held, Stretch } from "../index/rows.js";
+import { INLINE_BYTES } from "./blocks.js";
 import { Damage, isDamage, readStretch } from "./read-stretch.js";
 import type { ContentParts } from "./staged-content.js";
 
@@ -23,8 +24,9 @@ export class StoredContent {
     private readonly log: Logger,
     readonly held: Held,
   ) {
-    for (const [id] of held.extents) {
-      const blob = parts.index.reader.blob(id);
+    for (const [id, offset, length] of held.extents) {
+      // A file of 10,000 extents is opened for every ranged read, and only a small blob can be in the index.
+      const blob = offset + length <= INLINE_BYTES ? parts.index.reader.blob(id) : undefined;
       if (blob?.bytes) this.inline.set(id, blob);
       else this.pinned.push(id);
     }

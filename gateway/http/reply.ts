@@ -47,7 +47,7 @@ export class Reply {
       if (this.promised) return void this.response.write(" ");
       this.promised = true;
       this.begin(200, XML_TYPE).write(XML_DECLARATION);
-    }, KEEP_ALIVE_MS);
+    }, Math.min(KEEP_ALIVE_MS, this.idleMs / 2));
     return work.finally(() => clearInterval(timer));
   }
 

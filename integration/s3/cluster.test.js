@@ -141,6 +141,27 @@ test.serial("it counts its calls, and at SIGTERM finishes the upload that is und
   t.is(String(await (await cluster.connect()).readFile(`/${Bucket}/key`)), "late");
 });
 
+test.serial("a slow copy keeps its connection alive, and a failure after that is still told", async (t) => {
+  const cluster = await startCluster(t, { stores: 1, nameserverFlags: { replicas: 1, heartbeat: "1m" } });
+  const gateway = await cluster.addGateway({ requestIdle: "200ms" });
+  const cairn = await cluster.connect();
+  await cairn.create("/bucket/source", "content");
+  const [store] = cluster.stores;
+  async function copyWhilePaused(meanwhile) {
+    store.pause();
+    const headers = { "x-amz-copy-source": "bucket/source" };
+    const { request, answer } = await openRequest(gateway.address, "PUT", "/bucket/copy", { headers });
+    await once(request.end(), "response");
+    await meanwhile();
+    return answer;
+  }
+  const { status, text } = await copyWhilePaused(() => store.resume());
+  t.deepEqual([status, /^<\?xml.*\n *<(\w+)/.exec(text)[1]], [200, "CopyObjectResult"]);
+  await gateway.stop();
+  await gateway.start({ timeout: "1s" });
+  t.is((await copyWhilePaused(() => store.kill())).outcome, "200 ServiceUnavailable");
+});
+
 test.serial("dev prints a gateway's address and keys, which it keeps", async (t) => {
   const dir = await temporaryDirectory(t);
   const dev = new ServerProcess("dev", { dir, listen: "127.0.0.1:0", stores: 1 });
