@@ -57,9 +57,10 @@ export function address(text: string): string {
   }
 }
 
-export function hostNames(text: string): string[] {
+/** Adds to those before. */
+export function hostNames(text: string, before: string[] = []): string[] {
   const names = text.split(",").flatMap((name) => name.trim().replace(/\.$/, "") || []);
-  if (names.every((name) => /^[\w-]+(\.[\w-]+)*$/.test(name))) return names;
+  if (names.every((name) => /^[\w-]+(\.[\w-]+)*$/.test(name))) return [...before, ...names];
   throw new InvalidArgumentError("Write names such as s3.example.com, with no scheme or port, separated by commas.");
 }
 

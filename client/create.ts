@@ -4,7 +4,7 @@ import { asCairnError, CairnError, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
 import type { Content, Part } from "../transfer/commit.js";
 import { smallCarrier, UploadCarrier } from "./carriers.js";
-import { attributesOf, withoutDigests } from "./file-info.js";
+import { afterEdit, attributesOf } from "./file-info.js";
 import type { Operation } from "./operation.js";
 import { preconditionOf, validateCount, validateFileAttributes } from "./options.js";
 import { openSource } from "./source.js";
@@ -48,7 +48,7 @@ function editFile(
   async function draft(sent: Content, { base, baseReplicas: replicas }: Granted): Promise<Draft> {
     const offset = offsetIn(base?.size ?? 0);
     if (offset > (base?.size ?? 0)) throw pastTheEnd(path, offset, base);
-    const attributes = attributesOf(options, base && withoutDigests(base.attributes));
+    const attributes = attributesOf(options, base && afterEdit(base.attributes));
     const fields = { attributes, modifiedMs: timeOf(operation, options) };
     if (!base) return { ...sent, ...fields };
     const end = Math.min(offset + sent.size, base.size);

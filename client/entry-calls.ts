@@ -75,8 +75,12 @@ export class EntryCalls {
   async *list(listing: Omit<Listing, "pattern" | "partial" | "stale">): AsyncGenerator<Entry & { folder: boolean }> {
     const operation = new Operation(this.context, this.signal);
     try {
-      for await (const { entry, folder, stale } of listEntries(operation, listing))
+      for await (const { entry, folder, stale } of listEntries(operation, listing)) {
+        // Whoever lists a prefix may go on to delete all that it is shown.
+        if (!entry?.path.startsWith(listing.prefix ?? ""))
+          throw new CairnError("unavailable", "The leader cannot list by prefix; upgrade the nameservers.");
         yield { ...latest({ entry: entryFromWire(entry), stale }), folder };
+      }
     } finally {
       operation.end();
     }

@@ -12,6 +12,16 @@ export function withoutDigests(attributes: Attributes): Attributes {
   return Object.fromEntries(Object.entries(attributes).filter(([name]) => !name.startsWith(DIGEST_PREFIX)));
 }
 
+/** Where rclone and s3cmd keep an object's MD5 and time, which they believe over anything else. */
+const CLIENTS_DIGESTS = new Set(["md5chksum", "mtime", "s3cmd-attrs"].map((name) => USER_PREFIX + name));
+
+/** What an edit keeps. */
+export function afterEdit(attributes: Attributes): Attributes {
+  const kept = Object.entries(withoutDigests(attributes));
+  const cameByS3 = kept.length < Object.keys(attributes).length;
+  return Object.fromEntries(kept.filter(([name]) => !(cameByS3 && CLIENTS_DIGESTS.has(name))));
+}
+
 export function infoOf(
   { path, size, revision, version, modifiedMs, checksum, attributes }: Entry,
   stale: boolean,

@@ -4,7 +4,7 @@
  */
 export const STAGING = "/.cairn-staging/";
 
-const AREA = /^\/\.cairn-staging\/[a-z]+(?=\/)/;
+const AREA = /^\/\.cairn-staging\/(uploads|parts)(?=\/)/;
 
 /** The folder of the staging area that the path lies in, without its final "/", or else "". */
 export function stagingAreaOf(path: string): string {

@@ -18,6 +18,17 @@ const ACCEPTED: readonly (readonly [name: RegExp, value: RegExp])[] = [
   [/^bucket-object-lock-enabled$/, /^false$/i],
 ];
 
+/** These are signed in other ways, or not at all, and "not signed" would send the caller looking for the wrong fault. */
+export function refuseBrowserRequests(request: S3Request): void {
+  if (request.method === "OPTIONS") throw notImplemented("CORS");
+  if (
+    request.method === "POST" &&
+    request.query.size === 0 &&
+    /^multipart\/form-data/i.test(request.header("content-type") ?? "")
+  )
+    throw notImplemented("uploads from a form");
+}
+
 export function refuseMissingFeatures({ method, headers }: S3Request): void {
   const reads = method === "GET" || method === "HEAD";
   for (const [header, value] of headers) {
@@ -26,7 +37,9 @@ export function refuseMissingFeatures({ method, headers }: S3Request): void {
     const accepted = reads
       ? !name.startsWith("server-side-encryption")
       : ACCEPTED.some(([names, values]) => names.test(name) && values.test(value));
-    if (!accepted) throw notImplemented(`what the header ${quote(header)} asks for`);
+    // No other value is repeated, since it may be an encryption key.
+    if (!accepted)
+      throw notImplemented(`what the header ${quote(name === "acl" ? `${header}: ${value}` : header)} asks for`);
   }
   // The body would replace the whole object.
   if (!reads && headers.has("content-range")) throw notImplemented("Content-Range on a write");

@@ -7,7 +7,7 @@ import type { AccessKey } from "./auth/keys.js";
 import { authenticate } from "./auth/signature.js";
 import type { Call } from "./call.js";
 import { asS3Error, S3Error } from "./errors.js";
-import { refuseMissingFeatures } from "./features.js";
+import { refuseBrowserRequests, refuseMissingFeatures } from "./features.js";
 import { Incoming } from "./http/incoming.js";
 import { Reply } from "./http/reply.js";
 import { S3Request } from "./http/request.js";
@@ -43,7 +43,6 @@ export class Gateway {
     const { idleMs, observe } = this.settings;
     const caller = new AbortController();
     const leave = (): void => caller.abort(CALLER_GONE);
-    // On the socket, because the answer to a pipelined request is not told.
     message.socket.once("close", leave);
     const requestId = this.runtime.randomId().slice(0, 16).toUpperCase();
     const reply = new Reply(response, requestId, caller.signal, idleMs);
@@ -81,6 +80,7 @@ export class Gateway {
     signal: AbortSignal,
   ): { call: Call; level: Level } {
     const { runtime, settings, detached } = this;
+    refuseBrowserRequests(request);
     const signature = authenticate(request, settings.keys, runtime.clock.wallMs());
     const { bucket, key } = request.target(settings.domains);
     const files = new EntryCalls(this.context, signal);

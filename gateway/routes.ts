@@ -132,6 +132,5 @@ export function routeOf(request: S3Request, level: Level): Route {
   );
   if (unknown !== undefined) throw notImplemented(`${method} with ${quote(unknown)}`);
   if (route) return route;
-  if (method === "POST" && level === "bucket") throw notImplemented("uploads from a form");
   throw new S3Error("MethodNotAllowed", `${method} is not allowed here.`);
 }

@@ -1,20 +1,25 @@
-import type { IncomingMessage, ServerResponse } from "node:http";
+import type { ServerResponse } from "node:http";
 import { hostname } from "node:os";
+import type { Duplex } from "node:stream";
 import type { Context } from "../client/context.js";
 import { EntryCalls } from "../client/entry-calls.js";
+import { Operation } from "../client/operation.js";
 import { parseAddress } from "../core/address.js";
-import { ignore, Notifier } from "../core/async.js";
+import { ignore, Notifier, sleep } from "../core/async.js";
 import type { ErrorCode } from "../core/errors.js";
 import { KiB } from "../core/limits.js";
 import type { Clock, Runtime } from "../core/runtime.js";
 import type { AccessKey } from "../gateway/auth/keys.js";
 import { Gateway, type GatewaySettings } from "../gateway/gateway.js";
+import { inTurn, refuseUnreadable } from "../gateway/http/connections.js";
 import { expireUploads } from "../gateway/multipart/expiry.js";
 import { CallCounts, type FailureCode } from "../rpc/call-counts.js";
 import type { GatewayFlags } from "./flags.js";
 import { openHttpListener } from "./http-listener.js";
 import type { Part } from "./parts.js";
 import type { Teardown } from "./teardown.js";
+
+const PROBE_INTERVAL_MS = 2000;
 
 const HTTP_OPTIONS = {
   // A body may take any time, as long as it keeps coming.
@@ -61,7 +66,7 @@ export async function serveGateway(
   const changes = new Notifier(clock);
   const underWay = new Set<ServerResponse>();
   let stopping = false;
-  function respond(request: IncomingMessage, response: ServerResponse): void {
+  const respond = inTurn((request, response) => {
     underWay.add(response);
     if (stopping) response.shouldKeepAlive = false;
     response.once("close", () => (underWay.delete(response), changes.notify()));
@@ -69,7 +74,7 @@ export async function serveGateway(
       log.error({ err: error }, "could not answer a request");
       response.destroy();
     });
-  }
+  });
 
   const { server, address, url, close } = await openHttpListener(
     flags.listen,
@@ -77,7 +82,15 @@ export async function serveGateway(
     HTTP_OPTIONS,
     respond,
   );
-  server.on("checkContinue", respond);
+  server.on("checkContinue", respond).on("checkExpectation", respond);
+  server.on("clientError", (error: Error, socket: Duplex) => {
+    log.debug({ cause: error.message }, "could not read a request");
+    refuseUnreadable(
+      error,
+      socket,
+      [...underWay].some((response) => response.socket === socket && response.headersSent),
+    );
+  });
   teardown.add(async () => {
     stopping = true;
     server.close();
@@ -86,7 +99,23 @@ export async function serveGateway(
     close();
   });
   expireUploads(new EntryCalls(context), runtime, flags.uploadExpiry, context.signal).catch(ignore);
-  return { address, url, calls, whyNotReady: () => undefined };
+  return { address, url, calls, whyNotReady: watchCluster(context, clock) };
+}
+
+/** So that a load balancer can pass over a gateway that is cut off. */
+function watchCluster(context: Context, clock: Clock): Part["whyNotReady"] {
+  let reached = true;
+  async function probe(): Promise<never> {
+    for (; ; await sleep(clock, Math.min(PROBE_INTERVAL_MS, context.timeoutMs), context.signal))
+      reached = await Operation.run(context, undefined, (operation) =>
+        operation.askLeader((nameserver, options) => nameserver.findLeader({}, options)),
+      ).then(
+        () => true,
+        () => false,
+      );
+  }
+  probe().catch(ignore);
+  return () => (reached ? undefined : "The gateway cannot reach a nameserver.");
 }
 
 function counterInto(calls: CallCounts[], clock: Clock): GatewaySettings["observe"] {

@@ -9,7 +9,7 @@ const LOG_LEVELS = ["debug", "info", "warn", "error", "silent"];
 export const listenFlag = (): Option =>
   setting(
     "--listen <address>",
-    "HOST:PORT to listen on; port 0 picks a free one",
+    "HOST:PORT to listen on (required); port 0 picks a free one",
     values.address,
   ).makeOptionMandatory();
 

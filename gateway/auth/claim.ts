@@ -75,6 +75,8 @@ function checked(code: S3Code, fields: Fields): Omit<Claim, "payloadHash" | "val
   const signedHeaders = fields.signedHeaders?.split(";") ?? [];
   if (signature === undefined || !signedHeaders.includes("host"))
     throw new S3Error(code, "The request needs a signature, and the signed headers must include host.");
+  // Repeats would let a small request have a huge canonical form.
+  if (new Set(signedHeaders).size < signedHeaders.length) throw new S3Error(code, "A signed header is named twice.");
   return { keyId, scope, timestamp, signedAtMs, signedHeaders, signature };
 }
 

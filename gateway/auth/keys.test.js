@@ -5,10 +5,16 @@ const read = (text) => parseKeys(text, "the file").map(({ id, secret, rights }) 
 
 test("a keys file is read as people type it", (t) => {
   const text =
-    '# keys\r\n\r\n  one\tse#cret"one  # reads\r\ntwo secret-two expires=2030-01-31 prefix="my photos" role=read-write';
+    '# keys\r\n\r\n  one\tse#cret"one  # reads\r\ntwo secret-two expires=2030-01-31 prefix="photos/my own" role=read-write';
   t.deepEqual(read(text), [
     { id: "one", secret: 'se#cret"one', role: "read-only", prefix: undefined, expiresMs: undefined },
-    { id: "two", secret: "secret-two", role: "read-write", prefix: "/my photos/", expiresMs: Date.UTC(2030, 0, 31) },
+    {
+      id: "two",
+      secret: "secret-two",
+      role: "read-write",
+      prefix: "/photos/my own/",
+      expiresMs: Date.UTC(2030, 0, 31),
+    },
   ]);
 });
 
@@ -21,10 +27,25 @@ test("a line that could be misread is refused, by its number and without its sec
     'prefix="/open',
     "prefix=“/a”",
     "prefx=/a",
+    "prefix='/abc'",
+    "prefix=s3://abc",
+    "prefix=/abc,role=read-write",
+    "prefix=/abc/*",
   ];
   const lines = [
-    ...[...rights, "prefix=/a prefix=/b", "expires=2030-02-30", "expires=90d"].map((words) => `id top-secret ${words}`),
-    ...["id", "id short", "id role=read-write", "id:top-secret", "top-secret/ identifier", "id top-secreté"],
+    ...[...rights, "prefix=/abc prefix=/def", "expires=2030-02-30", "expires=90d"].map(
+      (words) => `id top-secret ${words}`,
+    ),
+    ...[
+      "id",
+      "id short",
+      "id role=read-write",
+      "id read-write",
+      'id "top-secret"',
+      "id:top-secret",
+      "top-secret/ identifier",
+      "id top-secreté",
+    ],
   ];
   for (const line of lines) {
     const { message } = t.throws(

@@ -1,6 +1,7 @@
 import { authorize, confine, hasRole, type Rights } from "../../core/access.js";
 import { CairnError, quote } from "../../core/errors.js";
 import { S3Error } from "../errors.js";
+import { isBucketName } from "../names.js";
 
 const SHORTEST_SECRET = 8;
 const WORD = /(?:[^\s"]|"[^"]*")+|"/g;
@@ -54,7 +55,9 @@ export function parseKeys(text: string, source: string): AccessKey[] {
     const [, id, secret = "", rest = ""] = /^\s*([^\s#]\S*)\s*(\S*)(.*)$/s.exec(line) ?? [];
     if (id === undefined) continue;
     try {
-      if (/^(role|prefix|expires)=/.test(secret)) throw new CairnError("invalid", "The secret key is missing.");
+      if (/^((role|prefix|expires)=|read-?(only|write)$|$)/i.test(secret))
+        throw new CairnError("invalid", 'The secret key is missing; write "ID SECRET", with a space between.');
+      if (/^["']/.test(secret)) throw new CairnError("invalid", "Write the secret key without quotes.");
       keys.push(new AccessKey(id, secret, parseRights(rest.match(WORD) ?? [])));
     } catch (error) {
       throw new CairnError("invalid", `Line ${index + 1} of ${source}: ${(error as Error).message}`);
@@ -82,6 +85,8 @@ function parseRights(words: readonly string[]): Rights {
   // Whole folders only, as with a token.
   const folder = prefix.replace(/^\/?/, "/").replace(/\/?$/, "/");
   if (/[\ufffd\p{Cc}]/u.test(folder)) throw new CairnError("invalid", "The prefix is not plain UTF-8 text.");
+  if (folder !== "/" && (!isBucketName(folder.split("/")[1] ?? "") || folder.endsWith("*/")))
+    throw new CairnError("invalid", "Write the prefix as /BUCKET or /BUCKET/FOLDER, with no wildcard.");
   return { role, prefix: folder === "/" ? undefined : folder, expiresMs: expiryOf(expires) };
 }
 

@@ -7,6 +7,7 @@ import { type S3Request, wholeNumber } from "../http/request.js";
 import { malformed, readXml, type XmlElement } from "../http/xml.js";
 import { type Framing, unframe } from "./aws-chunked.js";
 import {
+  algorithmNamed,
   algorithmOfHeader,
   type Checksum,
   checksumInHeaders,
@@ -120,6 +121,14 @@ function contentMd5(request: S3Request): Buffer | undefined {
 }
 
 async function promisedChecksum(request: S3Request): Promise<Promised | undefined> {
+  const promised = await checksumOrTrailer(request);
+  const named = request.sentHeaders.get("x-amz-sdk-checksum-algorithm");
+  if (named === undefined || algorithmNamed(named) === promised?.algorithm) return promised;
+  const code = promised ? "BadDigest" : "InvalidRequest";
+  throw new S3Error(code, "x-amz-sdk-checksum-algorithm names a checksum that the request does not have.");
+}
+
+async function checksumOrTrailer(request: S3Request): Promise<Promised | undefined> {
   const inHeader = checksumInHeaders(request);
   const trailer = request.header("x-amz-trailer");
   if (trailer !== undefined) {

@@ -2,7 +2,7 @@ import { mapConcurrently } from "../../core/async.js";
 import { hasCode, quote } from "../../core/errors.js";
 import { readXmlBody } from "../body/payload.js";
 import { type Call, OWNER } from "../call.js";
-import { S3Error } from "../errors.js";
+import { notImplemented, S3Error } from "../errors.js";
 import { dateOf } from "../http/dates.js";
 import { wholeNumber } from "../http/request.js";
 import { discardUpload, uploadsUnder } from "../multipart/staging.js";
@@ -19,7 +19,8 @@ export async function createBucket(call: Call): Promise<void> {
   const folder = folderOf(call);
   const exists = new S3Error("BucketAlreadyOwnedByYou", `The bucket ${quote(bucket)} exists already.`);
   // There is one place to put it, whichever the request asks for.
-  await readXmlBody(call, "CreateBucketConfiguration");
+  for (const { name } of (await readXmlBody(call, "CreateBucketConfiguration"))?.children ?? [])
+    if (name !== "LocationConstraint") throw notImplemented(`${quote(name)} for a bucket`);
   // Before the key's rights, since some clients make sure of the bucket before each upload.
   if (await findBucket(call)) throw exists;
   call.signature.key.allow("read-write", folder);
@@ -56,7 +57,8 @@ export async function deleteBucket(call: Call): Promise<void> {
   call.signature.key.allow("read-write", folder);
   await requireBucket(call);
   for await (const { path, size } of files.list({ prefix: folder, limit: 2 }))
-    if (path !== folder || size > 0) throw new S3Error("BucketNotEmpty", `The bucket ${quote(bucket)} has objects.`);
+    if (path !== folder || size > 0)
+      throw new S3Error("BucketNotEmpty", `The bucket ${quote(bucket)} still has ${quote(path)}.`);
   for await (const upload of uploadsUnder(files, folder)) await discardUpload(files, upload);
   await files.delete(folder);
   call.reply.empty(204);
@@ -64,25 +66,24 @@ export async function deleteBucket(call: Call): Promise<void> {
 
 export async function listBuckets({ request: { query }, files, signature, reply }: Call): Promise<void> {
   const prefix = query.get("prefix");
-  const after = fromToken(query.get("continuation-token"));
+  const after = fromToken(query.get("continuation-token")) ?? "";
   const limit = wholeNumber("max-buckets", query.get("max-buckets")) ?? MAX_BUCKETS;
   if (limit < 1 || limit > MAX_BUCKETS)
     throw new S3Error("InvalidArgument", `max-buckets is from 1 to ${MAX_BUCKETS}.`);
 
   const names: string[] = [];
-  const listing = {
-    prefix: "/",
-    delimiter: "/",
-    startAfter: after ? `/${after}/` : "",
-    within: signature.key.confine("/"),
-  };
+  // All of them, because folders do not sort as their names do: "a-b/" comes before "a/".
   if ((query.get("bucket-region") ?? REGION) === REGION)
-    for await (const { path, folder } of files.list(listing)) {
+    for await (const { path, folder } of files.list({
+      prefix: "/",
+      delimiter: "/",
+      within: signature.key.confine("/"),
+    })) {
       const name = path.slice(1, -1);
-      if (folder && isBucketName(name) && name.startsWith(prefix ?? "") && names.push(name) > limit) break;
+      if (folder && isBucketName(name) && name.startsWith(prefix ?? "") && name > after) names.push(name);
     }
-  const page = names.slice(0, limit);
-  const buckets = await mapConcurrently(page.toSorted(), LOOKUPS_AT_ONCE, async (bucket) => {
+  const page = names.sort().slice(0, limit);
+  const buckets = await mapConcurrently(page, LOOKUPS_AT_ONCE, async (bucket) => {
     const entry = await findBucket({ files, bucket });
     return entry ? [{ Name: bucket, CreationDate: dateOf(entry.modifiedMs).toISOString(), BucketRegion: REGION }] : [];
   });

@@ -8,19 +8,22 @@ import { folderOf } from "../names.js";
 
 type Bucket = Pick<Call, "files" | "bucket">;
 
+type Sign = Pick<Entry, "path" | "modifiedMs">;
+
 /** Its marker, or else its first file. */
-export async function findBucket({ files, bucket }: Bucket): Promise<Entry | undefined> {
+export async function findBucket({ files, bucket }: Bucket): Promise<Sign | undefined> {
   const folder = folderOf({ bucket });
-  // The gateway's token may be confined to a part of the bucket.
   const marker = await files.find(folder).catch((error: unknown) => {
     if (!hasCode(error, "denied")) throw error;
+    return "hidden" as const;
   });
-  if (marker) return marker;
+  if (marker && marker !== "hidden") return marker;
   for await (const entry of files.list({ prefix: folder, limit: 1 })) return entry;
-  return undefined;
+  // The gateway's token is confined to a folder inside, and must be able to write the first object there.
+  return marker && { path: folder, modifiedMs: 0 };
 }
 
-export async function requireBucket(call: Bucket): Promise<Entry> {
+export async function requireBucket(call: Bucket): Promise<Sign> {
   const entry = await findBucket(call);
   if (entry) return entry;
   throw new S3Error("NoSuchBucket", `There is no bucket ${quote(call.bucket)}.`);

@@ -43,11 +43,14 @@ export class Reply {
 
   /** As S3 does: if the work takes long, answers 200 at once and sends spaces. A failure then comes in the body. */
   async patiently<T>(work: Promise<T>): Promise<T> {
-    const timer = setInterval(() => {
-      if (this.promised) return void this.response.write(" ");
-      this.promised = true;
-      this.begin(200, XML_TYPE).write(XML_DECLARATION);
-    }, Math.min(KEEP_ALIVE_MS, this.idleMs / 2));
+    const timer = setInterval(
+      () => {
+        if (this.promised) return void this.response.write(" ");
+        this.promised = true;
+        this.begin(200, XML_TYPE).write(XML_DECLARATION);
+      },
+      Math.min(KEEP_ALIVE_MS, this.idleMs / 2),
+    );
     return work.finally(() => clearInterval(timer));
   }
 

@@ -9,13 +9,20 @@ export class S3Request {
   readonly method: string;
   /** As it was sent. */
   readonly rawPath: string;
+  /** Without the query. */
+  readonly url: string;
   readonly query = new Map<string, string>();
   /** By lowercase name, with one character for each byte. */
   readonly sentHeaders = new Map<string, string>();
   /** Those, and the `x-amz-` headers that a presigned URL carries in its query. */
   readonly headers: Map<string, string>;
 
-  constructor({ method = "", url = "", rawHeaders }: Pick<IncomingMessage, "method" | "url" | "rawHeaders">) {
+  constructor({
+    method = "",
+    url = "",
+    rawHeaders,
+    socket,
+  }: Pick<IncomingMessage, "method" | "url" | "rawHeaders"> & { socket?: object }) {
     this.method = method;
     const [, path, query = ""] = /^(\/[^?]*)(?:\?(.*))?$/s.exec(url) ?? [];
     if (path === undefined) throw new S3Error("InvalidURI", 'The path must begin with "/".');
@@ -24,6 +31,7 @@ export class S3Request {
       const [name, value] = [(rawHeaders[at] as string).toLowerCase(), rawHeaders[at + 1] as string];
       this.sentHeaders.set(name, this.sentHeaders.has(name) ? `${this.sentHeaders.get(name)},${value}` : value);
     }
+    this.url = `${socket && "encrypted" in socket ? "https" : "http"}://${this.sentHeaders.get("host")}${path}`;
     this.headers = new Map(this.sentHeaders);
     for (const pair of query.split("&")) if (pair !== "") this.addParameter(pair.replaceAll("+", " "));
   }

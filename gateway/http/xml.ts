@@ -7,6 +7,8 @@ export const XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n';
 const NAMESPACE = "http://s3.amazonaws.com/doc/2006-03-01/";
 /** Enough for 10,000 parts with every field. */
 const MAX_ELEMENTS = 100_000;
+/** The parser makes an Error for each, which is slow. */
+const MAX_DISALLOWED = 10_000;
 
 /** A list repeats its element, and what is undefined is left out. */
 export interface XmlContent {
@@ -53,13 +55,13 @@ export class XmlElement {
 export function readXml(text: string, root: string): XmlElement {
   const document = new XmlElement("");
   const open = [document];
-  let elements = 0;
+  let [elements, disallowed] = [0, 0];
   const addText = (piece: string): void => void ((open.at(-1) as XmlElement).text += piece);
   // As 1.1, some characters of a key would be read as line ends, and so as another key.
   const parser = new SaxesParser({ defaultXMLVersion: "1.0", forceXMLVersion: true });
   // XML has no way to write some characters that a key may have, and the SDKs send those as they are.
   parser.on("error", (error) => {
-    if (!/^[\d:]+ disallowed character\.$/.test(error.message)) throw error;
+    if (!/^[\d:]+ disallowed character\.$/.test(error.message) || ++disallowed > MAX_DISALLOWED) throw error;
   });
   parser.on("doctype", () => parser.fail("it has a document type declaration"));
   parser.on("opentag", ({ name }) => {

@@ -6,12 +6,12 @@ import { checksumAndTypeFields } from "../body/checksums.js";
 import { readXmlBody } from "../body/payload.js";
 import { requireBucket } from "../buckets/lookup.js";
 import type { Call } from "../call.js";
-import { percentEncodePath } from "../http/request.js";
-import { conditionsIn, pin, untilUnraced } from "../objects/conditions.js";
+import { S3Error } from "../errors.js";
+import { conditionsIn, pinTo, untilUnraced } from "../objects/conditions.js";
 import { digestsOf, quoted, withDigests } from "../objects/digests.js";
 import { digestsOfWhole, etagOfParts, type ListedPart, matchParts, parseManifest } from "./manifest.js";
 import {
-  discardUpload,
+  discardParts,
   failAsUnknown,
   findUpload,
   newJoinedPath,
@@ -29,14 +29,21 @@ export async function completeMultipartUpload(call: Call): Promise<void> {
   const name = uploadNamedBy(call);
   const listed = parseManifest(await readXmlBody(call, "CompleteMultipartUpload", true));
   const object = await untilUnraced(() => complete(call, listed));
-  // The object is safe. Whatever is left here expires.
+  // While the record is there, a repeat could bring the object back after a delete. So it must go before the answer.
+  await reply.patiently(call.detached.delete(recordPath(name))).catch((error: unknown) => {
+    throw new S3Error(
+      "ServiceUnavailable",
+      `The object is written, but send the completion again: ${messageOf(error)}`,
+    );
+  });
+  // Parts that are left here expire.
   await reply
-    .patiently(discardUpload(call.detached, name))
+    .patiently(discardParts(call.detached, name))
     .catch((error: unknown) =>
       call.log.warn({ ...name, cause: messageOf(error) }, "could not remove an upload's parts"),
     );
   const { etag, checksum } = digestsOf(object);
-  const fields = { Location: percentEncodePath(name.path), Bucket: bucket, Key: key, ETag: quoted(etag) };
+  const fields = { Location: call.request.url, Bucket: bucket, Key: key, ETag: quoted(etag) };
   reply.xml("CompleteMultipartUploadResult", { ...fields, ...checksumAndTypeFields(checksum) });
 }
 
@@ -57,7 +64,7 @@ async function complete(call: Call, listed: readonly ListedPart[]): Promise<Entr
   const parts = matchParts(listed, uploaded);
   const attributes = withDigests(upload.metadata, await digestsOfWhole(request, upload, listed, parts));
   await requireBucket(call);
-  const precondition = await pin(call, name.path, conditionsIn(request));
+  const precondition = pinTo(existing, name.path, conditionsIn(request));
   const slices = await reply.patiently(gather(call, upload, parts.map(wholeOf)));
   const write = { attributes: () => attributes, precondition, beside: recordPath(upload) };
   return reply.patiently(files.compose(name.path, slices, write));

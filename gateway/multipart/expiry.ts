@@ -2,7 +2,7 @@ import type { EntryCalls } from "../../client/entry-calls.js";
 import { sleep } from "../../core/async.js";
 import { hasCode, messageOf } from "../../core/errors.js";
 import type { Runtime } from "../../core/runtime.js";
-import { discardUpload, findUpload, piecesOf, type Upload, uploadsUnder } from "./staging.js";
+import { discardParts, discardUpload, findUpload, piecesOf, type Upload, uploadsUnder } from "./staging.js";
 
 const LONGEST_INTERVAL_MS = 3_600_000;
 
@@ -34,7 +34,7 @@ async function sweep(files: EntryCalls, cutoffMs: number, log: Runtime["log"]): 
   // What a gateway left when it died between deleting a record and its parts.
   let checkedId = "";
   for await (const { upload } of piecesOf(files)) {
-    if (upload.id !== checkedId && !(await findUpload(files, upload))) await discardUpload(files, upload);
+    if (upload.id !== checkedId && !(await findUpload(files, upload))) await discardParts(files, upload);
     checkedId = upload.id;
   }
 }

@@ -15,8 +15,8 @@ const RECORDS = `${STAGING}uploads`;
 const PARTS = `${STAGING}parts`;
 const ID = "[\\da-f]{44}";
 const UPLOAD_ID = new RegExp(`^${ID}$`);
-const RECORD = new RegExp(`^(/.+)/(${ID})$`, "s");
-const PIECE = new RegExp(`^(/.+)/(${ID})/(?:(\\d{5})|joined-[\\da-f]{16})$`, "s");
+const RECORD = new RegExp(`^(/.+)\\.(${ID})$`, "s");
+const PIECE = new RegExp(`^(/.+)\\.(${ID})/(?:(\\d{5})|joined-[\\da-f]{16})$`, "s");
 const SETTINGS_PREFIX = "upload.";
 const DELETES_AT_ONCE = 64;
 
@@ -44,16 +44,17 @@ export interface Piece {
   readonly entry: Entry;
 }
 
+/** Not joined by "/", or the upload of `/a/b` would lie within the reach of a token that is confined to `/a/b/`. */
 export function recordPath({ path, id }: UploadName): string {
-  return `${RECORDS}${path}/${id}`;
+  return `${RECORDS}${path}.${id}`;
 }
 
 export function partPath({ path, id }: UploadName, number: number): string {
-  return `${PARTS}${path}/${id}/${String(number).padStart(5, "0")}`;
+  return `${PARTS}${path}.${id}/${String(number).padStart(5, "0")}`;
 }
 
 export function newJoinedPath({ path, id }: UploadName): string {
-  return `${PARTS}${path}/${id}/joined-${randomBytes(8).toString("hex")}`;
+  return `${PARTS}${path}.${id}/joined-${randomBytes(8).toString("hex")}`;
 }
 
 /** Ids sort by age, which is the order in which S3 lists a key's uploads. */
@@ -102,7 +103,7 @@ export async function* uploadsUnder(files: EntryCalls, start: string): AsyncGene
 /** Of one upload in the order of their numbers, or else of all. */
 export async function* piecesOf(files: EntryCalls, upload?: UploadName, afterNumber = 0): AsyncGenerator<Piece> {
   const listing = upload
-    ? { prefix: `${PARTS}${upload.path}/${upload.id}/`, startAfter: partPath(upload, afterNumber) }
+    ? { prefix: `${PARTS}${upload.path}.${upload.id}/`, startAfter: partPath(upload, afterNumber) }
     : { prefix: `${PARTS}/` };
   for await (const entry of files.list(listing)) {
     const [, path, id, number] = PIECE.exec(entry.path.slice(PARTS.length)) ?? [];
@@ -114,6 +115,11 @@ export async function* piecesOf(files: EntryCalls, upload?: UploadName, afterNum
 
 export async function discardUpload(files: EntryCalls, upload: UploadName): Promise<void> {
   await files.delete(recordPath(upload));
+  await discardParts(files, upload);
+}
+
+/** Only once the record is gone. */
+export async function discardParts(files: EntryCalls, upload: UploadName): Promise<void> {
   const paths: string[] = [];
   for await (const { entry } of piecesOf(files, upload)) paths.push(entry.path);
   await mapConcurrently(paths, DELETES_AT_ONCE, (path) => files.delete(path));

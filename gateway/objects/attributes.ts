@@ -36,8 +36,10 @@ export async function getObjectAttributes(call: Call): Promise<void> {
 
 function describeParts(request: S3Request, entry: Entry): XmlContent | undefined {
   const count = partCountOf(entry);
-  const parts = count === undefined ? undefined : partsOf(entry);
-  if (!parts) return count === undefined ? undefined : { PartsCount: count };
+  if (count === undefined) return undefined;
+  const parts = partsOf(entry);
+  // S3 lists the parts only with their checksums.
+  if (!parts?.[0]?.checksum) return { PartsCount: count };
   const limit = pageSize("x-amz-max-parts", request.header("x-amz-max-parts"));
   const after = wholeNumber("x-amz-part-number-marker", request.header("x-amz-part-number-marker")) ?? 0;
   const page = parts.slice(after, after + limit);

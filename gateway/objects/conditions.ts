@@ -52,8 +52,15 @@ export async function pin(
   path: string,
   conditions: Conditions | undefined,
 ): Promise<Precondition | undefined> {
+  return conditions && pinTo(await files.find(path), path, conditions);
+}
+
+export function pinTo(
+  entry: Entry | undefined,
+  path: string,
+  conditions: Conditions | undefined,
+): Precondition | undefined {
   if (!conditions) return undefined;
-  const entry = await files.find(path);
   if (!entry && conditions.match !== undefined) throw noSuchKey(path);
   if (entry) requireConditions(conditions, entry);
   return { absent: !entry, revision: entry?.revision ?? 0n };
@@ -70,7 +77,8 @@ export async function untilUnraced<T>(attempt: () => Promise<T>): Promise<T> {
     try {
       return await attempt();
     } catch (error) {
-      if (!lostRace(error) || tries === MAX_TRIES) throw error;
+      if (!lostRace(error)) throw error;
+      if (tries === MAX_TRIES) throw new S3Error("SlowDown", "Other writes kept getting in first; try again.");
     }
   }
 }

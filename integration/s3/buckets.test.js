@@ -59,7 +59,7 @@ test("a folder that was made natively is a bucket, and outlasts its last object"
   const first = await s3.listBuckets({ Prefix: "native", MaxBuckets: 2 });
   const rest = await s3.listBuckets({ Prefix: "native", ContinuationToken: first.ContinuationToken });
   t.deepEqual([namesIn(first).length, rest.ContinuationToken], [2, undefined]);
-  t.deepEqual([...namesIn(first), ...namesIn(rest)].sort(), ["native", "native-2", "native.3"]);
+  t.deepEqual([...namesIn(first), ...namesIn(rest)], ["native", "native-2", "native.3"]);
 
   t.is(await textOf(s3, { Bucket: "native", Key: "file" }), "content");
   await s3.deleteObject({ Bucket: "native", Key: "file" });

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { PassThrough } from "node:stream";
 import test from "ava";
 import { GATEWAY_KEYS, shareZooKeeper, startCluster, temporaryDirectory } from "../support/cluster.js";
-import { bytesFor, digestOf, MiB } from "../support/data.js";
+import { bytesFor, digestOf, MiB, toArray } from "../support/data.js";
 import { freePort } from "../support/ports.js";
 import { runCairn, ServerProcess, toFlags } from "../support/processes.js";
 import { openRequest } from "../support/raw-s3.js";
@@ -37,8 +37,9 @@ test.serial("over TLS, each key has its own rights, and none has more than the g
   const { ca } = security;
   const as = (accessKey) => s3At(gateway.address, { ca, keys: { accessKey, secretKey: `${accessKey}-secret` } });
   const [owner, reader, Bucket] = [s3At(gateway.address, { ca }), as("reader"), "photos"];
+  for (const Bucket of ["photos", "private"]) await owner.createBucket({ Bucket });
+  await s3At(confinedGateway.address, { ca }).putObject({ Bucket, Key: "our team/a", Body: "the folder's first" });
   for (const Bucket of ["photos", "private"]) {
-    await owner.createBucket({ Bucket });
     for (const Key of ["our team/a", "our team-mates/b", "secret"]) await owner.putObject({ Bucket, Key, Body: Key });
   }
   const foreign = await uploadParts(owner, { Bucket, Key: "secret" }, ["part"]);
@@ -75,6 +76,10 @@ test.serial("over TLS, each key has its own rights, and none has more than the g
     await s3.completeMultipartUpload(own);
     t.is(await textOf(s3, own), "own");
   }
+  await uploadParts(owner, { Bucket, Key: "our team" }, ["beside the folder, and not in it"]);
+  const confined = await cluster.connect(security.options({ role: "read-write", prefix: "/photos/our team/" }));
+  for (const area of ["uploads", "parts"]) t.deepEqual(await toArray(confined.list(`/.cairn-staging/${area}/**`)), []);
+  await t.throwsAsync(confined.create("/.cairn-staging/other/photos/our team/x", "x"), { code: "denied" });
   t.is(await textOf(owner, { Bucket, Key: "secret" }), "secret");
   t.notRegex(gateway.log, /-secret|a\/secret/);
 });
@@ -141,26 +146,34 @@ test.serial("it counts its calls, and at SIGTERM finishes the upload that is und
   t.is(String(await (await cluster.connect()).readFile(`/${Bucket}/key`)), "late");
 });
 
-test.serial("a slow copy keeps its connection alive, and a failure after that is still told", async (t) => {
-  const cluster = await startCluster(t, { stores: 1, nameserverFlags: { replicas: 1, heartbeat: "1m" } });
-  const gateway = await cluster.addGateway({ requestIdle: "200ms" });
-  const cairn = await cluster.connect();
-  await cairn.create("/bucket/source", "content");
-  const [store] = cluster.stores;
-  async function copyWhilePaused(meanwhile) {
-    store.pause();
-    const headers = { "x-amz-copy-source": "bucket/source" };
-    const { request, answer } = await openRequest(gateway.address, "PUT", "/bucket/copy", { headers });
-    await once(request.end(), "response");
-    await meanwhile();
-    return answer;
-  }
-  const { status, text } = await copyWhilePaused(() => store.resume());
-  t.deepEqual([status, /^<\?xml.*\n *<(\w+)/.exec(text)[1]], [200, "CopyObjectResult"]);
-  await gateway.stop();
-  await gateway.start({ timeout: "1s" });
-  t.is((await copyWhilePaused(() => store.kill())).outcome, "200 ServiceUnavailable");
-});
+test.serial(
+  "a slow copy keeps its connection alive, a failure after that is still told, and so is being cut off",
+  async (t) => {
+    const cluster = await startCluster(t, { stores: 1, nameserverFlags: { replicas: 1, heartbeat: "1m" } });
+    const gateway = await cluster.addGateway({ requestIdle: "200ms" });
+    const cairn = await cluster.connect();
+    await cairn.create("/bucket/source", "content");
+    const [store] = cluster.stores;
+    async function copyWhilePaused(meanwhile) {
+      store.pause();
+      const headers = { "x-amz-copy-source": "bucket/source" };
+      const { request, answer } = await openRequest(gateway.address, "PUT", "/bucket/copy", { headers });
+      await once(request.end(), "response");
+      await meanwhile();
+      return answer;
+    }
+    const { status, text } = await copyWhilePaused(() => store.resume());
+    t.deepEqual([status, /^<\?xml.*\n *<(\w+)/.exec(text)[1]], [200, "CopyObjectResult"]);
+    await gateway.stop();
+    const http = `127.0.0.1:${await freePort()}`;
+    await gateway.start({ timeout: "1s", http });
+    t.is((await copyWhilePaused(() => store.kill())).outcome, "200 ServiceUnavailable");
+
+    t.is((await fetch(`http://${http}/readyz`)).status, 200);
+    await cluster.nameservers[0].kill();
+    await eventually(async () => (await fetch(`http://${http}/readyz`)).status === 503);
+  },
+);
 
 test.serial("dev prints a gateway's address and keys, which it keeps", async (t) => {
   const dir = await temporaryDirectory(t);

@@ -59,7 +59,11 @@ test.serial("an upload is hidden until it is complete, and is composed on the st
 
   const ETag = etagOfParts(PARTS);
   const before = await writtenBytes(t.context);
-  t.like(await s3.completeMultipartUpload(completion), { ...object, ETag });
+  t.like(await s3.completeMultipartUpload(completion), {
+    ...object,
+    ETag,
+    Location: `http://${t.context.gateway}/${Bucket}/a/b`,
+  });
   t.true((await writtenBytes(t.context)) - before < MiB);
   t.like(await s3.headObject(object), { ETag, ContentType: "a/b", Metadata: { a: "1" }, PartsCount: undefined });
   t.like(await s3.listObjectsV2({ Bucket }), { Contents: [{ ETag, Size: WHOLE.length }] });
@@ -74,11 +78,13 @@ test.serial("an upload is hidden until it is complete, and is composed on the st
   t.is(await outcome(s3.getObject({ ...object, PartNumber: 3 })), "416 InvalidPartNumber");
 });
 
-test.serial("a completion can be repeated, but never brings back an object that was replaced or deleted", async (t) => {
+test.serial("a completion can be repeated, and once it has succeeded never writes again", async (t) => {
   const { s3, Bucket } = t.context;
   const completion = await uploadParts(s3, { Bucket, Key: "key" }, ["part"]);
-  const outcomes = await Promise.all([1, 2, 3].map(() => outcome(s3.completeMultipartUpload(completion))));
-  t.deepEqual(outcomes, ["ok", "ok", "ok"]);
+  const repeats = Array.from({ length: 12 }, () =>
+    outcome(s3.completeMultipartUpload({ ...completion, IfNoneMatch: "*" })),
+  );
+  t.deepEqual(await Promise.all(repeats), Array(12).fill("ok"));
   t.like(await s3.completeMultipartUpload(completion), { ETag: etagOfParts(["part"]) });
   await s3.putObject({ Bucket, Key: "key", Body: "newer" });
   t.is(await outcome(s3.completeMultipartUpload(completion)), "404 NoSuchUpload");
@@ -118,7 +124,7 @@ test.serial("an abort removes its own parts and no others", async (t) => {
   const { s3, cairn, Bucket } = t.context;
   const aborted = await uploadParts(s3, { Bucket, Key: "key" }, ["one", "two"]);
   const sibling = await uploadParts(s3, { Bucket, Key: "key" }, ["sibling"]);
-  const nested = await uploadParts(s3, { Bucket, Key: `key/${aborted.UploadId}/00001` }, ["nested"]);
+  const nested = await uploadParts(s3, { Bucket, Key: `key.${aborted.UploadId}/00001` }, ["nested"]);
   const page = await s3.listMultipartUploads({ Bucket, KeyMarker: "key", UploadIdMarker: aborted.UploadId });
   t.deepEqual(
     page.Uploads.map(({ UploadId }) => UploadId),

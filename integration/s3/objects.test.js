@@ -138,12 +138,22 @@ test("a native file has a stable ETag that is no MD5, and a native edit never ke
 
   const etags = new Set([head.ETag]);
   for (const edit of [() => cairn.append(path, "!"), () => cairn.create(path, "S", { offset: 0 })]) {
-    await s3.putObject({ ...object, Body: "s3", CacheControl: "no-store", ChecksumAlgorithm: "SHA256" });
+    await s3.putObject({
+      ...object,
+      Body: "s3",
+      Metadata: { md5chksum: "old", kept: "yes" },
+      CacheControl: "no-store",
+      ChecksumAlgorithm: "SHA256",
+    });
     await cairn.copy(path, `${path}-copy`);
     t.like(await s3.headObject({ Bucket, Key: "key-copy" }), { ETag: etagOf("s3") });
     await edit();
     const edited = await s3.headObject({ ...object, ChecksumMode: "ENABLED" });
-    t.like(edited, { CacheControl: "no-store", ChecksumSHA256: undefined });
+    t.like(edited, {
+      CacheControl: "no-store",
+      ChecksumSHA256: undefined,
+      Metadata: { md5chksum: undefined, kept: "yes" },
+    });
     t.regex(edited.ETag, /-1"$/);
     etags.add(edited.ETag);
     // The SDK checks the bytes against the checksum that comes with them.

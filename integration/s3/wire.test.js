@@ -1,7 +1,8 @@
 // What the SDK cannot be made to send: other framings, broken requests, and requests that stop half-way.
 import { once } from "node:events";
+import { connect } from "node:net";
 import { crc32 } from "node:zlib";
-import { GetObjectCommand, PutObjectCommand } from "@aws-sdk/client-s3";
+import { DeleteObjectCommand, GetObjectCommand, PutObjectCommand } from "@aws-sdk/client-s3";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import test from "ava";
 import { GATEWAY_KEYS } from "../support/cluster.js";
@@ -9,7 +10,7 @@ import { bytesFor, digestOf, MiB } from "../support/data.js";
 import { frame, openRequest, send, sha256Of } from "../support/raw-s3.js";
 import { bytesOf, outcome, s3At, shareGateway, textOf } from "../support/s3.js";
 
-await shareGateway(test, { domain: "s3.example.test", requestIdle: "2s" });
+await shareGateway(test, { domain: "other.test, s3.example.test", requestIdle: "2s" });
 
 const UNSIGNED = { "x-amz-content-sha256": "UNSIGNED-PAYLOAD" };
 const minutesAgo = (minutes) => new Date(Date.now() - minutes * 60_000);
@@ -30,6 +31,10 @@ test.serial("only a request with a sound and timely signature is served", async 
     await put({ afterwards: { authorization: "AWS4-HMAC-SHA256 Credential=x" } }),
     "400 AuthorizationHeaderMalformed",
   );
+  const repeating = "AWS4-HMAC-SHA256 Credential=a/20300101/b/s3/aws4_request, SignedHeaders=host;host, Signature=0";
+  const afterwards = { authorization: repeating, "x-amz-date": "20300101T000000Z" };
+  t.is(await put({ afterwards }), "400 AuthorizationHeaderMalformed");
+  t.is(await put({ headers: { "x-amz-sdk-checksum-algorithm": "SHA256" } }), "400 InvalidRequest");
   t.is(await put({ keys: { ...GATEWAY_KEYS, accessKey: "OTHER" } }), "403 InvalidAccessKeyId");
   t.is(await put({ keys: { ...GATEWAY_KEYS, secretKey: "another secret" } }), "403 SignatureDoesNotMatch");
   for (const minutes of [16, -16]) t.is(await put({ signingDate: minutesAgo(minutes) }), "403 RequestTimeTooSkewed");
@@ -170,6 +175,27 @@ test.serial("a connection that is cut or falls silent keeps the old object", asy
   t.is(await textOf(s3, object), "old");
 });
 
+test.serial("pipelined requests take effect in their order, and a flood of them ends the connection", async (t) => {
+  const { s3, gateway, object } = t.context;
+  async function lineFor(method, Command) {
+    const { pathname, search } = new URL(await getSignedUrl(s3, new Command(object)));
+    return `${method} ${pathname}${search} HTTP/1.1\r\nHost: ${gateway}\r\n`;
+  }
+  async function statusesOf(requests) {
+    const socket = connect(Number(gateway.split(":")[1]), "127.0.0.1");
+    let text = "";
+    socket.on("data", (bytes) => (text += bytes)).on("error", () => {});
+    socket.write(requests);
+    await new Promise((resolve) => socket.once("close", resolve));
+    return [...text.matchAll(/HTTP\/1\.1 (\d+)/g)].map(([, status]) => status).join(" ");
+  }
+  const put = `${await lineFor("PUT", PutObjectCommand)}Content-Length: 300000\r\n\r\n${"x".repeat(300_000)}`;
+  const remove = await lineFor("DELETE", DeleteObjectCommand);
+  t.is(await statusesOf(`${put}${remove}\r\n${put}${remove}Connection: close\r\n\r\n`), "200 204 200 204");
+  t.is(await outcome(s3.headObject(object)), "404");
+  t.notRegex(await statusesOf(`GET / HTTP/1.1\r\nHost: ${gateway}\r\n\r\n`.repeat(1000)), /(403 ){100}/);
+});
+
 test.serial("Expect: 100-continue is answered only if the request can go on", async (t) => {
   const { s3, gateway, url, object } = t.context;
   async function put(path, more) {
@@ -212,6 +238,10 @@ test.serial("what is not implemented answers 501, and never falls through to a p
     t.not((await send(gateway, "PUT", `${url}?${query}`, { body: "" })).status, 200);
   t.is((await send(gateway, "DELETE", `${url}?uploadId`)).outcome, "404 NoSuchUpload");
   t.is((await send(gateway, "PUT", url, { headers: { "content-range": "bytes 0-0/3" }, body: "x" })).status, 501);
+  for (const [method, headers] of [["OPTIONS"], ["POST", { "content-type": "multipart/form-data; boundary=b" }]])
+    t.is(await codeOf(await fetch(`http://${gateway}/${Bucket}`, { method, headers })), "501 NotImplemented");
+  const tagged = { Bucket: "tagged", CreateBucketConfiguration: { Tags: [{ Key: "a", Value: "b" }] } };
+  t.is(await outcome(s3.createBucket(tagged)), "501 NotImplemented");
   t.is((await send(gateway, "PATCH", url)).outcome, "405 MethodNotAllowed");
 
   const wishes = [
@@ -238,6 +268,7 @@ test.serial("XML is read strictly, within a limit, and with no declared entities
   const malformed = [
     `<!DOCTYPE Delete [<!ENTITY e "key">]>${naming("&e;")}`,
     naming("&e;"),
+    naming("\u0001".repeat(MiB)),
     naming("key").slice(0, -1),
     naming("key</Key><Key>other"),
     naming("key<b/>"),
@@ -268,6 +299,8 @@ test.serial("an error has S3's form, and the caller's text in it stays text", as
     `<RequestId>${headers["x-amz-request-id"]}</RequestId>`,
   ];
   t.is(text, `<?xml version="1.0" encoding="UTF-8"?>\n<Error>${fields.join("")}</Error>`);
+  const huge = await send(gateway, "GET", "/", { headers: { "x-huge": "x".repeat(40_000) } });
+  t.is(huge.outcome, "400 RequestHeaderSectionTooLarge");
   for (const key of ["%ff", "%", "%ed%a0%80"])
     t.is((await send(gateway, "GET", `/${Bucket}/${key}`)).outcome, "400 InvalidURI");
 });
