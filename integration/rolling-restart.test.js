@@ -104,11 +104,12 @@ test("no call fails while every store, nameserver and ZooKeeper server restarts 
 
   // Given the time, a store outwaits an upload.
   const { replicas } = await cairn.stat("/piped/0");
-  // A holder that failed a call while ZooKeeper was away is left out of chains until its next heartbeat.
+  // A holder that has failed a call is left out of chains until its next heartbeat.
   const leader = cluster.peers.nameserver((await cluster.status()).leader);
   const { chain } = await leader.doCreate({ path: "/piped/0", chainOnly: true });
   const patient = cluster.storeAt(chain.find((address) => replicas.includes(address)));
-  const finishUpload = await startUpload(cairn, "/piped/0", { bytes: LONG, arrivedBytes: 1 });
+  // A new client, because the long read has just taught `cairn` to avoid the store that it was cut off from.
+  const finishUpload = await startUpload(await cluster.connect(), "/piped/0", { bytes: LONG, arrivedBytes: 1 });
   const exit = patient.stop();
   await eventually(() =>
     cluster.peers
