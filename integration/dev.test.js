@@ -43,7 +43,7 @@ test.serial("it takes flags from the environment, and keeps its port and directo
   const [dir, other] = [await temporaryDirectory(t), await temporaryDirectory(t)];
   const env = { CAIRN_DIR: dir, CAIRN_STORES: "1" };
   const dev = await startDev(t, { listen: "127.0.0.1:0" }, { env, cwd: other });
-  t.deepEqual((await readdir(dir)).sort(), ["oracle", "store-1"]);
+  t.deepEqual((await readdir(dir)).sort(), ["oracle", "s3-keys", "store-1"]);
 
   assertRefused(t, await runCairn(["dev", "--dir", other, "--listen", dev.address]), 2, /port is in use/);
   t.deepEqual(await readdir(other), []);

@@ -88,7 +88,7 @@ export async function serveGateway(
     refuseUnreadable(
       error,
       socket,
-      [...underWay].some((response) => response.socket === socket && response.headersSent),
+      [...underWay].find((response) => response.socket === socket),
     );
   });
   teardown.add(async () => {

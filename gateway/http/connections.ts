@@ -1,4 +1,4 @@
-import type { RequestListener } from "node:http";
+import type { RequestListener, ServerResponse } from "node:http";
 import type { Duplex } from "node:stream";
 import { systemCode } from "../../core/errors.js";
 import { writeXml, XML_DECLARATION } from "./xml.js";
@@ -33,9 +33,9 @@ export function inTurn(respond: RequestListener): RequestListener {
   };
 }
 
-/** For what is not HTTP. It must not be written into an answer that has begun. */
-export function refuseUnreadable(error: Error, socket: Duplex, answering: boolean): void {
-  if (socket.writable && !answering) {
+/** For what is not HTTP. The refusal must not pass for the answer to a sound request before it. */
+export function refuseUnreadable(error: Error, socket: Duplex, underWay: ServerResponse | undefined): void {
+  if (socket.writable && !underWay?.headersSent && !underWay?.req.complete) {
     const Code = CODE_OF[systemCode(error) ?? ""] ?? "InvalidRequest";
     const body = XML_DECLARATION + writeXml("Error", { Code, Message: `${error.message}.` });
     const headers = `Connection: close\r\nContent-Type: application/xml\r\nContent-Length: ${Buffer.byteLength(body)}`;
