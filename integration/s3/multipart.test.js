@@ -3,6 +3,9 @@ import { Readable } from "node:stream";
 import { crc32 } from "node:zlib";
 import { Upload } from "@aws-sdk/lib-storage";
 import test from "ava";
+import { wholeOf } from "#client/compose.js";
+import { openContext } from "#client/connect.js";
+import { EntryCalls } from "#client/entry-calls.js";
 import { mapConcurrently } from "#core/async.js";
 import { bytesFor, digestOf, MiB, toArray } from "../support/data.js";
 import { ServerProcess } from "../support/processes.js";
@@ -194,6 +197,21 @@ test.serial("parts are copied from ranges of other objects, native ones too", as
   await cairn.delete(`/${Bucket}/native`);
   t.like(await s3.completeMultipartUpload({ ...upload, MultipartUpload: { Parts } }), { ETag: etagOfParts(bodies) });
   t.is(digestOf(await bytesOf(s3, { Bucket, Key: "key" })), digestOf(Buffer.concat(bodies)));
+});
+
+test.serial("nothing is composed from a part that has been replaced or deleted since it was looked at", async (t) => {
+  const { cairn, dev, Bucket } = t.context;
+  const { context, close } = await openContext({ nameserver: dev.address });
+  t.teardown(close);
+  const [part, object] = [`/${Bucket}/part`, `/${Bucket}/object`];
+  // The same bytes again, so that only the revision tells.
+  for (const change of [() => cairn.create(part, "part"), () => cairn.delete(part)]) {
+    const slice = wholeOf(await cairn.create(part, "part"));
+    await change();
+    const composed = new EntryCalls(context).compose(object, [slice], { attributes: () => ({}) });
+    await t.throwsAsync(composed, { code: "condition_failed" });
+  }
+  await t.throwsAsync(cairn.stat(object), { code: "not_found" });
 });
 
 test.serial("an upload of over 1 GiB is composed in steps", async (t) => {
