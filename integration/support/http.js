@@ -17,5 +17,7 @@ export async function httpGet(url, { token, headers, ...options } = {}) {
 
 /** Where a server's latest run serves HTTP, by its log or by the next steps that `dev` prints. */
 export function httpUrlOf(server) {
-  return eventually(() => server.log.match(/https?:\/\/127\.0\.0\.1:\d+(?=["/])/g)?.at(-1), { what: "an HTTP address" });
+  return eventually(() => server.log.match(/https?:\/\/127\.0\.0\.1:\d+(?=["/])/g)?.at(-1), {
+    what: "an HTTP address",
+  });
 }
