@@ -65,6 +65,10 @@ test.serial("an upload from a stream survives the death of any store of its chai
     await victim.start();
     await untilNoBlobs(cluster);
     await cluster.untilStoresUp(3);
+    // A store that is up is still left out of chains if a call to it has failed since its last heartbeat.
+    await cluster.untilReplicated();
+    const leader = cluster.peers.nameserver(cluster.nameservers[0].address);
+    await eventually(async () => (await leader.doCreate({ path: "/file", chainOnly: true })).chain.length === 3);
   }
 });
 
