@@ -132,7 +132,8 @@ export class Drains {
     const { ledger, namespace, removalTurn, rosterTurn } = cluster;
     const { id } = store;
     const takeOff = async (): Promise<void> => {
-      const present = cluster.registered.includes(store) && store.readmitted && store.sweptBelow >= ledger.minver;
+      // Not the latest sweep: this often follows a round at once, and that leaves only collected tombstones behind.
+      const present = cluster.registered.includes(store) && store.hasSwept;
       if (!present || !store.draining || !cluster.inCommand || !cluster.complete || !this.enoughStay) return;
       if (namespace.winnersOn(store) + namespace.outdatedOn(store) > 0) return;
       cluster.drop(store, "it has been drained");

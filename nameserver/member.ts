@@ -32,6 +32,8 @@ export class Member implements MemberIdentity {
   /** It has said that it is stopping. Its copies count until it is dropped, so a restart sets off no repair. */
   stopping = false;
   sweptBelow = 0n;
+  /** It has swept once, so every file on it that can ever count is in the view. */
+  hasSwept = false;
   lastSequence = 0n;
   dropsSent = 0n;
   /** Kept by the namespace. */

@@ -21,6 +21,7 @@ export async function keepSwept(cluster: Cluster, member: Member): Promise<void>
       readmit(cluster, member);
       if (minver > 0n) await member.client.sweep({ session, minver }, { signal });
       member.sweptBelow = minver;
+      member.hasSwept = true;
     } catch (error) {
       if (!signal.aborted)
         runtime.log.warn({ address: member.address, cause: messageOf(error) }, "a store could not sweep");

@@ -1,7 +1,9 @@
 // Rates, refusals and waits, as scripts on the simulated clock.
 import test from "ava";
-import { clusterStatus } from "#client/admin.js";
+import { clusterStatus, collectNow } from "#client/admin.js";
 import { drainStore } from "#client/drain.js";
+import { CairnError } from "#core/errors.js";
+import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { bytesFor, KiB, MiB } from "../support/data.js";
 import { World } from "./world.js";
 
@@ -37,7 +39,8 @@ const scripted = test.macro(async (t, plan, script) => {
     await world.boot(world.nameservers[0]);
     await Promise.all(world.stores.slice(0, 3).map(boot));
     for (const path of world.paths.slice(0, 12)) await cairn.create(path, bytesFor(path, FILE_BYTES));
-    await script(t, { world, cairn, until, status, boot, drain, old: world.stores[0], spare: world.stores[3] });
+    const [old, , , spare] = world.stores;
+    await script(t, { world, cairn, context, until, status, boot, drain, old, spare });
   };
   await world.scheduler.run(Promise.race([world.failed, run()])).finally(() => world.close());
 });
@@ -133,5 +136,49 @@ test.serial(
     await until(() => spare.disk.rows.size > 0);
     await world.scheduler.sleep(2000);
     t.is(old.disk.rows.size, 12);
+  },
+);
+
+test.serial(
+  "a drain ends although one round of collection follows another without a pause",
+  scripted,
+  { rebalanceBytesPerSecond: 0 },
+  async (t, { context, until, status, boot, drain, old, spare }) => {
+    await boot(spare);
+    let drained = false;
+    const keepCollecting = async () => {
+      while (!drained) await collectNow(context).catch(() => {});
+    };
+    // Two, so that a round is always waiting for its turn.
+    const collecting = Promise.all([keepCollecting(), keepCollecting()]);
+    await drain(old);
+    await until(async () => (drained = (await drain(old, { watch: true })).state === "drained"));
+    await collecting;
+    t.true((await status()).minver > 0n);
+    t.is(old.disk.rows.size, 0);
+  },
+);
+
+test.serial(
+  "a drain does not end while a store that missed a round has files that the leader has yet to revive",
+  scripted,
+  { rebalanceBytesPerSecond: 0 },
+  async (t, { world, context, until, status, boot, drain, old, spare }) => {
+    await boot(spare);
+    await drain(old);
+    world.crash(old, "kill");
+    await until(async () => (await status()).stores.filter(({ state }) => state === "up").length === 3);
+    await collectNow(context);
+
+    await world.boot(old);
+    const restore = world.network.intercept(old.address, FileStore.method.revive, () => {
+      throw new CairnError("no_space", "The disk is full.");
+    });
+    await world.scheduler.sleep(3000);
+    t.like(await drain(old, { watch: true }), { state: "draining", entriesLeft: 0, blocker: undefined });
+    t.true(old.disk.rows.size > 0);
+    restore();
+    await until(async () => (await drain(old, { watch: true })).state === "drained");
+    t.is(old.disk.rows.size, 0);
   },
 );

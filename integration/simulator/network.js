@@ -27,6 +27,14 @@ export class Network {
     this.#servers.set(address, { process, routes: new Map(routes.map((route) => [route.method, route])) });
   }
 
+  /** Puts `handle` in the place of a running server's handler, which it gets first. Returns what undoes that. */
+  intercept(address, method, handle) {
+    const { routes } = this.#servers.get(address);
+    const route = routes.get(method);
+    routes.set(method, { ...route, handle: (...call) => handle(route.handle, ...call) });
+    return () => routes.set(method, route);
+  }
+
   cut(from, to) {
     if (!this.#cuts.has(`${from}>${to}`)) this.#cuts.set(`${from}>${to}`, []);
   }
