@@ -22,7 +22,7 @@ export function collectionHandlers(
   const { index, link, membership, oracle } = parts;
   return {
     async seal({ session, target }) {
-      link.registrationNamed(session);
+      await link.untilAccepted(session);
       await membership.admit(undefined, target);
       const registration = link.registrationNamed(session);
       const { result } = await index.commit("seal", target);
@@ -32,6 +32,7 @@ export function collectionHandlers(
 
     async bumpVersion({ session, version, entries, throughReport }) {
       const byLeader = session !== "" || throughReport !== undefined;
+      if (byLeader) await link.untilAccepted(session);
       const registration = byLeader ? link.registrationNamed(session) : undefined;
       if (throughReport !== undefined) {
         const { result } = await index.commit("raiseWatermark", { version, throughReport: Number(throughReport) });
@@ -47,6 +48,7 @@ export function collectionHandlers(
     },
 
     async drop({ session, entries, sequence }) {
+      await link.untilAccepted(session);
       const registration = link.registrationNamed(session);
       if (sequence <= registration.lastDrop) throw new CairnError("invalid", "The Drop is a repeat, or was overtaken.");
       registration.lastDrop = sequence;
@@ -56,6 +58,7 @@ export function collectionHandlers(
     },
 
     async revive({ session, minver, throughReport, outdatedPaths }) {
+      await link.untilAccepted(session);
       const registration = link.registrationNamed(session);
       const { result } = await index.commit("revive", { minver, throughReport: Number(throughReport), outdatedPaths });
       if (!result) throw new CairnError("invalid", `The store cannot revive those files at a /minver of ${minver}.`);
@@ -65,7 +68,7 @@ export function collectionHandlers(
 
     /** Rule 10 (return): it takes both the oracle and the leader, which first bumps what a returning store may keep. */
     async sweep({ session, minver }) {
-      link.registrationNamed(session);
+      await link.untilAccepted(session);
       if (minver > minverOf(index.state)) {
         if (minver > oracle.view.minver) await oracle.refresh();
         await membership.learnFromOracle();

@@ -45,6 +45,14 @@ export class LeaderLink {
     return registration;
   }
 
+  /**
+   * Rule 14 (count): an order can overtake the answer to the registration, which brings the quorum that the order
+   * rests on. Standbys and recovery ask the store for that quorum, so it must know it before it removes anything.
+   */
+  untilAccepted(session: string): Promise<void> {
+    return this.registrationNamed(session).untilAccepted();
+  }
+
   /** Tells this leader, and any later one, to send the store nothing new. */
   async announceStop(): Promise<void> {
     this.stopping = true;

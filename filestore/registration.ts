@@ -73,6 +73,11 @@ export class Registration {
     return this.accepted && !this.lifetime.signal.aborted;
   }
 
+  /** Resolves once the store has flushed what the leader's answer says of the term. */
+  async untilAccepted(): Promise<void> {
+    await this.changes.until(() => this.accepted, { signal: this.lifetime.signal });
+  }
+
   /** Ends only by failing. */
   async run(onAccepted: () => void): Promise<never> {
     const { signal } = this.lifetime;
@@ -81,6 +86,7 @@ export class Registration {
       const { state, heartbeatMs } = await this.leader.registerFilesAndTombstones(this.inventory(), { signal });
       await this.parts.membership.remember(oracleStateFromWire(state));
       this.accepted = true;
+      this.changes.notify();
       onAccepted();
       return await Promise.race([
         this.sendReports(),

@@ -1,6 +1,8 @@
 // Moments in a change of the replica count, and in a handover, that seeds seldom draw.
 import test from "ava";
 import { clusterStatus } from "#client/admin.js";
+import { deferred } from "#core/async.js";
+import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
 import { World } from "./world.js";
 
 const PLAN = {
@@ -71,6 +73,29 @@ test.serial("a standby that is cut off learns of a lower count from the stores",
   );
   await world.scheduler.sleep(200);
   t.like(await staleRead().catch((error) => error), { code: "unavailable" });
+});
+
+test.serial("a store drops nothing for a lower count until it has recorded that count", scripted, async (t, rig) => {
+  const { world, context, leader, standby, untilStatus, restartWith } = rig;
+  world.network.cut(standby.name, leader.name);
+  await restartWith(1);
+  // The answer to a registration is what tells a store the count, and the leader's orders overtake it.
+  const answered = deferred();
+  world.network.intercept(
+    leader.address,
+    NameServer.method.registerFilesAndTombstones,
+    async function* (handle, ...call) {
+      for await (const answer of handle(...call)) yield await answered.promise.then(() => answer);
+    },
+  );
+  await untilStatus(({ quorum, replicaChange }) => quorum === 1 && replicaChange === undefined);
+  await world.scheduler.sleep(100);
+  const staleRead = await context.peers.nameserver(standby.address).doRead({ path: "/p0", stale: true });
+  t.is(staleRead.replicas.length, 3, "the standby still goes by a quorum of 2");
+
+  answered.resolve();
+  const copies = () => world.stores.filter(({ disk }) => disk.rows.has("/p0")).length;
+  await rig.until(() => copies() === 1);
 });
 
 test.serial("a write needs the higher quorum before the roster promises it", scripted, async (t, rig) => {
