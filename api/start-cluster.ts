@@ -1,5 +1,5 @@
 import { connect } from "../client/connect.js";
-import type { Cairn, ConnectOptions } from "../client/types.js";
+import type { Cairn, ConnectOptions } from "../client/types/types.js";
 import { CairnError } from "../core/errors.js";
 import { MAX_EMBEDDED_STORES, SERVER_DEFAULTS } from "../core/server-defaults.js";
 

@@ -2,12 +2,12 @@
 import { readFileSync } from "node:fs";
 import { Command, CommanderError, InvalidArgumentError } from "commander";
 import { CairnError, escapeControls, systemCode } from "../core/errors.js";
-import { addAdminCommands } from "./commands/admin.js";
-import { addFileCommands } from "./commands/files.js";
-import { addLockCommand } from "./commands/lock.js";
-import { addServerCommands } from "./commands/servers.js";
-import { EXIT_CODES, reportFailure } from "./exit.js";
-import { dieOf, Interrupted } from "./interrupt.js";
+import { addAdminCommands } from "./admin/commands.js";
+import { addFileCommands } from "./files/commands.js";
+import { addLockCommand } from "./lock/command.js";
+import { addServerCommands } from "./serve/commands.js";
+import { EXIT_CODES, reportFailure } from "./terminal/exit.js";
+import { dieOf, Interrupted } from "./terminal/interrupt.js";
 
 const { version, description } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8")) as {
   version: string;

@@ -5,18 +5,18 @@ import { release } from "../core/buffers.js";
 import type { Entry } from "../core/entry.js";
 import { CairnError, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
-import type { Context } from "./context.js";
-import { copyFile, moveFile } from "./copy.js";
-import { appendToFile, createFile } from "./create.js";
-import { deleteFile } from "./delete.js";
-import { infoOf } from "./file-info.js";
+import type { Context } from "./connection/context.js";
+import { Operation } from "./connection/operation.js";
+import { copyFile, moveFile } from "./files/copy.js";
+import { appendToFile, createFile } from "./files/create.js";
+import { deleteFile } from "./files/delete.js";
+import { listFiles } from "./files/list.js";
+import { locate, openRead, ReplacedError } from "./files/read.js";
 import { folderCalls } from "./folders/calls.js";
-import { listFiles } from "./list.js";
-import { Locks } from "./locks.js";
-import { Operation } from "./operation.js";
-import { revisionOf, validateCount } from "./options.js";
-import { locate, openRead, ReplacedError } from "./read.js";
-import type { Cairn, CallOptions, FileInfo, FileStream, ReadOptions, StatOptions } from "./types.js";
+import { Locks } from "./locks/locks.js";
+import { infoOf } from "./types/file-info.js";
+import { revisionOf, validateCount } from "./types/options.js";
+import type { Cairn, CallOptions, FileInfo, FileStream, ReadOptions, StatOptions } from "./types/types.js";
 
 /** Checks arguments, and gives each call its Operation. */
 export function clientFor(context: Context, close: () => Promise<void>): Cairn {

@@ -6,11 +6,11 @@ import { DEFAULT_LINK_TIMEOUT_MS } from "../rpc/grpc-options.js";
 import { GrpcTransport } from "../rpc/grpc-transport.js";
 import { Peers } from "../rpc/peers.js";
 import { clientFor } from "./client.js";
-import { type Context, Suspects } from "./context.js";
-import { credentialsOf } from "./credentials.js";
-import { type LeaderFinder, NameServerList, OracleLookup } from "./leader-finder.js";
-import { Operation } from "./operation.js";
-import type { Cairn, ConnectOptions } from "./types.js";
+import { type Context, Suspects } from "./connection/context.js";
+import { credentialsOf } from "./connection/credentials.js";
+import { type LeaderFinder, NameServerList, OracleLookup } from "./connection/leader-finder.js";
+import { Operation } from "./connection/operation.js";
+import type { Cairn, ConnectOptions } from "./types/types.js";
 
 export const DEFAULT_NAMESERVER = "127.0.0.1:7400";
 const DEFAULT_TIMEOUT_MS = 60_000;
@@ -84,8 +84,8 @@ function greet(context: Context, signal: AbortSignal | undefined): Promise<unkno
 async function zooKeeperAt(connectString: string, connectTimeoutMs: number, inThisProcess = false): Promise<Oracle> {
   const options = { connectString, sessionTimeoutMs: SESSION_TIMEOUT_MS, createChroot: false, connectTimeoutMs };
   // Imported here, so that clients which do not need ZooKeeper load none of this.
-  if (inThisProcess) return new (await import("../oracle/zookeeper.js")).ZooKeeperOracle(options);
-  return new (await import("../oracle/hosted-zookeeper.js")).HostedZooKeeper(options);
+  if (inThisProcess) return new (await import("../oracle/zookeeper/zookeeper.js")).ZooKeeperOracle(options);
+  return new (await import("../oracle/zookeeper/child-proxy.js")).HostedZooKeeper(options);
 }
 
 async function lookUpInZooKeeper(

@@ -3,15 +3,15 @@ import { CairnError, hasCode, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
 import { entryFromWire } from "../proto/convert.js";
 import type { Content } from "../transfer/commit.js";
-import { composeFile, type Slice } from "./compose.js";
-import type { Context } from "./context.js";
-import { writeData } from "./create.js";
-import { deleteFile } from "./delete.js";
-import { listEntries, type Listing } from "./list.js";
-import { Operation } from "./operation.js";
-import { locate, type Located, openRead } from "./read.js";
-import type { FileData, ReadOptions } from "./types.js";
-import type { Draft } from "./write-file.js";
+import type { Context } from "./connection/context.js";
+import { Operation } from "./connection/operation.js";
+import { composeFile, type Slice } from "./files/compose.js";
+import { writeData } from "./files/create.js";
+import { deleteFile } from "./files/delete.js";
+import { listEntries, type Listing } from "./files/list.js";
+import { locate, type Located, openRead } from "./files/read.js";
+import type { FileData, ReadOptions } from "./types/types.js";
+import type { Draft } from "./writing/write-file.js";
 
 export interface EntryWrite {
   /** Called once the bytes have been sent, so it can tell what they were. */

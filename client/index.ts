@@ -1,4 +1,3 @@
 export { CairnError, type ErrorCode } from "../core/errors.js";
 export { connect } from "./connect.js";
-export type * from "./folders/types.js";
-export type * from "./types.js";
+export type * from "./types/types.js";

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import type { Context } from "../client/context.js";
+import type { Context } from "../client/connection/context.js";
 import { EntryCalls } from "../client/entry-calls.js";
 import { CairnError, messageOf } from "../core/errors.js";
 import type { Runtime } from "../core/runtime.js";

@@ -2,8 +2,8 @@ import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:
 import { checkUnexpired, type Rights } from "../core/access.js";
 import { asCairnError, type ErrorCode, messageOf } from "../core/errors.js";
 import { CALLER_GONE } from "../rpc/failures.js";
-import { openHttpListener } from "../servers/http-listener.js";
-import { checkMayListen, isLoopback, type Security } from "../servers/security.js";
+import { openHttpListener } from "../servers/host/http-listener.js";
+import { checkMayListen, isLoopback, type Security } from "../servers/host/security.js";
 
 export interface HttpRequest {
   readonly query: URLSearchParams;

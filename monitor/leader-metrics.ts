@@ -2,7 +2,7 @@ import type { Registry } from "prom-client";
 import { sleep } from "../core/async.js";
 import { systemClock } from "../core/runtime.js";
 import type { StatusResponse } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { NameServerPart } from "../servers/parts.js";
+import type { NameServerPart } from "../servers/host/parts.js";
 import { addMetric, type Reading } from "./reading.js";
 
 const READINGS: Reading<StatusResponse>[] = [

@@ -2,7 +2,7 @@ import { X509Certificate } from "node:crypto";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { ignore } from "../core/async.js";
 import type { TlsIdentity } from "../rpc/tls.js";
-import { allParts, type Parts } from "../servers/parts.js";
+import { allParts, type Parts } from "../servers/host/parts.js";
 import { addCallMetrics } from "./call-metrics.js";
 import type { HttpReply } from "./http-server.js";
 import { addLeaderMetrics, leaderStatusOf } from "./leader-metrics.js";

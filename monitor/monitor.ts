@@ -1,11 +1,11 @@
 import { scope } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
 import type { Logger } from "../core/runtime.js";
-import { allParts, type Parts } from "../servers/parts.js";
-import type { Security } from "../servers/security.js";
+import { allParts, type Parts } from "../servers/host/parts.js";
+import type { Security } from "../servers/host/security.js";
 import { listenHttp } from "./http-server.js";
-import { serveStatusPage } from "./status-page/routes.js";
 import { Metrics } from "./metrics.js";
+import { serveStatusPage } from "./status-page/routes.js";
 
 /** A process's HTTP port. It opens before the servers do, and closes after them. */
 export interface Monitor {

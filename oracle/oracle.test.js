@@ -6,10 +6,10 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import test from "ava";
-import { openEmbeddedOracle } from "#oracle/embedded.js";
-import { HostedZooKeeper } from "#oracle/hosted-zookeeper.js";
-import { MemoryOracle } from "#oracle/memory.js";
-import { ZooKeeperOracle } from "#oracle/zookeeper.js";
+import { openEmbeddedOracle } from "#oracle/embedded/embedded.js";
+import { MemoryOracle } from "#oracle/embedded/memory.js";
+import { HostedZooKeeper } from "#oracle/zookeeper/child-proxy.js";
+import { ZooKeeperOracle } from "#oracle/zookeeper/zookeeper.js";
 import { freePort } from "../integration/support/ports.js";
 import { startProxy } from "../integration/support/proxy.js";
 import { eventually } from "../integration/support/wait.js";
@@ -395,7 +395,7 @@ test.serial(
   "ZooKeeper: a process prints nothing, keeps no old watches, and exits once its sessions are closed",
   async (t) => {
     const source = `
-    import { ZooKeeperOracle } from "#oracle/zookeeper.js";
+    import { ZooKeeperOracle } from "#oracle/zookeeper/zookeeper.js";
     const options = { sessionTimeoutMs: 20000, createChroot: true };
     const nowhere = { ...options, connectString: "127.0.0.1:${await freePort()}", connectTimeoutMs: 200 };
     await new ZooKeeperOracle(nowhere).connect().catch(() => {});
@@ -481,7 +481,7 @@ test("embedded: a newer, damaged or unreadable file is refused and left alone", 
 test("embedded: a directory has one user at a time, and a killed one frees it with its writes kept", async (t) => {
   const directory = await temporaryDirectory(t);
   const source = `
-    import { openEmbeddedOracle } from "#oracle/embedded.js";
+    import { openEmbeddedOracle } from "#oracle/embedded/embedded.js";
     const session = await (await openEmbeddedOracle(${JSON.stringify(directory)})).connect();
     await session.create("/maxver", "10", "persistent");
     await openEmbeddedOracle(${JSON.stringify(directory)}).catch(() => {});

@@ -26,11 +26,11 @@ function writeLicences(outdir, { inputs }) {
 
 const { metafile } = buildSync({
   absWorkingDir: projectRoot,
-  // The worker and the host are looked for beside the code that starts them.
+  // The index's worker and ZooKeeper's child process are looked for beside the code that starts them.
   entryPoints: {
     cairn: "dist/cli/main.js",
     worker: "dist/filestore/index/worker.js",
-    "zookeeper-host": "dist/oracle/zookeeper-host.js",
+    "child-main": "dist/oracle/zookeeper/child-main.js",
   },
   outdir: BIN,
   bundle: true,

@@ -4,7 +4,7 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Teardown } from "#servers/teardown.js";
+import { Teardown } from "#servers/host/teardown.js";
 import { launchBrowser, openPage } from "../integration/support/browser.js";
 import { Cluster } from "../integration/support/cluster.js";
 import { freePort } from "../integration/support/ports.js";

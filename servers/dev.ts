@@ -1,16 +1,18 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { recoverOracle } from "../client/recovery.js";
+import { recoverOracle } from "../client/admin/recovery.js";
 import { parseAddress } from "../core/address.js";
 import { ignore, sleep } from "../core/async.js";
 import { CairnError, quote } from "../core/errors.js";
 import type { Runtime } from "../core/runtime.js";
 import { SERVER_DEFAULTS } from "../core/server-defaults.js";
-import { openEmbeddedOracle } from "../oracle/embedded.js";
+import { openEmbeddedOracle } from "../oracle/embedded/embedded.js";
 import { Peers } from "../rpc/peers.js";
-import type { DevFlags } from "./flags.js";
-import { type Endpoint, listenAsNameServer, type Server, serveFileStore, serveNameServer } from "./start.js";
-import type { Teardown } from "./teardown.js";
+import { serveFileStore } from "./filestore.js";
+import type { Endpoint, Server } from "./host/endpoint.js";
+import type { DevFlags } from "./host/flags.js";
+import type { Teardown } from "./host/teardown.js";
+import { listenAsNameServer, serveNameServer } from "./nameserver.js";
 
 const POLL_MS = 20;
 

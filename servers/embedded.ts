@@ -6,7 +6,7 @@ import { asCairnError, type CairnError } from "../core/errors.js";
 import { systemRuntime } from "../core/runtime.js";
 import { SERVER_DEFAULTS } from "../core/server-defaults.js";
 import { serveDevCluster } from "./dev.js";
-import { Teardown } from "./teardown.js";
+import { Teardown } from "./host/teardown.js";
 
 /** A silent dev cluster inside someone else's program. A start that fails leaves nothing running. */
 export async function serveEmbedded(

@@ -1,23 +1,26 @@
 import type { ServerResponse } from "node:http";
 import { hostname } from "node:os";
 import type { Duplex } from "node:stream";
-import type { Context } from "../client/context.js";
+import { openContext } from "../client/connect.js";
+import type { Context } from "../client/connection/context.js";
+import { Operation } from "../client/connection/operation.js";
 import { EntryCalls } from "../client/entry-calls.js";
-import { Operation } from "../client/operation.js";
+import type { ConnectOptions } from "../client/types/types.js";
 import { parseAddress } from "../core/address.js";
 import { ignore, Notifier, sleep } from "../core/async.js";
 import type { ErrorCode } from "../core/errors.js";
 import { KiB } from "../core/limits.js";
 import type { Clock, Runtime } from "../core/runtime.js";
+import { SERVER_DEFAULTS } from "../core/server-defaults.js";
 import type { AccessKey } from "../gateway/auth/keys.js";
 import { Gateway, type GatewaySettings } from "../gateway/gateway.js";
 import { inTurn, refuseUnreadable } from "../gateway/http/connections.js";
 import { expireUploads } from "../gateway/multipart/expiry.js";
 import { CallCounts, type FailureCode } from "../rpc/call-counts.js";
-import type { GatewayFlags } from "./flags.js";
-import { openHttpListener } from "./http-listener.js";
-import type { Part } from "./parts.js";
-import type { Teardown } from "./teardown.js";
+import type { GatewayFlags } from "./host/flags.js";
+import { openHttpListener } from "./host/http-listener.js";
+import type { Part } from "./host/parts.js";
+import type { Teardown } from "./host/teardown.js";
 
 const PROBE_INTERVAL_MS = 2000;
 
@@ -43,6 +46,13 @@ const FAILURE_OF: Partial<Record<number, ErrorCode>> = {
 export interface GatewayPart extends Part {
   readonly address: string;
   readonly url: string;
+}
+
+export async function connectGateway(options: ConnectOptions, teardown: Teardown): Promise<Context> {
+  const timeoutMs = options.timeoutMs ?? SERVER_DEFAULTS.gatewayTimeout;
+  const { context, close } = await openContext({ ...options, startsNoPrograms: true });
+  teardown.add(close);
+  return { ...context, timeoutMs };
 }
 
 /** Serves S3 over a connection to the cluster, which must outlive the teardown's step. */

@@ -1,5 +1,5 @@
 import { program } from "commander";
-import { duration, integerBetween } from "#cli/values.js";
+import { duration, integerBetween } from "#cli/arguments/values.js";
 import { KiB } from "#core/limits.js";
 import { INLINE_BYTES } from "#filestore/blobs/blocks.js";
 import { startZooKeeper } from "../../integration/support/zookeeper.js";

@@ -1,7 +1,7 @@
 import { spawnSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { program } from "commander";
-import { integerBetween } from "#cli/values.js";
+import { integerBetween } from "#cli/arguments/values.js";
 import { runProgram } from "../../integration/support/programs.js";
 import { someOf } from "../support/flags.js";
 import { describeHardware } from "../support/hardware.js";

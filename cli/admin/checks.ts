@@ -1,13 +1,13 @@
 import type { Command } from "commander";
-import type { Finding } from "../../client/admin.js";
+import type { Finding } from "../../client/admin/admin.js";
 import { CairnError, messageOf } from "../../core/errors.js";
-import { withConnection } from "../connection.js";
-import { reportFailure } from "../exit.js";
-import type { ClientFlags } from "../flags.js";
-import { count, print, showPath, showSize, toJson } from "../output.js";
+import { withConnection } from "../arguments/connection.js";
+import type { ClientFlags } from "../arguments/flags.js";
+import { reportFailure } from "../terminal/exit.js";
+import { count, print, showPath, showSize, toJson } from "../terminal/output.js";
 
 export async function fsck(flags: ClientFlags, command: Command): Promise<void> {
-  const { findProblems } = await import("../../client/admin.js");
+  const { findProblems } = await import("../../client/admin/admin.js");
   await withConnection(command, async ({ context, signal }) => {
     let problems = 0;
     for await (const finding of findProblems(context, signal)) {
@@ -28,8 +28,8 @@ function describe({ problem, path, tombstone, soundCopies = 0, detail }: Finding
 
 export async function scrub(flags: ClientFlags, command: Command): Promise<void> {
   const [{ clusterStatus }, { DirectStore }] = await Promise.all([
-    import("../../client/admin.js"),
-    import("../../client/direct-store.js"),
+    import("../../client/admin/admin.js"),
+    import("../../client/admin/direct-store.js"),
   ]);
   await withConnection(command, async ({ context, signal }) => {
     const stores = (await clusterStatus(context, signal)).stores.filter(({ state }) =>

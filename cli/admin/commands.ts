@@ -1,13 +1,13 @@
 import type { Command } from "commander";
-import type { ClusterStatus } from "../../client/admin.js";
-import { withConnection } from "../connection.js";
-import { type ClientFlags, withClientFlags, withExample } from "../flags.js";
-import { count, print, showSize, table, toJson } from "../output.js";
-import { fsck, scrub } from "./admin-checks.js";
-import { forget, recover } from "./admin-disasters.js";
-import { addFileStoreCommand } from "./admin-filestore.js";
-import { addTokenCommand } from "./admin-token.js";
-import { describeBalance, drain, rebalance } from "./admin-moves.js";
+import type { ClusterStatus } from "../../client/admin/admin.js";
+import { withConnection } from "../arguments/connection.js";
+import { type ClientFlags, withClientFlags, withExample } from "../arguments/flags.js";
+import { count, print, showSize, table, toJson } from "../terminal/output.js";
+import { fsck, scrub } from "./checks.js";
+import { addFileStoreCommand } from "./filestore.js";
+import { describeBalance, drain, rebalance } from "./moves.js";
+import { forget, recover } from "./recovery.js";
+import { addTokenCommand } from "./token.js";
 
 export function addAdminCommands(program: Command): void {
   const admin = program.command("admin").description("look after a cluster");
@@ -45,7 +45,7 @@ export function addAdminCommands(program: Command): void {
 }
 
 async function status(flags: ClientFlags, command: Command): Promise<void> {
-  const { clusterStatus } = await import("../../client/admin.js");
+  const { clusterStatus } = await import("../../client/admin/admin.js");
   await withConnection(command, async ({ context, signal }) => {
     const found = await clusterStatus(context, signal);
     await print(flags.json ? toJson(found) : describe(found));
@@ -93,7 +93,7 @@ function describe(status: ClusterStatus): string {
 }
 
 async function collect(flags: ClientFlags, command: Command): Promise<void> {
-  const { collectNow } = await import("../../client/admin.js");
+  const { collectNow } = await import("../../client/admin/admin.js");
   await withConnection(command, async ({ context, signal }) => {
     const result = await collectNow(context, signal);
     const removed = `${count(result.tombstones, "tombstone")} and ${count(result.outdatedCopies, "outdated copy", "outdated copies")}`;

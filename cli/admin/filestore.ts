@@ -1,13 +1,13 @@
 import { Argument, type Command } from "commander";
-import type { DirectStore } from "../../client/direct-store.js";
+import type { DirectStore } from "../../client/admin/direct-store.js";
 import { abortable } from "../../core/async.js";
 import type { Entry } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import { MAX_VERSION } from "../../core/limits.js";
-import { connectOptionsOf, withClientFlags, withExample } from "../flags.js";
-import { untilInterrupted } from "../interrupt.js";
-import { print, showPath, table, toJson } from "../output.js";
-import * as values from "../values.js";
+import { connectOptionsOf, withClientFlags, withExample } from "../arguments/flags.js";
+import * as values from "../arguments/values.js";
+import { untilInterrupted } from "../terminal/interrupt.js";
+import { print, showPath, table, toJson } from "../terminal/output.js";
 
 interface Flags {
   json?: boolean;
@@ -36,7 +36,7 @@ const VERBS: Record<string, Verb> = {
     description: "fetch its copy of a file",
     async run(store, [path = "", local = "-"], _, signal) {
       const entry = await store.entry(values.clusterPath(path));
-      const { saveLocal } = await import("../local-files.js");
+      const { saveLocal } = await import("../arguments/local-files.js");
       await saveLocal(local, entry.path, store.read(entry), signal);
     },
   },
@@ -44,7 +44,7 @@ const VERBS: Record<string, Verb> = {
     usage: "LOCAL PATH",
     description: "store a file on it",
     async run(store, [local = "", path = ""], flags) {
-      const { openLocal } = await import("../local-files.js");
+      const { openLocal } = await import("../arguments/local-files.js");
       const source = await openLocal(local);
       const data = typeof source.data === "function" ? source.data() : source.data;
       await printEntry(
@@ -123,11 +123,11 @@ async function run(address: string, action: string, operands: string[], flags: F
   const signal = untilInterrupted();
   const [{ DirectStore }, { GrpcTransport }, { Peers }, { DEFAULT_LINK_TIMEOUT_MS }, { credentialsOf }] =
     await Promise.all([
-      import("../../client/direct-store.js"),
+      import("../../client/admin/direct-store.js"),
       import("../../rpc/grpc-transport.js"),
       import("../../rpc/peers.js"),
       import("../../rpc/grpc-options.js"),
-      import("../../client/credentials.js"),
+      import("../../client/connection/credentials.js"),
     ]);
   const transport = new GrpcTransport(
     flags.timeout && Math.min(flags.timeout, DEFAULT_LINK_TIMEOUT_MS),

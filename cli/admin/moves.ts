@@ -1,17 +1,16 @@
 import type { Command } from "commander";
-import type { RebalanceStatus } from "../../client/admin.js";
-import type { DrainProgress } from "../../client/drain.js";
+import type { DrainProgress, RebalanceStatus } from "../../client/admin/admin.js";
 import { sleep } from "../../core/async.js";
 import { escapeControls } from "../../core/errors.js";
-import { type Connection, withConnection } from "../connection.js";
-import type { ClientFlags } from "../flags.js";
-import { count, print, showSize, toJson } from "../output.js";
+import { type Connection, withConnection } from "../arguments/connection.js";
+import type { ClientFlags } from "../arguments/flags.js";
+import { count, print, showSize, toJson } from "../terminal/output.js";
 
 const FIRST_POLL_MS = 250;
 const LAST_POLL_MS = 2000;
 
 export async function rebalance(flags: ClientFlags & { wait?: boolean }, command: Command): Promise<void> {
-  const { clusterStatus } = await import("../../client/admin.js");
+  const { clusterStatus } = await import("../../client/admin/admin.js");
   await withConnection(command, async ({ context, signal }) => {
     const ask = async (): Promise<RebalanceStatus> => (await clusterStatus(context, signal)).rebalance;
     const show = flags.json ? toJson : (status: RebalanceStatus) => `Copies are ${describeBalance(status)}.`;
@@ -34,7 +33,7 @@ export function describeBalance(status: RebalanceStatus): string {
 }
 
 export async function drain(id: string, flags: ClientFlags & { cancel?: boolean }, command: Command): Promise<void> {
-  const { drainStore } = await import("../../client/drain.js");
+  const { drainStore } = await import("../../client/admin/admin.js");
   await withConnection(command, async ({ context, signal }) => {
     const first = await drainStore(context, id, { cancel: flags.cancel, signal });
     // Asking to drain again would undo a cancellation from elsewhere.

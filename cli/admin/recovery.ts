@@ -1,17 +1,17 @@
 import { createInterface } from "node:readline";
 import type { Command } from "commander";
-import type { Stakes } from "../../client/admin.js";
+import type { Stakes } from "../../client/admin/admin.js";
 import { abortable } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
-import { withConnection } from "../connection.js";
-import { type ClientFlags, connectOptionsOf } from "../flags.js";
-import { untilInterrupted } from "../interrupt.js";
-import { count, print, showPath, toJson } from "../output.js";
-import { keyringOf } from "../secrets.js";
-import * as values from "../values.js";
+import { withConnection } from "../arguments/connection.js";
+import { type ClientFlags, connectOptionsOf } from "../arguments/flags.js";
+import { keyringOf } from "../arguments/secrets.js";
+import * as values from "../arguments/values.js";
+import { untilInterrupted } from "../terminal/interrupt.js";
+import { count, print, showPath, toJson } from "../terminal/output.js";
 
 export async function forget(id: string, flags: ClientFlags & { yes?: boolean }, command: Command): Promise<void> {
-  const { forgetStore } = await import("../../client/admin.js");
+  const { forgetStore } = await import("../../client/admin/admin.js");
   await withConnection(command, async ({ context, signal }) => {
     const stakes = await forgetStore(context, id, { preview: true, signal });
     if (stakes.onRoster) {
@@ -69,11 +69,11 @@ export async function recover(
   if (zookeeper === undefined) throw new CairnError("invalid", "Name the ZooKeeper to rebuild with --zookeeper.");
   const signal = untilInterrupted();
   const [{ recoverOracle }, { ZooKeeperOracle }, { GrpcTransport }, { Peers }, { credentialsOf }] = await Promise.all([
-    import("../../client/recovery.js"),
-    import("../../oracle/zookeeper.js"),
+    import("../../client/admin/recovery.js"),
+    import("../../oracle/zookeeper/zookeeper.js"),
     import("../../rpc/grpc-transport.js"),
     import("../../rpc/peers.js"),
-    import("../../client/credentials.js"),
+    import("../../client/connection/credentials.js"),
   ]);
   const oracle = new ZooKeeperOracle({
     connectString: zookeeper,

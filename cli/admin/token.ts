@@ -1,10 +1,10 @@
 import { type Command, Option } from "commander";
 import { type Role, ROLES } from "../../core/access.js";
 import { CairnError } from "../../core/errors.js";
-import { secretFileFlag, withExample } from "../flags.js";
-import { print, toJson } from "../output.js";
-import { keyringOf } from "../secrets.js";
-import * as values from "../values.js";
+import { secretFileFlag, withExample } from "../arguments/flags.js";
+import { keyringOf } from "../arguments/secrets.js";
+import * as values from "../arguments/values.js";
+import { print, toJson } from "../terminal/output.js";
 
 interface Flags {
   role: Role;

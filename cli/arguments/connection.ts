@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import type { Context } from "../client/context.js";
-import type { Cairn } from "../client/types.js";
+import type { Context } from "../../client/connection/context.js";
+import type { Cairn } from "../../client/types/types.js";
+import { untilInterrupted } from "../terminal/interrupt.js";
 import { connectOptionsOf } from "./flags.js";
-import { untilInterrupted } from "./interrupt.js";
 
 export interface Connection {
   readonly cairn: Cairn;
@@ -15,8 +15,8 @@ export interface Connection {
 export async function withConnection(command: Command, use: (connection: Connection) => Promise<void>): Promise<void> {
   const signal = untilInterrupted();
   const [{ openContext }, { clientFor }] = await Promise.all([
-    import("../client/connect.js"),
-    import("../client/client.js"),
+    import("../../client/connect.js"),
+    import("../../client/client.js"),
   ]);
   const { context, close } = await openContext({
     ...connectOptionsOf(command),

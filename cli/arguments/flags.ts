@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
-import type { ConnectOptions } from "../client/types.js";
-import type { Role } from "../core/access.js";
+import type { ConnectOptions } from "../../client/types/types.js";
+import type { Role } from "../../core/access.js";
 import { givenToken, keyringOf, readSetting } from "./secrets.js";
 import { duration } from "./values.js";
 

@@ -1,13 +1,13 @@
 import { lstat, open, realpath, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import type { LocalAttributes } from "../client/local/attributes.js";
-import { linkInTheWay, localFailure } from "../client/local/failure.js";
-import { isLocalName } from "../client/local/names.js";
-import { replaceFile } from "../client/local/save.js";
-import { type LocalSource, openLocalFile } from "../client/local/source.js";
-import { abortable, ignore } from "../core/async.js";
-import { CairnError, quote } from "../core/errors.js";
+import type { LocalAttributes } from "../../client/local/attributes.js";
+import { linkInTheWay, localFailure } from "../../client/local/failure.js";
+import { isLocalName } from "../../client/local/names.js";
+import { replaceFile } from "../../client/local/save.js";
+import { type LocalSource, openLocalFile } from "../../client/local/source.js";
+import { abortable, ignore } from "../../core/async.js";
+import { CairnError, quote } from "../../core/errors.js";
 
 /** Opens a file, or standard input for "-". */
 export async function openLocal(local: string): Promise<LocalSource> {

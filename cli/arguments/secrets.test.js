@@ -1,9 +1,9 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
-import { givenToken, keyringOf } from "#cli/secrets.js";
+import { givenToken, keyringOf } from "#cli/arguments/secrets.js";
 import { Keyring } from "#core/keyring.js";
-import { temporaryDirectory } from "../integration/support/cluster.js";
+import { temporaryDirectory } from "../../integration/support/cluster.js";
 
 const SECRET = "0123456789abcdéf";
 const TOKEN = new Keyring(SECRET, "the test").issue({ role: "admin" });

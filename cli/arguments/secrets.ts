@@ -1,7 +1,7 @@
 // Secrets, tokens and keys come from files or the environment. Other users of the machine can read a command line.
 import { closeSync, openSync, readSync } from "node:fs";
-import { CairnError, messageOf, quote } from "../core/errors.js";
-import { Keyring } from "../core/keyring.js";
+import { CairnError, messageOf, quote } from "../../core/errors.js";
+import { Keyring } from "../../core/keyring.js";
 
 const LARGEST_FILE_BYTES = 1024 * 1024;
 /** By byte order mark. */

@@ -1,9 +1,9 @@
 import { InvalidArgumentError } from "commander";
-import { parseAddress } from "../core/address.js";
-import { CairnError } from "../core/errors.js";
-import { MAX_VERSION } from "../core/limits.js";
-import { validatePath } from "../core/path.js";
-import { isZone, ZONE_RULE } from "../core/zone.js";
+import { parseAddress } from "../../core/address.js";
+import { CairnError } from "../../core/errors.js";
+import { MAX_VERSION } from "../../core/limits.js";
+import { validatePath } from "../../core/path.js";
+import { isZone, ZONE_RULE } from "../../core/zone.js";
 
 const DURATION_UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 const SIZE_PREFIXES = "kmgtp";

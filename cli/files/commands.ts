@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
-import { withClientFlags, withExample } from "../flags.js";
-import * as values from "../values.js";
+import { withClientFlags, withExample } from "../arguments/flags.js";
+import * as values from "../arguments/values.js";
 
 /** Each action is imported when it is run, so that no command loads another's code. */
 function lazily<Name extends string, Args extends unknown[]>(
@@ -29,7 +29,7 @@ export function addFileCommands(program: Command): void {
       .alias("put")
       .argument("<local>", 'a file, a folder, or "-" for standard input')
       .argument("<path>", 'where to store it; after a final "/" the local name is added')
-      .action(lazily(() => import("../actions/create.js"), "create")),
+      .action(lazily(() => import("./create.js"), "create")),
 
     add(
       "read",
@@ -44,12 +44,12 @@ export function addFileCommands(program: Command): void {
       .option("--length <size>", "read at most this many bytes", values.size)
       .argument("<path>")
       .argument("[local]", 'where to put it, or "-" for standard output; after a final "/" its name is added', "-")
-      .action(lazily(() => import("../actions/read.js"), "read")),
+      .action(lazily(() => import("./read.js"), "read")),
 
     withWriteFlags(add("append", "add to the end of a file, or create it", "date | cairn append - /logs/runs.log"))
       .argument("<local>", 'a file, or "-" for standard input')
       .argument("<path>")
-      .action(lazily(() => import("../actions/create.js"), "append")),
+      .action(lazily(() => import("./create.js"), "append")),
 
     withWriteFlags(
       add(
@@ -62,7 +62,7 @@ export function addFileCommands(program: Command): void {
       .alias("cp")
       .argument("<from>")
       .argument("<to>", "the copy's path; after a final \"/\" the source's name is added")
-      .action(lazily(() => import("../actions/relocate.js"), "copy")),
+      .action(lazily(() => import("./relocate.js"), "copy")),
 
     withWriteFlags(
       add(
@@ -77,7 +77,7 @@ export function addFileCommands(program: Command): void {
       .addOption(new Option("-r, --recursive").hideHelp())
       .argument("<from>")
       .argument("<to>", 'the new path; after a final "/" the source\'s name is added')
-      .action(lazily(() => import("../actions/relocate.js"), "move")),
+      .action(lazily(() => import("./relocate.js"), "move")),
 
     add(
       "delete",
@@ -92,7 +92,7 @@ export function addFileCommands(program: Command): void {
       .option("--if-revision <n>", "only if the file is at this revision", values.version)
       .option("-n, --dry-run", "say what would be deleted, and delete nothing")
       .argument("<path...>")
-      .action(lazily(() => import("../actions/delete.js"), "remove")),
+      .action(lazily(() => import("./delete.js"), "remove")),
 
     add(
       "list",
@@ -107,22 +107,22 @@ export function addFileCommands(program: Command): void {
       .option("--start-after <path>", "begin after this path", values.withLeadingSlash)
       .option("--limit <n>", "list at most this many", values.integerBetween(0, Number.MAX_SAFE_INTEGER))
       .argument("[glob]")
-      .action(lazily(() => import("../actions/list.js"), "list")),
+      .action(lazily(() => import("./list.js"), "list")),
 
     add("stat", "show a file's size, attributes, revision and replicas", "cairn stat /docs/notes.txt")
       .option("--stale", "let a standby answer, even while no nameserver leads")
       .argument("<path>")
-      .action(lazily(() => import("../actions/stat.js"), "stat")),
+      .action(lazily(() => import("./stat.js"), "stat")),
 
     add("mkdir", "make folders that stay when they are empty", "cairn mkdir /docs/drafts")
       // No folder needs its parents made.
       .addOption(new Option("-p, --parents").hideHelp())
       .argument("<path...>")
-      .action(lazily(() => import("../actions/mkdir.js"), "mkdir")),
+      .action(lazily(() => import("./mkdir.js"), "mkdir")),
 
     add("du", "add up the size of a folder", "cairn du /docs")
       .argument("[path]", "a folder or a file", "/")
-      .action(lazily(() => import("../actions/list.js"), "du")),
+      .action(lazily(() => import("./list.js"), "du")),
 
     add(
       "sync",
@@ -135,7 +135,7 @@ export function addFileCommands(program: Command): void {
       .option("-v, --verbose", "name each file that changes")
       .argument("<from>", "a local folder, or cairn:/path")
       .argument("<to>", "cairn:/path, or a local folder")
-      .action(lazily(() => import("../actions/sync.js"), "sync")),
+      .action(lazily(() => import("./sync.js"), "sync")),
   ];
   commands.forEach(withClientFlags);
 }

@@ -4,12 +4,12 @@ import type { Command } from "commander";
 import { refuseNameClash } from "../../client/folders/clashes.js";
 import { ignore } from "../../core/async.js";
 import { CairnError, quote } from "../../core/errors.js";
-import { withConnection } from "../connection.js";
-import { openLocal } from "../local-files.js";
-import { print, toJson } from "../output.js";
-import { withProgress } from "../progress.js";
-import { reported, summarize } from "../report.js";
-import * as values from "../values.js";
+import { withConnection } from "../arguments/connection.js";
+import { openLocal } from "../arguments/local-files.js";
+import * as values from "../arguments/values.js";
+import { print, toJson } from "../terminal/output.js";
+import { withProgress } from "../terminal/progress.js";
+import { reported, summarize } from "../terminal/report.js";
 import { type FileFlags, refuseSingleFileFlags, writeOptionsOf } from "./file-flags.js";
 
 export async function create(local: string, target: string, flags: FileFlags, command: Command): Promise<void> {

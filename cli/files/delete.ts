@@ -1,12 +1,12 @@
 import type { Command } from "commander";
 import { fileAt, isFolder, nothingAt } from "../../client/folders/lookup.js";
 import { allIn, asFolder, isMarker } from "../../client/folders/paths.js";
-import type { FileInfo } from "../../client/types.js";
+import type { FileInfo } from "../../client/types/types.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
-import { type Connection, withConnection } from "../connection.js";
-import { reportFailure } from "../exit.js";
-import { reportChange, reported, summarize } from "../report.js";
-import * as values from "../values.js";
+import { type Connection, withConnection } from "../arguments/connection.js";
+import * as values from "../arguments/values.js";
+import { reportFailure } from "../terminal/exit.js";
+import { reportChange, reported, summarize } from "../terminal/report.js";
 import { type FileFlags, refuseSingleFileFlags } from "./file-flags.js";
 
 interface DeleteFlags extends FileFlags {

@@ -1,7 +1,7 @@
-import type { FileInfo } from "../../client/types.js";
+import type { FileInfo } from "../../client/types/types.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
-import type { Connection } from "../connection.js";
-import { warn } from "../output.js";
+import type { Connection } from "../arguments/connection.js";
+import { warn } from "../terminal/output.js";
 
 /** Says so when a file is missing because its path is a folder's. */
 export async function explainingFolder<T>(

@@ -1,6 +1,6 @@
-import type { Condition, FileAttributes } from "../../client/types.js";
+import type { Condition, FileAttributes } from "../../client/types/types.js";
 import { CairnError, quote } from "../../core/errors.js";
-import type { ReportFlags } from "../report.js";
+import type { ReportFlags } from "../terminal/report.js";
 
 export interface FileFlags extends ReportFlags {
   recursive?: boolean;

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
-import type { ListItem } from "../../client/types.js";
-import { withConnection } from "../connection.js";
-import type { ClientFlags } from "../flags.js";
-import { count, print, showPath, showSize, showTime, toJson, warn } from "../output.js";
-import * as values from "../values.js";
+import type { ListItem } from "../../client/types/types.js";
+import { withConnection } from "../arguments/connection.js";
+import type { ClientFlags } from "../arguments/flags.js";
+import * as values from "../arguments/values.js";
+import { count, print, showPath, showSize, showTime, toJson, warn } from "../terminal/output.js";
 
 interface ListFlags extends ClientFlags {
   long?: boolean;

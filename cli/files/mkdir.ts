@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { withConnection } from "../connection.js";
-import type { ClientFlags } from "../flags.js";
-import { print, toJson } from "../output.js";
-import * as values from "../values.js";
+import { withConnection } from "../arguments/connection.js";
+import type { ClientFlags } from "../arguments/flags.js";
+import * as values from "../arguments/values.js";
+import { print, toJson } from "../terminal/output.js";
 
 export async function mkdir(targets: string[], flags: ClientFlags, command: Command): Promise<void> {
   const paths = targets.map(values.clusterPath);

@@ -2,12 +2,12 @@ import type { Command } from "commander";
 import { fileAt } from "../../client/folders/lookup.js";
 import { counting } from "../../client/local/save.js";
 import { CairnError, quote } from "../../core/errors.js";
-import { type Connection, withConnection } from "../connection.js";
-import { placeIn, saveLocal } from "../local-files.js";
-import { print, toJson } from "../output.js";
-import { withProgress } from "../progress.js";
-import { reported, summarize } from "../report.js";
-import * as values from "../values.js";
+import { type Connection, withConnection } from "../arguments/connection.js";
+import { placeIn, saveLocal } from "../arguments/local-files.js";
+import * as values from "../arguments/values.js";
+import { print, toJson } from "../terminal/output.js";
+import { withProgress } from "../terminal/progress.js";
+import { reported, summarize } from "../terminal/report.js";
 import { explainingFolder, warnIfStale } from "./explain.js";
 import { type FileFlags, refuseSingleFileFlags } from "./file-flags.js";
 

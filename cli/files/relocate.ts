@@ -2,9 +2,9 @@ import type { Command } from "commander";
 import { refuseNameClash } from "../../client/folders/clashes.js";
 import { fileAt, isFolder, nothingAt } from "../../client/folders/lookup.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
-import { withConnection } from "../connection.js";
-import { reportChange, reported, summarize } from "../report.js";
-import * as values from "../values.js";
+import { withConnection } from "../arguments/connection.js";
+import * as values from "../arguments/values.js";
+import { reportChange, reported, summarize } from "../terminal/report.js";
 import { type FileFlags, refuseSingleFileFlags, writeOptionsOf } from "./file-flags.js";
 
 export function copy(from: string, to: string, flags: FileFlags, command: Command): Promise<void> {

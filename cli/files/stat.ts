@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { withConnection } from "../connection.js";
-import type { ClientFlags } from "../flags.js";
-import { print, showPath, showSize, showTime, table, toJson } from "../output.js";
-import * as values from "../values.js";
+import { withConnection } from "../arguments/connection.js";
+import type { ClientFlags } from "../arguments/flags.js";
+import * as values from "../arguments/values.js";
+import { print, showPath, showSize, showTime, table, toJson } from "../terminal/output.js";
 import { explainingFolder, warnIfStale } from "./explain.js";
 
 export async function stat(target: string, flags: ClientFlags & { stale?: boolean }, command: Command): Promise<void> {

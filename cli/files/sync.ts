@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { withConnection } from "../connection.js";
-import { print, toJson } from "../output.js";
-import { reported, type ReportFlags, summaryLine } from "../report.js";
+import { withConnection } from "../arguments/connection.js";
+import { print, toJson } from "../terminal/output.js";
+import { reported, type ReportFlags, summaryLine } from "../terminal/report.js";
 
 export async function sync(
   from: string,

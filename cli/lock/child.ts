@@ -1,8 +1,8 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { isatty } from "node:tty";
-import { onAbort } from "../core/async.js";
-import { CairnError, messageOf, quote, systemCode } from "../core/errors.js";
+import { onAbort } from "../../core/async.js";
+import { CairnError, messageOf, quote, systemCode } from "../../core/errors.js";
 
 const PASSED_ON = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2"] as const;
 /** A terminal sends these to the child itself, and many programs take a second one as an order not to clean up. */

@@ -1,13 +1,13 @@
 import { constants } from "node:os";
 import type { Command } from "commander";
-import type { Cairn, Lock, LockOptions } from "../../client/types.js";
+import type { Cairn, Lock, LockOptions } from "../../client/types/types.js";
 import { CairnError, quote } from "../../core/errors.js";
-import { withConnection } from "../connection.js";
-import { reportFailure } from "../exit.js";
-import { type ClientFlags, withClientFlags, withExample } from "../flags.js";
-import { Interrupted } from "../interrupt.js";
-import { print, toJson, warn } from "../output.js";
-import * as values from "../values.js";
+import { withConnection } from "../arguments/connection.js";
+import { type ClientFlags, withClientFlags, withExample } from "../arguments/flags.js";
+import * as values from "../arguments/values.js";
+import { reportFailure } from "../terminal/exit.js";
+import { Interrupted } from "../terminal/interrupt.js";
+import { print, toJson, warn } from "../terminal/output.js";
 
 interface LockFlags extends ClientFlags {
   shared?: boolean;
@@ -45,7 +45,7 @@ async function lock(target: string, words: string[], flags: LockFlags, command: 
   const report = async (event: string, fields = {}): Promise<void> => {
     if (flags.json) await print(toJson({ event, path, shared, ...fields }));
   };
-  const { runChild } = await import("../child.js");
+  const { runChild } = await import("./child.js");
 
   await withConnection(command, async ({ cairn, signal }) => {
     const held = await acquire(cairn, path, { shared, signal }, flags.wait);

@@ -1,11 +1,9 @@
 import { type Command, Option } from "commander";
 import { MAX_REPLICAS } from "../../core/limits.js";
 import { MAX_EMBEDDED_STORES, SERVER_DEFAULTS as DEFAULTS } from "../../core/server-defaults.js";
-import type { DevFlags, FileStoreFlags, GatewayFlags, NameServerFlags } from "../../servers/flags.js";
-import { connectionFlags, connectOptionsOf, setting, toggle, withExample } from "../flags.js";
-import type { DevGatewayFlags } from "../servers/gateway.js";
-import type { LogFlags } from "../servers/run.js";
-import * as values from "../values.js";
+import type { DevFlags, FileStoreFlags, GatewayFlags, NameServerFlags } from "../../servers/host/flags.js";
+import { connectionFlags, connectOptionsOf, setting, toggle, withExample } from "../arguments/flags.js";
+import * as values from "../arguments/values.js";
 import {
   certificateFlags,
   commonFlags,
@@ -16,7 +14,9 @@ import {
   memberFlags,
   stopTimeoutFlag,
   storeFlags,
-} from "./server-flags.js";
+} from "./flags.js";
+import type { DevGatewayFlags } from "./gateway-keys.js";
+import type { LogFlags } from "./run.js";
 
 export function addServerCommands(program: Command): void {
   const add = (name: string, description: string, example: string, options: Option[]): Command =>
@@ -61,14 +61,14 @@ export function addServerCommands(program: Command): void {
     ...storeFlags(),
     ...gatewayFlags(),
     ...commonFlags("warn"),
-  ]).action(async (flags: DevFlags & DevGatewayFlags & LogFlags) => (await import("../servers/run.js")).runDev(flags));
+  ]).action(async (flags: DevFlags & DevGatewayFlags & LogFlags) => (await import("./run.js")).runDev(flags));
 
   add(
     "nameserver",
     "run a nameserver, which leads or stands by",
     "cairn nameserver --zookeeper 127.0.0.1:2181/cairn --listen 127.0.0.1:7400",
     [...memberFlags(), replicas(String(DEFAULTS.replicas)), ...leaderFlags(), ...commonFlags("info")],
-  ).action(async (flags: NameServerFlags & LogFlags) => (await import("../servers/run.js")).runNameServer(flags));
+  ).action(async (flags: NameServerFlags & LogFlags) => (await import("./run.js")).runNameServer(flags));
 
   add(
     "filestore",
@@ -82,7 +82,7 @@ export function addServerCommands(program: Command): void {
       ...storeFlags(),
       ...commonFlags("info"),
     ],
-  ).action(async (flags: FileStoreFlags & LogFlags) => (await import("../servers/run.js")).runFileStore(flags));
+  ).action(async (flags: FileStoreFlags & LogFlags) => (await import("./run.js")).runFileStore(flags));
 
   add(
     "gateway",
@@ -99,6 +99,6 @@ export function addServerCommands(program: Command): void {
       logLevelFlag("info"),
     ],
   ).action(async (flags: GatewayFlags & LogFlags, command: Command) =>
-    (await import("../servers/run.js")).runGateway(flags, connectOptionsOf(command, "read-write")),
+    (await import("./run.js")).runGateway(flags, connectOptionsOf(command, "read-write")),
   );
 }

@@ -1,8 +1,8 @@
 import type { Option } from "commander";
 import { MiB } from "../../core/limits.js";
 import { SERVER_DEFAULTS as DEFAULTS } from "../../core/server-defaults.js";
-import { secretFileFlag, setting, toggle } from "../flags.js";
-import * as values from "../values.js";
+import { secretFileFlag, setting, toggle } from "../arguments/flags.js";
+import * as values from "../arguments/values.js";
 
 const LOG_LEVELS = ["debug", "info", "warn", "error", "silent"];
 

@@ -1,20 +1,17 @@
-// Wires the S3 gateway to its keys and to a cluster, on its own and inside `dev`.
+// The S3 gateway's keys: those that the flags give, and the one that `dev` makes for itself.
 import { randomBytes } from "node:crypto";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { openContext } from "../../client/connect.js";
-import type { Context } from "../../client/context.js";
-import type { ConnectOptions } from "../../client/types.js";
+import type { Context } from "../../client/connection/context.js";
 import { CairnError, quote } from "../../core/errors.js";
 import type { Runtime } from "../../core/runtime.js";
-import { SERVER_DEFAULTS } from "../../core/server-defaults.js";
 import { writeFileDurably } from "../../disk/durable.js";
 import { AccessKey, keysById, parseKeys } from "../../gateway/auth/keys.js";
-import type { GatewayFlags } from "../../servers/flags.js";
 import { type GatewayPart, serveGateway } from "../../servers/gateway.js";
-import { openBeside } from "../../servers/http-listener.js";
-import type { Teardown } from "../../servers/teardown.js";
-import { readSetting } from "../secrets.js";
+import type { GatewayFlags } from "../../servers/host/flags.js";
+import { openBeside } from "../../servers/host/http-listener.js";
+import type { Teardown } from "../../servers/host/teardown.js";
+import { readSetting } from "../arguments/secrets.js";
 
 const DEV_PORT = 7490;
 const DEV_KEYS_FILE = "s3-keys";
@@ -47,13 +44,6 @@ export function givenKeys({ accessKey, secretKey, keysFile }: KeyFlags): Keys {
 
 function keysIn(file: string): AccessKey[] {
   return parseKeys(readSetting("--keys-file", file), quote(file));
-}
-
-export async function connectGateway(options: ConnectOptions, teardown: Teardown): Promise<Context> {
-  const timeoutMs = options.timeoutMs ?? SERVER_DEFAULTS.gatewayTimeout;
-  const { context, close } = await openContext({ ...options, startsNoPrograms: true });
-  teardown.add(close);
-  return { ...context, timeoutMs };
 }
 
 /** Unless it is given keys, it uses those in its directory. */

@@ -1,7 +1,7 @@
 import type { Logger } from "../../core/runtime.js";
 import type { Monitor } from "../../monitor/monitor.js";
-import { openBeside } from "../../servers/http-listener.js";
-import { checkMayListen, type Security } from "../../servers/security.js";
+import { openBeside } from "../../servers/host/http-listener.js";
+import { checkMayListen, type Security } from "../../servers/host/security.js";
 
 const DEV_PORT = 7480;
 

@@ -1,22 +1,30 @@
 import { resolve } from "node:path";
-import type { ConnectOptions } from "../../client/types.js";
+import type { ConnectOptions } from "../../client/types/types.js";
 import { abortable, ignore } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
 import type { Keyring } from "../../core/keyring.js";
 import { type Runtime, systemRuntime } from "../../core/runtime.js";
 import type { Oracle } from "../../oracle/oracle.js";
 import { serveDevCluster } from "../../servers/dev.js";
-import type { DevFlags, FileStoreFlags, GatewayFlags, NameServerFlags, ZooKeeperFlags } from "../../servers/flags.js";
-import { isLoopback } from "../../servers/security.js";
-import { listenAsNameServer, type Server, serveFileStore, serveNameServer } from "../../servers/start.js";
-import { Teardown } from "../../servers/teardown.js";
-import { Interrupted, untilInterrupted } from "../interrupt.js";
-import { print } from "../output.js";
-import { readSetting } from "../secrets.js";
-import type { DevGateway, DevGatewayFlags, KeyFlags } from "./gateway.js";
-import { type HttpFlags, monitorFor } from "./http.js";
+import { serveFileStore } from "../../servers/filestore.js";
+import type { Server } from "../../servers/host/endpoint.js";
+import type {
+  DevFlags,
+  FileStoreFlags,
+  GatewayFlags,
+  NameServerFlags,
+  ZooKeeperFlags,
+} from "../../servers/host/flags.js";
+import { isLoopback } from "../../servers/host/security.js";
+import { Teardown } from "../../servers/host/teardown.js";
+import { listenAsNameServer, serveNameServer } from "../../servers/nameserver.js";
+import { readSetting } from "../arguments/secrets.js";
+import { Interrupted, untilInterrupted } from "../terminal/interrupt.js";
+import { print } from "../terminal/output.js";
+import type { DevGateway, DevGatewayFlags, KeyFlags } from "./gateway-keys.js";
 import { openLog } from "./logger.js";
-import { type SecurityFlags, securityOf } from "./security.js";
+import { type HttpFlags, monitorFor } from "./monitor-port.js";
+import { type SecurityFlags, securityOf } from "./tls-files.js";
 
 export interface LogFlags extends SecurityFlags {
   logLevel: string;
@@ -47,8 +55,8 @@ export function runFileStore(given: FileStoreFlags & LogFlags): Promise<void> {
 }
 
 export async function runGateway(given: GatewayFlags & KeyFlags & LogFlags, options: ConnectOptions): Promise<void> {
-  const { connectGateway, givenKeys } = await import("./gateway.js");
-  const { serveGateway } = await import("../../servers/gateway.js");
+  const { givenKeys } = await import("./gateway-keys.js");
+  const { connectGateway, serveGateway } = await import("../../servers/gateway.js");
   // --tls-ca is about the cluster here, and the certificate about the gateway's own ports.
   const flags = { ...given, security: securityOf({ ...given, tlsCa: undefined }) };
   const keys = givenKeys(given);
@@ -62,7 +70,8 @@ export async function runGateway(given: GatewayFlags & KeyFlags & LogFlags, opti
 }
 
 export async function runDev(given: DevFlags & DevGatewayFlags & KeyFlags & LogFlags): Promise<void> {
-  const { connectGateway, givenKeys, serveDevGateway } = await import("./gateway.js");
+  const { givenKeys, serveDevGateway } = await import("./gateway-keys.js");
+  const { connectGateway } = await import("../../servers/gateway.js");
   const flags = { ...given, security: securityOf(given) };
   checkDirectory(flags.dir);
   const keys = givenKeys(given);
@@ -111,7 +120,7 @@ function checkDirectory(directory: string): void {
 
 /** Stores only read the znodes, so they need no keyring. */
 async function zooKeeperOf({ zookeeper, sessionTimeout }: ZooKeeperFlags, keyring?: Keyring): Promise<Oracle> {
-  const { ZooKeeperOracle } = await import("../../oracle/zookeeper.js");
+  const { ZooKeeperOracle } = await import("../../oracle/zookeeper/zookeeper.js");
   const passwords = keyring?.passwordsFor("zookeeper");
   return new ZooKeeperOracle({
     connectString: zookeeper,

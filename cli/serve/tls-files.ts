@@ -1,8 +1,8 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { CairnError, quote } from "../../core/errors.js";
 import { type TlsIdentity, Trust } from "../../rpc/tls.js";
-import type { Security } from "../../servers/security.js";
-import { keyringOf, readSetting } from "../secrets.js";
+import type { Security } from "../../servers/host/security.js";
+import { keyringOf, readSetting } from "../arguments/secrets.js";
 
 export interface SecurityFlags {
   secretFile?: string;

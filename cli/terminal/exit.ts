@@ -1,4 +1,4 @@
-import { CairnError, type ErrorCode, messageOf } from "../core/errors.js";
+import { CairnError, type ErrorCode, messageOf } from "../../core/errors.js";
 import { warn } from "./output.js";
 
 export const EXIT_CODES: Record<ErrorCode, number> = {

@@ -1,4 +1,4 @@
-import { scope } from "../core/async.js";
+import { scope } from "../../core/async.js";
 
 /** npm passes on a Ctrl-C that the terminal has already delivered, and that echo must not count as a second one. */
 const ECHO_MS = 1000;

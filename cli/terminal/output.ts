@@ -1,6 +1,6 @@
 import { once } from "node:events";
-import { abortable, ignore } from "../core/async.js";
-import { escapeControls, quote } from "../core/errors.js";
+import { abortable, ignore } from "../../core/async.js";
+import { escapeControls, quote } from "../../core/errors.js";
 
 let clearLine: () => void = ignore;
 

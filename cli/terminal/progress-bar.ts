@@ -1,6 +1,6 @@
 import cliProgress, { type Options } from "cli-progress";
-import type { Progress } from "../client/folders/types.js";
-import { ignore } from "../core/async.js";
+import type { Progress } from "../../client/types/types.js";
+import { ignore } from "../../core/async.js";
 import { beforeEachLine, showSize } from "./output.js";
 
 // Node finds no named exports in this CommonJS package.

@@ -1,6 +1,6 @@
 import { fstatSync } from "node:fs";
-import type { Progress } from "../client/folders/types.js";
-import { ignore } from "../core/async.js";
+import type { Progress } from "../../client/types/types.js";
+import { ignore } from "../../core/async.js";
 
 /** A total of 0 bytes means that it is not known. */
 export type OnProgress = (progress: Partial<Progress>) => void;

@@ -1,4 +1,4 @@
-import type { Change, FolderOptions, Problem, Summary } from "../client/folders/types.js";
+import type { Change, FolderOptions, Problem, Summary } from "../../client/types/types.js";
 import { count, printNow, showPath, showSize, toJson, warn } from "./output.js";
 import { withProgress } from "./progress.js";
 

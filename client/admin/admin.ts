@@ -1,8 +1,8 @@
-import { CairnError } from "../core/errors.js";
-import { diskFromWire, oracleStateFromWire } from "../proto/convert.js";
-import type { StatusResponse } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Context } from "./context.js";
-import { Operation } from "./operation.js";
+import { CairnError } from "../../core/errors.js";
+import { diskFromWire, oracleStateFromWire } from "../../proto/convert.js";
+import type { StatusResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Context } from "../connection/context.js";
+import { Operation } from "../connection/operation.js";
 
 export interface StoreStatus {
   id: string;
@@ -160,4 +160,24 @@ export async function forgetStore(
     (operation) => operation.askLeader((leader, call) => leader.forget({ storeId, preview: options.preview }, call)),
   );
   return { onRoster, partial, unavailableFiles: Number(unavailableFiles), unavailablePaths, stillAwaited };
+}
+
+export interface DrainProgress {
+  /** in_service, draining or drained. */
+  state: string;
+  entriesLeft: number;
+  bytesLeft: number;
+  blocker?: string;
+}
+
+/** Begins a drain unless it has begun, or cancels it, or only watches. It does not wait for the end. */
+export async function drainStore(
+  context: Context,
+  storeId: string,
+  { cancel, watch, signal }: { cancel?: boolean; watch?: boolean; signal?: AbortSignal } = {},
+): Promise<DrainProgress> {
+  const { state, entriesLeft, bytesLeft, blocker } = await Operation.run(context, signal, (operation) =>
+    operation.askLeader((leader, call) => leader.drain({ storeId, cancel, watch }, call)),
+  );
+  return { state, entriesLeft: Number(entriesLeft), bytesLeft: Number(bytesLeft), blocker: blocker || undefined };
 }

@@ -1,14 +1,14 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { checksumOf } from "../core/checksum.js";
-import type { Entry } from "../core/entry.js";
-import { CairnError } from "../core/errors.js";
-import { validatePath } from "../core/path.js";
-import { diskFromWire, entryFromWire } from "../proto/convert.js";
-import type { CreateRequestSchema } from "../proto/gen/cairn/v1/filestore_pb.js";
-import type { Peers, StoreClient } from "../rpc/peers.js";
-import { piecesOf } from "../transfer/pieces.js";
-import { verifyWhole } from "../transfer/replica-read.js";
-import { resultFromWire, type WriteResult } from "../transfer/write-result.js";
+import { checksumOf } from "../../core/checksum.js";
+import type { Entry } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
+import { validatePath } from "../../core/path.js";
+import { diskFromWire, entryFromWire } from "../../proto/convert.js";
+import type { CreateRequestSchema } from "../../proto/gen/cairn/v1/filestore_pb.js";
+import type { Peers, StoreClient } from "../../rpc/peers.js";
+import { piecesOf } from "../../transfer/pieces.js";
+import { verifyWhole } from "../../transfer/replica-read.js";
+import { resultFromWire, type WriteResult } from "../../transfer/write-result.js";
 
 export interface StoreStats {
   id: string;

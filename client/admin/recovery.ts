@@ -1,7 +1,7 @@
-import { maxVersion } from "../core/entry.js";
-import { CairnError, messageOf } from "../core/errors.js";
-import type { SeenState } from "../core/term.js";
-import type { OracleSession, Znode } from "../oracle/oracle.js";
+import { maxVersion } from "../../core/entry.js";
+import { CairnError, messageOf } from "../../core/errors.js";
+import type { SeenState } from "../../core/term.js";
+import type { OracleSession, Znode } from "../../oracle/oracle.js";
 import {
   formatRoster,
   highestQuorumOf,
@@ -13,9 +13,9 @@ import {
   parseRoster,
   ROSTER,
   type Roster,
-} from "../oracle/znodes.js";
-import { oracleStateFromWire } from "../proto/convert.js";
-import type { Peers } from "../rpc/peers.js";
+} from "../../oracle/znodes.js";
+import { oracleStateFromWire } from "../../proto/convert.js";
+import type { Peers } from "../../rpc/peers.js";
 
 /** Leaders may have handed out versions, and begun terms, that none of these stores heard of. */
 const VERSION_LEAP = 1_000_000_000n;

@@ -1,5 +1,5 @@
-import type { Clock, Runtime } from "../core/runtime.js";
-import type { Peers } from "../rpc/peers.js";
+import type { Clock, Runtime } from "../../core/runtime.js";
+import type { Peers } from "../../rpc/peers.js";
 import type { LeaderFinder } from "./leader-finder.js";
 
 /** What the calls of one connection share. */

@@ -1,7 +1,7 @@
-import { CairnError } from "../core/errors.js";
-import type { Credentials } from "../rpc/credentials.js";
-import { Trust } from "../rpc/tls.js";
-import type { ConnectOptions } from "./types.js";
+import { CairnError } from "../../core/errors.js";
+import type { Credentials } from "../../rpc/credentials.js";
+import { Trust } from "../../rpc/tls.js";
+import type { ConnectOptions } from "../types/types.js";
 
 export function credentialsOf({ token, tls = false }: ConnectOptions): Credentials {
   if (token !== undefined && typeof token !== "string") throw new CairnError("invalid", "The token must be a string.");

@@ -1,8 +1,8 @@
-import { parseAddress } from "../core/address.js";
-import { ignore } from "../core/async.js";
-import { CairnError } from "../core/errors.js";
-import type { Oracle, OracleSession } from "../oracle/oracle.js";
-import { LEADER, parseLeader, parseStandby, STANDBYS } from "../oracle/znodes.js";
+import { parseAddress } from "../../core/address.js";
+import { ignore } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import type { Oracle, OracleSession } from "../../oracle/oracle.js";
+import { LEADER, parseLeader, parseStandby, STANDBYS } from "../../oracle/znodes.js";
 
 export interface LeaderFinder {
   /** The address to try next. */

@@ -1,7 +1,7 @@
-import { abortable, ignore, scope, sleep } from "../core/async.js";
-import { CairnError, hasCode, isConnectionFailure } from "../core/errors.js";
-import type { NameServerClient } from "../rpc/peers.js";
-import type { UnaryOptions } from "../rpc/transport.js";
+import { abortable, ignore, scope, sleep } from "../../core/async.js";
+import { CairnError, hasCode, isConnectionFailure } from "../../core/errors.js";
+import type { NameServerClient } from "../../rpc/peers.js";
+import type { UnaryOptions } from "../../rpc/transport.js";
 import type { Context } from "./context.js";
 
 const FIRST_PAUSE_MS = 10;

@@ -1,13 +1,13 @@
-import { mapConcurrently } from "../core/async.js";
-import { joinChecksums } from "../core/checksum.js";
-import { type Entry, type EntryId, NO_ATTRIBUTES } from "../core/entry.js";
-import { CairnError, hasCode, quote } from "../core/errors.js";
-import { MiB } from "../core/limits.js";
-import type { SourceRange } from "../transfer/commit.js";
-import { smallCarrier } from "./carriers.js";
+import { mapConcurrently } from "../../core/async.js";
+import { joinChecksums } from "../../core/checksum.js";
+import { type Entry, type EntryId, NO_ATTRIBUTES } from "../../core/entry.js";
+import { CairnError, hasCode, quote } from "../../core/errors.js";
+import { MiB } from "../../core/limits.js";
+import type { SourceRange } from "../../transfer/commit.js";
+import type { Operation } from "../connection/operation.js";
+import { smallCarrier } from "../writing/senders.js";
+import { type Draft, type FileWrite, writeFile } from "../writing/write-file.js";
 import { locateSource } from "./copy.js";
-import type { Operation } from "./operation.js";
-import { type Draft, type FileWrite, writeFile } from "./write-file.js";
 
 const LOOKUPS_AT_ONCE = 32;
 /** The slowest that a store is expected to fetch a source that it does not hold. */

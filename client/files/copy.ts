@@ -1,14 +1,14 @@
-import type { Entry } from "../core/entry.js";
-import { CairnError, hasCode, quote } from "../core/errors.js";
-import { validatePath } from "../core/path.js";
-import { smallCarrier } from "./carriers.js";
+import type { Entry } from "../../core/entry.js";
+import { CairnError, hasCode, quote } from "../../core/errors.js";
+import { validatePath } from "../../core/path.js";
+import type { Operation } from "../connection/operation.js";
+import { attributesOf } from "../types/file-info.js";
+import { preconditionOf, validateFileAttributes } from "../types/options.js";
+import type { CopyOptions } from "../types/types.js";
+import { smallCarrier } from "../writing/senders.js";
+import { writeFile } from "../writing/write-file.js";
 import { deleteFile } from "./delete.js";
-import { attributesOf } from "./file-info.js";
-import type { Operation } from "./operation.js";
-import { preconditionOf, validateFileAttributes } from "./options.js";
 import { locate, type Located } from "./read.js";
-import type { CopyOptions } from "./types.js";
-import { writeFile } from "./write-file.js";
 
 const NO_BYTES = new Uint8Array();
 

@@ -1,6 +1,6 @@
 import test from "ava";
 import fc from "fast-check";
-import { afterReplacing } from "#client/create.js";
+import { afterReplacing } from "#client/files/create.js";
 import { checksumOf, joinChecksums } from "#core/checksum.js";
 
 const measure = (bytes) => ({ size: bytes.length, checksum: checksumOf(bytes) });

@@ -1,15 +1,15 @@
-import { joinChecksums } from "../core/checksum.js";
-import type { Entry } from "../core/entry.js";
-import { asCairnError, CairnError, quote } from "../core/errors.js";
-import { validatePath } from "../core/path.js";
-import type { Content, Part } from "../transfer/commit.js";
-import { smallCarrier, UploadCarrier } from "./carriers.js";
-import { afterEdit, attributesOf } from "./file-info.js";
-import type { Operation } from "./operation.js";
-import { preconditionOf, validateCount, validateFileAttributes } from "./options.js";
-import { openSource } from "./source.js";
-import type { AppendOptions, CreateOptions, FileData } from "./types.js";
-import { type Draft, type FileWrite, type Granted, writeFile } from "./write-file.js";
+import { joinChecksums } from "../../core/checksum.js";
+import type { Entry } from "../../core/entry.js";
+import { asCairnError, CairnError, quote } from "../../core/errors.js";
+import { validatePath } from "../../core/path.js";
+import type { Content, Part } from "../../transfer/commit.js";
+import type { Operation } from "../connection/operation.js";
+import { afterEdit, attributesOf } from "../types/file-info.js";
+import { preconditionOf, validateCount, validateFileAttributes } from "../types/options.js";
+import type { AppendOptions, CreateOptions, FileData } from "../types/types.js";
+import { smallCarrier, UploadCarrier } from "../writing/senders.js";
+import { openSource } from "../writing/source.js";
+import { type Draft, type FileWrite, type Granted, writeFile } from "../writing/write-file.js";
 
 const WHATEVER_IS_THERE = { absent: false, revision: 0n };
 

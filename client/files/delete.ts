@@ -1,7 +1,7 @@
-import { WriteKind } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import { failedCall, NOT_WRITTEN } from "../transfer/write-result.js";
-import type { Operation } from "./operation.js";
-import { writeOnce } from "./write-once.js";
+import { WriteKind } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { failedCall, NOT_WRITTEN } from "../../transfer/write-result.js";
+import type { Operation } from "../connection/operation.js";
+import { writeOnce } from "../writing/at-most-once.js";
 
 interface Tombstone {
   readonly revision: bigint;

@@ -1,9 +1,9 @@
-import { CairnError } from "../core/errors.js";
-import { entryFromWire } from "../proto/convert.js";
-import type { Listed, ListRequest } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import { infoOf } from "./file-info.js";
-import type { Operation } from "./operation.js";
-import type { ListItem, ListOptions } from "./types.js";
+import { CairnError } from "../../core/errors.js";
+import { entryFromWire } from "../../proto/convert.js";
+import type { Listed, ListRequest } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Operation } from "../connection/operation.js";
+import { infoOf } from "../types/file-info.js";
+import type { ListItem, ListOptions } from "../types/types.js";
 
 const MAX_WIRE_LIMIT = 2 ** 32 - 1;
 

@@ -1,9 +1,9 @@
-import type { Entry } from "../core/entry.js";
-import { CairnError, hasCode, isConnectionFailure, quote } from "../core/errors.js";
-import { entryFromWire } from "../proto/convert.js";
-import { readFromReplicas, verifyWhole } from "../transfer/replica-read.js";
-import type { Operation } from "./operation.js";
-import type { ReadOptions } from "./types.js";
+import type { Entry } from "../../core/entry.js";
+import { CairnError, hasCode, isConnectionFailure, quote } from "../../core/errors.js";
+import { entryFromWire } from "../../proto/convert.js";
+import { readFromReplicas, verifyWhole } from "../../transfer/replica-read.js";
+import type { Operation } from "../connection/operation.js";
+import type { ReadOptions } from "../types/types.js";
 
 export interface Located {
   readonly entry: Entry;

@@ -1,5 +1,4 @@
-import type { Cairn } from "../types.js";
-import type { FolderCalls } from "./types.js";
+import type { Cairn, FolderCalls } from "../types/types.js";
 
 /** These are built on the calls for single files, and loaded only by those who use them. */
 export function folderCalls(cairn: () => Cairn): FolderCalls {

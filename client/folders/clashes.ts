@@ -1,5 +1,5 @@
 import { CairnError, quote } from "../../core/errors.js";
-import type { Cairn, FileInfo } from "../types.js";
+import type { Cairn, FileInfo } from "../types/types.js";
 import { contentsOf, fileAt, isFolder } from "./lookup.js";
 import { foldersOf } from "./paths.js";
 

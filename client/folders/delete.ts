@@ -1,10 +1,9 @@
 import { CairnError, hasCode } from "../../core/errors.js";
 import { compileGlob } from "../../core/glob.js";
-import type { Cairn, FileInfo } from "../types.js";
+import type { Cairn, DeleteGlobOptions, FileInfo, FolderOptions, Summary } from "../types/types.js";
 import { Job, type Task } from "./job.js";
 import { contentsOfSource } from "./lookup.js";
 import { asFolder } from "./paths.js";
-import type { DeleteGlobOptions, FolderOptions, Summary } from "./types.js";
 
 export function deleteFolder(cairn: Cairn, path: string, options: FolderOptions): Promise<Summary> {
   refuseRoot(path);

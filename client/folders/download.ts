@@ -2,19 +2,18 @@ import { lstat, mkdir, rm, rmdir, unlink } from "node:fs/promises";
 import { join, normalize } from "node:path";
 import { ignore } from "../../core/async.js";
 import { CairnError, quote, systemCode } from "../../core/errors.js";
+import { ReplacedError } from "../files/read.js";
 import { failedTo, localFailure } from "../local/failure.js";
 import { isLocalName, validateLocalPath } from "../local/names.js";
 import { counting, replaceFile } from "../local/save.js";
 import { type LocalItem, scanFolder, stampOf } from "../local/scan.js";
 import { isSameFile, withRegularFile } from "../local/source.js";
 import { TargetFolder } from "../local/target-folder.js";
-import { ReplacedError } from "../read.js";
-import type { Cairn, FileInfo } from "../types.js";
+import type { Cairn, FileInfo, FolderOptions, Summary } from "../types/types.js";
 import { StoredFolder } from "./clashes.js";
 import { Job, type Reach, type Task } from "./job.js";
 import { contentsOfSource } from "./lookup.js";
 import { asFolder, foldersOf, isMarker } from "./paths.js";
-import type { FolderOptions, Summary } from "./types.js";
 
 interface Download {
   readonly cairn: Cairn;

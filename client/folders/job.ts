@@ -1,8 +1,8 @@
 import { scope } from "../../core/async.js";
 import { CairnError, type ErrorCode, messageOf } from "../../core/errors.js";
 import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
+import type { Change, FolderOptions, Problem, Progress, Summary } from "../types/types.js";
 import { isMarker } from "./paths.js";
-import type { Change, FolderOptions, Problem, Progress, Summary } from "./types.js";
 
 /** Small files wait on round trips, which batching shares. Large ones wait on bandwidth, and each holds buffers. */
 const SMALL_AT_ONCE = 64;

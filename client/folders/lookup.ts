@@ -1,7 +1,7 @@
 import { CairnError, quote } from "../../core/errors.js";
 import { MAX_PATH_BYTES } from "../../core/limits.js";
 import { escapeGlob } from "../../core/path.js";
-import type { Cairn, FileInfo } from "../types.js";
+import type { Cairn, FileInfo } from "../types/types.js";
 import { allIn, asFolder } from "./paths.js";
 
 /** Whether a marker or any file lies below this path. */

@@ -1,5 +1,5 @@
 import { CairnError, hasCode } from "../../core/errors.js";
-import type { Cairn, CallOptions, FileInfo } from "../types.js";
+import type { Cairn, CallOptions, FileInfo } from "../types/types.js";
 import { refuseNameClash } from "./clashes.js";
 import { asFolder } from "./paths.js";
 

@@ -1,10 +1,9 @@
 import { CairnError, hasCode, quote } from "../../core/errors.js";
-import type { Cairn } from "../types.js";
+import type { Cairn, FolderOptions, Summary } from "../types/types.js";
 import { StoredFolder } from "./clashes.js";
 import { Job } from "./job.js";
 import { contentsOfSource } from "./lookup.js";
 import { asFolder, refuseLongPath } from "./paths.js";
-import type { FolderOptions, Summary } from "./types.js";
 
 /** File by file. Each has the same destination on every run, so a second run finishes an interrupted one. */
 export function relocateFolder(

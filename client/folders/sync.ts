@@ -1,7 +1,6 @@
 import { CairnError } from "../../core/errors.js";
-import type { Cairn } from "../types.js";
+import type { Cairn, Summary, SyncOptions } from "../types/types.js";
 import { downloadFolder } from "./download.js";
-import type { Summary, SyncOptions } from "./types.js";
 import { uploadFolder } from "./upload.js";
 
 const SCHEME = "cairn:";

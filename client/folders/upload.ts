@@ -2,12 +2,11 @@ import { quote } from "../../core/errors.js";
 import { validateLocalPath } from "../local/names.js";
 import { type LocalItem, scanFolder } from "../local/scan.js";
 import { isSameFile, withRegularFile } from "../local/source.js";
-import type { Cairn, FileInfo } from "../types.js";
+import type { Cairn, FileInfo, FolderOptions, Summary } from "../types/types.js";
 import { StoredFolder } from "./clashes.js";
 import { deletion } from "./delete.js";
 import { Job, type Reach, type Task } from "./job.js";
 import { asFolder, foldersOf, refuseLongPath } from "./paths.js";
-import type { FolderOptions, Summary } from "./types.js";
 
 interface Upload {
   readonly cairn: Cairn;

@@ -1,7 +1,6 @@
-import type { Cairn, CallOptions, FileInfo } from "../types.js";
+import type { Cairn, CallOptions, FileInfo, Usage } from "../types/types.js";
 import { fileAt, nothingAt } from "./lookup.js";
 import { allIn, asFolder, isMarker } from "./paths.js";
-import type { Usage } from "./types.js";
 
 export async function usageOf(cairn: Cairn, path: string, { signal }: CallOptions): Promise<Usage> {
   const folder = asFolder(path);

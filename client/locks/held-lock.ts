@@ -1,8 +1,8 @@
-import { ignore, onAbort, scope, sleep } from "../core/async.js";
-import { CairnError, messageOf, quote } from "../core/errors.js";
-import type { Clock } from "../core/runtime.js";
-import type { Claim } from "../oracle/claim.js";
-import type { Lock } from "./types.js";
+import { ignore, onAbort, scope, sleep } from "../../core/async.js";
+import { CairnError, messageOf, quote } from "../../core/errors.js";
+import type { Clock } from "../../core/runtime.js";
+import type { Claim } from "../../oracle/locks/claim.js";
+import type { Lock } from "../types/types.js";
 
 /** A confirmation, dated from when it was asked for: the cluster cannot have heard this client any earlier. */
 export interface Lease {

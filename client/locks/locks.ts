@@ -1,15 +1,15 @@
-import { abortable, onAbort, scope } from "../core/async.js";
-import { CairnError } from "../core/errors.js";
-import { validatePath } from "../core/path.js";
-import type { Claim, LockTarget } from "../oracle/claim.js";
-import { LockSession } from "../oracle/lock-session.js";
-import type { Oracle, OracleSession } from "../oracle/oracle.js";
-import { ROSTER } from "../oracle/znodes.js";
-import type { Context } from "./context.js";
+import { abortable, onAbort, scope } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import { validatePath } from "../../core/path.js";
+import type { Claim, LockTarget } from "../../oracle/locks/claim.js";
+import { LockSession } from "../../oracle/locks/lock-session.js";
+import type { Oracle, OracleSession } from "../../oracle/oracle.js";
+import { ROSTER } from "../../oracle/znodes.js";
+import type { Context } from "../connection/context.js";
+import { Operation } from "../connection/operation.js";
+import type { Lock, LockOptions } from "../types/types.js";
 import { hold, remainingMs, takeLease, withdrawPromptly } from "./held-lock.js";
-import { Operation } from "./operation.js";
 import { RelayedClaim } from "./relayed-claim.js";
-import type { Lock, LockOptions } from "./types.js";
 
 const TAKING = "The request for the lock";
 

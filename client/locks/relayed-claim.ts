@@ -1,9 +1,9 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { abortable, Channel, deferred, scope } from "../core/async.js";
-import { CairnError } from "../core/errors.js";
-import type { Claim, LockTarget } from "../oracle/claim.js";
-import type { LockRequestSchema, LockResponse } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { NameServerClient } from "../rpc/peers.js";
+import { abortable, Channel, deferred, scope } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import type { Claim, LockTarget } from "../../oracle/locks/claim.js";
+import type { LockRequestSchema, LockResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { NameServerClient } from "../../rpc/peers.js";
 
 type Request = MessageInitShape<typeof LockRequestSchema>;
 

@@ -1,5 +1,5 @@
-import { type Attributes, type Entry, NO_ATTRIBUTES, validateAttributes } from "../core/entry.js";
-import { CairnError } from "../core/errors.js";
+import { type Attributes, type Entry, NO_ATTRIBUTES, validateAttributes } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
 import type { FileAttributes, FileInfo } from "./types.js";
 
 export const CONTENT_TYPE = "content-type";

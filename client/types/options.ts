@@ -1,5 +1,5 @@
-import { type Precondition, validateVersion } from "../core/entry.js";
-import { CairnError } from "../core/errors.js";
+import { type Precondition, validateVersion } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
 import { attributesOf } from "./file-info.js";
 import type { Condition, FileAttributes } from "./types.js";
 

@@ -1,7 +1,7 @@
-import { asCairnError, CairnError, quote } from "../core/errors.js";
-import { Verdict, WriteKind } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import { mayHaveLanded, type WriteResult } from "../transfer/write-result.js";
-import type { Operation } from "./operation.js";
+import { asCairnError, CairnError, quote } from "../../core/errors.js";
+import { Verdict, WriteKind } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { mayHaveLanded, type WriteResult } from "../../transfer/write-result.js";
+import type { Operation } from "../connection/operation.js";
 
 export interface Attempt<Sent> {
   readonly sent: Sent;

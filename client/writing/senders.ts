@@ -1,11 +1,11 @@
-import { checksumOf } from "../core/checksum.js";
-import { CairnError, isConnectionFailure, quote } from "../core/errors.js";
-import type { DoCreateResponse } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import { putAlongChain } from "../transfer/chain-put.js";
-import { ChainUpload } from "../transfer/chain-upload.js";
-import type { Commit, Content } from "../transfer/commit.js";
-import { failedCall, type WriteResult } from "../transfer/write-result.js";
-import type { Operation } from "./operation.js";
+import { checksumOf } from "../../core/checksum.js";
+import { CairnError, isConnectionFailure, quote } from "../../core/errors.js";
+import type { DoCreateResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { putAlongChain } from "../../transfer/chain-put.js";
+import { ChainUpload } from "../../transfer/chain-upload.js";
+import type { Commit, Content } from "../../transfer/commit.js";
+import { failedCall, type WriteResult } from "../../transfer/write-result.js";
+import type { Operation } from "../connection/operation.js";
 import type { LargeSource } from "./source.js";
 
 /** Each pass counts as progress, so without a limit an upload that always fails would never end. */

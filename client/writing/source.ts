@@ -1,10 +1,10 @@
-import { abortable, ignore } from "../core/async.js";
-import { allocate, release } from "../core/buffers.js";
-import { CairnError } from "../core/errors.js";
-import { KiB, PIECE_BYTES, SMALL_TRANSFER_BYTES } from "../core/limits.js";
-import type { Clock } from "../core/runtime.js";
-import { piecesOf } from "../transfer/pieces.js";
-import type { Chunks, FileData } from "./types.js";
+import { abortable, ignore } from "../../core/async.js";
+import { allocate, release } from "../../core/buffers.js";
+import { CairnError } from "../../core/errors.js";
+import { KiB, PIECE_BYTES, SMALL_TRANSFER_BYTES } from "../../core/limits.js";
+import type { Clock } from "../../core/runtime.js";
+import { piecesOf } from "../../transfer/pieces.js";
+import type { Chunks, FileData } from "../types/types.js";
 
 /** A source that trickles still sends something this often, so that the stores do not take it for idle. */
 const TRICKLE_MS = 1000;

@@ -1,11 +1,11 @@
-import type { Entry, Precondition } from "../core/entry.js";
-import { CairnError } from "../core/errors.js";
-import { entryFromWire, lineageFromWire } from "../proto/convert.js";
-import { type DoCreateResponse, WriteKind } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Composition, Content } from "../transfer/commit.js";
-import type { Carrier } from "./carriers.js";
-import type { Operation } from "./operation.js";
-import { writeOnce } from "./write-once.js";
+import type { Entry, Precondition } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
+import { entryFromWire, lineageFromWire } from "../../proto/convert.js";
+import { type DoCreateResponse, WriteKind } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Composition, Content } from "../../transfer/commit.js";
+import type { Operation } from "../connection/operation.js";
+import { writeOnce } from "./at-most-once.js";
+import type { Carrier } from "./senders.js";
 
 /** A file's entry, short of what the leader grants. */
 export interface Draft extends Pick<Entry, "size" | "checksum" | "attributes" | "modifiedMs"> {

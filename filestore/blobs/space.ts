@@ -1,6 +1,6 @@
-import { CairnError } from "../core/errors.js";
-import type { DiskUse } from "../proto/convert.js";
-import type { EntryIndex } from "./index/entry-index.js";
+import { CairnError } from "../../core/errors.js";
+import type { DiskUse } from "../../proto/convert.js";
+import type { EntryIndex } from "../index/entry-index.js";
 
 /** Decides whether there is room for more content. Tombstones never ask. */
 export class Space {

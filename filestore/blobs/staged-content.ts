@@ -3,11 +3,11 @@ import type { Entry } from "../../core/entry.js";
 import { CairnError, quote } from "../../core/errors.js";
 import type { EntryIndex } from "../index/entry-index.js";
 import type { BlobRecord, Stretch } from "../index/rows.js";
-import type { Space } from "../space.js";
-import type { Traffic } from "../traffic.js";
 import type { BlobStore } from "./blob-store.js";
 import { BlockChecksums, INLINE_BYTES, MAX_BLOB_BYTES } from "./blocks.js";
 import type { BlobFileWriter } from "./files.js";
+import type { Space } from "./space.js";
+import type { Traffic } from "./traffic.js";
 
 export interface ContentParts {
   readonly index: EntryIndex;

@@ -1,7 +1,7 @@
 import type { Database } from "better-sqlite3";
-import type { CairnError } from "../core/errors.js";
-import type { BlobFiles } from "./blobs/files.js";
-import type { CommitBatch } from "./index/writer.js";
+import type { CairnError } from "../../core/errors.js";
+import type { BlobFiles } from "../blobs/files.js";
+import type { CommitBatch } from "../index/writer.js";
 
 /** Everything that a store keeps. `directory.ts` has the real one; the simulator brings its own. */
 export interface StoreDisk {

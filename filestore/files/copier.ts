@@ -1,21 +1,21 @@
-import { ignore } from "../core/async.js";
-import { release } from "../core/buffers.js";
-import { type Entry, isNewer, validateEntry } from "../core/entry.js";
-import { CairnError, hasReason, quote } from "../core/errors.js";
-import { validatePath } from "../core/path.js";
-import type { Cancel, Runtime } from "../core/runtime.js";
-import { entryFromWire } from "../proto/convert.js";
-import type { CopyFileRequest } from "../proto/gen/cairn/v1/filestore_pb.js";
-import type { Peers } from "../rpc/peers.js";
-import { readFromReplicas } from "../transfer/replica-read.js";
-import type { StagedContent } from "./blobs/staged-content.js";
-import type { PutOutcome } from "./index/commands.js";
-import type { EntryIndex, Outcome } from "./index/entry-index.js";
-import type { Stretch } from "./index/rows.js";
-import { minverOf } from "./index/state.js";
+import { ignore } from "../../core/async.js";
+import { release } from "../../core/buffers.js";
+import { type Entry, isNewer, validateEntry } from "../../core/entry.js";
+import { CairnError, hasReason, quote } from "../../core/errors.js";
+import { validatePath } from "../../core/path.js";
+import type { Cancel, Runtime } from "../../core/runtime.js";
+import { entryFromWire } from "../../proto/convert.js";
+import type { CopyFileRequest } from "../../proto/gen/cairn/v1/filestore_pb.js";
+import type { Peers } from "../../rpc/peers.js";
+import { readFromReplicas } from "../../transfer/replica-read.js";
+import type { StagedContent } from "../blobs/staged-content.js";
+import type { PutOutcome } from "../index/commands.js";
+import type { EntryIndex, Outcome } from "../index/entry-index.js";
+import type { Stretch } from "../index/rows.js";
+import { minverOf } from "../index/state.js";
+import type { Membership } from "../membership/fencing.js";
 import { checkOutcome, type LocalStore } from "./local-store.js";
-import type { Membership } from "./membership.js";
-import { validateChain } from "./uploads.js";
+import { validateChain } from "./open-uploads.js";
 
 /** How long a copy that met a seal keeps its bytes for the leader's next order. */
 const PARK_MS = 30_000;

@@ -1,17 +1,17 @@
-import { type Entry, type EntryId, isNewer } from "../core/entry.js";
-import { CairnError, hasCode, hasReason, quote } from "../core/errors.js";
-import { validatePath } from "../core/path.js";
-import type { Runtime } from "../core/runtime.js";
-import type { Peers } from "../rpc/peers.js";
-import type { Commit } from "../transfer/commit.js";
-import { NOT_WRITTEN, refused, type WriteResult } from "../transfer/write-result.js";
-import { Composer } from "./blobs/composer.js";
-import { type ContentParts, StagedContent } from "./blobs/staged-content.js";
-import { StoredContent } from "./blobs/stored-content.js";
-import type { PutOutcome } from "./index/commands.js";
-import type { Outcome } from "./index/entry-index.js";
-import type { Stretch } from "./index/rows.js";
-import type { Membership } from "./membership.js";
+import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
+import { CairnError, hasCode, hasReason, quote } from "../../core/errors.js";
+import { validatePath } from "../../core/path.js";
+import type { Runtime } from "../../core/runtime.js";
+import type { Peers } from "../../rpc/peers.js";
+import type { Commit } from "../../transfer/commit.js";
+import { NOT_WRITTEN, refused, type WriteResult } from "../../transfer/write-result.js";
+import { Composer } from "../blobs/composer.js";
+import { type ContentParts, StagedContent } from "../blobs/staged-content.js";
+import { StoredContent } from "../blobs/stored-content.js";
+import type { PutOutcome } from "../index/commands.js";
+import type { Outcome } from "../index/entry-index.js";
+import type { Stretch } from "../index/rows.js";
+import type { Membership } from "../membership/fencing.js";
 
 /** Reads and writes this store's own entries. */
 export class LocalStore {

@@ -2,8 +2,8 @@ import test from "ava";
 import { Channel, deferred } from "#core/async.js";
 import { CairnError } from "#core/errors.js";
 import { systemRuntime } from "#core/runtime.js";
-import { Uploads } from "#filestore/uploads.js";
-import { writeHandlers } from "#filestore/write-handlers.js";
+import { Uploads } from "#filestore/files/open-uploads.js";
+import { writeHandlers } from "#filestore/handlers/write.js";
 
 test("a write that fails under one sender is told to another, which has nothing left to send", async (t) => {
   const [begun, disk] = [deferred(), deferred()];

@@ -1,10 +1,10 @@
-import { parseAddress } from "../core/address.js";
-import { abortable, ignore, scope } from "../core/async.js";
-import { CairnError } from "../core/errors.js";
-import { MAX_REPLICAS } from "../core/limits.js";
-import type { Cancel, Runtime } from "../core/runtime.js";
-import type { Peers } from "../rpc/peers.js";
-import { ChainUpload } from "../transfer/chain-upload.js";
+import { parseAddress } from "../../core/address.js";
+import { abortable, ignore, scope } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import { MAX_REPLICAS } from "../../core/limits.js";
+import type { Cancel, Runtime } from "../../core/runtime.js";
+import type { Peers } from "../../rpc/peers.js";
+import { ChainUpload } from "../../transfer/chain-upload.js";
 import type { LocalStore } from "./local-store.js";
 import { Upload } from "./upload.js";
 

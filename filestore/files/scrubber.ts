@@ -1,11 +1,11 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { sleep } from "../core/async.js";
-import { CairnError, hasCode, messageOf, quote } from "../core/errors.js";
-import { KiB } from "../core/limits.js";
-import type { Runtime } from "../core/runtime.js";
-import type { ScrubResponseSchema } from "../proto/gen/cairn/v1/filestore_pb.js";
-import type { EntryIndex } from "./index/entry-index.js";
-import type { Held } from "./index/rows.js";
+import { sleep } from "../../core/async.js";
+import { CairnError, hasCode, messageOf, quote } from "../../core/errors.js";
+import { KiB } from "../../core/limits.js";
+import type { Runtime } from "../../core/runtime.js";
+import type { ScrubResponseSchema } from "../../proto/gen/cairn/v1/filestore_pb.js";
+import type { EntryIndex } from "../index/entry-index.js";
+import type { Held } from "../index/rows.js";
 import type { LocalStore } from "./local-store.js";
 
 export interface ScrubSettings {

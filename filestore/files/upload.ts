@@ -1,9 +1,9 @@
-import { Mutex } from "../core/async.js";
-import { asCairnError, CairnError } from "../core/errors.js";
-import { type Commit, validateCommit } from "../transfer/commit.js";
-import type { ChainUpload } from "../transfer/chain-upload.js";
-import { mergeResults, type WriteResult } from "../transfer/write-result.js";
-import type { StagedContent } from "./blobs/staged-content.js";
+import { Mutex } from "../../core/async.js";
+import { asCairnError, CairnError } from "../../core/errors.js";
+import type { ChainUpload } from "../../transfer/chain-upload.js";
+import { type Commit, validateCommit } from "../../transfer/commit.js";
+import { mergeResults, type WriteResult } from "../../transfer/write-result.js";
+import type { StagedContent } from "../blobs/staged-content.js";
 import type { LocalStore } from "./local-store.js";
 
 /**

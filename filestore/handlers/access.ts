@@ -1,9 +1,9 @@
-import { authorize, hasRole, type Rights } from "../core/access.js";
-import { CairnError } from "../core/errors.js";
-import type { Term } from "../proto/gen/cairn/v1/common_pb.js";
-import type { FileStore, UploadCommit } from "../proto/gen/cairn/v1/filestore_pb.js";
-import type { Policy } from "../rpc/guard.js";
-import type { Fellows } from "./fellows.js";
+import { authorize, hasRole, type Rights } from "../../core/access.js";
+import { CairnError } from "../../core/errors.js";
+import type { Term } from "../../proto/gen/cairn/v1/common_pb.js";
+import type { FileStore, UploadCommit } from "../../proto/gen/cairn/v1/filestore_pb.js";
+import type { Policy } from "../../rpc/guard.js";
+import type { Fellows } from "./known-stores.js";
 
 /** Who may call what on a store of a cluster that has a secret. */
 export function storePolicy(fellows: Fellows): Policy<typeof FileStore> {

@@ -1,12 +1,12 @@
-import type { EntryId } from "../core/entry.js";
-import { CairnError } from "../core/errors.js";
-import type { OracleFollower } from "../oracle/follower.js";
-import type { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
-import type { Handlers } from "../rpc/service.js";
-import type { EntryIndex } from "./index/entry-index.js";
-import { minverOf } from "./index/state.js";
-import type { LeaderLink } from "./leader-link.js";
-import type { Membership } from "./membership.js";
+import type { EntryId } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
+import type { OracleFollower } from "../../oracle/follower.js";
+import type { FileStore } from "../../proto/gen/cairn/v1/filestore_pb.js";
+import type { Handlers } from "../../rpc/service.js";
+import type { EntryIndex } from "../index/entry-index.js";
+import { minverOf } from "../index/state.js";
+import type { Membership } from "../membership/fencing.js";
+import type { LeaderLink } from "../membership/leader-link.js";
 
 export interface CollectionParts {
   readonly index: EntryIndex;

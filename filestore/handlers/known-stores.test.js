@@ -1,5 +1,5 @@
 import test from "ava";
-import { Fellows } from "#filestore/fellows.js";
+import { Fellows } from "#filestore/handlers/known-stores.js";
 
 test("an address that has left is refused once the list is old, and an old list is never used", async (t) => {
   let [nowMs, state] = [0, "up"];

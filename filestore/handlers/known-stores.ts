@@ -1,8 +1,8 @@
-import { Mutex } from "../core/async.js";
-import { CairnError, quote } from "../core/errors.js";
-import type { Clock } from "../core/runtime.js";
-import type { OracleFollower } from "../oracle/follower.js";
-import type { Peers } from "../rpc/peers.js";
+import { Mutex } from "../../core/async.js";
+import { CairnError, quote } from "../../core/errors.js";
+import type { Clock } from "../../core/runtime.js";
+import type { OracleFollower } from "../../oracle/follower.js";
+import type { Peers } from "../../rpc/peers.js";
 
 /** After this the list is asked for again, so that a store which has left stops counting. */
 const FRESH_MS = 15_000;

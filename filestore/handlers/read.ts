@@ -1,23 +1,23 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { release } from "../core/buffers.js";
-import { checksumOf } from "../core/checksum.js";
-import type { Entry } from "../core/entry.js";
-import { CairnError } from "../core/errors.js";
-import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
-import type { Runtime } from "../core/runtime.js";
-import { entryToWire } from "../proto/convert.js";
+import { release } from "../../core/buffers.js";
+import { checksumOf } from "../../core/checksum.js";
+import type { Entry } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
+import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
+import type { Runtime } from "../../core/runtime.js";
+import { entryToWire } from "../../proto/convert.js";
 import type {
   FileStore,
   HeldEntrySchema,
   ListFilesAndTombstonesResponseSchema,
-} from "../proto/gen/cairn/v1/filestore_pb.js";
-import type { Handlers } from "../rpc/service.js";
-import type { EntryIndex } from "./index/entry-index.js";
-import { pagesOf } from "./index/pages.js";
-import type { Held } from "./index/rows.js";
-import { liveThrough } from "./index/state.js";
-import type { LocalStore } from "./local-store.js";
-import type { Traffic } from "./traffic.js";
+} from "../../proto/gen/cairn/v1/filestore_pb.js";
+import type { Handlers } from "../../rpc/service.js";
+import type { Traffic } from "../blobs/traffic.js";
+import type { LocalStore } from "../files/local-store.js";
+import type { EntryIndex } from "../index/entry-index.js";
+import type { Held } from "../index/rows.js";
+import { pagesOf } from "../index/scan.js";
+import { liveThrough } from "../index/state.js";
 
 export interface ReadParts {
   readonly runtime: Runtime;

@@ -1,29 +1,29 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { Channel, ignore, scope } from "../core/async.js";
-import { release } from "../core/buffers.js";
-import { type Entry, tombstoneFor, validateAttributes, validateEntry, validateVersion } from "../core/entry.js";
-import { CairnError, hasCode, hasReason } from "../core/errors.js";
-import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
-import { validatePath } from "../core/path.js";
-import type { Runtime } from "../core/runtime.js";
-import { failureToWire, lineageFromWire } from "../proto/convert.js";
+import { Channel, ignore, scope } from "../../core/async.js";
+import { release } from "../../core/buffers.js";
+import { type Entry, tombstoneFor, validateAttributes, validateEntry, validateVersion } from "../../core/entry.js";
+import { CairnError, hasCode, hasReason } from "../../core/errors.js";
+import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
+import { validatePath } from "../../core/path.js";
+import type { Runtime } from "../../core/runtime.js";
+import { failureToWire, lineageFromWire } from "../../proto/convert.js";
 import type {
   CreateCommit,
   CreateHeader,
   FileStore,
   UploadRequest,
   UploadResponseSchema,
-} from "../proto/gen/cairn/v1/filestore_pb.js";
-import type { Peers } from "../rpc/peers.js";
-import type { Handlers } from "../rpc/service.js";
-import { putAlongChain } from "../transfer/chain-put.js";
-import { commitFromWire, validateCommit } from "../transfer/commit.js";
-import { piecesOf } from "../transfer/pieces.js";
-import { mayHaveLanded, mergeResults, resultToWire } from "../transfer/write-result.js";
-import type { LocalStore } from "./local-store.js";
-import type { Membership } from "./membership.js";
-import type { Upload } from "./upload.js";
-import { type Attachment, type Uploads, validateChain } from "./uploads.js";
+} from "../../proto/gen/cairn/v1/filestore_pb.js";
+import type { Peers } from "../../rpc/peers.js";
+import type { Handlers } from "../../rpc/service.js";
+import { putAlongChain } from "../../transfer/chain-put.js";
+import { commitFromWire, validateCommit } from "../../transfer/commit.js";
+import { piecesOf } from "../../transfer/pieces.js";
+import { mayHaveLanded, mergeResults, resultToWire } from "../../transfer/write-result.js";
+import type { LocalStore } from "../files/local-store.js";
+import { type Attachment, type Uploads, validateChain } from "../files/open-uploads.js";
+import type { Upload } from "../files/upload.js";
+import type { Membership } from "../membership/fencing.js";
 
 export interface WriteParts {
   readonly runtime: Runtime;

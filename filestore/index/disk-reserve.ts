@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { rmSync, statfsSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { KiB, MiB } from "../core/limits.js";
+import { KiB, MiB } from "../../core/limits.js";
 
 const BALLAST_BYTES = 4 * MiB;
 const RESTORE_CHECK_MS = 1000;

@@ -2,8 +2,8 @@
 import { dirname } from "node:path";
 import { parentPort, workerData } from "node:worker_threads";
 import { isDiskFull, messageOf, systemCode } from "../../core/errors.js";
-import { Ballast } from "../reserve.js";
 import { openIndexFile } from "./connection.js";
+import { Ballast } from "./disk-reserve.js";
 import { batchWriter, type Command, type Committed } from "./writer.js";
 
 export type WorkerRequest = readonly Command[] | "close";

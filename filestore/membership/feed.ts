@@ -1,14 +1,14 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { Notifier, onAbort, scope } from "../core/async.js";
-import { encodedSizeBound } from "../core/entry.js";
-import { CairnError } from "../core/errors.js";
-import { pagesOf } from "../core/pages.js";
-import type { Clock } from "../core/runtime.js";
-import type { SeenState } from "../core/term.js";
-import type { FeedMarkSchema, FollowResponseSchema } from "../proto/gen/cairn/v1/filestore_pb.js";
-import type { EntryIndex } from "./index/entry-index.js";
-import { collectedTo, minverOf } from "./index/state.js";
-import type { Change } from "./index/tables.js";
+import { Notifier, onAbort, scope } from "../../core/async.js";
+import { encodedSizeBound } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
+import { pagesOf } from "../../core/pages.js";
+import type { Clock } from "../../core/runtime.js";
+import type { SeenState } from "../../core/term.js";
+import type { FeedMarkSchema, FollowResponseSchema } from "../../proto/gen/cairn/v1/filestore_pb.js";
+import type { EntryIndex } from "../index/entry-index.js";
+import { collectedTo, minverOf } from "../index/state.js";
+import type { Change } from "../index/tables.js";
 import { inventoryPages, MAX_QUEUED_CHANGES, toReport } from "./reports.js";
 
 /** Changes wait this long for company, so that a standby costs a busy store few messages. */

@@ -1,11 +1,11 @@
-import { ignore } from "../core/async.js";
-import { maxVersion } from "../core/entry.js";
-import { CairnError } from "../core/errors.js";
-import type { SeenState, Term } from "../core/term.js";
-import type { OracleFollower } from "../oracle/follower.js";
-import type { NameServerClient } from "../rpc/peers.js";
-import type { EntryIndex } from "./index/entry-index.js";
-import { isNews } from "./index/state.js";
+import { ignore } from "../../core/async.js";
+import { maxVersion } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
+import type { SeenState, Term } from "../../core/term.js";
+import type { OracleFollower } from "../../oracle/follower.js";
+import type { NameServerClient } from "../../rpc/peers.js";
+import type { EntryIndex } from "../index/entry-index.js";
+import { isNews } from "../index/state.js";
 
 const CONFIRM_TIMEOUT_MS = 10_000;
 

@@ -1,9 +1,9 @@
-import { ignore, scope } from "../core/async.js";
-import { CairnError, hasCode, hasReason, messageOf } from "../core/errors.js";
-import type { OracleFollower, OracleView } from "../oracle/follower.js";
-import type { Peers } from "../rpc/peers.js";
-import type { Feeds } from "./feeds.js";
+import { ignore, scope } from "../../core/async.js";
+import { CairnError, hasCode, hasReason, messageOf } from "../../core/errors.js";
+import type { OracleFollower, OracleView } from "../../oracle/follower.js";
+import type { Peers } from "../../rpc/peers.js";
 import { Registration, type RegistrationParts } from "./registration.js";
+import type { Feeds } from "./standby-feeds.js";
 
 const FIRST_RETRY_MS = 50;
 const LAST_RETRY_MS = 2000;

@@ -1,11 +1,11 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import type { Clock } from "../core/runtime.js";
-import { entryToWire } from "../proto/convert.js";
-import type { ReportSchema } from "../proto/gen/cairn/v1/common_pb.js";
-import type { EntryIndex } from "./index/entry-index.js";
-import { pagesOf } from "./index/pages.js";
-import type { Held } from "./index/rows.js";
-import type { Change } from "./index/tables.js";
+import type { Clock } from "../../core/runtime.js";
+import { entryToWire } from "../../proto/convert.js";
+import type { ReportSchema } from "../../proto/gen/cairn/v1/common_pb.js";
+import type { EntryIndex } from "../index/entry-index.js";
+import type { Held } from "../index/rows.js";
+import { pagesOf } from "../index/scan.js";
+import type { Change } from "../index/tables.js";
 
 /** Past this, sending the inventory again is the better way to catch up. */
 export const MAX_QUEUED_CHANGES = 200_000;

@@ -1,11 +1,11 @@
-import { parseAddress } from "../core/address.js";
-import { onAbort } from "../core/async.js";
-import { CairnError } from "../core/errors.js";
-import { MAX_STANDBYS } from "../core/limits.js";
-import type { Clock } from "../core/runtime.js";
-import type { FollowRequest } from "../proto/gen/cairn/v1/filestore_pb.js";
+import { parseAddress } from "../../core/address.js";
+import { onAbort } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import { MAX_STANDBYS } from "../../core/limits.js";
+import type { Clock } from "../../core/runtime.js";
+import type { FollowRequest } from "../../proto/gen/cairn/v1/filestore_pb.js";
+import type { EntryIndex } from "../index/entry-index.js";
 import { Feed, type FeedMessage } from "./feed.js";
-import type { EntryIndex } from "./index/entry-index.js";
 
 /** The standbys that follow this store. */
 export class Feeds {

@@ -1,4 +1,4 @@
-import { type Slice, wholeOf } from "../../client/compose.js";
+import { type Slice, wholeOf } from "../../client/files/compose.js";
 import type { Entry } from "../../core/entry.js";
 import { messageOf } from "../../core/errors.js";
 import { MAX_PARTS, MiB } from "../../core/limits.js";

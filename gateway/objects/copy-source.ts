@@ -1,4 +1,4 @@
-import { type Slice, wholeOf } from "../../client/compose.js";
+import { type Slice, wholeOf } from "../../client/files/compose.js";
 import { release } from "../../core/buffers.js";
 import type { Entry } from "../../core/entry.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";

@@ -1,4 +1,4 @@
-import { type Slice, wholeOf } from "../../client/compose.js";
+import { type Slice, wholeOf } from "../../client/files/compose.js";
 import type { Entry } from "../../core/entry.js";
 import { checksumAndTypeFields, typeOf, wantedAlgorithm } from "../body/checksums.js";
 import { requireBucket } from "../buckets/lookup.js";

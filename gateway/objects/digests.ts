@@ -1,5 +1,5 @@
 // What S3 says of an object's bytes, kept in its entry's attributes. docs/disk-format.md has the format.
-import { DIGEST_PREFIX, withoutDigests } from "../../client/file-info.js";
+import { DIGEST_PREFIX, withoutDigests } from "../../client/types/file-info.js";
 import { attributeBytes, type Attributes, type Entry } from "../../core/entry.js";
 import { MAX_ATTRIBUTE_BYTES } from "../../core/limits.js";
 import type { Checksum, ContentDigests } from "../body/checksums.js";

@@ -1,6 +1,6 @@
 // An object's content headers and user metadata, as its entry's attributes.
 import type { OutgoingHttpHeaders } from "node:http";
-import { CONTENT_TYPE, USER_PREFIX, withoutDigests } from "../../client/file-info.js";
+import { CONTENT_TYPE, USER_PREFIX, withoutDigests } from "../../client/types/file-info.js";
 import { attributeBytes, type Attributes } from "../../core/entry.js";
 import { KiB, MAX_ATTRIBUTE_BYTES } from "../../core/limits.js";
 import { S3Error } from "../errors.js";

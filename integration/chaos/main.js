@@ -1,6 +1,6 @@
 // npm run chaos -- [--duration 10m] [--seed N] [--verbose]
 import { parseArgs } from "node:util";
-import { duration, integerBetween } from "#cli/values.js";
+import { duration, integerBetween } from "#cli/arguments/values.js";
 import { runChaos } from "./chaos.js";
 
 /** A long run is several clusters, so that a fault is reported soon and with a short history. */

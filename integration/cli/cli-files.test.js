@@ -3,11 +3,11 @@ import { once } from "node:events";
 import { chmod, open, stat, symlink, utimes } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
-import { MiB } from "./support/data.js";
-import { shareDevCluster } from "./support/dev.js";
-import { assertRefused } from "./support/refusal.js";
-import { localFolder, localTree, storedTree, storeTree } from "./support/trees.js";
-import { eventually } from "./support/wait.js";
+import { MiB } from "../support/data.js";
+import { shareDevCluster } from "../support/dev.js";
+import { assertRefused } from "../support/refusal.js";
+import { localFolder, localTree, storedTree, storeTree } from "../support/trees.js";
+import { eventually } from "../support/wait.js";
 
 shareDevCluster(test);
 

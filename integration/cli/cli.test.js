@@ -4,13 +4,13 @@ import { watch } from "node:fs";
 import { chmod, open, readdir, readFile, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
-import { temporaryDirectory } from "./support/cluster.js";
-import { bytesFor, digestOf, MiB, toArray } from "./support/data.js";
-import { shareDevCluster } from "./support/dev.js";
-import { freePort } from "./support/ports.js";
-import { outcomeOf } from "./support/processes.js";
-import { assertRefused } from "./support/refusal.js";
-import { eventually } from "./support/wait.js";
+import { temporaryDirectory } from "../support/cluster.js";
+import { bytesFor, digestOf, MiB, toArray } from "../support/data.js";
+import { shareDevCluster } from "../support/dev.js";
+import { freePort } from "../support/ports.js";
+import { outcomeOf } from "../support/processes.js";
+import { assertRefused } from "../support/refusal.js";
+import { eventually } from "../support/wait.js";
 
 shareDevCluster(test);
 

@@ -2,10 +2,10 @@ import { mkdir, readdir, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
 import { connect } from "cairnfs";
-import { temporaryDirectory } from "./support/cluster.js";
-import { bytesFor, digestOf, MiB, toArray } from "./support/data.js";
-import { runCairn, ServerProcess } from "./support/processes.js";
-import { assertRefused } from "./support/refusal.js";
+import { temporaryDirectory } from "../support/cluster.js";
+import { bytesFor, digestOf, MiB, toArray } from "../support/data.js";
+import { runCairn, ServerProcess } from "../support/processes.js";
+import { assertRefused } from "../support/refusal.js";
 
 async function startDev(t, flags, spawnOptions) {
   const dev = new ServerProcess("dev", flags);

@@ -2,15 +2,17 @@ import { readFile, writeFile } from "node:fs/promises";
 import { join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import test from "ava";
-import { projectRoot } from "../scripts/commands.js";
-import { shareZooKeeper, startCluster, temporaryDirectory } from "./support/cluster.js";
-import { shareDevCluster } from "./support/dev.js";
-import { runModule } from "./support/programs.js";
+import { projectRoot } from "../../scripts/commands.js";
+import { shareZooKeeper, startCluster, temporaryDirectory } from "../support/cluster.js";
+import { shareDevCluster } from "../support/dev.js";
+import { runModule } from "../support/programs.js";
 
-const RECORDER = fileURLToPath(new URL("support/record-loads.cjs", import.meta.url));
+const RECORDER = fileURLToPath(new URL("../support/record-loads.cjs", import.meta.url));
 const SERVER_CODE = [
-  /^dist\/(servers|filestore|nameserver|disk|monitor|cli\/servers)\//,
-  /^dist\/(rpc\/grpc-server|oracle\/(embedded|memory|zookeeper))/,
+  /^dist\/(servers|filestore|nameserver|disk|monitor)\//,
+  // Help needs the server commands' names and flags.
+  /^dist\/cli\/serve\/(?!commands\.js|flags\.js)/,
+  /^dist\/(rpc\/grpc-server|oracle\/(embedded|zookeeper)\/)/,
   /^node_modules\/(better-sqlite3|zookeeper|pino|pino-pretty|prom-client)\//,
   /\.node$/,
 ];

@@ -2,14 +2,14 @@ import { readFile, rename, rm, symlink, truncate, writeFile } from "node:fs/prom
 import { join } from "node:path";
 import test from "ava";
 import { checksumOf } from "#core/checksum.js";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { blobOf, flipBit, removeBlob, truncateBlob } from "./support/damage.js";
-import { bytesFor, digestOf, KiB } from "./support/data.js";
-import { readCopy } from "./support/files.js";
-import { addGated } from "./support/gate.js";
-import { runCairn, toFlags } from "./support/processes.js";
-import { assertRefused } from "./support/refusal.js";
-import { eventually } from "./support/wait.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
+import { blobOf, flipBit, removeBlob, truncateBlob } from "../support/damage.js";
+import { bytesFor, digestOf, KiB } from "../support/data.js";
+import { readCopy } from "../support/files.js";
+import { addGated } from "../support/gate.js";
+import { runCairn, toFlags } from "../support/processes.js";
+import { assertRefused } from "../support/refusal.js";
+import { eventually } from "../support/wait.js";
 
 const BLOCK = 64 * KiB;
 const LARGE = 10 * BLOCK;

@@ -2,13 +2,13 @@ import { existsSync } from "node:fs";
 import { rm, statfs } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { bytesFor, digestOf, KiB, MiB } from "./support/data.js";
-import { pathsIn } from "./support/files.js";
-import { runCairn, ServerProcess, toFlags } from "./support/processes.js";
-import { assertRefused } from "./support/refusal.js";
-import { fillToTheBrim, mountSmallDisks, whyNoMounts } from "./support/small-disks.js";
-import { eventually } from "./support/wait.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
+import { bytesFor, digestOf, KiB, MiB } from "../support/data.js";
+import { pathsIn } from "../support/files.js";
+import { runCairn, ServerProcess, toFlags } from "../support/processes.js";
+import { assertRefused } from "../support/refusal.js";
+import { fillToTheBrim, mountSmallDisks, whyNoMounts } from "../support/small-disks.js";
+import { eventually } from "../support/wait.js";
 
 const OLD = bytesFor("old", 300 * KiB);
 /** The reserve and the ballast leave 8 MiB of it. */

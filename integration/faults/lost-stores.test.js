@@ -1,8 +1,8 @@
 import test from "ava";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { pathsIn, storeIdOf, textsIn } from "./support/files.js";
-import { assertRefused } from "./support/refusal.js";
-import { eventually } from "./support/wait.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
+import { pathsIn, storeIdOf, textsIn } from "../support/files.js";
+import { assertRefused } from "../support/refusal.js";
+import { eventually } from "../support/wait.js";
 
 shareZooKeeper(test);
 

@@ -2,13 +2,13 @@ import { cp, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
 import { connect } from "cairnfs";
-import { recoverOracle } from "#client/recovery.js";
-import { shareZooKeeper, startCluster, temporaryDirectory } from "./support/cluster.js";
-import { readCopy, storeIdOf, textsIn } from "./support/files.js";
-import { freePort } from "./support/ports.js";
-import { runCairn, ServerProcess, toFlags } from "./support/processes.js";
-import { assertRefused } from "./support/refusal.js";
-import { eventually } from "./support/wait.js";
+import { recoverOracle } from "#client/admin/recovery.js";
+import { shareZooKeeper, startCluster, temporaryDirectory } from "../support/cluster.js";
+import { readCopy, storeIdOf, textsIn } from "../support/files.js";
+import { freePort } from "../support/ports.js";
+import { runCairn, ServerProcess, toFlags } from "../support/processes.js";
+import { assertRefused } from "../support/refusal.js";
+import { eventually } from "../support/wait.js";
 
 shareZooKeeper(test);
 

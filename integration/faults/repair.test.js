@@ -1,6 +1,6 @@
 import test from "ava";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { bytesFor, digestOf, KiB, MiB, toArray } from "./support/data.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
+import { bytesFor, digestOf, KiB, MiB, toArray } from "../support/data.js";
 
 shareZooKeeper(test);
 

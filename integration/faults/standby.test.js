@@ -1,7 +1,7 @@
 import test from "ava";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { toArray } from "./support/data.js";
-import { eventually } from "./support/wait.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
+import { toArray } from "../support/data.js";
+import { eventually } from "../support/wait.js";
 
 shareZooKeeper(test);
 

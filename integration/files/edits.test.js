@@ -2,11 +2,11 @@ import { stat } from "node:fs/promises";
 import test from "ava";
 import { checksumOf } from "#core/checksum.js";
 import { Verdict } from "#proto/gen/cairn/v1/nameserver_pb.js";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { bytesFor, digestOf, KiB, MiB } from "./support/data.js";
-import { addGated } from "./support/gate.js";
-import { seededRandom } from "./support/random.js";
-import { eventually } from "./support/wait.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
+import { bytesFor, digestOf, KiB, MiB } from "../support/data.js";
+import { addGated } from "../support/gate.js";
+import { seededRandom } from "../support/random.js";
+import { eventually } from "../support/wait.js";
 
 shareZooKeeper(test);
 

@@ -1,8 +1,8 @@
 import test from "ava";
 import { folderCalls } from "#client/folders/calls.js";
-import { shareDevCluster } from "./support/dev.js";
-import { pathsIn } from "./support/files.js";
-import { localFolder, numberedTree, storedTree, storeTree } from "./support/trees.js";
+import { shareDevCluster } from "../support/dev.js";
+import { pathsIn } from "../support/files.js";
+import { localFolder, numberedTree, storedTree, storeTree } from "../support/trees.js";
 
 shareDevCluster(test);
 

@@ -1,9 +1,9 @@
 import { getEventListeners } from "node:events";
 import test from "ava";
 import { CairnError, connect } from "cairnfs";
-import { bytesFor, digestOf, KiB, MiB, toArray } from "./support/data.js";
-import { shareDevCluster } from "./support/dev.js";
-import { eventually } from "./support/wait.js";
+import { bytesFor, digestOf, KiB, MiB, toArray } from "../support/data.js";
+import { shareDevCluster } from "../support/dev.js";
+import { eventually } from "../support/wait.js";
 
 shareDevCluster(test);
 

@@ -5,10 +5,10 @@ import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { Peers } from "#rpc/peers.js";
-import { bytesFor, KiB, MiB, toArray } from "./support/data.js";
-import { shareDevCluster } from "./support/dev.js";
-import { pathsIn } from "./support/files.js";
-import { rawCaller } from "./support/raw-grpc.js";
+import { bytesFor, KiB, MiB, toArray } from "../support/data.js";
+import { shareDevCluster } from "../support/dev.js";
+import { pathsIn } from "../support/files.js";
+import { rawCaller } from "../support/raw-grpc.js";
 
 shareDevCluster(test, { stores: 1, maxUploads: 2, uploadIdle: "3s" });
 

@@ -4,11 +4,11 @@ import { join } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import test from "ava";
 import { connect } from "cairnfs";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { shareDevCluster } from "./support/dev.js";
-import { outcomeOf, spawnCairn } from "./support/processes.js";
-import { startProxy } from "./support/proxy.js";
-import { eventually } from "./support/wait.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
+import { shareDevCluster } from "../support/dev.js";
+import { outcomeOf, spawnCairn } from "../support/processes.js";
+import { startProxy } from "../support/proxy.js";
+import { eventually } from "../support/wait.js";
 
 shareZooKeeper(test);
 shareDevCluster(test);

@@ -5,9 +5,9 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import test from "ava";
 import { folderCalls } from "#client/folders/calls.js";
-import { MiB } from "./support/data.js";
-import { shareDevCluster } from "./support/dev.js";
-import { localFolder, localTree, numberedTree, storedTree, storeTree } from "./support/trees.js";
+import { MiB } from "../support/data.js";
+import { shareDevCluster } from "../support/dev.js";
+import { localFolder, localTree, numberedTree, storedTree, storeTree } from "../support/trees.js";
 
 shareDevCluster(test);
 

@@ -2,11 +2,11 @@ import { stat } from "node:fs/promises";
 import test from "ava";
 import { clientFor } from "#client/client.js";
 import { openContext } from "#client/connect.js";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { bytesFor, digestOf, MiB, toArray } from "./support/data.js";
-import { heldSource } from "./support/held-source.js";
-import { spawnCairn } from "./support/processes.js";
-import { eventually } from "./support/wait.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
+import { bytesFor, digestOf, MiB, toArray } from "../support/data.js";
+import { heldSource } from "../support/held-source.js";
+import { spawnCairn } from "../support/processes.js";
+import { eventually } from "../support/wait.js";
 
 shareZooKeeper(test);
 

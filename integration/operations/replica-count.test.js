@@ -1,8 +1,8 @@
 import test from "ava";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { bytesFor, digestOf, KiB } from "./support/data.js";
-import { startLoad } from "./support/load.js";
-import { eventually } from "./support/wait.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
+import { bytesFor, digestOf, KiB } from "../support/data.js";
+import { startLoad } from "../support/load.js";
+import { eventually } from "../support/wait.js";
 
 shareZooKeeper(test);
 

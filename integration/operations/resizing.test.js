@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import test from "ava";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { bytesFor, digestOf, KiB, MiB, toArray } from "./support/data.js";
-import { outcomeOf, spawnCairn } from "./support/processes.js";
-import { eventually } from "./support/wait.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
+import { bytesFor, digestOf, KiB, MiB, toArray } from "../support/data.js";
+import { outcomeOf, spawnCairn } from "../support/processes.js";
+import { eventually } from "../support/wait.js";
 
 shareZooKeeper(test);
 

@@ -1,11 +1,11 @@
 import test from "ava";
 import { deferred } from "#core/async.js";
-import { startCluster } from "./support/cluster.js";
-import { bytesFor, digestOf, MiB, toArray } from "./support/data.js";
-import { heldSource } from "./support/held-source.js";
-import { startLoad } from "./support/load.js";
-import { eventually } from "./support/wait.js";
-import { startZooKeeper } from "./support/zookeeper.js";
+import { startCluster } from "../support/cluster.js";
+import { bytesFor, digestOf, MiB, toArray } from "../support/data.js";
+import { heldSource } from "../support/held-source.js";
+import { startLoad } from "../support/load.js";
+import { eventually } from "../support/wait.js";
+import { startZooKeeper } from "../support/zookeeper.js";
 
 const SESSION_TIMEOUT_MS = 10_000;
 /** So long that nothing here can be the work of a missed heartbeat or an expired session. */

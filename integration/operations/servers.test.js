@@ -1,11 +1,11 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
-import { shareZooKeeper, startCluster, temporaryDirectory } from "./support/cluster.js";
-import { freePort } from "./support/ports.js";
-import { runCairn, toFlags } from "./support/processes.js";
-import { assertRefused } from "./support/refusal.js";
-import { eventually } from "./support/wait.js";
+import { shareZooKeeper, startCluster, temporaryDirectory } from "../support/cluster.js";
+import { freePort } from "../support/ports.js";
+import { runCairn, toFlags } from "../support/processes.js";
+import { assertRefused } from "../support/refusal.js";
+import { eventually } from "../support/wait.js";
 
 shareZooKeeper(test);
 

@@ -9,9 +9,9 @@ import { encode } from "#rpc/codec.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { Peers } from "#rpc/peers.js";
 import { pathOf } from "#rpc/transport.js";
-import { bytesFor, digestOf, KiB } from "./support/data.js";
-import { shareDevCluster } from "./support/dev.js";
-import { rawCaller } from "./support/raw-grpc.js";
+import { bytesFor, digestOf, KiB } from "../support/data.js";
+import { shareDevCluster } from "../support/dev.js";
+import { rawCaller } from "../support/raw-grpc.js";
 
 const SEED = 1;
 const CALLS_PER_METHOD = 80;

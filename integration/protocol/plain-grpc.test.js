@@ -4,9 +4,9 @@ import { credentials, makeGenericClientConstructor, status } from "@grpc/grpc-js
 import test from "ava";
 import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
-import { bytesFor, MiB, toArray } from "./support/data.js";
-import { shareDevCluster } from "./support/dev.js";
-import { freePort } from "./support/ports.js";
+import { bytesFor, MiB, toArray } from "../support/data.js";
+import { shareDevCluster } from "../support/dev.js";
+import { freePort } from "../support/ports.js";
 
 shareDevCluster(test);
 

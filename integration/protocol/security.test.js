@@ -11,11 +11,11 @@ import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { NameServer, Verdict, WriteKind } from "#proto/gen/cairn/v1/nameserver_pb.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { Peers } from "#rpc/peers.js";
-import { Cluster, shareZooKeeper, temporaryDirectory } from "./support/cluster.js";
-import { bytesFor, digestOf, MiB } from "./support/data.js";
-import { runCairn, ServerProcess, toFlags } from "./support/processes.js";
-import { makeSecurity } from "./support/security.js";
-import { eventually } from "./support/wait.js";
+import { Cluster, shareZooKeeper, temporaryDirectory } from "../support/cluster.js";
+import { bytesFor, digestOf, MiB } from "../support/data.js";
+import { runCairn, ServerProcess, toFlags } from "../support/processes.js";
+import { makeSecurity } from "../support/security.js";
+import { eventually } from "../support/wait.js";
 
 const LARGE = bytesFor("large", 3 * MiB);
 const DENIED = { code: "denied" };

@@ -3,15 +3,15 @@ import { cp, readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import test from "ava";
-import { openDirectory } from "#filestore/directory.js";
-import { GATEWAY_KEYS, shareZooKeeper, startCluster, temporaryDirectory } from "./support/cluster.js";
-import { digestOf } from "./support/data.js";
-import { pathsIn, readCopy } from "./support/files.js";
-import { freePort } from "./support/ports.js";
-import { ServerProcess } from "./support/processes.js";
-import { s3At, textOf } from "./support/s3.js";
+import { openDirectory } from "#filestore/disk/directory.js";
+import { GATEWAY_KEYS, shareZooKeeper, startCluster, temporaryDirectory } from "../support/cluster.js";
+import { digestOf } from "../support/data.js";
+import { pathsIn, readCopy } from "../support/files.js";
+import { freePort } from "../support/ports.js";
+import { ServerProcess } from "../support/processes.js";
+import { s3At, textOf } from "../support/s3.js";
 
-const FIXTURES = fileURLToPath(new URL("fixtures/", import.meta.url));
+const FIXTURES = fileURLToPath(new URL("../fixtures/", import.meta.url));
 const formats = await readdir(FIXTURES);
 
 shareZooKeeper(test);

@@ -1,9 +1,9 @@
 import { readdir } from "node:fs/promises";
 import test from "ava";
 import { CairnError, startCluster } from "cairnfs";
-import { temporaryDirectory } from "./support/cluster.js";
-import { textsIn } from "./support/files.js";
-import { runModule } from "./support/programs.js";
+import { temporaryDirectory } from "../support/cluster.js";
+import { textsIn } from "../support/files.js";
+import { runModule } from "../support/programs.js";
 
 const failure = (code, message) => ({ instanceOf: CairnError, code, message });
 

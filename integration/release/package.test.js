@@ -1,10 +1,10 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
-import { projectRoot } from "../scripts/commands.js";
-import { shareInstall } from "./support/package.js";
-import { freePort } from "./support/ports.js";
-import { runModule, runProgram, serveProgram } from "./support/programs.js";
+import { projectRoot } from "../../scripts/commands.js";
+import { shareInstall } from "../support/package.js";
+import { freePort } from "../support/ports.js";
+import { runModule, runProgram, serveProgram } from "../support/programs.js";
 
 const MAY_SHIP = [
   /^(package\.json|README\.md|dist\/bin\/LICENSES\.txt)$/,

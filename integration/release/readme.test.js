@@ -3,16 +3,16 @@ import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
 import { connect, startCluster } from "cairnfs";
-import { temporaryDirectory } from "./support/cluster.js";
-import { shareInstall } from "./support/package.js";
-import { runProgram, serveProgram } from "./support/programs.js";
-import { eventually } from "./support/wait.js";
-import { startZooKeeper } from "./support/zookeeper.js";
+import { temporaryDirectory } from "../support/cluster.js";
+import { shareInstall } from "../support/package.js";
+import { runProgram, serveProgram } from "../support/programs.js";
+import { eventually } from "../support/wait.js";
+import { startZooKeeper } from "../support/zookeeper.js";
 
 /** So that npx runs the installed command or fails, and never fetches a package of that name. */
 const LOCAL_NPX = { npm_config_offline: "true", npm_config_yes: "false", npm_config_update_notifier: "false" };
 
-const readme = await readFile(new URL("../README.md", import.meta.url), "utf8");
+const readme = await readFile(new URL("../../README.md", import.meta.url), "utf8");
 const unclaimed = new Set([...readme.matchAll(/^```\w*\n(.*?)^```$/gms)].map(([, code]) => code));
 
 function exampleWith(text) {
@@ -55,7 +55,7 @@ test.serial("no example is left without a test", (t) => {
 });
 
 test.serial("the instructions for starting and installing match the package", async (t) => {
-  const { name, version, bin, scripts } = JSON.parse(await readFile(new URL("../package.json", import.meta.url)));
+  const { name, version, bin, scripts } = JSON.parse(await readFile(new URL("../../package.json", import.meta.url)));
   const commandsOf = (example) => example.replace(/ +#.*/g, "").trim().split("\n");
   t.deepEqual(commandsOf(examples.start), ["npm start"]);
   t.true(scripts.start.endsWith(`${bin.cairn} dev`));

@@ -3,13 +3,13 @@ import { Readable } from "node:stream";
 import { crc32 } from "node:zlib";
 import { Upload } from "@aws-sdk/lib-storage";
 import test from "ava";
-import { wholeOf } from "#client/compose.js";
 import { openContext } from "#client/connect.js";
 import { EntryCalls } from "#client/entry-calls.js";
+import { wholeOf } from "#client/files/compose.js";
 import { mapConcurrently } from "#core/async.js";
+import { GATEWAY_KEYS } from "../support/cluster.js";
 import { bytesFor, digestOf, MiB, toArray } from "../support/data.js";
 import { ServerProcess } from "../support/processes.js";
-import { GATEWAY_KEYS } from "../support/cluster.js";
 import {
   bytesOf,
   etagOf,

@@ -1,9 +1,9 @@
 import { writeFile } from "node:fs/promises";
 import test from "ava";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { toArray } from "./support/data.js";
-import { addGated } from "./support/gate.js";
-import { eventually } from "./support/wait.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
+import { toArray } from "../support/data.js";
+import { addGated } from "../support/gate.js";
+import { eventually } from "../support/wait.js";
 
 shareZooKeeper(test);
 

@@ -2,9 +2,9 @@
 import test from "ava";
 import { checksumOf } from "#core/checksum.js";
 import { Verdict } from "#proto/gen/cairn/v1/nameserver_pb.js";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { addGated } from "./support/gate.js";
-import { eventually } from "./support/wait.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
+import { addGated } from "../support/gate.js";
+import { eventually } from "../support/wait.js";
 
 const PATH = "/file";
 

@@ -9,12 +9,12 @@ import { escapeGlob } from "#core/path.js";
 import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { listen } from "#rpc/listener.js";
 import { routesOf } from "#rpc/service.js";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
-import { toArray } from "./support/data.js";
-import { pathsIn, storeIdOf, textsIn } from "./support/files.js";
-import { addGated } from "./support/gate.js";
-import { freePort } from "./support/ports.js";
-import { eventually } from "./support/wait.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
+import { toArray } from "../support/data.js";
+import { pathsIn, storeIdOf, textsIn } from "../support/files.js";
+import { addGated } from "../support/gate.js";
+import { freePort } from "../support/ports.js";
+import { eventually } from "../support/wait.js";
 
 shareZooKeeper(test);
 

@@ -1,5 +1,5 @@
 import test from "ava";
-import { shareZooKeeper, startCluster } from "./support/cluster.js";
+import { shareZooKeeper, startCluster } from "../support/cluster.js";
 
 shareZooKeeper(test);
 

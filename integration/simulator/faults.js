@@ -1,5 +1,4 @@
-import { collectNow } from "#client/admin.js";
-import { drainStore } from "#client/drain.js";
+import { collectNow, drainStore } from "#client/admin/admin.js";
 
 /** Starts faults at random until told to stop, and can then end all that are still under way. */
 export class Faults {

@@ -1,4 +1,4 @@
-import { revisionsFrom } from "#nameserver/namespace.js";
+import { revisionsFrom } from "#nameserver/namespace/namespace.js";
 import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
 
 /**

@@ -1,7 +1,7 @@
 // npm run simulate -- [--seeds N | --duration 10m] [--from SEED]    runs many seeds
 // npm run simulate -- --seed N [--calls]                            replays one, with its log
 import { parseArgs } from "node:util";
-import { duration } from "#cli/values.js";
+import { duration } from "#cli/arguments/values.js";
 import { runSeeds } from "./seeds.js";
 import { simulate } from "./simulate.js";
 

@@ -1,7 +1,6 @@
 // Rates, refusals and waits, as scripts on the simulated clock.
 import test from "ava";
-import { clusterStatus, collectNow } from "#client/admin.js";
-import { drainStore } from "#client/drain.js";
+import { clusterStatus, collectNow, drainStore } from "#client/admin/admin.js";
 import { CairnError } from "#core/errors.js";
 import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { bytesFor, KiB, MiB } from "../support/data.js";

@@ -1,6 +1,6 @@
 // Moments in a change of the replica count, and in a handover, that seeds seldom draw.
 import test from "ava";
-import { clusterStatus } from "#client/admin.js";
+import { clusterStatus } from "#client/admin/admin.js";
 import { deferred } from "#core/async.js";
 import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
 import { World } from "./world.js";

@@ -1,5 +1,4 @@
-import { clusterStatus, collectNow, forgetStore } from "#client/admin.js";
-import { drainStore } from "#client/drain.js";
+import { clusterStatus, collectNow, drainStore, forgetStore } from "#client/admin/admin.js";
 import { quorumOf } from "#core/term.js";
 import { MIXES, Workload } from "../history/workload.js";
 import { Faults } from "./faults.js";

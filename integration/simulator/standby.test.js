@@ -1,6 +1,6 @@
 // Takeovers that seeds seldom draw, as scripts. The invariants check each view that is adopted.
 import test from "ava";
-import { clusterStatus, collectNow } from "#client/admin.js";
+import { clusterStatus, collectNow } from "#client/admin/admin.js";
 import { World } from "./world.js";
 
 const PLAN = {

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { clientFor } from "#client/client.js";
-import { Suspects } from "#client/context.js";
-import { NameServerList } from "#client/leader-finder.js";
+import { Suspects } from "#client/connection/context.js";
+import { NameServerList } from "#client/connection/leader-finder.js";
 import { deferred, scope } from "#core/async.js";
 import { startFileStore } from "#filestore/filestore.js";
 import { startNameServer } from "#nameserver/nameserver.js";

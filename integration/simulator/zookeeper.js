@@ -1,6 +1,6 @@
 import { abortable, deferred, scope } from "#core/async.js";
 import { CairnError } from "#core/errors.js";
-import { MemoryOracle } from "#oracle/memory.js";
+import { MemoryOracle } from "#oracle/embedded/memory.js";
 import { Process } from "./process.js";
 
 /** The in-memory oracle behind the simulated network, with sessions that expire. */

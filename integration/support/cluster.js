@@ -3,7 +3,7 @@ import { mkdtemp, readdir, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { connect } from "cairnfs";
-import { HostedZooKeeper } from "#oracle/hosted-zookeeper.js";
+import { HostedZooKeeper } from "#oracle/zookeeper/child-proxy.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { Peers } from "#rpc/peers.js";
 import { freePort } from "./ports.js";

@@ -1,4 +1,4 @@
-import { copyingOf } from "../../client/admin.js";
+import { copyingOf } from "../../client/admin/admin.js";
 import { diskFromWire } from "../../proto/convert.js";
 import type { StatsResponse } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import type { StatusResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";

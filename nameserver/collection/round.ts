@@ -1,15 +1,15 @@
-import { scope } from "../core/async.js";
-import { type Entry, type EntryId, isNewer } from "../core/entry.js";
-import { CairnError, quote } from "../core/errors.js";
-import type { Cluster } from "./cluster.js";
-import { DropList } from "./drop-copies.js";
-import { COMMAND_TIMEOUT_MS, type Member } from "./member.js";
-import { revisionsFrom } from "./namespace.js";
-import { hasRoom } from "./placement.js";
-import type { Repair } from "./repair.js";
-import { awaitSafety, entriesShortOf, type Requirement } from "./safety.js";
-import { inTurns } from "./turns.js";
-import { describeProblem } from "./admission.js";
+import { scope } from "../../core/async.js";
+import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
+import { CairnError, quote } from "../../core/errors.js";
+import { revisionsFrom } from "../namespace/namespace.js";
+import { hasRoom } from "../placement/placement.js";
+import { DropList } from "../repair/orders.js";
+import type { Repair } from "../repair/repair.js";
+import { awaitSafety, entriesShortOf, type Requirement } from "../view/await-copies.js";
+import { inTurns } from "../view/batches.js";
+import type { Cluster } from "../view/leader-view.js";
+import { COMMAND_TIMEOUT_MS, type Member } from "../view/member.js";
+import { describeProblem } from "../view/serving.js";
 
 export interface RoundResult {
   readonly minver: bigint;

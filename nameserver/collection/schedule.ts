@@ -1,7 +1,7 @@
-import { sleep } from "../core/async.js";
-import { messageOf } from "../core/errors.js";
-import type { Cluster } from "./cluster.js";
-import type { Repair } from "./repair.js";
+import { sleep } from "../../core/async.js";
+import { messageOf } from "../../core/errors.js";
+import type { Repair } from "../repair/repair.js";
+import type { Cluster } from "../view/leader-view.js";
 import { type Copies, findBlocker, type RoundResult, runRound } from "./round.js";
 
 /** How long a round that was asked for waits for passing obstacles, and afterwards for the sweeps. */

@@ -1,8 +1,8 @@
-import { ignore, sleep } from "../core/async.js";
-import { messageOf } from "../core/errors.js";
-import { required } from "../proto/convert.js";
-import type { Cluster } from "./cluster.js";
-import { COMMAND_TIMEOUT_MS, type Member } from "./member.js";
+import { ignore, sleep } from "../../core/async.js";
+import { messageOf } from "../../core/errors.js";
+import { required } from "../../proto/convert.js";
+import type { Cluster } from "../view/leader-view.js";
+import { COMMAND_TIMEOUT_MS, type Member } from "../view/member.js";
 
 const RETRY_MS = 1000;
 

@@ -1,7 +1,7 @@
-import { authorize, confine, type Rights, type Role } from "../core/access.js";
-import { compileGlob } from "../core/glob.js";
-import type { ListRequest, NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Policy } from "../rpc/guard.js";
+import { authorize, confine, type Rights, type Role } from "../../core/access.js";
+import { compileGlob } from "../../core/glob.js";
+import type { ListRequest, NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Policy } from "../../rpc/guard.js";
 
 const onPath = (role: Role): readonly [Role, (request: { path: string }, rights: Rights) => void] => [
   role,

@@ -1,18 +1,17 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { diskToWire, oracleStateToWire } from "../proto/convert.js";
-import type { NameServer, StoreStatusSchema } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import { CairnError } from "../core/errors.js";
-import type { Handlers } from "../rpc/service.js";
-import { describeProblem } from "./admission.js";
-import type { Cluster } from "./cluster.js";
-import type { Collection } from "./collection.js";
-import type { Drains } from "./drain.js";
-import { forget } from "./forget.js";
-import { fsck } from "./fsck.js";
-import type { Rebalancer } from "./rebalancer.js";
-import type { Repair } from "./repair.js";
-import { measureShortfall } from "./shortfall.js";
-import type { ReplicaChange } from "./replica-change.js";
+import { CairnError } from "../../core/errors.js";
+import { diskToWire, oracleStateToWire } from "../../proto/convert.js";
+import type { NameServer, StoreStatusSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Handlers } from "../../rpc/service.js";
+import type { Collection } from "../collection/schedule.js";
+import type { Drains } from "../moves/drain.js";
+import type { Rebalancer } from "../moves/rebalancer.js";
+import type { Repair } from "../repair/repair.js";
+import type { ReplicaChange } from "../repair/replica-change.js";
+import { forget } from "../roster/declare-lost.js";
+import type { Cluster } from "../view/leader-view.js";
+import { describeProblem } from "../view/serving.js";
+import { fsck, measureShortfall } from "./fsck.js";
 
 export type AdminHandlers = Pick<
   Handlers<typeof NameServer>,

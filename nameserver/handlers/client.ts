@@ -1,25 +1,25 @@
-import { validateVersion } from "../core/entry.js";
-import { CairnError, quote } from "../core/errors.js";
-import { validatePath } from "../core/path.js";
-import type { Term } from "../core/term.js";
-import { entryToWire, lineageFromWire } from "../proto/convert.js";
-import type { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Handlers } from "../rpc/service.js";
-import type { CallContext } from "../rpc/transport.js";
-import { chooseChain } from "./chains.js";
-import type { Cluster } from "./cluster.js";
-import type { Collection } from "./collection.js";
-import { Conditions } from "./conditions.js";
-import { writeTombstone } from "./deletion.js";
-import { lineageAfter } from "./lineage.js";
-import { listPages } from "./listing.js";
-import { Lookup, partialView, unsettled } from "./lookup.js";
-import type { Member } from "./member.js";
-import { type Revision, soundHolders } from "./namespace.js";
-import { shuffled, suspectsLast } from "./repair-plan.js";
-import type { Repair } from "./repair.js";
-import { awaitServing, checkStillLeading } from "./serving.js";
-import { verdictOn } from "./verdict.js";
+import { validateVersion } from "../../core/entry.js";
+import { CairnError, quote } from "../../core/errors.js";
+import { validatePath } from "../../core/path.js";
+import type { Term } from "../../core/term.js";
+import { entryToWire, lineageFromWire } from "../../proto/convert.js";
+import type { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Handlers } from "../../rpc/service.js";
+import type { CallContext } from "../../rpc/transport.js";
+import type { Collection } from "../collection/schedule.js";
+import { type Revision, soundHolders } from "../namespace/namespace.js";
+import { shuffled, suspectsLast } from "../placement/repair-plan.js";
+import { listPages } from "../reads/listing.js";
+import { Lookup, partialView, unsettled } from "../reads/lookup.js";
+import type { Repair } from "../repair/repair.js";
+import type { Cluster } from "../view/leader-view.js";
+import type { Member } from "../view/member.js";
+import { awaitServing, checkStillLeading } from "../view/serving.js";
+import { chooseChain } from "../writes/chains.js";
+import { writeTombstone } from "../writes/deletion.js";
+import { Conditions } from "../writes/granting.js";
+import { lineageAfter } from "../writes/lineage.js";
+import { verdictOn } from "../writes/verdict.js";
 
 export type ClientHandlers = Pick<
   Handlers<typeof NameServer>,

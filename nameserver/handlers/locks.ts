@@ -1,12 +1,12 @@
-import { abortable, scope } from "../core/async.js";
-import { CairnError } from "../core/errors.js";
-import { validatePath } from "../core/path.js";
-import type { Cancel, Runtime } from "../core/runtime.js";
-import type { Claim } from "../oracle/claim.js";
-import { LockSession } from "../oracle/lock-session.js";
-import type { Oracle } from "../oracle/oracle.js";
-import type { LockRequest, LockResponse } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { CallContext } from "../rpc/transport.js";
+import { abortable, scope } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import { validatePath } from "../../core/path.js";
+import type { Cancel, Runtime } from "../../core/runtime.js";
+import type { Claim } from "../../oracle/locks/claim.js";
+import { LockSession } from "../../oracle/locks/lock-session.js";
+import type { Oracle } from "../../oracle/oracle.js";
+import type { LockRequest, LockResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { CallContext } from "../../rpc/transport.js";
 
 type Answer = Partial<Pick<LockResponse, "blocked" | "timeoutMs">>;
 

@@ -1,6 +1,6 @@
 // Ready means that the next server may be restarted. Anyone may read the reasons, so they name nothing.
-import type { Cluster } from "./cluster.js";
-import type { Standby } from "./standby.js";
+import type { Standby } from "../standby/standby.js";
+import type { Cluster } from "../view/leader-view.js";
 
 /** A leader is ready when it can answer every read and grant every write. */
 export function whyLeaderNotReady(cluster: Cluster): string | undefined {

@@ -1,16 +1,16 @@
-import { scope } from "../core/async.js";
-import { type Entry, maxVersion } from "../core/entry.js";
-import { CairnError, quote } from "../core/errors.js";
-import { validatePath } from "../core/path.js";
-import type { Runtime } from "../core/runtime.js";
-import { entryToWire } from "../proto/convert.js";
-import type { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Handlers } from "../rpc/service.js";
-import { listPages } from "./listing.js";
-import type { Sighting } from "./lookup.js";
-import type { Followed } from "./mirror.js";
-import { soundHolders } from "./namespace.js";
-import type { Standby } from "./standby.js";
+import { scope } from "../../core/async.js";
+import { type Entry, maxVersion } from "../../core/entry.js";
+import { CairnError, quote } from "../../core/errors.js";
+import { validatePath } from "../../core/path.js";
+import type { Runtime } from "../../core/runtime.js";
+import { entryToWire } from "../../proto/convert.js";
+import type { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Handlers } from "../../rpc/service.js";
+import { soundHolders } from "../namespace/namespace.js";
+import { listPages } from "../reads/listing.js";
+import type { Sighting } from "../reads/lookup.js";
+import type { Followed } from "../standby/mirror.js";
+import type { Standby } from "../standby/standby.js";
 
 export type StaleHandlers = Pick<Handlers<typeof NameServer>, "doRead" | "list">;
 

@@ -1,15 +1,15 @@
-import { type Entry, validateEntry } from "../core/entry.js";
-import { CairnError, messageOf, quote } from "../core/errors.js";
-import { diskFromWire, entryFromWire, oracleStateToWire } from "../proto/convert.js";
-import type { Report } from "../proto/gen/cairn/v1/common_pb.js";
-import type { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Handlers } from "../rpc/service.js";
-import type { Cluster } from "./cluster.js";
-import type { Member } from "./member.js";
-import { MinverCheck } from "./minver-check.js";
-import { keepSwept } from "./readmission.js";
-import type { Takeover } from "./takeover.js";
-import { isAcknowledged } from "./verdict.js";
+import { type Entry, validateEntry } from "../../core/entry.js";
+import { CairnError, messageOf, quote } from "../../core/errors.js";
+import { diskFromWire, entryFromWire, oracleStateToWire } from "../../proto/convert.js";
+import type { Report } from "../../proto/gen/cairn/v1/common_pb.js";
+import type { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Handlers } from "../../rpc/service.js";
+import { keepSwept } from "../collection/sweep.js";
+import { MinverCheck } from "../roster/vouching.js";
+import type { Takeover } from "../standby/takeover.js";
+import type { Cluster } from "../view/leader-view.js";
+import type { Member } from "../view/member.js";
+import { isAcknowledged } from "../writes/verdict.js";
 
 const GIVE_WAY_FROM_FILES = 10_000;
 const GIVE_WAY_MS = 500;

@@ -1,5 +1,5 @@
 import test from "ava";
-import { Lease } from "#nameserver/election.js";
+import { Lease } from "#nameserver/leadership/election.js";
 
 function leaseOn(time, { owned = true, roundTripMs = 0 } = {}) {
   const clock = { nowMs: () => time.nowMs, wallMs: () => time.wallMs };

@@ -1,9 +1,9 @@
-import { ignore, Notifier, scope, sleep } from "../core/async.js";
-import { CairnError } from "../core/errors.js";
-import type { Clock } from "../core/runtime.js";
-import type { OracleSession } from "../oracle/oracle.js";
-import { insist } from "../oracle/sessions.js";
-import { LEADER, parseLeader } from "../oracle/znodes.js";
+import { ignore, Notifier, scope, sleep } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import type { Clock } from "../../core/runtime.js";
+import type { OracleSession } from "../../oracle/oracle.js";
+import { insist } from "../../oracle/sessions.js";
+import { LEADER, parseLeader } from "../../oracle/znodes.js";
 
 export interface Candidate {
   readonly clock: Clock;

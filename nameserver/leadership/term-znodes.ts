@@ -1,6 +1,7 @@
-import { CairnError } from "../core/errors.js";
-import { MAX_VERSION } from "../core/limits.js";
-import { quorumOf, type SeenState, type Term } from "../core/term.js";
+import { CairnError } from "../../core/errors.js";
+import { MAX_VERSION } from "../../core/limits.js";
+import { quorumOf, type SeenState, type Term } from "../../core/term.js";
+import { insist } from "../../oracle/sessions.js";
 import {
   formatRoster,
   highestQuorumOf,
@@ -11,8 +12,7 @@ import {
   parseRoster,
   ROSTER,
   type Roster,
-} from "../oracle/znodes.js";
-import { insist } from "../oracle/sessions.js";
+} from "../../oracle/znodes.js";
 import type { Candidate } from "./election.js";
 import type { NameServerSettings } from "./settings.js";
 

@@ -1,7 +1,7 @@
-import { ignore } from "../core/async.js";
-import { maxVersion } from "../core/entry.js";
-import type { Clock } from "../core/runtime.js";
-import { FIRST_RESERVATION, type Ledger } from "./ledger.js";
+import { ignore } from "../../core/async.js";
+import { maxVersion } from "../../core/entry.js";
+import type { Clock } from "../../core/runtime.js";
+import { FIRST_RESERVATION, type Ledger } from "./term-znodes.js";
 
 const LARGEST_RESERVATION = 100_000n;
 /** Reservations grow while they last less than this, and shrink when they last ten times as long. */

@@ -1,13 +1,13 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { sleep } from "../core/async.js";
-import { CairnError, quote } from "../core/errors.js";
-import type { DrainRequest, DrainResponseSchema } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Cluster } from "./cluster.js";
-import type { Collection } from "./collection.js";
-import type { Member } from "./member.js";
+import { sleep } from "../../core/async.js";
+import { CairnError, quote } from "../../core/errors.js";
+import type { DrainRequest, DrainResponseSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Collection } from "../collection/schedule.js";
+import { missingRoom } from "../placement/fullness.js";
+import type { Cluster } from "../view/leader-view.js";
+import type { Member } from "../view/member.js";
+import { awaitServing, checkStillLeading } from "../view/serving.js";
 import type { Rebalancer } from "./rebalancer.js";
-import { awaitServing, checkStillLeading } from "./serving.js";
-import { missingRoom } from "./usage.js";
 
 const CHECK_MS = 250;
 const ROUND_RETRY_MS = 1000;

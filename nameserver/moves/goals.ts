@@ -1,6 +1,6 @@
-import type { Cluster } from "./cluster.js";
-import { Usage } from "./usage.js";
-import { countZones } from "./zones.js";
+import { countZones } from "../../core/zone.js";
+import { Usage } from "../placement/fullness.js";
+import type { Cluster } from "../view/leader-view.js";
 
 /** A reason to move copies. */
 export interface Goal {

@@ -1,20 +1,20 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { sleep } from "../core/async.js";
-import { messageOf, quote } from "../core/errors.js";
-import { KiB, SMALL_TRANSFER_BYTES } from "../core/limits.js";
-import { SERVER_DEFAULTS } from "../core/server-defaults.js";
-import type { RebalanceStatusSchema } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Cluster } from "./cluster.js";
-import type { Member } from "./member.js";
-import { countPoorlySpread, type Goal, goalsOf } from "./move-goals.js";
-import { type Move, planMove } from "./move-plan.js";
-import { soundHolders } from "./namespace.js";
-import { orderCopy } from "./order-copy.js";
-import { hasRoom } from "./placement.js";
-import { shuffled } from "./repair-plan.js";
-import type { Repair } from "./repair.js";
-import { trim } from "./trimming.js";
-import { Usage } from "./usage.js";
+import { sleep } from "../../core/async.js";
+import { messageOf, quote } from "../../core/errors.js";
+import { KiB, SMALL_TRANSFER_BYTES } from "../../core/limits.js";
+import { SERVER_DEFAULTS } from "../../core/server-defaults.js";
+import type { RebalanceStatusSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { soundHolders } from "../namespace/namespace.js";
+import { Usage } from "../placement/fullness.js";
+import { type Move, planMove } from "../placement/move-plan.js";
+import { hasRoom } from "../placement/placement.js";
+import { shuffled } from "../placement/repair-plan.js";
+import { orderCopy } from "../repair/orders.js";
+import type { Repair } from "../repair/repair.js";
+import { trim } from "../repair/trimming.js";
+import type { Cluster } from "../view/leader-view.js";
+import type { Member } from "../view/member.js";
+import { countPoorlySpread, type Goal, goalsOf } from "./goals.js";
 
 /** What a move costs the rate limit at least. */
 const SMALLEST_COST_BYTES = 64 * KiB;

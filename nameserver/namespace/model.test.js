@@ -2,7 +2,7 @@ import { deepStrictEqual } from "node:assert";
 import test from "ava";
 import fc from "fast-check";
 import { comparePaths } from "#core/path.js";
-import { MIRROR_RULES, Namespace, revisionsFrom } from "#nameserver/namespace.js";
+import { MIRROR_RULES, Namespace, revisionsFrom } from "#nameserver/namespace/namespace.js";
 
 const STORES = [0, 1, 2, 3, 4];
 const PATHS = ["/", "/a", "/a/b", "/a0", "/\ue000", "/\u{10000}"];

@@ -1,6 +1,6 @@
 import test from "ava";
 import fc from "fast-check";
-import { Namespace, revisionsFrom } from "#nameserver/namespace.js";
+import { Namespace, revisionsFrom } from "#nameserver/namespace/namespace.js";
 
 const LAST_TERM = 100n;
 

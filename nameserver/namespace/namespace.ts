@@ -1,5 +1,5 @@
-import { type Entry, type EntryId, isNewer, maxVersion } from "../core/entry.js";
-import { Groups, type Holder } from "./namespace/groups.js";
+import { type Entry, type EntryId, isNewer, maxVersion } from "../../core/entry.js";
+import { Groups, type Holder } from "./groups.js";
 import {
   holdersFrom,
   isOutOfReach,
@@ -10,9 +10,9 @@ import {
   soundHolders,
   withCopy,
   withoutCopy,
-} from "./namespace/revisions.js";
-import * as Trait from "./namespace/traits.js";
-import { Winners } from "./namespace/winners.js";
+} from "./revisions.js";
+import * as Trait from "./traits.js";
+import { Winners } from "./winners.js";
 
 export { type Holder, holdersFrom, isOutOfReach, type Revision, revisionsFrom, soundHolders };
 

@@ -1,5 +1,5 @@
 import { MAX_REPLICAS } from "../../core/limits.js";
-import { countZones, type Zoned } from "../zones.js";
+import { countZones, type Zoned } from "../../core/zone.js";
 
 /** What it matters to know of a holder. */
 export interface Site extends Zoned {

@@ -1,6 +1,6 @@
 import { Groups, type Holder } from "./groups.js";
+import { Table } from "./packed/table.js";
 import type { Layers, Revision } from "./revisions.js";
-import { Table } from "./table.js";
 import type { Standing } from "./traits.js";
 
 /**

@@ -1,4 +1,4 @@
-import { MiB } from "../core/limits.js";
+import { MiB } from "../../core/limits.js";
 import type { Placeable } from "./placement.js";
 
 /** How far a store's use may be from the mean, as a part of the mean. */

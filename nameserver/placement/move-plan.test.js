@@ -1,10 +1,10 @@
 import test from "ava";
 import { KiB, MiB } from "#core/limits.js";
-import { planMove } from "#nameserver/move-plan.js";
-import { pickStores } from "#nameserver/placement.js";
-import { planCopy, planTrim } from "#nameserver/repair-plan.js";
-import { missingRoom, Usage } from "#nameserver/usage.js";
-import { seededRandom } from "../integration/support/random.js";
+import { missingRoom, Usage } from "#nameserver/placement/fullness.js";
+import { planMove } from "#nameserver/placement/move-plan.js";
+import { pickStores } from "#nameserver/placement/placement.js";
+import { planCopy, planTrim } from "#nameserver/placement/repair-plan.js";
+import { seededRandom } from "../../integration/support/random.js";
 
 const GiB = 1024 * MiB;
 const SEEDS = Array.from({ length: 80 }, (_, seed) => seed);

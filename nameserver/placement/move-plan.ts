@@ -1,8 +1,8 @@
-import type { Entry } from "../core/entry.js";
-import type { Revision } from "./namespace.js";
+import type { Entry } from "../../core/entry.js";
+import { countZones, shareZone } from "../../core/zone.js";
+import type { Revision } from "../namespace/namespace.js";
+import type { Usage } from "./fullness.js";
 import { chooseKeepers, type Repairable } from "./repair-plan.js";
-import type { Usage } from "./usage.js";
-import { countZones, shareZone } from "./zones.js";
 
 export interface Move<S> {
   readonly entry: Entry;

@@ -1,7 +1,7 @@
 import test from "ava";
-import { pickStores, rankStores } from "#nameserver/placement.js";
-import { planCopy, planTrim } from "#nameserver/repair-plan.js";
-import { seededRandom } from "../integration/support/random.js";
+import { pickStores, rankStores } from "#nameserver/placement/placement.js";
+import { planCopy, planTrim } from "#nameserver/placement/repair-plan.js";
+import { seededRandom } from "../../integration/support/random.js";
 
 const store = (name, freeBytes = 1000) => ({
   name,

@@ -1,5 +1,5 @@
-import type { DiskUse } from "../proto/convert.js";
-import { shareZone, type Zoned } from "./zones.js";
+import { shareZone, type Zoned } from "../../core/zone.js";
+import type { DiskUse } from "../../proto/convert.js";
 
 export interface Placeable extends Zoned {
   readonly disk: DiskUse;

@@ -1,6 +1,6 @@
-import { holdersFrom, isOutOfReach, type Revision, soundHolders } from "./namespace.js";
+import { holdersFrom, isOutOfReach, type Revision, soundHolders } from "../namespace/namespace.js";
+import { fullness } from "./fullness.js";
 import { hasRoom, type Placeable, rankStores, spreadOut } from "./placement.js";
-import { fullness } from "./usage.js";
 
 export interface Repairable extends Placeable {
   readonly id: string;

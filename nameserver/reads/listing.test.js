@@ -1,7 +1,7 @@
 import test from "ava";
-import { listPages } from "#nameserver/listing.js";
-import { Lookup } from "#nameserver/lookup.js";
-import { Namespace } from "#nameserver/namespace.js";
+import { Namespace } from "#nameserver/namespace/namespace.js";
+import { listPages } from "#nameserver/reads/listing.js";
+import { Lookup } from "#nameserver/reads/lookup.js";
 
 const nameOf = (number) => String(number).padStart(6, "0");
 

@@ -1,16 +1,16 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { sleep } from "../core/async.js";
-import { encodedSizeBound, type Entry } from "../core/entry.js";
-import { CairnError } from "../core/errors.js";
-import { compileGlob } from "../core/glob.js";
-import { PAGE_BYTES } from "../core/limits.js";
-import { comparePaths, pastPrefix } from "../core/path.js";
-import type { Runtime } from "../core/runtime.js";
-import { STAGING } from "../core/staging.js";
-import { entryToWire } from "../proto/convert.js";
-import type { ListedSchema, ListRequest } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import { sleep } from "../../core/async.js";
+import { encodedSizeBound, type Entry } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
+import { compileGlob } from "../../core/glob.js";
+import { PAGE_BYTES } from "../../core/limits.js";
+import { comparePaths, pastPrefix } from "../../core/path.js";
+import type { Runtime } from "../../core/runtime.js";
+import { STAGING } from "../../core/staging.js";
+import { entryToWire } from "../../proto/convert.js";
+import type { ListedSchema, ListRequest } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Holder, Namespace } from "../namespace/namespace.js";
 import { type Sighting, unsettled } from "./lookup.js";
-import type { Holder, Namespace } from "./namespace.js";
 
 /** How long a listing keeps the event loop before it lets other calls in. */
 const TURN_MS = 5;

@@ -1,9 +1,9 @@
-import { type Entry, maxVersion } from "../core/entry.js";
-import { CairnError, quote } from "../core/errors.js";
-import type { Cluster } from "./cluster.js";
-import type { Member } from "./member.js";
-import { type Revision, revisionsFrom } from "./namespace.js";
-import type { Repair } from "./repair.js";
+import { type Entry, maxVersion } from "../../core/entry.js";
+import { CairnError, quote } from "../../core/errors.js";
+import { type Revision, revisionsFrom } from "../namespace/namespace.js";
+import type { Repair } from "../repair/repair.js";
+import type { Cluster } from "../view/leader-view.js";
+import type { Member } from "../view/member.js";
 
 export interface Sighting<H = Member> {
   /** Undefined if the path has no entry. */

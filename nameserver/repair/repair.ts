@@ -1,14 +1,14 @@
-import { sleep } from "../core/async.js";
-import { type Entry, type EntryId, isNewer, maxVersion } from "../core/entry.js";
-import { hasCode, messageOf } from "../core/errors.js";
-import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
-import type { Cluster } from "./cluster.js";
-import type { Member } from "./member.js";
-import type { Revision } from "./namespace.js";
-import { orderCopy } from "./order-copy.js";
-import { type CopyPlan, planCopy } from "./repair-plan.js";
+import { sleep } from "../../core/async.js";
+import { type Entry, type EntryId, isNewer, maxVersion } from "../../core/entry.js";
+import { hasCode, messageOf } from "../../core/errors.js";
+import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
+import type { Revision } from "../namespace/namespace.js";
+import { type CopyPlan, planCopy } from "../placement/repair-plan.js";
+import { PATHS_PER_TURN } from "../view/batches.js";
+import type { Cluster } from "../view/leader-view.js";
+import type { Member } from "../view/member.js";
+import { orderCopy } from "./orders.js";
 import { fateOfRuined, withdraw } from "./ruined-writes.js";
-import { PATHS_PER_TURN } from "./turns.js";
 
 /** For each store, room for two large copies at once, or many small ones. */
 const LOAD_PER_STORE = 64;

@@ -1,9 +1,9 @@
-import { onAbort, scope, sleep } from "../core/async.js";
-import { messageOf } from "../core/errors.js";
-import { quorumOf } from "../core/term.js";
-import type { Cluster } from "./cluster.js";
-import { hasRoom } from "./placement.js";
-import { awaitSafety, entriesShortOf } from "./safety.js";
+import { onAbort, scope, sleep } from "../../core/async.js";
+import { messageOf } from "../../core/errors.js";
+import { quorumOf } from "../../core/term.js";
+import { hasRoom } from "../placement/placement.js";
+import { awaitSafety, entriesShortOf } from "../view/await-copies.js";
+import type { Cluster } from "../view/leader-view.js";
 
 const RETRY_MS = 1000;
 

@@ -1,5 +1,5 @@
 import test from "ava";
-import { fateOfRuined } from "#nameserver/ruined-writes.js";
+import { fateOfRuined } from "#nameserver/repair/ruined-writes.js";
 
 function fate({ settled = false, ofThisTerm = false, away = [], lost = [] }) {
   const holders = [{}];

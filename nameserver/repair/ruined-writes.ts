@@ -1,8 +1,8 @@
-import type { EntryId } from "../core/entry.js";
-import type { Cluster } from "./cluster.js";
-import { DropList } from "./drop-copies.js";
-import type { Member } from "./member.js";
-import { type Revision, soundHolders } from "./namespace.js";
+import type { EntryId } from "../../core/entry.js";
+import { type Revision, soundHolders } from "../namespace/namespace.js";
+import type { Cluster } from "../view/leader-view.js";
+import type { Member } from "../view/member.js";
+import { DropList } from "./orders.js";
 
 /**
  * Rule 11 (damage), for a winner that cannot be read from any copy. Spreading it as a bare row lets collection go on,

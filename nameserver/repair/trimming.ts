@@ -1,12 +1,12 @@
-import { sleep } from "../core/async.js";
-import type { Entry } from "../core/entry.js";
-import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
-import type { Cluster } from "./cluster.js";
-import { DropList } from "./drop-copies.js";
-import type { Member } from "./member.js";
-import { soundHolders } from "./namespace.js";
-import { planTrim } from "./repair-plan.js";
-import { inTurns } from "./turns.js";
+import { sleep } from "../../core/async.js";
+import type { Entry } from "../../core/entry.js";
+import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
+import { soundHolders } from "../namespace/namespace.js";
+import { planTrim } from "../placement/repair-plan.js";
+import { inTurns } from "../view/batches.js";
+import type { Cluster } from "../view/leader-view.js";
+import type { Member } from "../view/member.js";
+import { DropList } from "./orders.js";
 
 const BATCH_PATHS = 256;
 const REST_MS = 500;

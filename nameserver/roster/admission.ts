@@ -1,14 +1,15 @@
-import { parseAddress } from "../core/address.js";
-import { ignore, sleep } from "../core/async.js";
-import { CairnError } from "../core/errors.js";
-import { MAX_VERSION } from "../core/limits.js";
-import type { SeenState } from "../core/term.js";
-import { isZone, ZONE_RULE } from "../core/zone.js";
-import { diskFromWire, oracleStateFromWire } from "../proto/convert.js";
-import type { RegistrationHeader } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Cluster } from "./cluster.js";
-import type { Ledger } from "./ledger.js";
-import { Member, type MemberIdentity } from "./member.js";
+import { parseAddress } from "../../core/address.js";
+import { ignore, sleep } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import { MAX_VERSION } from "../../core/limits.js";
+import type { SeenState } from "../../core/term.js";
+import { isZone, ZONE_RULE } from "../../core/zone.js";
+import { diskFromWire, oracleStateFromWire } from "../../proto/convert.js";
+import type { RegistrationHeader } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Ledger } from "../leadership/term-znodes.js";
+import type { Cluster } from "../view/leader-view.js";
+import { Member, type MemberIdentity } from "../view/member.js";
+import { describeProblem } from "../view/serving.js";
 
 const PROBE_TIMEOUT_MS = 1000;
 const INVENTORY_SILENCE_MS = 10_000;
@@ -111,10 +112,6 @@ function evidenceOfRestore(ledger: Ledger, seen: SeenState): string | undefined 
   if (seen.maxver > ledger.inheritedMaxver) return `/maxver at ${seen.maxver}`;
   if (seen.rosterSerial > ledger.inheritedRoster.serial) return "a later /roster";
   return undefined;
-}
-
-export function describeProblem(problem: string): string {
-  return `ZooKeeper's data is out of date or damaged (${problem}); rebuild it with "cairn admin recover"`;
 }
 
 /** Puts a store that is kept out in the status, where the operator will look for it. */

@@ -1,8 +1,8 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { CairnError, quote } from "../core/errors.js";
-import type { ForgetResponseSchema } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Cluster } from "./cluster.js";
-import { awaitServing } from "./serving.js";
+import { CairnError, quote } from "../../core/errors.js";
+import type { ForgetResponseSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Cluster } from "../view/leader-view.js";
+import { awaitServing } from "../view/serving.js";
 
 const PATHS_SHOWN = 100;
 

@@ -1,10 +1,11 @@
-import { parseAddress } from "../core/address.js";
-import { CairnError } from "../core/errors.js";
-import { highestQuorumOf } from "../oracle/znodes.js";
-import type { OracleState } from "../proto/gen/cairn/v1/common_pb.js";
-import type { ConfirmMinverRequest } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import { describeProblem, showRefusal } from "./admission.js";
-import type { Cluster } from "./cluster.js";
+import { parseAddress } from "../../core/address.js";
+import { CairnError } from "../../core/errors.js";
+import { highestQuorumOf } from "../../oracle/znodes.js";
+import type { OracleState } from "../../proto/gen/cairn/v1/common_pb.js";
+import type { ConfirmMinverRequest } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { Cluster } from "../view/leader-view.js";
+import { describeProblem } from "../view/serving.js";
+import { showRefusal } from "./admission.js";
 
 const PATIENCE_MS = 2000;
 

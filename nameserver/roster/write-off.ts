@@ -1,7 +1,7 @@
-import { scope, sleep } from "../core/async.js";
-import { messageOf } from "../core/errors.js";
-import type { Cluster } from "./cluster.js";
-import { awaitSafety, entriesShortOf } from "./safety.js";
+import { scope, sleep } from "../../core/async.js";
+import { messageOf } from "../../core/errors.js";
+import { awaitSafety, entriesShortOf } from "../view/await-copies.js";
+import type { Cluster } from "../view/leader-view.js";
 
 const RETRY_MS = 1000;
 

@@ -1,11 +1,11 @@
-import { Notifier, scope } from "../core/async.js";
-import { maxVersion, validateEntry } from "../core/entry.js";
-import { CairnError, messageOf } from "../core/errors.js";
-import type { Runtime } from "../core/runtime.js";
-import { entryFromWire } from "../proto/convert.js";
-import type { FollowResponse } from "../proto/gen/cairn/v1/filestore_pb.js";
-import type { Peers } from "../rpc/peers.js";
-import { MIRROR_RULES, Namespace, type Revision, revisionsFrom } from "./namespace.js";
+import { Notifier, scope } from "../../core/async.js";
+import { maxVersion, validateEntry } from "../../core/entry.js";
+import { CairnError, messageOf } from "../../core/errors.js";
+import type { Runtime } from "../../core/runtime.js";
+import { entryFromWire } from "../../proto/convert.js";
+import type { FollowResponse } from "../../proto/gen/cairn/v1/filestore_pb.js";
+import type { Peers } from "../../rpc/peers.js";
+import { MIRROR_RULES, Namespace, type Revision, revisionsFrom } from "../namespace/namespace.js";
 
 /** One feed from one store. */
 export interface Followed {

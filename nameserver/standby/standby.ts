@@ -1,13 +1,13 @@
-import { ignore, scope } from "../core/async.js";
-import { CairnError, messageOf } from "../core/errors.js";
-import type { Runtime } from "../core/runtime.js";
-import type { SeenState } from "../core/term.js";
-import { oracleStateFromWire } from "../proto/convert.js";
-import { Peers } from "../rpc/peers.js";
-import type { Transport } from "../rpc/transport.js";
-import type { Bystander } from "./election.js";
+import { ignore, scope } from "../../core/async.js";
+import { CairnError, messageOf } from "../../core/errors.js";
+import type { Runtime } from "../../core/runtime.js";
+import type { SeenState } from "../../core/term.js";
+import { oracleStateFromWire } from "../../proto/convert.js";
+import { Peers } from "../../rpc/peers.js";
+import type { Transport } from "../../rpc/transport.js";
+import type { Bystander } from "../leadership/election.js";
+import type { NameServerSettings } from "../leadership/settings.js";
 import { Mirror } from "./mirror.js";
-import type { NameServerSettings } from "./settings.js";
 
 const CALL_INTERVAL_MS = 1000;
 const CALL_TIMEOUT_MS = 2000;

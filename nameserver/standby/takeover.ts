@@ -1,9 +1,9 @@
-import { ignore, scope } from "../core/async.js";
-import { CairnError, messageOf } from "../core/errors.js";
-import type { RegistrationHeader } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import { admitStore } from "./admission.js";
-import type { Cluster } from "./cluster.js";
-import type { Member } from "./member.js";
+import { ignore, scope } from "../../core/async.js";
+import { CairnError, messageOf } from "../../core/errors.js";
+import type { RegistrationHeader } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { admitStore } from "../roster/admission.js";
+import type { Cluster } from "../view/leader-view.js";
+import type { Member } from "../view/member.js";
 import type { Followed, Mirror } from "./mirror.js";
 
 /** How long the mirrored stores have to confirm. */

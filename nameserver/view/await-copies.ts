@@ -1,9 +1,9 @@
-import type { Entry, EntryId } from "../core/entry.js";
-import { quote } from "../core/errors.js";
-import type { Cluster } from "./cluster.js";
+import type { Entry, EntryId } from "../../core/entry.js";
+import { quote } from "../../core/errors.js";
+import { revisionsFrom } from "../namespace/namespace.js";
+import { inTurns } from "./batches.js";
+import type { Cluster } from "./leader-view.js";
 import type { Member } from "./member.js";
-import { revisionsFrom } from "./namespace.js";
-import { inTurns } from "./turns.js";
 
 /** Waiting goes on while winners keep becoming safe, and ends after this long without one. */
 const STALL_MS = 5000;

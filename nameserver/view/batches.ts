@@ -1,5 +1,5 @@
-import { sleep } from "../core/async.js";
-import type { Clock } from "../core/runtime.js";
+import { sleep } from "../../core/async.js";
+import type { Clock } from "../../core/runtime.js";
 
 export const PATHS_PER_TURN = 1000;
 

@@ -1,4 +1,4 @@
-import { type Entry, type EntryId, isNewer, maxVersion } from "../core/entry.js";
+import { type Entry, type EntryId, isNewer, maxVersion } from "../../core/entry.js";
 
 const REMEMBERED_PATHS = 20_000;
 

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
-import type { Entry, EntryId } from "../core/entry.js";
-import { CairnError } from "../core/errors.js";
-import type { Clock } from "../core/runtime.js";
+import type { Entry, EntryId } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
+import type { Clock } from "../../core/runtime.js";
 
 const REMEMBERED_SUCCESSES = 100_000;
 

@@ -1,6 +1,6 @@
-import { parseAddress } from "../core/address.js";
-import { MAX_STANDBYS } from "../core/limits.js";
-import type { Clock } from "../core/runtime.js";
+import { parseAddress } from "../../core/address.js";
+import { MAX_STANDBYS } from "../../core/limits.js";
+import type { Clock } from "../../core/runtime.js";
 
 const SILENCE_MS = 5000;
 

@@ -1,17 +1,17 @@
-import { Mutex, Notifier, onAbort, scope } from "../core/async.js";
-import { maxVersion } from "../core/entry.js";
-import { CairnError } from "../core/errors.js";
-import type { Runtime } from "../core/runtime.js";
-import type { Peers } from "../rpc/peers.js";
-import { Collected } from "./collected.js";
-import type { Lease } from "./election.js";
+import { Mutex, Notifier, onAbort, scope } from "../../core/async.js";
+import { maxVersion } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
+import type { Runtime } from "../../core/runtime.js";
+import type { Peers } from "../../rpc/peers.js";
+import type { Lease } from "../leadership/election.js";
+import type { NameServerSettings } from "../leadership/settings.js";
+import type { Ledger } from "../leadership/term-znodes.js";
+import { Versions } from "../leadership/version-allocator.js";
+import { Namespace, type NamespaceRules } from "../namespace/namespace.js";
+import { Collected } from "./collected-tombstones.js";
 import { Grants } from "./grants.js";
-import type { Ledger } from "./ledger.js";
+import { StandbyRoll } from "./known-standbys.js";
 import type { Member } from "./member.js";
-import { Namespace, type NamespaceRules } from "./namespace.js";
-import type { NameServerSettings } from "./settings.js";
-import { StandbyRoll } from "./standby-roll.js";
-import { Versions } from "./versions.js";
 
 export interface TermParts {
   readonly runtime: Runtime;

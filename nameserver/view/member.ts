@@ -1,8 +1,8 @@
-import { scope } from "../core/async.js";
-import { type CairnError, hasCode, isConnectionFailure } from "../core/errors.js";
-import type { Clock } from "../core/runtime.js";
-import type { DiskUse } from "../proto/convert.js";
-import type { StoreClient } from "../rpc/peers.js";
+import { scope } from "../../core/async.js";
+import { type CairnError, hasCode, isConnectionFailure } from "../../core/errors.js";
+import type { Clock } from "../../core/runtime.js";
+import type { DiskUse } from "../../proto/convert.js";
+import type { StoreClient } from "../../rpc/peers.js";
 
 export interface MemberIdentity {
   readonly id: string;

@@ -1,6 +1,5 @@
-import { CairnError } from "../core/errors.js";
-import { describeProblem } from "./admission.js";
-import type { Cluster } from "./cluster.js";
+import { CairnError } from "../../core/errors.js";
+import type { Cluster } from "./leader-view.js";
 
 /** A call that arrives while the stores are registering is held this long before it is told to try again. */
 const START_WAIT_MS = 1000;
@@ -24,4 +23,8 @@ const NO_LEASE = "The leader cannot confirm that it still leads; check that ZooK
 export function tooFewStores({ registered, quorum }: Cluster): CairnError {
   const message = `A write needs ${quorum} stores, and ${registered.length} ${registered.length === 1 ? "is" : "are"} up; start more.`;
   return new CairnError("unavailable", message, { reason: "declined" });
+}
+
+export function describeProblem(problem: string): string {
+  return `ZooKeeper's data is out of date or damaged (${problem}); rebuild it with "cairn admin recover"`;
 }

@@ -1,9 +1,9 @@
-import { CairnError, quote } from "../core/errors.js";
-import type { Cluster } from "./cluster.js";
-import type { Member } from "./member.js";
-import { holdersFrom, soundHolders } from "./namespace.js";
-import { hasRoom, pickStores, rankStores, spreadOut } from "./placement.js";
-import { tooFewStores } from "./serving.js";
+import { CairnError, quote } from "../../core/errors.js";
+import { holdersFrom, soundHolders } from "../namespace/namespace.js";
+import { hasRoom, pickStores, rankStores, spreadOut } from "../placement/placement.js";
+import type { Cluster } from "../view/leader-view.js";
+import type { Member } from "../view/member.js";
+import { tooFewStores } from "../view/serving.js";
 
 export interface ChainRequest {
   readonly path: string;

@@ -1,6 +1,6 @@
-import { abortable, deferred } from "../core/async.js";
-import type { Entry, EntryId } from "../core/entry.js";
-import type { Cancel } from "../core/runtime.js";
+import { abortable, deferred } from "../../core/async.js";
+import type { Entry, EntryId } from "../../core/entry.js";
+import type { Cancel } from "../../core/runtime.js";
 import {
   failedCall,
   mayHaveLanded,
@@ -8,14 +8,14 @@ import {
   NOT_WRITTEN,
   resultFromWire,
   type WriteResult,
-} from "../transfer/write-result.js";
-import type { Cluster } from "./cluster.js";
-import { unsettled } from "./lookup.js";
-import type { Member } from "./member.js";
-import { holdersFrom } from "./namespace.js";
-import { pickStores, rankStores } from "./placement.js";
-import type { Repair } from "./repair.js";
-import { tooFewStores } from "./serving.js";
+} from "../../transfer/write-result.js";
+import { holdersFrom } from "../namespace/namespace.js";
+import { pickStores, rankStores } from "../placement/placement.js";
+import { unsettled } from "../reads/lookup.js";
+import type { Repair } from "../repair/repair.js";
+import type { Cluster } from "../view/leader-view.js";
+import type { Member } from "../view/member.js";
+import { tooFewStores } from "../view/serving.js";
 import { isAcknowledged } from "./verdict.js";
 
 const STORE_TIMEOUT_MS = 5000;

@@ -1,12 +1,12 @@
-import { Mutex } from "../core/async.js";
-import { type Entry, maxVersion, type Precondition } from "../core/entry.js";
-import { CairnError, quote } from "../core/errors.js";
-import type { Cluster } from "./cluster.js";
-import type { Collection } from "./collection.js";
-import type { Grant } from "./grants.js";
-import { type Lookup, partialView, unsettled } from "./lookup.js";
-import { soundHolders } from "./namespace.js";
-import type { Repair } from "./repair.js";
+import { Mutex } from "../../core/async.js";
+import { type Entry, maxVersion, type Precondition } from "../../core/entry.js";
+import { CairnError, quote } from "../../core/errors.js";
+import type { Collection } from "../collection/schedule.js";
+import { soundHolders } from "../namespace/namespace.js";
+import { type Lookup, partialView, unsettled } from "../reads/lookup.js";
+import type { Repair } from "../repair/repair.js";
+import type { Grant } from "../view/grants.js";
+import type { Cluster } from "../view/leader-view.js";
 
 /** A write that was granted this long ago and has not settled is taken for abandoned. */
 const ABANDONED_AFTER_MS = 1000;

@@ -1,5 +1,5 @@
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
-import type { Entry } from "../core/entry.js";
+import type { Entry } from "../../core/entry.js";
 
 /** A client that is in doubt about a conditional write can learn its outcome until this many have followed it. */
 const REMEMBERED_WRITES = 512;

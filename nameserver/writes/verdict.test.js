@@ -1,8 +1,8 @@
 import test from "ava";
-import { Collected } from "#nameserver/collected.js";
-import { lineageAfter } from "#nameserver/lineage.js";
-import { Namespace } from "#nameserver/namespace.js";
-import { verdictOn } from "#nameserver/verdict.js";
+import { Namespace } from "#nameserver/namespace/namespace.js";
+import { Collected } from "#nameserver/view/collected-tombstones.js";
+import { lineageAfter } from "#nameserver/writes/lineage.js";
+import { verdictOn } from "#nameserver/writes/verdict.js";
 import { Verdict, WriteKind } from "#proto/gen/cairn/v1/nameserver_pb.js";
 
 const { UNSPECIFIED: PLAIN, EDIT, CONDITIONAL } = WriteKind;

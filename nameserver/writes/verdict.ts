@@ -1,8 +1,8 @@
-import { type Entry, type EntryId, isNewer } from "../core/entry.js";
-import { Verdict, WriteKind } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Cluster } from "./cluster.js";
+import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
+import { Verdict, WriteKind } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { partialView, unsettled } from "../reads/lookup.js";
+import type { Cluster } from "../view/leader-view.js";
 import { lineageOf } from "./lineage.js";
-import { partialView, unsettled } from "./lookup.js";
 
 /** The path was empty at some moment after the write was granted, and the entry says nothing of the time before. */
 const BEFORE_EMPTY = Symbol("before empty");

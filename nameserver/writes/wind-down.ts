@@ -1,6 +1,6 @@
-import { ignore, sleep } from "../core/async.js";
-import type { OpenCalls } from "../rpc/open-calls.js";
-import type { Cluster } from "./cluster.js";
+import { ignore, sleep } from "../../core/async.js";
+import type { OpenCalls } from "../../rpc/open-calls.js";
+import type { Cluster } from "../view/leader-view.js";
 
 const PATIENCE_MS = 1000;
 const STRAGGLER_MS = 50;

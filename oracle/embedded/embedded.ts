@@ -1,10 +1,10 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { CairnError, escapeControls, messageOf, quote, systemCode } from "../core/errors.js";
-import { makeDirectoryDurably, writeFileDurably } from "../disk/durable.js";
-import { lockDirectory } from "../disk/lock.js";
+import { CairnError, escapeControls, messageOf, quote, systemCode } from "../../core/errors.js";
+import { makeDirectoryDurably, writeFileDurably } from "../../disk/durable.js";
+import { lockDirectory } from "../../disk/lock.js";
+import type { Oracle } from "../oracle.js";
 import { MemoryOracle, type StoredNodes } from "./memory.js";
-import type { Oracle } from "./oracle.js";
 
 const FILE_NAME = "oracle.json";
 const FORMAT = 1;

@@ -1,7 +1,7 @@
-import { Mutex, scope } from "../core/async.js";
-import { asCairnError, CairnError, quote } from "../core/errors.js";
-import { type Oracle, type OracleSession, SEQUENCE_DIGITS, sequenceOf, type Znode } from "./oracle.js";
-import { Watches } from "./watches.js";
+import { Mutex, scope } from "../../core/async.js";
+import { asCairnError, CairnError, quote } from "../../core/errors.js";
+import { type Oracle, type OracleSession, SEQUENCE_DIGITS, sequenceOf, type Znode } from "../oracle.js";
+import { Watches } from "../watches.js";
 
 export type StoredNode = Pick<Znode, "data" | "version">;
 

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
-import { abortable, deferred, ignore, onAbort, scope } from "../core/async.js";
-import { CairnError } from "../core/errors.js";
-import type { Runtime } from "../core/runtime.js";
-import { type OracleSession, sequenceOf } from "./oracle.js";
-import { insist } from "./sessions.js";
-import { LOCKS } from "./znodes.js";
+import { abortable, deferred, ignore, onAbort, scope } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import type { Runtime } from "../../core/runtime.js";
+import { type OracleSession, sequenceOf } from "../oracle.js";
+import { insist } from "../sessions.js";
+import { LOCKS } from "../znodes.js";
 
 /** A place in the line for one lock. Its calls wait out lost connections, and reject once it has ended. */
 export interface Claim {

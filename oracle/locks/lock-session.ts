@@ -1,9 +1,9 @@
-import { ignore, onAbort, scope } from "../core/async.js";
-import { CairnError } from "../core/errors.js";
-import { MAX_LOCKS } from "../core/limits.js";
-import type { Runtime } from "../core/runtime.js";
+import { ignore, onAbort, scope } from "../../core/async.js";
+import { CairnError } from "../../core/errors.js";
+import { MAX_LOCKS } from "../../core/limits.js";
+import type { Runtime } from "../../core/runtime.js";
+import type { OracleSession } from "../oracle.js";
 import { type Claim, type LockTarget, OracleClaim } from "./claim.js";
-import type { OracleSession } from "./oracle.js";
 
 /** The one session that all of a process's locks share. It is opened when first needed, and again after it ends. */
 export class LockSession {

@@ -1,8 +1,8 @@
 // The process that holds one session for a HostedZooKeeper.
-import { ignore, onAbort } from "../core/async.js";
-import { asCairnError } from "../core/errors.js";
-import type { Failure, HostMessage, HostRequest } from "./hosted-zookeeper.js";
-import type { OracleSession } from "./oracle.js";
+import { ignore, onAbort } from "../../core/async.js";
+import { asCairnError } from "../../core/errors.js";
+import type { OracleSession } from "../oracle.js";
+import type { Failure, HostMessage, HostRequest } from "./child-proxy.js";
 import { type ZooKeeperOptions, ZooKeeperOracle } from "./zookeeper.js";
 
 let session: OracleSession | undefined;

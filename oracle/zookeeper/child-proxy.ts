@@ -1,9 +1,9 @@
 import { type ChildProcess, fork } from "node:child_process";
-import { abortable, type Deferred, deferred, scope } from "../core/async.js";
-import { CairnError, type ErrorCode } from "../core/errors.js";
+import { abortable, type Deferred, deferred, scope } from "../../core/async.js";
+import { CairnError, type ErrorCode } from "../../core/errors.js";
+import type { Oracle, OracleSession } from "../oracle.js";
+import { Watches } from "../watches.js";
 import { parseConnectString } from "./connect-string.js";
-import type { Oracle, OracleSession } from "./oracle.js";
-import { Watches } from "./watches.js";
 import type { ZooKeeperOptions } from "./zookeeper.js";
 
 export type HostedMethod = Exclude<keyof OracleSession, "timeoutMs" | "ended" | "close">;
@@ -78,7 +78,7 @@ class Host {
 
   constructor(private readonly description: string) {
     // Detached, so that a Ctrl-C meant for this program does not end its locks before it has cleaned up.
-    this.child = fork(new URL("zookeeper-host.js", import.meta.url), {
+    this.child = fork(new URL("child-main.js", import.meta.url), {
       detached: true,
       execArgv: [],
       stdio: ["ignore", "ignore", "ignore", "ipc"],

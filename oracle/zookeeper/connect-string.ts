@@ -1,5 +1,5 @@
-import { type Address, parseAddress } from "../core/address.js";
-import { CairnError, quote } from "../core/errors.js";
+import { type Address, parseAddress } from "../../core/address.js";
+import { CairnError, quote } from "../../core/errors.js";
 
 export interface ConnectString {
   readonly hosts: readonly Address[];

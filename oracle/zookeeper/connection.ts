@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
-import { deferred, type Deferred, ignore } from "../core/async.js";
-import { type AclEntry, loginOf } from "./zookeeper-acl.js";
+import { deferred, type Deferred, ignore } from "../../core/async.js";
+import { type AclEntry, loginOf } from "./acl.js";
 
 /** ZooKeeper's result codes. */
 export const Status = {

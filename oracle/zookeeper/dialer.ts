@@ -1,8 +1,8 @@
 import { lookup } from "node:dns/promises";
-import type { Address } from "../core/address.js";
-import { abortable, onAbort, sleep } from "../core/async.js";
-import { systemClock } from "../core/runtime.js";
-import { type ConnectionOptions, type Reply, Status, ZooKeeperConnection } from "./zookeeper-connection.js";
+import type { Address } from "../../core/address.js";
+import { abortable, onAbort, sleep } from "../../core/async.js";
+import { systemClock } from "../../core/runtime.js";
+import { type ConnectionOptions, type Reply, Status, ZooKeeperConnection } from "./connection.js";
 
 /** -1 would match every version. */
 const IMPOSSIBLE_VERSION = -2;

@@ -1,12 +1,12 @@
-import { ignore, scope } from "../core/async.js";
-import { CairnError, quote } from "../core/errors.js";
-import { type Cancel, systemClock } from "../core/runtime.js";
-import type { OracleSession, Znode } from "./oracle.js";
-import { Watches } from "./watches.js";
-import { OWN_NODES } from "./znodes.js";
-import { aclFor } from "./zookeeper-acl.js";
-import { type Reply, type SessionCredentials, Status, type ZooKeeperConnection } from "./zookeeper-connection.js";
-import { type Dialer, passThroughQuorum } from "./zookeeper-dialer.js";
+import { ignore, scope } from "../../core/async.js";
+import { CairnError, quote } from "../../core/errors.js";
+import { type Cancel, systemClock } from "../../core/runtime.js";
+import type { OracleSession, Znode } from "../oracle.js";
+import { Watches } from "../watches.js";
+import { OWN_NODES } from "../znodes.js";
+import { aclFor } from "./acl.js";
+import { type Reply, type SessionCredentials, Status, type ZooKeeperConnection } from "./connection.js";
+import { type Dialer, passThroughQuorum } from "./dialer.js";
 
 export interface SessionOptions {
   readonly description: string;

@@ -1,10 +1,10 @@
-import { abortable, scope, sleep } from "../core/async.js";
-import { CairnError, hasCode } from "../core/errors.js";
-import { systemClock } from "../core/runtime.js";
+import { abortable, scope, sleep } from "../../core/async.js";
+import { CairnError, hasCode } from "../../core/errors.js";
+import { systemClock } from "../../core/runtime.js";
+import type { Oracle, OracleSession } from "../oracle.js";
 import { type ConnectString, parseConnectString } from "./connect-string.js";
-import type { Oracle, OracleSession } from "./oracle.js";
-import { Dialer } from "./zookeeper-dialer.js";
-import { ZooKeeperSession } from "./zookeeper-session.js";
+import { Dialer } from "./dialer.js";
+import { ZooKeeperSession } from "./session.js";
 
 export interface ZooKeeperOptions {
   /** `HOST:PORT[,HOST:PORT...][/CHROOT]` */

@@ -2,11 +2,11 @@ import { once } from "node:events";
 import { createServer, type RequestListener, type Server, type ServerOptions } from "node:http";
 import { createServer as createHttpsServer } from "node:https";
 import type { AddressInfo, Socket } from "node:net";
-import { bareHost, parseAddress } from "../core/address.js";
-import { ignore } from "../core/async.js";
-import { systemCode } from "../core/errors.js";
-import { cannotListen } from "../rpc/listener.js";
-import type { TlsIdentity } from "../rpc/tls.js";
+import { bareHost, parseAddress } from "../../core/address.js";
+import { ignore } from "../../core/async.js";
+import { systemCode } from "../../core/errors.js";
+import { cannotListen } from "../../rpc/listener.js";
+import type { TlsIdentity } from "../../rpc/tls.js";
 
 export interface HttpListener {
   readonly server: Server;

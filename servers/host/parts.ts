@@ -6,11 +6,11 @@ import {
   type MessageInitShape,
   type MessageShape,
 } from "@bufbuild/protobuf";
-import type { StatsResponse } from "../proto/gen/cairn/v1/filestore_pb.js";
-import type { StatusRequestSchema, StatusResponse } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { CallCounts } from "../rpc/call-counts.js";
-import { noSuchMethod } from "../rpc/failures.js";
-import { pathOf, type Route, type Transport } from "../rpc/transport.js";
+import type { StatsResponse } from "../../proto/gen/cairn/v1/filestore_pb.js";
+import type { StatusRequestSchema, StatusResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { CallCounts } from "../../rpc/call-counts.js";
+import { noSuchMethod } from "../../rpc/failures.js";
+import { pathOf, type Route, type Transport } from "../../rpc/transport.js";
 
 export interface Part {
   readonly calls: readonly CallCounts[];

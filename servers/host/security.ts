@@ -1,8 +1,8 @@
 import { BlockList, isIP } from "node:net";
-import { bareHost, parseAddress } from "../core/address.js";
-import { CairnError } from "../core/errors.js";
-import type { Keyring } from "../core/keyring.js";
-import type { TlsIdentity, Trust } from "../rpc/tls.js";
+import { bareHost, parseAddress } from "../../core/address.js";
+import { CairnError } from "../../core/errors.js";
+import type { Keyring } from "../../core/keyring.js";
+import type { TlsIdentity, Trust } from "../../rpc/tls.js";
 
 /** How a server knows its callers, and is known by them. On loopback it needs none of this. */
 export interface Security {

@@ -1,4 +1,4 @@
-import { MAX_PATH_BYTES } from "../../core/limits.js";
+import { MAX_PATH_BYTES } from "../../../core/limits.js";
 import type { Page } from "./page.js";
 import { PATH, pathBytesAt, writePath } from "./record.js";
 

@@ -1,5 +1,5 @@
-import { type Entry, NO_ATTRIBUTES } from "../../core/entry.js";
-import { MAX_ATTRIBUTE_BYTES, MAX_LINEAGE_BYTES, MAX_PATH_BYTES } from "../../core/limits.js";
+import { type Entry, NO_ATTRIBUTES } from "../../../core/entry.js";
+import { MAX_ATTRIBUTE_BYTES, MAX_LINEAGE_BYTES, MAX_PATH_BYTES } from "../../../core/limits.js";
 import { Page } from "./page.js";
 
 // An entry as bytes: these fields, then the path in UTF-8, the lineage, and the attributes as JSON if there are any.

@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { validateEntry } from "#core/entry.js";
 import { MAX_ATTRIBUTE_BYTES, MAX_LINEAGE_BYTES, MAX_PATH_BYTES, MAX_VERSION } from "#core/limits.js";
 import { comparePaths } from "#core/path.js";
-import { Table } from "#nameserver/namespace/table.js";
+import { Table } from "#nameserver/namespace/packed/table.js";
 
 const ANY = ~0;
 /** A tag is its own traits. */

@@ -1,7 +1,7 @@
-import type { Entry } from "../../core/entry.js";
-import { KiB } from "../../core/limits.js";
-import { Directory } from "./directory.js";
+import type { Entry } from "../../../core/entry.js";
+import { KiB } from "../../../core/limits.js";
 import { Page, SLOT_BYTES } from "./page.js";
+import { Directory } from "./page-directory.js";
 import { Probe } from "./probe.js";
 import { headAt, MAX_RECORD_BYTES, pack, pathAt, revisionAt, unpack } from "./record.js";
 
