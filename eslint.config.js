@@ -2,6 +2,7 @@ import js from "@eslint/js";
 import { defineConfig, globalIgnores } from "eslint/config";
 import globals from "globals";
 import tseslint from "typescript-eslint";
+import { layersRule, TOP } from "./scripts/lint-layers.js";
 
 const SHARED = ["core", "disk", "proto", "oracle", "rpc", "transfer"];
 
@@ -23,16 +24,40 @@ const MAY_IMPORT = {
   cli: [...SHARED, "client", "servers", "monitor", "gateway"],
 };
 
-function importRules([folder, allowed]) {
-  const forbidden = Object.keys(MAY_IMPORT).filter((other) => other !== folder && !allowed.includes(other));
+/** Each sub-folder may import only those before it. */
+const SUB_FOLDERS = {
+  oracle: [TOP, "locks", "embedded", "zookeeper"],
+  filestore: ["index", "blobs", "disk", "membership", "files", "handlers", TOP],
+  nameserver: [
+    "namespace",
+    "placement",
+    "leadership",
+    "view",
+    "roster",
+    "standby",
+    "repair",
+    "collection",
+    "moves",
+    "reads",
+    "writes",
+    "handlers",
+    TOP,
+  ],
+  client: ["types", "connection", "writing", "files", "locks", "admin", "local", "folders", TOP],
+  servers: ["host", TOP],
+  cli: ["terminal", "arguments", "files", "lock", "admin", "serve", TOP],
+};
+
+function importRules(folder) {
   const patterns = [{ regex: "^(#|cairnfs(/|$))", message: "Source imports other source by relative path." }];
-  if (forbidden.length > 0)
-    patterns.push({
-      regex: `^(\\.\\./)+(${forbidden.join("|")})/`,
-      message: `${folder}/ may import ${allowed.length > 0 ? `only ${allowed.join(", ")}` : "no other folder"}.`,
-    });
   if (folder !== "rpc") patterns.push({ regex: "^@grpc/grpc-js(/|$)", message: "Only rpc/ knows grpc-js." });
-  return { files: [`${folder}/**/*.ts`], rules: { "no-restricted-imports": ["error", { patterns }] } };
+  return {
+    files: [`${folder}/**/*.ts`],
+    rules: {
+      "no-restricted-imports": ["error", { patterns }],
+      "cairn/layers": ["error", { mayImport: MAY_IMPORT, subFolders: SUB_FOLDERS }],
+    },
+  };
 }
 
 const UNUSED = { argsIgnorePattern: "^_", varsIgnorePattern: "^_$", ignoreRestSiblings: true };
@@ -41,6 +66,7 @@ export default defineConfig(
   globalIgnores(["dist/", "proto/gen/", "cairn-data/"]),
   {
     extends: [js.configs.recommended],
+    plugins: { cairn: { rules: { layers: layersRule } } },
     languageOptions: { globals: globals.nodeBuiltin },
     linterOptions: { reportUnusedDisableDirectives: "error" },
     rules: { eqeqeq: "error", "no-var": "error", "prefer-const": "error", "no-unused-vars": ["error", UNUSED] },
@@ -56,5 +82,5 @@ export default defineConfig(
       "@typescript-eslint/no-unused-vars": ["error", UNUSED],
     },
   },
-  Object.entries(MAY_IMPORT).map(importRules),
+  Object.keys(MAY_IMPORT).map(importRules),
 );
