@@ -16,18 +16,18 @@ import { Traffic } from "./blobs/traffic.js";
 import type { StoreDisk } from "./disk/store-disk.js";
 import { Copier } from "./files/copier.js";
 import { LocalStore } from "./files/local-store.js";
-import { type UploadLimits, Uploads } from "./files/open-uploads.js";
+import { OpenUploads, type UploadLimits } from "./files/open-uploads.js";
 import { Scrubber, type ScrubSettings } from "./files/scrubber.js";
 import { storePolicy } from "./handlers/access.js";
 import { collectionHandlers } from "./handlers/collection.js";
-import { Fellows } from "./handlers/known-stores.js";
+import { KnownStores } from "./handlers/known-stores.js";
 import { readHandlers } from "./handlers/read.js";
 import { writeHandlers } from "./handlers/write.js";
 import { EntryIndex } from "./index/entry-index.js";
 import { sealOf } from "./index/state.js";
-import { Membership } from "./membership/fencing.js";
+import { Fencing } from "./membership/fencing.js";
 import { LeaderLink } from "./membership/leader-link.js";
-import { Feeds } from "./membership/standby-feeds.js";
+import { StandbyFeeds } from "./membership/standby-feeds.js";
 
 export interface FileStoreSettings extends UploadLimits, ScrubSettings {
   readonly heartbeatMs: number;
@@ -73,12 +73,12 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
   );
   const blobs = new BlobStore(runtime, index, disk.files);
   const space = new Space(index, disk.availableBytes, settings.capacityBytes);
-  const membership = new Membership(index, oracle);
+  const fencing = new Fencing(index, oracle);
   const traffic = new Traffic();
-  const local = new LocalStore(runtime, address, { index, blobs, space, traffic }, membership, peers);
-  const uploads = new Uploads(runtime, peers, local, settings);
-  const parts = { runtime, peers, oracle, index, space, membership, local, uploads, address, runId };
-  const feeds = new Feeds(runtime.clock, index, signal);
+  const local = new LocalStore(runtime, address, { index, blobs, space, traffic }, fencing, peers);
+  const uploads = new OpenUploads(runtime, peers, local, settings);
+  const parts = { runtime, peers, oracle, index, space, fencing, local, uploads, address, runId };
+  const feeds = new StandbyFeeds(runtime.clock, index, signal);
   const link = new LeaderLink(
     { ...parts, heartbeatMs: settings.heartbeatMs, zone: settings.zone },
     oracle,
@@ -92,7 +92,7 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
     oracle.run(environment.session, signal),
     link.run(signal),
     blobs.reapUntil(signal),
-    membership.followOracle(signal),
+    fencing.followOracle(signal),
     scrubber.runInBackground(settings, signal),
   ];
   const ended = Promise.allSettled(tasks);
@@ -110,14 +110,14 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
     stats() {
       const { storeId, files, tombstones, damaged, seen } = index.state;
       const counts = { files: BigInt(files), tombstones: BigInt(tombstones), damaged: BigInt(damaged) };
-      const standing = { leader: link.leader, problem: link.problem, seen: seen && oracleStateToWire(seen) };
+      const ties = { leader: link.leader, problem: link.problem, seen: seen && oracleStateToWire(seen) };
       const bytes = { bytesWritten: BigInt(traffic.writtenBytes), bytesRead: BigInt(traffic.readBytes) };
       return {
         storeId,
         runId,
         ...counts,
         ...bytes,
-        ...standing,
+        ...ties,
         disk: diskToWire(space.use),
         seal: sealOf(index.state),
         bumpedTo: index.state.watermarkVersion,
@@ -133,7 +133,7 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
       if (link.stopping) return "The store is stopping.";
       return link.leader === undefined ? "The store is not registered with a leader." : undefined;
     },
-    policy: storePolicy(new Fellows(runtime.clock, oracle, peers)),
+    policy: storePolicy(new KnownStores(runtime.clock, oracle, peers)),
     routes: transfers.watch(routes),
     failed: failed.promise,
     async windDown(timeoutMs) {

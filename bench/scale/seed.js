@@ -60,7 +60,7 @@ function putOf(index, size) {
   const content = { size, checksum: checksumOf(bytes), modifiedMs: Date.UTC(2025, 0) + index, attributes: {} };
   return {
     entry: { path: pathOf(index), revision, version: revision, tombstone: false, ...content },
-    stretches: [{ blob: { id: index + 1, size, checksums: checksums.toBytes(), bytes }, offset: 0, length: size }],
+    slices: [{ blob: { id: index + 1, size, checksums: checksums.toBytes(), bytes }, offset: 0, length: size }],
     ticket: revision,
   };
 }

@@ -5,17 +5,17 @@ import type { Runtime } from "../../core/runtime.js";
 import type { Peers } from "../../rpc/peers.js";
 import type { Part, SourceRange } from "../../transfer/commit.js";
 import { readFromReplicas } from "../../transfer/replica-read.js";
-import type { Stretch } from "../index/rows.js";
+import type { BlobSlice } from "../index/rows.js";
 import { groupForMerging } from "./merging.js";
-import { readStretch } from "./read-stretch.js";
+import { readSlice } from "./read-slice.js";
+import { checksumOfSlice } from "./slice-checksum.js";
 import { type ContentParts, StagedContent } from "./staged-content.js";
 import { StoredContent } from "./stored-content.js";
-import { checksumOfStretch } from "./stretch-checksum.js";
 
-const STRETCHES_PER_TURN = 64;
+const SLICES_PER_TURN = 64;
 
-/** A stretch, and the entry that it belongs to unless it is new. */
-type Borrowed = Stretch & { readonly from?: StoredContent };
+/** A slice, and the entry that it belongs to unless it is new. */
+type Borrowed = BlobSlice & { readonly from?: StoredContent };
 
 /** Lays out one composed file. It refers to the blobs that its sources already have, and so copies next to nothing. */
 export class Composer {
@@ -28,16 +28,16 @@ export class Composer {
     private readonly peers: Peers,
   ) {}
 
-  /** The stretches stay in place until `release`. */
-  async compose(entry: Entry, parts: readonly Part[], sent: readonly Stretch[]): Promise<Stretch[]> {
+  /** The slices stay in place until `release`. */
+  async compose(entry: Entry, parts: readonly Part[], sent: readonly BlobSlice[]): Promise<BlobSlice[]> {
     try {
       const borrowed: Borrowed[] = [];
       for (const part of parts) borrowed.push(...(part === "sent" ? sent : await this.rangeOf(part)));
       await this.checkWhole(entry, borrowed);
-      const stretches: Stretch[] = [];
+      const slices: BlobSlice[] = [];
       for (const group of groupForMerging(borrowed))
-        stretches.push(...(group.length === 1 ? group : await this.stage(this.readAll(group))));
-      return stretches.map(({ blob, offset, length }) => ({ blob, offset, length }));
+        slices.push(...(group.length === 1 ? group : await this.stage(this.readAll(group))));
+      return slices.map(({ blob, offset, length }) => ({ blob, offset, length }));
     } catch (error) {
       // That is this store's trouble and not the file's: the source has been replaced here, or is bad here.
       if (hasCode(error, "not_found") || hasCode(error, "corrupt"))
@@ -66,7 +66,7 @@ export class Composer {
         }),
       );
     try {
-      return [...from.stretches(offset, offset + length)].map((stretch) => ({ ...stretch, from }));
+      return [...from.slices(offset, offset + length)].map((slice) => ({ ...slice, from }));
     } catch (error) {
       throw await from.explain(error);
     }
@@ -75,13 +75,13 @@ export class Composer {
   /** No store could copy an entry whose checksum is wrong, and one that cannot be copied blocks collection. */
   private async checkWhole({ path, checksum: expected }: Entry, borrowed: readonly Borrowed[]): Promise<void> {
     let checksum = 0;
-    for (const [index, stretch] of borrowed.entries()) {
+    for (const [index, slice] of borrowed.entries()) {
       // A terabyte takes seconds, which would cost the store its links and its session.
-      if (index % STRETCHES_PER_TURN === STRETCHES_PER_TURN - 1) await sleep(this.runtime.clock, 0);
+      if (index % SLICES_PER_TURN === SLICES_PER_TURN - 1) await sleep(this.runtime.clock, 0);
       try {
-        checksum = await checksumOfStretch(this.parts.blobs.files, stretch, checksum);
+        checksum = await checksumOfSlice(this.parts.blobs.files, slice, checksum);
       } catch (error) {
-        throw stretch.from ? await stretch.from.explain(error) : error;
+        throw slice.from ? await slice.from.explain(error) : error;
       }
     }
     if (checksum === expected) return;
@@ -91,19 +91,19 @@ export class Composer {
   }
 
   private async *readAll(group: readonly Borrowed[]): AsyncGenerator<Uint8Array> {
-    for (const stretch of group) {
+    for (const slice of group) {
       try {
-        yield* readStretch(this.parts.blobs.files, stretch);
+        yield* readSlice(this.parts.blobs.files, slice);
       } catch (error) {
-        throw stretch.from ? await stretch.from.explain(error) : error;
+        throw slice.from ? await slice.from.explain(error) : error;
       }
     }
   }
 
-  private async stage(pieces: AsyncIterable<Uint8Array>): Promise<readonly Stretch[]> {
+  private async stage(pieces: AsyncIterable<Uint8Array>): Promise<readonly BlobSlice[]> {
     const content = new StagedContent(this.parts);
     this.staged.push(content);
     for await (const piece of pieces) await content.append(piece);
-    return content.flushed(undefined, (stretches) => stretches);
+    return content.flushed(undefined, (slices) => slices);
   }
 }

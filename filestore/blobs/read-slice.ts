@@ -1,6 +1,6 @@
 import { systemCode } from "../../core/errors.js";
 import { PIECE_BYTES } from "../../core/limits.js";
-import type { Stretch } from "../index/rows.js";
+import type { BlobSlice } from "../index/rows.js";
 import { BLOCK_BYTES, soundLength } from "./blocks.js";
 import type { BlobFileReader, BlobFiles } from "./files.js";
 
@@ -13,10 +13,10 @@ export function isDamage(error: unknown): boolean {
   return error instanceof Damage || DAMAGE_CODES.has(systemCode(error) ?? "");
 }
 
-/** Reads and verifies the blocks that the stretch touches, and gives everything up to the first bad one. */
-export async function* readStretch(
+/** Reads and verifies the blocks that the slice touches, and gives everything up to the first bad one. */
+export async function* readSlice(
   files: BlobFiles,
-  { blob, offset: start, length }: Stretch,
+  { blob, offset: start, length }: BlobSlice,
 ): AsyncGenerator<Uint8Array> {
   const end = start + length;
   const file = blob.bytes ? inMemory(blob.bytes) : await files.open(blob.id);

@@ -2,7 +2,7 @@ import { ignore, Mutex } from "../../core/async.js";
 import type { Entry } from "../../core/entry.js";
 import { CairnError, quote } from "../../core/errors.js";
 import type { EntryIndex } from "../index/entry-index.js";
-import type { BlobRecord, Stretch } from "../index/rows.js";
+import type { BlobRecord, BlobSlice } from "../index/rows.js";
 import type { BlobStore } from "./blob-store.js";
 import { BlockChecksums, INLINE_BYTES, MAX_BLOB_BYTES } from "./blocks.js";
 import type { BlobFileWriter } from "./files.js";
@@ -47,7 +47,7 @@ export class StagedContent {
   }
 
   /** Flushes the bytes, checks them if it is told what to expect, and keeps them in place while `use` runs. */
-  flushed<T>(expected: Expected | undefined, use: (stretches: readonly Stretch[]) => Promise<T> | T): Promise<T> {
+  flushed<T>(expected: Expected | undefined, use: (slices: readonly BlobSlice[]) => Promise<T> | T): Promise<T> {
     return this.turn.run(async () => {
       await this.unlessFailed(() => this.finish());
       if (expected && (this.size !== expected.size || this.checksum !== expected.checksum))

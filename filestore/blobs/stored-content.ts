@@ -2,9 +2,9 @@ import { ignore } from "../../core/async.js";
 import { release } from "../../core/buffers.js";
 import { CairnError, messageOf, quote } from "../../core/errors.js";
 import type { Logger } from "../../core/runtime.js";
-import type { BlobRecord, Held, Stretch } from "../index/rows.js";
+import type { BlobRecord, BlobSlice, Held } from "../index/rows.js";
 import { INLINE_BYTES } from "./blocks.js";
-import { Damage, isDamage, readStretch } from "./read-stretch.js";
+import { Damage, isDamage, readSlice } from "./read-slice.js";
 import type { ContentParts } from "./staged-content.js";
 
 /** One revision of a file, which stays readable until it is closed, whatever replaces it meanwhile. */
@@ -36,14 +36,14 @@ export class StoredContent {
   /** Gives only verified bytes. At the first bad block it marks the copy as damaged and fails with `corrupt`. */
   async *read(start: number, end: number): AsyncGenerator<Uint8Array> {
     try {
-      for (const stretch of this.stretches(start, end)) yield* readStretch(this.parts.blobs.files, stretch);
+      for (const slice of this.slices(start, end)) yield* readSlice(this.parts.blobs.files, slice);
     } catch (error) {
       throw await this.explain(error);
     }
   }
 
   /** Where the range lies. It may throw what `explain` explains. */
-  *stretches(start: number, end: number): Generator<Stretch> {
+  *slices(start: number, end: number): Generator<BlobSlice> {
     let position = 0;
     for (const [id, offset, length] of this.held.extents) {
       const from = Math.max(start - position, 0);

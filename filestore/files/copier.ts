@@ -11,9 +11,9 @@ import { readFromReplicas } from "../../transfer/replica-read.js";
 import type { StagedContent } from "../blobs/staged-content.js";
 import type { PutOutcome } from "../index/commands.js";
 import type { EntryIndex, Outcome } from "../index/entry-index.js";
-import type { Stretch } from "../index/rows.js";
+import type { BlobSlice } from "../index/rows.js";
 import { minverOf } from "../index/state.js";
-import type { Membership } from "../membership/fencing.js";
+import type { Fencing } from "../membership/fencing.js";
 import { checkOutcome, type LocalStore } from "./local-store.js";
 import { validateChain } from "./open-uploads.js";
 
@@ -32,7 +32,7 @@ export interface CopierParts {
   readonly peers: Peers;
   readonly index: EntryIndex;
   readonly local: LocalStore;
-  readonly membership: Membership;
+  readonly fencing: Fencing;
 }
 
 /** Serves CopyFile. Orders for the same revision share one download, so a long copy outlasts rounds of collection. */
@@ -46,17 +46,17 @@ export class Copier {
 
   /** Resolves, once the leader has heard of it, to what the store holds for the path. */
   async copy({ term, path, sources, entry: ordered, ticket }: CopyFileRequest): Promise<Entry | undefined> {
-    const { index, membership } = this.parts;
+    const { index, fencing } = this.parts;
     validatePath(path);
     validateChain(sources);
     const entry = ordered ? entryFromWire(ordered) : await this.entryAt(sources[0], path);
     validateEntry(entry);
     if (entry.path !== path) throw new CairnError("invalid", `The entry to copy is not that of ${quote(path)}.`);
-    await membership.admit(term, entry.version);
+    await fencing.admit(term, entry.version);
     // An operator has no ticket. The source's version then shows whether the entry has kept up with collection.
     const put = { entry, ticket: term ? ticket : entry.version, damaged: sources.length === 0 && entry.size > 0 };
-    const commit = (stretches: readonly Stretch[]): Promise<Outcome<PutOutcome>> =>
-      index.commit("put", { ...put, stretches });
+    const commit = (slices: readonly BlobSlice[]): Promise<Outcome<PutOutcome>> =>
+      index.commit("put", { ...put, slices });
     const land = async (content?: StagedContent): Promise<void> => {
       const { result, reported } = await (content ? content.flushed(entry, commit) : commit([]));
       checkOutcome(entry, result);

@@ -10,8 +10,8 @@ import { type ContentParts, StagedContent } from "../blobs/staged-content.js";
 import { StoredContent } from "../blobs/stored-content.js";
 import type { PutOutcome } from "../index/commands.js";
 import type { Outcome } from "../index/entry-index.js";
-import type { Stretch } from "../index/rows.js";
-import type { Membership } from "../membership/fencing.js";
+import type { BlobSlice } from "../index/rows.js";
+import type { Fencing } from "../membership/fencing.js";
 
 /** Reads and writes this store's own entries. */
 export class LocalStore {
@@ -19,7 +19,7 @@ export class LocalStore {
     private readonly runtime: Runtime,
     private readonly address: string,
     private readonly parts: ContentParts,
-    private readonly membership: Membership,
+    private readonly fencing: Fencing,
     private readonly peers: Peers,
   ) {}
 
@@ -41,12 +41,12 @@ export class LocalStore {
   async write(commit: Commit, content?: StagedContent): Promise<WriteResult> {
     const { term, entry } = commit;
     let committing = false;
-    const land = (stretches: readonly Stretch[]): Promise<Outcome<PutOutcome>> => {
+    const land = (slices: readonly BlobSlice[]): Promise<Outcome<PutOutcome>> => {
       committing = true;
-      return this.parts.index.commit("put", { entry, stretches, ticket: entry.revision, epoch: term?.epoch });
+      return this.parts.index.commit("put", { entry, slices, ticket: entry.revision, epoch: term?.epoch });
     };
     try {
-      await this.membership.admit(term, entry.revision);
+      await this.fencing.admit(term, entry.revision);
       const { result, reported } = await (content ? this.withContent(commit, content, land) : land([]));
       committing = false;
       if (result === "superseded") return { ...NOT_WRITTEN, uncertain: true, refusal: superseded(entry) };
@@ -64,7 +64,7 @@ export class LocalStore {
   private withContent<T>(
     { entry, composition }: Commit,
     content: StagedContent,
-    land: (stretches: readonly Stretch[]) => Promise<T>,
+    land: (slices: readonly BlobSlice[]) => Promise<T>,
   ): Promise<T> {
     if (!composition) return content.flushed(entry, land);
     return content.flushed({ path: entry.path, ...composition.sent }, async (sent) => {

@@ -2,14 +2,14 @@ import test from "ava";
 import { Channel, deferred } from "#core/async.js";
 import { CairnError } from "#core/errors.js";
 import { systemRuntime } from "#core/runtime.js";
-import { Uploads } from "#filestore/files/open-uploads.js";
+import { OpenUploads } from "#filestore/files/open-uploads.js";
 import { writeHandlers } from "#filestore/handlers/write.js";
 
 test("a write that fails under one sender is told to another, which has nothing left to send", async (t) => {
   const [begun, disk] = [deferred(), deferred()];
   const content = { append: () => (begun.resolve(), disk.promise), release: async () => {} };
   const limits = { maxUploads: 1, uploadIdleMs: 60_000, uploadResumeMs: 0 };
-  const uploads = new Uploads(systemRuntime(), {}, { stage: () => content }, limits);
+  const uploads = new OpenUploads(systemRuntime(), {}, { stage: () => content }, limits);
   const send = (...parts) => {
     const requests = new Channel();
     t.teardown(() => requests.end());

@@ -33,7 +33,7 @@ interface Slot {
 const MAX_ID_LENGTH = 64;
 
 /** The uploads that are under way on this store. */
-export class Uploads {
+export class OpenUploads {
   private readonly slots = new Map<string, Slot>();
   private closed = false;
 

@@ -3,13 +3,13 @@ import { CairnError } from "../../core/errors.js";
 import type { Term } from "../../proto/gen/cairn/v1/common_pb.js";
 import type { FileStore, UploadCommit } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import type { Policy } from "../../rpc/guard.js";
-import type { Fellows } from "./known-stores.js";
+import type { KnownStores } from "./known-stores.js";
 
 /** Who may call what on a store of a cluster that has a secret. */
-export function storePolicy(fellows: Fellows): Policy<typeof FileStore> {
+export function storePolicy(knownStores: KnownStores): Policy<typeof FileStore> {
   /** The store would show its own token to whatever is at these addresses. */
   const mayDial = (addresses: readonly string[], rights: Rights): Promise<void> | void =>
-    hasRole(rights, "server") ? undefined : fellows.check(addresses);
+    hasRole(rights, "server") ? undefined : knownStores.check(addresses);
 
   function mayCommit(
     { term, entry, composition }: Pick<UploadCommit, "term" | "entry" | "composition">,

@@ -5,13 +5,13 @@ import type { FileStore } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import type { Handlers } from "../../rpc/service.js";
 import type { EntryIndex } from "../index/entry-index.js";
 import { minverOf } from "../index/state.js";
-import type { Membership } from "../membership/fencing.js";
+import type { Fencing } from "../membership/fencing.js";
 import type { LeaderLink } from "../membership/leader-link.js";
 
 export interface CollectionParts {
   readonly index: EntryIndex;
   readonly link: LeaderLink;
-  readonly membership: Membership;
+  readonly fencing: Fencing;
   readonly oracle: OracleFollower;
 }
 
@@ -19,11 +19,11 @@ export interface CollectionParts {
 export function collectionHandlers(
   parts: CollectionParts,
 ): Pick<Handlers<typeof FileStore>, "seal" | "bumpVersion" | "drop" | "revive" | "sweep"> {
-  const { index, link, membership, oracle } = parts;
+  const { index, link, fencing, oracle } = parts;
   return {
     async seal({ session, target }) {
       await link.untilAccepted(session);
-      await membership.admit(undefined, target);
+      await fencing.admit(undefined, target);
       const registration = link.registrationNamed(session);
       const { result } = await index.commit("seal", target);
       await registration.flushed();
@@ -71,7 +71,7 @@ export function collectionHandlers(
       await link.untilAccepted(session);
       if (minver > minverOf(index.state)) {
         if (minver > oracle.view.minver) await oracle.refresh();
-        await membership.learnFromOracle();
+        await fencing.learnFromOracle();
       }
       if (minver > minverOf(index.state)) throw new CairnError("invalid", `/minver has not reached ${minver}.`);
       let swept = 0;

@@ -9,7 +9,7 @@ const FRESH_MS = 15_000;
 const CALL_TIMEOUT_MS = 5000;
 
 /** The addresses of the cluster's stores, as the leader last gave them. */
-export class Fellows {
+export class KnownStores {
   private addresses = new Set<string>();
   private answeredAtMs = -Infinity;
   private nextRefresh: Promise<void> | undefined;

@@ -16,7 +16,7 @@ import type { Traffic } from "../blobs/traffic.js";
 import type { LocalStore } from "../files/local-store.js";
 import type { EntryIndex } from "../index/entry-index.js";
 import type { Held } from "../index/rows.js";
-import { pagesOf } from "../index/scan.js";
+import { scanPages } from "../index/scan.js";
 import { liveThrough } from "../index/state.js";
 
 export interface ReadParts {
@@ -96,7 +96,7 @@ export function readHandlers(
 type Listing = AsyncGenerator<MessageInitShape<typeof ListFilesAndTombstonesResponseSchema>>;
 
 async function* listAll({ runtime, index }: ReadParts, signal: AbortSignal): Listing {
-  const pages = pagesOf<Held>((last) => index.reader.pageAfterPath(last?.entry.path ?? ""), runtime.clock, signal);
+  const pages = scanPages<Held>((last) => index.reader.pageAfterPath(last?.entry.path ?? ""), runtime.clock, signal);
   for await (const { rows } of pages) yield { entries: rows.map(heldToWire) };
 }
 
@@ -104,7 +104,7 @@ async function* listAll({ runtime, index }: ReadParts, signal: AbortSignal): Lis
 async function* listFilesBelow({ runtime, index }: ReadParts, version: bigint, signal: AbortSignal): Listing {
   if (version <= index.state.sweptBelow) return;
   const start = liveThrough(index.state, version);
-  const pages = pagesOf<Held>((last) => index.reader.pageAfterReport(last?.report ?? start), runtime.clock, signal);
+  const pages = scanPages<Held>((last) => index.reader.pageAfterReport(last?.report ?? start), runtime.clock, signal);
   for await (const { rows, last } of pages) {
     const files = rows.filter(({ entry }) => !entry.tombstone && entry.version < version);
     yield { entries: files.map(heldToWire), throughReport: BigInt(last.report) };

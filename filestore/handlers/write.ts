@@ -21,16 +21,16 @@ import { commitFromWire, validateCommit } from "../../transfer/commit.js";
 import { piecesOf } from "../../transfer/pieces.js";
 import { mayHaveLanded, mergeResults, resultToWire } from "../../transfer/write-result.js";
 import type { LocalStore } from "../files/local-store.js";
-import { type Attachment, type Uploads, validateChain } from "../files/open-uploads.js";
+import { type Attachment, type OpenUploads, validateChain } from "../files/open-uploads.js";
 import type { Upload } from "../files/upload.js";
-import type { Membership } from "../membership/fencing.js";
+import type { Fencing } from "../membership/fencing.js";
 
 export interface WriteParts {
   readonly runtime: Runtime;
   readonly peers: Peers;
   readonly local: LocalStore;
-  readonly membership: Membership;
-  readonly uploads: Uploads;
+  readonly fencing: Fencing;
+  readonly uploads: OpenUploads;
 }
 
 type Responses = Channel<MessageInitShape<typeof UploadResponseSchema>>;
@@ -38,7 +38,7 @@ type Responses = Channel<MessageInitShape<typeof UploadResponseSchema>>;
 export function writeHandlers(
   parts: WriteParts,
 ): Pick<Handlers<typeof FileStore>, "create" | "upload" | "put" | "delete"> {
-  const { runtime, peers, local, membership, uploads } = parts;
+  const { runtime, peers, local, fencing, uploads } = parts;
   return {
     async create(requests) {
       let open: { header: CreateHeader; attachment: Attachment } | undefined;
@@ -49,7 +49,7 @@ export function writeHandlers(
             validatePath(header.path);
             validateVersion(header.version);
             validateAttributes(header.attributes);
-            await membership.admit(header.term, header.version);
+            await fencing.admit(header.term, header.version);
             open = { header, attachment: uploads.attach(runtime.randomId(), header.chain) };
           } else if (part.case === "data" && open) {
             const { upload } = open.attachment;
@@ -108,7 +108,7 @@ function entryOf(header: CreateHeader, { size, checksum, version }: CreateCommit
 }
 
 async function serveUpload(
-  uploads: Uploads,
+  uploads: OpenUploads,
   requests: AsyncIterable<UploadRequest>,
   responses: Responses,
 ): Promise<void> {

@@ -53,8 +53,8 @@ function newIndex() {
       const blobs = entry.tombstone
         ? []
         : [{ id: ++lastBlob, size: 1, checksums: Buffer.alloc(4), bytes: Buffer.alloc(1) }];
-      const stretches = blobs.map((blob) => ({ blob, offset: 0, length: 1 }));
-      return run("put", { entry: entry.tombstone ? { ...entry, size: 0 } : entry, stretches, ticket });
+      const slices = blobs.map((blob) => ({ blob, offset: 0, length: 1 }));
+      return run("put", { entry: entry.tombstone ? { ...entry, size: 0 } : entry, slices, ticket });
     },
     versions: () => Object.fromEntries(reader.pageAfterPath("").map(({ entry }) => [entry.path, entry.version])),
     learnMinver: (minver) => run("remember", { ...SEEN, minver }),

@@ -1,6 +1,6 @@
 import { type Entry, type EntryId, isNewer, maxVersion, sameContent } from "../../core/entry.js";
 import type { SeenState } from "../../core/term.js";
-import type { Held, Stretch } from "./rows.js";
+import type { BlobSlice, Held } from "./rows.js";
 import { liveThrough, mergeSeen, minverOf, sealOf, type StoreState } from "./state.js";
 import { type Change, SWEEP_ROWS, type Tables } from "./tables.js";
 
@@ -8,7 +8,7 @@ const VACUUM_PAGES = 4096;
 
 export interface Put {
   readonly entry: Entry;
-  readonly stretches: readonly Stretch[];
+  readonly slices: readonly BlobSlice[];
   /** What must clear the seal: a write's revision, or a copy's ticket. */
   readonly ticket: bigint;
   readonly epoch?: bigint;
@@ -30,7 +30,7 @@ type Report = (change: Change) => void;
  * come between a check and what it allows.
  */
 export const commands = {
-  put(tables: Tables, report: Report, { entry, stretches, ticket, epoch, damaged = false }: Put): PutOutcome {
+  put(tables: Tables, report: Report, { entry, slices, ticket, epoch, damaged = false }: Put): PutOutcome {
     const { state } = tables;
     const previous = tables.get(entry.path);
     // An entry below /minver only awaits the sweep, and stands in nobody's way.
@@ -44,7 +44,7 @@ export const commands = {
     if (held && isNewer(held.entry, entry)) return "superseded";
     const version =
       held?.entry.revision === entry.revision ? maxVersion(held.entry.version, entry.version) : entry.version;
-    tables.insert({ ...entry, version }, stretches, damaged, previous);
+    tables.insert({ ...entry, version }, slices, damaged, previous);
     // Rule 12 (identity): the write proves that this term's /maxver got this far, which a restored oracle may deny.
     if (state.seen && state.seen.epoch === epoch && entry.revision > state.seen.maxver)
       state.seen = { ...state.seen, maxver: entry.revision };

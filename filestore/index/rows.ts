@@ -1,7 +1,7 @@
 import { checksumOf } from "../../core/checksum.js";
 import { type Attributes, type Entry, NO_ATTRIBUTES } from "../../core/entry.js";
 
-/** A stretch of a blob. A file's content is its extents, end to end. */
+/** A range of a blob. A file's content is its extents, end to end. */
 export type Extent = readonly [blobId: number, offset: number, length: number];
 
 /** An entry as a store holds it. */
@@ -24,7 +24,7 @@ export interface BlobRecord {
 }
 
 /** An extent, with its blob's record at hand. */
-export interface Stretch {
+export interface BlobSlice {
   readonly blob: BlobRecord;
   readonly offset: number;
   readonly length: number;

@@ -2,7 +2,7 @@ import { sleep } from "../../core/async.js";
 import type { Clock } from "../../core/runtime.js";
 
 /** Walks the index a page at a time, and lets other calls run in between. `pageAfter` gets no row for the first. */
-export async function* pagesOf<Row>(
+export async function* scanPages<Row>(
   pageAfter: (last: Row | undefined) => Row[],
   clock: Clock,
   signal: AbortSignal,

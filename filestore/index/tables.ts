@@ -1,5 +1,5 @@
 import type { Database, Statement } from "better-sqlite3";
-import { type EntryRow, fromRow, type Held, HELD_ROW, type HeldRow, type Stretch, toRow } from "./rows.js";
+import { type BlobSlice, type EntryRow, fromRow, type Held, HELD_ROW, type HeldRow, toRow } from "./rows.js";
 import { loadState, stateSaver, type StoreState } from "./state.js";
 
 /** How many rows one step of a sweep looks at. */
@@ -72,14 +72,14 @@ export class Tables {
   }
 
   /** Writes a new entry in place of `previous`. */
-  insert(entry: Held["entry"], stretches: readonly Stretch[], damaged: boolean, previous: Held | undefined): void {
-    for (const { blob } of stretches) this.sql.referBlob.run(blob.id, blob.size, blob.checksums, blob.bytes);
+  insert(entry: Held["entry"], slices: readonly BlobSlice[], damaged: boolean, previous: Held | undefined): void {
+    for (const { blob } of slices) this.sql.referBlob.run(blob.id, blob.size, blob.checksums, blob.bytes);
     if (previous) this.remove(previous);
     const held: Held = {
       report: ++this.state.lastReport,
       entry,
       damaged,
-      extents: stretches.map(({ blob, offset, length }) => [blob.id, offset, length]),
+      extents: slices.map(({ blob, offset, length }) => [blob.id, offset, length]),
     };
     this.sql.insert.run(...toRow(held));
     this.count(held, 1);

@@ -10,7 +10,7 @@ import { isNews } from "../index/state.js";
 const CONFIRM_TIMEOUT_MS = 10_000;
 
 /** Which cluster a store belongs to, and whose word it takes. */
-export class Membership {
+export class Fencing {
   /** Durable only from registration on. Before that, the new leader counts on nothing that this store holds. */
   private highestEpoch = 0n;
 

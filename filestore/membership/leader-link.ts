@@ -3,7 +3,7 @@ import { CairnError, hasCode, hasReason, messageOf } from "../../core/errors.js"
 import type { OracleFollower, OracleView } from "../../oracle/follower.js";
 import type { Peers } from "../../rpc/peers.js";
 import { Registration, type RegistrationParts } from "./registration.js";
-import type { Feeds } from "./standby-feeds.js";
+import type { StandbyFeeds } from "./standby-feeds.js";
 
 const FIRST_RETRY_MS = 50;
 const LAST_RETRY_MS = 2000;
@@ -18,7 +18,7 @@ export class LeaderLink {
     private readonly parts: RegistrationParts,
     private readonly oracle: OracleFollower,
     private readonly peers: Peers,
-    private readonly feeds: Feeds,
+    private readonly feeds: StandbyFeeds,
   ) {
     parts.index.report = (changes) => this.current?.registration.report(changes) ?? Promise.resolve(false);
   }
@@ -77,7 +77,7 @@ export class LeaderLink {
   private async register(termEnded: () => boolean, onAccepted: () => void, signal: AbortSignal): Promise<void> {
     const { leader, roster } = this.oracle.view;
     if (leader === undefined || !roster) return;
-    await this.parts.membership.learnFromOracle();
+    await this.parts.fencing.learnFromOracle();
     const attempt = scope(signal);
     const feed = this.feeds.to(leader);
     const resumption = feed && { feed, termId: roster.termId };

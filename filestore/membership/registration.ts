@@ -11,7 +11,7 @@ import type { Space } from "../blobs/space.js";
 import type { EntryIndex } from "../index/entry-index.js";
 import type { Change } from "../index/tables.js";
 import type { Feed } from "./feed.js";
-import type { Membership } from "./fencing.js";
+import type { Fencing } from "./fencing.js";
 import { inventoryPages, MAX_QUEUED_CHANGES, toReport } from "./reports.js";
 
 const CALL_TIMEOUT_MS = 30_000;
@@ -21,7 +21,7 @@ const HUNG_DISK_MS = 30_000;
 export interface RegistrationParts {
   readonly runtime: Runtime;
   readonly index: EntryIndex;
-  readonly membership: Membership;
+  readonly fencing: Fencing;
   readonly space: Space;
   readonly address: string;
   readonly runId: string;
@@ -82,9 +82,9 @@ export class Registration {
   async run(onAccepted: () => void): Promise<never> {
     const { signal } = this.lifetime;
     try {
-      await this.parts.membership.learnFromLeader(this.leader, this.parts.address, signal);
+      await this.parts.fencing.learnFromLeader(this.leader, this.parts.address, signal);
       const { state, heartbeatMs } = await this.leader.registerFilesAndTombstones(this.inventory(), { signal });
-      await this.parts.membership.remember(oracleStateFromWire(state));
+      await this.parts.fencing.remember(oracleStateFromWire(state));
       this.accepted = true;
       this.changes.notify();
       onAccepted();
@@ -182,11 +182,11 @@ export class Registration {
   }
 
   private async beat(timeoutMs: number): Promise<void> {
-    const { space, membership } = this.parts;
+    const { space, fencing } = this.parts;
     const request = { session: this.session, disk: diskToWire(space.use), stopping: this.stopping };
     const { state } = await this.leader.heartBeat(request, { signal: this.lifetime.signal, timeoutMs });
     // Not awaited: a slow disk must not make the next beat late.
-    membership.remember(oracleStateFromWire(state)).catch(ignore);
+    fencing.remember(oracleStateFromWire(state)).catch(ignore);
   }
 }
 

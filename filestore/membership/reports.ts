@@ -4,7 +4,7 @@ import { entryToWire } from "../../proto/convert.js";
 import type { ReportSchema } from "../../proto/gen/cairn/v1/common_pb.js";
 import type { EntryIndex } from "../index/entry-index.js";
 import type { Held } from "../index/rows.js";
-import { pagesOf } from "../index/scan.js";
+import { scanPages } from "../index/scan.js";
 import type { Change } from "../index/tables.js";
 
 /** Past this, sending the inventory again is the better way to catch up. */
@@ -15,7 +15,7 @@ export const MAX_QUEUED_CHANGES = 200_000;
  * further on. The caller must replay the changes that are made meanwhile.
  */
 export async function* inventoryPages(index: EntryIndex, clock: Clock, signal: AbortSignal): AsyncGenerator<Change[]> {
-  const pages = pagesOf<Held>((last) => index.reader.pageAfterReport(last?.report ?? 0), clock, signal);
+  const pages = scanPages<Held>((last) => index.reader.pageAfterReport(last?.report ?? 0), clock, signal);
   for await (const { rows } of pages) yield rows.map(({ entry, damaged }) => ({ entry, damaged, removed: false }));
 }
 

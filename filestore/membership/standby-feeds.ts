@@ -8,7 +8,7 @@ import type { EntryIndex } from "../index/entry-index.js";
 import { Feed, type FeedMessage } from "./feed.js";
 
 /** The standbys that follow this store. */
-export class Feeds {
+export class StandbyFeeds {
   private readonly byNameServer = new Map<string, Feed>();
 
   constructor(
