@@ -1,3 +1,4 @@
+import { isAssertionFailure, reportAssertionFailure } from "../core/assert.js";
 import { deferred, ignore, scope } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
 import type { Runtime } from "../core/runtime.js";
@@ -51,7 +52,7 @@ export interface RunningFileStore {
   /** A store is ready while the leader counts its copies and sends it writes. */
   readonly whyNotReady: () => string | undefined;
   readonly policy: Policy<typeof FileStore>;
-  /** Resolves if the index fails, after which the store must be stopped. */
+  /** Resolves if the index or an assertion fails, after which the store must be stopped. */
   readonly failed: Promise<CairnError>;
   /** Before `stop`: leaves the chains, takes no new reads or writes, and gives those under way this long to finish. */
   windDown(timeoutMs: number): Promise<void>;
@@ -68,9 +69,15 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
 
   const peers = new Peers(environment.transport);
   const oracle = new OracleFollower(runtime, environment.oracle);
-  const index = new EntryIndex(runtime.clock, disk.database, disk.commit, (error) =>
-    failed.resolve(disk.explainFailure(error)),
-  );
+  const index: EntryIndex = new EntryIndex(runtime.clock, disk.database, disk.commit, {
+    onFlushed: (outcomes) => feeds.push(outcomes),
+    report: (changes) => link.report(changes),
+    onGarbage: () => blobs.wakeReaper(),
+    onFailure: (error) =>
+      failed.resolve(
+        isAssertionFailure(error) ? reportAssertionFailure(runtime.log, error) : disk.explainFailure(error),
+      ),
+  });
   const blobs = new BlobStore(runtime, index, disk.files);
   const space = new Space(index, disk.availableBytes, settings.capacityBytes);
   const fencing = new Fencing(index, oracle);

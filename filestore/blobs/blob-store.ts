@@ -24,7 +24,6 @@ export class BlobStore {
   ) {
     this.lastId = index.reader.lastBlobId();
     this.changes = new Notifier(runtime.clock);
-    index.onGarbage = () => this.wakeReaper();
   }
 
   newId(): number {
@@ -58,7 +57,7 @@ export class BlobStore {
     }
   }
 
-  private wakeReaper(): void {
+  wakeReaper(): void {
     this.mayHaveGarbage = true;
     this.changes.notify();
   }

@@ -22,53 +22,51 @@ export function collectionHandlers(
   const { index, link, fencing, oracle } = parts;
   return {
     async seal({ session, target }) {
-      await link.untilAccepted(session);
+      const registration = await link.registrationNamed(session);
       await fencing.admit(undefined, target);
-      const registration = link.registrationNamed(session);
-      const { result } = await index.commit("seal", target);
+      const lastReport = await registration.commitOrder("seal", target);
       await registration.flushed();
-      return { lastReport: BigInt(result) };
+      return { lastReport: BigInt(lastReport) };
     },
 
     async bumpVersion({ session, version, entries, throughReport }) {
-      const byLeader = session !== "" || throughReport !== undefined;
-      if (byLeader) await link.untilAccepted(session);
-      const registration = byLeader ? link.registrationNamed(session) : undefined;
-      if (throughReport !== undefined) {
-        const { result } = await index.commit("raiseWatermark", { version, throughReport: Number(throughReport) });
-        if (!result) throw new CairnError("invalid", `The store is not sealed and swept for a bump to ${version}.`);
-        // A report from before the bump must not arrive after /minver has passed it. The leader would take the
-        // copy for swept, and a file that it does not know of is never dropped but is raised by every round.
-        await registration?.flushed();
-        return {};
+      const bump = { ids: entries.map(idOf), version };
+      if (session === "" && throughReport === undefined) {
+        // An operator's call names no registration.
+        const { result, reported } = await index.commit("bump", bump);
+        await reported;
+        return { bumped: result };
       }
-      const { result, reported } = await index.commit("bump", { ids: entries.map(idOf), version });
-      await (registration?.flushed() ?? reported);
-      return { bumped: result };
+      const registration = await link.registrationNamed(session);
+      let bumped: number | undefined;
+      if (throughReport === undefined) bumped = await registration.commitOrder("bump", bump);
+      else if (!(await registration.commitOrder("raiseWatermark", { version, throughReport: Number(throughReport) })))
+        throw new CairnError("invalid", `The store is not sealed and swept for a bump to ${version}.`);
+      // A report from before the bump must not arrive after /minver has passed it. The leader would take the
+      // copy for swept, and a file that it does not know of is never dropped but is raised by every round.
+      await registration.flushed();
+      return { bumped };
     },
 
     async drop({ session, entries, sequence }) {
-      await link.untilAccepted(session);
-      const registration = link.registrationNamed(session);
-      if (sequence <= registration.lastDrop) throw new CairnError("invalid", "The Drop is a repeat, or was overtaken.");
-      registration.lastDrop = sequence;
-      const { result } = await index.commit("drop", entries.map(idOf));
+      const registration = await link.registrationNamed(session);
+      registration.checkDropSequence(sequence);
+      const dropped = await registration.commitOrder("drop", entries.map(idOf));
       await registration.flushed();
-      return { dropped: result };
+      return { dropped };
     },
 
     async revive({ session, minver, throughReport, outdatedPaths }) {
-      await link.untilAccepted(session);
-      const registration = link.registrationNamed(session);
-      const { result } = await index.commit("revive", { minver, throughReport: Number(throughReport), outdatedPaths });
-      if (!result) throw new CairnError("invalid", `The store cannot revive those files at a /minver of ${minver}.`);
+      const registration = await link.registrationNamed(session);
+      if (!(await registration.commitOrder("revive", { minver, throughReport: Number(throughReport), outdatedPaths })))
+        throw new CairnError("invalid", `The store cannot revive those files at a /minver of ${minver}.`);
       await registration.flushed();
       return {};
     },
 
     /** Rule 10 (return): it takes both the oracle and the leader, which first bumps what a returning store may keep. */
     async sweep({ session, minver }) {
-      await link.untilAccepted(session);
+      const registration = await link.registrationNamed(session);
       if (minver > minverOf(index.state)) {
         if (minver > oracle.view.minver) await oracle.refresh();
         await fencing.learnFromOracle();
@@ -76,8 +74,10 @@ export function collectionHandlers(
       if (minver > minverOf(index.state)) throw new CairnError("invalid", `/minver has not reached ${minver}.`);
       let swept = 0;
       for (let resumeAt: number | undefined = 0; resumeAt !== undefined && minver > index.state.sweptBelow;) {
-        link.registrationNamed(session);
-        const step: { swept: number; resumeAt?: number } = (await index.commit("sweep", { minver, resumeAt })).result;
+        const step: { swept: number; resumeAt?: number } = await registration.commitOrder("sweep", {
+          minver,
+          resumeAt,
+        });
         swept += step.swept;
         resumeAt = step.resumeAt;
       }

@@ -1,6 +1,7 @@
 import test from "ava";
 import Sqlite from "better-sqlite3";
 import fc from "fast-check";
+import { commands } from "#filestore/index/commands.js";
 import { IndexReader } from "#filestore/index/reader.js";
 import { createSchema } from "#filestore/index/schema.js";
 import { collectedTo, loadState } from "#filestore/index/state.js";
@@ -296,5 +297,33 @@ test("a change to any column that the digest covers is noticed", (t) => {
     index.put("/f", 1n);
     index.database.exec(`UPDATE entries SET ${change}`);
     t.throws(() => index.reader.pageAfterReport(0), { code: "SQLITE_CORRUPT" }, change);
+  }
+});
+
+test("a command that breaks a safety rule fails an assertion, and changes nothing", (t) => {
+  const index = newIndex();
+  index.learnMinver(5n);
+  index.put("/a", 9n);
+  index.run("seal", 8n);
+  const before = loadState(index.database);
+  const replace = (tables, revision) => {
+    const held = tables.get("/a");
+    tables.insert({ ...held.entry, revision, version: revision }, [], false, held);
+  };
+  const bugs = [
+    [/seal never falls/, ({ state }) => (state.seal = 7n)],
+    [/watermark never falls/, ({ state }) => (state.watermarkVersion = -1n)],
+    [/never forgets a \/minver/, ({ state }) => (state.seen = { ...state.seen, minver: 4n })],
+    [/never forgets an epoch/, ({ state }) => (state.seen = { ...state.seen, epoch: 0n })],
+    [/stays in the cluster/, ({ state }) => (state.seen = { ...state.seen, clusterId: "other" })],
+    [/sweeps only below/, ({ state }) => (state.sweptBelow = 6n)],
+    [/nothing is written below/, (tables) => replace(tables, 4n)],
+    [/never replaced by an older one/, (tables) => replace(tables, 8n)],
+  ];
+  t.teardown(() => delete commands.bug);
+  for (const [message, bug] of bugs) {
+    commands.bug = bug;
+    t.throws(() => index.run("bug"), { code: "ERR_ASSERTION", message });
+    t.deepEqual(loadState(index.database), before);
   }
 });

@@ -1,5 +1,5 @@
 import type { Database } from "better-sqlite3";
-import { type Deferred, deferred, ignore } from "../../core/async.js";
+import { type Deferred, deferred } from "../../core/async.js";
 import { asCairnError, CairnError, isDiskFull, messageOf } from "../../core/errors.js";
 import type { Clock } from "../../core/runtime.js";
 import type { Argument, CommandName, Result } from "./commands.js";
@@ -16,28 +16,34 @@ export interface Outcome<T> {
   readonly reported: Promise<boolean>;
 }
 
+/** Who hears of what becomes of the commands. */
+export interface IndexListener {
+  /** Every flush, in the same turn of the event loop in which `state` begins to show it. */
+  onFlushed(outcomes: Committed["outcomes"]): void;
+  /** Rule 6 (acknowledge): each command's changes, in order and only once they are flushed. See `Outcome.reported`. */
+  report(changes: readonly Change[]): Promise<boolean>;
+  /** A blob's file has lost its last reference. */
+  onGarbage(): void;
+  /** Called once if the index can no longer be trusted. The store must then stop. */
+  onFailure(error: unknown): void;
+}
+
 const NOTHING_TO_REPORT = Promise.resolve(false);
 
 /** A store's index. Commands take effect in the order they were given, and those that wait together share a flush. */
 export class EntryIndex {
   readonly reader: IndexReader;
-  /** Rule 6 (acknowledge): hears of changes only once they are flushed, and in their order. */
-  report: (changes: readonly Change[]) => Promise<boolean> = () => NOTHING_TO_REPORT;
-  /** Hears of every flush, in the turn in which `state` begins to show it. */
-  onFlushed: (outcomes: Committed["outcomes"]) => void = ignore;
-  onGarbage: () => void = ignore;
   private latest: StoreState;
   private readonly queue: { command: Command; done: Deferred<Outcome<unknown>> }[] = [];
   private committing = false;
   private flushingSinceMs: number | undefined;
   private stopped: CairnError | undefined;
 
-  /** `onFailure` is called once if the index can no longer be trusted. The store must then stop. */
   constructor(
     private readonly clock: Clock,
     database: Database,
     private readonly commitBatch: CommitBatch,
-    private readonly onFailure: (error: unknown) => void,
+    private readonly listener: IndexListener,
   ) {
     this.latest = loadState(database);
     this.reader = new IndexReader(database, (error) => {
@@ -75,13 +81,13 @@ export class EntryIndex {
         this.flushingSinceMs = this.clock.nowMs();
         const { outcomes, state, madeGarbage } = await this.commitBatch(batch.map(({ command }) => command));
         this.latest = state;
-        this.onFlushed(outcomes);
+        this.listener.onFlushed(outcomes);
         for (const [position, { result, changes }] of outcomes.entries())
           batch[position]?.done.resolve({
             result,
-            reported: changes.length > 0 ? this.report(changes) : NOTHING_TO_REPORT,
+            reported: changes.length > 0 ? this.listener.report(changes) : NOTHING_TO_REPORT,
           });
-        if (madeGarbage) this.onGarbage();
+        if (madeGarbage) this.listener.onGarbage();
       } catch (thrown) {
         // A full disk rolls the transaction back. After any other error, what reached the disk is unknown.
         const error = isDiskFull(thrown) ? asCairnError(thrown) : this.fail(thrown);
@@ -97,7 +103,7 @@ export class EntryIndex {
     this.stopped = new CairnError("unavailable", `The store's index has failed: ${messageOf(error)}.`, {
       cause: error,
     });
-    this.onFailure(error);
+    this.listener.onFailure(error);
     return this.stopped;
   }
 }

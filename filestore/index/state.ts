@@ -1,4 +1,5 @@
 import type { Database } from "better-sqlite3";
+import { assert } from "../../core/assert.js";
 import { maxVersion } from "../../core/entry.js";
 import type { SeenState } from "../../core/term.js";
 import { damagedIndex, digestOf } from "./rows.js";
@@ -45,6 +46,17 @@ export function liveThrough(state: Readonly<StoreState>, minver: bigint): number
  */
 export function collectedTo({ seal, watermarkVersion, sweptBelow }: Readonly<StoreState>): bigint {
   return watermarkVersion <= seal ? maxVersion(watermarkVersion, sweptBelow) : sweptBelow;
+}
+
+/** Checked inside each transaction, so that one which fails is rolled back. */
+export function assertSafeChange(before: Readonly<StoreState>, after: Readonly<StoreState>): void {
+  assert(after.seal >= before.seal, "a store's seal never falls");
+  assert(after.watermarkVersion >= before.watermarkVersion, "a store's watermark never falls");
+  assert(minverOf(after) >= minverOf(before), "a store never forgets a /minver that it has seen");
+  assert(after.sweptBelow <= minverOf(after), "a store sweeps only below /minver");
+  if (!before.seen) return;
+  assert(after.seen?.clusterId === before.seen.clusterId, "a store stays in the cluster that it joined");
+  assert((after.seen?.epoch ?? 0n) >= before.seen.epoch, "a store never forgets an epoch that it has seen");
 }
 
 const VERSION_COLUMNS = new Set(["seal", "swept_below", "watermark_version"]);

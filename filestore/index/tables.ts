@@ -1,6 +1,8 @@
 import type { Database, Statement } from "better-sqlite3";
+import { assert } from "../../core/assert.js";
+import { isNewer } from "../../core/entry.js";
 import { type BlobSlice, type EntryRow, fromRow, type Held, HELD_ROW, type HeldRow, toRow } from "./rows.js";
-import { loadState, stateSaver, type StoreState } from "./state.js";
+import { loadState, minverOf, stateSaver, type StoreState } from "./state.js";
 
 /** How many rows one step of a sweep looks at. */
 export const SWEEP_ROWS = 2000;
@@ -73,6 +75,12 @@ export class Tables {
 
   /** Writes a new entry in place of `previous`. */
   insert(entry: Held["entry"], slices: readonly BlobSlice[], damaged: boolean, previous: Held | undefined): void {
+    const minver = minverOf(this.state);
+    assert(entry.version >= minver, "nothing is written below /minver");
+    assert(
+      !previous || previous.entry.version < minver || !isNewer(previous.entry, entry),
+      "an entry that counts is never replaced by an older one",
+    );
     for (const { blob } of slices) this.sql.referBlob.run(blob.id, blob.size, blob.checksums, blob.bytes);
     if (previous) this.remove(previous);
     const held: Held = {

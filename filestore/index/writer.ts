@@ -1,6 +1,6 @@
 import type { Database } from "better-sqlite3";
 import { type CommandName, commands } from "./commands.js";
-import type { StoreState } from "./state.js";
+import { assertSafeChange, type StoreState } from "./state.js";
 import { type Change, Tables } from "./tables.js";
 
 export type Command = readonly [name: CommandName, argument: unknown];
@@ -18,11 +18,12 @@ export type CommitBatch = (batch: readonly Command[]) => Promise<Committed>;
 /** The blocking form of CommitBatch. */
 export function batchWriter(database: Database): (batch: readonly Command[]) => Committed {
   const tables = new Tables(database);
-  const transaction = database.transaction((batch: readonly Command[]) => {
+  const transaction = database.transaction((batch: readonly Command[], before: StoreState) => {
     const outcomes = batch.map(([name, argument]) => {
       const changes: Change[] = [];
       return { result: commands[name](tables, (change) => changes.push(change), argument as never), changes };
     });
+    assertSafeChange(before, tables.state);
     tables.saveState();
     return outcomes;
   });
@@ -31,7 +32,7 @@ export function batchWriter(database: Database): (batch: readonly Command[]) => 
     tables.state = { ...before };
     tables.madeGarbage = false;
     try {
-      return { outcomes: transaction.immediate(batch), state: tables.state, madeGarbage: tables.madeGarbage };
+      return { outcomes: transaction.immediate(batch, before), state: tables.state, madeGarbage: tables.madeGarbage };
     } catch (error) {
       tables.state = before;
       throw error;

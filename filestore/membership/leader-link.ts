@@ -2,7 +2,8 @@ import { ignore, scope } from "../../core/async.js";
 import { CairnError, hasCode, hasReason, messageOf } from "../../core/errors.js";
 import type { OracleFollower, OracleView } from "../../oracle/follower.js";
 import type { Peers } from "../../rpc/peers.js";
-import { Registration, type RegistrationParts } from "./registration.js";
+import type { Change } from "../index/tables.js";
+import { Registration, registrationEnded, type RegistrationParts } from "./registration.js";
 import type { StandbyFeeds } from "./standby-feeds.js";
 
 const FIRST_RETRY_MS = 50;
@@ -10,7 +11,7 @@ const LAST_RETRY_MS = 2000;
 
 /** Keeps the store registered with whoever leads. */
 export class LeaderLink {
-  stopping = false;
+  private stopAnnounced = false;
   private current: { registration: Registration; leader: string } | undefined;
   private lastProblem = "No nameserver leads.";
 
@@ -19,8 +20,10 @@ export class LeaderLink {
     private readonly oracle: OracleFollower,
     private readonly peers: Peers,
     private readonly feeds: StandbyFeeds,
-  ) {
-    parts.index.report = (changes) => this.current?.registration.report(changes) ?? Promise.resolve(false);
+  ) {}
+
+  get stopping(): boolean {
+    return this.stopAnnounced;
   }
 
   /** The leader's address, while the store is registered. */
@@ -32,30 +35,28 @@ export class LeaderLink {
     return this.leader === undefined ? this.lastProblem : undefined;
   }
 
-  /**
-   * Rule 9 (fencing): a command that removes or raises entries holds only for the view that it was decided on,
-   * so it names the registration, which belongs to one epoch. The caller must queue its commit without awaiting.
-   */
-  registrationNamed(session: string): Registration {
-    const registration = this.current?.registration;
-    if (registration?.session !== session)
-      throw new CairnError("unavailable", "The command is for a registration that has ended.", {
-        reason: "unregistered",
-      });
-    return registration;
+  /** Resolves to whether the leader acknowledged the last of the changes. */
+  report(changes: readonly Change[]): Promise<boolean> {
+    return this.current?.registration.report(changes) ?? Promise.resolve(false);
   }
 
   /**
+   * Rule 9 (fencing): an order that removes or raises entries holds only for the view that it was decided on, so it
+   * names the registration, which belongs to one epoch.
+   *
    * Rule 14 (count): an order can overtake the answer to the registration, which brings the quorum that the order
-   * rests on. Standbys and recovery ask the store for that quorum, so it must know it before it removes anything.
+   * rests on. Standbys and recovery ask the store for that quorum, so the order waits until the store has flushed it.
    */
-  untilAccepted(session: string): Promise<void> {
-    return this.registrationNamed(session).untilAccepted();
+  async registrationNamed(session: string): Promise<Registration> {
+    const registration = this.current?.registration;
+    if (registration?.session !== session) throw registrationEnded();
+    await registration.untilAccepted();
+    return registration;
   }
 
   /** Tells this leader, and any later one, to send the store nothing new. */
   async announceStop(): Promise<void> {
-    this.stopping = true;
+    this.stopAnnounced = true;
     await this.current?.registration.announceStop();
   }
 

@@ -8,6 +8,7 @@ import { diskToWire, oracleStateFromWire, oracleStateToWire, required } from "..
 import type { RegisterFilesAndTombstonesRequestSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { NameServerClient } from "../../rpc/peers.js";
 import type { Space } from "../blobs/space.js";
+import type { Argument, CommandName, Result } from "../index/commands.js";
 import type { EntryIndex } from "../index/entry-index.js";
 import type { Change } from "../index/tables.js";
 import type { Feed } from "./feed.js";
@@ -46,10 +47,10 @@ interface Queued {
  */
 export class Registration {
   readonly session: string;
-  lastDrop = 0n;
   private readonly lifetime: AbortController;
   private readonly changes: Notifier;
   private readonly queue: Queued[] = [];
+  private lastDrop = 0n;
   private queuedCount = 0;
   private appliedCount = 0;
   private accepted = false;
@@ -101,7 +102,7 @@ export class Registration {
     this.lifetime.abort(reason);
   }
 
-  /** Resolves to whether the leader acknowledged the last of the changes. Nobody waits out an inventory. */
+  /** Resolves to whether the leader acknowledged the last of the changes. During the inventory it is false at once. */
   report(all: readonly Change[]): Promise<boolean> {
     const changes = all.filter(({ expired }) => !expired);
     if (this.queue.length > MAX_QUEUED_CHANGES)
@@ -112,6 +113,21 @@ export class Registration {
     this.queuedCount += changes.length;
     this.changes.notify();
     return acknowledged?.promise ?? Promise.resolve(false);
+  }
+
+  /**
+   * Rule 9 (fencing): commits an order of this registration's leader. Nothing comes between the check and the queueing,
+   * so the next registration's inventory shows the effect of every order that was not refused.
+   */
+  async commitOrder<Name extends CommandName>(name: Name, argument: Argument<Name>): Promise<Result<Name>> {
+    if (!this.registered) throw registrationEnded();
+    return (await this.parts.index.commit(name, argument)).result;
+  }
+
+  /** A Drop that came twice could remove a copy that the leader has made again since. */
+  checkDropSequence(sequence: bigint): void {
+    if (sequence <= this.lastDrop) throw new CairnError("invalid", "The Drop is a repeat, or was overtaken.");
+    this.lastDrop = sequence;
   }
 
   /** Resolves once the leader has applied every change so far. */
@@ -188,6 +204,10 @@ export class Registration {
     // Not awaited: a slow disk must not make the next beat late.
     fencing.remember(oracleStateFromWire(state)).catch(ignore);
   }
+}
+
+export function registrationEnded(): CairnError {
+  return new CairnError("unavailable", "The command is for a registration that has ended.", { reason: "unregistered" });
 }
 
 const ENDED = new CairnError("unavailable", "The store's registration has ended.");

@@ -5,6 +5,7 @@ import { MAX_STANDBYS } from "../../core/limits.js";
 import type { Clock } from "../../core/runtime.js";
 import type { FollowRequest } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import type { EntryIndex } from "../index/entry-index.js";
+import type { Committed } from "../index/writer.js";
 import { Feed, type FeedMessage } from "./feed.js";
 
 /** The standbys that follow this store. */
@@ -15,10 +16,10 @@ export class StandbyFeeds {
     private readonly clock: Clock,
     private readonly index: EntryIndex,
     private readonly signal: AbortSignal,
-  ) {
-    index.onFlushed = (outcomes) => {
-      for (const feed of this.byNameServer.values()) feed.push(outcomes.flatMap(({ changes }) => changes));
-    };
+  ) {}
+
+  push(outcomes: Committed["outcomes"]): void {
+    for (const feed of this.byNameServer.values()) feed.push(outcomes.flatMap(({ changes }) => changes));
   }
 
   to(nameserver: string): Feed | undefined {
