@@ -9,7 +9,7 @@ import { OpenCalls } from "../rpc/open-calls.js";
 import { Peers } from "../rpc/peers.js";
 import { routesOf } from "../rpc/service.js";
 import type { Route, Transport } from "../rpc/transport.js";
-import { Collection } from "./collection/schedule.js";
+import { CollectionSchedule } from "./collection/schedule.js";
 import { type AdminHandlers, adminHandlers } from "./handlers/admin.js";
 import { type ClientHandlers, clientHandlers } from "./handlers/client.js";
 import { LockRelay } from "./handlers/locks.js";
@@ -18,7 +18,7 @@ import { type StaleHandlers, staleHandlers } from "./handlers/stale.js";
 import { type StoreHandlers, storeHandlers } from "./handlers/store.js";
 import { campaign, Lease } from "./leadership/election.js";
 import type { NameServerSettings } from "./leadership/settings.js";
-import { Ledger } from "./leadership/term-znodes.js";
+import { TermZnodes } from "./leadership/term-znodes.js";
 import { Drains } from "./moves/drain.js";
 import { Rebalancer } from "./moves/rebalancer.js";
 import { Repair } from "./repair/repair.js";
@@ -27,7 +27,7 @@ import { trimSurplus } from "./repair/trimming.js";
 import { writeOffMissingStores } from "./roster/write-off.js";
 import { Standby } from "./standby/standby.js";
 import { Takeover } from "./standby/takeover.js";
-import { Cluster } from "./view/leader-view.js";
+import { LeaderView } from "./view/leader-view.js";
 import type { Member } from "./view/member.js";
 import { finishWrites } from "./writes/wind-down.js";
 
@@ -41,7 +41,7 @@ export interface NameServerEnvironment {
   readonly address: string;
   readonly machine: string;
   /** Lets the simulator compare the view that a new leader adopts with the stores' disks. */
-  readonly onTakeover?: (cluster: Cluster, resumed: readonly Member[]) => void;
+  readonly onTakeover?: (view: LeaderView, resumed: readonly Member[]) => void;
 }
 
 export interface RunningNameServer {
@@ -57,12 +57,12 @@ export interface RunningNameServer {
 
 type LeaderHandlers = ClientHandlers & StoreHandlers & AdminHandlers;
 
-interface Standing {
+interface NameServerState {
   /** It outlives sessions, and is used up by a term. */
   standby: Standby;
   /** Pending from winning the election until the term has begun, or has failed to. */
   elected?: Promise<void>;
-  term?: { handlers: LeaderHandlers; cluster: Cluster };
+  term?: { handlers: LeaderHandlers; view: LeaderView };
 }
 
 export function startNameServer(environment: NameServerEnvironment, settings: NameServerSettings): RunningNameServer {
@@ -70,33 +70,33 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
   const lifetime = scope();
   const failed = deferred<CairnError>();
   const newStandby = (): Standby => new Standby(environment, settings, lifetime.signal);
-  const standing: Standing = { standby: newStandby() };
+  const state: NameServerState = { standby: newStandby() };
   const ended = withSessions(runtime, oracle, session, lifetime.signal, async (current, signal) => {
     try {
-      await standByThenLead(environment, settings, standing, current, signal);
+      await standByThenLead(environment, settings, state, current, signal);
     } catch (error) {
       if (hasCode(error, "invalid") || hasCode(error, "denied")) failed.resolve(error);
       throw error;
     } finally {
-      if (standing.standby.retired) standing.standby = newStandby();
+      if (state.standby.retired) state.standby = newStandby();
     }
   });
 
   function leading(): LeaderHandlers {
-    const { term } = standing;
-    if (term && !term.cluster.signal.aborted) return term.handlers;
-    const { leader } = standing.standby;
+    const { term } = state;
+    if (term && !term.view.signal.aborted) return term.handlers;
+    const { leader } = state.standby;
     const message = leader === undefined ? "No nameserver leads at the moment." : `The leader is at ${leader}.`;
     throw new CairnError("unavailable", message, { reason: "not_leader", leader });
   }
 
   function reading({ stale }: { stale: boolean }): StaleHandlers {
-    return stale && !standing.standby.retired ? staleHandlers(runtime, standing.standby) : leading();
+    return stale && !state.standby.retired ? staleHandlers(runtime, state.standby) : leading();
   }
 
   const locks = new LockRelay(runtime, oracle);
   const routes = routesOf(NameServer, {
-    findLeader: () => ({ leader: standing.term ? environment.address : standing.standby.leader }),
+    findLeader: () => ({ leader: state.term ? environment.address : state.standby.leader }),
     doCreate: (...call) => leading().doCreate(...call),
     confirmWrite: (...call) => leading().confirmWrite(...call),
     doRead: (request, call) => reading(request).doRead(request, call),
@@ -106,11 +106,11 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
     lock: (...call) => locks.serve(...call),
     async registerFilesAndTombstones(...call) {
       // Stores see /leader change before the term has begun, and would otherwise back off.
-      await standing.elected;
+      await state.elected;
       return leading().registerFilesAndTombstones(...call);
     },
     async confirmMinver(...call) {
-      await standing.elected;
+      await state.elected;
       return leading().confirmMinver(...call);
     },
     heartBeat: (...call) => leading().heartBeat(...call),
@@ -130,11 +130,11 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
     routes: outcomes.watch(routes),
     whyNotReady() {
       if (lifetime.signal.aborted) return "The nameserver is stopping.";
-      return standing.term ? whyLeaderNotReady(standing.term.cluster) : whyStandbyNotReady(standing.standby);
+      return state.term ? whyLeaderNotReady(state.term.view) : whyStandbyNotReady(state.standby);
     },
     failed: failed.promise,
     async windDown() {
-      if (standing.term) await finishWrites(standing.term.cluster, outcomes);
+      if (state.term) await finishWrites(state.term.view, outcomes);
     },
     async stop() {
       lifetime.abort(new CairnError("unavailable", "The nameserver is stopping."));
@@ -147,60 +147,60 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
 async function standByThenLead(
   { runtime, transport, address, machine, onTakeover }: NameServerEnvironment,
   settings: NameServerSettings,
-  standing: Standing,
+  state: NameServerState,
   session: OracleSession,
   sessionSignal: AbortSignal,
 ): Promise<void> {
   const { clock, log } = runtime;
-  const { standby } = standing;
+  const { standby } = state;
   const begun = deferred();
   let term: AbortController | undefined;
   try {
     // For clients that want a stale answer. The node may stay through a term, since a leader answers them too.
     insist(clock, sessionSignal, () => session.createSequential(STANDBYS, standbyPrefix(address), "")).catch(ignore);
     const deposed = await campaign({ clock, session, signal: sessionSignal }, formatLeader(address, machine), standby);
-    standing.elected = begun.promise;
+    state.elected = begun.promise;
     const { signal } = (term = scope(sessionSignal, deposed));
     const candidate = { clock, session, signal };
-    const newcomer = { ...settings, clusterId: runtime.randomId(), termId: runtime.randomId() };
-    const ledger = await Ledger.takeOver(candidate, newcomer, (reason) => term?.abort(reason));
+    const leader = { ...settings, clusterId: runtime.randomId(), termId: runtime.randomId() };
+    const znodes = await TermZnodes.takeOver(candidate, leader, (reason) => term?.abort(reason));
     const lease = new Lease(candidate);
     if (!(await insist(clock, signal, () => lease.renew()))) return;
 
-    const cluster = new Cluster({ runtime, settings, peers: new Peers(transport), ledger, lease, signal });
-    const takeover = new Takeover(cluster, standby.retire());
-    const repair = new Repair(cluster);
-    const collection = new Collection(cluster, repair);
-    const rebalancer = new Rebalancer(cluster, repair);
-    const drains = new Drains(cluster, rebalancer, collection);
-    const replicaChange = new ReplicaChange(cluster);
+    const view = new LeaderView({ runtime, settings, peers: new Peers(transport), znodes, lease, signal });
+    const takeover = new Takeover(view, standby.retire());
+    const repair = new Repair(view);
+    const collection = new CollectionSchedule(view, repair);
+    const rebalancer = new Rebalancer(view, repair);
+    const drains = new Drains(view, rebalancer, collection);
+    const replicaChange = new ReplicaChange(view);
     const handlers = {
-      ...clientHandlers(cluster, repair, collection),
-      ...storeHandlers(cluster, takeover),
-      ...adminHandlers(cluster, { collection, repair, rebalancer, drains, replicaChange }, address),
+      ...clientHandlers(view, repair, collection),
+      ...storeHandlers(view, takeover),
+      ...adminHandlers(view, { collection, repair, rebalancer, drains, replicaChange }, address),
     };
-    standing.term = { handlers, cluster };
+    state.term = { handlers, view };
     begun.resolve();
-    log.info({ epoch: Number(ledger.term.epoch), replicas: cluster.replicas }, "leading");
+    log.info({ epoch: Number(znodes.term.epoch), replicas: view.replicas }, "leading");
     await Promise.race([
-      lease.keep(() => cluster.changes.notify()),
+      lease.keep(() => view.changes.notify()),
       takeover
         .run(onTakeover)
         .then(() =>
           Promise.race([
             repair.run(),
             collection.run(),
-            trimSurplus(cluster, (path) => rebalancer.isMoving(path)),
+            trimSurplus(view, (path) => rebalancer.isMoving(path)),
             rebalancer.run(),
             drains.run(),
             replicaChange.run(),
-            writeOffMissingStores(cluster),
+            writeOffMissingStores(view),
           ]),
         ),
     ]);
   } finally {
     term?.abort(new CairnError("unavailable", "This nameserver no longer leads."));
-    standing.term = undefined;
+    state.term = undefined;
     standby.follow(undefined);
     begun.resolve();
   }

@@ -83,12 +83,12 @@ export class Invariants {
   }
 
   /** What a new leader adopts for a store must be the rows that counted there at some moment of its own epoch. */
-  checkTakeover({ namespace, ledger }, members) {
+  checkTakeover({ namespace, znodes }, members) {
     const { disks, paths, zooKeeper } = this.world;
     const { minver } = zooKeeper;
     // A successor has collected since, so this leader will never serve.
-    if (minver !== Number(ledger.minver)) return;
-    const beganMs = this.#epochBeganMs.get(Number(ledger.term.epoch));
+    if (minver !== Number(znodes.minver)) return;
+    const beganMs = this.#epochBeganMs.get(Number(znodes.term.epoch));
     const describe = (rowAt) =>
       paths
         .flatMap((path) => {

@@ -1,7 +1,7 @@
 import { sleep } from "../../core/async.js";
 import { messageOf } from "../../core/errors.js";
 import type { Repair } from "../repair/repair.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import { type Copies, findBlocker, type RoundResult, runRound } from "./round.js";
 
 /** How long a round that was asked for waits for passing obstacles, and afterwards for the sweeps. */
@@ -13,7 +13,7 @@ const WRITES_IN_FLIGHT_MS = 200;
 const SHARED_REFUSAL_MS = 100;
 
 /** Decides when rounds run and with which target. Timers only choose the moment: every round is safe on its own. */
-export class Collection {
+export class CollectionSchedule {
   /** Oldest first. */
   private setAside: { version: bigint; atMs: number }[] = [];
   private lastFailure: string | undefined;
@@ -23,29 +23,29 @@ export class Collection {
   private collectedAtMs: number;
 
   constructor(
-    private readonly cluster: Cluster,
+    private readonly view: LeaderView,
     private readonly repair: Repair,
   ) {
-    this.collectedAtMs = cluster.runtime.clock.nowMs();
+    this.collectedAtMs = view.runtime.clock.nowMs();
   }
 
   get progress(): { rounds: bigint; ageMs: bigint; due: boolean; tombstones: bigint; outdatedCopies: bigint } {
-    const ageMs = Math.round(this.cluster.runtime.clock.nowMs() - this.collectedAtMs);
+    const ageMs = Math.round(this.view.runtime.clock.nowMs() - this.collectedAtMs);
     return { rounds: BigInt(this.rounds), ageMs: BigInt(ageMs), due: this.due, ...this.removed };
   }
 
   private get due(): boolean {
-    const { versions, ledger, settings } = this.cluster;
-    return versions.last - ledger.minver > settings.gcVersions;
+    const { versions, znodes, settings } = this.view;
+    return versions.last - znodes.minver > settings.gcVersions;
   }
 
   /** What keeps collection from running, or what stopped its latest round, in words. */
   get blocker(): string | undefined {
-    return findBlocker(this.cluster) ?? this.lastFailure;
+    return findBlocker(this.view) ?? this.lastFailure;
   }
 
   async run(): Promise<never> {
-    const { runtime, settings, signal, removalTurn } = this.cluster;
+    const { runtime, settings, signal, removalTurn } = this.view;
     for (;;) {
       await sleep(runtime.clock, settings.gcIntervalMs, signal);
       await removalTurn.run(() => this.collectIfDue());
@@ -54,20 +54,20 @@ export class Collection {
 
   /** Resolves to what the round did, or to why it could not. */
   async collectNow(): Promise<RoundResult | string> {
-    const { cluster } = this;
-    const { changes, signal } = cluster;
-    const result = await cluster.removalTurn.run(() => this.collectFresh("all"));
+    const { view } = this;
+    const { changes, signal } = view;
+    const result = await view.removalTurn.run(() => this.collectFresh("all"));
     if (typeof result === "string") return result;
-    const swept = (): boolean => cluster.registered.every((member) => member.sweptBelow >= result.minver);
+    const swept = (): boolean => view.registered.every((member) => member.sweptBelow >= result.minver);
     await changes.until(swept, { signal, timeoutMs: SWEEP_PATIENCE_MS });
     return result;
   }
 
   /** Moves /minver past a version, unless it is there already. Resolves to why it could not, if it could not. */
   passVersion(version: bigint): Promise<string | undefined> {
-    return this.cluster.removalTurn.run(async () => {
-      const { ledger, runtime } = this.cluster;
-      if (ledger.minver > version) return undefined;
+    return this.view.removalTurn.run(async () => {
+      const { znodes, runtime } = this.view;
+      if (znodes.minver > version) return undefined;
       if (this.refusal && runtime.clock.nowMs() < this.refusal.untilMs) return this.refusal.blocker;
       const result = await this.collectFresh("quorum");
       if (typeof result !== "string") return undefined;
@@ -77,40 +77,40 @@ export class Collection {
   }
 
   private async collectFresh(copies: Copies): Promise<RoundResult | string> {
-    const { cluster } = this;
-    const { changes, runtime, signal } = cluster;
-    await changes.until(() => findBlocker(cluster) === undefined, { signal, timeoutMs: PATIENCE_MS });
-    const blocker = findBlocker(cluster);
+    const { view } = this;
+    const { changes, runtime, signal } = view;
+    await changes.until(() => findBlocker(view) === undefined, { signal, timeoutMs: PATIENCE_MS });
+    const blocker = findBlocker(view);
     if (blocker !== undefined) return blocker;
-    const target = await cluster.versions.take();
-    await sleep(runtime.clock, Math.min(WRITES_IN_FLIGHT_MS, cluster.settings.gcAgeMs), signal);
+    const target = await view.versions.take();
+    await sleep(runtime.clock, Math.min(WRITES_IN_FLIGHT_MS, view.settings.gcAgeMs), signal);
     return this.collect(target, copies);
   }
 
   private async collectIfDue(): Promise<void> {
-    const { versions, settings, runtime } = this.cluster;
-    if (!this.due || !this.cluster.inCommand) return;
+    const { versions, settings, runtime } = this.view;
+    if (!this.due || !this.view.inCommand) return;
     if (this.setAside.at(-1)?.version !== versions.last)
       this.setAside.push({ version: await versions.take(), atMs: runtime.clock.nowMs() });
     const due = this.setAside.findLast(({ atMs }) => runtime.clock.nowMs() - atMs >= settings.gcAgeMs);
     if (!due) return;
     this.setAside = this.setAside.slice(this.setAside.indexOf(due));
-    if (findBlocker(this.cluster) === undefined) await this.collect(due.version, "all");
+    if (findBlocker(this.view) === undefined) await this.collect(due.version, "all");
   }
 
   private async collect(target: bigint, copies: Copies): Promise<RoundResult | string> {
-    const { log } = this.cluster.runtime;
+    const { log } = this.view.runtime;
     this.setAside = this.setAside.filter(({ version }) => version > target);
     try {
-      const result = await runRound(this.cluster, this.repair, target, copies);
+      const result = await runRound(this.view, this.repair, target, copies);
       this.lastFailure = undefined;
       this.rounds++;
       this.removed = { tombstones: BigInt(result.tombstones), outdatedCopies: BigInt(result.outdatedCopies) };
-      this.collectedAtMs = this.cluster.runtime.clock.nowMs();
+      this.collectedAtMs = this.view.runtime.clock.nowMs();
       log.debug({ ...result, minver: String(target) }, "collected");
       return result;
     } catch (error) {
-      this.cluster.signal.throwIfAborted();
+      this.view.signal.throwIfAborted();
       const cause = messageOf(error).replace(/\.$/, "");
       if (cause !== this.lastFailure) log.info({ cause }, "abandoned a round of collection");
       return (this.lastFailure = cause);

@@ -1,24 +1,24 @@
 import { ignore, sleep } from "../../core/async.js";
 import { messageOf } from "../../core/errors.js";
 import { required } from "../../proto/convert.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import { COMMAND_TIMEOUT_MS, type Member } from "../view/member.js";
 
 const RETRY_MS = 1000;
 
 /** Has a store sweep each time /minver moves, for as long as it is a member. Never rejects. */
-export async function keepSwept(cluster: Cluster, member: Member): Promise<void> {
-  const { ledger, runtime, changes } = cluster;
+export async function keepSwept(view: LeaderView, member: Member): Promise<void> {
+  const { znodes, runtime, changes } = view;
   const { signal, session } = member;
   const due = (): boolean =>
-    cluster.complete && cluster.inCommand && (!member.readmitted || member.sweptBelow < ledger.minver);
+    view.complete && view.inCommand && (!member.readmitted || member.sweptBelow < znodes.minver);
   let returning = true;
   while (await changes.until(due, { signal }).catch(ignore)) {
-    const { minver } = ledger;
+    const { minver } = znodes;
     try {
-      if (returning && minver > 0n) await reviveSurvivors(cluster, member, minver);
+      if (returning && minver > 0n) await reviveSurvivors(view, member, minver);
       returning = false;
-      readmit(cluster, member);
+      readmit(view, member);
       if (minver > 0n) await member.client.sweep({ session, minver }, { signal });
       member.sweptBelow = minver;
       member.hasSwept = true;
@@ -26,24 +26,24 @@ export async function keepSwept(cluster: Cluster, member: Member): Promise<void>
       if (!signal.aborted)
         runtime.log.warn({ address: member.address, cause: messageOf(error) }, "a store could not sweep");
     }
-    readmit(cluster, member);
+    readmit(view, member);
     if (member.sweptBelow < minver) await sleep(runtime.clock, RETRY_MS, signal).catch(ignore);
   }
 }
 
-function readmit({ changes }: Cluster, member: Member): void {
+function readmit({ changes }: LeaderView, member: Member): void {
   member.readmitted = true;
   changes.notify();
 }
 
 /** Rule 10 (return): of the entries that /minver passed while the store was away, those that still win stay. */
-async function reviveSurvivors(cluster: Cluster, { client, session, signal }: Member, minver: bigint): Promise<void> {
+async function reviveSurvivors(view: LeaderView, { client, session, signal }: Member, minver: bigint): Promise<void> {
   const listing = client.listFilesAndTombstones({ belowVersion: minver }, { signal });
   for await (const { entries, throughReport } of listing) {
     if (entries.length === 0) continue;
     const outdatedPaths = entries
       .map(({ entry }) => required(entry, "entry"))
-      .filter(({ path, revision }) => cluster.namespace.winner(path)?.entry.revision !== revision)
+      .filter(({ path, revision }) => view.namespace.winner(path)?.entry.revision !== revision)
       .map(({ path }) => path);
     // The store lifts whatever is not named, so a page that fails must end the listing.
     await client.revive({ session, minver, throughReport, outdatedPaths }, { signal, timeoutMs: COMMAND_TIMEOUT_MS });

@@ -3,13 +3,13 @@ import { CairnError } from "../../core/errors.js";
 import { diskToWire, oracleStateToWire } from "../../proto/convert.js";
 import type { NameServer, StoreStatusSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../../rpc/service.js";
-import type { Collection } from "../collection/schedule.js";
+import type { CollectionSchedule } from "../collection/schedule.js";
 import type { Drains } from "../moves/drain.js";
 import type { Rebalancer } from "../moves/rebalancer.js";
 import type { Repair } from "../repair/repair.js";
 import type { ReplicaChange } from "../repair/replica-change.js";
-import { forget } from "../roster/declare-lost.js";
-import type { Cluster } from "../view/leader-view.js";
+import { declareLost } from "../roster/declare-lost.js";
+import type { LeaderView } from "../view/leader-view.js";
 import { describeProblem } from "../view/serving.js";
 import { fsck, measureShortfall } from "./fsck.js";
 
@@ -19,7 +19,7 @@ export type AdminHandlers = Pick<
 >;
 
 export interface Chores {
-  readonly collection: Collection;
+  readonly collection: CollectionSchedule;
   readonly repair: Repair;
   readonly rebalancer: Rebalancer;
   readonly drains: Drains;
@@ -27,65 +27,65 @@ export interface Chores {
 }
 
 export function adminHandlers(
-  cluster: Cluster,
+  view: LeaderView,
   { collection, repair, rebalancer, drains, replicaChange }: Chores,
   address: string,
 ): AdminHandlers {
-  const { ledger } = cluster;
+  const { znodes } = view;
   return {
     standBy(standby) {
-      cluster.standbys.note(standby);
-      const { members } = cluster;
+      view.standbys.note(standby);
+      const { members } = view;
       // A feed's inventory would compete with the one that the leader is waiting for.
       const stores = members.every(({ registered }) => registered) ? members : [];
       return {
-        state: oracleStateToWire(ledger.state),
+        state: oracleStateToWire(znodes.state),
         stores: Object.fromEntries(stores.map(({ id, address }) => [id, address])),
       };
     },
 
     status({ shortfallUpTo }) {
-      if (!cluster.lease.valid) throw new CairnError("unavailable", "The leader cannot confirm that it still leads.");
-      const { namespace } = cluster;
+      if (!view.lease.valid) throw new CairnError("unavailable", "The leader cannot confirm that it still leads.");
+      const { namespace } = view;
       return {
         leader: address,
-        state: oracleStateToWire(ledger.state),
-        complete: cluster.complete,
+        state: oracleStateToWire(znodes.state),
+        complete: view.complete,
         files: BigInt(namespace.files),
         unavailable: BigInt(namespace.unavailableCount),
         missingCopies: BigInt(namespace.missingCopies),
         collection: collection.progress,
         tombstones: BigInt(namespace.tombstones),
-        underReplicated: BigInt(namespace.needyCount),
-        lastVersion: cluster.versions.last,
-        shortfall: shortfallUpTo === undefined ? undefined : measureShortfall(cluster, shortfallUpTo),
-        stores: describeStores(cluster),
-        standbys: cluster.standbys.describe(cluster.registered.map(({ id }) => id)),
+        underReplicated: BigInt(namespace.underReplicatedCount),
+        lastVersion: view.versions.last,
+        shortfall: shortfallUpTo === undefined ? undefined : measureShortfall(view, shortfallUpTo),
+        stores: describeStores(view),
+        standbys: view.standbys.describe(view.registered.map(({ id }) => id)),
         replicaChange: replicaChange.progress,
         collectionBlocker: collection.blocker,
         repair: repair.status,
         rebalance: rebalancer.status,
-        problem: cluster.problem === undefined ? undefined : describeProblem(cluster.problem),
+        problem: view.problem === undefined ? undefined : describeProblem(view.problem),
       };
     },
 
-    fsck: (_, { signal }) => fsck(cluster, signal),
+    fsck: (_, { signal }) => fsck(view, signal),
 
-    forget: ({ storeId, preview }) => forget(cluster, storeId, preview),
+    forget: ({ storeId, preview }) => declareLost(view, storeId, preview),
 
     drain: (request) => drains.serve(request),
 
     async collect() {
       const result = await collection.collectNow();
-      if (typeof result === "string") return { minver: ledger.minver, blocker: result };
+      if (typeof result === "string") return { minver: znodes.minver, blocker: result };
       const { minver, tombstones, outdatedCopies, files } = result;
       return { minver, tombstones: BigInt(tombstones), outdatedCopies: BigInt(outdatedCopies), files: BigInt(files) };
     },
   };
 }
 
-function describeStores({ members, absentees, ledger }: Cluster): MessageInitShape<typeof StoreStatusSchema>[] {
-  const { stores, lost, draining = [], drained = [] } = ledger.roster;
+function describeStores({ members, absentees, znodes }: LeaderView): MessageInitShape<typeof StoreStatusSchema>[] {
+  const { stores, lost, draining = [], drained = [] } = znodes.roster;
   return [...new Set([...stores, ...draining, ...absentees.keys()])].map((id) => {
     const member = members.find((candidate) => candidate.id === id);
     if (member) {

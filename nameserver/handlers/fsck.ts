@@ -4,7 +4,7 @@ import { encodedSizeBound } from "../../core/entry.js";
 import { pagesOf } from "../../core/pages.js";
 import type { FindingSchema, FsckResponseSchema, ShortfallSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import { soundHolders } from "../namespace/namespace.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import { awaitServing, checkStillLeading } from "../view/serving.js";
 
 const PROBE_TIMEOUT_MS = 3000;
@@ -15,39 +15,43 @@ type Finding = MessageInitShape<typeof FindingSchema>;
 
 /** The cluster's problems first, then the paths with the fewest sound copies. */
 export async function* fsck(
-  cluster: Cluster,
+  view: LeaderView,
   signal: AbortSignal,
 ): AsyncGenerator<MessageInitShape<typeof FsckResponseSchema>> {
-  await awaitServing(cluster);
-  const { namespace, runtime } = cluster;
-  const general = await findGeneralProblems(cluster, signal);
-  const lastVersion = cluster.versions.last;
-  if (namespace.needyCount > 0) await sleep(runtime.clock, WRITES_IN_FLIGHT_MS, signal);
-  checkStillLeading(cluster);
+  await awaitServing(view);
+  const { namespace, runtime } = view;
+  const general = await findGeneralProblems(view, signal);
+  const lastVersion = view.versions.last;
+  if (namespace.underReplicatedCount > 0) await sleep(runtime.clock, WRITES_IN_FLIGHT_MS, signal);
+  checkStillLeading(view);
   yield { findings: general };
 
-  const paths = namespace.neediestFirst(cluster.replicas);
+  const paths = namespace.fewestCopiesFirst(view.replicas);
   for (const page of pagesOf(paths, (path) => encodedSizeBound({ path }))) {
-    checkStillLeading(cluster);
-    yield { findings: page.flatMap((path) => findingFor(cluster, path, lastVersion) ?? []) };
+    checkStillLeading(view);
+    yield { findings: page.flatMap((path) => findingFor(view, path, lastVersion) ?? []) };
     await sleep(runtime.clock, 0, signal);
   }
 }
 
 /** A store that has just died counts until it has missed two heartbeats, so each is asked. */
-async function findGeneralProblems(cluster: Cluster, signal: AbortSignal): Promise<Finding[]> {
-  const probes = cluster.registered.map(async ({ client, runId, address }) => {
+async function findGeneralProblems(view: LeaderView, signal: AbortSignal): Promise<Finding[]> {
+  const probes = view.registered.map(async ({ client, runId, address }) => {
     const stats = await client.stats({}, { signal, timeoutMs: PROBE_TIMEOUT_MS }).catch(ignore);
     const detail = `The store at ${address} does not answer, though its copies are still counted.`;
     return stats?.runId === runId ? [] : [{ problem: "unreachable_store", detail }];
   });
   const unreachable = (await Promise.all(probes)).flat();
-  if (cluster.complete) return unreachable;
-  const detail = `Files may be missing from this report while ${cluster.describeAway()}.`;
+  if (view.complete) return unreachable;
+  const detail = `Files may be missing from this report while ${view.describeAway()}.`;
   return [{ problem: "partial_view", detail }, ...unreachable];
 }
 
-export function findingFor({ namespace, replicas }: Cluster, path: string, lastVersion: bigint): Finding | undefined {
+export function findingFor(
+  { namespace, replicas }: LeaderView,
+  path: string,
+  lastVersion: bigint,
+): Finding | undefined {
   const winner = namespace.winner(path);
   if (!winner || winner.entry.revision > lastVersion) return undefined;
   const soundCopies = soundHolders(winner).length;
@@ -62,18 +66,18 @@ const MOST_EXAMINED = 2000;
 const MOST_NAMED = 5;
 
 /** What is short of copies, but for writes above `writtenUpTo`, which may still be on their way to their last store. */
-export function measureShortfall(cluster: Cluster, writtenUpTo: bigint): MessageInitShape<typeof ShortfallSchema> {
-  const { namespace, replicas } = cluster;
+export function measureShortfall(view: LeaderView, writtenUpTo: bigint): MessageInitShape<typeof ShortfallSchema> {
+  const { namespace, replicas } = view;
   const worst = [];
   let [examined, inFlight, ruined] = [0, 0, 0];
-  for (const path of namespace.neediestFirst(replicas)) {
+  for (const path of namespace.fewestCopiesFirst(replicas)) {
     if (++examined > MOST_EXAMINED) break;
     const winner = namespace.winner(path);
     if (!winner) continue;
     const { entry, holders, damaged } = winner;
     if (damaged.length > 0 && damaged.length === holders.length) ruined++;
     if (entry.revision > writtenUpTo && holders.length > 0 && damaged.length === 0) inFlight++;
-    else if (worst.length < MOST_NAMED) worst.push(findingFor(cluster, path, entry.revision) ?? { path });
+    else if (worst.length < MOST_NAMED) worst.push(findingFor(view, path, entry.revision) ?? { path });
   }
-  return { entries: BigInt(namespace.needyCount - inFlight), ruined: BigInt(ruined), worst };
+  return { entries: BigInt(namespace.underReplicatedCount - inFlight), ruined: BigInt(ruined), worst };
 }

@@ -1,13 +1,13 @@
 // Ready means that the next server may be restarted. Anyone may read the reasons, so they name nothing.
 import type { Standby } from "../standby/standby.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 
 /** A leader is ready when it can answer every read and grant every write. */
-export function whyLeaderNotReady(cluster: Cluster): string | undefined {
-  if (cluster.problem !== undefined) return "The leader refuses to serve.";
-  if (!cluster.lease.valid) return "The leader cannot confirm that it still leads.";
-  if (!cluster.started || !cluster.complete) return "The leader is waiting for stores to register.";
-  if (cluster.registered.length < cluster.quorum) return "Too few stores are up to take a write.";
+export function whyLeaderNotReady(view: LeaderView): string | undefined {
+  if (view.problem !== undefined) return "The leader refuses to serve.";
+  if (!view.lease.valid) return "The leader cannot confirm that it still leads.";
+  if (!view.started || !view.complete) return "The leader is waiting for stores to register.";
+  if (view.registered.length < view.quorum) return "Too few stores are up to take a write.";
   return undefined;
 }
 

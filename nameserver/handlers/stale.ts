@@ -8,8 +8,8 @@ import type { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../../rpc/service.js";
 import { soundHolders } from "../namespace/namespace.js";
 import { listPages } from "../reads/listing.js";
-import type { Sighting } from "../reads/lookup.js";
-import type { Followed } from "../standby/mirror.js";
+import type { LookupResult } from "../reads/lookup.js";
+import type { MirroredStore } from "../standby/mirror.js";
 import type { Standby } from "../standby/standby.js";
 
 export type StaleHandlers = Pick<Handlers<typeof NameServer>, "doRead" | "list">;
@@ -18,7 +18,7 @@ export type StaleHandlers = Pick<Handlers<typeof NameServer>, "doRead" | "list">
 export function staleHandlers(runtime: Runtime, standby: Standby): StaleHandlers {
   const { mirror } = standby;
   const shown = (entry: Entry): Entry => ({ ...entry, version: maxVersion(entry.version, mirror.minver) });
-  const addresses = (stores: readonly Followed[]): string[] => stores.map(({ address }) => address);
+  const addresses = (stores: readonly MirroredStore[]): string[] => stores.map(({ address }) => address);
 
   /** Rule 8 (partial view). Even a partial listing is better had from the leader, if there is one. */
   function checkView(partial: boolean): void {
@@ -50,7 +50,7 @@ export function staleHandlers(runtime: Runtime, standby: Standby): StaleHandlers
     async *list(request, call) {
       checkView(request.partial);
       // Nothing settles in a mirror, so there is no better answer to wait for.
-      const peek = (path: string): Sighting<Followed> => ({ revision: mirror.newest(path), certain: true });
+      const peek = (path: string): LookupResult<MirroredStore> => ({ revision: mirror.newest(path), certain: true });
       const lookup = { peek, find: (path: string) => Promise.resolve(peek(path)), shown };
       const listing = scope(call.signal, standby.untilRetired);
       try {

@@ -5,9 +5,9 @@ import type { Report } from "../../proto/gen/cairn/v1/common_pb.js";
 import type { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../../rpc/service.js";
 import { keepSwept } from "../collection/sweep.js";
-import { MinverCheck } from "../roster/vouching.js";
+import { Vouching } from "../roster/vouching.js";
 import type { Takeover } from "../standby/takeover.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 import { isAcknowledged } from "../writes/verdict.js";
 
@@ -20,10 +20,10 @@ export type StoreHandlers = Pick<
 >;
 
 /** These go on while the lease has lapsed, so that a blip in ZooKeeper does not make every store register again. */
-export function storeHandlers(cluster: Cluster, takeover: Takeover): StoreHandlers {
-  const minverCheck = new MinverCheck(cluster);
+export function storeHandlers(view: LeaderView, takeover: Takeover): StoreHandlers {
+  const vouching = new Vouching(view);
   return {
-    confirmMinver: async (request, { signal }) => ({ minver: await minverCheck.confirm(request, signal) }),
+    confirmMinver: async (request, { signal }) => ({ minver: await vouching.confirm(request, signal) }),
 
     async registerFilesAndTombstones(requests, { signal }) {
       let member: Member | undefined;
@@ -32,82 +32,79 @@ export function storeHandlers(cluster: Cluster, takeover: Takeover): StoreHandle
           member?.signal.throwIfAborted();
           member?.heard();
           if (part.case === "header" && !member) {
-            minverCheck.hearFrom(part.value.seen);
+            vouching.hearFrom(part.value.seen);
             member = await takeover.admit(part.value, signal);
-          } else if (part.case === "page" && member) await takePage(cluster, member, part.value.reports);
-          else if (part.case === "complete" && member) return complete(cluster, member);
+          } else if (part.case === "page" && member) await takePage(view, member, part.value.reports);
+          else if (part.case === "complete" && member) return complete(view, member);
           else break;
         }
         throw new CairnError("invalid", "A registration is one header, then pages, then `complete`.");
       } catch (error) {
-        if (member) cluster.drop(member, `its registration failed: ${messageOf(error)}`);
+        if (member) view.drop(member, `its registration failed: ${messageOf(error)}`);
         throw error;
       }
     },
 
     heartBeat({ session, disk, stopping }) {
-      const member = cluster.memberOf(session);
+      const member = view.memberOf(session);
       member.heard(diskFromWire(disk));
       if (stopping && !member.stopping)
-        cluster.runtime.log.info({ store: member.id, address: member.address }, "a store is stopping");
+        view.runtime.log.info({ store: member.id, address: member.address }, "a store is stopping");
       member.stopping ||= stopping;
-      cluster.changes.notify();
-      return { state: oracleStateToWire(cluster.ledger.state) };
+      view.changes.notify();
+      return { state: oracleStateToWire(view.znodes.state) };
     },
 
     addFileOrTombstone({ session, sequence, reports, disk }) {
-      const member = cluster.memberOf(session);
+      const member = view.memberOf(session);
       if (!member.registered || sequence > member.lastSequence + 1n)
         throw new CairnError("invalid", "Reports must follow the registration, in sequence.");
       if (sequence <= member.lastSequence)
-        return { acknowledged: reports.map(({ entry }) => mayAcknowledge(cluster, entryFromWire(entry))) };
-      const entries = apply(cluster, member, reports);
+        return { acknowledged: reports.map(({ entry }) => mayAcknowledge(view, entryFromWire(entry))) };
+      const entries = apply(view, member, reports);
       member.lastSequence = sequence;
       member.heard(disk && diskFromWire(disk));
-      return { acknowledged: entries.map((entry) => mayAcknowledge(cluster, entry)) };
+      return { acknowledged: entries.map((entry) => mayAcknowledge(view, entry)) };
     },
   };
 }
 
 /** A complete view needs only most of the inventories, and has them sooner if the ones that lag give way to them. */
-async function takePage(cluster: Cluster, member: Member, reports: readonly Report[]): Promise<void> {
-  const { changes, members, ledger } = cluster;
-  apply(cluster, member, reports);
-  if (cluster.complete || member.files < GIVE_WAY_FROM_FILES) return;
+async function takePage(view: LeaderView, member: Member, reports: readonly Report[]): Promise<void> {
+  const { changes, members, znodes } = view;
+  apply(view, member, reports);
+  if (view.complete || member.files < GIVE_WAY_FROM_FILES) return;
   const ahead = members.filter((other) => other.registered || other.files > member.files);
-  if (ledger.roster.stores.length - ahead.length < ledger.inheritedRoster.quorum)
-    await changes.until(() => cluster.complete, { signal: member.signal, timeoutMs: GIVE_WAY_MS });
+  if (znodes.roster.stores.length - ahead.length < znodes.inheritedRoster.quorum)
+    await changes.until(() => view.complete, { signal: member.signal, timeoutMs: GIVE_WAY_MS });
 }
 
-function mayAcknowledge(cluster: Cluster, entry: Entry): boolean {
-  return isAcknowledged(cluster, entry) && cluster.inCommand;
+function mayAcknowledge(view: LeaderView, entry: Entry): boolean {
+  return isAcknowledged(view, entry) && view.inCommand;
 }
 
 function complete(
-  cluster: Cluster,
+  view: LeaderView,
   member: Member,
 ): { state: ReturnType<typeof oracleStateToWire>; heartbeatMs: number } {
-  cluster.markRegistered(member);
-  cluster.runtime.log.info(
-    { store: member.id, address: member.address, files: member.files },
-    "a store has registered",
-  );
-  void keepSwept(cluster, member);
-  return { state: oracleStateToWire(cluster.ledger.state), heartbeatMs: Math.ceil(cluster.settings.heartbeatMs) };
+  view.markRegistered(member);
+  view.runtime.log.info({ store: member.id, address: member.address, files: member.files }, "a store has registered");
+  void keepSwept(view, member);
+  return { state: oracleStateToWire(view.znodes.state), heartbeatMs: Math.ceil(view.settings.heartbeatMs) };
 }
 
-function apply(cluster: Cluster, member: Member, reports: readonly Report[]): Entry[] {
-  const { namespace, versions, ledger } = cluster;
+function apply(view: LeaderView, member: Member, reports: readonly Report[]): Entry[] {
+  const { namespace, versions, znodes } = view;
   const checked = reports.map((report) => ({ report, entry: checkedEntry(report, versions.ceiling) }));
   for (const { report, entry } of checked) {
     // Rule 10 (return): an entry below /minver may be a file whose tombstone has been collected.
-    if (report.removed || entry.version < ledger.minver) namespace.remove(member, entry);
+    if (report.removed || entry.version < znodes.minver) namespace.remove(member, entry);
     else namespace.add(member, entry, report.damaged);
     versions.skipPast(entry.revision);
     const settled = namespace.newestSettled(entry.path);
-    if (settled) cluster.grants.noteSettled(settled.entry, settled.holders.length);
+    if (settled) view.grants.noteSettled(settled.entry, settled.holders.length);
   }
-  cluster.changes.notify();
+  view.changes.notify();
   return checked.map(({ entry }) => entry);
 }
 

@@ -11,7 +11,7 @@ export interface Candidate {
   readonly signal: AbortSignal;
 }
 
-export interface Bystander {
+export interface ElectionObserver {
   /** Told who else leads, and told undefined when that has ended. */
   follow(leader: string | undefined): void;
   /** How long to leave a vacancy to others. */
@@ -22,7 +22,7 @@ export interface Bystander {
 export async function campaign(
   { clock, session, signal }: Candidate,
   content: string,
-  bystander: Bystander,
+  observer: ElectionObserver,
 ): Promise<AbortSignal> {
   const changes = new Notifier(clock);
   for (;;) {
@@ -36,10 +36,10 @@ export async function campaign(
     const leader = await insist(clock, signal, () => session.get(LEADER, onChange));
     if (leader?.owned) return changed.signal;
     if (!leader) continue;
-    bystander.follow(parseLeader(leader.data));
+    observer.follow(parseLeader(leader.data));
     await changes.until(() => changed.signal.aborted, { signal });
-    bystander.follow(undefined);
-    if (bystander.handicapMs > 0) await sleep(clock, bystander.handicapMs, signal);
+    observer.follow(undefined);
+    if (observer.handicapMs > 0) await sleep(clock, observer.handicapMs, signal);
   }
 }
 

@@ -19,7 +19,7 @@ import type { NameServerSettings } from "./settings.js";
 export const FIRST_RESERVATION = 10n;
 
 /** One persistent znode, which only the term that last rewrote it can write again. */
-class Cell {
+class FencedZnode {
   private constructor(
     private readonly candidate: Candidate,
     private readonly path: string,
@@ -31,16 +31,16 @@ class Cell {
     candidate: Candidate,
     path: string,
     rewrite: (data?: string) => [T, string],
-  ): Promise<[Cell, T]> {
+  ): Promise<[FencedZnode, T]> {
     const { clock, session, signal } = candidate;
     for (;;) {
-      const seized = await insist(clock, signal, async (): Promise<[Cell, T] | undefined> => {
+      const seized = await insist(clock, signal, async (): Promise<[FencedZnode, T] | undefined> => {
         const node = await session.get(path);
         const [value, data] = rewrite(node?.data);
         const written = node
           ? await session.set(path, data, node.version)
           : await session.create(path, data, "persistent");
-        return written ? [new Cell(candidate, path, node ? node.version + 1 : 0), value] : undefined;
+        return written ? [new FencedZnode(candidate, path, node ? node.version + 1 : 0), value] : undefined;
       });
       if (seized) return seized;
     }
@@ -70,19 +70,19 @@ interface Values {
 }
 
 /** What a new leader brings to the roster. `clusterId` and `defaultReplicas` count only if there is none yet. */
-interface Newcomer extends Pick<NameServerSettings, "replicas" | "defaultReplicas"> {
+interface NewLeader extends Pick<NameServerSettings, "replicas" | "defaultReplicas"> {
   readonly clusterId: string;
   readonly termId: string;
 }
 
 /** The leader's hold on /roster, /minver and /maxver. Its getters give only what the oracle has confirmed. */
-export class Ledger {
+export class TermZnodes {
   readonly term: Term;
   /** /maxver as this term found it. Every version of this term is higher, and every earlier one is not. */
   readonly inheritedMaxver: bigint;
 
   private constructor(
-    private readonly cells: Record<keyof Values, Cell>,
+    private readonly znodes: Record<keyof Values, FencedZnode>,
     private readonly values: Values,
     /** /roster as this term found it. */
     readonly inheritedRoster: Roster,
@@ -94,23 +94,23 @@ export class Ledger {
 
   static async takeOver(
     candidate: Candidate,
-    newcomer: Newcomer,
+    leader: NewLeader,
     depose: (reason: CairnError) => void,
-  ): Promise<Ledger> {
-    const counter = (path: string, step: bigint): Promise<[Cell, bigint]> =>
-      Cell.seize(candidate, path, (data = "0") => {
+  ): Promise<TermZnodes> {
+    const counter = (path: string, step: bigint): Promise<[FencedZnode, bigint]> =>
+      FencedZnode.seize(candidate, path, (data = "0") => {
         const value = checkedVersion(parseCounter(path, data) + step);
         return [value, String(value)];
       });
-    const [rosterCell, { found, roster }] = await Cell.seize(candidate, ROSTER, (data) => {
-      const found = data === undefined ? emptyRoster(newcomer) : parseRoster(data);
-      const roster = succeeding(found, newcomer);
+    const [rosterZnode, { found, roster }] = await FencedZnode.seize(candidate, ROSTER, (data) => {
+      const found = data === undefined ? emptyRoster(leader) : parseRoster(data);
+      const roster = rosterForNextTerm(found, leader);
       return [{ found, roster }, formatRoster(roster)];
     });
-    const [minverCell, minver] = await counter(MINVER, 0n);
-    const [maxverCell, maxver] = await counter(MAXVER, FIRST_RESERVATION);
-    return new Ledger(
-      { roster: rosterCell, minver: minverCell, maxver: maxverCell },
+    const [minverZnode, minver] = await counter(MINVER, 0n);
+    const [maxverZnode, maxver] = await counter(MAXVER, FIRST_RESERVATION);
+    return new TermZnodes(
+      { roster: rosterZnode, minver: minverZnode, maxver: maxverZnode },
       { roster, minver, maxver },
       found,
       depose,
@@ -155,7 +155,7 @@ export class Ledger {
   }
 
   private async write<Name extends keyof Values>(name: Name, value: Values[Name], data: string): Promise<void> {
-    if (!(await this.cells[name].write(data))) {
+    if (!(await this.znodes[name].write(data))) {
       const error = new CairnError("unavailable", `Someone else has written /${name}, so this leader steps down.`);
       this.depose(error);
       throw error;
@@ -164,12 +164,12 @@ export class Ledger {
   }
 }
 
-function emptyRoster({ clusterId, termId, defaultReplicas, replicas = defaultReplicas }: Newcomer): Roster {
+function emptyRoster({ clusterId, termId, defaultReplicas, replicas = defaultReplicas }: NewLeader): Roster {
   return { clusterId, termId, replicas, epoch: 0n, serial: 0n, quorum: quorumOf(replicas), stores: [], lost: [] };
 }
 
 /** Rule 14 (count): the quorum falls with the count, before anything is acknowledged or trimmed. It never rises here. */
-function succeeding(found: Roster, { termId, replicas = found.replicas }: Newcomer): Roster {
+function rosterForNextTerm(found: Roster, { termId, replicas = found.replicas }: NewLeader): Roster {
   const quorum = Math.min(found.quorum, quorumOf(replicas));
   const serial = found.serial + (replicas === found.replicas ? 0n : 1n);
   const formerQuorum = quorum < found.quorum ? highestQuorumOf(found) : found.formerQuorum;

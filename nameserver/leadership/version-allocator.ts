@@ -1,14 +1,14 @@
 import { ignore } from "../../core/async.js";
 import { maxVersion } from "../../core/entry.js";
 import type { Clock } from "../../core/runtime.js";
-import { FIRST_RESERVATION, type Ledger } from "./term-znodes.js";
+import { FIRST_RESERVATION, type TermZnodes } from "./term-znodes.js";
 
 const LARGEST_RESERVATION = 100_000n;
 /** Reservations grow while they last less than this, and shrink when they last ten times as long. */
 const AIM_MS = 1000;
 
 /** Hands out rising versions, none above the /maxver that the oracle has confirmed. */
-export class Versions {
+export class VersionAllocator {
   private used: bigint;
   private step = FIRST_RESERVATION;
   private reservedAtMs = -Infinity;
@@ -17,10 +17,10 @@ export class Versions {
 
   constructor(
     private readonly clock: Clock,
-    private readonly ledger: Ledger,
+    private readonly znodes: TermZnodes,
   ) {
-    this.used = ledger.inheritedMaxver;
-    this.requested = ledger.maxver;
+    this.used = znodes.inheritedMaxver;
+    this.requested = znodes.maxver;
   }
 
   get last(): bigint {
@@ -38,9 +38,9 @@ export class Versions {
 
   /** Nothing happens between taking the version and `use`, so what that checks holds for every lower version. */
   async takeFor<T>(use: (version: bigint) => T): Promise<T> {
-    while (this.used >= this.ledger.maxver) await this.reserve();
+    while (this.used >= this.znodes.maxver) await this.reserve();
     const version = ++this.used;
-    if (this.ledger.maxver - version < this.step / 2n) this.reserve().catch(ignore);
+    if (this.znodes.maxver - version < this.step / 2n) this.reserve().catch(ignore);
     return use(version);
   }
 
@@ -58,7 +58,7 @@ export class Versions {
     if (lastedMs < AIM_MS && this.step < LARGEST_RESERVATION) this.step *= 2n;
     else if (lastedMs > 10 * AIM_MS) this.step = FIRST_RESERVATION;
     this.reservedAtMs = this.clock.nowMs();
-    this.requested = this.ledger.maxver + this.step;
-    await this.ledger.setMaxver(this.requested);
+    this.requested = this.znodes.maxver + this.step;
+    await this.znodes.setMaxver(this.requested);
   }
 }

@@ -2,9 +2,9 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import { sleep } from "../../core/async.js";
 import { CairnError, quote } from "../../core/errors.js";
 import type { DrainRequest, DrainResponseSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Collection } from "../collection/schedule.js";
+import type { CollectionSchedule } from "../collection/schedule.js";
 import { missingRoom } from "../placement/fullness.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 import { awaitServing, checkStillLeading } from "../view/serving.js";
 import type { Rebalancer } from "./rebalancer.js";
@@ -19,44 +19,44 @@ export class Drains {
   private roundBlocker: string | undefined;
 
   constructor(
-    private readonly cluster: Cluster,
+    private readonly view: LeaderView,
     private readonly rebalancer: Rebalancer,
-    private readonly collection: Collection,
+    private readonly collection: CollectionSchedule,
   ) {}
 
   async serve({ storeId: id, cancel, watch }: DrainRequest): Promise<Progress> {
-    const { cluster } = this;
+    const { view } = this;
     if (cancel && watch) throw new CairnError("invalid", "A Drain cannot both cancel and only watch.");
-    await awaitServing(cluster);
-    const progress = await cluster.rosterTurn.run(async () => {
-      const { stores, draining = [], drained = [] } = cluster.ledger.roster;
-      if (![...stores, ...draining, ...drained, ...cluster.absentees.keys()].includes(id))
+    await awaitServing(view);
+    const progress = await view.rosterTurn.run(async () => {
+      const { stores, draining = [], drained = [] } = view.znodes.roster;
+      if (![...stores, ...draining, ...drained, ...view.absentees.keys()].includes(id))
         throw new CairnError("not_found", `No store has the id ${quote(id.slice(0, 64))}; see "cairn admin status".`);
       const begun = draining.includes(id) || drained.includes(id);
       if (cancel && begun) await this.mark(id, false);
       if (!cancel && !watch && !begun) await this.begin(id);
       return this.progressOf(id);
     });
-    checkStillLeading(cluster);
+    checkStillLeading(view);
     return progress;
   }
 
   async run(): Promise<never> {
-    const { cluster } = this;
-    const { changes, ledger, runtime, signal } = cluster;
+    const { view } = this;
+    const { changes, znodes, runtime, signal } = view;
     for (;;) {
-      await changes.until(() => ledger.roster.draining !== undefined, { signal });
-      const rid = cluster.registered.filter((store) => store.draining && cluster.namespace.winnersOn(store) === 0);
+      await changes.until(() => znodes.roster.draining !== undefined, { signal });
+      const rid = view.registered.filter((store) => store.draining && view.namespace.winnersOn(store) === 0);
       for (const store of rid) await this.retire(store);
-      if (rid.some((store) => cluster.namespace.outdatedOn(store) > 0)) await this.collect();
+      if (rid.some((store) => view.namespace.outdatedOn(store) > 0)) await this.collect();
       await sleep(runtime.clock, CHECK_MS, signal);
     }
   }
 
   private async begin(id: string): Promise<void> {
-    const { cluster } = this;
-    const { registered, replicas } = cluster;
-    if (!cluster.counted)
+    const { view } = this;
+    const { registered, replicas } = view;
+    if (!view.counted)
       throw new CairnError("unavailable", "The leader is waiting for stores to register.", { reason: "declined" });
     if (!registered.some((store) => store.id === id))
       throw new CairnError(
@@ -79,24 +79,24 @@ export class Drains {
   }
 
   private async mark(id: string, draining: boolean): Promise<void> {
-    const { cluster } = this;
-    const { roster } = cluster.ledger;
-    await cluster.ledger.changeRoster({
+    const { view } = this;
+    const { roster } = view.znodes;
+    await view.znodes.changeRoster({
       draining: draining ? including(roster.draining, id) : excluding(roster.draining, id),
       drained: excluding(roster.drained, id),
     });
-    for (const member of cluster.members) if (member.id === id) member.draining = draining;
-    const absentee = cluster.absentees.get(id);
-    if (absentee) cluster.absentees.set(id, { address: absentee.address });
-    cluster.namespace.reclassify();
-    cluster.runtime.log.info({ store: id }, draining ? "draining a store" : "cancelled a drain");
-    cluster.membersChanged(`the drain of the store ${id} was ${draining ? "begun" : "cancelled"}`);
+    for (const member of view.members) if (member.id === id) member.draining = draining;
+    const absentee = view.absentees.get(id);
+    if (absentee) view.absentees.set(id, { address: absentee.address });
+    view.namespace.reclassify();
+    view.runtime.log.info({ store: id }, draining ? "draining a store" : "cancelled a drain");
+    view.membersChanged(`the drain of the store ${id} was ${draining ? "begun" : "cancelled"}`);
   }
 
   private progressOf(id: string): Progress {
-    const { namespace, registered, ledger } = this.cluster;
-    if (ledger.roster.drained?.includes(id)) return { state: "drained" };
-    if (!ledger.roster.draining?.includes(id)) return { state: "in_service" };
+    const { namespace, registered, znodes } = this.view;
+    if (znodes.roster.drained?.includes(id)) return { state: "drained" };
+    if (!znodes.roster.draining?.includes(id)) return { state: "in_service" };
     const store = registered.find((member) => member.id === id);
     if (!store) return { state: "draining", blocker: "the store is not up" };
     const winners = namespace.winnersOn(store);
@@ -111,12 +111,12 @@ export class Drains {
   }
 
   private get enoughStay(): boolean {
-    const { registered, replicas } = this.cluster;
+    const { registered, replicas } = this.view;
     return registered.filter(({ draining }) => !draining).length >= replicas;
   }
 
   private async collect(): Promise<void> {
-    const { runtime, signal } = this.cluster;
+    const { runtime, signal } = this.view;
     const result = await this.collection.collectNow();
     this.roundBlocker = typeof result === "string" ? `collection is blocked: ${result}` : undefined;
     if (this.roundBlocker !== undefined) await sleep(runtime.clock, ROUND_RETRY_MS, signal);
@@ -128,23 +128,23 @@ export class Drains {
    * bars it, since that needs the roster's turn too.
    */
   private retire(store: Member): Promise<void> {
-    const { cluster } = this;
-    const { ledger, namespace, removalTurn, rosterTurn } = cluster;
+    const { view } = this;
+    const { znodes, namespace, removalTurn, rosterTurn } = view;
     const { id } = store;
     const takeOff = async (): Promise<void> => {
       // Not the latest sweep: this often follows a round at once, and that leaves only collected tombstones behind.
-      const present = cluster.registered.includes(store) && store.hasSwept;
-      if (!present || !store.draining || !cluster.inCommand || !cluster.complete || !this.enoughStay) return;
+      const present = view.registered.includes(store) && store.hasSwept;
+      if (!present || !store.draining || !view.inCommand || !view.complete || !this.enoughStay) return;
       if (namespace.winnersOn(store) + namespace.outdatedOn(store) > 0) return;
-      cluster.drop(store, "it has been drained");
-      const { stores, draining, drained } = ledger.roster;
-      await ledger.changeRoster({
+      view.drop(store, "it has been drained");
+      const { stores, draining, drained } = znodes.roster;
+      await znodes.changeRoster({
         stores: stores.filter((other) => other !== id),
         draining: excluding(draining, id),
         drained: including(drained, id),
       });
-      cluster.runtime.log.info({ store: id }, "took a drained store off the roster");
-      cluster.membersChanged(`the store ${id} was drained`);
+      view.runtime.log.info({ store: id }, "took a drained store off the roster");
+      view.membersChanged(`the store ${id} was drained`);
     };
     return removalTurn.run(() => rosterTurn.run(takeOff));
   }

@@ -1,6 +1,6 @@
 import { countZones } from "../../core/zone.js";
-import { Usage } from "../placement/fullness.js";
-import type { Cluster } from "../view/leader-view.js";
+import { Balance } from "../placement/fullness.js";
+import type { LeaderView } from "../view/leader-view.js";
 
 /** A reason to move copies. */
 export interface Goal {
@@ -14,36 +14,36 @@ export interface Goal {
 }
 
 /** The most urgent first. */
-export function goalsOf(cluster: Cluster): Goal[] {
+export function goalsOf(view: LeaderView): Goal[] {
   return [
     {
       name: "drain",
-      isOpen: () => cluster.namespace.drainingCount > 0,
-      paths: () => cluster.namespace.draining(),
+      isOpen: () => view.namespace.drainingCount > 0,
+      paths: () => view.namespace.draining(),
       restMsPerPath: 0.05,
     },
     {
       name: "spread",
-      isOpen: () => countPoorlySpread(cluster) > 0,
-      paths: () => cluster.namespace.inFewerZonesThan(zonesWanted(cluster)),
+      isOpen: () => countPoorlySpread(view) > 0,
+      paths: () => view.namespace.inFewerZonesThan(zonesWanted(view)),
       restMsPerPath: 0.2,
     },
     {
       name: "even",
       isOpen() {
-        const { staying, even } = new Usage(cluster.registered);
-        return staying.length > cluster.replicas && !even;
+        const { staying, even } = new Balance(view.registered);
+        return staying.length > view.replicas && !even;
       },
-      paths: () => cluster.namespace.filePaths(),
+      paths: () => view.namespace.filePaths(),
       restMsPerPath: 0.5,
     },
   ];
 }
 
-export function countPoorlySpread(cluster: Cluster): number {
-  return cluster.namespace.countInFewerZonesThan(zonesWanted(cluster));
+export function countPoorlySpread(view: LeaderView): number {
+  return view.namespace.countInFewerZonesThan(zonesWanted(view));
 }
 
-function zonesWanted({ registered, replicas }: Cluster): number {
+function zonesWanted({ registered, replicas }: LeaderView): number {
   return Math.min(replicas, countZones(registered.filter(({ draining }) => !draining)));
 }

@@ -5,18 +5,18 @@ import { KiB, SMALL_TRANSFER_BYTES } from "../../core/limits.js";
 import { SERVER_DEFAULTS } from "../../core/server-defaults.js";
 import type { RebalanceStatusSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import { soundHolders } from "../namespace/namespace.js";
-import { Usage } from "../placement/fullness.js";
+import { Balance } from "../placement/fullness.js";
 import { type Move, planMove } from "../placement/move-plan.js";
 import { hasRoom } from "../placement/placement.js";
 import { shuffled } from "../placement/repair-plan.js";
 import { orderCopy } from "../repair/orders.js";
 import type { Repair } from "../repair/repair.js";
 import { trim } from "../repair/trimming.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 import { countPoorlySpread, type Goal, goalsOf } from "./goals.js";
 
-/** What a move costs the rate limit at least. */
+/** Against the rate limit, even the smallest move counts as this much. */
 const SMALLEST_COST_BYTES = 64 * KiB;
 /** A batch takes about this much of the rate limit's time, and has room for four large moves or many small ones. */
 const BATCH_MS = 250;
@@ -49,24 +49,24 @@ export class Rebalancer {
   private bytesMoved = 0;
 
   constructor(
-    private readonly cluster: Cluster,
+    private readonly view: LeaderView,
     private readonly repair: Repair,
   ) {
-    this.goals = goalsOf(cluster);
+    this.goals = goalsOf(view);
   }
 
   get status(): MessageInitShape<typeof RebalanceStatusSchema> {
-    const { cluster } = this;
+    const { view } = this;
     const open = this.goals.some((goal) => goal.isOpen() && !this.deadEndOf(goal.name));
-    const draining = cluster.ledger.roster.draining !== undefined;
+    const draining = view.znodes.roster.draining !== undefined;
     const balanced = this.inSight && !open && !draining && this.moving.size === 0;
     return {
       balanced,
-      bytesToMove: BigInt(balanced ? 0 : new Usage(cluster.registered).bytesToMove),
+      bytesToMove: BigInt(balanced ? 0 : new Balance(view.registered).bytesToMove),
       bytesMoved: BigInt(this.bytesMoved),
       movesUnderWay: this.moving.size,
       movesMade: BigInt(this.movesMade),
-      poorlySpread: BigInt(countPoorlySpread(cluster)),
+      poorlySpread: BigInt(countPoorlySpread(view)),
       blocker: balanced
         ? undefined
         : (this.blocker ?? (draining || this.enabled ? undefined : "--rebalance-rate is 0")),
@@ -75,42 +75,42 @@ export class Rebalancer {
 
   /** What holds up a drain's moves, in words. */
   get blocker(): string | undefined {
-    const { cluster } = this;
+    const { view } = this;
     if (!this.inSight) return "the leader is waiting for stores";
     if (this.repair.busy) return "repair comes first";
     const path = this.deadEndOf("drain")?.firstPath;
-    const winner = path === undefined ? undefined : cluster.namespace.winner(path);
+    const winner = path === undefined ? undefined : view.namespace.winner(path);
     if (!winner?.holders.some(({ draining }) => draining)) return undefined;
     if (soundHolders(winner).length === 0) return `every copy of ${quote(winner.entry.path)} is damaged`;
     const fits = (store: Member): boolean =>
       !store.draining && !winner.holders.includes(store) && hasRoom(store, winner.entry.size);
-    return cluster.registered.some(fits) ? undefined : `no other store can take ${quote(winner.entry.path)}`;
+    return view.registered.some(fits) ? undefined : `no other store can take ${quote(winner.entry.path)}`;
   }
 
-  /** Such a path's surplus copy is the move's own to drop. */
+  /** Trimming leaves such a path alone, since the move drops the surplus copy itself. */
   isMoving(path: string): boolean {
     return this.moving.has(path);
   }
 
   async run(): Promise<never> {
-    const { runtime, signal } = this.cluster;
+    const { runtime, signal } = this.view;
     for (;;) {
-      const membersChange = this.cluster.untilMembersChange;
+      const membersChange = this.view.untilMembersChange;
       for (const goal of this.goals) if (this.isDue(goal)) await this.walk(goal, membersChange);
       await sleep(runtime.clock, REST_MS, signal);
     }
   }
 
   private get enabled(): boolean {
-    return this.cluster.settings.rebalanceBytesPerSecond > 0;
+    return this.view.settings.rebalanceBytesPerSecond > 0;
   }
 
   private get bytesPerMs(): number {
-    return (this.cluster.settings.rebalanceBytesPerSecond || SERVER_DEFAULTS.rebalanceRate) / 1000;
+    return (this.view.settings.rebalanceBytesPerSecond || SERVER_DEFAULTS.rebalanceRate) / 1000;
   }
 
   private get inSight(): boolean {
-    const { inCommand, complete, counted } = this.cluster;
+    const { inCommand, complete, counted } = this.view;
     return inCommand && complete && counted;
   }
 
@@ -122,13 +122,13 @@ export class Rebalancer {
   private isDue({ name, isOpen }: Goal): boolean {
     if (!isOpen()) this.deadEnds.delete(name);
     else if (this.enabled || name === "drain")
-      return this.cluster.runtime.clock.nowMs() >= (this.deadEndOf(name)?.retryAtMs ?? 0);
+      return this.view.runtime.clock.nowMs() >= (this.deadEndOf(name)?.retryAtMs ?? 0);
     return false;
   }
 
   private async walk(goal: Goal, membersChange: AbortSignal): Promise<void> {
-    const { cluster } = this;
-    const { changes, runtime, signal } = cluster;
+    const { view } = this;
+    const { changes, runtime, signal } = view;
     let [walked, conclusive] = [0, !this.unfinished.has(goal.name)];
     const paths = this.unfinished.get(goal.name) ?? goal.paths();
     this.unfinished.set(goal.name, paths);
@@ -143,7 +143,7 @@ export class Rebalancer {
       ended = batch.ended;
       walked += batch.walked.length;
       firstPath ??= batch.walked[0];
-      conclusive &&= batch.moves.length === 0 && !cluster.registered.some((store) => store.suspect || store.justFailed);
+      conclusive &&= batch.moves.length === 0 && !view.registered.some((store) => store.suspect || store.justFailed);
       if (batch.moves.length === 0) continue;
       this.deadEnds.delete(goal.name);
       this.nextBatchMs = runtime.clock.nowMs() + batch.costBytes / this.bytesPerMs;
@@ -161,8 +161,8 @@ export class Rebalancer {
     walked: string[];
     ended: boolean;
   } {
-    const { namespace, registered, replicas } = this.cluster;
-    const usage = new Usage(registered);
+    const { namespace, registered, replicas } = this.view;
+    const balance = new Balance(registered);
     const batch = { moves: [] as Move<Member>[], costBytes: 0, walked: [] as string[], ended: false };
     let load = 0;
     while (load < BATCH_LOAD && batch.costBytes < BATCH_MS * this.bytesPerMs && batch.walked.length < PATHS_PER_BATCH) {
@@ -170,10 +170,10 @@ export class Rebalancer {
       if (next.done) return { ...batch, ended: true };
       batch.walked.push(next.value);
       const winner = namespace.winner(next.value);
-      const move = winner && planMove(winner, usage, replicas);
+      const move = winner && planMove(winner, balance, replicas);
       if (!move || !(this.enabled || move.from.draining)) continue;
       const { size } = move.entry;
-      usage.noteMove(move.from, move.to, size);
+      balance.noteMove(move.from, move.to, size);
       batch.moves.push(move);
       batch.costBytes += Math.max(size, SMALLEST_COST_BYTES);
       load += size > SMALL_TRANSFER_BYTES ? LARGE_MOVE_LOAD : 1;
@@ -187,7 +187,7 @@ export class Rebalancer {
     const trims = moves
       .filter((_, position) => landed[position])
       .map(({ entry, keep, from }) => ({ entry, keep, drop: [from] }));
-    for (const { size } of await trim(this.cluster, trims)) {
+    for (const { size } of await trim(this.view, trims)) {
       this.movesMade++;
       this.bytesMoved += size;
     }
@@ -195,11 +195,11 @@ export class Rebalancer {
   }
 
   private async copy({ entry, from, to, keep }: Move<Member>): Promise<boolean> {
-    const { runtime } = this.cluster;
+    const { runtime } = this.view;
     const holders = [from, ...keep.filter((store) => store !== to)];
     const sources = entry.size === 0 ? [] : shuffled(holders, runtime.random);
     try {
-      await orderCopy(this.cluster, entry, { target: to, sources });
+      await orderCopy(this.view, entry, { target: to, sources });
       return true;
     } catch (error) {
       to.noteFailure(error);

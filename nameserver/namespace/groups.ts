@@ -1,5 +1,5 @@
 import { withoutHolder } from "./revisions.js";
-import { type Site, type Standing, traitsOf } from "./traits.js";
+import { type Site, traitsOf, type WinnerState } from "./traits.js";
 
 export interface Holder extends Site {
   files: number;
@@ -7,7 +7,7 @@ export interface Holder extends Site {
 
 interface Group<H> {
   readonly id: number;
-  readonly standing: Standing<H>;
+  readonly state: WinnerState<H>;
   readonly traits: number;
   readonly hash: number;
   winners: number;
@@ -16,7 +16,7 @@ interface Group<H> {
 const HASH_MASK = 2 ** 30 - 1;
 
 /**
- * Winners that stand alike form a group, and each records only the group's id. So counting them, and taking a store
+ * Winners with the same state form a group, and each records only the group's id. So counting them, and taking a store
  * from all of them, is work for each group and not for each file. That can leave two groups alike, which does no harm.
  */
 export class Groups<H extends Holder> {
@@ -30,8 +30,8 @@ export class Groups<H extends Holder> {
 
   constructor(private readonly replicas: number) {}
 
-  standingOf(id: number): Standing<H> {
-    return this.groupOf(id).standing;
+  stateOf(id: number): WinnerState<H> {
+    return this.groupOf(id).state;
   }
 
   readonly traitsOf = (id: number): number => this.groupOf(id).traits;
@@ -44,10 +44,10 @@ export class Groups<H extends Holder> {
   }
 
   /** Counts one more winner, and returns its group's id. */
-  join(standing: Standing<H>): number {
+  join(state: WinnerState<H>): number {
     const group =
-      this.byHash.get(this.hashOf(standing))?.find((other) => areAlike(other.standing, standing)) ??
-      this.open(this.freeIds.pop() ?? this.byId.length, standing);
+      this.byHash.get(this.hashOf(state))?.find((other) => areAlike(other.state, state)) ??
+      this.open(this.freeIds.pop() ?? this.byId.length, state);
     this.tally(group, 1);
     return group.id;
   }
@@ -62,25 +62,25 @@ export class Groups<H extends Holder> {
 
   removeHolder(holder: H): void {
     for (const group of this.byId)
-      if (group?.standing.holders.includes(holder)) this.reopen(group, withoutHolder(group.standing, holder));
+      if (group?.state.holders.includes(holder)) this.reopen(group, withoutHolder(group.state, holder));
   }
 
   reclassify(): void {
-    for (const group of this.byId) if (group) this.reopen(group, group.standing);
+    for (const group of this.byId) if (group) this.reopen(group, group.state);
   }
 
   countOn(holder: H): number {
     let count = 0;
-    for (const group of this.byId) if (group?.standing.holders.includes(holder)) count += group.winners;
+    for (const group of this.byId) if (group?.state.holders.includes(holder)) count += group.winners;
     return count;
   }
 
-  /** The same groups under the same ids, standing differently. */
-  map<N extends Holder>(replicas: number, change: (standing: Standing<H>) => Standing<N>): Groups<N> {
+  /** New groups with the same ids and sizes, each with its state changed by `change`. */
+  map<N extends Holder>(replicas: number, change: (state: WinnerState<H>) => WinnerState<N>): Groups<N> {
     const next = new Groups<N>(replicas);
     next.freeIds = [...this.freeIds];
     for (const [id, group] of this.byId.entries())
-      if (group) next.tally(next.open(id, change(group.standing)), group.winners);
+      if (group) next.tally(next.open(id, change(group.state)), group.winners);
       else next.byId[id] = undefined;
     return next;
   }
@@ -89,18 +89,18 @@ export class Groups<H extends Holder> {
     return this.byId[id] as Group<H>;
   }
 
-  private open(id: number, standing: Standing<H>): Group<H> {
-    const hash = this.hashOf(standing);
-    const group = { id, standing, traits: traitsOf(standing, this.replicas), hash, winners: 0 };
+  private open(id: number, state: WinnerState<H>): Group<H> {
+    const hash = this.hashOf(state);
+    const group = { id, state, traits: traitsOf(state, this.replicas), hash, winners: 0 };
     this.byHash.set(hash, [...(this.byHash.get(hash) ?? []), group]);
     return (this.byId[id] = group);
   }
 
-  private reopen(group: Group<H>, standing: Standing<H>): void {
+  private reopen(group: Group<H>, state: WinnerState<H>): void {
     const { id, winners } = group;
     this.tally(group, -winners);
     this.close(group);
-    this.tally(this.open(id, standing), winners);
+    this.tally(this.open(id, state), winners);
   }
 
   private close(group: Group<H>): void {
@@ -113,11 +113,11 @@ export class Groups<H extends Holder> {
   private tally(group: Group<H>, winners: number): void {
     group.winners += winners;
     for (let left = group.traits; left !== 0; left &= left - 1) (this.totals[lowestBit(left)] as number) += winners;
-    if (!group.standing.tombstone) for (const holder of group.standing.holders) holder.files += winners;
+    if (!group.state.tombstone) for (const holder of group.state.holders) holder.files += winners;
   }
 
   /** A sum, since the order of the holders means nothing. */
-  private hashOf({ holders }: Standing<H>): number {
+  private hashOf({ holders }: WinnerState<H>): number {
     let hash = 0;
     for (const holder of holders) hash = (hash + (this.holderHashes.get(holder) ?? this.drawHash(holder))) & HASH_MASK;
     return hash;
@@ -131,7 +131,7 @@ export class Groups<H extends Holder> {
   }
 }
 
-function areAlike<H>(a: Standing<H>, b: Standing<H>): boolean {
+function areAlike<H>(a: WinnerState<H>, b: WinnerState<H>): boolean {
   if (a.settled !== b.settled || a.tombstone !== b.tombstone || a.empty !== b.empty) return false;
   return haveSameMembers(a.holders, b.holders) && haveSameMembers(a.damaged, b.damaged);
 }

@@ -17,15 +17,15 @@ class Model {
   }
 
   add(store, entry, damaged) {
-    const layers = this.paths.get(entry.path);
-    if (layers.some((layer) => layer.copies.has(store) && layer.entry.revision > entry.revision)) return;
-    for (const { copies } of layers) copies.delete(store);
-    let layer = layers.find((other) => other.entry.revision === entry.revision);
-    if (!layer) layers.push((layer = { entry, copies: new Map(), settled: false }));
-    layers.sort((a, b) => Number(b.entry.revision - a.entry.revision));
-    if (entry.version > layer.entry.version) layer.entry = { ...layer.entry, version: entry.version };
-    layer.copies.set(store, damaged);
-    layer.settled ||= layer.copies.size >= this.rules.quorum;
+    const revisions = this.paths.get(entry.path);
+    if (revisions.some((revision) => revision.copies.has(store) && revision.entry.revision > entry.revision)) return;
+    for (const { copies } of revisions) copies.delete(store);
+    let revision = revisions.find((other) => other.entry.revision === entry.revision);
+    if (!revision) revisions.push((revision = { entry, copies: new Map(), settled: false }));
+    revisions.sort((a, b) => Number(b.entry.revision - a.entry.revision));
+    if (entry.version > revision.entry.version) revision.entry = { ...revision.entry, version: entry.version };
+    revision.copies.set(store, damaged);
+    revision.settled ||= revision.copies.size >= this.rules.quorum;
     this.keep(entry.path);
   }
 
@@ -38,7 +38,7 @@ class Model {
     for (const path of this.where(isOutOfReach)) {
       const { revision } = this.paths.get(path)[0].entry;
       if (revision > this.inheritedThrough) this.inheritedThrough = revision;
-      this.keep(path, (layer) => !isOutOfReach(layer));
+      this.keep(path, (revision) => !isOutOfReach(revision));
     }
   }
 
@@ -50,15 +50,16 @@ class Model {
   }
 
   keep(path, wanted = () => true) {
-    const layers = this.paths.get(path).filter(wanted);
+    const revisions = this.paths.get(path).filter(wanted);
     const matters = ({ entry, copies, settled }, depth) =>
       copies.size > 0 ||
-      ((settled || entry.revision <= this.inheritedThrough) && !layers.slice(0, depth).some((newer) => newer.settled));
-    this.paths.set(path, layers.filter(matters));
+      ((settled || entry.revision <= this.inheritedThrough) &&
+        !revisions.slice(0, depth).some((newer) => newer.settled));
+    this.paths.set(path, revisions.filter(matters));
   }
 
   where(holdsOfWinner) {
-    const qualifies = (layers) => layers.length > 0 && holdsOfWinner(layers[0], layers);
+    const qualifies = (revisions) => revisions.length > 0 && holdsOfWinner(revisions[0], revisions);
     return PATHS.filter((path) => qualifies(this.paths.get(path))).sort(comparePaths);
   }
 }
@@ -70,10 +71,10 @@ const idsOf = (holders) => holders.map(({ id }) => id).sort();
 
 function compare({ namespace, model, holders }) {
   const { replicas } = model.rules;
-  for (const [path, layers] of model.paths)
+  for (const [path, revisions] of model.paths)
     deepStrictEqual(
       [...revisionsFrom(namespace.winner(path))].map((r) => [r.entry, r.settled, idsOf(r.holders), idsOf(r.damaged)]),
-      layers.map(({ entry, settled, copies }) => {
+      revisions.map(({ entry, settled, copies }) => {
         const stores = [...copies.keys()].sort();
         return [entry, settled, stores, stores.filter((store) => copies.get(store))];
       }),
@@ -81,7 +82,7 @@ function compare({ namespace, model, holders }) {
   const listed = [];
   for (let path = namespace.nextPath("/", true); path !== undefined; path = namespace.nextPath(path, false))
     listed.push(path);
-  const needy = model.where((winner) => soundCopies(winner) < replicas);
+  const short = model.where((winner) => soundCopies(winner) < replicas);
   const surplus = model.where(({ copies }) => copies.size > replicas);
   const files = [...model.paths.values()].flat().filter(({ entry }) => !entry.tombstone);
   const copiesOf = (path) => soundCopies(model.paths.get(path)[0]);
@@ -89,14 +90,14 @@ function compare({ namespace, model, holders }) {
     [listed, model.where(({ entry, settled }) => !(entry.tombstone && settled))],
     [namespace.files, model.where(({ entry }) => !entry.tombstone).length],
     [namespace.tombstones, model.where(({ entry }) => entry.tombstone).length],
-    [namespace.needyCount, needy.length],
-    [[...namespace.pathsShortOf(2)], needy.filter((path) => copiesOf(path) < 2)],
-    [[...namespace.neediestFirst(100)], needy.toSorted((a, b) => copiesOf(a) - copiesOf(b))],
+    [namespace.underReplicatedCount, short.length],
+    [[...namespace.pathsShortOf(2)], short.filter((path) => copiesOf(path) < 2)],
+    [[...namespace.fewestCopiesFirst(100)], short.toSorted((a, b) => copiesOf(a) - copiesOf(b))],
     [namespace.surplusCount, surplus.length],
     [[...namespace.surplus()], surplus],
     [namespace.unavailableCount, model.where(isOutOfReach).length],
     [[...namespace.unavailable()], model.where(isOutOfReach)],
-    [namespace.layered().length, model.where((_, layers) => layers.length > 1).length],
+    [namespace.withOlder().length, model.where((_, revisions) => revisions.length > 1).length],
     [namespace.isOfThisTerm({ revision: model.inheritedThrough }), false],
     [namespace.isOfThisTerm({ revision: model.inheritedThrough + 1n }), true],
     [holders.map((holder) => holder.files), STORES.map((id) => files.filter(({ copies }) => copies.has(id)).length)],
@@ -150,7 +151,7 @@ const STEPS = {
     const nameOf = ({ path, revision }) => `${revision}${path}`;
     const dead = [...model.paths.values()].flat().filter(isDead);
     const before = model.where(() => true).length;
-    for (const path of PATHS) model.keep(path, (layer) => !isDead(layer));
+    for (const path of PATHS) model.keep(path, (revision) => !isDead(revision));
     const collected = [];
     const gone = namespace.collect(minver, (tombstone) => collected.push(nameOf(tombstone)));
     deepStrictEqual(gone, before - model.where(() => true).length);

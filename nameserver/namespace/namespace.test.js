@@ -59,7 +59,7 @@ test("the highest revision wins, whatever the versions and the order of the repo
         t.is([...namespace.surplus()].includes(path), holders.length > 3);
         t.is(namespace.winner(path)?.entry.tombstone ?? false, highest > 0n && highest % 3n === 0n);
         if (held.some((revision) => revision > 0n && revision < highest))
-          t.true(namespace.layered().some(({ entry }) => entry.path === path));
+          t.true(namespace.withOlder().some(({ entry }) => entry.path === path));
       }
       t.deepEqual(
         stores.map((store) => store.files),

@@ -4,8 +4,8 @@ import {
   holdersFrom,
   isOutOfReach,
   keepOnly,
-  type Layers,
   type Revision,
+  type RevisionList,
   revisionsFrom,
   soundHolders,
   withCopy,
@@ -23,7 +23,7 @@ export interface NamespaceRules {
   readonly inheritedMaxver: bigint;
 }
 
-/** For a plain mirror of the stores' rows: nothing settles or is needy, and a revision goes with its last holder. */
+/** For a plain mirror of the stores' rows: nothing settles or is under-replicated, and a revision goes with its last holder. */
 export const MIRROR_RULES: NamespaceRules = { replicas: 0, quorum: Infinity, inheritedMaxver: 0n };
 
 /**
@@ -52,8 +52,8 @@ export class Namespace<H extends Holder> {
   }
 
   /** How many winners have fewer sound copies than the replica count. */
-  get needyCount(): number {
-    return this.winners.count(Trait.NEEDY);
+  get underReplicatedCount(): number {
+    return this.winners.count(Trait.UNDER_REPLICATED);
   }
 
   /** How many copies those winners lack in all. */
@@ -61,7 +61,7 @@ export class Namespace<H extends Holder> {
     const { replicas } = this.rules;
     let missing = 0;
     for (let sound = 0; sound < replicas; sound++)
-      missing += (replicas - sound) * this.winners.count(Trait.needyWith(sound));
+      missing += (replicas - sound) * this.winners.count(Trait.underReplicatedWith(sound));
     return missing;
   }
 
@@ -95,13 +95,13 @@ export class Namespace<H extends Holder> {
     return this.winners.pathsWith(Trait.FILE);
   }
 
-  /** Tombstones count too. It is work for each group. */
+  /** Tombstones count too. Its cost grows with the number of groups, not of paths. */
   winnersOn(holder: H): number {
     return this.winners.countOn(holder);
   }
 
   outdatedOn(holder: H): number {
-    return this.layered().filter(({ older }) => holdersFrom(older).includes(holder)).length;
+    return this.withOlder().filter(({ older }) => holdersFrom(older).includes(holder)).length;
   }
 
   /** Must be called when a holder has begun or ceased to drain. */
@@ -109,14 +109,14 @@ export class Namespace<H extends Holder> {
     this.winners.reclassify();
   }
 
-  /** The needy paths whose winners have fewer sound copies than this. */
+  /** The under-replicated paths whose winners have fewer sound copies than this. */
   pathsShortOf(copies: number): Generator<string> {
-    return this.winners.pathsWith(Trait.needyBelow(copies));
+    return this.winners.pathsWith(Trait.underReplicatedBelow(copies));
   }
 
   /** The same, in one walk for each number of copies, so a path that gains or loses one may come twice or not at all. */
-  *neediestFirst(copies: number): Generator<string> {
-    for (let sound = 0; sound < copies; sound++) yield* this.winners.pathsWith(Trait.needyWith(sound));
+  *fewestCopiesFirst(copies: number): Generator<string> {
+    for (let sound = 0; sound < copies; sound++) yield* this.winners.pathsWith(Trait.underReplicatedWith(sound));
   }
 
   /** The paths whose winners have more holders than the replica count. */
@@ -129,16 +129,16 @@ export class Namespace<H extends Holder> {
     return this.winners.pathsWith(Trait.OUT_OF_REACH);
   }
 
-  /** The winners that have revisions under them. */
-  layered(): Revision<H>[] {
-    return this.winners.layered();
+  /** The winners of the paths that also have older revisions. */
+  withOlder(): Revision<H>[] {
+    return this.winners.withOlder();
   }
 
   /** Every path that has a tombstone, and some others. */
   *collectable(): Generator<string> {
     yield* this.winners.pathsWith(Trait.TOMBSTONE);
     // Second, because a write that lands meanwhile moves a tombstone from the top of its path to here.
-    for (const { entry } of this.layered()) yield entry.path;
+    for (const { entry } of this.withOlder()) yield entry.path;
   }
 
   /** The first path that sorts after `path`, or at it if `inclusive`. Settled tombstones are left out. */
@@ -173,14 +173,14 @@ export class Namespace<H extends Holder> {
   isSafeOn(stores: number, id: EntryId): boolean {
     let holders = 0;
     let settled = false;
-    for (let layer = this.winner(id.path); layer && !isNewer(id, layer.entry); layer = layer.older) {
-      holders += layer.holders.length;
-      settled ||= layer.settled;
+    for (let revision = this.winner(id.path); revision && !isNewer(id, revision.entry); revision = revision.older) {
+      holders += revision.holders.length;
+      settled ||= revision.settled;
     }
     return settled && holders >= stores;
   }
 
-  /** What has settled stays so. */
+  /** Revisions that settled under the lower quorum stay settled. */
   raiseQuorum(quorum: number): void {
     this.rules = { ...this.rules, quorum };
   }
@@ -196,29 +196,30 @@ export class Namespace<H extends Holder> {
   }
 
   removeHolder(holder: H): void {
-    for (const { entry } of this.layered()) this.remove(holder, entry);
+    for (const { entry } of this.withOlder()) this.remove(holder, entry);
     this.winners.removeHolder(holder);
     // What `pruned` does, for all the paths with one revision at once.
     this.winners.deleteWhere(Trait.ABANDONED, (revision) => this.isOfThisTerm({ revision }));
   }
 
   /**
-   * What a fresh namespace would be if the successors, who must all differ, had reported their predecessors' entries.
+   * Turns a standby's mirror into a leader's namespace. Each holder's entries pass to its successor, as if that had
+   * reported them, and those of a holder with no successor are forgotten. No two holders may share a successor.
    * A revision keeps the highest version that anyone reported for it. This namespace is left empty.
    */
   handOver<N extends Holder>(successors: ReadonlyMap<H, N>, rules: NamespaceRules): Namespace<N> {
     const succeed = (holders: readonly H[]): N[] => holders.flatMap((holder) => successors.get(holder) ?? []);
-    const layered = this.layered();
-    for (const { entry } of layered) this.winners.set(entry.path, undefined);
+    const withOlder = this.withOlder();
+    for (const { entry } of withOlder) this.winners.set(entry.path, undefined);
 
     const next = new Namespace<N>(rules);
-    next.winners = this.winners.map(rules.replicas, (standing) => {
-      const holders = succeed(standing.holders);
-      return { ...standing, holders, damaged: succeed(standing.damaged), settled: holders.length >= rules.quorum };
+    next.winners = this.winners.map(rules.replicas, (state) => {
+      const holders = succeed(state.holders);
+      return { ...state, holders, damaged: succeed(state.damaged), settled: holders.length >= rules.quorum };
     });
     this.winners = new Winners(new Groups(this.rules.replicas));
     next.winners.deleteWhere(Trait.ABANDONED, () => true);
-    for (const winner of layered)
+    for (const winner of withOlder)
       for (const { entry, holders, damaged } of revisionsFrom(winner))
         for (const holder of succeed(holders)) next.add(holder, entry, succeed(damaged).includes(holder));
     return next;
@@ -231,7 +232,7 @@ export class Namespace<H extends Holder> {
       this.inheritedThrough = maxVersion(this.inheritedThrough, revision);
       return true;
     };
-    for (const winner of this.layered().filter(isOutOfReach)) {
+    for (const winner of this.withOlder().filter(isOutOfReach)) {
       giveUp(winner.entry.revision);
       const left = keepOnly(winner, (revision) => !isOutOfReach(revision));
       this.set(winner.entry.path, left);
@@ -239,7 +240,7 @@ export class Namespace<H extends Holder> {
     this.winners.deleteWhere(Trait.OUT_OF_REACH, giveUp);
   }
 
-  /** The revision under it wins again. */
+  /** The next older revision becomes the winner. */
   forgetWinner(path: string): void {
     this.set(path, this.winners.get(path)?.older);
   }
@@ -260,7 +261,7 @@ export class Namespace<H extends Holder> {
     return before - this.files - this.tombstones;
   }
 
-  private set(path: string, winner: Layers<H>): void {
+  private set(path: string, winner: RevisionList<H>): void {
     this.winners.set(path, this.pruned(winner));
   }
 
@@ -268,7 +269,7 @@ export class Namespace<H extends Holder> {
    * Rule 7 (read): a revision with no holders is remembered, so that the path is unavailable and not rolled back.
    * It may go once a newer one has settled, or if it began in this term and never settled: nobody was told of it.
    */
-  private pruned(winner: Layers<H>): Layers<H> {
+  private pruned(winner: RevisionList<H>): RevisionList<H> {
     if (!winner || (!winner.older && winner.holders.length > 0)) return winner;
     let superseded = false;
     return keepOnly(winner, ({ entry, holders, settled }) => {

@@ -12,8 +12,8 @@ export interface Revision<H> {
   readonly older: Revision<H> | undefined;
 }
 
-/** A path's revisions, by way of the newest. */
-export type Layers<H> = Revision<H> | undefined;
+/** A path's revisions, as a linked list from the newest to the oldest. */
+export type RevisionList<H> = Revision<H> | undefined;
 
 export interface Copy<H> {
   readonly holder: H;
@@ -33,42 +33,42 @@ export function isOutOfReach<H>({ entry, holders }: Revision<H>): boolean {
 }
 
 /** The winner and the revisions under it, newest first. */
-export function* revisionsFrom<H>(winner: Layers<H>): Generator<Revision<H>> {
+export function* revisionsFrom<H>(winner: RevisionList<H>): Generator<Revision<H>> {
   for (let revision = winner; revision; revision = revision.older) yield revision;
 }
 
 /** Whoever holds this revision or one under it. */
-export function holdersFrom<H>(revision: Layers<H>): H[] {
+export function holdersFrom<H>(revision: RevisionList<H>): H[] {
   return [...revisionsFrom(revision)].flatMap(({ holders }) => holders);
 }
 
 /** The copy replaces whatever its holder had, unless that is newer. */
-export function withCopy<H>(layers: Layers<H>, copy: Copy<H>, quorum: number): Layers<H> {
+export function withCopy<H>(revisions: RevisionList<H>, copy: Copy<H>, quorum: number): RevisionList<H> {
   // A report that is replayed after an inventory can be older than what the inventory showed.
-  for (let layer = layers; layer && isNewer(layer.entry, copy.entry); layer = layer.older)
-    if (layer.holders.includes(copy.holder)) return layers;
-  return joined(withoutCopy(layers, copy.holder, copy.entry), copy, quorum);
+  for (let revision = revisions; revision && isNewer(revision.entry, copy.entry); revision = revision.older)
+    if (revision.holders.includes(copy.holder)) return revisions;
+  return joined(withoutCopy(revisions, copy.holder, copy.entry), copy, quorum);
 }
 
-function joined<H>(layers: Layers<H>, copy: Copy<H>, quorum: number): Revision<H> {
+function joined<H>(revisions: RevisionList<H>, copy: Copy<H>, quorum: number): Revision<H> {
   const { holder, entry, damaged } = copy;
-  if (!layers || isNewer(entry, layers.entry))
-    return { entry, holders: [holder], damaged: damaged ? [holder] : NOBODY, settled: quorum <= 1, older: layers };
-  if (isNewer(layers.entry, entry)) return over(layers, joined(layers.older, copy, quorum));
+  if (!revisions || isNewer(entry, revisions.entry))
+    return { entry, holders: [holder], damaged: damaged ? [holder] : NOBODY, settled: quorum <= 1, older: revisions };
+  if (isNewer(revisions.entry, entry)) return over(revisions, joined(revisions.older, copy, quorum));
   return {
-    entry: entry.version > layers.entry.version ? { ...layers.entry, version: entry.version } : layers.entry,
-    holders: [...layers.holders, holder],
-    damaged: damaged ? [...layers.damaged, holder] : layers.damaged,
-    settled: layers.settled || layers.holders.length + 1 >= quorum,
-    older: layers.older,
+    entry: entry.version > revisions.entry.version ? { ...revisions.entry, version: entry.version } : revisions.entry,
+    holders: [...revisions.holders, holder],
+    damaged: damaged ? [...revisions.damaged, holder] : revisions.damaged,
+    settled: revisions.settled || revisions.holders.length + 1 >= quorum,
+    older: revisions.older,
   };
 }
 
 /** The holder has neither this revision nor an older one. */
-export function withoutCopy<H>(layers: Layers<H>, holder: H, id: EntryId): Layers<H> {
-  if (!layers) return undefined;
-  if (!layers.holders.includes(holder)) return over(layers, withoutCopy(layers.older, holder, id));
-  return isNewer(layers.entry, id) ? layers : withoutHolder(layers, holder);
+export function withoutCopy<H>(revisions: RevisionList<H>, holder: H, id: EntryId): RevisionList<H> {
+  if (!revisions) return undefined;
+  if (!revisions.holders.includes(holder)) return over(revisions, withoutCopy(revisions.older, holder, id));
+  return isNewer(revisions.entry, id) ? revisions : withoutHolder(revisions, holder);
 }
 
 export function withoutHolder<H, T extends Pick<Revision<H>, "holders" | "damaged">>(held: T, holder: H): T {
@@ -77,11 +77,11 @@ export function withoutHolder<H, T extends Pick<Revision<H>, "holders" | "damage
 }
 
 /** `keep` is asked about the newest first. */
-export function keepOnly<H>(layers: Layers<H>, keep: (revision: Revision<H>) => boolean): Layers<H> {
-  if (!layers) return undefined;
-  return keep(layers) ? over(layers, keepOnly(layers.older, keep)) : keepOnly(layers.older, keep);
+export function keepOnly<H>(revisions: RevisionList<H>, keep: (revision: Revision<H>) => boolean): RevisionList<H> {
+  if (!revisions) return undefined;
+  return keep(revisions) ? over(revisions, keepOnly(revisions.older, keep)) : keepOnly(revisions.older, keep);
 }
 
-function over<H>(revision: Revision<H>, older: Layers<H>): Revision<H> {
+function over<H>(revision: Revision<H>, older: RevisionList<H>): Revision<H> {
   return older === revision.older ? revision : { ...revision, older };
 }

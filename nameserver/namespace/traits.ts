@@ -1,13 +1,13 @@
 import { MAX_REPLICAS } from "../../core/limits.js";
 import { countZones, type Zoned } from "../../core/zone.js";
 
-/** What it matters to know of a holder. */
+/** The facts about a holder that a winner's traits depend on. */
 export interface Site extends Zoned {
   readonly draining?: boolean;
 }
 
-/** All that decides which work a winner needs. Most winners have it in common with very many others. */
-export interface Standing<H> {
+/** Everything about a winner that decides which work it needs. Most winners have the same state as very many others. */
+export interface WinnerState<H> {
   readonly holders: readonly H[];
   readonly damaged: readonly H[];
   readonly settled: boolean;
@@ -15,7 +15,7 @@ export interface Standing<H> {
   readonly empty: boolean;
 }
 
-// What winners are counted and searched by, one bit each. The lowest bits are those of `needyWith`.
+// What winners are counted and searched by, one bit each. The lowest bits are those of `underReplicatedWith`.
 export const FILE = 1 << MAX_REPLICAS;
 export const TOMBSTONE = FILE << 1;
 /** Anything but a settled tombstone. */
@@ -28,15 +28,15 @@ export const ABANDONED = FILE << 5;
 export const DRAINING = FILE << 6;
 /** Some holders share a zone, and all are in one. The bits above it are for two zones, three and so on. */
 const CROWDED = FILE << 7;
-export const NEEDY = needyBelow(MAX_REPLICAS);
+export const UNDER_REPLICATED = underReplicatedBelow(MAX_REPLICAS);
 
 /** Short of the replica count, with exactly this many sound copies. */
-export function needyWith(copies: number): number {
+export function underReplicatedWith(copies: number): number {
   return copies < MAX_REPLICAS ? 1 << copies : 0;
 }
 
 /** Short of the replica count, and of this many sound copies. */
-export function needyBelow(copies: number): number {
+export function underReplicatedBelow(copies: number): number {
   return (1 << Math.min(copies, MAX_REPLICAS)) - 1;
 }
 
@@ -46,13 +46,13 @@ export function crowdedBelow(zones: number): number {
 }
 
 export function traitsOf<H extends Site>(
-  { holders, damaged, settled, tombstone, empty }: Standing<H>,
+  { holders, damaged, settled, tombstone, empty }: WinnerState<H>,
   replicas: number,
 ): number {
   const sound = holders.length - damaged.length;
   let traits = tombstone ? TOMBSTONE : FILE;
   if (!(tombstone && settled)) traits |= LISTABLE;
-  if (sound < replicas) traits |= needyWith(sound);
+  if (sound < replicas) traits |= underReplicatedWith(sound);
   if (holders.length > replicas) traits |= SURPLUS;
   if (holders.length === 0 && !empty) traits |= OUT_OF_REACH;
   if (holders.length === 0 && !settled) traits |= ABANDONED;

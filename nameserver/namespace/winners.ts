@@ -1,50 +1,50 @@
 import { Groups, type Holder } from "./groups.js";
 import { Table } from "./packed/table.js";
-import type { Layers, Revision } from "./revisions.js";
-import type { Standing } from "./traits.js";
+import type { Revision, RevisionList } from "./revisions.js";
+import type { WinnerState } from "./traits.js";
 
 /**
  * Keeps each path's revisions, and each holder's count of files. A winner is a packed entry that is tagged with its
  * group. Only the paths that have further revisions under it are objects as well.
  */
 export class Winners<H extends Holder> {
-  private readonly withOlder = new Map<string, Revision<H>>();
+  private readonly withOlderByPath = new Map<string, Revision<H>>();
   /** Calls come in runs for one path, which is then unpacked only once. */
   private recentPath: string | undefined;
-  private recent: Layers<H>;
+  private recent: RevisionList<H>;
 
   constructor(
     private readonly groups: Groups<H>,
     private readonly table = new Table(groups.traitsOf),
   ) {}
 
-  /** The winners that have revisions under them. */
-  layered(): Revision<H>[] {
-    return [...this.withOlder.values()];
+  /** The winners of the paths that also have older revisions. */
+  withOlder(): Revision<H>[] {
+    return [...this.withOlderByPath.values()];
   }
 
-  get(path: string): Layers<H> {
+  get(path: string): RevisionList<H> {
     if (path !== this.recentPath) {
-      this.recent = (this.withOlder.size > 0 ? this.withOlder.get(path) : undefined) ?? this.unpack(path);
+      this.recent = (this.withOlderByPath.size > 0 ? this.withOlderByPath.get(path) : undefined) ?? this.unpack(path);
       this.recentPath = path;
     }
     return this.recent;
   }
 
-  set(path: string, winner: Layers<H>): void {
+  set(path: string, winner: RevisionList<H>): void {
     const { groups, table } = this;
     const before = this.get(path);
     if (winner === before) return;
     const formerGroup = table.tagOf(path);
     if (!winner) table.delete(path);
-    else if (winner.entry === before?.entry) table.retag(path, groups.join(standingOf(winner)));
-    else table.put(winner.entry, groups.join(standingOf(winner)));
+    else if (winner.entry === before?.entry) table.retag(path, groups.join(stateOf(winner)));
+    else table.put(winner.entry, groups.join(stateOf(winner)));
     if (formerGroup !== undefined) groups.leave(formerGroup);
 
     countFiles(before?.older, -1);
     countFiles(winner?.older, 1);
-    if (winner?.older) this.withOlder.set(path, winner);
-    else if (before?.older) this.withOlder.delete(path);
+    if (winner?.older) this.withOlderByPath.set(path, winner);
+    else if (before?.older) this.withOlderByPath.delete(path);
     this.recent = winner;
   }
 
@@ -71,14 +71,14 @@ export class Winners<H extends Holder> {
     this.table.reclassify();
   }
 
-  /** No layered path may have that holder. */
+  /** The caller must first remove the holder from the paths that have older revisions. */
   removeHolder(holder: H): void {
     this.groups.removeHolder(holder);
     this.table.reclassify();
     this.recentPath = undefined;
   }
 
-  /** Asks about each winner that has the trait. No layered one may be doomed. */
+  /** Deletes each winner with the trait that `isDoomed` picks. It must pick none that has older revisions. */
   deleteWhere(trait: number, isDoomed: (revision: bigint) => boolean): void {
     if (this.count(trait) === 0) return;
     this.table.deleteWhere(trait, (group, revision) => {
@@ -89,26 +89,26 @@ export class Winners<H extends Holder> {
     this.recentPath = undefined;
   }
 
-  /** The same entries, standing differently. No path may be layered, and this object must not be used again. */
-  map<N extends Holder>(replicas: number, change: (standing: Standing<H>) => Standing<N>): Winners<N> {
+  /** Moves the entries to a new object, with each winner's state changed by `change`. No path may have older revisions. */
+  map<N extends Holder>(replicas: number, change: (state: WinnerState<H>) => WinnerState<N>): Winners<N> {
     const groups = this.groups.map(replicas, change);
     this.table.reclassify(groups.traitsOf);
     return new Winners(groups, this.table);
   }
 
-  private unpack(path: string): Layers<H> {
+  private unpack(path: string): RevisionList<H> {
     const group = this.table.tagOf(path);
     if (group === undefined) return undefined;
-    const { holders, damaged, settled } = this.groups.standingOf(group);
+    const { holders, damaged, settled } = this.groups.stateOf(group);
     return { entry: this.table.entryOf(path), holders, damaged, settled, older: undefined };
   }
 }
 
-function standingOf<H>({ entry, holders, damaged, settled }: Revision<H>): Standing<H> {
+function stateOf<H>({ entry, holders, damaged, settled }: Revision<H>): WinnerState<H> {
   return { holders, damaged, settled, tombstone: entry.tombstone, empty: entry.size === 0 };
 }
 
-function countFiles(layers: Layers<Holder>, change: number): void {
-  for (let layer = layers; layer; layer = layer.older)
-    if (!layer.entry.tombstone) for (const holder of layer.holders) holder.files += change;
+function countFiles(revisions: RevisionList<Holder>, change: number): void {
+  for (let revision = revisions; revision; revision = revision.older)
+    if (!revision.entry.tombstone) for (const holder of revision.holders) holder.files += change;
 }

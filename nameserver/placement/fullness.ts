@@ -6,7 +6,10 @@ const TOLERANCE = 0.1;
 /** While a store's share is below the lesser of these two, it may be that far from it. */
 const FLOOR_BYTES = 4 * MiB;
 const FLOOR_OF_CAPACITY = 0.01;
-/** Above a half, a move lowers the sum of used² / capacity, so none is ever undone. The rest allows for drift. */
+/**
+ * A move's source must be the fuller store even after this part of the file has moved. At more than a half, each move
+ * lowers the sum of used² / capacity, so none is ever undone. The rest allows for writes in the meantime.
+ */
 const MARGIN = 0.75;
 
 function capacityOf({ disk }: Placeable): number {
@@ -19,7 +22,7 @@ export function fullness(store: Placeable, extraBytes = 0): number {
 }
 
 /** How evenly the stores are filled, as it will be once the moves that it is told of are done. */
-export class Usage<S extends Placeable> {
+export class Balance<S extends Placeable> {
   /** The stores that are not draining. */
   readonly staying: readonly S[];
   private readonly mean: number;

@@ -1,6 +1,6 @@
 import test from "ava";
 import { KiB, MiB } from "#core/limits.js";
-import { missingRoom, Usage } from "#nameserver/placement/fullness.js";
+import { Balance, missingRoom } from "#nameserver/placement/fullness.js";
 import { planMove } from "#nameserver/placement/move-plan.js";
 import { pickStores } from "#nameserver/placement/placement.js";
 import { planCopy, planTrim } from "#nameserver/placement/repair-plan.js";
@@ -37,7 +37,7 @@ class Model {
       before = moves.length;
       if (before > 20 * this.files.length) throw new Error("The moves do not end.");
       for (const file of this.files) {
-        const move = planMove(file, new Usage(this.stores), this.replicas);
+        const move = planMove(file, new Balance(this.stores), this.replicas);
         if (!move) continue;
         const { holders } = file;
         this.#charge(move.to, file.entry.size);
@@ -104,7 +104,7 @@ test("new stores come within a tenth of the mean on nearly empty disks, with few
     const model = new Model(stores, 3, { sharedDisk });
     for (let n = 0; n < 300; n++)
       model.write(random.between(1, seed % 4 < 2 ? 4 * MiB : 200 * KiB), stores.slice(0, 3));
-    const { bytesToMove } = new Usage(stores);
+    const { bytesToMove } = new Balance(stores);
     const movedBytes = model.settle().reduce((sum, { entry }) => sum + entry.size, 0);
     t.true(offMean(stores) <= 0.1, `seed ${seed}: ${offMean(stores)} off`);
     t.true(bytesToMove <= movedBytes && movedBytes < 1.2 * bytesToMove, `seed ${seed}: ${movedBytes}, ${bytesToMove}`);

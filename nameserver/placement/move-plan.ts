@@ -1,7 +1,7 @@
 import type { Entry } from "../../core/entry.js";
 import { countZones, shareZone } from "../../core/zone.js";
 import type { Revision } from "../namespace/namespace.js";
-import type { Usage } from "./fullness.js";
+import type { Balance } from "./fullness.js";
 import { chooseKeepers, type Repairable } from "./repair-plan.js";
 
 export interface Move<S> {
@@ -18,7 +18,7 @@ export interface Move<S> {
  */
 export function planMove<S extends Repairable>(
   winner: Revision<S>,
-  usage: Usage<S>,
+  balance: Balance<S>,
   replicas: number,
 ): Move<S> | undefined {
   const { entry, holders, damaged, older } = winner;
@@ -26,28 +26,28 @@ export function planMove<S extends Repairable>(
   if (holders.length !== replicas || damaged.length > 0 || holders.some(({ suspect }) => suspect)) return undefined;
   const zonesBefore = countZones(holders);
   let best: Move<S> | undefined;
-  for (const to of targetsFor(winner, usage)) {
+  for (const to of targetsFor(winner, balance)) {
     // The trim's own choice, as it will be once the copy has landed. So a later leader finishes the same move.
     const keep = chooseKeepers([...holders, to], replicas, (store) =>
-      usage.fullness(store, store === to ? entry.size / 2 : -entry.size / 2),
+      balance.fullness(store, store === to ? entry.size / 2 : -entry.size / 2),
     );
     const from = holders.find((holder) => !keep.includes(holder));
     if (!from || (best && countZones(keep) <= countZones(best.keep))) continue;
     // A file with outdated copies has changed lately, and may well do so again before its copy lands.
-    if (from.draining || countZones(keep) > zonesBefore || (!older && usage.isEvenedBy(from, to, entry.size)))
+    if (from.draining || countZones(keep) > zonesBefore || (!older && balance.isEvenedBy(from, to, entry.size)))
       best = { entry, from, to, keep };
   }
   return best;
 }
 
 /** Emptiest first. Of those that would serve alike, only the emptiest is given. */
-function targetsFor<S extends Repairable>({ entry, holders }: Revision<S>, usage: Usage<S>): S[] {
-  const after = (store: S): number => usage.fullness(store, entry.size / 2);
+function targetsFor<S extends Repairable>({ entry, holders }: Revision<S>, balance: Balance<S>): S[] {
+  const after = (store: S): number => balance.fullness(store, entry.size / 2);
   const emptiestByKind = new Map<number, S>();
-  for (const store of usage.staying) {
+  for (const store of balance.staying) {
     if (store.suspect || store.justFailed || holders.includes(store)) continue;
-    if (!entry.tombstone && !usage.hasRoom(store, entry.size)) continue;
-    const kind = 2 * holders.findIndex((holder) => shareZone(holder, store)) + Number(usage.excessBytes(store) < 0);
+    if (!entry.tombstone && !balance.hasRoom(store, entry.size)) continue;
+    const kind = 2 * holders.findIndex((holder) => shareZone(holder, store)) + Number(balance.excessBytes(store) < 0);
     const rival = emptiestByKind.get(kind);
     if (!rival || after(store) < after(rival)) emptiestByKind.set(kind, store);
   }

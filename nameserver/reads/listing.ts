@@ -10,7 +10,7 @@ import { STAGING } from "../../core/staging.js";
 import { entryToWire } from "../../proto/convert.js";
 import type { ListedSchema, ListRequest } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Holder, Namespace } from "../namespace/namespace.js";
-import { type Sighting, unsettled } from "./lookup.js";
+import { type LookupResult, unsettled } from "./lookup.js";
 
 /** How long a listing keeps the event loop before it lets other calls in. */
 const TURN_MS = 5;
@@ -19,19 +19,19 @@ type Listed = MessageInitShape<typeof ListedSchema>;
 
 type Paths = Pick<Namespace<Holder>, "nextPath">;
 
-/** A leader's or a standby's. */
-interface View {
+/** A leader's view or a standby's mirror. */
+interface ListingSource {
   readonly namespace: Paths;
   readonly runtime: Runtime;
 }
 
-interface Lookup {
-  peek(path: string): Sighting<Holder>;
-  find(path: string): Promise<Sighting<Holder>>;
+interface PathLookup {
+  peek(path: string): LookupResult<Holder>;
+  find(path: string): Promise<LookupResult<Holder>>;
   shown(entry: Entry): Entry;
 }
 
-/** A stretch of the namespace, and what to make of the paths in it. */
+/** A range of the namespace, and what to make of the paths in it. */
 interface Walk {
   readonly prefix: string;
   readonly matches: (path: string) => boolean;
@@ -41,15 +41,15 @@ interface Walk {
   readonly delimiter?: string;
 }
 
-/** Pages of the paths that match, in the order of their UTF-8 bytes. A page is empty when a turn found nothing. */
+/** Pages of the paths that match, in the order of their UTF-8 bytes. A page is empty if its time ran out before any match. */
 export async function* listPages(
-  view: View,
-  lookup: Lookup,
+  source: ListingSource,
+  lookup: PathLookup,
   request: ListRequest,
   signal: AbortSignal,
 ): AsyncGenerator<Listed[]> {
-  const { runtime } = view;
-  const allowed = request.within ? narrowed(view.namespace, request.within) : view.namespace;
+  const { runtime } = source;
+  const allowed = request.within ? narrowed(source.namespace, request.within) : source.namespace;
   let page: Listed[] = [];
   let pageBytes = 0;
   let wanted = request.limit || Infinity;

@@ -2,10 +2,10 @@ import { type Entry, maxVersion } from "../../core/entry.js";
 import { CairnError, quote } from "../../core/errors.js";
 import { type Revision, revisionsFrom } from "../namespace/namespace.js";
 import type { Repair } from "../repair/repair.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 
-export interface Sighting<H = Member> {
+export interface LookupResult<H = Member> {
   /** Undefined if the path has no entry. */
   readonly revision: Revision<H> | undefined;
   /** False if a later read could show something older, or if something newer may exist. */
@@ -15,13 +15,13 @@ export interface Sighting<H = Member> {
 /** Decides which revision of a path a client may be shown. */
 export class Lookup {
   constructor(
-    private readonly cluster: Cluster,
+    private readonly view: LeaderView,
     private readonly repair: Repair,
   ) {}
 
   /** The answer as it stands. A write of this term that has not settled is known to nobody, so it can be passed over. */
-  peek(path: string): Sighting {
-    const { namespace, complete } = this.cluster;
+  peek(path: string): LookupResult {
+    const { namespace, complete } = this.view;
     for (const revision of revisionsFrom(namespace.winner(path)))
       if (revision.settled || !namespace.isOfThisTerm(revision.entry))
         return { revision, certain: complete && revision.settled };
@@ -29,24 +29,22 @@ export class Lookup {
   }
 
   /** The answer once the winner has had its chance to settle. */
-  async find(path: string): Promise<Sighting> {
-    const winner = this.cluster.namespace.winner(path);
-    if (winner && !winner.settled && this.cluster.complete) await this.repair.settle(winner.entry);
+  async find(path: string): Promise<LookupResult> {
+    const winner = this.view.namespace.winner(path);
+    if (winner && !winner.settled && this.view.complete) await this.repair.settle(winner.entry);
     return this.peek(path);
   }
 
-  /** Fails unless the sighting is of a live file. */
-  requireFile(path: string, { revision, certain }: Sighting): Revision<Member> {
+  /** Fails unless the lookup found a live file. */
+  requireFile(path: string, { revision, certain }: LookupResult): Revision<Member> {
     if (revision && !revision.entry.tombstone) return revision;
     if (certain) throw new CairnError("not_found", `There is no file at ${quote(path)}.`);
-    throw this.cluster.complete
-      ? unsettled(path)
-      : partialView(this.cluster, `Whether ${quote(path)} exists is unknown`);
+    throw this.view.complete ? unsettled(path) : partialView(this.view, `Whether ${quote(path)} exists is unknown`);
   }
 
   /** Rounds bump files without a report for each, but every live file is at /minver or above. */
   shown(entry: Entry): Entry {
-    return { ...entry, version: maxVersion(entry.version, this.cluster.ledger.minver) };
+    return { ...entry, version: maxVersion(entry.version, this.view.znodes.minver) };
   }
 }
 
@@ -58,8 +56,8 @@ export function unsettled(path: string): CairnError {
 }
 
 /** Rule 8 (partial view). */
-export function partialView(cluster: Cluster, consequence: string): CairnError {
+export function partialView(view: LeaderView, consequence: string): CairnError {
   const remedy =
-    cluster.away.length > 0 ? 'bring a store back, or declare it lost with "cairn admin forget"' : "start more stores";
-  return new CairnError("unavailable", `${consequence} while ${cluster.describeAway()}; ${remedy}.`);
+    view.away.length > 0 ? 'bring a store back, or declare it lost with "cairn admin forget"' : "start more stores";
+  return new CairnError("unavailable", `${consequence} while ${view.describeAway()}; ${remedy}.`);
 }

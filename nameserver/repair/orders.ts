@@ -5,7 +5,7 @@ import { MAX_REPLICAS, SMALL_TRANSFER_BYTES } from "../../core/limits.js";
 import { pagesOf } from "../../core/pages.js";
 import { entryToWire } from "../../proto/convert.js";
 import type { CopyPlan } from "../placement/repair-plan.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import { COMMAND_TIMEOUT_MS, type Member } from "../view/member.js";
 
 /** Copies to remove, by store. */
@@ -18,11 +18,9 @@ export class DropList {
     ids.push({ path, revision });
   }
 
-  /** If a store's outcome is unknown, making it register again both settles that and voids the order. */
-  sendOrExpel(cluster: Cluster): Promise<number> {
-    return this.send(cluster.signal, (store, error) =>
-      cluster.drop(store, `it did not confirm a drop: ${messageOf(error)}`),
-    );
+  /** A store that does not confirm is dropped. Registering again voids the order, and shows what the store holds. */
+  sendOrExpel(view: LeaderView): Promise<number> {
+    return this.send(view.signal, (store, error) => view.drop(store, `it did not confirm a drop: ${messageOf(error)}`));
   }
 
   /** Resolves to how many were removed. When it does, the leader has applied the stores' reports of that. */
@@ -47,26 +45,26 @@ export class DropList {
 const SEALED_RETRY_MS = 100;
 
 /** A copy that meets a seal is ordered again on the same store, which has kept the bytes. */
-export async function orderCopy(cluster: Cluster, entry: Entry, { target, sources }: CopyPlan<Member>): Promise<void> {
+export async function orderCopy(view: LeaderView, entry: Entry, { target, sources }: CopyPlan<Member>): Promise<void> {
   const { path, revision } = entry;
   const addresses = sources.slice(0, MAX_REPLICAS).map(({ address }) => address);
   for (;;) {
-    const version = entry.tombstone ? entry.version : maxVersion(entry.version, cluster.copyFloor);
+    const version = entry.tombstone ? entry.version : maxVersion(entry.version, view.copyFloor);
     const request = {
-      term: cluster.ledger.term,
+      term: view.znodes.term,
       path,
       sources: addresses,
       entry: entryToWire({ ...entry, version }),
-      ticket: cluster.copyTicket,
+      ticket: view.copyTicket,
     };
     try {
       await target.client.copyFile(request, { signal: target.signal });
       return;
     } catch (error) {
       if (!hasReason(error, "sealed") || entry.size <= SMALL_TRANSFER_BYTES) throw error;
-      await sleep(cluster.runtime.clock, SEALED_RETRY_MS, target.signal);
+      await sleep(view.runtime.clock, SEALED_RETRY_MS, target.signal);
       // Rule 3 (seal): the new ticket vouches that the revision wins now, so that must be checked again.
-      if (cluster.namespace.winner(path)?.entry.revision !== revision || !cluster.inCommand) throw error;
+      if (view.namespace.winner(path)?.entry.revision !== revision || !view.inCommand) throw error;
     }
   }
 }

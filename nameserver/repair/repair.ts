@@ -5,7 +5,7 @@ import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
 import type { Revision } from "../namespace/namespace.js";
 import { type CopyPlan, planCopy } from "../placement/repair-plan.js";
 import { PATHS_PER_TURN } from "../view/batches.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 import { orderCopy } from "./orders.js";
 import { fateOfRuined, withdraw } from "./ruined-writes.js";
@@ -32,9 +32,9 @@ export class Repair {
   private matureVersion: bigint;
   private maturing: { version: bigint; sinceMs: number };
 
-  constructor(private readonly cluster: Cluster) {
-    this.matureVersion = cluster.versions.last;
-    this.maturing = { version: cluster.versions.last, sinceMs: cluster.runtime.clock.nowMs() };
+  constructor(private readonly view: LeaderView) {
+    this.matureVersion = view.versions.last;
+    this.maturing = { version: view.versions.last, sinceMs: view.runtime.clock.nowMs() };
   }
 
   get busy(): boolean {
@@ -47,10 +47,10 @@ export class Repair {
   }
 
   async run(): Promise<never> {
-    const { changes, namespace, signal } = this.cluster;
+    const { changes, namespace, signal } = this.view;
     for (;;) {
-      await changes.until(() => namespace.needyCount > 0 && this.mayRun, { signal });
-      const membersChange = this.cluster.untilMembersChange;
+      await changes.until(() => namespace.underReplicatedCount > 0 && this.mayRun, { signal });
+      const membersChange = this.view.untilMembersChange;
       const skipped = await this.pass(membersChange);
       await changes.until(() => membersChange.aborted, {
         signal,
@@ -64,7 +64,7 @@ export class Repair {
    * Returns when it or a newer one has settled, when it has been forgotten, or when that is not about to happen.
    */
   async settle(id: EntryId): Promise<void> {
-    const { changes, namespace, runtime, signal } = this.cluster;
+    const { changes, namespace, runtime, signal } = this.view;
     const done = (): boolean => {
       const winner = namespace.winner(id.path);
       return !winner || isNewer(id, winner.entry) || namespace.isSafeOn(0, id);
@@ -80,34 +80,34 @@ export class Repair {
 
   /** Makes one more copy of a path if it can, and waits a bounded time for that or for one already under way. */
   async copyNow(path: string, timeoutMs: number): Promise<void> {
-    const { changes, signal, runtime } = this.cluster;
+    const { changes, signal, runtime } = this.view;
     if (!this.copying.has(path) && this.mayRun && this.load < 2 * this.capacity)
       this.start(path, { trustedOnly: true });
     const leftMs = (this.copying.get(path) ?? -Infinity) + timeoutMs - runtime.clock.nowMs();
     if (leftMs > 0) await changes.until(() => !this.copying.has(path), { signal, timeoutMs: leftMs });
   }
 
-  /** For a round of collection, which cannot wait for young writes to mature. */
+  /** Repairs the revisions up to this one without the usual delay. A round of collection cannot wait that out. */
   hurry(version: bigint): void {
     this.matureVersion = maxVersion(this.matureVersion, version);
   }
 
   private get mayRun(): boolean {
-    return this.cluster.inCommand && this.cluster.counted;
+    return this.view.inCommand && this.view.counted;
   }
 
   private get capacity(): number {
-    return LOAD_PER_STORE * this.cluster.registered.length;
+    return LOAD_PER_STORE * this.view.registered.length;
   }
 
   /** Starts the copies that can be made now, and returns how many paths it passed over. */
   private async pass(membersChange: AbortSignal): Promise<number> {
-    const { changes, namespace, runtime, signal } = this.cluster;
+    const { changes, namespace, runtime, signal } = this.view;
     this.mature();
     for (const [path, revision] of this.ruined)
       if (namespace.winner(path)?.entry.revision !== revision) this.ruined.delete(path);
     let skipped = 0;
-    for (const path of namespace.neediestFirst(this.cluster.registered.length)) {
+    for (const path of namespace.fewestCopiesFirst(this.view.registered.length)) {
       if (this.load >= this.capacity)
         await changes.until(() => this.load < this.capacity || membersChange.aborted, { signal });
       if (membersChange.aborted || !this.mayRun) return 0;
@@ -119,7 +119,7 @@ export class Repair {
   }
 
   private mature(): void {
-    const { runtime, versions, settings } = this.cluster;
+    const { runtime, versions, settings } = this.view;
     const nowMs = runtime.clock.nowMs();
     if (nowMs - this.maturing.sinceMs < settings.repairDelayMs) return;
     this.hurry(this.maturing.version);
@@ -127,12 +127,12 @@ export class Repair {
   }
 
   private start(path: string, { trustedOnly = false } = {}): boolean {
-    const { namespace, registered, replicas, runtime } = this.cluster;
+    const { namespace, registered, replicas, runtime } = this.view;
     const stores = trustedOnly ? registered.filter((store) => !store.suspect) : registered;
     const winner = namespace.winner(path);
-    if (!winner || !this.cluster.inCommand) return false;
+    if (!winner || !this.view.inCommand) return false;
     const ruined = this.ruined.get(path) === winner.entry.revision;
-    const fate = ruined ? fateOfRuined(this.cluster, winner) : "spread";
+    const fate = ruined ? fateOfRuined(this.view, winner) : "spread";
     if (fate !== "spread") return fate === "withdraw" && this.startWithdrawal(winner);
     const plan = planCopy(winner, { stores, replicas, ruined, random: runtime.random });
     if (plan) void this.copy(winner.entry, plan);
@@ -140,7 +140,7 @@ export class Repair {
   }
 
   private startWithdrawal(winner: Revision<Member>): boolean {
-    const { registered, replicas, quorum, runtime, changes } = this.cluster;
+    const { registered, replicas, quorum, runtime, changes } = this.view;
     const { older, holders, entry } = winner;
     if (older && older.holders.length < quorum) {
       const stores = registered.filter((store) => !holders.includes(store));
@@ -149,7 +149,7 @@ export class Repair {
       return plan !== undefined;
     }
     this.copying.set(entry.path, runtime.clock.nowMs());
-    void withdraw(this.cluster, entry).then(() => {
+    void withdraw(this.view, entry).then(() => {
       this.copying.delete(entry.path);
       changes.notify();
     });
@@ -159,20 +159,20 @@ export class Repair {
   private async copy(entry: Entry, plan: CopyPlan<Member>): Promise<void> {
     const { path, revision } = entry;
     const load = entry.size > SMALL_TRANSFER_BYTES ? LARGE_COPY_LOAD : 1;
-    this.copying.set(path, this.cluster.runtime.clock.nowMs());
+    this.copying.set(path, this.view.runtime.clock.nowMs());
     this.load += load;
     try {
-      await orderCopy(this.cluster, entry, plan);
+      await orderCopy(this.view, entry, plan);
       this.copiesMade++;
       if (plan.sources.length > 0) this.bytesCopied += entry.size;
       if (plan.sources.length > 0 && this.ruined.get(path) === revision) this.ruined.delete(path);
     } catch (error) {
       plan.target.noteFailure(error);
       if (hasCode(error, "corrupt")) this.ruined.set(path, revision);
-      this.cluster.runtime.log.debug({ path, target: plan.target.address, cause: messageOf(error) }, "a copy failed");
+      this.view.runtime.log.debug({ path, target: plan.target.address, cause: messageOf(error) }, "a copy failed");
     }
     this.copying.delete(path);
     this.load -= load;
-    this.cluster.changes.notify();
+    this.view.changes.notify();
   }
 }

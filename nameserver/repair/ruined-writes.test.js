@@ -3,8 +3,8 @@ import { fateOfRuined } from "#nameserver/repair/ruined-writes.js";
 
 function fate({ settled = false, ofThisTerm = false, away = [], lost = [] }) {
   const holders = [{}];
-  const cluster = { away, complete: true, namespace: { isOfThisTerm: () => ofThisTerm }, ledger: { roster: { lost } } };
-  return fateOfRuined(cluster, { entry: {}, holders, damaged: holders, settled, older: undefined });
+  const view = { away, complete: true, namespace: { isOfThisTerm: () => ofThisTerm }, znodes: { roster: { lost } } };
+  return fateOfRuined(view, { entry: {}, holders, damaged: holders, settled, older: undefined });
 }
 
 test("a ruined write is spread over older copies only if it was acknowledged, or nobody can ever tell", (t) => {

@@ -1,6 +1,6 @@
 import type { EntryId } from "../../core/entry.js";
 import { type Revision, soundHolders } from "../namespace/namespace.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 import { DropList } from "./orders.js";
 
@@ -8,25 +8,25 @@ import { DropList } from "./orders.js";
  * Rule 11 (damage), for a winner that cannot be read from any copy. Spreading it as a bare row lets collection go on,
  * but overwrites the revision before it. That is right only if it may have been acknowledged.
  */
-export function fateOfRuined(cluster: Cluster, winner: Revision<Member>): "spread" | "withdraw" | "wait" {
+export function fateOfRuined(view: LeaderView, winner: Revision<Member>): "spread" | "withdraw" | "wait" {
   if (winner.settled || soundHolders(winner).length > 0) return "spread";
-  const { away, namespace, ledger } = cluster;
+  const { away, namespace, znodes } = view;
   // With every store in sight, an acknowledged write would show a quorum.
-  if (namespace.isOfThisTerm(winner.entry) || (away.length === 0 && cluster.complete)) return "withdraw";
+  if (namespace.isOfThisTerm(winner.entry) || (away.length === 0 && view.complete)) return "withdraw";
   // A store that is away may have either a sound copy of it or the acknowledged revision before it.
-  return away.length > 0 && away.every((id) => ledger.roster.lost.includes(id)) ? "spread" : "wait";
+  return away.length > 0 && away.every((id) => znodes.roster.lost.includes(id)) ? "spread" : "wait";
 }
 
 /** Removes a write that failed and was then ruined, once the revision before it has a quorum without its stores. */
-export function withdraw(cluster: Cluster, id: EntryId): Promise<void> {
-  const { namespace, quorum } = cluster;
-  return cluster.removalTurn.run(async () => {
+export function withdraw(view: LeaderView, id: EntryId): Promise<void> {
+  const { namespace, quorum } = view;
+  return view.removalTurn.run(async () => {
     const winner = namespace.winner(id.path);
-    const stillSo = winner?.entry.revision === id.revision && fateOfRuined(cluster, winner) === "withdraw";
-    if (!stillSo || !cluster.inCommand || (winner.older?.holders.length ?? quorum) < quorum) return;
+    const stillSo = winner?.entry.revision === id.revision && fateOfRuined(view, winner) === "withdraw";
+    if (!stillSo || !view.inCommand || (winner.older?.holders.length ?? quorum) < quorum) return;
     const drops = new DropList();
     for (const store of winner.holders) drops.add(store, id);
     namespace.forgetWinner(id.path);
-    await drops.sendOrExpel(cluster);
+    await drops.sendOrExpel(view);
   });
 }

@@ -3,8 +3,8 @@ import type { Entry } from "../../core/entry.js";
 import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
 import { soundHolders } from "../namespace/namespace.js";
 import { planTrim } from "../placement/repair-plan.js";
-import { inTurns } from "../view/batches.js";
-import type { Cluster } from "../view/leader-view.js";
+import { inBatches } from "../view/batches.js";
+import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 import { DropList } from "./orders.js";
 
@@ -18,47 +18,47 @@ interface Trim {
 }
 
 /** Drops the copies beyond the replica count, such as a returning store's. */
-export async function trimSurplus(cluster: Cluster, isMoving: (path: string) => boolean): Promise<never> {
-  const { changes, namespace, runtime, signal } = cluster;
+export async function trimSurplus(view: LeaderView, isMoving: (path: string) => boolean): Promise<never> {
+  const { changes, namespace, runtime, signal } = view;
   for (;;) {
-    await changes.until(() => namespace.surplusCount > 0 && cluster.complete && cluster.counted, { signal });
-    for await (const paths of inTurns(namespace.surplus(), runtime.clock, signal))
-      await trimPaths(cluster, paths, isMoving);
+    await changes.until(() => namespace.surplusCount > 0 && view.complete && view.counted, { signal });
+    for await (const paths of inBatches(namespace.surplus(), runtime.clock, signal))
+      await trimPaths(view, paths, isMoving);
     await sleep(runtime.clock, REST_MS, signal);
   }
 }
 
 async function trimPaths(
-  cluster: Cluster,
+  view: LeaderView,
   paths: readonly string[],
   isMoving: (path: string) => boolean,
 ): Promise<void> {
   let batch: Trim[] = [];
   for (const path of paths) {
-    const winner = cluster.namespace.winner(path);
-    const plan = winner && !isMoving(path) && planTrim(winner, cluster.replicas);
+    const winner = view.namespace.winner(path);
+    const plan = winner && !isMoving(path) && planTrim(winner, view.replicas);
     if (!plan || plan.drop.some((store) => store.stopping)) continue;
     batch.push({ entry: winner.entry, ...plan });
     if (batch.length < BATCH_PATHS && winner.entry.size <= SMALL_TRANSFER_BYTES) continue;
-    await trim(cluster, batch);
+    await trim(view, batch);
     batch = [];
   }
-  await trim(cluster, batch);
+  await trim(view, batch);
 }
 
 /** The only way in which a sound copy of a winner is dropped. Resolves to the entries that were trimmed. */
-export async function trim(cluster: Cluster, batch: readonly Trim[]): Promise<Entry[]> {
-  const { namespace } = cluster;
+export async function trim(view: LeaderView, batch: readonly Trim[]): Promise<Entry[]> {
+  const { namespace } = view;
   const trimmed: Entry[] = [];
   if (batch.length === 0) return trimmed;
   const verified = await Promise.all(batch.map(verifyKeepers));
-  await cluster.removalTurn.run(async () => {
-    if (!cluster.inCommand) return;
+  await view.removalTurn.run(async () => {
+    if (!view.inCommand) return;
     const drops = new DropList();
     for (const [position, { entry, keep, drop }] of batch.entries()) {
       const winner = namespace.winner(entry.path);
       if (!verified[position] || winner?.entry.revision !== entry.revision) continue;
-      if (keep.length < cluster.replicas || !keep.every((store) => soundHolders(winner).includes(store))) continue;
+      if (keep.length < view.replicas || !keep.every((store) => soundHolders(winner).includes(store))) continue;
       // A store that does not confirm a drop is expelled, and all of its files would then be copied.
       if (drop.some((store) => store.stopping)) continue;
       if (keep.some((store) => store.suspect)) continue;
@@ -69,7 +69,7 @@ export async function trim(cluster: Cluster, batch: readonly Trim[]): Promise<En
         drops.add(store, entry);
       }
     }
-    await drops.sendOrExpel(cluster);
+    await drops.sendOrExpel(view);
   });
   return trimmed;
 }

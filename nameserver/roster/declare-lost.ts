@@ -1,29 +1,29 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { CairnError, quote } from "../../core/errors.js";
 import type { ForgetResponseSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import { awaitServing } from "../view/serving.js";
 
 const PATHS_SHOWN = 100;
 
 /** Rule 8 (partial view): the operator's word that a store is not coming back. Resolves to what was at stake. */
-export async function forget(
-  cluster: Cluster,
+export async function declareLost(
+  view: LeaderView,
   id: string,
   preview: boolean,
 ): Promise<MessageInitShape<typeof ForgetResponseSchema>> {
-  await awaitServing(cluster);
-  const { ledger, namespace } = cluster;
-  return cluster.rosterTurn.run(async () => {
-    const { stores, lost } = ledger.roster;
-    const member = cluster.members.find((candidate) => candidate.id === id);
+  await awaitServing(view);
+  const { znodes, namespace } = view;
+  return view.rosterTurn.run(async () => {
+    const { stores, lost } = znodes.roster;
+    const member = view.members.find((candidate) => candidate.id === id);
     if (member)
       throw new CairnError(
         "invalid",
         `The store ${id} is registered from ${member.address}; only one that is away can be declared lost.`,
       );
     if (!stores.includes(id)) {
-      if (cluster.absentees.has(id)) return { onRoster: false };
+      if (view.absentees.has(id)) return { onRoster: false };
       throw new CairnError(
         "not_found",
         `No store on the roster has the id ${quote(id.slice(0, 64))}; see "cairn admin status".`,
@@ -33,16 +33,16 @@ export async function forget(
     for (const path of namespace.unavailable()) if (unavailablePaths.push(path) === PATHS_SHOWN) break;
     const stakes = {
       onRoster: true,
-      partial: !cluster.complete,
+      partial: !view.complete,
       unavailableFiles: BigInt(namespace.unavailableCount),
       unavailablePaths,
-      stillAwaited: cluster.away.filter((other) => other !== id && !lost.includes(other)),
+      stillAwaited: view.away.filter((other) => other !== id && !lost.includes(other)),
     };
-    cluster.toldOfLoss ||= !preview;
+    view.toldOfLoss ||= !preview;
     if (preview || lost.includes(id)) return stakes;
-    await ledger.changeRoster({ lost: [...lost, id] });
-    cluster.runtime.log.warn({ store: id }, "the operator has declared a store lost");
-    cluster.membersChanged(`the store ${id} was declared lost`);
+    await znodes.changeRoster({ lost: [...lost, id] });
+    view.runtime.log.warn({ store: id }, "the operator has declared a store lost");
+    view.membersChanged(`the store ${id} was declared lost`);
     return stakes;
   });
 }

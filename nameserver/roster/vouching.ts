@@ -3,7 +3,7 @@ import { CairnError } from "../../core/errors.js";
 import { highestQuorumOf } from "../../oracle/znodes.js";
 import type { OracleState } from "../../proto/gen/cairn/v1/common_pb.js";
 import type { ConfirmMinverRequest } from "../../proto/gen/cairn/v1/nameserver_pb.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import { describeProblem } from "../view/serving.js";
 import { showRefusal } from "./admission.js";
 
@@ -14,59 +14,59 @@ const PATIENCE_MS = 2000;
  * found only once a store has vouched for it. A store takes /minver from the oracle only if a leader has bumped it
  * that far, and a round bumps so many stores that every complete view includes one.
  */
-export class MinverCheck {
+export class Vouching {
   private vouched: boolean;
-  private readonly doubters = new Set<string>();
+  private readonly storesBehind = new Set<string>();
 
-  constructor(private readonly cluster: Cluster) {
-    this.vouched = cluster.ledger.minver === 0n;
+  constructor(private readonly view: LeaderView) {
+    this.vouched = view.znodes.minver === 0n;
   }
 
   /** What a registering store has seen. */
   hearFrom(seen: OracleState | undefined): void {
-    const { term, minver } = this.cluster.ledger;
+    const { term, minver } = this.view.znodes;
     if (seen?.term?.clusterId === term.clusterId && seen.minver >= minver) this.believe();
   }
 
   /** For a store that has not been bumped to /minver. Resolves to the value that it is to believe. */
   async confirm({ clusterId, storeId, address, believed }: ConfirmMinverRequest, signal: AbortSignal): Promise<bigint> {
-    const { cluster } = this;
-    const { ledger, changes } = cluster;
+    const { view } = this;
+    const { znodes, changes } = view;
     parseAddress(address);
-    if (clusterId !== ledger.term.clusterId) throw new CairnError("denied", "This nameserver leads another cluster.");
-    if (believed >= ledger.minver) this.believe();
-    else if (ledger.roster.stores.includes(storeId)) this.doubters.add(storeId);
-    if (!this.vouched) this.weighDoubts();
-    await changes.until(() => this.vouched || cluster.problem !== undefined, { signal, timeoutMs: PATIENCE_MS });
-    if (cluster.problem !== undefined)
-      throw new CairnError("denied", `The leader refuses to serve: ${describeProblem(cluster.problem)}.`);
-    if (this.vouched) return ledger.minver;
+    if (clusterId !== znodes.term.clusterId) throw new CairnError("denied", "This nameserver leads another cluster.");
+    if (believed >= znodes.minver) this.believe();
+    else if (znodes.roster.stores.includes(storeId)) this.storesBehind.add(storeId);
+    if (!this.vouched) this.judgeUnvouched();
+    await changes.until(() => this.vouched || view.problem !== undefined, { signal, timeoutMs: PATIENCE_MS });
+    if (view.problem !== undefined)
+      throw new CairnError("denied", `The leader refuses to serve: ${describeProblem(view.problem)}.`);
+    if (this.vouched) return znodes.minver;
     const remedy =
-      this.doubters.size < highestQuorumOf(ledger.roster)
+      this.storesBehind.size < highestQuorumOf(znodes.roster)
         ? 'bring one back, or run "cairn admin forget" for each that is lost'
         : 'it cannot be right, so run "cairn admin recover"';
-    const problem = `it is behind /minver (${ledger.minver}), which no store has vouched for; ${remedy}`;
-    showRefusal(cluster, storeId, address, problem);
+    const problem = `it is behind /minver (${znodes.minver}), which no store has vouched for; ${remedy}`;
+    showRefusal(view, storeId, address, problem);
     throw new CairnError("unavailable", `The leader refuses the store at ${address}: ${problem}.`);
   }
 
   private believe(): void {
     this.vouched = true;
-    this.cluster.changes.notify();
+    this.view.changes.notify();
   }
 
-  private weighDoubts(): void {
-    const { cluster } = this;
-    const { minver, roster } = cluster.ledger;
-    const unheard = roster.stores.filter((id) => !this.doubters.has(id));
+  private judgeUnvouched(): void {
+    const { view } = this;
+    const { minver, roster } = view.znodes;
+    const unheard = roster.stores.filter((id) => !this.storesBehind.has(id));
     if (unheard.some((id) => !roster.lost.includes(id))) return;
     // A round leaves out fewer than a quorum. So these may have missed one, and doubting it would revive deleted
     // files. It takes the operator's own word, since whoever wrote /minver can write /roster too.
-    if (unheard.length > 0 && this.doubters.size < highestQuorumOf(roster))
-      return cluster.toldOfLoss ? this.believe() : undefined;
-    if (cluster.problem !== undefined) return;
-    cluster.problem = `/minver is ${minver}, and no round of collection has brought any store that far`;
-    cluster.runtime.log.error({ cause: cluster.problem }, "/minver cannot be right; refusing to serve");
-    cluster.membersChanged(cluster.problem);
+    if (unheard.length > 0 && this.storesBehind.size < highestQuorumOf(roster))
+      return view.toldOfLoss ? this.believe() : undefined;
+    if (view.problem !== undefined) return;
+    view.problem = `/minver is ${minver}, and no round of collection has brought any store that far`;
+    view.runtime.log.error({ cause: view.problem }, "/minver cannot be right; refusing to serve");
+    view.membersChanged(view.problem);
   }
 }

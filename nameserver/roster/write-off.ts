@@ -1,24 +1,24 @@
 import { scope, sleep } from "../../core/async.js";
 import { messageOf } from "../../core/errors.js";
-import { awaitSafety, entriesShortOf } from "../view/await-copies.js";
-import type { Cluster } from "../view/leader-view.js";
+import { awaitCopies, entriesShortOf } from "../view/await-copies.js";
+import type { LeaderView } from "../view/leader-view.js";
 
 const RETRY_MS = 1000;
 
 /** Rule 2 (roster): takes missing stores off the roster once no winner depends on them. */
-export async function writeOffMissingStores(cluster: Cluster): Promise<never> {
-  const { changes, runtime, signal } = cluster;
+export async function writeOffMissingStores(view: LeaderView): Promise<never> {
+  const { changes, runtime, signal } = view;
   const due = (): boolean =>
-    cluster.registered.length < cluster.ledger.roster.stores.length &&
-    cluster.registered.length >= cluster.quorum &&
-    cluster.complete &&
-    cluster.counted &&
-    cluster.inCommand;
+    view.registered.length < view.znodes.roster.stores.length &&
+    view.registered.length >= view.quorum &&
+    view.complete &&
+    view.counted &&
+    view.inCommand;
   for (;;) {
     await changes.until(due, { signal });
-    const attempt = scope(signal, cluster.untilMembersChange);
+    const attempt = scope(signal, view.untilMembersChange);
     try {
-      if (!due() || !(await writeOff(cluster, attempt.signal))) await sleep(runtime.clock, RETRY_MS, attempt.signal);
+      if (!due() || !(await writeOff(view, attempt.signal))) await sleep(runtime.clock, RETRY_MS, attempt.signal);
     } catch (error) {
       runtime.log.debug({ cause: messageOf(error) }, "gave up a write-off");
     } finally {
@@ -27,16 +27,16 @@ export async function writeOffMissingStores(cluster: Cluster): Promise<never> {
   }
 }
 
-async function writeOff(cluster: Cluster, signal: AbortSignal): Promise<boolean> {
-  const { ledger, quorum, away } = cluster;
-  const doubtful = entriesShortOf(cluster, quorum);
-  if ((await awaitSafety(cluster, doubtful, () => quorum, signal)) !== undefined) return false;
-  await cluster.rosterTurn.run(async () => {
+async function writeOff(view: LeaderView, signal: AbortSignal): Promise<boolean> {
+  const { znodes, quorum, away } = view;
+  const doubtful = entriesShortOf(view, quorum);
+  if ((await awaitCopies(view, doubtful, () => quorum, signal)) !== undefined) return false;
+  await view.rosterTurn.run(async () => {
     signal.throwIfAborted();
     const stays = (id: string): boolean => !away.includes(id);
-    await ledger.changeRoster({ stores: ledger.roster.stores.filter(stays), lost: ledger.roster.lost.filter(stays) });
+    await znodes.changeRoster({ stores: znodes.roster.stores.filter(stays), lost: znodes.roster.lost.filter(stays) });
   });
-  cluster.runtime.log.info({ stores: away }, "wrote stores off the roster");
-  cluster.changes.notify();
+  view.runtime.log.info({ stores: away }, "wrote stores off the roster");
+  view.changes.notify();
   return true;
 }

@@ -8,7 +8,7 @@ import type { Peers } from "../../rpc/peers.js";
 import { MIRROR_RULES, Namespace, type Revision, revisionsFrom } from "../namespace/namespace.js";
 
 /** One feed from one store. */
-export interface Followed {
+export interface MirroredStore {
   readonly id: string;
   readonly address: string;
   /** Kept by the namespace. */
@@ -25,12 +25,12 @@ export interface Followed {
 
 /** A copy of the rows of one cluster's stores, kept by their feeds. It decides nothing, and gives no orders. */
 export class Mirror {
-  readonly namespace = new Namespace<Followed>(MIRROR_RULES);
+  readonly namespace = new Namespace<MirroredStore>(MIRROR_RULES);
   /** Notified when a feed has caught up, been marked or broken. */
   readonly changes: Notifier;
   /** The highest that any store has told of. */
   minver = 0n;
-  private readonly byId = new Map<string, Followed>();
+  private readonly byId = new Map<string, MirroredStore>();
   private readonly lifetime: AbortController;
 
   constructor(
@@ -44,21 +44,21 @@ export class Mirror {
   }
 
   /** Those whose whole inventories have arrived. */
-  get loaded(): Followed[] {
+  get loaded(): MirroredStore[] {
     return [...this.byId.values()].filter(({ collectedTo }) => collectedTo !== undefined);
   }
 
-  store(id: string): Followed | undefined {
+  store(id: string): MirroredStore | undefined {
     return this.byId.get(id);
   }
 
   /** Rule 10 (return): a store that is behind /minver may hold files whose tombstones the others have swept. */
-  isCurrent({ collectedTo }: Followed): boolean {
+  isCurrent({ collectedTo }: MirroredStore): boolean {
     return collectedTo !== undefined && collectedTo >= this.minver;
   }
 
   /** The newest revision on a store that is current. It need not have been acknowledged. */
-  newest(path: string): Revision<Followed> | undefined {
+  newest(path: string): Revision<MirroredStore> | undefined {
     for (const revision of revisionsFrom(this.namespace.winner(path)))
       if (revision.holders.some((store) => this.isCurrent(store))) return revision;
     return undefined;
@@ -76,7 +76,7 @@ export class Mirror {
     this.lifetime.abort(new CairnError("unavailable", "The nameserver no longer follows the stores."));
   }
 
-  private async read(clusterId: string, store: Followed): Promise<void> {
+  private async read(clusterId: string, store: MirroredStore): Promise<void> {
     const { signal } = this.lifetime;
     const request = { clusterId, storeId: store.id, nameserver: this.nameserver };
     try {
@@ -95,7 +95,7 @@ export class Mirror {
     this.changes.notify();
   }
 
-  private apply(store: Followed, { reports, minver, collectedTo, mark, quorum }: FollowResponse): void {
+  private apply(store: MirroredStore, { reports, minver, collectedTo, mark, quorum }: FollowResponse): void {
     store.quorum = quorum || store.quorum;
     this.minver = maxVersion(this.minver, minver);
     for (const report of reports) {

@@ -5,7 +5,7 @@ import type { SeenState } from "../../core/term.js";
 import { oracleStateFromWire } from "../../proto/convert.js";
 import { Peers } from "../../rpc/peers.js";
 import type { Transport } from "../../rpc/transport.js";
-import type { Bystander } from "../leadership/election.js";
+import type { ElectionObserver } from "../leadership/election.js";
 import type { NameServerSettings } from "../leadership/settings.js";
 import { Mirror } from "./mirror.js";
 
@@ -20,7 +20,7 @@ interface StandbyParts {
 }
 
 /** A nameserver between terms: it mirrors the stores that the leader names, and goes on while there is no leader. */
-export class Standby implements Bystander {
+export class Standby implements ElectionObserver {
   /** As far as this nameserver knows. */
   leader: string | undefined;
   mirror: Mirror;
@@ -51,7 +51,7 @@ export class Standby implements Bystander {
     return storeIds.length >= quorum && away.length < quorum;
   }
 
-  /** One that could not serve at once lets a warmer one win. */
+  /** A standby whose mirror is incomplete enters the election late, so that a warm one wins. */
   get handicapMs(): number {
     return this.complete ? 0 : COLD_HANDICAP_MS;
   }

@@ -3,7 +3,7 @@ import { type Entry, type EntryId, isNewer, maxVersion } from "../../core/entry.
 const REMEMBERED_PATHS = 20_000;
 
 /** The tombstones that this term has collected most recently. They tell a client in doubt what became of its write. */
-export class Collected {
+export class CollectedTombstones {
   private readonly latest = new Map<string, Entry>();
 
   /** `knownFrom` is /minver as the term found it: every tombstone from there up has been in this leader's sight. */

@@ -4,8 +4,8 @@ import type { Clock } from "../../core/runtime.js";
 
 const SILENCE_MS = 5000;
 
-/** The standbys that have lately called the leader. For the operator's eyes only. */
-export class StandbyRoll {
+/** The standbys that have lately called the leader. They are only shown in the status. */
+export class KnownStandbys {
   private readonly heard = new Map<string, { storeIds: readonly string[]; atMs: number }>();
 
   constructor(private readonly clock: Clock) {}

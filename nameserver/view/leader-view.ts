@@ -5,38 +5,38 @@ import type { Runtime } from "../../core/runtime.js";
 import type { Peers } from "../../rpc/peers.js";
 import type { Lease } from "../leadership/election.js";
 import type { NameServerSettings } from "../leadership/settings.js";
-import type { Ledger } from "../leadership/term-znodes.js";
-import { Versions } from "../leadership/version-allocator.js";
+import type { TermZnodes } from "../leadership/term-znodes.js";
+import { VersionAllocator } from "../leadership/version-allocator.js";
 import { Namespace, type NamespaceRules } from "../namespace/namespace.js";
-import { Collected } from "./collected-tombstones.js";
+import { CollectedTombstones } from "./collected-tombstones.js";
 import { Grants } from "./grants.js";
-import { StandbyRoll } from "./known-standbys.js";
+import { KnownStandbys } from "./known-standbys.js";
 import type { Member } from "./member.js";
 
 export interface TermParts {
   readonly runtime: Runtime;
   readonly settings: NameServerSettings;
   readonly peers: Peers;
-  readonly ledger: Ledger;
+  readonly znodes: TermZnodes;
   readonly lease: Lease;
   /** Aborts when the term ends. */
   readonly signal: AbortSignal;
 }
 
 /** What a leader knows during one term: the stores, their entries, and how far that knowledge can be trusted. */
-export class Cluster {
+export class LeaderView {
   readonly runtime: Runtime;
   readonly settings: NameServerSettings;
   readonly peers: Peers;
-  readonly ledger: Ledger;
+  readonly znodes: TermZnodes;
   readonly lease: Lease;
   readonly signal: AbortSignal;
   /** Empty until `adopt` replaces it, which is before any store registers and before the leader has `started`. */
   namespace: Namespace<Member>;
-  readonly standbys: StandbyRoll;
-  readonly versions: Versions;
+  readonly standbys: KnownStandbys;
+  readonly versions: VersionAllocator;
   readonly grants: Grants;
-  readonly collected: Collected;
+  readonly collected: CollectedTombstones;
   /** Notified after every change to the stores or the namespace. */
   readonly changes: Notifier;
   /** Rule 5 (quiet): held for every write to /minver or /roster, and for the start of every registration. */
@@ -64,14 +64,14 @@ export class Cluster {
 
   constructor(parts: TermParts) {
     ({ runtime: this.runtime, settings: this.settings, peers: this.peers } = parts);
-    ({ ledger: this.ledger, lease: this.lease, signal: this.signal } = parts);
-    const { roster, inheritedMaxver, minver } = parts.ledger;
+    ({ znodes: this.znodes, lease: this.lease, signal: this.signal } = parts);
+    const { roster, inheritedMaxver, minver } = parts.znodes;
     this.writeQuorum = roster.quorum;
     this.namespace = new Namespace(this.rules);
-    this.standbys = new StandbyRoll(parts.runtime.clock);
-    this.versions = new Versions(parts.runtime.clock, parts.ledger);
+    this.standbys = new KnownStandbys(parts.runtime.clock);
+    this.versions = new VersionAllocator(parts.runtime.clock, parts.znodes);
     this.grants = new Grants(parts.runtime.clock, inheritedMaxver);
-    this.collected = new Collected(minver);
+    this.collected = new CollectedTombstones(minver);
     this.changes = new Notifier(parts.runtime.clock);
     this.copyTicket = inheritedMaxver;
     this.problem = roster.behind ?? (minver > inheritedMaxver ? `/minver (${minver}) is above /maxver` : undefined);
@@ -83,7 +83,7 @@ export class Cluster {
   }
 
   get replicas(): number {
-    return this.ledger.roster.replicas;
+    return this.znodes.roster.replicas;
   }
 
   /** The copies that a write needs to settle. It runs ahead of `rosterQuorum` while that is being raised. */
@@ -93,11 +93,11 @@ export class Cluster {
 
   /** Every acknowledged entry has this many copies, so fewer stores than this cannot hide one. */
   get rosterQuorum(): number {
-    return this.ledger.roster.quorum;
+    return this.znodes.roster.quorum;
   }
 
   get rules(): NamespaceRules {
-    return { replicas: this.replicas, quorum: this.quorum, inheritedMaxver: this.ledger.inheritedMaxver };
+    return { replicas: this.replicas, quorum: this.quorum, inheritedMaxver: this.znodes.inheritedMaxver };
   }
 
   get adopted(): boolean {
@@ -115,7 +115,7 @@ export class Cluster {
 
   /** The ids of the roster's stores that are not registered. */
   get away(): string[] {
-    return this.ledger.roster.stores.filter((id) => !this.registeredMembers.some((member) => member.id === id));
+    return this.znodes.roster.stores.filter((id) => !this.registeredMembers.some((member) => member.id === id));
   }
 
   /** Rule 2 (roster): every acknowledged entry has been in sight, and so is known for the rest of the term. */
@@ -130,7 +130,7 @@ export class Cluster {
 
   /** A missing copy is really missing, and not merely on a store that is about to be counted. */
   get counted(): boolean {
-    if (!this.waitIsOver && this.away.some((id) => !this.absentees.has(id) && !this.ledger.roster.lost.includes(id)))
+    if (!this.waitIsOver && this.away.some((id) => !this.absentees.has(id) && !this.znodes.roster.lost.includes(id)))
       return false;
     return this.members.every((member) => member.registered && (member.readmitted || !this.everComplete));
   }
@@ -147,7 +147,7 @@ export class Cluster {
 
   /** The lowest version at which a copy of a live file may be made. */
   get copyFloor(): bigint {
-    return maxVersion(this.ledger.minver, this.roundTarget);
+    return maxVersion(this.znodes.minver, this.roundTarget);
   }
 
   memberOf(session: string): Member {
@@ -199,13 +199,13 @@ export class Cluster {
 
   membersChanged(cause: string): void {
     this.registeredMembers = this.members.filter((member) => member.registered);
-    const { stores, lost } = this.ledger.roster;
+    const { stores, lost } = this.znodes.roster;
     const { away } = this;
     // Rule 8 (partial view): a store that is declared lost is still waited for while any other might have the file.
     const givenUp = away.every((id) => lost.includes(id));
     if (givenUp && away.length > 0) this.namespace.giveUpUnavailable();
     // What is out of sight was acknowledged in earlier terms, so it has the quorum that they left.
-    const noneHidden = away.length < this.ledger.inheritedRoster.quorum;
+    const noneHidden = away.length < this.znodes.inheritedRoster.quorum;
     // A roster too short for a quorum has never acknowledged anything, but it is also what an emptied ZooKeeper
     // looks like, and "not found" would be a lie there.
     if (stores.length >= this.rosterQuorum) this.everComplete ||= noneHidden || givenUp;
@@ -217,7 +217,7 @@ export class Cluster {
   /** Says which stores are missing, for a sentence. */
   describeAway(): string {
     const names = this.away.map((id) => (this.absentees.has(id) ? `${id} (${this.absentees.get(id)?.address})` : id));
-    if (this.ledger.roster.stores.length < this.quorum)
+    if (this.znodes.roster.stores.length < this.quorum)
       return `the cluster needs ${this.quorum} stores and has ${this.registered.length}`;
     return names.length === 1 ? `the store ${names[0]} is away` : `the stores ${names.join(", ")} are away`;
   }

@@ -1,7 +1,7 @@
 import { CairnError, quote } from "../../core/errors.js";
 import { holdersFrom, soundHolders } from "../namespace/namespace.js";
 import { hasRoom, pickStores, rankStores, spreadOut } from "../placement/placement.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 import { tooFewStores } from "../view/serving.js";
 
@@ -15,10 +15,10 @@ export interface ChainRequest {
   readonly streamed: boolean;
 }
 
-export function chooseChain(cluster: Cluster, request: ChainRequest): Member[] {
+export function chooseChain(view: LeaderView, request: ChainRequest): Member[] {
   const { path, sizeBytes, avoid, beside, streamed } = request;
-  const { namespace, registered, replicas, quorum, runtime } = cluster;
-  if (registered.length < quorum) throw tooFewStores(cluster);
+  const { namespace, registered, replicas, quorum, runtime } = view;
+  if (registered.length < quorum) throw tooFewStores(view);
   const source = beside === "" ? undefined : namespace.newestSettled(beside);
   const sharing = source && !source.entry.tombstone ? soundHolders(source).filter((store) => store.registered) : [];
   const roomy = registered.filter((store) => hasRoom(store, sizeBytes) || (sizeBytes === 0 && sharing.includes(store)));

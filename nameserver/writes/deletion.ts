@@ -13,7 +13,7 @@ import { holdersFrom } from "../namespace/namespace.js";
 import { pickStores, rankStores } from "../placement/placement.js";
 import { unsettled } from "../reads/lookup.js";
 import type { Repair } from "../repair/repair.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 import { tooFewStores } from "../view/serving.js";
 import { isAcknowledged } from "./verdict.js";
@@ -24,14 +24,14 @@ const STRAGGLER_MS = 500;
 
 /** Writes a tombstone. A failure has the reason `sealed` only if no store can have taken it. */
 export async function writeTombstone(
-  cluster: Cluster,
+  view: LeaderView,
   repair: Repair,
   id: EntryId & Pick<Entry, "lineage">,
 ): Promise<void> {
-  const { runtime, signal } = cluster;
-  const stores = chooseStores(cluster, id.path);
+  const { runtime, signal } = view;
+  const stores = chooseStores(view, id.path);
   const request = {
-    term: cluster.ledger.term,
+    term: view.znodes.term,
     path: id.path,
     version: id.revision,
     lineage: id.lineage,
@@ -57,12 +57,12 @@ export async function writeTombstone(
   if (result.acknowledged) return;
   if (!mayHaveLanded(result) && result.refusal) throw result.refusal;
   await repair.settle(id);
-  if (!isAcknowledged(cluster, id)) throw unsettled(id.path);
+  if (!isAcknowledged(view, id)) throw unsettled(id.path);
 }
 
-function chooseStores(cluster: Cluster, path: string): Member[] {
-  const { namespace, registered, replicas, quorum, runtime } = cluster;
-  if (registered.length < quorum) throw tooFewStores(cluster);
+function chooseStores(view: LeaderView, path: string): Member[] {
+  const { namespace, registered, replicas, quorum, runtime } = view;
+  if (registered.length < quorum) throw tooFewStores(view);
   const holders = holdersFrom(namespace.winner(path));
   const ranked = rankStores(registered, holders, runtime.random);
   const spread = pickStores(ranked, (store) => store.suspect, { wanted: replicas, needed: quorum });

@@ -1,12 +1,12 @@
 import { Mutex } from "../../core/async.js";
 import { type Entry, maxVersion, type Precondition } from "../../core/entry.js";
 import { CairnError, quote } from "../../core/errors.js";
-import type { Collection } from "../collection/schedule.js";
+import type { CollectionSchedule } from "../collection/schedule.js";
 import { soundHolders } from "../namespace/namespace.js";
 import { type Lookup, partialView, unsettled } from "../reads/lookup.js";
 import type { Repair } from "../repair/repair.js";
 import type { Grant } from "../view/grants.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 
 /** A write that was granted this long ago and has not settled is taken for abandoned. */
 const ABANDONED_AFTER_MS = 1000;
@@ -30,20 +30,20 @@ export interface ConditionalWrite {
  * settled. If one is unaccounted for, perhaps on a store that is away, a round of collection moves /minver past it:
  * the round settles it if any registered store has it, and otherwise it can never count.
  */
-export class Conditions {
-  private readonly queues = new Map<string, { turn: Mutex; waiters: number }>();
+export class Granting {
+  private readonly queues = new Map<string, { mutex: Mutex; waiters: number }>();
 
   constructor(
-    private readonly cluster: Cluster,
+    private readonly view: LeaderView,
     private readonly lookup: Lookup,
     private readonly repair: Repair,
-    private readonly collection: Collection,
+    private readonly collection: CollectionSchedule,
   ) {}
 
   /** Plain writes queue behind conditional ones, which would otherwise never find a busy path at rest. */
   grantPlain<T>(path: string, grant: (version: bigint) => T): Promise<T> {
-    const take = (): Promise<T> => this.cluster.versions.takeFor(grant);
-    return this.queues.has(path) ? this.inTurn(path, take) : take();
+    const take = (): Promise<T> => this.view.versions.takeFor(grant);
+    return this.queues.has(path) ? this.inQueue(path, take) : take();
   }
 
   /** `grant` gets the path's winner, a tombstone too, at a moment when it meets the precondition for good. */
@@ -51,14 +51,14 @@ export class Conditions {
     { path, precondition, edits, signal }: ConditionalWrite,
     grant: (version: bigint, base: Entry | undefined) => T,
   ): Promise<T> {
-    return this.inTurn(path, async () => {
+    return this.inQueue(path, async () => {
       signal.throwIfAborted();
       await this.awaitLastGrant(path);
-      if (edits) await this.awaitCopies(path);
+      if (edits) await this.awaitBaseCopies(path);
       for (;;) {
         await this.comeToRest(path, precondition);
         signal.throwIfAborted();
-        const granted = await this.cluster.versions.takeFor((version) => {
+        const granted = await this.view.versions.takeFor((version) => {
           const base = this.checkedBase(path, precondition);
           return this.unaccountedFor(path, base) === undefined ? { value: grant(version, base) } : undefined;
         });
@@ -68,8 +68,8 @@ export class Conditions {
   }
 
   private async comeToRest(path: string, precondition: Precondition): Promise<void> {
-    const { cluster } = this;
-    if (!cluster.complete) throw partialView(cluster, "No condition can be checked");
+    const { view } = this;
+    if (!view.complete) throw partialView(view, "No condition can be checked");
     await this.lookup.find(path);
     const doubtful = this.unaccountedFor(path, this.checkedBase(path, precondition));
     if (doubtful === undefined) return;
@@ -84,7 +84,7 @@ export class Conditions {
   }
 
   private async awaitLastGrant(path: string): Promise<void> {
-    const { grants, namespace } = this.cluster;
+    const { grants, namespace } = this.view;
     const grant = grants.latest(path);
     if (grant)
       await this.untilAge(
@@ -95,8 +95,8 @@ export class Conditions {
   }
 
   /** An edit goes only to the stores that hold its base, so one that is left behind here would never catch up. */
-  private async awaitCopies(path: string): Promise<void> {
-    const { grants, namespace, replicas } = this.cluster;
+  private async awaitBaseCopies(path: string): Promise<void> {
+    const { grants, namespace, replicas } = this.view;
     const grant = grants.latest(path);
     if (grant) await this.untilAge(grant, STRAGGLER_MS, () => grants.latest(path) !== grant);
     const winner = namespace.winner(path);
@@ -105,15 +105,15 @@ export class Conditions {
   }
 
   private async untilAge(grant: Grant, ageMs: number, condition: () => boolean): Promise<void> {
-    const { changes, runtime, signal } = this.cluster;
+    const { changes, runtime, signal } = this.view;
     const timeoutMs = grant.atMs + ageMs - runtime.clock.nowMs();
     if (timeoutMs > 0) await changes.until(condition, { signal, timeoutMs });
   }
 
   private checkedBase(path: string, { absent, revision }: Precondition): Entry | undefined {
-    const sighting = this.lookup.peek(path);
-    if (!sighting.certain) throw unsettled(path);
-    const base = sighting.revision?.entry;
+    const found = this.lookup.peek(path);
+    if (!found.certain) throw unsettled(path);
+    const base = found.revision?.entry;
     const file = base?.tombstone ? undefined : base;
     if (absent && file)
       throw new CairnError("condition_failed", `${quote(path)} exists already, at revision ${file.revision}.`);
@@ -126,14 +126,14 @@ export class Conditions {
 
   /** The highest version above the base under which a write of the path may exist somewhere and still count. */
   private unaccountedFor(path: string, base: Entry | undefined): bigint | undefined {
-    const { grants, ledger, namespace } = this.cluster;
+    const { grants, znodes, namespace } = this.view;
     const reported = namespace.winner(path)?.entry.revision ?? 0n;
-    const highest = [grants.latest(path)?.version ?? 0n, ledger.inheritedMaxver, reported].reduce(maxVersion);
-    return highest > (base?.revision ?? 0n) && highest >= ledger.minver ? highest : undefined;
+    const highest = [grants.latest(path)?.version ?? 0n, znodes.inheritedMaxver, reported].reduce(maxVersion);
+    return highest > (base?.revision ?? 0n) && highest >= znodes.minver ? highest : undefined;
   }
 
-  private async inTurn<T>(path: string, work: () => Promise<T>): Promise<T> {
-    const queue = this.queues.get(path) ?? { turn: new Mutex(), waiters: 0 };
+  private async inQueue<T>(path: string, work: () => Promise<T>): Promise<T> {
+    const queue = this.queues.get(path) ?? { mutex: new Mutex(), waiters: 0 };
     if (queue.waiters >= MAX_WAITERS)
       throw new CairnError("unavailable", `Too many writes are waiting for ${quote(path)}; try again.`, {
         reason: "declined",
@@ -141,7 +141,7 @@ export class Conditions {
     this.queues.set(path, queue);
     queue.waiters++;
     try {
-      return await queue.turn.run(work);
+      return await queue.mutex.run(work);
     } finally {
       if (--queue.waiters === 0) this.queues.delete(path);
     }

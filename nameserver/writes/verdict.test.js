@@ -1,6 +1,6 @@
 import test from "ava";
 import { Namespace } from "#nameserver/namespace/namespace.js";
-import { Collected } from "#nameserver/view/collected-tombstones.js";
+import { CollectedTombstones } from "#nameserver/view/collected-tombstones.js";
 import { lineageAfter } from "#nameserver/writes/lineage.js";
 import { verdictOn } from "#nameserver/writes/verdict.js";
 import { Verdict, WriteKind } from "#proto/gen/cairn/v1/nameserver_pb.js";
@@ -13,17 +13,17 @@ const run = (base, ...revisions) =>
   revisions.reduce((before, revision) => ({ ...plain(revision), lineage: lineageAfter(before, revision) }), base);
 
 /** What a new leader, which has only the winner to go by, says of a write. */
-function verdict(winner, revision, kind, collected = new Collected(10_000n)) {
+function verdict(winner, revision, kind, collected = new CollectedTombstones(10_000n)) {
   const namespace = new Namespace({ replicas: 1, quorum: 1, inheritedMaxver: 10_000n });
   if (winner) namespace.add({ files: 0 }, winner, false);
-  const cluster = {
+  const view = {
     namespace,
     collected,
     complete: true,
-    ledger: { minver: 10_000n },
+    znodes: { minver: 10_000n },
     grants: { hasSucceeded: () => undefined },
   };
-  return verdictOn(cluster, { path: "/f", revision }, kind);
+  return verdictOn(view, { path: "/f", revision }, kind);
 }
 
 test("a write that later ones built on took effect, and one that they passed over never will", (t) => {
@@ -64,7 +64,7 @@ test("a delete that a long run of appends passed over is void, even if the run b
 });
 
 test("at an empty path, the tombstones that the leader has collected tell what happened", (t) => {
-  const collected = new Collected(10n);
+  const collected = new CollectedTombstones(10n);
   t.deepEqual(
     [9n, 15n].map((revision) => verdict(undefined, revision, EDIT, collected)),
     [UNKNOWABLE, VOID],

@@ -1,34 +1,34 @@
 import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
 import { Verdict, WriteKind } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import { partialView, unsettled } from "../reads/lookup.js";
-import type { Cluster } from "../view/leader-view.js";
+import type { LeaderView } from "../view/leader-view.js";
 import { lineageOf } from "./lineage.js";
 
 /** The path was empty at some moment after the write was granted, and the entry says nothing of the time before. */
 const BEFORE_EMPTY = Symbol("before empty");
 
 /** Rule 6 (acknowledge): what has become of a write. It fails with `unavailable` while that is still open. */
-export function verdictOn(cluster: Cluster, id: EntryId, kind: WriteKind): Verdict {
-  const settled = settledSince(cluster, id);
-  const found = settled ? judge(settled, id, kind) : judgeUnseen(cluster, id);
-  const verdict = found === BEFORE_EMPTY ? judgeByCollected(cluster, id, kind) : found;
+export function verdictOn(view: LeaderView, id: EntryId, kind: WriteKind): Verdict {
+  const settled = settledSince(view, id);
+  const found = settled ? judge(settled, id, kind) : judgeUnseen(view, id);
+  const verdict = found === BEFORE_EMPTY ? judgeByCollected(view, id, kind) : found;
   if (verdict !== Verdict.UNKNOWABLE || kind === WriteKind.UNSPECIFIED) return verdict;
-  const succeeded = cluster.grants.hasSucceeded(id);
+  const succeeded = view.grants.hasSucceeded(id);
   return succeeded === undefined ? verdict : succeeded ? Verdict.ACKNOWLEDGED : Verdict.VOID;
 }
 
 /** For an entry that a store has reported, or a tombstone that the leader is writing. */
-export function isAcknowledged(cluster: Cluster, entry: EntryId & Pick<Entry, "lineage">): boolean {
-  const settled = settledSince(cluster, entry);
+export function isAcknowledged(view: LeaderView, entry: EntryId & Pick<Entry, "lineage">): boolean {
+  const settled = settledSince(view, entry);
   const kind = entry.lineage ? WriteKind.CONDITIONAL : WriteKind.UNSPECIFIED;
   return settled !== undefined && judge(settled, entry, kind) === Verdict.ACKNOWLEDGED;
 }
 
-function settledSince({ namespace }: Cluster, id: EntryId): Entry | undefined {
+function settledSince({ namespace }: LeaderView, id: EntryId): Entry | undefined {
   return namespace.isDecided(id) ? namespace.newestSettled(id.path)?.entry : undefined;
 }
 
-/** By an entry that has settled, and is the write itself or newer. */
+/** Judges a write by a settled entry of its path, which is either the write itself or a newer one. */
 function judge(settled: Entry, id: EntryId, kind: WriteKind): Verdict | typeof BEFORE_EMPTY {
   if (!isNewer(settled, id)) return Verdict.ACKNOWLEDGED;
   const { start, fromNothing, revisions, cut } = lineageOf(settled);
@@ -44,18 +44,18 @@ function judge(settled: Entry, id: EntryId, kind: WriteKind): Verdict | typeof B
   return mayBeAmongThoseCut ? Verdict.UNKNOWABLE : Verdict.VOID;
 }
 
-function judgeUnseen(cluster: Cluster, id: EntryId): Verdict | typeof BEFORE_EMPTY {
-  const winner = cluster.namespace.winner(id.path)?.entry;
+function judgeUnseen(view: LeaderView, id: EntryId): Verdict | typeof BEFORE_EMPTY {
+  const winner = view.namespace.winner(id.path)?.entry;
   if (winner && !isNewer(id, winner)) throw unsettled(id.path);
-  if (id.revision >= cluster.ledger.minver) return Verdict.UNSEEN;
-  if (!cluster.complete) throw partialView(cluster, "The outcome of the write is unknown");
+  if (id.revision >= view.znodes.minver) return Verdict.UNSEEN;
+  if (!view.complete) throw partialView(view, "The outcome of the write is unknown");
   // Had the write ever taken effect, the round that passed it would have removed the older file.
   return winner && !winner.tombstone ? Verdict.VOID : BEFORE_EMPTY;
 }
 
 /** If the write took effect, it or a later one was a delete whose tombstone has been collected. */
-function judgeByCollected(cluster: Cluster, id: EntryId, kind: WriteKind): Verdict {
-  const tombstone = cluster.collected.since(id);
+function judgeByCollected(view: LeaderView, id: EntryId, kind: WriteKind): Verdict {
+  const tombstone = view.collected.since(id);
   if (tombstone === "none") return Verdict.VOID;
   const verdict = tombstone && judge(tombstone, id, kind);
   return verdict === undefined || verdict === BEFORE_EMPTY ? Verdict.UNKNOWABLE : verdict;

@@ -35,7 +35,7 @@ export class Directory {
     return low;
   }
 
-  /** Puts one or more pages in the place of `count` others, to cover the same stretch of paths. */
+  /** Puts one or more pages in the place of `count` others, to cover the same range of paths. */
   replace(first: number, count: number, replacements: readonly Page[]): void {
     const end = first + replacements.length;
     if (replacements.length !== count) this.shift(first + count, end);

@@ -44,7 +44,7 @@ function hasAttributes({ attributes }: Entry): boolean {
   return false;
 }
 
-/** Whoever has found the record has its path already. */
+/** It takes the path, which the caller already has, to spare decoding it. */
 export function unpack({ bytes, view }: Page, start: number, end: number, path: string): Entry {
   const size = view.getFloat64(start + SIZE, true);
   const lineage = start + PATH + view.getUint16(start + PATH_BYTES, true);

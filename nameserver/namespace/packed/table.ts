@@ -6,7 +6,7 @@ import { Probe } from "./probe.js";
 import { headAt, MAX_RECORD_BYTES, pack, pathAt, revisionAt, unpack } from "./record.js";
 
 const PAGE_BYTES = 16 * KiB;
-/** Pages are filled up to here when records are dealt out, and joined to a neighbour when they fall below there. */
+/** A split fills pages to the first of these sizes. A page that shrinks below the second joins a neighbour. */
 const FULL_BYTES = 0.95 * PAGE_BYTES;
 const SPARSE_BYTES = 0.3 * PAGE_BYTES;
 const ALL_TRAITS = ~0;
@@ -124,7 +124,7 @@ export class Table {
     this.index = directory.find(probe);
     const page = directory.at(this.index);
     const head = probe.head(page.prefixBytes);
-    // The reads of a walk wait for memory together, while those of a bisection would wait in turn.
+    // A linear scan's cache misses overlap, while a binary search would wait for each one.
     let low = 0;
     while (low + STRIDE_SLOTS < page.count && page.head(low + STRIDE_SLOTS) < head) low += STRIDE_SLOTS;
     let high = low + STRIDE_SLOTS;
