@@ -14,8 +14,3 @@ export interface SeenState extends Term {
   readonly minver: bigint;
   readonly maxver: bigint;
 }
-
-/** Any two majorities of a file's copies share a store. */
-export function quorumOf(replicas: number): number {
-  return Math.floor(replicas / 2) + 1;
-}

@@ -87,11 +87,6 @@ export function parseRoster(text: string): Roster {
   };
 }
 
-/** Rule 13 (vouching): every round so far has bumped all but fewer than this many stores. */
-export function highestQuorumOf({ quorum, formerQuorum = 0 }: Pick<Roster, "quorum" | "formerQuorum">): number {
-  return Math.max(quorum, formerQuorum);
-}
-
 export function parseCounter(path: string, text: string): bigint {
   if (!/^\d{1,19}$/.test(text.trim()) || BigInt(text) > MAX_VERSION) throw unreadable(path, text, "a decimal integer");
   return BigInt(text);

@@ -1,10 +1,16 @@
 import { maxVersion } from "../../core/entry.js";
 import { CairnError, messageOf } from "../../core/errors.js";
+import {
+  absentFrom,
+  couldHaveAcknowledged,
+  disprovesMinver,
+  highestQuorumOf,
+  sufficesForRecovery,
+} from "../../core/quorum.js";
 import type { SeenState } from "../../core/term.js";
 import type { OracleSession, Znode } from "../../oracle/oracle.js";
 import {
   formatRoster,
-  highestQuorumOf,
   LEADER,
   MAXVER,
   MINVER,
@@ -63,10 +69,9 @@ export async function recoverOracle(
     const latest = latestOf(witnesses);
     const remains = remainsOf(latest.clusterId, nodes);
     const roster = rebuildRoster(witnesses, latest, remains);
-    const { minver, maxver } = rebuildCounters(witnesses, remains, highestQuorumOf(roster));
-    const missing = roster.stores.filter((id) => !witnesses.some(({ storeId }) => storeId === id));
-    // Fewer than a quorum cannot hide a write, nor a round of collection, from all of the others.
-    if (missing.length >= roster.quorum && !force)
+    const { minver, maxver } = rebuildCounters(witnesses, remains, roster);
+    const missing = absentFrom(roster, idsOf(witnesses));
+    if (!sufficesForRecovery(roster, idsOf(witnesses)) && !force)
       throw new CairnError(
         "unavailable",
         `The stores ${missing.join(", ")} are on the roster too; name them as well, or pass --force if they are lost for good.`,
@@ -105,6 +110,10 @@ async function askStore(peers: Peers, address: string, signal: AbortSignal | und
   }
 }
 
+function idsOf(witnesses: readonly Witness[]): string[] {
+  return witnesses.map(({ storeId }) => storeId);
+}
+
 function latestOf(witnesses: readonly Witness[]): SeenState {
   const [latest] = witnesses.toSorted(({ seen: a }, { seen: b }) =>
     Number(b.rosterSerial - a.rosterSerial || b.epoch - a.epoch),
@@ -125,8 +134,8 @@ function remainsOf(clusterId: string, [rosterNode, minverNode, maxverNode]: (Zno
     const minver = readable(minverNode, (text) => parseCounter(MINVER, text));
     return { roster, minver, maxver: readable(maxverNode, (text) => parseCounter(MAXVER, text)) };
   }
-  // Not even by force: its stores would take our /minver for theirs. Below a quorum it has acknowledged nothing.
-  if (roster && roster.stores.length >= roster.quorum)
+  // Not even by force: its stores would take our /minver for theirs.
+  if (roster && couldHaveAcknowledged(roster))
     throw new CairnError(
       "invalid",
       `Another cluster, ${roster.clusterId}, has stores in that ZooKeeper; check the chroot, or stop that cluster and delete its znodes.`,
@@ -143,7 +152,7 @@ function rebuildRoster(witnesses: readonly Witness[], latest: SeenState, { roste
     ...latest.storeIds,
     ...ofLastEpoch.storeIds,
     ...(current?.stores ?? []),
-    ...witnesses.map(({ storeId }) => storeId),
+    ...idsOf(witnesses),
   ]);
   // Rule 14 (count): one that is too low is safe, and the leader raises it again.
   const quorum = Math.min(latest.quorum, ofLastEpoch.quorum, current?.quorum ?? Infinity);
@@ -167,14 +176,14 @@ function rebuildRoster(witnesses: readonly Witness[], latest: SeenState, { roste
 function rebuildCounters(
   witnesses: readonly Witness[],
   remains: Remains,
-  quorum: number,
+  roster: Roster,
 ): { minver: bigint; maxver: bigint } {
   const highest = (of: (witness: Witness) => bigint, floor = 0n): bigint => witnesses.map(of).reduce(maxVersion, floor);
   const seal = highest((witness) => witness.seal);
-  // Never a guess: a higher /minver would erase live files, and a lower one revive deleted ones. A round bumps all
-  // but fewer than a quorum, so if none of a quorum of stores has been bumped to the value, it was no round's.
+  // Never a guess: a higher /minver would erase live files, and a lower one revive deleted ones.
   const { minver = 0n, maxver = 0n } = remains;
-  const disproved = minver > highest(({ bumpedTo }) => bumpedTo) && (witnesses.length >= quorum || minver > maxver);
+  const disproved =
+    minver > highest(({ bumpedTo }) => bumpedTo) && (disprovesMinver(roster, idsOf(witnesses)) || minver > maxver);
   return {
     minver: highest(({ seen }) => seen.minver, disproved ? 0n : minver),
     maxver: (highest(({ seen }) => seen.maxver, maxVersion(seal, maxver)) / 10n) * 10n + VERSION_LEAP,

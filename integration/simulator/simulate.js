@@ -1,5 +1,5 @@
 import { clusterStatus, collectNow, drainStore, forgetStore } from "#client/admin/admin.js";
-import { quorumOf } from "#core/term.js";
+import { quorumOf } from "#core/quorum.js";
 import { MIXES, Workload } from "../history/workload.js";
 import { Faults } from "./faults.js";
 import { World } from "./world.js";

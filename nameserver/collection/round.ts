@@ -1,6 +1,7 @@
 import { scope } from "../../core/async.js";
 import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
 import { CairnError, quote } from "../../core/errors.js";
+import { reachesEveryFile } from "../../core/quorum.js";
 import { revisionsFrom } from "../namespace/namespace.js";
 import { hasRoom } from "../placement/placement.js";
 import { DropList } from "../repair/orders.js";
@@ -25,8 +26,7 @@ export type Copies = "all" | "quorum";
 export function findBlocker(view: LeaderView): string | undefined {
   if (view.problem !== undefined) return describeProblem(view.problem);
   if (!view.lease.valid) return "ZooKeeper has not confirmed the leader's session";
-  // Rule 2 (roster): a file that only absent stores hold would not be bumped, and they would erase it on return.
-  if (!view.complete || view.away.length >= view.rosterQuorum) return view.describeAway();
+  if (!view.complete || !reachesEveryFile(view.znodes.roster, view.registeredIds)) return view.describeAway();
   const registering = view.members.find((member) => !member.registered);
   if (registering) return `the store at ${registering.address} is registering`;
   const unswept = view.registered.find((member) => member.sweptBelow < view.znodes.minver);

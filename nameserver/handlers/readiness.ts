@@ -7,7 +7,7 @@ export function whyLeaderNotReady(view: LeaderView): string | undefined {
   if (view.problem !== undefined) return "The leader refuses to serve.";
   if (!view.lease.valid) return "The leader cannot confirm that it still leads.";
   if (!view.started || !view.complete) return "The leader is waiting for stores to register.";
-  if (view.registered.length < view.quorum) return "Too few stores are up to take a write.";
+  if (!view.writable) return "Too few stores are up to take a write.";
   return undefined;
 }
 

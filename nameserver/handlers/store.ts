@@ -1,5 +1,6 @@
 import { type Entry, validateEntry } from "../../core/entry.js";
 import { CairnError, messageOf, quote } from "../../core/errors.js";
+import { showsEarlierWrites } from "../../core/quorum.js";
 import { diskFromWire, entryFromWire, oracleStateToWire } from "../../proto/convert.js";
 import type { Report } from "../../proto/gen/cairn/v1/common_pb.js";
 import type { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
@@ -74,8 +75,8 @@ async function takePage(view: LeaderView, member: Member, reports: readonly Repo
   const { changes, members, znodes } = view;
   apply(view, member, reports);
   if (view.complete || member.files < GIVE_WAY_FROM_FILES) return;
-  const ahead = members.filter((other) => other.registered || other.files > member.files);
-  if (znodes.roster.stores.length - ahead.length < znodes.inheritedRoster.quorum)
+  const ahead = members.filter((other) => other.registered || other.files > member.files).map(({ id }) => id);
+  if (showsEarlierWrites(znodes, ahead))
     await changes.until(() => view.complete, { signal: member.signal, timeoutMs: GIVE_WAY_MS });
 }
 

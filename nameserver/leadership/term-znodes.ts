@@ -1,10 +1,10 @@
 import { CairnError } from "../../core/errors.js";
 import { MAX_VERSION } from "../../core/limits.js";
-import { quorumOf, type SeenState, type Term } from "../../core/term.js";
+import { highestQuorumOf, quorumOf } from "../../core/quorum.js";
+import type { SeenState, Term } from "../../core/term.js";
 import { insist } from "../../oracle/sessions.js";
 import {
   formatRoster,
-  highestQuorumOf,
   LEADER,
   MAXVER,
   MINVER,

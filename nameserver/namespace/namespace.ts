@@ -1,4 +1,5 @@
 import { type Entry, type EntryId, isNewer, maxVersion } from "../../core/entry.js";
+import { isWriteQuorum } from "../../core/quorum.js";
 import { Groups, type Holder } from "./groups.js";
 import {
   holdersFrom,
@@ -165,7 +166,9 @@ export class Namespace<H extends Holder> {
     const settled = this.newestSettled(id.path);
     if (!settled || isNewer(id, settled.entry)) return false;
     return (
-      isNewer(settled.entry, id) || settled.damaged.length === 0 || soundHolders(settled).length >= this.rules.quorum
+      isNewer(settled.entry, id) ||
+      settled.damaged.length === 0 ||
+      isWriteQuorum(soundHolders(settled), this.rules.quorum)
     );
   }
 
@@ -215,7 +218,7 @@ export class Namespace<H extends Holder> {
     const next = new Namespace<N>(rules);
     next.winners = this.winners.map(rules.replicas, (state) => {
       const holders = succeed(state.holders);
-      return { ...state, holders, damaged: succeed(state.damaged), settled: holders.length >= rules.quorum };
+      return { ...state, holders, damaged: succeed(state.damaged), settled: isWriteQuorum(holders, rules.quorum) };
     });
     this.winners = new Winners(new Groups(this.rules.replicas));
     next.winners.deleteWhere(Trait.ABANDONED, () => true);

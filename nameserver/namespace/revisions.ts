@@ -1,4 +1,5 @@
 import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
+import { isWriteQuorum } from "../../core/quorum.js";
 
 /** One revision of a path, and who held it at the moment of asking. It never changes: after any wait, ask again. */
 export interface Revision<H> {
@@ -52,14 +53,23 @@ export function withCopy<H>(revisions: RevisionList<H>, copy: Copy<H>, quorum: n
 
 function joined<H>(revisions: RevisionList<H>, copy: Copy<H>, quorum: number): Revision<H> {
   const { holder, entry, damaged } = copy;
-  if (!revisions || isNewer(entry, revisions.entry))
-    return { entry, holders: [holder], damaged: damaged ? [holder] : NOBODY, settled: quorum <= 1, older: revisions };
+  if (!revisions || isNewer(entry, revisions.entry)) {
+    const holders = [holder];
+    return {
+      entry,
+      holders,
+      damaged: damaged ? holders : NOBODY,
+      settled: isWriteQuorum(holders, quorum),
+      older: revisions,
+    };
+  }
   if (isNewer(revisions.entry, entry)) return over(revisions, joined(revisions.older, copy, quorum));
+  const holders = [...revisions.holders, holder];
   return {
     entry: entry.version > revisions.entry.version ? { ...revisions.entry, version: entry.version } : revisions.entry,
-    holders: [...revisions.holders, holder],
+    holders,
     damaged: damaged ? [...revisions.damaged, holder] : revisions.damaged,
-    settled: revisions.settled || revisions.holders.length + 1 >= quorum,
+    settled: revisions.settled || isWriteQuorum(holders, quorum),
     older: revisions.older,
   };
 }

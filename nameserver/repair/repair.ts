@@ -2,6 +2,7 @@ import { sleep } from "../../core/async.js";
 import { type Entry, type EntryId, isNewer, maxVersion } from "../../core/entry.js";
 import { hasCode, messageOf } from "../../core/errors.js";
 import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
+import { isWriteQuorum } from "../../core/quorum.js";
 import type { Revision } from "../namespace/namespace.js";
 import { type CopyPlan, planCopy } from "../placement/repair-plan.js";
 import { PATHS_PER_TURN } from "../view/batches.js";
@@ -142,7 +143,7 @@ export class Repair {
   private startWithdrawal(winner: Revision<Member>): boolean {
     const { registered, replicas, quorum, runtime, changes } = this.view;
     const { older, holders, entry } = winner;
-    if (older && older.holders.length < quorum) {
+    if (older && !isWriteQuorum(older.holders, quorum)) {
       const stores = registered.filter((store) => !holders.includes(store));
       const plan = planCopy(older, { stores, replicas, ruined: false, random: runtime.random });
       if (plan) void this.copy(older.entry, plan);

@@ -1,6 +1,6 @@
 import { onAbort, scope, sleep } from "../../core/async.js";
 import { messageOf } from "../../core/errors.js";
-import { quorumOf } from "../../core/term.js";
+import { quorumOf } from "../../core/quorum.js";
 import { hasRoom } from "../placement/placement.js";
 import { awaitCopies, entriesShortOf } from "../view/await-copies.js";
 import type { LeaderView } from "../view/leader-view.js";

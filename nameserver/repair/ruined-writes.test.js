@@ -3,7 +3,13 @@ import { fateOfRuined } from "#nameserver/repair/ruined-writes.js";
 
 function fate({ settled = false, ofThisTerm = false, away = [], lost = [] }) {
   const holders = [{}];
-  const view = { away, complete: true, namespace: { isOfThisTerm: () => ofThisTerm }, znodes: { roster: { lost } } };
+  const view = {
+    away,
+    complete: true,
+    namespace: { isOfThisTerm: () => ofThisTerm },
+    registeredIds: [],
+    znodes: { roster: { stores: away, lost } },
+  };
   return fateOfRuined(view, { entry: {}, holders, damaged: holders, settled, older: undefined });
 }
 

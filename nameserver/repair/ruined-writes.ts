@@ -1,4 +1,5 @@
 import type { EntryId } from "../../core/entry.js";
+import { areAllAbsentLost, isWriteQuorum } from "../../core/quorum.js";
 import { type Revision, soundHolders } from "../namespace/namespace.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
@@ -14,7 +15,7 @@ export function fateOfRuined(view: LeaderView, winner: Revision<Member>): "sprea
   // With every store in sight, an acknowledged write would show a quorum.
   if (namespace.isOfThisTerm(winner.entry) || (away.length === 0 && view.complete)) return "withdraw";
   // A store that is away may have either a sound copy of it or the acknowledged revision before it.
-  return away.length > 0 && away.every((id) => znodes.roster.lost.includes(id)) ? "spread" : "wait";
+  return areAllAbsentLost(znodes.roster, view.registeredIds) ? "spread" : "wait";
 }
 
 /** Removes a write that failed and was then ruined, once the revision before it has a quorum without its stores. */
@@ -23,7 +24,7 @@ export function withdraw(view: LeaderView, id: EntryId): Promise<void> {
   return view.removalTurn.run(async () => {
     const winner = namespace.winner(id.path);
     const stillSo = winner?.entry.revision === id.revision && fateOfRuined(view, winner) === "withdraw";
-    if (!stillSo || !view.inCommand || (winner.older?.holders.length ?? quorum) < quorum) return;
+    if (!stillSo || !view.inCommand || (winner.older && !isWriteQuorum(winner.older.holders, quorum))) return;
     const drops = new DropList();
     for (const store of winner.holders) drops.add(store, id);
     namespace.forgetWinner(id.path);

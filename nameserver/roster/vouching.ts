@@ -1,6 +1,6 @@
 import { parseAddress } from "../../core/address.js";
 import { CairnError } from "../../core/errors.js";
-import { highestQuorumOf } from "../../oracle/znodes.js";
+import { absentFrom, areAllAbsentLost, disprovesMinver } from "../../core/quorum.js";
 import type { OracleState } from "../../proto/gen/cairn/v1/common_pb.js";
 import type { ConfirmMinverRequest } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { LeaderView } from "../view/leader-view.js";
@@ -41,10 +41,9 @@ export class Vouching {
     if (view.problem !== undefined)
       throw new CairnError("denied", `The leader refuses to serve: ${describeProblem(view.problem)}.`);
     if (this.vouched) return znodes.minver;
-    const remedy =
-      this.storesBehind.size < highestQuorumOf(znodes.roster)
-        ? 'bring one back, or run "cairn admin forget" for each that is lost'
-        : 'it cannot be right, so run "cairn admin recover"';
+    const remedy = disprovesMinver(znodes.roster, this.storesBehind)
+      ? 'it cannot be right, so run "cairn admin recover"'
+      : 'bring one back, or run "cairn admin forget" for each that is lost';
     const problem = `it is behind /minver (${znodes.minver}), which no store has vouched for; ${remedy}`;
     showRefusal(view, storeId, address, problem);
     throw new CairnError("unavailable", `The leader refuses the store at ${address}: ${problem}.`);
@@ -58,12 +57,13 @@ export class Vouching {
   private judgeUnvouched(): void {
     const { view } = this;
     const { minver, roster } = view.znodes;
-    const unheard = roster.stores.filter((id) => !this.storesBehind.has(id));
-    if (unheard.some((id) => !roster.lost.includes(id))) return;
-    // A round leaves out fewer than a quorum. So these may have missed one, and doubting it would revive deleted
-    // files. It takes the operator's own word, since whoever wrote /minver can write /roster too.
-    if (unheard.length > 0 && this.storesBehind.size < highestQuorumOf(roster))
-      return view.toldOfLoss ? this.believe() : undefined;
+    const heard = [...this.storesBehind];
+    if (absentFrom(roster, heard).length > 0) {
+      if (!areAllAbsentLost(roster, heard)) return;
+      // The stores that are left may all have missed a real round, and doubting it would revive deleted files. It
+      // takes the operator's own word that the rest are lost, since whoever wrote /minver can write /roster too.
+      if (!disprovesMinver(roster, heard)) return view.toldOfLoss ? this.believe() : undefined;
+    }
     if (view.problem !== undefined) return;
     view.problem = `/minver is ${minver}, and no round of collection has brought any store that far`;
     view.runtime.log.error({ cause: view.problem }, "/minver cannot be right; refusing to serve");

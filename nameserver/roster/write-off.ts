@@ -10,7 +10,7 @@ export async function writeOffMissingStores(view: LeaderView): Promise<never> {
   const { changes, runtime, signal } = view;
   const due = (): boolean =>
     view.registered.length < view.znodes.roster.stores.length &&
-    view.registered.length >= view.quorum &&
+    view.writable &&
     view.complete &&
     view.counted &&
     view.inCommand;

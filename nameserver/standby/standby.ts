@@ -1,5 +1,6 @@
 import { ignore, scope } from "../../core/async.js";
 import { CairnError, messageOf } from "../../core/errors.js";
+import { isMirrorComplete } from "../../core/quorum.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { SeenState } from "../../core/term.js";
 import { oracleStateFromWire } from "../../proto/convert.js";
@@ -40,15 +41,11 @@ export class Standby implements ElectionObserver {
     this.keepCalling(Math.min(settings.heartbeatMs, CALL_INTERVAL_MS)).catch(ignore);
   }
 
-  /** Rule 2 (roster), by the last roster that it heard of: the mirror misses no write but the very latest. */
+  /** By the last roster that it heard of, the mirror misses no write but the very latest. */
   get complete(): boolean {
     if (!this.state) return false;
-    const { storeIds } = this.state;
     const current = this.mirror.loaded.filter((store) => this.mirror.isCurrent(store));
-    // Rule 14 (count): a leader that this standby cannot reach may have lowered it, and be dropping copies.
-    const quorum = Math.min(this.state.quorum, ...current.map((store) => store.quorum ?? Infinity));
-    const away = storeIds.filter((id) => !current.some((store) => store.id === id));
-    return storeIds.length >= quorum && away.length < quorum;
+    return isMirrorComplete({ stores: this.state.storeIds, quorum: this.state.quorum }, current);
   }
 
   /** A standby whose mirror is incomplete enters the election late, so that a warm one wins. */

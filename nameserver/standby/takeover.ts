@@ -1,5 +1,6 @@
 import { ignore, scope } from "../../core/async.js";
 import { CairnError, messageOf } from "../../core/errors.js";
+import { showsEarlierWrites } from "../../core/quorum.js";
 import type { RegistrationHeader } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import { admitStore } from "../roster/admission.js";
 import type { LeaderView } from "../view/leader-view.js";
@@ -106,8 +107,8 @@ export class Takeover {
   }
 
   private hasEnough(mirror: Mirror): boolean {
-    const { roster, inheritedRoster } = this.view.znodes;
-    return roster.stores.length - this.successors(mirror).size < inheritedRoster.quorum;
+    const confirmedIds = [...this.successors(mirror).values()].map(({ id }) => id);
+    return showsEarlierWrites(this.view.znodes, confirmedIds);
   }
 }
 

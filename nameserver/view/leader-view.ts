@@ -1,6 +1,7 @@
 import { Mutex, Notifier, onAbort, scope } from "../../core/async.js";
 import { maxVersion } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
+import { absentFrom, areAllAbsentLost, isViewComplete, isWriteQuorum } from "../../core/quorum.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { Peers } from "../../rpc/peers.js";
 import type { Lease } from "../leadership/election.js";
@@ -115,7 +116,16 @@ export class LeaderView {
 
   /** The ids of the roster's stores that are not registered. */
   get away(): string[] {
-    return this.znodes.roster.stores.filter((id) => !this.registeredMembers.some((member) => member.id === id));
+    return absentFrom(this.znodes.roster, this.registeredIds);
+  }
+
+  get registeredIds(): string[] {
+    return this.registeredMembers.map(({ id }) => id);
+  }
+
+  /** Enough stores are registered to take a write. */
+  get writable(): boolean {
+    return isWriteQuorum(this.registeredMembers, this.quorum);
   }
 
   /** Rule 2 (roster): every acknowledged entry has been in sight, and so is known for the rest of the term. */
@@ -199,16 +209,9 @@ export class LeaderView {
 
   membersChanged(cause: string): void {
     this.registeredMembers = this.members.filter((member) => member.registered);
-    const { stores, lost } = this.znodes.roster;
-    const { away } = this;
-    // Rule 8 (partial view): a store that is declared lost is still waited for while any other might have the file.
-    const givenUp = away.every((id) => lost.includes(id));
-    if (givenUp && away.length > 0) this.namespace.giveUpUnavailable();
-    // What is out of sight was acknowledged in earlier terms, so it has the quorum that they left.
-    const noneHidden = away.length < this.znodes.inheritedRoster.quorum;
-    // A roster too short for a quorum has never acknowledged anything, but it is also what an emptied ZooKeeper
-    // looks like, and "not found" would be a lie there.
-    if (stores.length >= this.rosterQuorum) this.everComplete ||= noneHidden || givenUp;
+    const { znodes, registeredIds } = this;
+    if (areAllAbsentLost(znodes.roster, registeredIds)) this.namespace.giveUpUnavailable();
+    this.everComplete ||= isViewComplete(znodes, registeredIds);
     this.stability.abort(new CairnError("unavailable", cause));
     this.stability = scope();
     this.changes.notify();
@@ -217,7 +220,7 @@ export class LeaderView {
   /** Says which stores are missing, for a sentence. */
   describeAway(): string {
     const names = this.away.map((id) => (this.absentees.has(id) ? `${id} (${this.absentees.get(id)?.address})` : id));
-    if (this.znodes.roster.stores.length < this.quorum)
+    if (!isWriteQuorum(this.znodes.roster.stores, this.quorum))
       return `the cluster needs ${this.quorum} stores and has ${this.registered.length}`;
     return names.length === 1 ? `the store ${names[0]} is away` : `the stores ${names.join(", ")} are away`;
   }

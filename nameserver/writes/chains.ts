@@ -1,4 +1,5 @@
 import { CairnError, quote } from "../../core/errors.js";
+import { isWriteQuorum } from "../../core/quorum.js";
 import { holdersFrom, soundHolders } from "../namespace/namespace.js";
 import { hasRoom, pickStores, rankStores, spreadOut } from "../placement/placement.js";
 import type { LeaderView } from "../view/leader-view.js";
@@ -18,11 +19,11 @@ export interface ChainRequest {
 export function chooseChain(view: LeaderView, request: ChainRequest): Member[] {
   const { path, sizeBytes, avoid, beside, streamed } = request;
   const { namespace, registered, replicas, quorum, runtime } = view;
-  if (registered.length < quorum) throw tooFewStores(view);
+  if (!view.writable) throw tooFewStores(view);
   const source = beside === "" ? undefined : namespace.newestSettled(beside);
   const sharing = source && !source.entry.tombstone ? soundHolders(source).filter((store) => store.registered) : [];
   const roomy = registered.filter((store) => hasRoom(store, sizeBytes) || (sizeBytes === 0 && sharing.includes(store)));
-  if (roomy.length < quorum)
+  if (!isWriteQuorum(roomy, quorum))
     throw new CairnError(
       "no_space",
       `Fewer than ${quorum} stores have room for ${quote(path)}; delete files or add a store.`,
@@ -36,7 +37,9 @@ export function chooseChain(view: LeaderView, request: ChainRequest): Member[] {
     ranked.filter((store) => sharing.includes(store) && !store.draining && !isDoubtful(store)),
     replicas,
   );
-  const chosen = quick.length >= quorum ? quick : pickStores(ranked, isDoubtful, { wanted: replicas, needed: quorum });
+  const chosen = isWriteQuorum(quick, quorum)
+    ? quick
+    : pickStores(ranked, isDoubtful, { wanted: replicas, needed: quorum });
   // Small writes that take the same route share their messages and flushes all along it.
   if (!streamed) chosen.sort((a, b) => Number(isDoubtful(a)) - Number(isDoubtful(b)) || (a.id < b.id ? -1 : 1));
   return chosen;

@@ -62,7 +62,7 @@ export async function writeTombstone(
 
 function chooseStores(view: LeaderView, path: string): Member[] {
   const { namespace, registered, replicas, quorum, runtime } = view;
-  if (registered.length < quorum) throw tooFewStores(view);
+  if (!view.writable) throw tooFewStores(view);
   const holders = holdersFrom(namespace.winner(path));
   const ranked = rankStores(registered, holders, runtime.random);
   const spread = pickStores(ranked, (store) => store.suspect, { wanted: replicas, needed: quorum });

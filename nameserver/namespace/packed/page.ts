@@ -3,7 +3,7 @@ const TAG = 4;
 const HEAD = 8;
 export const SLOT_BYTES = 12;
 
-/** As a prefix: the heads have yet to be set. */
+/** The length of the prefix of a page whose heads have yet to be set. */
 const UNKNOWN = -1;
 
 /**

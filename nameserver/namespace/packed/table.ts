@@ -10,10 +10,10 @@ const PAGE_BYTES = 16 * KiB;
 const FULL_BYTES = 0.95 * PAGE_BYTES;
 const SPARSE_BYTES = 0.3 * PAGE_BYTES;
 const ALL_TRAITS = ~0;
-/** About a cache line of them. */
+/** How many slots a search skips at a time: about one cache line. */
 const STRIDE_SLOTS = 5;
 
-/** Takes two pages and a new record while they are dealt out again. */
+/** Scratch space for two pages and a new record, while they are split or joined. */
 const pile = new Page(3 * (MAX_RECORD_BYTES + SLOT_BYTES));
 
 /**
