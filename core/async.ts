@@ -130,10 +130,17 @@ export class Notifier {
 /** Runs tasks one at a time, in the order they were given. */
 export class Mutex {
   private tail: Promise<unknown> = Promise.resolve();
+  private running = false;
+
+  /** For assertions. It says that some task is running, and not which. */
+  get held(): boolean {
+    return this.running;
+  }
 
   run<T>(task: () => Promise<T> | T): Promise<T> {
-    const result = this.tail.then(task);
-    this.tail = result.catch(ignore);
+    const result = this.tail.then(() => ((this.running = true), task()));
+    const release = (): void => void (this.running = false);
+    this.tail = result.then(release, release);
     return result;
   }
 }

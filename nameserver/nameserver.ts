@@ -1,3 +1,4 @@
+import { type Assert, stoppingAssert } from "../core/assert.js";
 import { deferred, ignore, scope } from "../core/async.js";
 import { CairnError, hasCode } from "../core/errors.js";
 import type { Runtime } from "../core/runtime.js";
@@ -9,26 +10,15 @@ import { OpenCalls } from "../rpc/open-calls.js";
 import { Peers } from "../rpc/peers.js";
 import { routesOf } from "../rpc/service.js";
 import type { Route, Transport } from "../rpc/transport.js";
-import { CollectionSchedule } from "./collection/schedule.js";
-import { type AdminHandlers, adminHandlers } from "./handlers/admin.js";
-import { type ClientHandlers, clientHandlers } from "./handlers/client.js";
 import { LockRelay } from "./handlers/locks.js";
 import { whyLeaderNotReady, whyStandbyNotReady } from "./handlers/readiness.js";
 import { type StaleHandlers, staleHandlers } from "./handlers/stale.js";
-import { type StoreHandlers, storeHandlers } from "./handlers/store.js";
 import { campaign, Lease } from "./leadership/election.js";
+import { Mutexes } from "./leadership/mutexes.js";
 import type { NameServerSettings } from "./leadership/settings.js";
 import { TermZnodes } from "./leadership/term-znodes.js";
-import { Drains } from "./moves/drain.js";
-import { Rebalancer } from "./moves/rebalancer.js";
-import { Repair } from "./repair/repair.js";
-import { ReplicaChange } from "./repair/replica-change.js";
-import { trimSurplus } from "./repair/trimming.js";
-import { writeOffMissingStores } from "./roster/write-off.js";
 import { Standby } from "./standby/standby.js";
-import { Takeover } from "./standby/takeover.js";
-import { LeaderView } from "./view/leader-view.js";
-import type { Member } from "./view/member.js";
+import { assembleLeader, type Leader, type LeaderHandlers, type OnTakeover } from "./term.js";
 import { finishWrites } from "./writes/wind-down.js";
 
 export interface NameServerEnvironment {
@@ -41,13 +31,13 @@ export interface NameServerEnvironment {
   readonly address: string;
   readonly machine: string;
   /** Lets the simulator compare the view that a new leader adopts with the stores' disks. */
-  readonly onTakeover?: (view: LeaderView, resumed: readonly Member[]) => void;
+  readonly onTakeover?: OnTakeover;
 }
 
 export interface RunningNameServer {
   readonly routes: Route[];
   readonly whyNotReady: () => string | undefined;
-  /** Resolves if the oracle holds something that this release cannot use. The nameserver must then be stopped. */
+  /** Resolves if an assertion fails, or the oracle holds what this release cannot use. It must then be stopped. */
   readonly failed: Promise<CairnError>;
   /** Before `stop`, so that it cuts no write short. It takes up to a second. */
   windDown(): Promise<void>;
@@ -55,25 +45,27 @@ export interface RunningNameServer {
   stop(): Promise<void>;
 }
 
-type LeaderHandlers = ClientHandlers & StoreHandlers & AdminHandlers;
-
 interface NameServerState {
-  /** It outlives sessions, and is used up by a term. */
+  /** It outlives sessions. A term takes its mirror, and a new standby follows that term. */
   standby: Standby;
   /** Pending from winning the election until the term has begun, or has failed to. */
   elected?: Promise<void>;
-  term?: { handlers: LeaderHandlers; view: LeaderView };
+  term?: Leader;
 }
 
 export function startNameServer(environment: NameServerEnvironment, settings: NameServerSettings): RunningNameServer {
   const { runtime, oracle, session } = environment;
   const lifetime = scope();
   const failed = deferred<CairnError>();
+  const assert = stoppingAssert(runtime.log, (error) => {
+    lifetime.abort(error);
+    failed.resolve(error);
+  });
   const newStandby = (): Standby => new Standby(environment, settings, lifetime.signal);
   const state: NameServerState = { standby: newStandby() };
   const ended = withSessions(runtime, oracle, session, lifetime.signal, async (current, signal) => {
     try {
-      await standByThenLead(environment, settings, state, current, signal);
+      await standByThenLead({ ...environment, assert }, settings, state, current, signal);
     } catch (error) {
       if (hasCode(error, "invalid") || hasCode(error, "denied")) failed.resolve(error);
       throw error;
@@ -145,7 +137,7 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
 
 /** One session's life. The term ends before the session is closed, so the leader is silent before it is replaced. */
 async function standByThenLead(
-  { runtime, transport, address, machine, onTakeover }: NameServerEnvironment,
+  { runtime, transport, address, machine, onTakeover, assert }: NameServerEnvironment & { assert: Assert },
   settings: NameServerSettings,
   state: NameServerState,
   session: OracleSession,
@@ -163,41 +155,20 @@ async function standByThenLead(
     const { signal } = (term = scope(sessionSignal, deposed));
     const candidate = { clock, session, signal };
     const leader = { ...settings, clusterId: runtime.randomId(), termId: runtime.randomId() };
-    const znodes = await TermZnodes.takeOver(candidate, leader, (reason) => term?.abort(reason));
+    const mutexes = new Mutexes();
+    const znodes = await TermZnodes.takeOver(candidate, leader, {
+      mutexes,
+      assert,
+      depose: (reason) => term?.abort(reason),
+    });
     const lease = new Lease(candidate);
     if (!(await insist(clock, signal, () => lease.renew()))) return;
 
-    const view = new LeaderView({ runtime, settings, peers: new Peers(transport), znodes, lease, signal });
-    const takeover = new Takeover(view, standby.retire());
-    const repair = new Repair(view);
-    const collection = new CollectionSchedule(view, repair);
-    const rebalancer = new Rebalancer(view, repair);
-    const drains = new Drains(view, rebalancer, collection);
-    const replicaChange = new ReplicaChange(view);
-    const handlers = {
-      ...clientHandlers(view, repair, collection),
-      ...storeHandlers(view, takeover),
-      ...adminHandlers(view, { collection, repair, rebalancer, drains, replicaChange }, address),
-    };
-    state.term = { handlers, view };
+    log.info({ epoch: Number(znodes.term.epoch), replicas: znodes.roster.replicas }, "leading");
+    const parts = { runtime, settings, peers: new Peers(transport), znodes, lease, mutexes, assert, signal };
+    state.term = assembleLeader(parts, standby.retire(), address);
     begun.resolve();
-    log.info({ epoch: Number(znodes.term.epoch), replicas: view.replicas }, "leading");
-    await Promise.race([
-      lease.keep(() => view.changes.notify()),
-      takeover
-        .run(onTakeover)
-        .then(() =>
-          Promise.race([
-            repair.run(),
-            collection.run(),
-            trimSurplus(view, (path) => rebalancer.isMoving(path)),
-            rebalancer.run(),
-            drains.run(),
-            replicaChange.run(),
-            writeOffMissingStores(view),
-          ]),
-        ),
-    ]);
+    await state.term.run(onTakeover);
   } finally {
     term?.abort(new CairnError("unavailable", "This nameserver no longer leads."));
     state.term = undefined;

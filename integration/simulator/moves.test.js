@@ -148,7 +148,7 @@ test.serial(
     const keepCollecting = async () => {
       while (!drained) await collectNow(context).catch(() => {});
     };
-    // Two, so that a round is always waiting for its turn.
+    // Two, so that a round is always waiting for the mutex.
     const collecting = Promise.all([keepCollecting(), keepCollecting()]);
     await drain(old);
     await until(async () => (drained = (await drain(old, { watch: true })).state === "drained"));

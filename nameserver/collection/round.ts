@@ -10,7 +10,7 @@ import { awaitCopies, type CopiesRequired, entriesShortOf } from "../view/await-
 import { inBatches } from "../view/batches.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { COMMAND_TIMEOUT_MS, type Member } from "../view/member.js";
-import { describeProblem } from "../view/serving.js";
+import { describeAway, describeProblem } from "../view/serving.js";
 
 export interface RoundResult {
   readonly minver: bigint;
@@ -24,27 +24,30 @@ export type Copies = "all" | "quorum";
 
 /** What keeps a round from starting, in words. */
 export function findBlocker(view: LeaderView): string | undefined {
-  if (view.problem !== undefined) return describeProblem(view.problem);
+  if (view.gates.problem !== undefined) return describeProblem(view.gates.problem);
   if (!view.lease.valid) return "ZooKeeper has not confirmed the leader's session";
-  if (!view.complete || !reachesEveryFile(view.znodes.roster, view.registeredIds)) return view.describeAway();
-  const registering = view.members.find((member) => !member.registered);
+  if (!view.complete || !reachesEveryFile(view.znodes.roster, view.members.registeredIds)) return describeAway(view);
+  const registering = view.members.all.find((member) => !member.registered);
   if (registering) return `the store at ${registering.address} is registering`;
-  const unswept = view.registered.find((member) => member.sweptBelow < view.znodes.minver);
+  const unswept = view.members.registered.find((member) => member.sweptBelow < view.znodes.minver);
   if (unswept) return `the store at ${unswept.address} has not finished sweeping`;
   return undefined;
 }
 
 /**
  * One round of collection: seal, settle, drop what is outdated, bump the rest, move /minver. It rejects, with the
- * cause as a clause, if it has to be abandoned; that is safe at any step. Each target must exceed all earlier ones.
+ * cause as a clause, if it has to be abandoned; that is safe at any step.
  */
 export async function runRound(view: LeaderView, repair: Repair, target: bigint, copies: Copies): Promise<RoundResult> {
   const blocker = findBlocker(view);
   if (blocker !== undefined) throw abandoned(blocker);
-  const round = scope(view.signal, view.untilMembersChange);
+  view.assert(view.mutexes.removal.held, "a round runs under the removal mutex");
+  view.seal.beginRound(target);
+  const round = scope(view.signal, view.members.untilChange);
   const { signal } = round;
   const options = { signal, timeoutMs: COMMAND_TIMEOUT_MS };
-  const { namespace, registered } = view;
+  const { namespace } = view;
+  const { registered } = view.members;
   try {
     const seals = await sealAll(view, target, options);
 
@@ -66,10 +69,10 @@ export async function runRound(view: LeaderView, repair: Repair, target: bigint,
         client.bumpVersion({ session, version: target, throughReport: seals[position] ?? 0n }, options),
       ),
     );
-    const tombstones = await view.rosterTurn.run(() => moveMinver(view, target, withOlder, signal));
+    const tombstones = await view.mutexes.roster.run(() => moveMinver(view, target, withOlder, signal));
     return { minver: target, tombstones, outdatedCopies, files: namespace.files };
   } finally {
-    view.roundTarget = 0n;
+    view.seal.endRound(target);
     round.abort();
     view.changes.notify();
   }
@@ -81,23 +84,18 @@ async function sealAll(
   target: bigint,
   options: { signal: AbortSignal; timeoutMs: number },
 ): Promise<bigint[]> {
-  try {
-    const seals = await Promise.all(
-      view.registered.map(({ client, session }) => client.seal({ session, target }, options)),
-    );
-    options.signal.throwIfAborted();
-    // In the same turn as the ticket, or a copy could pass the seal with a version that the bump has missed.
-    view.roundTarget = target;
-    return seals.map(({ lastReport }) => lastReport);
-  } finally {
-    view.copyTicket = target;
-  }
+  const seals = await Promise.all(
+    view.members.registered.map(({ client, session }) => client.seal({ session, target }, options)),
+  );
+  options.signal.throwIfAborted();
+  view.seal.noteAllSealed(target);
+  return seals.map(({ lastReport }) => lastReport);
 }
 
 /** Full replication where stores have room for it, and never less than the write quorum. */
 function copiesRequired(view: LeaderView, target: bigint, entry: Entry, holders: readonly Member[]): number {
   if (entry.revision > target) return view.quorum;
-  const possible = view.registered.filter(
+  const possible = view.members.registered.filter(
     (store) => entry.tombstone || holders.includes(store) || hasRoom(store, entry.size),
   );
   return Math.max(view.quorum, Math.min(view.replicas, possible.length));
@@ -110,7 +108,7 @@ function* outdatedCopiesUnder(view: LeaderView, winners: readonly EntryId[]): Ge
 }
 
 async function dropOutdated(view: LeaderView, winners: readonly EntryId[], round: AbortController): Promise<number> {
-  const drops = new DropList();
+  const drops = new DropList(view);
   for (const [store, id] of outdatedCopiesUnder(view, winners)) drops.add(store, id);
   const dropped = await drops.send(round.signal, (_, error) => round.abort(error));
   round.signal.throwIfAborted();
@@ -128,6 +126,10 @@ async function moveMinver(
   const [leftover] = outdatedCopiesUnder(view, winners);
   if (leftover)
     throw abandoned(`the store at ${leftover[0].address} still has an outdated copy of ${quote(leftover[1].path)}`);
+  view.assert(
+    view.complete && reachesEveryFile(view.znodes.roster, view.members.registeredIds),
+    "/minver moves only while fewer than a quorum of stores are away",
+  );
   await view.znodes.setMinver(target);
   view.grants.forgetBelow(target);
   return forgetTombstones(view, target);
@@ -140,7 +142,7 @@ async function forgetTombstones(view: LeaderView, minver: bigint): Promise<numbe
   let membersChange;
   // Losing a store can uncover a tombstone behind the walk.
   do {
-    membersChange = view.untilMembersChange;
+    membersChange = view.members.untilChange;
     for await (const paths of inBatches(namespace.collectable(), runtime.clock, signal))
       gone += namespace.collect(minver, (tombstone) => collected.add(tombstone), paths);
   } while (membersChange.aborted);

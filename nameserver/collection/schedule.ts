@@ -45,10 +45,10 @@ export class CollectionSchedule {
   }
 
   async run(): Promise<never> {
-    const { runtime, settings, signal, removalTurn } = this.view;
+    const { runtime, settings, signal, mutexes } = this.view;
     for (;;) {
       await sleep(runtime.clock, settings.gcIntervalMs, signal);
-      await removalTurn.run(() => this.collectIfDue());
+      await mutexes.removal.run(() => this.collectIfDue());
     }
   }
 
@@ -56,16 +56,16 @@ export class CollectionSchedule {
   async collectNow(): Promise<RoundResult | string> {
     const { view } = this;
     const { changes, signal } = view;
-    const result = await view.removalTurn.run(() => this.collectFresh("all"));
+    const result = await view.mutexes.removal.run(() => this.collectFresh("all"));
     if (typeof result === "string") return result;
-    const swept = (): boolean => view.registered.every((member) => member.sweptBelow >= result.minver);
+    const swept = (): boolean => view.members.registered.every((member) => member.sweptBelow >= result.minver);
     await changes.until(swept, { signal, timeoutMs: SWEEP_PATIENCE_MS });
     return result;
   }
 
   /** Moves /minver past a version, unless it is there already. Resolves to why it could not, if it could not. */
   passVersion(version: bigint): Promise<string | undefined> {
-    return this.view.removalTurn.run(async () => {
+    return this.view.mutexes.removal.run(async () => {
       const { znodes, runtime } = this.view;
       if (znodes.minver > version) return undefined;
       if (this.refusal && runtime.clock.nowMs() < this.refusal.untilMs) return this.refusal.blocker;
@@ -89,7 +89,7 @@ export class CollectionSchedule {
 
   private async collectIfDue(): Promise<void> {
     const { versions, settings, runtime } = this.view;
-    if (!this.due || !this.view.inCommand) return;
+    if (!this.due || !this.view.gates.inCommand) return;
     if (this.setAside.at(-1)?.version !== versions.last)
       this.setAside.push({ version: await versions.take(), atMs: runtime.clock.nowMs() });
     const due = this.setAside.findLast(({ atMs }) => runtime.clock.nowMs() - atMs >= settings.gcAgeMs);

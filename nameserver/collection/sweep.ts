@@ -10,8 +10,7 @@ const RETRY_MS = 1000;
 export async function keepSwept(view: LeaderView, member: Member): Promise<void> {
   const { znodes, runtime, changes } = view;
   const { signal, session } = member;
-  const due = (): boolean =>
-    view.complete && view.inCommand && (!member.readmitted || member.sweptBelow < znodes.minver);
+  const due = (): boolean => view.gates.maySweep && (!member.readmitted || member.sweptBelow < znodes.minver);
   let returning = true;
   while (await changes.until(due, { signal }).catch(ignore)) {
     const { minver } = znodes;
@@ -20,8 +19,7 @@ export async function keepSwept(view: LeaderView, member: Member): Promise<void>
       returning = false;
       readmit(view, member);
       if (minver > 0n) await member.client.sweep({ session, minver }, { signal });
-      member.sweptBelow = minver;
-      member.hasSwept = true;
+      member.noteSwept(minver);
     } catch (error) {
       if (!signal.aborted)
         runtime.log.warn({ address: member.address, cause: messageOf(error) }, "a store could not sweep");
@@ -32,12 +30,13 @@ export async function keepSwept(view: LeaderView, member: Member): Promise<void>
 }
 
 function readmit({ changes }: LeaderView, member: Member): void {
-  member.readmitted = true;
+  member.advanceTo("readmitted");
   changes.notify();
 }
 
 /** Rule 10 (return): of the entries that /minver passed while the store was away, those that still win stay. */
 async function reviveSurvivors(view: LeaderView, { client, session, signal }: Member, minver: bigint): Promise<void> {
+  view.assert(view.complete, "only a complete view decides which files a returning store keeps");
   const listing = client.listFilesAndTombstones({ belowVersion: minver }, { signal });
   for await (const { entries, throughReport } of listing) {
     if (entries.length === 0) continue;

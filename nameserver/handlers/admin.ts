@@ -9,6 +9,7 @@ import type { Rebalancer } from "../moves/rebalancer.js";
 import type { Repair } from "../repair/repair.js";
 import type { ReplicaChange } from "../repair/replica-change.js";
 import { declareLost } from "../roster/declare-lost.js";
+import type { Vouching } from "../roster/vouching.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { describeProblem } from "../view/serving.js";
 import { fsck, measureShortfall } from "./fsck.js";
@@ -18,24 +19,25 @@ export type AdminHandlers = Pick<
   "standBy" | "status" | "collect" | "fsck" | "forget" | "drain"
 >;
 
-export interface Chores {
+export interface AdminParts {
   readonly collection: CollectionSchedule;
   readonly repair: Repair;
   readonly rebalancer: Rebalancer;
   readonly drains: Drains;
   readonly replicaChange: ReplicaChange;
+  readonly vouching: Vouching;
 }
 
 export function adminHandlers(
   view: LeaderView,
-  { collection, repair, rebalancer, drains, replicaChange }: Chores,
+  { collection, repair, rebalancer, drains, replicaChange, vouching }: AdminParts,
   address: string,
 ): AdminHandlers {
   const { znodes } = view;
   return {
     standBy(standby) {
       view.standbys.note(standby);
-      const { members } = view;
+      const members = view.members.all;
       // A feed's inventory would compete with the one that the leader is waiting for.
       const stores = members.every(({ registered }) => registered) ? members : [];
       return {
@@ -60,18 +62,18 @@ export function adminHandlers(
         lastVersion: view.versions.last,
         shortfall: shortfallUpTo === undefined ? undefined : measureShortfall(view, shortfallUpTo),
         stores: describeStores(view),
-        standbys: view.standbys.describe(view.registered.map(({ id }) => id)),
+        standbys: view.standbys.describe(view.members.registeredIds),
         replicaChange: replicaChange.progress,
         collectionBlocker: collection.blocker,
         repair: repair.status,
         rebalance: rebalancer.status,
-        problem: view.problem === undefined ? undefined : describeProblem(view.problem),
+        problem: view.gates.problem === undefined ? undefined : describeProblem(view.gates.problem),
       };
     },
 
     fsck: (_, { signal }) => fsck(view, signal),
 
-    forget: ({ storeId, preview }) => declareLost(view, storeId, preview),
+    forget: ({ storeId, preview }) => declareLost(view, vouching, storeId, preview),
 
     drain: (request) => drains.serve(request),
 
@@ -84,10 +86,13 @@ export function adminHandlers(
   };
 }
 
-function describeStores({ members, absentees, znodes }: LeaderView): MessageInitShape<typeof StoreStatusSchema>[] {
+function describeStores({
+  members: { all, absentees },
+  znodes,
+}: LeaderView): MessageInitShape<typeof StoreStatusSchema>[] {
   const { stores, lost, draining = [], drained = [] } = znodes.roster;
   return [...new Set([...stores, ...draining, ...absentees.keys()])].map((id) => {
-    const member = members.find((candidate) => candidate.id === id);
+    const member = all.find((candidate) => candidate.id === id);
     if (member) {
       const { address, registered, files, disk, zone } = member;
       const state = member.stopping ? "stopped" : registered ? "up" : "registering";

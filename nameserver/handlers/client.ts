@@ -36,7 +36,7 @@ export function clientHandlers(view: LeaderView, repair: Repair, collection: Col
   ): (request: Request, context: CallContext) => Promise<Response> {
     return async (request, context) => {
       validatePath(request.path);
-      if (!view.started || !view.inCommand) await awaitServing(view);
+      if (!view.gates.started || !view.gates.inCommand) await awaitServing(view);
       try {
         return await handle(request, context);
       } finally {

@@ -5,7 +5,7 @@ import { pagesOf } from "../../core/pages.js";
 import type { FindingSchema, FsckResponseSchema, ShortfallSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import { soundHolders } from "../namespace/namespace.js";
 import type { LeaderView } from "../view/leader-view.js";
-import { awaitServing, checkStillLeading } from "../view/serving.js";
+import { awaitServing, checkStillLeading, describeAway } from "../view/serving.js";
 
 const PROBE_TIMEOUT_MS = 3000;
 /** A write on its way to its last store is no finding. */
@@ -36,14 +36,14 @@ export async function* fsck(
 
 /** A store that has just died counts until it has missed two heartbeats, so each is asked. */
 async function findGeneralProblems(view: LeaderView, signal: AbortSignal): Promise<Finding[]> {
-  const probes = view.registered.map(async ({ client, runId, address }) => {
+  const probes = view.members.registered.map(async ({ client, runId, address }) => {
     const stats = await client.stats({}, { signal, timeoutMs: PROBE_TIMEOUT_MS }).catch(ignore);
     const detail = `The store at ${address} does not answer, though its copies are still counted.`;
     return stats?.runId === runId ? [] : [{ problem: "unreachable_store", detail }];
   });
   const unreachable = (await Promise.all(probes)).flat();
   if (view.complete) return unreachable;
-  const detail = `Files may be missing from this report while ${view.describeAway()}.`;
+  const detail = `Files may be missing from this report while ${describeAway(view)}.`;
   return [{ problem: "partial_view", detail }, ...unreachable];
 }
 

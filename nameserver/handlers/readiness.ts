@@ -4,9 +4,9 @@ import type { LeaderView } from "../view/leader-view.js";
 
 /** A leader is ready when it can answer every read and grant every write. */
 export function whyLeaderNotReady(view: LeaderView): string | undefined {
-  if (view.problem !== undefined) return "The leader refuses to serve.";
+  if (view.gates.problem !== undefined) return "The leader refuses to serve.";
   if (!view.lease.valid) return "The leader cannot confirm that it still leads.";
-  if (!view.started || !view.complete) return "The leader is waiting for stores to register.";
+  if (!view.gates.started || !view.complete) return "The leader is waiting for stores to register.";
   if (!view.writable) return "Too few stores are up to take a write.";
   return undefined;
 }

@@ -6,7 +6,7 @@ import type { Report } from "../../proto/gen/cairn/v1/common_pb.js";
 import type { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../../rpc/service.js";
 import { keepSwept } from "../collection/sweep.js";
-import { Vouching } from "../roster/vouching.js";
+import type { Vouching } from "../roster/vouching.js";
 import type { Takeover } from "../standby/takeover.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
@@ -21,8 +21,7 @@ export type StoreHandlers = Pick<
 >;
 
 /** These go on while the lease has lapsed, so that a blip in ZooKeeper does not make every store register again. */
-export function storeHandlers(view: LeaderView, takeover: Takeover): StoreHandlers {
-  const vouching = new Vouching(view);
+export function storeHandlers(view: LeaderView, takeover: Takeover, vouching: Vouching): StoreHandlers {
   return {
     confirmMinver: async (request, { signal }) => ({ minver: await vouching.confirm(request, signal) }),
 
@@ -31,7 +30,7 @@ export function storeHandlers(view: LeaderView, takeover: Takeover): StoreHandle
       try {
         for await (const { part } of requests) {
           member?.signal.throwIfAborted();
-          member?.heard();
+          member?.noteHeard();
           if (part.case === "header" && !member) {
             vouching.hearFrom(part.value.seen);
             member = await takeover.admit(part.value, signal);
@@ -41,30 +40,31 @@ export function storeHandlers(view: LeaderView, takeover: Takeover): StoreHandle
         }
         throw new CairnError("invalid", "A registration is one header, then pages, then `complete`.");
       } catch (error) {
-        if (member) view.drop(member, `its registration failed: ${messageOf(error)}`);
+        if (member) view.members.drop(member, `its registration failed: ${messageOf(error)}`);
         throw error;
       }
     },
 
     heartBeat({ session, disk, stopping }) {
-      const member = view.memberOf(session);
-      member.heard(diskFromWire(disk));
-      if (stopping && !member.stopping)
+      const member = view.members.withSession(session);
+      member.noteHeard(diskFromWire(disk));
+      if (stopping && !member.stopping) {
         view.runtime.log.info({ store: member.id, address: member.address }, "a store is stopping");
-      member.stopping ||= stopping;
+        member.noteStopping();
+      }
       view.changes.notify();
       return { state: oracleStateToWire(view.znodes.state) };
     },
 
     addFileOrTombstone({ session, sequence, reports, disk }) {
-      const member = view.memberOf(session);
+      const member = view.members.withSession(session);
       if (!member.registered || sequence > member.lastSequence + 1n)
         throw new CairnError("invalid", "Reports must follow the registration, in sequence.");
       if (sequence <= member.lastSequence)
         return { acknowledged: reports.map(({ entry }) => mayAcknowledge(view, entryFromWire(entry))) };
       const entries = apply(view, member, reports);
-      member.lastSequence = sequence;
-      member.heard(disk && diskFromWire(disk));
+      member.noteReportsApplied(sequence);
+      member.noteHeard(disk && diskFromWire(disk));
       return { acknowledged: entries.map((entry) => mayAcknowledge(view, entry)) };
     },
   };
@@ -75,20 +75,21 @@ async function takePage(view: LeaderView, member: Member, reports: readonly Repo
   const { changes, members, znodes } = view;
   apply(view, member, reports);
   if (view.complete || member.files < GIVE_WAY_FROM_FILES) return;
-  const ahead = members.filter((other) => other.registered || other.files > member.files).map(({ id }) => id);
+  const ahead = members.all.filter((other) => other.registered || other.files > member.files).map(({ id }) => id);
   if (showsEarlierWrites(znodes, ahead))
     await changes.until(() => view.complete, { signal: member.signal, timeoutMs: GIVE_WAY_MS });
 }
 
+/** Rule 6 (acknowledge): this answer to a report is what makes a write succeed. */
 function mayAcknowledge(view: LeaderView, entry: Entry): boolean {
-  return isAcknowledged(view, entry) && view.inCommand;
+  return isAcknowledged(view, entry) && view.gates.inCommand;
 }
 
 function complete(
   view: LeaderView,
   member: Member,
 ): { state: ReturnType<typeof oracleStateToWire>; heartbeatMs: number } {
-  view.markRegistered(member);
+  view.members.markRegistered(member);
   view.runtime.log.info({ store: member.id, address: member.address, files: member.files }, "a store has registered");
   void keepSwept(view, member);
   return { state: oracleStateToWire(view.znodes.state), heartbeatMs: Math.ceil(view.settings.heartbeatMs) };

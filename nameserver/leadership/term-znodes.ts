@@ -1,3 +1,4 @@
+import type { Assert } from "../../core/assert.js";
 import { CairnError } from "../../core/errors.js";
 import { MAX_VERSION } from "../../core/limits.js";
 import { highestQuorumOf, quorumOf } from "../../core/quorum.js";
@@ -14,6 +15,7 @@ import {
   type Roster,
 } from "../../oracle/znodes.js";
 import type { Candidate } from "./election.js";
+import type { Mutexes } from "./mutexes.js";
 import type { NameServerSettings } from "./settings.js";
 
 export const FIRST_RESERVATION = 10n;
@@ -46,7 +48,7 @@ class FencedZnode {
     }
   }
 
-  /** One at a time. False if someone else has written the znode, which ends the term. */
+  /** False if someone else has written the znode, which ends the term. */
   async write(data: string): Promise<boolean> {
     const { clock, session, signal } = this.candidate;
     let tries = 0;
@@ -75,28 +77,32 @@ interface NewLeader extends Pick<NameServerSettings, "replicas" | "defaultReplic
   readonly termId: string;
 }
 
+interface Guards {
+  readonly mutexes: Mutexes;
+  readonly assert: Assert;
+  /** Ends the term. */
+  readonly depose: (reason: CairnError) => void;
+}
+
 /** The leader's hold on /roster, /minver and /maxver. Its getters give only what the oracle has confirmed. */
 export class TermZnodes {
   readonly term: Term;
   /** /maxver as this term found it. Every version of this term is higher, and every earlier one is not. */
   readonly inheritedMaxver: bigint;
+  private readonly writing = new Set<keyof Values>();
 
   private constructor(
     private readonly znodes: Record<keyof Values, FencedZnode>,
     private readonly values: Values,
     /** /roster as this term found it. */
     readonly inheritedRoster: Roster,
-    private readonly depose: (reason: CairnError) => void,
+    private readonly guards: Guards,
   ) {
     this.term = { clusterId: values.roster.clusterId, epoch: values.roster.epoch };
     this.inheritedMaxver = values.maxver - FIRST_RESERVATION;
   }
 
-  static async takeOver(
-    candidate: Candidate,
-    leader: NewLeader,
-    depose: (reason: CairnError) => void,
-  ): Promise<TermZnodes> {
+  static async takeOver(candidate: Candidate, leader: NewLeader, guards: Guards): Promise<TermZnodes> {
     const counter = (path: string, step: bigint): Promise<[FencedZnode, bigint]> =>
       FencedZnode.seize(candidate, path, (data = "0") => {
         const value = checkedVersion(parseCounter(path, data) + step);
@@ -113,7 +119,7 @@ export class TermZnodes {
       { roster: rosterZnode, minver: minverZnode, maxver: maxverZnode },
       { roster, minver, maxver },
       found,
-      depose,
+      guards,
     );
   }
 
@@ -143,21 +149,32 @@ export class TermZnodes {
       ...change,
       serial: this.roster.serial + (change.stores || change.quorum ? 1n : 0n),
     };
+    const { assert, mutexes } = this.guards;
+    assert(mutexes.roster.held, "/roster is written under the roster mutex");
+    assert(roster.quorum >= this.roster.quorum, "the roster's quorum falls only when a term begins");
+    assert(roster.quorum === this.roster.quorum || mutexes.removal.held, "no copy is dropped while the quorum rises");
     return this.write("roster", roster, formatRoster(roster));
   }
 
   setMinver(minver: bigint): Promise<void> {
+    const { assert, mutexes } = this.guards;
+    assert(mutexes.removal.held && mutexes.roster.held, "/minver is written under both mutexes");
+    assert(minver > this.minver && minver <= this.maxver, "/minver only rises, and never past /maxver");
     return this.write("minver", minver, String(minver));
   }
 
   setMaxver(maxver: bigint): Promise<void> {
+    this.guards.assert(maxver > this.maxver, "/maxver only rises");
     return this.write("maxver", checkedVersion(maxver), String(maxver));
   }
 
   private async write<Name extends keyof Values>(name: Name, value: Values[Name], data: string): Promise<void> {
-    if (!(await this.znodes[name].write(data))) {
+    this.guards.assert(!this.writing.has(name), "each znode has one write under way at a time");
+    this.writing.add(name);
+    const written = await this.znodes[name].write(data).finally(() => this.writing.delete(name));
+    if (!written) {
       const error = new CairnError("unavailable", `Someone else has written /${name}, so this leader steps down.`);
-      this.depose(error);
+      this.guards.depose(error);
       throw error;
     }
     this.values[name] = value;

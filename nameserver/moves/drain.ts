@@ -28,9 +28,9 @@ export class Drains {
     const { view } = this;
     if (cancel && watch) throw new CairnError("invalid", "A Drain cannot both cancel and only watch.");
     await awaitServing(view);
-    const progress = await view.rosterTurn.run(async () => {
+    const progress = await view.mutexes.roster.run(async () => {
       const { stores, draining = [], drained = [] } = view.znodes.roster;
-      if (![...stores, ...draining, ...drained, ...view.absentees.keys()].includes(id))
+      if (![...stores, ...draining, ...drained, ...view.members.absentees.keys()].includes(id))
         throw new CairnError("not_found", `No store has the id ${quote(id.slice(0, 64))}; see "cairn admin status".`);
       const begun = draining.includes(id) || drained.includes(id);
       if (cancel && begun) await this.mark(id, false);
@@ -46,7 +46,7 @@ export class Drains {
     const { changes, znodes, runtime, signal } = view;
     for (;;) {
       await changes.until(() => znodes.roster.draining !== undefined, { signal });
-      const rid = view.registered.filter((store) => store.draining && view.namespace.winnersOn(store) === 0);
+      const rid = view.members.registered.filter((store) => store.draining && view.namespace.winnersOn(store) === 0);
       for (const store of rid) await this.retire(store);
       if (rid.some((store) => view.namespace.outdatedOn(store) > 0)) await this.collect();
       await sleep(runtime.clock, CHECK_MS, signal);
@@ -55,8 +55,9 @@ export class Drains {
 
   private async begin(id: string): Promise<void> {
     const { view } = this;
-    const { registered, replicas } = view;
-    if (!view.counted)
+    const { replicas } = view;
+    const { registered } = view.members;
+    if (!view.gates.noStoreAwaited)
       throw new CairnError("unavailable", "The leader is waiting for stores to register.", { reason: "declined" });
     if (!registered.some((store) => store.id === id))
       throw new CairnError(
@@ -85,16 +86,13 @@ export class Drains {
       draining: draining ? including(roster.draining, id) : excluding(roster.draining, id),
       drained: excluding(roster.drained, id),
     });
-    for (const member of view.members) if (member.id === id) member.draining = draining;
-    const absentee = view.absentees.get(id);
-    if (absentee) view.absentees.set(id, { address: absentee.address });
-    view.namespace.reclassify();
     view.runtime.log.info({ store: id }, draining ? "draining a store" : "cancelled a drain");
-    view.membersChanged(`the drain of the store ${id} was ${draining ? "begun" : "cancelled"}`);
+    view.members.setDraining(id, draining);
   }
 
   private progressOf(id: string): Progress {
-    const { namespace, registered, znodes } = this.view;
+    const { namespace, znodes } = this.view;
+    const { registered } = this.view.members;
     if (znodes.roster.drained?.includes(id)) return { state: "drained" };
     if (!znodes.roster.draining?.includes(id)) return { state: "in_service" };
     const store = registered.find((member) => member.id === id);
@@ -111,7 +109,8 @@ export class Drains {
   }
 
   private get enoughStay(): boolean {
-    const { registered, replicas } = this.view;
+    const { replicas } = this.view;
+    const { registered } = this.view.members;
     return registered.filter(({ draining }) => !draining).length >= replicas;
   }
 
@@ -123,20 +122,20 @@ export class Drains {
   }
 
   /**
-   * Rule 2 (roster): the store is dropped in the same turn in which it is seen to hold nothing. So no acknowledged
+   * Rule 2 (roster): the store is dropped with no wait after it is seen to hold nothing. So no acknowledged
    * write depends on it, and one that lands there later is never counted. It cannot register again before the roster
-   * bars it, since that needs the roster's turn too.
+   * bars it, since that needs the roster mutex too.
    */
   private retire(store: Member): Promise<void> {
     const { view } = this;
-    const { znodes, namespace, removalTurn, rosterTurn } = view;
+    const { znodes, namespace, mutexes } = view;
     const { id } = store;
     const takeOff = async (): Promise<void> => {
       // Not the latest sweep: this often follows a round at once, and that leaves only collected tombstones behind.
-      const present = view.registered.includes(store) && store.hasSwept;
-      if (!present || !store.draining || !view.inCommand || !view.complete || !this.enoughStay) return;
+      const present = view.members.registered.includes(store) && store.hasSwept;
+      if (!present || !store.draining || !view.gates.mayEndDrain || !this.enoughStay) return;
       if (namespace.winnersOn(store) + namespace.outdatedOn(store) > 0) return;
-      view.drop(store, "it has been drained");
+      view.members.drop(store, "it has been drained");
       const { stores, draining, drained } = znodes.roster;
       await znodes.changeRoster({
         stores: stores.filter((other) => other !== id),
@@ -144,9 +143,9 @@ export class Drains {
         drained: including(drained, id),
       });
       view.runtime.log.info({ store: id }, "took a drained store off the roster");
-      view.membersChanged(`the store ${id} was drained`);
+      view.members.noteChange(`the store ${id} was drained`);
     };
-    return removalTurn.run(() => rosterTurn.run(takeOff));
+    return mutexes.removal.run(() => mutexes.roster.run(takeOff));
   }
 }
 

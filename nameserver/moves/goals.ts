@@ -31,7 +31,7 @@ export function goalsOf(view: LeaderView): Goal[] {
     {
       name: "even",
       isOpen() {
-        const { staying, even } = new Balance(view.registered);
+        const { staying, even } = new Balance(view.members.registered);
         return staying.length > view.replicas && !even;
       },
       paths: () => view.namespace.filePaths(),
@@ -44,6 +44,6 @@ export function countPoorlySpread(view: LeaderView): number {
   return view.namespace.countInFewerZonesThan(zonesWanted(view));
 }
 
-function zonesWanted({ registered, replicas }: LeaderView): number {
+function zonesWanted({ members: { registered }, replicas }: LeaderView): number {
   return Math.min(replicas, countZones(registered.filter(({ draining }) => !draining)));
 }

@@ -59,10 +59,10 @@ export class Rebalancer {
     const { view } = this;
     const open = this.goals.some((goal) => goal.isOpen() && !this.deadEndOf(goal.name));
     const draining = view.znodes.roster.draining !== undefined;
-    const balanced = this.inSight && !open && !draining && this.moving.size === 0;
+    const balanced = view.gates.mayMove && !open && !draining && this.moving.size === 0;
     return {
       balanced,
-      bytesToMove: BigInt(balanced ? 0 : new Balance(view.registered).bytesToMove),
+      bytesToMove: BigInt(balanced ? 0 : new Balance(view.members.registered).bytesToMove),
       bytesMoved: BigInt(this.bytesMoved),
       movesUnderWay: this.moving.size,
       movesMade: BigInt(this.movesMade),
@@ -76,7 +76,7 @@ export class Rebalancer {
   /** What holds up a drain's moves, in words. */
   get blocker(): string | undefined {
     const { view } = this;
-    if (!this.inSight) return "the leader is waiting for stores";
+    if (!view.gates.mayMove) return "the leader is waiting for stores";
     if (this.repair.busy) return "repair comes first";
     const path = this.deadEndOf("drain")?.firstPath;
     const winner = path === undefined ? undefined : view.namespace.winner(path);
@@ -84,7 +84,7 @@ export class Rebalancer {
     if (soundHolders(winner).length === 0) return `every copy of ${quote(winner.entry.path)} is damaged`;
     const fits = (store: Member): boolean =>
       !store.draining && !winner.holders.includes(store) && hasRoom(store, winner.entry.size);
-    return view.registered.some(fits) ? undefined : `no other store can take ${quote(winner.entry.path)}`;
+    return view.members.registered.some(fits) ? undefined : `no other store can take ${quote(winner.entry.path)}`;
   }
 
   /** Trimming leaves such a path alone, since the move drops the surplus copy itself. */
@@ -95,7 +95,7 @@ export class Rebalancer {
   async run(): Promise<never> {
     const { runtime, signal } = this.view;
     for (;;) {
-      const membersChange = this.view.untilMembersChange;
+      const membersChange = this.view.members.untilChange;
       for (const goal of this.goals) if (this.isDue(goal)) await this.walk(goal, membersChange);
       await sleep(runtime.clock, REST_MS, signal);
     }
@@ -107,11 +107,6 @@ export class Rebalancer {
 
   private get bytesPerMs(): number {
     return (this.view.settings.rebalanceBytesPerSecond || SERVER_DEFAULTS.rebalanceRate) / 1000;
-  }
-
-  private get inSight(): boolean {
-    const { inCommand, complete, counted } = this.view;
-    return inCommand && complete && counted;
   }
 
   private deadEndOf(name: Goal["name"]): DeadEnd | undefined {
@@ -136,14 +131,15 @@ export class Rebalancer {
     for (let ended = false; !ended;) {
       const paceMs = this.nextBatchMs - runtime.clock.nowMs();
       await sleep(runtime.clock, Math.max(0, paceMs), signal);
-      await changes.until(() => membersChange.aborted || (this.inSight && !this.repair.busy), { signal });
-      if (membersChange.aborted || !this.inSight || !goal.isOpen()) return;
+      await changes.until(() => membersChange.aborted || (view.gates.mayMove && !this.repair.busy), { signal });
+      if (membersChange.aborted || !view.gates.mayMove || !goal.isOpen()) return;
 
       const batch = this.planBatch(paths);
       ended = batch.ended;
       walked += batch.walked.length;
       firstPath ??= batch.walked[0];
-      conclusive &&= batch.moves.length === 0 && !view.registered.some((store) => store.suspect || store.justFailed);
+      conclusive &&=
+        batch.moves.length === 0 && !view.members.registered.some((store) => store.suspect || store.justFailed);
       if (batch.moves.length === 0) continue;
       this.deadEnds.delete(goal.name);
       this.nextBatchMs = runtime.clock.nowMs() + batch.costBytes / this.bytesPerMs;
@@ -161,7 +157,8 @@ export class Rebalancer {
     walked: string[];
     ended: boolean;
   } {
-    const { namespace, registered, replicas } = this.view;
+    const { namespace, replicas } = this.view;
+    const { registered } = this.view.members;
     const balance = new Balance(registered);
     const batch = { moves: [] as Move<Member>[], costBytes: 0, walked: [] as string[], ended: false };
     let load = 0;

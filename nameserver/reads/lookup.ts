@@ -4,6 +4,7 @@ import { type Revision, revisionsFrom } from "../namespace/namespace.js";
 import type { Repair } from "../repair/repair.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
+import { describeAway } from "../view/serving.js";
 
 export interface LookupResult<H = Member> {
   /** Undefined if the path has no entry. */
@@ -58,6 +59,8 @@ export function unsettled(path: string): CairnError {
 /** Rule 8 (partial view). */
 export function partialView(view: LeaderView, consequence: string): CairnError {
   const remedy =
-    view.away.length > 0 ? 'bring a store back, or declare it lost with "cairn admin forget"' : "start more stores";
-  return new CairnError("unavailable", `${consequence} while ${view.describeAway()}; ${remedy}.`);
+    view.members.away.length > 0
+      ? 'bring a store back, or declare it lost with "cairn admin forget"'
+      : "start more stores";
+  return new CairnError("unavailable", `${consequence} while ${describeAway(view)}; ${remedy}.`);
 }

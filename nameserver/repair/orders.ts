@@ -12,6 +12,8 @@ import { COMMAND_TIMEOUT_MS, type Member } from "../view/member.js";
 export class DropList {
   private readonly byStore = new Map<Member, EntryId[]>();
 
+  constructor(private readonly view: LeaderView) {}
+
   add(store: Member, { path, revision }: EntryId): void {
     const ids = this.byStore.get(store) ?? [];
     this.byStore.set(store, ids);
@@ -19,17 +21,21 @@ export class DropList {
   }
 
   /** A store that does not confirm is dropped. Registering again voids the order, and shows what the store holds. */
-  sendOrExpel(view: LeaderView): Promise<number> {
-    return this.send(view.signal, (store, error) => view.drop(store, `it did not confirm a drop: ${messageOf(error)}`));
+  sendOrExpel(): Promise<number> {
+    const { view } = this;
+    return this.send(view.signal, (store, error) =>
+      view.members.drop(store, `it did not confirm a drop: ${messageOf(error)}`),
+    );
   }
 
   /** Resolves to how many were removed. When it does, the leader has applied the stores' reports of that. */
   async send(signal: AbortSignal, onFailure: (store: Member, error: unknown) => void): Promise<number> {
+    this.view.assert(this.view.mutexes.removal.held, "copies are dropped under the removal mutex");
     let total = 0;
     const sendTo = async (store: Member, ids: EntryId[]): Promise<void> => {
       for (const entries of pagesOf(ids, encodedSizeBound)) {
         const { dropped } = await store.client.drop(
-          { session: store.session, entries, sequence: ++store.dropsSent },
+          { session: store.session, entries, sequence: store.nextDropSequence() },
           { signal, timeoutMs: COMMAND_TIMEOUT_MS },
         );
         total += dropped;
@@ -49,13 +55,13 @@ export async function orderCopy(view: LeaderView, entry: Entry, { target, source
   const { path, revision } = entry;
   const addresses = sources.slice(0, MAX_REPLICAS).map(({ address }) => address);
   for (;;) {
-    const version = entry.tombstone ? entry.version : maxVersion(entry.version, view.copyFloor);
+    const version = entry.tombstone ? entry.version : maxVersion(entry.version, view.seal.copyFloor);
     const request = {
       term: view.znodes.term,
       path,
       sources: addresses,
       entry: entryToWire({ ...entry, version }),
-      ticket: view.copyTicket,
+      ticket: view.seal.ticket,
     };
     try {
       await target.client.copyFile(request, { signal: target.signal });
@@ -64,7 +70,7 @@ export async function orderCopy(view: LeaderView, entry: Entry, { target, source
       if (!hasReason(error, "sealed") || entry.size <= SMALL_TRANSFER_BYTES) throw error;
       await sleep(view.runtime.clock, SEALED_RETRY_MS, target.signal);
       // Rule 3 (seal): the new ticket vouches that the revision wins now, so that must be checked again.
-      if (view.namespace.winner(path)?.entry.revision !== revision || !view.inCommand) throw error;
+      if (view.namespace.winner(path)?.entry.revision !== revision || !view.gates.inCommand) throw error;
     }
   }
 }

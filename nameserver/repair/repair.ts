@@ -50,8 +50,8 @@ export class Repair {
   async run(): Promise<never> {
     const { changes, namespace, signal } = this.view;
     for (;;) {
-      await changes.until(() => namespace.underReplicatedCount > 0 && this.mayRun, { signal });
-      const membersChange = this.view.untilMembersChange;
+      await changes.until(() => namespace.underReplicatedCount > 0 && this.view.gates.mayRepair, { signal });
+      const membersChange = this.view.members.untilChange;
       const skipped = await this.pass(membersChange);
       await changes.until(() => membersChange.aborted, {
         signal,
@@ -82,7 +82,7 @@ export class Repair {
   /** Makes one more copy of a path if it can, and waits a bounded time for that or for one already under way. */
   async copyNow(path: string, timeoutMs: number): Promise<void> {
     const { changes, signal, runtime } = this.view;
-    if (!this.copying.has(path) && this.mayRun && this.load < 2 * this.capacity)
+    if (!this.copying.has(path) && this.view.gates.mayRepair && this.load < 2 * this.capacity)
       this.start(path, { trustedOnly: true });
     const leftMs = (this.copying.get(path) ?? -Infinity) + timeoutMs - runtime.clock.nowMs();
     if (leftMs > 0) await changes.until(() => !this.copying.has(path), { signal, timeoutMs: leftMs });
@@ -93,12 +93,8 @@ export class Repair {
     this.matureVersion = maxVersion(this.matureVersion, version);
   }
 
-  private get mayRun(): boolean {
-    return this.view.inCommand && this.view.counted;
-  }
-
   private get capacity(): number {
-    return LOAD_PER_STORE * this.view.registered.length;
+    return LOAD_PER_STORE * this.view.members.registered.length;
   }
 
   /** Starts the copies that can be made now, and returns how many paths it passed over. */
@@ -108,10 +104,10 @@ export class Repair {
     for (const [path, revision] of this.ruined)
       if (namespace.winner(path)?.entry.revision !== revision) this.ruined.delete(path);
     let skipped = 0;
-    for (const path of namespace.fewestCopiesFirst(this.view.registered.length)) {
+    for (const path of namespace.fewestCopiesFirst(this.view.members.registered.length)) {
       if (this.load >= this.capacity)
         await changes.until(() => this.load < this.capacity || membersChange.aborted, { signal });
-      if (membersChange.aborted || !this.mayRun) return 0;
+      if (membersChange.aborted || !this.view.gates.mayRepair) return 0;
       const revision = namespace.winner(path)?.entry.revision ?? 0n;
       if (revision <= this.matureVersion && !this.copying.has(path) && this.start(path)) continue;
       if (++skipped % PATHS_PER_TURN === 0) await sleep(runtime.clock, 0, signal);
@@ -128,10 +124,11 @@ export class Repair {
   }
 
   private start(path: string, { trustedOnly = false } = {}): boolean {
-    const { namespace, registered, replicas, runtime } = this.view;
+    const { namespace, replicas, runtime } = this.view;
+    const { registered } = this.view.members;
     const stores = trustedOnly ? registered.filter((store) => !store.suspect) : registered;
     const winner = namespace.winner(path);
-    if (!winner || !this.view.inCommand) return false;
+    if (!winner || !this.view.gates.inCommand) return false;
     const ruined = this.ruined.get(path) === winner.entry.revision;
     const fate = ruined ? fateOfRuined(this.view, winner) : "spread";
     if (fate !== "spread") return fate === "withdraw" && this.startWithdrawal(winner);
@@ -141,7 +138,8 @@ export class Repair {
   }
 
   private startWithdrawal(winner: Revision<Member>): boolean {
-    const { registered, replicas, quorum, runtime, changes } = this.view;
+    const { replicas, quorum, runtime, changes } = this.view;
+    const { registered } = this.view.members;
     const { older, holders, entry } = winner;
     if (older && !isWriteQuorum(older.holders, quorum)) {
       const stores = registered.filter((store) => !holders.includes(store));

@@ -4,10 +4,9 @@ import { fateOfRuined } from "#nameserver/repair/ruined-writes.js";
 function fate({ settled = false, ofThisTerm = false, away = [], lost = [] }) {
   const holders = [{}];
   const view = {
-    away,
+    members: { away, registeredIds: [] },
     complete: true,
     namespace: { isOfThisTerm: () => ofThisTerm },
-    registeredIds: [],
     znodes: { roster: { stores: away, lost } },
   };
   return fateOfRuined(view, { entry: {}, holders, damaged: holders, settled, older: undefined });

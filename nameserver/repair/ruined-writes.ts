@@ -11,23 +11,24 @@ import { DropList } from "./orders.js";
  */
 export function fateOfRuined(view: LeaderView, winner: Revision<Member>): "spread" | "withdraw" | "wait" {
   if (winner.settled || soundHolders(winner).length > 0) return "spread";
-  const { away, namespace, znodes } = view;
+  const { namespace, znodes } = view;
+  const { away } = view.members;
   // With every store in sight, an acknowledged write would show a quorum.
   if (namespace.isOfThisTerm(winner.entry) || (away.length === 0 && view.complete)) return "withdraw";
   // A store that is away may have either a sound copy of it or the acknowledged revision before it.
-  return areAllAbsentLost(znodes.roster, view.registeredIds) ? "spread" : "wait";
+  return areAllAbsentLost(znodes.roster, view.members.registeredIds) ? "spread" : "wait";
 }
 
 /** Removes a write that failed and was then ruined, once the revision before it has a quorum without its stores. */
 export function withdraw(view: LeaderView, id: EntryId): Promise<void> {
   const { namespace, quorum } = view;
-  return view.removalTurn.run(async () => {
+  return view.mutexes.removal.run(async () => {
     const winner = namespace.winner(id.path);
     const stillSo = winner?.entry.revision === id.revision && fateOfRuined(view, winner) === "withdraw";
-    if (!stillSo || !view.inCommand || (winner.older && !isWriteQuorum(winner.older.holders, quorum))) return;
-    const drops = new DropList();
+    if (!stillSo || !view.gates.inCommand || (winner.older && !isWriteQuorum(winner.older.holders, quorum))) return;
+    const drops = new DropList(view);
     for (const store of winner.holders) drops.add(store, id);
     namespace.forgetWinner(id.path);
-    await drops.sendOrExpel(view);
+    await drops.sendOrExpel();
   });
 }

@@ -21,7 +21,7 @@ interface Trim {
 export async function trimSurplus(view: LeaderView, isMoving: (path: string) => boolean): Promise<never> {
   const { changes, namespace, runtime, signal } = view;
   for (;;) {
-    await changes.until(() => namespace.surplusCount > 0 && view.complete && view.counted, { signal });
+    await changes.until(() => namespace.surplusCount > 0 && view.gates.mayPlanTrims, { signal });
     for await (const paths of inBatches(namespace.surplus(), runtime.clock, signal))
       await trimPaths(view, paths, isMoving);
     await sleep(runtime.clock, REST_MS, signal);
@@ -52,9 +52,9 @@ export async function trim(view: LeaderView, batch: readonly Trim[]): Promise<En
   const trimmed: Entry[] = [];
   if (batch.length === 0) return trimmed;
   const verified = await Promise.all(batch.map(verifyKeepers));
-  await view.removalTurn.run(async () => {
-    if (!view.inCommand) return;
-    const drops = new DropList();
+  await view.mutexes.removal.run(async () => {
+    if (!view.gates.inCommand) return;
+    const drops = new DropList(view);
     for (const [position, { entry, keep, drop }] of batch.entries()) {
       const winner = namespace.winner(entry.path);
       if (!verified[position] || winner?.entry.revision !== entry.revision) continue;
@@ -69,7 +69,7 @@ export async function trim(view: LeaderView, batch: readonly Trim[]): Promise<En
         drops.add(store, entry);
       }
     }
-    await drops.sendOrExpel(view);
+    await drops.sendOrExpel();
   });
   return trimmed;
 }

@@ -8,18 +8,16 @@ import { diskFromWire, oracleStateFromWire } from "../../proto/convert.js";
 import type { RegistrationHeader } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { TermZnodes } from "../leadership/term-znodes.js";
 import type { LeaderView } from "../view/leader-view.js";
-import { Member, type MemberIdentity } from "../view/member.js";
+import { isId, Member, type MemberIdentity } from "../view/member.js";
 import { describeProblem } from "../view/serving.js";
 
 const PROBE_TIMEOUT_MS = 1000;
 const INVENTORY_SILENCE_MS = 10_000;
-const MAX_REFUSED_SHOWN = 1000;
-const ID = /^[\w-]{1,64}$/;
 
 /** Starts a registration: checks who the store is, and puts it on the roster before any of its copies count. */
 export async function admitStore(view: LeaderView, header: RegistrationHeader): Promise<Member> {
   const { storeId: id, runId, session, address, zone } = header;
-  if (![id, runId, session].every((name) => ID.test(name)))
+  if (![id, runId, session].every(isId))
     throw new CairnError("invalid", "A store's id, run id and session must each be 1 to 64 letters or digits.");
   parseAddress(address);
   if (zone !== "" && !isZone(zone)) throw new CairnError("invalid", `A store's zone must be ${ZONE_RULE}.`);
@@ -28,7 +26,7 @@ export async function admitStore(view: LeaderView, header: RegistrationHeader): 
   // Taken at its word, such a number would show the oracle to be behind, and stop the cluster.
   if ([seen.epoch, seen.rosterSerial, seen.minver, seen.maxver].some((count) => count > MAX_VERSION))
     throw new CairnError("invalid", "The store claims to have seen a number that no oracle can hold.");
-  const { znodes, runtime, peers, settings } = view;
+  const { znodes } = view;
 
   if (seen.clusterId !== znodes.term.clusterId)
     throw refuse(
@@ -45,7 +43,7 @@ export async function admitStore(view: LeaderView, header: RegistrationHeader): 
       `the running store at ${twin.address} has the same ${twin.id === id ? "id; never copy a store's directory" : "address"}`,
     );
 
-  return view.rosterTurn.run(async () => {
+  return view.mutexes.roster.run(async () => {
     await checkOracleIsCurrent(view, identity, seen);
     if (znodes.roster.drained?.includes(id))
       throw refuse(
@@ -56,30 +54,22 @@ export async function admitStore(view: LeaderView, header: RegistrationHeader): 
     // Rule 3 (seal): otherwise a write from below /minver could still replace an entry of the inventory.
     if (seen.minver < znodes.minver)
       throw new CairnError("unavailable", "The store has not seen the latest /minver yet.");
-    if (view.members.some((member) => member.session === session))
+    if (view.members.all.some((member) => member.session === session))
       throw new CairnError("invalid", "That session has registered already.");
-    for (const rival of rivalsOf(view, identity)) view.drop(rival, "a new registration replaces it");
+    for (const rival of rivalsOf(view, identity)) view.members.drop(rival, "a new registration replaces it");
     const { stores, lost } = znodes.roster;
     // Rule 2 (roster): a later leader must know to wait for this store.
     if (!stores.includes(id)) await znodes.changeRoster({ stores: [...stores, id] });
     else if (lost.includes(id)) await znodes.changeRoster({ lost: lost.filter((other) => other !== id) });
-    const member = new Member(
-      identity,
-      diskFromWire(header.disk),
-      peers.store(address),
-      runtime.clock,
-      settings.heartbeatMs,
-      view.signal,
-    );
-    member.draining = znodes.roster.draining?.includes(id) ?? false;
-    view.admit(member);
+    const member = new Member(identity, diskFromWire(header.disk), view);
+    view.members.admit(member);
     dropWhenSilent(view, member).catch(ignore);
     return member;
   });
 }
 
 function rivalsOf(view: LeaderView, { id, address }: MemberIdentity): Member[] {
-  return view.members.filter((member) => member.id === id || member.address === address);
+  return view.members.all.filter((member) => member.id === id || member.address === address);
 }
 
 /** Two processes with one id or one address would push each other out for ever. */
@@ -92,16 +82,16 @@ async function findLivingRival(view: LeaderView, identity: MemberIdentity): Prom
   return undefined;
 }
 
-/** Rule 12 (identity). The finding goes on the roster, since each election would otherwise hide a little more of it. */
+/** Rule 12 (identity). The finding goes on the roster: each election raises the epoch and /maxver, and would soon hide it. */
 async function checkOracleIsCurrent(view: LeaderView, identity: MemberIdentity, seen: SeenState): Promise<void> {
-  const evidence = view.problem === undefined ? evidenceOfRestore(view.znodes, seen) : undefined;
+  const evidence = view.gates.problem === undefined ? evidenceOfRestore(view.znodes, seen) : undefined;
   if (evidence) {
-    view.problem = `the store at ${identity.address} has seen ${evidence}`;
-    view.membersChanged(view.problem);
-    await view.znodes.changeRoster({ behind: view.problem });
-    view.runtime.log.error({ cause: view.problem }, "ZooKeeper is behind the stores; refusing to serve");
+    const problem = `the store at ${identity.address} has seen ${evidence}`;
+    view.gates.refuseToServe(problem);
+    await view.znodes.changeRoster({ behind: problem });
+    view.runtime.log.error({ cause: problem }, "ZooKeeper is behind the stores; refusing to serve");
   }
-  if (view.problem !== undefined) throw refuse(view, identity, describeProblem(view.problem));
+  if (view.gates.problem !== undefined) throw refuse(view, identity, describeProblem(view.gates.problem));
 }
 
 function evidenceOfRestore(znodes: TermZnodes, seen: SeenState): string | undefined {
@@ -114,13 +104,8 @@ function evidenceOfRestore(znodes: TermZnodes, seen: SeenState): string | undefi
   return undefined;
 }
 
-/** Puts a store that is kept out in the status, where the operator will look for it. */
-export function showRefusal({ absentees }: LeaderView, id: string, address: string, problem: string): void {
-  if (ID.test(id) && (absentees.has(id) || absentees.size < MAX_REFUSED_SHOWN)) absentees.set(id, { address, problem });
-}
-
 function refuse(view: LeaderView, { id, address }: MemberIdentity, problem: string): CairnError {
-  showRefusal(view, id, address, problem);
+  view.members.showRefusal(id, address, problem);
   return new CairnError("denied", `The leader refuses the store at ${address}: ${problem}.`);
 }
 
@@ -128,11 +113,11 @@ async function dropWhenSilent(view: LeaderView, member: Member): Promise<void> {
   const { clock } = view.runtime;
   const { heartbeatMs } = view.settings;
   const overdue = (): boolean =>
-    clock.nowMs() - member.heardAtMs >= Math.max(2 * heartbeatMs, member.registered ? 0 : INVENTORY_SILENCE_MS);
+    member.silentMs >= Math.max(2 * heartbeatMs, member.registered ? 0 : INVENTORY_SILENCE_MS);
   for (;;) {
     const wasOverdue = overdue();
     await sleep(clock, heartbeatMs / 4, member.signal);
-    // Seen twice: after a stall of the leader's own, the beats are waiting to be read.
-    if (wasOverdue && overdue()) return view.drop(member, "it missed two heartbeats");
+    // It must be overdue at two checks in a row. If the leader itself has stalled, the beats are waiting to be read.
+    if (wasOverdue && overdue()) return view.members.drop(member, "it missed two heartbeats");
   }
 }

@@ -5,7 +5,6 @@ import type { OracleState } from "../../proto/gen/cairn/v1/common_pb.js";
 import type { ConfirmMinverRequest } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { describeProblem } from "../view/serving.js";
-import { showRefusal } from "./admission.js";
 
 const PATIENCE_MS = 2000;
 
@@ -16,6 +15,8 @@ const PATIENCE_MS = 2000;
  */
 export class Vouching {
   private vouched: boolean;
+  private toldOfLoss = false;
+  /** The ids of the stores that have asked, and have not been bumped to /minver. */
   private readonly storesBehind = new Set<string>();
 
   constructor(private readonly view: LeaderView) {
@@ -28,6 +29,11 @@ export class Vouching {
     if (seen?.term?.clusterId === term.clusterId && seen.minver >= minver) this.believe();
   }
 
+  /** The operator has declared a store lost in this very term. */
+  noteDeclaredLoss(): void {
+    this.toldOfLoss = true;
+  }
+
   /** For a store that has not been bumped to /minver. Resolves to the value that it is to believe. */
   async confirm({ clusterId, storeId, address, believed }: ConfirmMinverRequest, signal: AbortSignal): Promise<bigint> {
     const { view } = this;
@@ -37,15 +43,15 @@ export class Vouching {
     if (believed >= znodes.minver) this.believe();
     else if (znodes.roster.stores.includes(storeId)) this.storesBehind.add(storeId);
     if (!this.vouched) this.judgeUnvouched();
-    await changes.until(() => this.vouched || view.problem !== undefined, { signal, timeoutMs: PATIENCE_MS });
-    if (view.problem !== undefined)
-      throw new CairnError("denied", `The leader refuses to serve: ${describeProblem(view.problem)}.`);
+    await changes.until(() => this.vouched || view.gates.problem !== undefined, { signal, timeoutMs: PATIENCE_MS });
+    if (view.gates.problem !== undefined)
+      throw new CairnError("denied", `The leader refuses to serve: ${describeProblem(view.gates.problem)}.`);
     if (this.vouched) return znodes.minver;
     const remedy = disprovesMinver(znodes.roster, this.storesBehind)
       ? 'it cannot be right, so run "cairn admin recover"'
       : 'bring one back, or run "cairn admin forget" for each that is lost';
     const problem = `it is behind /minver (${znodes.minver}), which no store has vouched for; ${remedy}`;
-    showRefusal(view, storeId, address, problem);
+    view.members.showRefusal(storeId, address, problem);
     throw new CairnError("unavailable", `The leader refuses the store at ${address}: ${problem}.`);
   }
 
@@ -62,11 +68,11 @@ export class Vouching {
       if (!areAllAbsentLost(roster, heard)) return;
       // The stores that are left may all have missed a real round, and doubting it would revive deleted files. It
       // takes the operator's own word that the rest are lost, since whoever wrote /minver can write /roster too.
-      if (!disprovesMinver(roster, heard)) return view.toldOfLoss ? this.believe() : undefined;
+      if (!disprovesMinver(roster, heard)) return this.toldOfLoss ? this.believe() : undefined;
     }
-    if (view.problem !== undefined) return;
-    view.problem = `/minver is ${minver}, and no round of collection has brought any store that far`;
-    view.runtime.log.error({ cause: view.problem }, "/minver cannot be right; refusing to serve");
-    view.membersChanged(view.problem);
+    if (view.gates.problem !== undefined) return;
+    const problem = `/minver is ${minver}, and no round of collection has brought any store that far`;
+    view.runtime.log.error({ cause: problem }, "/minver cannot be right; refusing to serve");
+    view.gates.refuseToServe(problem);
   }
 }

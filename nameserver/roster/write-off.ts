@@ -9,14 +9,10 @@ const RETRY_MS = 1000;
 export async function writeOffMissingStores(view: LeaderView): Promise<never> {
   const { changes, runtime, signal } = view;
   const due = (): boolean =>
-    view.registered.length < view.znodes.roster.stores.length &&
-    view.writable &&
-    view.complete &&
-    view.counted &&
-    view.inCommand;
+    view.members.registered.length < view.znodes.roster.stores.length && view.gates.mayWriteOff;
   for (;;) {
     await changes.until(due, { signal });
-    const attempt = scope(signal, view.untilMembersChange);
+    const attempt = scope(signal, view.members.untilChange);
     try {
       if (!due() || !(await writeOff(view, attempt.signal))) await sleep(runtime.clock, RETRY_MS, attempt.signal);
     } catch (error) {
@@ -28,10 +24,11 @@ export async function writeOffMissingStores(view: LeaderView): Promise<never> {
 }
 
 async function writeOff(view: LeaderView, signal: AbortSignal): Promise<boolean> {
-  const { znodes, quorum, away } = view;
+  const { znodes, quorum } = view;
+  const { away } = view.members;
   const doubtful = entriesShortOf(view, quorum);
   if ((await awaitCopies(view, doubtful, () => quorum, signal)) !== undefined) return false;
-  await view.rosterTurn.run(async () => {
+  await view.mutexes.roster.run(async () => {
     signal.throwIfAborted();
     const stays = (id: string): boolean => !away.includes(id);
     await znodes.changeRoster({ stores: znodes.roster.stores.filter(stays), lost: znodes.roster.lost.filter(stays) });

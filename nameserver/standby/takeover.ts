@@ -90,7 +90,7 @@ export class Takeover {
       return member;
     } catch (error) {
       if (this.confirmed.get(store) === member) this.confirmed.delete(store);
-      view.drop(member, `its registration failed: ${messageOf(error)}`);
+      view.members.drop(member, `its registration failed: ${messageOf(error)}`);
       throw error;
     }
   }

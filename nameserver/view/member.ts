@@ -1,8 +1,9 @@
+import type { Assert } from "../../core/assert.js";
 import { scope } from "../../core/async.js";
 import { type CairnError, hasCode, isConnectionFailure } from "../../core/errors.js";
-import type { Clock } from "../../core/runtime.js";
+import type { Clock, Runtime } from "../../core/runtime.js";
 import type { DiskUse } from "../../proto/convert.js";
-import type { StoreClient } from "../../rpc/peers.js";
+import type { Peers, StoreClient } from "../../rpc/peers.js";
 
 export interface MemberIdentity {
   readonly id: string;
@@ -16,6 +17,32 @@ export interface MemberIdentity {
 export const COMMAND_TIMEOUT_MS = 30_000;
 const RETRY_MS = 1000;
 
+/**
+ * A member goes through these in order, unless it is dropped first.
+ *
+ * - registering: its inventory is arriving.
+ * - registered: the namespace has all of its entries that are not below /minver.
+ * - readmitted: the leader has tried once to revive its files below /minver, so repair waits for them no longer.
+ * - swept: that has succeeded and the store has swept, so the namespace has every entry on it that can ever count.
+ */
+const PHASES = ["registering", "registered", "readmitted", "swept"] as const;
+
+type Phase = (typeof PHASES)[number];
+
+interface MemberParts {
+  readonly runtime: Runtime;
+  readonly settings: { readonly heartbeatMs: number };
+  readonly peers: Peers;
+  readonly assert: Assert;
+  /** Aborts when the term ends. */
+  readonly signal: AbortSignal;
+}
+
+/** Whether the text can be a store's id, run id or session. */
+export function isId(text: string): boolean {
+  return /^[\w-]{1,64}$/.test(text);
+}
+
 /** One registration of one store. A store that registers again is a new member. */
 export class Member implements MemberIdentity {
   readonly id: string;
@@ -23,36 +50,31 @@ export class Member implements MemberIdentity {
   readonly session: string;
   readonly address: string;
   readonly zone: string | undefined;
-  /** As the roster has it. The namespace must be reclassified when it changes. */
-  draining = false;
-  /** Its whole inventory has arrived. */
-  registered = false;
-  /** The leader has had its first try at bumping what the store may keep from before it went away. */
-  readmitted = false;
-  /** It has said that it is stopping. Its copies count until it is dropped, so a restart sets off no repair. */
-  stopping = false;
-  sweptBelow = 0n;
-  /** It has swept once, so every file on it that can ever count is in the view. */
-  hasSwept = false;
-  lastSequence = 0n;
-  dropsSent = 0n;
+  readonly client: StoreClient;
   /** Kept by the namespace. */
   files = 0;
-  heardAtMs: number;
+
+  private phase: Phase = "registering";
+  private isDraining = false;
+  private isStopping = false;
+  private sweptMinver = 0n;
+  private reportSequence = 0n;
+  private dropSequence = 0n;
+  private heardAtMs: number;
   private failedAtMs = -Infinity;
+  private readonly clock: Clock;
   private readonly lifetime: AbortController;
 
   constructor(
     identity: MemberIdentity,
-    public disk: DiskUse,
-    readonly client: StoreClient,
-    private readonly clock: Clock,
-    private readonly heartbeatMs: number,
-    term: AbortSignal,
+    private diskUse: DiskUse,
+    private readonly view: MemberParts,
   ) {
     ({ id: this.id, runId: this.runId, session: this.session, address: this.address, zone: this.zone } = identity);
-    this.heardAtMs = clock.nowMs();
-    this.lifetime = scope(term);
+    this.client = view.peers.store(identity.address);
+    this.clock = view.runtime.clock;
+    this.heardAtMs = this.clock.nowMs();
+    this.lifetime = scope(view.signal);
   }
 
   /** Aborts when the member is dropped or the term ends. */
@@ -60,19 +82,92 @@ export class Member implements MemberIdentity {
     return this.lifetime.signal;
   }
 
+  get registered(): boolean {
+    return this.phase !== "registering";
+  }
+
+  get readmitted(): boolean {
+    return this.phase === "readmitted" || this.phase === "swept";
+  }
+
+  get hasSwept(): boolean {
+    return this.phase === "swept";
+  }
+
+  /** The /minver of its latest sweep. */
+  get sweptBelow(): bigint {
+    return this.sweptMinver;
+  }
+
+  /** As the roster has it. */
+  get draining(): boolean {
+    return this.isDraining;
+  }
+
+  /** It has said that it is stopping. Its copies count until it is dropped, so a restart sets off no repair. */
+  get stopping(): boolean {
+    return this.isStopping;
+  }
+
+  get disk(): DiskUse {
+    return this.diskUse;
+  }
+
+  /** The number of the last batch of its reports that the leader has applied. */
+  get lastSequence(): bigint {
+    return this.reportSequence;
+  }
+
+  get silentMs(): number {
+    return this.clock.nowMs() - this.heardAtMs;
+  }
+
   /** Not dropped yet, but better avoided: it is stopping, has missed a beat, or failed a call since the last one. */
   get suspect(): boolean {
-    if (this.stopping) return true;
-    return this.failedAtMs >= this.heardAtMs || this.clock.nowMs() - this.heardAtMs > 1.5 * this.heartbeatMs;
+    return this.isStopping || this.failedAtMs >= this.heardAtMs || this.silentMs > 1.5 * this.view.settings.heartbeatMs;
   }
 
+  /** It is given no copy to make for the moment. */
   get justFailed(): boolean {
-    return this.stopping || this.clock.nowMs() - this.failedAtMs < RETRY_MS;
+    return this.isStopping || this.clock.nowMs() - this.failedAtMs < RETRY_MS;
   }
 
-  heard(disk?: DiskUse): void {
+  /** Does nothing if the member has got that far already. */
+  advanceTo(phase: Phase): void {
+    const steps = PHASES.indexOf(phase) - PHASES.indexOf(this.phase);
+    this.view.assert(steps <= 1, "a store registers, is readmitted and sweeps in that order");
+    if (steps === 1) this.phase = phase;
+  }
+
+  noteSwept(minver: bigint): void {
+    this.advanceTo("swept");
+    this.sweptMinver = minver;
+  }
+
+  /** For `Membership` alone, which then has the namespace follow. */
+  setDraining(draining: boolean): void {
+    this.isDraining = draining;
+  }
+
+  noteStopping(): void {
+    this.isStopping = true;
+  }
+
+  noteReportsApplied(sequence: bigint): void {
+    this.view.assert(
+      sequence === this.reportSequence + 1n,
+      "a store's reports are applied in order, with none missing",
+    );
+    this.reportSequence = sequence;
+  }
+
+  nextDropSequence(): bigint {
+    return ++this.dropSequence;
+  }
+
+  noteHeard(disk?: DiskUse): void {
     this.heardAtMs = this.clock.nowMs();
-    if (disk) this.disk = disk;
+    if (disk) this.diskUse = disk;
   }
 
   noteFailure(error: unknown): void {

@@ -18,7 +18,8 @@ export interface ChainRequest {
 
 export function chooseChain(view: LeaderView, request: ChainRequest): Member[] {
   const { path, sizeBytes, avoid, beside, streamed } = request;
-  const { namespace, registered, replicas, quorum, runtime } = view;
+  const { namespace, replicas, quorum, runtime } = view;
+  const { registered } = view.members;
   if (!view.writable) throw tooFewStores(view);
   const source = beside === "" ? undefined : namespace.newestSettled(beside);
   const sharing = source && !source.entry.tombstone ? soundHolders(source).filter((store) => store.registered) : [];

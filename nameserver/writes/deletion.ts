@@ -61,7 +61,8 @@ export async function writeTombstone(
 }
 
 function chooseStores(view: LeaderView, path: string): Member[] {
-  const { namespace, registered, replicas, quorum, runtime } = view;
+  const { namespace, replicas, quorum, runtime } = view;
+  const { registered } = view.members;
   if (!view.writable) throw tooFewStores(view);
   const holders = holdersFrom(namespace.winner(path));
   const ranked = rankStores(registered, holders, runtime.random);

@@ -1,0 +1,61 @@
+import { CollectionSchedule } from "./collection/schedule.js";
+import { type AdminHandlers, adminHandlers } from "./handlers/admin.js";
+import { type ClientHandlers, clientHandlers } from "./handlers/client.js";
+import { type StoreHandlers, storeHandlers } from "./handlers/store.js";
+import { Drains } from "./moves/drain.js";
+import { Rebalancer } from "./moves/rebalancer.js";
+import { Repair } from "./repair/repair.js";
+import { ReplicaChange } from "./repair/replica-change.js";
+import { trimSurplus } from "./repair/trimming.js";
+import { Vouching } from "./roster/vouching.js";
+import { writeOffMissingStores } from "./roster/write-off.js";
+import type { Mirror } from "./standby/mirror.js";
+import { Takeover } from "./standby/takeover.js";
+import { LeaderView, type TermParts } from "./view/leader-view.js";
+import type { Member } from "./view/member.js";
+
+export type LeaderHandlers = ClientHandlers & StoreHandlers & AdminHandlers;
+
+export type OnTakeover = (view: LeaderView, resumed: readonly Member[]) => void;
+
+export interface Leader {
+  readonly view: LeaderView;
+  readonly handlers: LeaderHandlers;
+  /** Takes over, and then does the background work. The term is over when it resolves or rejects. */
+  run(onTakeover?: OnTakeover): Promise<void>;
+}
+
+/** Puts together everything that lasts for one term. `mirror` is what the nameserver kept as a standby. */
+export function assembleLeader(parts: TermParts, mirror: Mirror, address: string): Leader {
+  const view = new LeaderView(parts);
+  const takeover = new Takeover(view, mirror);
+  const vouching = new Vouching(view);
+  const repair = new Repair(view);
+  const collection = new CollectionSchedule(view, repair);
+  const rebalancer = new Rebalancer(view, repair);
+  const drains = new Drains(view, rebalancer, collection);
+  const replicaChange = new ReplicaChange(view);
+
+  async function work(onTakeover?: OnTakeover): Promise<void> {
+    await takeover.run(onTakeover);
+    await Promise.race([
+      repair.run(),
+      collection.run(),
+      trimSurplus(view, (path) => rebalancer.isMoving(path)),
+      rebalancer.run(),
+      drains.run(),
+      replicaChange.run(),
+      writeOffMissingStores(view),
+    ]);
+  }
+
+  return {
+    view,
+    handlers: {
+      ...clientHandlers(view, repair, collection),
+      ...storeHandlers(view, takeover, vouching),
+      ...adminHandlers(view, { collection, repair, rebalancer, drains, replicaChange, vouching }, address),
+    },
+    run: (onTakeover) => Promise.race([view.lease.keep(() => view.changes.notify()), work(onTakeover)]),
+  };
+}

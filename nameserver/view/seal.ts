@@ -1,0 +1,44 @@
+import type { Assert } from "../../core/assert.js";
+import { maxVersion } from "../../core/entry.js";
+import type { TermZnodes } from "../leadership/term-znodes.js";
+
+/** Rule 3 (seal), on the leader's side: what an order to copy must carry, so that no round misses the copy. */
+export class Seal {
+  private latestTarget: bigint;
+  /** The target of the round that is under way, from when every store is sealed. Otherwise 0. */
+  private sealedAt = 0n;
+
+  constructor(
+    private readonly znodes: Pick<TermZnodes, "inheritedMaxver" | "minver">,
+    private readonly assert: Assert,
+  ) {
+    this.latestTarget = znodes.inheritedMaxver;
+  }
+
+  /** A store takes a copy only if this reaches its seal, so it refuses those that were ordered before the round. */
+  get ticket(): bigint {
+    return this.latestTarget;
+  }
+
+  /** The lowest version at which a copy of a live file may be made. The round's bump will not raise a later copy. */
+  get copyFloor(): bigint {
+    return maxVersion(this.znodes.minver, this.sealedAt);
+  }
+
+  /** Call it before any store is sealed. */
+  beginRound(target: bigint): void {
+    this.assert(this.sealedAt === 0n, "rounds do not overlap");
+    this.assert(target > this.latestTarget, "each round has a higher target than all before it");
+  }
+
+  /** The ticket and the floor rise together, or a copy could pass the seal with a version that the bump has missed. */
+  noteAllSealed(target: bigint): void {
+    this.latestTarget = this.sealedAt = target;
+  }
+
+  /** However it ended, some stores may be sealed at its target, and copies must go on to reach them. */
+  endRound(target: bigint): void {
+    this.latestTarget = target;
+    this.sealedAt = 0n;
+  }
+}
