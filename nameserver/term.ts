@@ -6,11 +6,12 @@ import { Drains } from "./moves/drain.js";
 import { Rebalancer } from "./moves/rebalancer.js";
 import { Repair } from "./repair/repair.js";
 import { ReplicaChange } from "./repair/replica-change.js";
-import { trimSurplus } from "./repair/trimming.js";
+import { Trimming } from "./repair/trimming.js";
 import { Vouching } from "./roster/vouching.js";
-import { writeOffMissingStores } from "./roster/write-off.js";
+import { WriteOffs } from "./roster/write-off.js";
 import type { Mirror } from "./standby/mirror.js";
 import { Takeover } from "./standby/takeover.js";
+import { runInBackground } from "./view/background.js";
 import { LeaderView, type TermParts } from "./view/leader-view.js";
 import type { Member } from "./view/member.js";
 
@@ -35,18 +36,12 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
   const rebalancer = new Rebalancer(view, repair);
   const drains = new Drains(view, rebalancer, collection);
   const replicaChange = new ReplicaChange(view);
+  const trimming = new Trimming(view, (path) => rebalancer.isMoving(path));
+  const tasks = [repair, collection, trimming, rebalancer, drains, replicaChange, new WriteOffs(view)];
 
-  async function work(onTakeover?: OnTakeover): Promise<void> {
+  async function work(onTakeover?: OnTakeover): Promise<never> {
     await takeover.run(onTakeover);
-    await Promise.race([
-      repair.run(),
-      collection.run(),
-      trimSurplus(view, (path) => rebalancer.isMoving(path)),
-      rebalancer.run(),
-      drains.run(),
-      replicaChange.run(),
-      writeOffMissingStores(view),
-    ]);
+    return Promise.race(tasks.map((task) => runInBackground(view, task)));
   }
 
   return {

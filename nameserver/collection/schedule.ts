@@ -1,6 +1,7 @@
 import { sleep } from "../../core/async.js";
 import { messageOf } from "../../core/errors.js";
 import type { Repair } from "../repair/repair.js";
+import type { BackgroundTask, Rest } from "../view/background.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { type Copies, findBlocker, type RoundResult, runRound } from "./round.js";
 
@@ -13,7 +14,9 @@ const WRITES_IN_FLIGHT_MS = 200;
 const SHARED_REFUSAL_MS = 100;
 
 /** Decides when rounds run and with which target. Timers only choose the moment: every round is safe on its own. */
-export class CollectionSchedule {
+export class CollectionSchedule implements BackgroundTask {
+  readonly name = "collection";
+  readonly startDelayMs: number;
   /** Oldest first. */
   private setAside: { version: bigint; atMs: number }[] = [];
   private lastFailure: string | undefined;
@@ -26,15 +29,16 @@ export class CollectionSchedule {
     private readonly view: LeaderView,
     private readonly repair: Repair,
   ) {
+    this.startDelayMs = view.settings.gcIntervalMs;
     this.collectedAtMs = view.runtime.clock.nowMs();
   }
 
   get progress(): { rounds: bigint; ageMs: bigint; due: boolean; tombstones: bigint; outdatedCopies: bigint } {
     const ageMs = Math.round(this.view.runtime.clock.nowMs() - this.collectedAtMs);
-    return { rounds: BigInt(this.rounds), ageMs: BigInt(ageMs), due: this.due, ...this.removed };
+    return { rounds: BigInt(this.rounds), ageMs: BigInt(ageMs), due: this.roundIsWanted, ...this.removed };
   }
 
-  private get due(): boolean {
+  private get roundIsWanted(): boolean {
     const { versions, znodes, settings } = this.view;
     return versions.last - znodes.minver > settings.gcVersions;
   }
@@ -44,12 +48,14 @@ export class CollectionSchedule {
     return findBlocker(this.view) ?? this.lastFailure;
   }
 
-  async run(): Promise<never> {
-    const { runtime, settings, signal, mutexes } = this.view;
-    for (;;) {
-      await sleep(runtime.clock, settings.gcIntervalMs, signal);
-      await mutexes.removal.run(() => this.collectIfDue());
-    }
+  /** It goes by the clock, and not by changes to the view. */
+  isDue(): boolean {
+    return true;
+  }
+
+  async step(): Promise<Rest> {
+    await this.view.mutexes.removal.run(() => this.collectIfDue());
+    return { ms: this.view.settings.gcIntervalMs };
   }
 
   /** Resolves to what the round did, or to why it could not. */
@@ -89,7 +95,7 @@ export class CollectionSchedule {
 
   private async collectIfDue(): Promise<void> {
     const { versions, settings, runtime } = this.view;
-    if (!this.due || !this.view.gates.inCommand) return;
+    if (!this.roundIsWanted || !this.view.gates.inCommand) return;
     if (this.setAside.at(-1)?.version !== versions.last)
       this.setAside.push({ version: await versions.take(), atMs: runtime.clock.nowMs() });
     const due = this.setAside.findLast(({ atMs }) => runtime.clock.nowMs() - atMs >= settings.gcAgeMs);

@@ -4,6 +4,7 @@ import { CairnError, quote } from "../../core/errors.js";
 import type { DrainRequest, DrainResponseSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { CollectionSchedule } from "../collection/schedule.js";
 import { missingRoom } from "../placement/fullness.js";
+import type { BackgroundTask, Rest } from "../view/background.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 import { awaitServing, checkStillLeading } from "../view/serving.js";
@@ -12,10 +13,11 @@ import type { Rebalancer } from "./rebalancer.js";
 const CHECK_MS = 250;
 const ROUND_RETRY_MS = 1000;
 
-type Progress = MessageInitShape<typeof DrainResponseSchema>;
+type DrainAnswer = MessageInitShape<typeof DrainResponseSchema>;
 
 /** Begins and ends drains. In between, the rebalancer moves the winners and collection drops the outdated copies. */
-export class Drains {
+export class Drains implements BackgroundTask {
+  readonly name = "drains";
   private roundBlocker: string | undefined;
 
   constructor(
@@ -24,7 +26,7 @@ export class Drains {
     private readonly collection: CollectionSchedule,
   ) {}
 
-  async serve({ storeId: id, cancel, watch }: DrainRequest): Promise<Progress> {
+  async serve({ storeId: id, cancel, watch }: DrainRequest): Promise<DrainAnswer> {
     const { view } = this;
     if (cancel && watch) throw new CairnError("invalid", "A Drain cannot both cancel and only watch.");
     await awaitServing(view);
@@ -41,16 +43,16 @@ export class Drains {
     return progress;
   }
 
-  async run(): Promise<never> {
-    const { view } = this;
-    const { changes, znodes, runtime, signal } = view;
-    for (;;) {
-      await changes.until(() => znodes.roster.draining !== undefined, { signal });
-      const rid = view.members.registered.filter((store) => store.draining && view.namespace.winnersOn(store) === 0);
-      for (const store of rid) await this.retire(store);
-      if (rid.some((store) => view.namespace.outdatedOn(store) > 0)) await this.collect();
-      await sleep(runtime.clock, CHECK_MS, signal);
-    }
+  isDue(): boolean {
+    return this.view.znodes.roster.draining !== undefined;
+  }
+
+  async step(): Promise<Rest> {
+    const { members, namespace } = this.view;
+    const withoutWinners = members.registered.filter((store) => store.draining && namespace.winnersOn(store) === 0);
+    for (const store of withoutWinners) await this.retire(store);
+    if (withoutWinners.some((store) => namespace.outdatedOn(store) > 0)) await this.collect();
+    return { ms: CHECK_MS };
   }
 
   private async begin(id: string): Promise<void> {
@@ -90,7 +92,7 @@ export class Drains {
     view.members.setDraining(id, draining);
   }
 
-  private progressOf(id: string): Progress {
+  private progressOf(id: string): DrainAnswer {
     const { namespace, znodes } = this.view;
     const { registered } = this.view.members;
     if (znodes.roster.drained?.includes(id)) return { state: "drained" };

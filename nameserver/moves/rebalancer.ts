@@ -12,6 +12,7 @@ import { shuffled } from "../placement/repair-plan.js";
 import { orderCopy } from "../repair/orders.js";
 import type { Repair } from "../repair/repair.js";
 import { trim } from "../repair/trimming.js";
+import type { BackgroundTask, Rest } from "../view/background.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 import { countPoorlySpread, type Goal, goalsOf } from "./goals.js";
@@ -38,7 +39,8 @@ interface DeadEnd {
  * short it leaves nothing worse than a surplus copy. Stores report their use with each change, so every batch is
  * planned on figures that include the one before.
  */
-export class Rebalancer {
+export class Rebalancer implements BackgroundTask {
+  readonly name = "moves";
   private readonly moving = new Set<string>();
   private readonly goals: readonly Goal[];
   private readonly deadEnds = new Map<Goal["name"], DeadEnd>();
@@ -92,13 +94,14 @@ export class Rebalancer {
     return this.moving.has(path);
   }
 
-  async run(): Promise<never> {
-    const { runtime, signal } = this.view;
-    for (;;) {
-      const membersChange = this.view.members.untilChange;
-      for (const goal of this.goals) if (this.isDue(goal)) await this.walk(goal, membersChange);
-      await sleep(runtime.clock, REST_MS, signal);
-    }
+  /** Whether a goal is open takes too much work to ask at every change, so each step asks. */
+  isDue(): boolean {
+    return true;
+  }
+
+  async step(membersChange: AbortSignal): Promise<Rest> {
+    for (const goal of this.goals) if (this.needsWalk(goal)) await this.walk(goal, membersChange);
+    return { ms: REST_MS };
   }
 
   private get enabled(): boolean {
@@ -114,7 +117,7 @@ export class Rebalancer {
     return deadEnd?.membersChange.aborted ? undefined : deadEnd;
   }
 
-  private isDue({ name, isOpen }: Goal): boolean {
+  private needsWalk({ name, isOpen }: Goal): boolean {
     if (!isOpen()) this.deadEnds.delete(name);
     else if (this.enabled || name === "drain")
       return this.view.runtime.clock.nowMs() >= (this.deadEndOf(name)?.retryAtMs ?? 0);

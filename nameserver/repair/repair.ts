@@ -5,6 +5,7 @@ import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
 import { isWriteQuorum } from "../../core/quorum.js";
 import type { Revision } from "../namespace/namespace.js";
 import { type CopyPlan, planCopy } from "../placement/repair-plan.js";
+import type { BackgroundTask, Rest } from "../view/background.js";
 import { PATHS_PER_TURN } from "../view/batches.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
@@ -21,7 +22,8 @@ const WRITE_IN_FLIGHT_MS = 100;
 const SETTLE_TIMEOUT_MS = 3000;
 
 /** Brings every winner back to the replica count, those with the fewest copies first. */
-export class Repair {
+export class Repair implements BackgroundTask {
+  readonly name = "repair";
   /** Paths, with when their copies began. */
   private readonly copying = new Map<string, number>();
   /** Paths, with the revision that could not be read from its damaged copies. */
@@ -47,17 +49,13 @@ export class Repair {
     return { copiesUnderWay: copying.size, copiesMade: BigInt(copiesMade), bytesCopied: BigInt(bytesCopied) };
   }
 
-  async run(): Promise<never> {
-    const { changes, namespace, signal } = this.view;
-    for (;;) {
-      await changes.until(() => namespace.underReplicatedCount > 0 && this.view.gates.mayRepair, { signal });
-      const membersChange = this.view.members.untilChange;
-      const skipped = await this.pass(membersChange);
-      await changes.until(() => membersChange.aborted, {
-        signal,
-        timeoutMs: Math.max(REST_MS, skipped / PATHS_PER_REST_MS),
-      });
-    }
+  isDue(): boolean {
+    return this.view.namespace.underReplicatedCount > 0 && this.view.gates.mayRepair;
+  }
+
+  async step(membersChange: AbortSignal): Promise<Rest> {
+    const skipped = await this.pass(membersChange);
+    return { ms: Math.max(REST_MS, skipped / PATHS_PER_REST_MS), untilMembersChange: true };
   }
 
   /**

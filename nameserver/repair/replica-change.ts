@@ -1,24 +1,27 @@
-import { onAbort, scope, sleep } from "../../core/async.js";
-import { messageOf } from "../../core/errors.js";
 import { quorumOf } from "../../core/quorum.js";
 import { hasRoom } from "../placement/placement.js";
 import { awaitCopies, entriesShortOf } from "../view/await-copies.js";
+import { attempt, type BackgroundTask, type Rest } from "../view/background.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { describeAway } from "../view/serving.js";
 
 const RETRY_MS = 1000;
 
 /**
- * Rule 14 (count): sees a new replica count through. Repair and trimming do the copying and dropping. This raises the
- * quorum once they have made that true, since a leader with a higher one does without more stores.
+ * Rule 14 (count): completes a change of the replica count. Repair and trimming do the copying and dropping. This
+ * raises the quorum, but only once every winner has that many copies, since a higher one lets more stores be away.
  */
-export class ReplicaChange {
+export class ReplicaChange implements BackgroundTask {
+  readonly name = "replica change";
   private done: boolean;
   /** What the latest try at raising the quorum gave up on. */
   private shortfall: string | undefined;
 
   constructor(private readonly view: LeaderView) {
-    this.done = view.replicas === view.znodes.inheritedRoster.replicas && !this.quorumLags;
+    const { replicas, quorum } = view.znodes.roster;
+    const from = view.znodes.inheritedRoster.replicas;
+    this.done = replicas === from && !this.quorumLags;
+    if (!this.done) view.runtime.log.warn({ from, replicas, quorum }, "the replica count is changing");
   }
 
   /** What is left to do, in words. Undefined if no change is under way. */
@@ -33,20 +36,27 @@ export class ReplicaChange {
     return `raising to ${replicas}: the quorum stays at ${znodes.roster.quorum} and not ${this.target} while ${wait}`;
   }
 
-  /** Ends only with the term. */
-  async run(): Promise<void> {
+  isDue(): boolean {
+    const { gates, namespace } = this.view;
+    if (this.done) return false;
+    if (this.quorumLags) return gates.inCommand && this.findBlocker() === undefined;
+    return gates.countsAreFinal && (this.isLowering ? namespace.surplusCount : namespace.underReplicatedCount) === 0;
+  }
+
+  async step(): Promise<Rest | undefined> {
     const { view } = this;
-    const { changes, namespace, runtime, signal, replicas } = view;
-    if (!this.done) {
-      const { replicas: from } = view.znodes.inheritedRoster;
-      runtime.log.warn({ from, replicas, quorum: view.znodes.roster.quorum }, "the replica count is changing");
-      while (this.quorumLags) await this.tryRaising();
-      const left = (): number => (this.isLowering ? namespace.surplusCount : namespace.underReplicatedCount);
-      await changes.until(() => view.gates.countsAreFinal && left() === 0, { signal });
+    if (this.quorumLags) {
+      await attempt(view, this.name, async (signal) => {
+        // Nearly all of the waiting is done here, where it holds up neither writes nor collection.
+        this.shortfall = await this.awaitHigherQuorum(signal);
+        this.shortfall ??= await view.mutexes.removal.run(() => this.raise(signal));
+      });
+    } else {
       this.done = true;
-      runtime.log.info({ replicas, quorum: view.znodes.roster.quorum }, "the replica count has changed");
+      const { replicas, quorum } = view.znodes.roster;
+      view.runtime.log.info({ replicas, quorum }, "the replica count has changed");
     }
-    await new Promise((resolve) => onAbort(signal, resolve));
+    return this.quorumLags ? { ms: RETRY_MS } : undefined;
   }
 
   private get target(): number {
@@ -72,29 +82,12 @@ export class ReplicaChange {
     return usable < view.replicas ? `only ${usable} of ${view.replicas} stores are up and have room` : undefined;
   }
 
-  private async tryRaising(): Promise<void> {
-    const { view } = this;
-    const { changes, runtime, signal } = view;
-    await changes.until(() => view.gates.inCommand && this.findBlocker() === undefined, { signal });
-    const attempt = scope(signal, view.members.untilChange);
-    try {
-      // Nearly all of the waiting is done here, where it holds up neither writes nor collection.
-      this.shortfall = await this.awaitHigherQuorum(attempt.signal);
-      this.shortfall ??= await view.mutexes.removal.run(() => this.raise(attempt.signal));
-    } catch (error) {
-      runtime.log.debug({ cause: messageOf(error) }, "gave up raising the quorum");
-    } finally {
-      attempt.abort();
-    }
-    if (this.quorumLags) await sleep(runtime.clock, RETRY_MS, signal);
-  }
-
   /** Resolves to what it gave up on, if it did. */
   private async raise(signal: AbortSignal): Promise<string | undefined> {
     const { view, target } = this;
     signal.throwIfAborted();
     if (this.findBlocker() !== undefined) return undefined;
-    // First, so that nothing settles with fewer copies behind the walk.
+    // First, so that no write settles with fewer copies on a path that the check has passed.
     view.raiseWriteQuorum(target);
     const shortfall = await this.awaitHigherQuorum(signal);
     if (shortfall !== undefined) return shortfall;

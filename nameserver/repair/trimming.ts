@@ -1,8 +1,8 @@
-import { sleep } from "../../core/async.js";
 import type { Entry } from "../../core/entry.js";
 import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
 import { soundHolders } from "../namespace/namespace.js";
 import { planTrim } from "../placement/repair-plan.js";
+import type { BackgroundTask, Rest } from "../view/background.js";
 import { inBatches } from "../view/batches.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
@@ -18,13 +18,23 @@ interface Trim {
 }
 
 /** Drops the copies beyond the replica count, such as a returning store's. */
-export async function trimSurplus(view: LeaderView, isMoving: (path: string) => boolean): Promise<never> {
-  const { changes, namespace, runtime, signal } = view;
-  for (;;) {
-    await changes.until(() => namespace.surplusCount > 0 && view.gates.mayPlanTrims, { signal });
+export class Trimming implements BackgroundTask {
+  readonly name = "trimming";
+
+  constructor(
+    private readonly view: LeaderView,
+    private readonly isMoving: (path: string) => boolean,
+  ) {}
+
+  isDue(): boolean {
+    return this.view.namespace.surplusCount > 0 && this.view.gates.mayPlanTrims;
+  }
+
+  async step(): Promise<Rest> {
+    const { namespace, runtime, signal } = this.view;
     for await (const paths of inBatches(namespace.surplus(), runtime.clock, signal))
-      await trimPaths(view, paths, isMoving);
-    await sleep(runtime.clock, REST_MS, signal);
+      await trimPaths(this.view, paths, this.isMoving);
+    return { ms: REST_MS };
   }
 }
 
