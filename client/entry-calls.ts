@@ -8,7 +8,7 @@ import { Operation } from "./connection/operation.js";
 import { composeFile, type Slice } from "./files/compose.js";
 import { writeData } from "./files/create.js";
 import { deleteFile } from "./files/delete.js";
-import { listEntries, type Listing } from "./files/list.js";
+import { listEntries, type ListQuery } from "./files/list.js";
 import { locate, type Located, openRead } from "./files/read.js";
 import type { FileData, ReadOptions } from "./types/types.js";
 import type { Draft } from "./writing/write-file.js";
@@ -72,12 +72,12 @@ export class EntryCalls {
     });
   }
 
-  async *list(listing: Omit<Listing, "pattern" | "partial" | "stale">): AsyncGenerator<Entry & { folder: boolean }> {
+  async *list(query: Omit<ListQuery, "pattern" | "partial" | "stale">): AsyncGenerator<Entry & { folder: boolean }> {
     const operation = new Operation(this.context, this.signal);
     try {
-      for await (const { entry, folder, stale } of listEntries(operation, listing)) {
+      for await (const { entry, folder, stale } of listEntries(operation, query)) {
         // Whoever lists a prefix may go on to delete all that it is shown.
-        if (!entry?.path.startsWith(listing.prefix ?? ""))
+        if (!entry?.path.startsWith(query.prefix ?? ""))
           throw new CairnError("unavailable", "The leader cannot list by prefix; upgrade the nameservers.");
         yield { ...latest({ entry: entryFromWire(entry), stale }), folder };
       }

@@ -11,7 +11,7 @@ import { refuseBrowserRequests, refuseMissingFeatures } from "./features.js";
 import { Incoming } from "./http/incoming.js";
 import { Reply } from "./http/reply.js";
 import { S3Request } from "./http/request.js";
-import { checkVersionId, folderOf, pathOf } from "./names.js";
+import { checkVersionId, folderOf, objectPath } from "./names.js";
 import { type Level, routeOf } from "./routes.js";
 
 const CALLER_GONE = new CairnError("unavailable", "The caller has gone.");
@@ -95,7 +95,7 @@ export class Gateway {
 function checkRequest(call: Call, level: Level): void {
   const { request, signature } = call;
   const role = request.method === "GET" || request.method === "HEAD" ? "read-only" : "read-write";
-  signature.key.allow(role, level === "object" ? pathOf(call) : undefined);
+  signature.key.allow(role, level === "object" ? objectPath(call) : undefined);
   if (level === "bucket") signature.key.confine(folderOf(call));
   checkVersionId(request.query.get("versionId"));
   refuseMissingFeatures(request);

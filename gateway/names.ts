@@ -28,7 +28,7 @@ export function folderOf({ bucket }: Pick<ObjectName, "bucket">): string {
 }
 
 /** A file that was written natively may have a longer key than S3 allows, and can still be read and deleted. */
-export function pathOf(name: ObjectName): string {
+export function objectPath(name: ObjectName): string {
   const path = folderOf(name) + name.key;
   if (name.key === "") throw new S3Error("InvalidArgument", "The key is empty.");
   if (name.key.includes("\0")) throw new S3Error("InvalidURI", "A key cannot contain a NUL character.");
@@ -38,7 +38,7 @@ export function pathOf(name: ObjectName): string {
 
 export function pathToWrite(name: ObjectName): string {
   if (Buffer.byteLength(name.key) > MAX_KEY_BYTES) throw tooLong();
-  return pathOf(name);
+  return objectPath(name);
 }
 
 function tooLong(): S3Error {

@@ -24,7 +24,7 @@ import { getObject, getObjectTagging, headObject } from "./objects/read.js";
 
 export type Level = "service" | "bucket" | "object";
 
-export interface Route {
+export interface S3Route {
   /** As in S3's reference. */
   readonly name: string;
   readonly handle: (call: Call) => Promise<void>;
@@ -40,7 +40,7 @@ const LISTING = ["prefix", "delimiter", "encoding-type"];
 const READING = ["versionId", "partNumber", ...CONTENT_HEADERS.map((header) => `response-${header}`)];
 
 /** The first that fits is taken. */
-const ROUTES: Record<Level, Partial<Record<string, readonly Route[]>>> = {
+const ROUTES: Record<Level, Partial<Record<string, readonly S3Route[]>>> = {
   service: {
     GET: [
       {
@@ -120,7 +120,7 @@ const ROUTES: Record<Level, Partial<Record<string, readonly Route[]>>> = {
   },
 };
 
-export function routeOf(request: S3Request, level: Level): Route {
+export function routeOf(request: S3Request, level: Level): S3Route {
   const { method, query, headers } = request;
   const route = ROUTES[level][method]?.find(
     ({ subresource, copies = false }) =>

@@ -2,10 +2,10 @@ import type { Registry } from "prom-client";
 import { sleep } from "../core/async.js";
 import { systemClock } from "../core/runtime.js";
 import type { StatusResponse } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import type { NameServerPart } from "../servers/host/parts.js";
-import { addMetric, type Reading } from "./reading.js";
+import type { NameServerComponent } from "../servers/host/components.js";
+import { addMetric, type MetricDefinition } from "./metric-definition.js";
 
-const READINGS: Reading<StatusResponse>[] = [
+const METRICS: MetricDefinition<StatusResponse>[] = [
   ["cairn_epoch", "Rises with each new leader.", ({ state }) => state?.term?.epoch],
   ["cairn_replicas", "The copies that each file should have.", ({ state }) => state?.replicas],
   ["cairn_view_complete", "1 if every acknowledged write is in the leader's sight.", ({ complete }) => complete],
@@ -57,7 +57,7 @@ const STORE_STATES = ["up", "registering", "stopped", "away", "lost", "gone", "d
 const WRITES_IN_FLIGHT_MS = 500;
 
 /** Fails unless the nameserver leads. A busy cluster always has writes that are short of their last copy, so it looks twice. */
-export async function leaderStatusOf(nameserver: NameServerPart): Promise<StatusResponse> {
+export async function leaderStatusOf(nameserver: NameServerComponent): Promise<StatusResponse> {
   const first = await nameserver.status();
   if (first.underReplicated === 0n) return first;
   await sleep(systemClock, WRITES_IN_FLIGHT_MS);
@@ -66,7 +66,7 @@ export async function leaderStatusOf(nameserver: NameServerPart): Promise<Status
 
 /** Only the leader has these, so that a cluster has one sample of each. */
 export function addLeaderMetrics(registry: Registry, status: StatusResponse): void {
-  for (const [name, help, read] of READINGS) addMetric(registry, name, help, [[{}, read(status)]]);
+  for (const [name, help, read] of METRICS) addMetric(registry, name, help, [[{}, read(status)]]);
   const { stores, standbys } = status;
   const inState = (state: string): number => stores.filter((store) => store.state === state).length;
   addMetric(

@@ -3,7 +3,7 @@ import { Counter, Gauge, type Registry } from "prom-client";
 export type Value = number | bigint | boolean | undefined;
 
 /** One metric, and how to read it from its source. A name that ends in `_total` is a counter's. */
-export type Reading<Source> = readonly [name: string, help: string, read: (source: Source) => Value];
+export type MetricDefinition<Source> = readonly [name: string, help: string, read: (source: Source) => Value];
 
 /** Adds one metric, with a sample for each pair of labels and value. */
 export function addMetric(

@@ -2,11 +2,11 @@ import { X509Certificate } from "node:crypto";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { ignore } from "../core/async.js";
 import type { TlsIdentity } from "../rpc/tls.js";
-import { allParts, type Parts } from "../servers/host/parts.js";
+import { allComponents, type Components } from "../servers/host/components.js";
 import { addCallMetrics } from "./call-metrics.js";
 import type { HttpReply } from "./http-server.js";
 import { addLeaderMetrics, leaderStatusOf } from "./leader-metrics.js";
-import { addMetric } from "./reading.js";
+import { addMetric } from "./metric-definition.js";
 import { addStoreMetrics } from "./store-metrics.js";
 
 /** Gauges under counters' names, which promtool objects to. Each is the sum of another metric. */
@@ -25,18 +25,18 @@ export class Metrics {
     addMetric(this.ofProcess, "cairn_certificate_expiry_timestamp_seconds", help, [[{}, expiry]]);
   }
 
-  async scrape(parts: Parts, ready: boolean): Promise<HttpReply> {
+  async scrape(components: Components, ready: boolean): Promise<HttpReply> {
     const registry = Registry.merge([this.ofProcess]);
     addMetric(registry, "cairn_ready", "1 if /readyz answers 200.", [[{}, ready]]);
-    if (parts.nameserver) {
-      const status = await leaderStatusOf(parts.nameserver).catch(ignore);
+    if (components.nameserver) {
+      const status = await leaderStatusOf(components.nameserver).catch(ignore);
       addMetric(registry, "cairn_leader", "1 if this nameserver leads.", [[{}, status !== undefined]]);
       if (status) addLeaderMetrics(registry, status);
     }
-    addStoreMetrics(registry, await Promise.all(parts.stores.map((store) => store.stats())));
+    addStoreMetrics(registry, await Promise.all(components.stores.map((store) => store.stats())));
     addCallMetrics(
       registry,
-      allParts(parts).flatMap(({ calls }) => calls),
+      allComponents(components).flatMap(({ calls }) => calls),
     );
     return { type: registry.contentType, body: await registry.metrics() };
   }

@@ -1,7 +1,7 @@
 import { scope } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
 import type { Logger } from "../core/runtime.js";
-import { allParts, type Parts } from "../servers/host/parts.js";
+import { allComponents, type Components } from "../servers/host/components.js";
 import type { Security } from "../servers/host/security.js";
 import { listenHttp } from "./http-server.js";
 import { Metrics } from "./metrics.js";
@@ -11,7 +11,7 @@ import { serveStatusPage } from "./status-page/routes.js";
 export interface Monitor {
   readonly url: string;
   /** The servers have started. */
-  watch(parts: Parts): void;
+  watch(components: Components): void;
   close(): void;
 }
 
@@ -23,13 +23,13 @@ export async function openMonitor(
 ): Promise<Monitor> {
   const http = await listenHttp(address, security);
   const lifetime = scope(stopping);
-  let watched: Parts | undefined;
+  let watched: Components | undefined;
 
   function whyNotReady(): string | undefined {
     if (stopping.aborted) return "The server is stopping.";
     if (!watched) return "The server is starting.";
-    return allParts(watched)
-      .map((part) => part.whyNotReady())
+    return allComponents(watched)
+      .map((component) => component.whyNotReady())
       .find((reason) => reason !== undefined);
   }
 
@@ -48,9 +48,9 @@ export async function openMonitor(
 
   return {
     url: http.url,
-    watch(parts) {
-      watched = parts;
-      if (parts.nameserver) serveStatusPage(http, parts.nameserver, security, lifetime.signal);
+    watch(components) {
+      watched = components;
+      if (components.nameserver) serveStatusPage(http, components.nameserver, security, lifetime.signal);
     },
     close() {
       lifetime.abort();

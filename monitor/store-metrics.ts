@@ -1,8 +1,8 @@
 import type { Registry } from "prom-client";
 import type { StatsResponse } from "../proto/gen/cairn/v1/filestore_pb.js";
-import { addMetric, type Reading } from "./reading.js";
+import { addMetric, type MetricDefinition } from "./metric-definition.js";
 
-const READINGS: Reading<StatsResponse>[] = [
+const METRICS: MetricDefinition<StatsResponse>[] = [
   ["cairn_store_used_bytes", "What the store's files take.", ({ disk }) => disk?.usedBytes],
   ["cairn_store_free_bytes", "What new files may still take.", ({ disk }) => disk?.freeBytes],
   ["cairn_store_files", "Copies of files on the store.", ({ files }) => files],
@@ -17,7 +17,7 @@ const READINGS: Reading<StatsResponse>[] = [
 ];
 
 export function addStoreMetrics(registry: Registry, stores: readonly StatsResponse[]): void {
-  for (const [name, help, read] of READINGS)
+  for (const [name, help, read] of METRICS)
     addMetric(
       registry,
       name,

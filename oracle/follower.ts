@@ -17,7 +17,7 @@ export interface OracleView {
 export class OracleFollower {
   readonly changes: Notifier;
   private latest: OracleView = { minver: 0n, maxver: 0n };
-  private watcher: Watcher | undefined;
+  private watcher: ZnodeWatcher | undefined;
   private nextRefresh: Promise<void> | undefined;
   private readonly reading = new Mutex();
 
@@ -49,7 +49,7 @@ export class OracleFollower {
   }
 
   private async follow(session: OracleSession, signal: AbortSignal): Promise<void> {
-    const watcher = (this.watcher = new Watcher(session, this.changes));
+    const watcher = (this.watcher = new ZnodeWatcher(session, this.changes));
     for (;;) {
       await this.changes.until(() => watcher.outdated, { signal });
       try {
@@ -61,7 +61,7 @@ export class OracleFollower {
     }
   }
 
-  private async read(watcher: Watcher): Promise<void> {
+  private async read(watcher: ZnodeWatcher): Promise<void> {
     const [leader, roster, minver, maxver] = await Promise.all(PATHS.map((path) => watcher.get(path)));
     this.latest = {
       leader: leader === undefined ? undefined : parseLeader(leader),
@@ -76,7 +76,7 @@ export class OracleFollower {
 const PATHS = [LEADER, ROSTER, MINVER, MAXVER];
 
 /** Keeps exactly one watch on each znode. */
-class Watcher {
+class ZnodeWatcher {
   private readonly watched = new Set<string>();
 
   constructor(

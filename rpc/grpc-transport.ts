@@ -14,9 +14,9 @@ import { asIs, DEFAULT_LINK_TIMEOUT_MS, grpcOptions } from "./grpc-options.js";
 import { fromStatus } from "./grpc-status.js";
 import { limitReadAhead, send } from "./grpc-streams.js";
 import { findTlsMismatch } from "./tls.js";
-import { type CallOptions, type Outgoing, pathOf, type Transport, type UnaryOptions } from "./transport.js";
+import { type RpcOptions, type Outgoing, pathOf, type Transport, type UnaryOptions } from "./transport.js";
 
-interface Connection {
+interface GrpcConnection {
   readonly client: Client;
   readonly ready: Promise<void>;
 }
@@ -26,7 +26,7 @@ interface Connection {
  * files go over the data channel.
  */
 export class GrpcTransport implements Transport {
-  private readonly connections = new Map<string, Connection>();
+  private readonly connections = new Map<string, GrpcConnection>();
   private readonly batches = new Map<string, BatchCaller>();
   private readonly lifetime = scope();
 
@@ -47,7 +47,7 @@ export class GrpcTransport implements Transport {
     address: string,
     method: DescMethod,
     requests: AsyncIterable<Outgoing> | Iterable<Outgoing>,
-    options: CallOptions,
+    options: RpcOptions,
   ): AsyncGenerator<Message> {
     if (!carriesPieces(method)) return this.streamOverGrpc(address, method, requests, options);
     const { linkTimeoutMs, credentials } = this;
@@ -59,7 +59,7 @@ export class GrpcTransport implements Transport {
     address: string,
     method: DescMethod,
     requests: AsyncIterable<Outgoing> | Iterable<Outgoing>,
-    options: CallOptions,
+    options: RpcOptions,
   ): AsyncGenerator<Message> {
     const call = scope(this.lifetime.signal, options.signal);
     try {
@@ -108,7 +108,7 @@ export class GrpcTransport implements Transport {
   }
 
   /** A connection that fails is thrown away, so the next call dials at once and not after grpc-js's backoff. */
-  private connectionTo(address: string): Connection {
+  private connectionTo(address: string): GrpcConnection {
     const known = this.connections.get(address);
     if (known) return known;
     parseAddress(address);

@@ -1,6 +1,6 @@
 import type { DescMessage, DescMethod, DescService, Message, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import { CairnError } from "../core/errors.js";
-import type { CallContext, CallOptions, Outgoing, Route, Transport, UnaryOptions } from "./transport.js";
+import type { CallContext, RpcOptions, Outgoing, Route, Transport, UnaryOptions } from "./transport.js";
 
 type Many<T> = AsyncIterable<T> | Iterable<T>;
 
@@ -10,15 +10,15 @@ interface MethodShape<Kind, I, O> {
   output: O;
 }
 
-type Caller<M> =
+type ClientMethod<M> =
   M extends MethodShape<infer Kind, infer I extends DescMessage, infer O extends DescMessage>
     ? Kind extends "unary"
       ? (request: MessageInitShape<I>, options?: UnaryOptions) => Promise<MessageShape<O>>
       : Kind extends "server_streaming"
-        ? (request: MessageInitShape<I>, options?: CallOptions) => AsyncIterable<MessageShape<O>>
+        ? (request: MessageInitShape<I>, options?: RpcOptions) => AsyncIterable<MessageShape<O>>
         : Kind extends "client_streaming"
-          ? (requests: Many<MessageInitShape<I>>, options?: CallOptions) => Promise<MessageShape<O>>
-          : (requests: Many<MessageInitShape<I>>, options?: CallOptions) => AsyncIterable<MessageShape<O>>
+          ? (requests: Many<MessageInitShape<I>>, options?: RpcOptions) => Promise<MessageShape<O>>
+          : (requests: Many<MessageInitShape<I>>, options?: RpcOptions) => AsyncIterable<MessageShape<O>>
     : never;
 
 type Handler<M> =
@@ -31,26 +31,26 @@ type Handler<M> =
         : AsyncIterable<MessageInitShape<O>>
     : never;
 
-export type Client<S extends DescService> = { readonly [Name in keyof S["method"]]: Caller<S["method"][Name]> };
+export type Client<S extends DescService> = { readonly [Name in keyof S["method"]]: ClientMethod<S["method"][Name]> };
 export type Handlers<S extends DescService> = { readonly [Name in keyof S["method"]]: Handler<S["method"][Name]> };
 
 /** A typed view of one server. It holds no connection of its own. */
 export function clientOf<S extends DescService>(transport: Transport, service: S, address: string): Client<S> {
   const client: Record<string, unknown> = {};
-  for (const method of service.methods) client[method.localName] = callerOf(transport, method, address);
+  for (const method of service.methods) client[method.localName] = clientMethodOf(transport, method, address);
   return client as Client<S>;
 }
 
-function callerOf(transport: Transport, method: DescMethod, address: string): unknown {
-  const stream = (requests: Many<Outgoing>, options: CallOptions = {}): AsyncIterable<Message> =>
+function clientMethodOf(transport: Transport, method: DescMethod, address: string): unknown {
+  const stream = (requests: Many<Outgoing>, options: RpcOptions = {}): AsyncIterable<Message> =>
     transport.stream(address, method, requests, options);
   switch (method.methodKind) {
     case "unary":
       return (request: Outgoing, options: UnaryOptions = {}) => transport.unary(address, method, request, options);
     case "server_streaming":
-      return (request: Outgoing, options?: CallOptions) => stream([request], options);
+      return (request: Outgoing, options?: RpcOptions) => stream([request], options);
     case "client_streaming":
-      return (requests: Many<Outgoing>, options?: CallOptions) => first(stream(requests, options));
+      return (requests: Many<Outgoing>, options?: RpcOptions) => first(stream(requests, options));
     case "bidi_streaming":
       return stream;
   }

@@ -3,11 +3,11 @@ import type { DescMethod, Message, MessageInitShape } from "@bufbuild/protobuf";
 /** A message as its sender writes it. `rpc/service.ts` puts the types back. */
 export type Outgoing = MessageInitShape<DescMethod["input"]>;
 
-export interface CallOptions {
+export interface RpcOptions {
   readonly signal?: AbortSignal;
 }
 
-export interface UnaryOptions extends CallOptions {
+export interface UnaryOptions extends RpcOptions {
   /** Without one, a call ends only when it is answered or its connection is found to be dead. */
   readonly timeoutMs?: number;
 }
@@ -42,7 +42,7 @@ export interface Transport {
     address: string,
     method: DescMethod,
     requests: AsyncIterable<Outgoing> | Iterable<Outgoing>,
-    options: CallOptions,
+    options: RpcOptions,
   ): AsyncIterable<Message>;
 }
 

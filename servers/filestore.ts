@@ -3,7 +3,7 @@ import { startFileStore } from "../filestore/filestore.js";
 import { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
 import { type Host, openEndpoint, serve, type Server } from "./host/endpoint.js";
 import type { StoreFlags } from "./host/flags.js";
-import { askOwn, type StorePart } from "./host/parts.js";
+import { askOwn, type StoreComponent } from "./host/components.js";
 
 /** Short enough to type. */
 const STORE_ID_DIGITS = 16;
@@ -34,9 +34,9 @@ export async function serveFileStore({ runtime, oracle, teardown, signal }: Host
     return store.stop();
   });
   teardown.add(() => store.windDown(flags.stopTimeout));
-  const part: StorePart = {
+  const component: StoreComponent = {
     ...serve(listener, FileStore, store, store.policy, flags),
     stats: () => askOwn(store.routes, FileStore.method.stats, signal),
   };
-  return { address: listener.address, failed: store.failed, stores: [part] };
+  return { address: listener.address, failed: store.failed, stores: [component] };
 }

@@ -14,12 +14,12 @@ import type { Clock, Runtime } from "../core/runtime.js";
 import { SERVER_DEFAULTS } from "../core/server-defaults.js";
 import type { AccessKey } from "../gateway/auth/keys.js";
 import { Gateway, type GatewaySettings } from "../gateway/gateway.js";
-import { inTurn, refuseUnreadable } from "../gateway/http/connections.js";
+import { oneAtATimePerConnection, refuseUnreadable } from "../gateway/http/connections.js";
 import { expireUploads } from "../gateway/multipart/expiry.js";
 import { CallCounts, type FailureCode } from "../rpc/call-counts.js";
 import type { GatewayFlags } from "./host/flags.js";
 import { openHttpListener } from "./host/http-listener.js";
-import type { Part } from "./host/parts.js";
+import type { Component } from "./host/components.js";
 import type { Teardown } from "./host/teardown.js";
 
 const PROBE_INTERVAL_MS = 2000;
@@ -43,7 +43,7 @@ const FAILURE_OF: Partial<Record<number, ErrorCode>> = {
   507: "no_space",
 };
 
-export interface GatewayPart extends Part {
+export interface GatewayComponent extends Component {
   readonly address: string;
   readonly url: string;
 }
@@ -62,7 +62,7 @@ export async function serveGateway(
   teardown: Teardown,
   flags: GatewayFlags,
   keys: ReadonlyMap<string, AccessKey>,
-): Promise<GatewayPart> {
+): Promise<GatewayComponent> {
   const { clock, log } = runtime;
   const names = ["localhost", hostname(), parseAddress(flags.listen).host, ...(flags.domain ?? [])];
   const calls: CallCounts[] = [];
@@ -76,7 +76,7 @@ export async function serveGateway(
   const changes = new Notifier(clock);
   const underWay = new Set<ServerResponse>();
   let stopping = false;
-  const respond = inTurn((request, response) => {
+  const respond = oneAtATimePerConnection((request, response) => {
     underWay.add(response);
     if (stopping) response.shouldKeepAlive = false;
     response.once("close", () => (underWay.delete(response), changes.notify()));
@@ -113,7 +113,7 @@ export async function serveGateway(
 }
 
 /** So that a load balancer can pass over a gateway that is cut off. */
-function watchCluster(context: Context, clock: Clock): Part["whyNotReady"] {
+function watchCluster(context: Context, clock: Clock): Component["whyNotReady"] {
   let reached = true;
   async function probe(): Promise<never> {
     for (; ; await sleep(clock, Math.min(PROBE_INTERVAL_MS, context.timeoutMs), context.signal))

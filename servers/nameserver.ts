@@ -5,7 +5,7 @@ import { startNameServer } from "../nameserver/nameserver.js";
 import { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import { type Endpoint, type Host, openEndpoint, serve, type Server } from "./host/endpoint.js";
 import type { CommonFlags, LeaderFlags } from "./host/flags.js";
-import { askOwn, type NameServerPart } from "./host/parts.js";
+import { askOwn, type NameServerComponent } from "./host/components.js";
 import type { Teardown } from "./host/teardown.js";
 
 /** Apart from the rest, so that a port in use is found before anything has been written. */
@@ -37,11 +37,11 @@ export async function serveNameServer(
   );
   teardown.add(() => nameserver.stop());
   teardown.add(() => nameserver.windDown());
-  const part: NameServerPart = {
+  const component: NameServerComponent = {
     ...serve(listener, NameServer, nameserver, NAMESERVER_POLICY, flags),
     address: advertised,
     transport,
     status: (request) => askOwn(nameserver.routes, NameServer.method.status, signal, request),
   };
-  return { address: listener.address, failed: nameserver.failed, nameserver: part, stores: [] };
+  return { address: listener.address, failed: nameserver.failed, nameserver: component, stores: [] };
 }

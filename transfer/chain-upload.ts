@@ -13,7 +13,7 @@ import { mergeResults, NOT_WRITTEN, refused, resultFromWire, type WriteResult } 
 const WINDOW_BYTES = 8 * MiB;
 const CLOSE_WAIT_MS = 1000;
 
-type Request = MessageInitShape<typeof UploadRequestSchema>;
+type UploadRequestInit = MessageInitShape<typeof UploadRequestSchema>;
 
 interface Piece {
   readonly offset: number;
@@ -34,7 +34,7 @@ export class ChainUpload {
   private readonly window: Piece[] = [];
   private sentBytes = 0;
   private confirmedBytes = 0;
-  private requests: Channel<Request> | undefined;
+  private requests: Channel<UploadRequestInit> | undefined;
   private closing = false;
   private ended = false;
   private pendingCommit: Commit | undefined;
@@ -121,7 +121,7 @@ export class ChainUpload {
   private async run(chain: readonly string[]): Promise<void> {
     for (const [position, address] of chain.entries()) {
       if (this.closing || this.lifetime.signal.aborted) break;
-      const failure = await this.feed(address, chain.slice(position + 1)).then(() => CLOSED, asCairnError);
+      const failure = await this.streamTo(address, chain.slice(position + 1)).then(() => CLOSED, asCairnError);
       const uncertain = this.requests !== undefined && this.pendingCommit !== undefined;
       this.skipped = mergeResults(this.skipped, { ...refused(failure), uncertain });
       this.requests = undefined;
@@ -132,8 +132,8 @@ export class ChainUpload {
     this.changes.notify();
   }
 
-  private async feed(address: string, chain: string[]): Promise<void> {
-    const requests = new Channel<Request>();
+  private async streamTo(address: string, chain: string[]): Promise<void> {
+    const requests = new Channel<UploadRequestInit>();
     requests.push({ part: { case: "open", value: { uploadId: this.uploadId, chain } } });
     const responses = this.peers.store(address).upload(this.stillNeeded(requests), { signal: this.lifetime.signal });
     try {
@@ -149,14 +149,14 @@ export class ChainUpload {
   }
 
   /** A store that an earlier sender still feeds can confirm a piece, and so release it, before its turn here. */
-  private async *stillNeeded(requests: Channel<Request>): AsyncGenerator<Request> {
+  private async *stillNeeded(requests: Channel<UploadRequestInit>): AsyncGenerator<UploadRequestInit> {
     for await (const request of requests) {
       const piece = request.part?.case === "piece" ? request.part.value : undefined;
       if (!piece || Number(piece.offset) + (piece.data?.length ?? 0) > this.confirmedBytes) yield request;
     }
   }
 
-  private resume(requests: Channel<Request>, address: string, offset: number): void {
+  private resume(requests: Channel<UploadRequestInit>, address: string, offset: number): void {
     if (offset < this.confirmedBytes)
       throw new CairnError("unavailable", `The store at ${address} has fallen too far behind to rejoin the upload.`);
     this.requests = requests;
@@ -175,10 +175,10 @@ export class ChainUpload {
 
 const CLOSED = new CairnError("unavailable", "The upload was closed before it was committed.");
 
-function pieceRequest({ offset, data }: Piece): Request {
+function pieceRequest({ offset, data }: Piece): UploadRequestInit {
   return { part: { case: "piece", value: { offset: BigInt(offset), data } } };
 }
 
-function commitRequest(commit: Commit): Request {
+function commitRequest(commit: Commit): UploadRequestInit {
   return { part: { case: "commit", value: commitToWire(commit) } };
 }

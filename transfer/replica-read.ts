@@ -30,8 +30,8 @@ export async function* readFromReplicas(clock: Clock, peers: Peers, read: Replic
   const { entry, replicas, end, signal } = read;
   let offset = read.start;
   let failures: CairnError[] = [];
-  for (let turn = 0; offset < end; turn++) {
-    const address = replicas[turn % replicas.length];
+  for (let attempt = 0; offset < end; attempt++) {
+    const address = replicas[attempt % replicas.length];
     if (address === undefined || failures.length === replicas.length) throw summarize(entry, failures);
     try {
       for await (const piece of readFromOne(clock, peers, address, { ...read, start: offset })) {

@@ -40,12 +40,12 @@ export async function scrub(flags: ClientFlags, command: Command): Promise<void>
         if (state === "away") throw new Error("It is away.");
         const found = await new DirectStore(context.peers, address, signal).scrub();
         if (flags.json) return await print(toJson({ id, address, ...found }));
-        const verdict =
+        const outcome =
           found.damaged.length === 0
             ? "all sound"
             : `${found.damaged.length} damaged, to be repaired from other copies`;
         const lines = found.damaged.map((path) => `\n  damaged ${showPath(path)}`).join("");
-        await print(`${address}: ${count(found.files, "file")}, ${showSize(found.bytes)}, ${verdict}${lines}`);
+        await print(`${address}: ${count(found.files, "file")}, ${showSize(found.bytes)}, ${outcome}${lines}`);
       } catch (error) {
         signal.throwIfAborted();
         reportFailure(new CairnError("unavailable", `The store ${id} was not fully scrubbed: ${messageOf(error)}`));

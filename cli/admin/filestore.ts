@@ -9,21 +9,21 @@ import * as values from "../arguments/values.js";
 import { untilInterrupted } from "../terminal/interrupt.js";
 import { print, showPath, table, toJson } from "../terminal/output.js";
 
-interface Flags {
+interface StoreActionFlags {
   json?: boolean;
   timeout?: number;
   revision?: bigint;
   chain?: string[];
 }
 
-interface Verb {
+interface StoreAction {
   /** Those in brackets may be left out. */
   readonly usage: string;
   readonly description: string;
-  readonly run: (store: DirectStore, operands: string[], flags: Flags, signal: AbortSignal) => Promise<void>;
+  readonly run: (store: DirectStore, operands: string[], flags: StoreActionFlags, signal: AbortSignal) => Promise<void>;
 }
 
-const VERBS: Record<string, Verb> = {
+const ACTIONS: Record<string, StoreAction> = {
   list: {
     usage: "",
     description: "list its files and tombstones",
@@ -93,14 +93,14 @@ const VERBS: Record<string, Verb> = {
 };
 
 export function addFileStoreCommand(admin: Command): void {
-  const verbs = table(
-    Object.entries(VERBS).map(([name, { usage, description }]) => [`  ${name} ${usage}`, description]),
+  const actions = table(
+    Object.entries(ACTIONS).map(([name, { usage, description }]) => [`  ${name} ${usage}`, description]),
   );
   const command = admin
     .command("filestore")
     .description("speak to one store directly, with or without a leader")
     .argument("<address>", "the store's HOST:PORT", values.address)
-    .addArgument(new Argument("<action>").choices(Object.keys(VERBS)))
+    .addArgument(new Argument("<action>").choices(Object.keys(ACTIONS)))
     .argument("[operands...]")
     .option(
       "--revision <n>",
@@ -110,16 +110,25 @@ export function addFileStoreCommand(admin: Command): void {
     .option("--chain <stores>", "create: further stores to pass the file to", (text) =>
       text.split(",").map(values.address),
     )
-    .addHelpText("after", `\nActions:\n${verbs}`)
+    .addHelpText("after", `\nActions:\n${actions}`)
     .action(run);
   withExample(withClientFlags(command), "cairn admin filestore 127.0.0.1:7401 list");
 }
 
-async function run(address: string, action: string, operands: string[], flags: Flags, command: Command): Promise<void> {
-  const verb = VERBS[action] as Verb;
-  const names = verb.usage.split(" ").filter(Boolean);
+async function run(
+  address: string,
+  action: string,
+  operands: string[],
+  flags: StoreActionFlags,
+  command: Command,
+): Promise<void> {
+  const storeAction = ACTIONS[action] as StoreAction;
+  const names = storeAction.usage.split(" ").filter(Boolean);
   if (operands.length > names.length || operands.length < names.filter((name) => !name.startsWith("[")).length)
-    throw new CairnError("invalid", `Write it as: cairn admin filestore HOST:PORT ${`${action} ${verb.usage}`.trim()}`);
+    throw new CairnError(
+      "invalid",
+      `Write it as: cairn admin filestore HOST:PORT ${`${action} ${storeAction.usage}`.trim()}`,
+    );
   const signal = untilInterrupted();
   const [{ DirectStore }, { GrpcTransport }, { Peers }, { DEFAULT_LINK_TIMEOUT_MS }, { credentialsOf }] =
     await Promise.all([
@@ -134,13 +143,13 @@ async function run(address: string, action: string, operands: string[], flags: F
     credentialsOf(connectOptionsOf(command, "server")),
   );
   try {
-    await verb.run(new DirectStore(new Peers(transport), address, signal), operands, flags, signal);
+    await storeAction.run(new DirectStore(new Peers(transport), address, signal), operands, flags, signal);
   } finally {
     transport.close();
   }
 }
 
-function printEntry(entry: Entry & { damaged?: boolean }, { json }: Flags): Promise<void> {
+function printEntry(entry: Entry & { damaged?: boolean }, { json }: StoreActionFlags): Promise<void> {
   const { path, revision, version, tombstone, size, checksum, modifiedMs, damaged = false } = entry;
   if (json)
     return print(

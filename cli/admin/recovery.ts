@@ -1,6 +1,6 @@
 import { createInterface } from "node:readline";
 import type { Command } from "commander";
-import type { Stakes } from "../../client/admin/admin.js";
+import type { ForgetImpact } from "../../client/admin/admin.js";
 import { abortable } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
 import { withConnection } from "../arguments/connection.js";
@@ -13,21 +13,21 @@ import { count, print, showPath, toJson } from "../terminal/output.js";
 export async function forget(id: string, flags: ClientFlags & { yes?: boolean }, command: Command): Promise<void> {
   const { forgetStore } = await import("../../client/admin/admin.js");
   await withConnection(command, async ({ context, signal }) => {
-    const stakes = await forgetStore(context, id, { preview: true, signal });
-    if (stakes.onRoster) {
-      process.stderr.write(describe(id, stakes));
+    const impact = await forgetStore(context, id, { preview: true, signal });
+    if (impact.onRoster) {
+      process.stderr.write(describe(id, impact));
       if (!flags.yes && !(await abortable(confirm(`Declare the store ${id} lost? [y/N] `), signal)))
         throw new Error("Nothing was changed; answer y, or pass --yes, to go ahead.");
       await forgetStore(context, id, { signal });
     }
-    const done = stakes.onRoster
+    const done = impact.onRoster
       ? `The store ${id} is declared lost.`
       : `The cluster no longer depends on the store ${id}, so there is nothing to do.`;
-    await print(flags.json ? toJson({ id, ...stakes }) : done);
+    await print(flags.json ? toJson({ id, ...impact }) : done);
   });
 }
 
-function describe(id: string, { partial, unavailableFiles, unavailablePaths, stillAwaited }: Stakes): string {
+function describe(id: string, { partial, unavailableFiles, unavailablePaths, stillAwaited }: ForgetImpact): string {
   const lines: string[] = [];
   if (unavailableFiles > 0) {
     lines.push(

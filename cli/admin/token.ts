@@ -6,7 +6,7 @@ import { keyringOf } from "../arguments/secrets.js";
 import * as values from "../arguments/values.js";
 import { print, toJson } from "../terminal/output.js";
 
-interface Flags {
+interface TokenFlags {
   role: Role;
   prefix?: string;
   expires?: number;
@@ -31,7 +31,7 @@ export function addTokenCommand(admin: Command): void {
   withExample(command, "cairn admin token --role read-write --prefix /photos --expires 90d");
 }
 
-function issue(flags: Flags): Promise<void> {
+function issue(flags: TokenFlags): Promise<void> {
   const { role } = flags;
   const keyring = keyringOf(flags);
   if (!keyring)

@@ -11,7 +11,7 @@ import {
   leaderFlags,
   listenFlag,
   logLevelFlag,
-  memberFlags,
+  clusterServerFlags,
   stopTimeoutFlag,
   storeFlags,
 } from "./flags.js";
@@ -67,7 +67,7 @@ export function addServerCommands(program: Command): void {
     "nameserver",
     "run a nameserver, which leads or stands by",
     "cairn nameserver --zookeeper 127.0.0.1:2181/cairn --listen 127.0.0.1:7400",
-    [...memberFlags(), replicas(String(DEFAULTS.replicas)), ...leaderFlags(), ...commonFlags("info")],
+    [...clusterServerFlags(), replicas(String(DEFAULTS.replicas)), ...leaderFlags(), ...commonFlags("info")],
   ).action(async (flags: NameServerFlags & LogFlags) => (await import("./run.js")).runNameServer(flags));
 
   add(
@@ -75,7 +75,7 @@ export function addServerCommands(program: Command): void {
     "run a store",
     "cairn filestore --zookeeper 127.0.0.1:2181/cairn --listen 127.0.0.1:7401 --dir /srv/cairn",
     [
-      ...memberFlags(),
+      ...clusterServerFlags(),
       setting("--dir <dir>", "where the store keeps its files").makeOptionMandatory(),
       setting("--zone <name>", "its rack, room or site; a file's copies go to distinct zones", values.zone),
       stopTimeoutFlag(DEFAULTS.stopTimeout),

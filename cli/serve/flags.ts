@@ -53,7 +53,7 @@ export function commonFlags(logLevel: string): Option[] {
   ];
 }
 
-export function memberFlags(): Option[] {
+export function clusterServerFlags(): Option[] {
   return [
     setting("--zookeeper <hosts>", "HOST:PORT[,...][/CHROOT]").makeOptionMandatory(),
     listenFlag(),

@@ -7,7 +7,7 @@ import { CairnError, quote } from "../../core/errors.js";
 import type { Runtime } from "../../core/runtime.js";
 import { writeFileDurably } from "../../disk/durable.js";
 import { AccessKey, keysById, parseKeys } from "../../gateway/auth/keys.js";
-import { type GatewayPart, serveGateway } from "../../servers/gateway.js";
+import { type GatewayComponent, serveGateway } from "../../servers/gateway.js";
 import type { GatewayFlags } from "../../servers/host/flags.js";
 import { openBeside } from "../../servers/host/http-listener.js";
 import type { Teardown } from "../../servers/host/teardown.js";
@@ -30,7 +30,7 @@ export interface DevGatewayFlags extends Omit<GatewayFlags, "stopTimeout"> {
 }
 
 export interface DevGateway {
-  readonly gateway: GatewayPart;
+  readonly gateway: GatewayComponent;
   /** A key that `dev` made itself, and so must tell. */
   readonly shown: AccessKey | undefined;
 }
@@ -56,7 +56,7 @@ export async function serveDevGateway(
 ): Promise<DevGateway> {
   const own = given.size > 0 ? [] : await keysKeptIn(join(flags.dir, DEV_KEYS_FILE));
   const keys = given.size > 0 ? given : keysById(own);
-  const serveAt = (listen: string): Promise<GatewayPart> =>
+  const serveAt = (listen: string): Promise<GatewayComponent> =>
     serveGateway(runtime, context, teardown, { ...flags, listen, stopTimeout: 0 }, keys);
   const gateway = await (flags.gateway ? serveAt(flags.gateway) : openBeside(flags.listen, DEV_PORT, serveAt));
   return { gateway, shown: own[0] };

@@ -102,8 +102,8 @@ async function run(
   try {
     const monitor = await monitorFor(role, flags, logFor(role), signal);
     teardown.add(() => monitor?.close());
-    const { address, failed, ...parts } = await start((name) => systemRuntime(logFor(name)), teardown, signal);
-    monitor?.watch(parts);
+    const { address, failed, ...components } = await start((name) => systemRuntime(logFor(name)), teardown, signal);
+    monitor?.watch(components);
     await print(`ready ${role} ${address}`);
     onReady?.(address, monitor?.url);
     throw await abortable(failed, signal);

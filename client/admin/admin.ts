@@ -47,7 +47,7 @@ export interface ClusterStatus {
   rebalance: RebalanceStatus;
 }
 
-export interface Collected {
+export interface CollectionResult {
   minver: bigint;
   tombstones: number;
   outdatedCopies: number;
@@ -103,7 +103,7 @@ export function copyingOf({ repair, rebalance }: StatusResponse): Pick<ClusterSt
   };
 }
 
-export async function collectNow(context: Context, signal?: AbortSignal): Promise<Collected> {
+export async function collectNow(context: Context, signal?: AbortSignal): Promise<CollectionResult> {
   const { blocker, minver, tombstones, outdatedCopies, files } = await Operation.run(context, signal, (operation) =>
     operation.askLeader((leader, options) => leader.collect({}, { signal: options.signal })),
   );
@@ -141,7 +141,7 @@ export async function* findProblems(context: Context, signal?: AbortSignal): Asy
   }
 }
 
-export interface Stakes {
+export interface ForgetImpact {
   onRoster: boolean;
   partial: boolean;
   unavailableFiles: number;
@@ -153,7 +153,7 @@ export async function forgetStore(
   context: Context,
   storeId: string,
   options: { preview?: boolean; signal?: AbortSignal } = {},
-): Promise<Stakes> {
+): Promise<ForgetImpact> {
   const { onRoster, partial, unavailableFiles, unavailablePaths, stillAwaited } = await Operation.run(
     context,
     options.signal,

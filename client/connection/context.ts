@@ -32,7 +32,7 @@ export class Suspects {
     this.untilMs.set(address, this.clock.nowMs() + SUSPICION_MS);
   }
 
-  last(addresses: readonly string[]): readonly string[] {
+  putLast(addresses: readonly string[]): readonly string[] {
     if (this.untilMs.size === 0) return addresses;
     const suspects = this.addresses;
     return addresses.toSorted((a, b) => Number(suspects.includes(a)) - Number(suspects.includes(b)));

@@ -5,7 +5,7 @@ import { CairnError, hasCode, quote } from "../../core/errors.js";
 import { MiB } from "../../core/limits.js";
 import type { SourceRange } from "../../transfer/commit.js";
 import type { Operation } from "../connection/operation.js";
-import { smallCarrier } from "../writing/senders.js";
+import { smallSender } from "../writing/senders.js";
 import { type Draft, type FileWrite, writeFile } from "../writing/write-file.js";
 import { locateSource } from "./copy.js";
 
@@ -36,7 +36,7 @@ export function composeFile(
   let parts: SourceRange[] = [];
   return writeFile(operation, {
     ...write,
-    carrier: smallCarrier(operation, new Uint8Array()),
+    sender: smallSender(operation, new Uint8Array()),
     async beforeGrant() {
       parts = await mapConcurrently(slices, LOOKUPS_AT_ONCE, (slice) => rangeOf(operation, slice));
     },

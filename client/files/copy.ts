@@ -5,7 +5,7 @@ import type { Operation } from "../connection/operation.js";
 import { attributesOf } from "../types/file-info.js";
 import { preconditionOf, validateFileAttributes } from "../types/options.js";
 import type { CopyOptions } from "../types/types.js";
-import { smallCarrier } from "../writing/senders.js";
+import { smallSender } from "../writing/senders.js";
 import { writeFile } from "../writing/write-file.js";
 import { deleteFile } from "./delete.js";
 import { locate, type Located } from "./read.js";
@@ -27,7 +27,7 @@ export async function copyFile(
   let located!: Located;
   const copy = await writeFile(operation, {
     path: to,
-    carrier: smallCarrier(operation, NO_BYTES),
+    sender: smallSender(operation, NO_BYTES),
     precondition,
     beside: from,
     // Never afterwards: the copy would hold something newer than its own revision, and a write in between could hide it.

@@ -7,7 +7,7 @@ import type { Operation } from "../connection/operation.js";
 import { afterEdit, attributesOf } from "../types/file-info.js";
 import { preconditionOf, validateCount, validateFileAttributes } from "../types/options.js";
 import type { AppendOptions, CreateOptions, FileData } from "../types/types.js";
-import { smallCarrier, UploadCarrier } from "../writing/senders.js";
+import { smallSender, UploadSender } from "../writing/senders.js";
 import { openSource } from "../writing/source.js";
 import { type Draft, type FileWrite, type Granted, writeFile } from "../writing/write-file.js";
 
@@ -72,7 +72,7 @@ export async function writeData(
   operation: Operation,
   data: FileData,
   options: AppendOptions,
-  write: Omit<FileWrite, "carrier">,
+  write: Omit<FileWrite, "sender">,
 ): Promise<Entry> {
   const { path } = write;
   const { onProgress } = options;
@@ -82,14 +82,14 @@ export async function writeData(
   const source = await openSource(data, operation.context.runtime.clock, operation.signal);
   operation.progressed();
   if (!(source instanceof Uint8Array)) {
-    const carrier = new UploadCarrier(operation, source, {
+    const sender = new UploadSender(operation, source, {
       path,
       sizeHint: source.size ?? options.sizeHint ?? 0,
       onProgress,
     });
-    return writeFile(operation, { ...write, carrier });
+    return writeFile(operation, { ...write, sender });
   }
-  const entry = await writeFile(operation, { ...write, carrier: smallCarrier(operation, source) });
+  const entry = await writeFile(operation, { ...write, sender: smallSender(operation, source) });
   onProgress?.(source.length);
   return entry;
 }

@@ -8,7 +8,7 @@ import type { ListItem, ListOptions } from "../types/types.js";
 const MAX_WIRE_LIMIT = 2 ** 32 - 1;
 
 /** As on the wire, except that a limit of 0 lists nothing. */
-export type Listing = Partial<Omit<ListRequest, "$typeName" | "$unknown">>;
+export type ListQuery = Partial<Omit<ListRequest, "$typeName" | "$unknown">>;
 
 export async function* listFiles(
   operation: Operation,
@@ -17,19 +17,19 @@ export async function* listFiles(
 ): AsyncGenerator<ListItem> {
   validatePaging(options);
   const { partial = false, startAfter, limit } = options;
-  const listing = { pattern, partial, stale: Boolean(options.stale), startAfter, limit };
-  for await (const { entry, stale, folder } of listEntries(operation, listing))
+  const query = { pattern, partial, stale: Boolean(options.stale), startAfter, limit };
+  for await (const { entry, stale, folder } of listEntries(operation, query))
     yield { ...infoOf(entryFromWire(entry), stale), folder };
 }
 
 /** After a failover it goes on from the last path that it gave. */
-export async function* listEntries(operation: Operation, listing: Listing): AsyncGenerator<Listed> {
-  let { startAfter = "", limit: wanted = Infinity } = listing;
+export async function* listEntries(operation: Operation, query: ListQuery): AsyncGenerator<Listed> {
+  let { startAfter = "", limit: wanted = Infinity } = query;
   while (wanted > 0) {
     const limit = wanted > MAX_WIRE_LIMIT ? 0 : wanted;
     try {
       const pages = operation.streamFromLeader((leader, signal) =>
-        leader.list({ ...listing, startAfter, limit }, { signal }),
+        leader.list({ ...query, startAfter, limit }, { signal }),
       );
       for await (const { items } of pages)
         for (const listed of items) {

@@ -106,7 +106,7 @@ function readRange(
   end: number,
 ): AsyncGenerator<Uint8Array> {
   const { runtime, peers, suspects } = context;
-  const replicas = [...suspects.last(located.replicas), ...located.damagedReplicas];
+  const replicas = [...suspects.putLast(located.replicas), ...located.damagedReplicas];
   const onFailure = (address: string, error: CairnError): void => {
     if (isConnectionFailure(error)) suspects.add(address);
   };

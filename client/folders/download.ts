@@ -11,18 +11,18 @@ import { isSameFile, withRegularFile } from "../local/source.js";
 import { TargetFolder } from "../local/target-folder.js";
 import type { Cairn, FileInfo, FolderOptions, Summary } from "../types/types.js";
 import { StoredFolder } from "./clashes.js";
-import { Job, type Reach, type Task } from "./job.js";
+import { Job, type TransferMode, type Task } from "./job.js";
 import { contentsOfSource } from "./lookup.js";
 import { asFolder, foldersOf, isMarker } from "./paths.js";
 
-interface Download {
+interface FolderDownload {
   readonly cairn: Cairn;
   readonly job: Job;
   readonly folder: string;
   readonly stored: StoredFolder;
   readonly root: string;
   readonly target: TargetFolder;
-  readonly reach: Reach;
+  readonly mode: TransferMode;
 }
 
 export function downloadFolder(
@@ -30,7 +30,7 @@ export function downloadFolder(
   path: string,
   local: string,
   options: FolderOptions,
-  reach: Reach,
+  mode: TransferMode,
 ): Promise<Summary> {
   validateLocalPath(local);
   const folder = asFolder(path);
@@ -38,28 +38,28 @@ export function downloadFolder(
   return Job.run(options, async (job) => {
     const files = await contentsOfSource(cairn, folder, job.signal);
     const stored = new StoredFolder(files);
-    const download = { cairn, job, folder, stored, root, target: new TargetFolder(root, job.dryRun), reach };
+    const download = { cairn, job, folder, stored, root, target: new TargetFolder(root, job.dryRun), mode };
     const extra = (await scanTarget(download)).filter(
       ({ name }) => !stored.files.has(folder + name) && !stored.folders.has(folder + name),
     );
     if (!job.dryRun)
       for (const { kind, local } of extra)
-        if (kind === "draft") await rm(local, { force: true }).catch(failedTo("delete", local));
+        if (kind === "temporary") await rm(local, { force: true }).catch(failedTo("delete", local));
     await job.perform(files.map((file) => (isMarker(file) ? folderTask : fileTask)(download, file)));
-    if (reach === "mirror") await deleteExtra(download, extra);
+    if (mode === "changed-then-delete") await deleteExtra(download, extra);
   });
 }
 
-async function scanTarget({ job, folder, stored, root, reach }: Download): Promise<LocalItem[]> {
+async function scanTarget({ job, folder, stored, root, mode }: FolderDownload): Promise<LocalItem[]> {
   if (!(await lstat(root).catch(ignore))) {
     if (!job.dryRun) await mkdir(root, { recursive: true }).catch(failedTo("make", root, "folder"));
     return [];
   }
-  return scanFolder(root, job.signal, (name) => reach === "mirror" || stored.folders.has(folder + name));
+  return scanFolder(root, job.signal, (name) => mode === "changed-then-delete" || stored.folders.has(folder + name));
 }
 
 /** The one place where a stored path becomes a local one. */
-function localParts({ folder }: Download, file: FileInfo): string[] {
+function localParts({ folder }: FolderDownload, file: FileInfo): string[] {
   const name = file.path.slice(folder.length);
   const parts = name.split("/").slice(0, isMarker(file) ? -1 : undefined);
   if (!parts.every(isLocalName))
@@ -67,7 +67,7 @@ function localParts({ folder }: Download, file: FileInfo): string[] {
   return parts;
 }
 
-function folderTask(download: Download, marker: FileInfo): Task {
+function folderTask(download: FolderDownload, marker: FileInfo): Task {
   const { path } = marker;
   return {
     path,
@@ -79,8 +79,8 @@ function folderTask(download: Download, marker: FileInfo): Task {
   };
 }
 
-function fileTask(download: Download, file: FileInfo): Task {
-  const { job, stored, root, target, reach } = download;
+function fileTask(download: FolderDownload, file: FileInfo): Task {
+  const { job, stored, root, target, mode } = download;
   const { path, size } = file;
   return {
     path,
@@ -91,7 +91,7 @@ function fileTask(download: Download, file: FileInfo): Task {
         throw new CairnError("invalid", `${quote(path)} is both a file and a folder in the cluster; move the file.`);
       const local = join(root, ...parts);
       const existing = await target.prepareFile(parts);
-      const comparable = existing?.size === size && reach !== "all" && !file.stale;
+      const comparable = existing?.size === size && mode !== "all" && !file.stale;
       if (comparable && (await withRegularFile(local, (source) => isSameFile(source, file, job.signal))))
         return "unchanged";
       const info = job.dryRun ? undefined : await fetchFile(download, path, local, existing?.mode, onBytes);
@@ -103,7 +103,7 @@ function fileTask(download: Download, file: FileInfo): Task {
 }
 
 async function fetchFile(
-  { cairn, job: { signal } }: Download,
+  { cairn, job: { signal } }: FolderDownload,
   path: string,
   local: string,
   oldMode: number | undefined,
@@ -124,7 +124,7 @@ async function fetchFile(
 }
 
 /** What the cluster could not have held is no sign of a deletion there, so it stays, and so do its folders. */
-async function deleteExtra({ job, folder, stored, root }: Download, extra: readonly LocalItem[]): Promise<void> {
+async function deleteExtra({ job, folder, stored, root }: FolderDownload, extra: readonly LocalItem[]): Promise<void> {
   const occupied = new Set<string>();
   for (const item of extra) {
     if (item.kind === "special") job.skip(item.local, `Kept ${quote(item.local)}, which is ${item.what}.`);

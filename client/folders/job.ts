@@ -12,7 +12,7 @@ const LARGE_AT_ONCE = 4;
 const FATAL_CODES = new Set<ErrorCode>(["unavailable", "no_space", "denied"]);
 
 /** Which files a transfer sends: all, those that differ, or those that differ before it deletes what is extra. */
-export type Reach = "all" | "changed" | "mirror";
+export type TransferMode = "all" | "changed" | "changed-then-delete";
 
 export interface Task {
   /** Under which a failure is reported. */

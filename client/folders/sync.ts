@@ -7,9 +7,9 @@ const SCHEME = "cairn:";
 
 export function sync(cairn: Cairn, from: string, to: string, options: SyncOptions): Promise<Summary> {
   const [source, target] = [clusterSide(from), clusterSide(to)];
-  const reach = options.delete ? "mirror" : "changed";
-  if (source === undefined && target !== undefined) return uploadFolder(cairn, from, target, options, reach);
-  if (source !== undefined && target === undefined) return downloadFolder(cairn, source, to, options, reach);
+  const mode = options.delete ? "changed-then-delete" : "changed";
+  if (source === undefined && target !== undefined) return uploadFolder(cairn, from, target, options, mode);
+  if (source !== undefined && target === undefined) return downloadFolder(cairn, source, to, options, mode);
   throw new CairnError("invalid", `One side of a sync must be a local folder, and the other ${SCHEME}/path.`);
 }
 

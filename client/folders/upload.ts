@@ -5,15 +5,15 @@ import { isSameFile, withRegularFile } from "../local/source.js";
 import type { Cairn, FileInfo, FolderOptions, Summary } from "../types/types.js";
 import { StoredFolder } from "./clashes.js";
 import { deletion } from "./delete.js";
-import { Job, type Reach, type Task } from "./job.js";
+import { Job, type TransferMode, type Task } from "./job.js";
 import { asFolder, foldersOf, refuseLongPath } from "./paths.js";
 
-interface Upload {
+interface FolderUpload {
   readonly cairn: Cairn;
   readonly job: Job;
   readonly folder: string;
   readonly stored: StoredFolder;
-  readonly reach: Reach;
+  readonly mode: TransferMode;
 }
 
 export function uploadFolder(
@@ -21,7 +21,7 @@ export function uploadFolder(
   local: string,
   path: string,
   options: FolderOptions,
-  reach: Reach,
+  mode: TransferMode,
 ): Promise<Summary> {
   validateLocalPath(local);
   const folder = asFolder(path);
@@ -29,8 +29,8 @@ export function uploadFolder(
     // The cluster is listed first, so that a file which another writer adds during the scan is not taken for extra.
     const stored = await StoredFolder.toWriteIn(cairn, folder, job.signal);
     const items: LocalItem[] = [{ kind: "folder", name: "", local }, ...(await scanFolder(local, job.signal))];
-    await job.perform(tasksFor({ cairn, job, folder, stored, reach }, items));
-    if (reach !== "mirror") return;
+    await job.perform(tasksFor({ cairn, job, folder, stored, mode }, items));
+    if (mode !== "changed-then-delete") return;
     const files = [...stored.files.values()];
     const extra = extraFiles(files, folder, items);
     const stale = files.some((file) => file.stale);
@@ -39,7 +39,7 @@ export function uploadFolder(
   });
 }
 
-function tasksFor(upload: Upload, items: readonly LocalItem[]): Task[] {
+function tasksFor(upload: FolderUpload, items: readonly LocalItem[]): Task[] {
   const { job, folder } = upload;
   const occupied = new Set(
     items.flatMap(({ kind, name }) =>
@@ -52,7 +52,7 @@ function tasksFor(upload: Upload, items: readonly LocalItem[]): Task[] {
     const path = folder + item.name;
     if (item.kind === "file") tasks.push(fileTask(upload, local, path, item.size));
     else if (item.kind === "special") job.skip(local, `Skipped ${quote(local)}, which is ${item.what}.`);
-    else if (item.kind === "draft") job.skip(local, `Skipped ${quote(local)}, which is an unfinished download.`);
+    else if (item.kind === "temporary") job.skip(local, `Skipped ${quote(local)}, which is an unfinished download.`);
     else if ("error" in item) job.fail(local, item.error);
     else if (path !== "/" && !occupied.has(path) && !upload.stored.files.has(path))
       tasks.push(markerTask(upload, local, path));
@@ -60,7 +60,7 @@ function tasksFor(upload: Upload, items: readonly LocalItem[]): Task[] {
   return tasks;
 }
 
-function fileTask({ cairn, job, stored, reach }: Upload, local: string, path: string, bytes: number): Task {
+function fileTask({ cairn, job, stored, mode }: FolderUpload, local: string, path: string, bytes: number): Task {
   const { signal } = job;
   return {
     path: local,
@@ -69,7 +69,7 @@ function fileTask({ cairn, job, stored, reach }: Upload, local: string, path: st
       withRegularFile(local, async (source) => {
         refuseLongPath(path, local);
         stored.refuseClash(path);
-        const old = reach === "all" ? undefined : stored.files.get(path);
+        const old = mode === "all" ? undefined : stored.files.get(path);
         if (old && !old.stale && (await isSameFile(source, old, signal))) return "unchanged";
         // A local file has no say in these, so a sync leaves them as they are.
         const kept = { contentType: old?.contentType, metadata: old?.metadata };
@@ -80,7 +80,7 @@ function fileTask({ cairn, job, stored, reach }: Upload, local: string, path: st
   };
 }
 
-function markerTask({ cairn, job, stored }: Upload, local: string, path: string): Task {
+function markerTask({ cairn, job, stored }: FolderUpload, local: string, path: string): Task {
   return {
     path: local,
     async run() {

@@ -8,11 +8,11 @@ export function isLocalName(name: string): boolean {
 }
 
 /** What a download is called until it is whole. */
-export function draftName(): string {
+export function temporaryName(): string {
   return `.cairn-${randomBytes(6).toString("hex")}.part`;
 }
 
-export function isDraftName(name: string): boolean {
+export function isTemporaryName(name: string): boolean {
   return /^\.cairn-[0-9a-f]{12}\.part$/.test(name);
 }
 

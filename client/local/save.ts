@@ -2,7 +2,7 @@ import { open, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { ignore } from "../../core/async.js";
 import { type LocalAttributes, modeFor, setModified } from "./attributes.js";
-import { draftName } from "./names.js";
+import { temporaryName } from "./names.js";
 
 /** The final name never shows anything but the old file or the whole new one, which keeps the old one's permissions. */
 export async function replaceFile(
@@ -11,9 +11,9 @@ export async function replaceFile(
   oldMode: number | undefined,
   attributes: LocalAttributes | undefined,
 ): Promise<void> {
-  const draft = join(dirname(target), draftName());
+  const temporary = join(dirname(target), temporaryName());
   const mode = modeFor(oldMode ?? 0o666, attributes?.executable);
-  const file = await open(draft, "wx", mode);
+  const file = await open(temporary, "wx", mode);
   try {
     try {
       for await (const chunk of chunks) await file.writeFile(chunk);
@@ -24,9 +24,9 @@ export async function replaceFile(
     } finally {
       await file.close();
     }
-    await rename(draft, target);
+    await rename(temporary, target);
   } catch (error) {
-    await rm(draft, { force: true });
+    await rm(temporary, { force: true });
     throw error;
   }
 }

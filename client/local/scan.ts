@@ -4,11 +4,11 @@ import { lstat, readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { CairnError, quote, systemCode } from "../../core/errors.js";
 import { failedTo, localFailure } from "./failure.js";
-import { isDraftName } from "./names.js";
+import { isTemporaryName } from "./names.js";
 
 /** `name` is relative to the folder that was scanned, with "/" between its parts. A folder's ends in "/". */
 export type LocalItem = { readonly name: string; readonly local: string } & (
-  | { readonly kind: "file" | "draft"; readonly size: number; readonly stamp: string }
+  | { readonly kind: "file" | "temporary"; readonly size: number; readonly stamp: string }
   | { readonly kind: "folder" }
   /** What the cluster cannot hold. */
   | { readonly kind: "special"; readonly what: string }
@@ -63,7 +63,7 @@ async function examine(folder: string, parent: string, bytes: Buffer): Promise<L
     const stats = await lstat(local);
     if (stats.isDirectory()) return { name: `${name}/`, local, kind: "folder" };
     if (!stats.isFile()) return { name, local, kind: "special", what: describe(stats) };
-    return { name, local, kind: isDraftName(text) ? "draft" : "file", size: stats.size, stamp: stampOf(stats) };
+    return { name, local, kind: isTemporaryName(text) ? "temporary" : "file", size: stats.size, stamp: stampOf(stats) };
   } catch (error) {
     // It was removed a moment ago.
     if (systemCode(error) === "ENOENT") return undefined;

@@ -5,7 +5,7 @@ import type { Claim } from "../../oracle/locks/claim.js";
 import type { Lock } from "../types/types.js";
 
 /** A confirmation, dated from when it was asked for: the cluster cannot have heard this client any earlier. */
-export interface Lease {
+export interface Confirmation {
   readonly timeoutMs: number;
   readonly nowMs: number;
   readonly wallMs: number;
@@ -16,13 +16,13 @@ const CONFIRMATIONS_PER_TIMEOUT = 6;
 const LONGEST_TIMER_MS = 250;
 const WITHDRAWAL_WAIT_MS = 5000;
 
-export async function takeLease(clock: Clock, claim: Claim): Promise<Lease> {
+export async function requestConfirmation(clock: Clock, claim: Claim): Promise<Confirmation> {
   const asked = { nowMs: clock.nowMs(), wallMs: clock.wallMs() };
   return { ...asked, timeoutMs: await claim.confirm() };
 }
 
 /** Two thirds of the timeout, as for the leader. The last third is the holder's time to stop. */
-export function remainingMs(clock: Clock, { timeoutMs, nowMs, wallMs }: Lease): number {
+export function remainingMs(clock: Clock, { timeoutMs, nowMs, wallMs }: Confirmation): number {
   return (timeoutMs * 2) / 3 - Math.max(clock.nowMs() - nowMs, clock.wallMs() - wallMs);
 }
 
@@ -34,21 +34,21 @@ export async function withdrawPromptly(clock: Clock, claim: Claim): Promise<void
 }
 
 /** Keeps a granted lock, and reports its loss by this machine's clock: a holder that is cut off is told nothing. */
-export function hold(clock: Clock, path: string, claim: Claim, first: Lease, closed: AbortSignal): Lock {
+export function hold(clock: Clock, path: string, claim: Claim, first: Confirmation, closed: AbortSignal): Lock {
   const holding = scope(closed, claim.ended);
   const lost = scope();
-  let lease = first;
+  let confirmation = first;
   let releasing: Promise<void> | undefined;
 
   async function keepConfirming(): Promise<never> {
     for (;;) {
-      await sleep(clock, lease.timeoutMs / CONFIRMATIONS_PER_TIMEOUT, holding.signal);
-      lease = await takeLease(clock, claim);
+      await sleep(clock, confirmation.timeoutMs / CONFIRMATIONS_PER_TIMEOUT, holding.signal);
+      confirmation = await requestConfirmation(clock, claim);
     }
   }
 
   async function watchClock(): Promise<never> {
-    for (let leftMs; (leftMs = remainingMs(clock, lease)) > 0;)
+    for (let leftMs; (leftMs = remainingMs(clock, confirmation)) > 0;)
       await sleep(clock, Math.min(leftMs, LONGEST_TIMER_MS), holding.signal);
     throw new CairnError("unavailable", "The cluster did not confirm it in time.");
   }
@@ -58,7 +58,7 @@ export function hold(clock: Clock, path: string, claim: Claim, first: Lease, clo
     lost.abort(new CairnError("unavailable", `The lock on ${quote(path)} was lost: ${why}`, { cause }));
     // The claim may have survived, and must not block others for ever if the holder never releases it.
     const graceOver = scope(closed, claim.ended);
-    void sleep(clock, lease.timeoutMs / 3, graceOver.signal)
+    void sleep(clock, confirmation.timeoutMs / 3, graceOver.signal)
       .catch(ignore)
       .then(() => (graceOver.abort(), claim.withdraw()));
   });

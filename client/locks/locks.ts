@@ -8,7 +8,7 @@ import { ROSTER } from "../../oracle/znodes.js";
 import type { Context } from "../connection/context.js";
 import { Operation } from "../connection/operation.js";
 import type { Lock, LockOptions } from "../types/types.js";
-import { hold, remainingMs, takeLease, withdrawPromptly } from "./held-lock.js";
+import { hold, remainingMs, requestConfirmation, withdrawPromptly } from "./held-lock.js";
 import { RelayedClaim } from "./relayed-claim.js";
 
 const TAKING = "The request for the lock";
@@ -86,10 +86,10 @@ export class Locks {
 
   private async take(operation: Operation, path: string, claim: Claim): Promise<Lock> {
     const { clock } = this.context.runtime;
-    const lease = await operation.within(takeLease(clock, claim), TAKING);
-    if (remainingMs(clock, lease) <= 0)
+    const confirmation = await operation.within(requestConfirmation(clock, claim), TAKING);
+    if (remainingMs(clock, confirmation) <= 0)
       throw new CairnError("unavailable", "The cluster answers too slowly for a lock to be kept.");
-    return hold(clock, path, claim, lease, this.lifetime.signal);
+    return hold(clock, path, claim, confirmation, this.lifetime.signal);
   }
 }
 

@@ -5,13 +5,13 @@ import type { Claim, LockTarget } from "../../oracle/locks/claim.js";
 import type { LockRequestSchema, LockResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { NameServerClient } from "../../rpc/peers.js";
 
-type Request = MessageInitShape<typeof LockRequestSchema>;
+type LockRequestInit = MessageInitShape<typeof LockRequestSchema>;
 
 /** A claim that a nameserver makes on this client's behalf. It lasts as long as one stream. */
 export class RelayedClaim implements Claim {
   private readonly lifetime = scope();
   readonly ended: AbortSignal = this.lifetime.signal;
-  private readonly requests = new Channel<Request>();
+  private readonly requests = new Channel<LockRequestInit>();
   private readonly listening: Promise<void>;
   private answer = deferred<LockResponse>();
 
@@ -36,7 +36,7 @@ export class RelayedClaim implements Claim {
     return this.listening;
   }
 
-  private ask(request: Request): Promise<LockResponse> {
+  private ask(request: LockRequestInit): Promise<LockResponse> {
     this.answer = deferred();
     this.requests.push(request);
     return abortable(this.answer.promise, this.ended);

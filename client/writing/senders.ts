@@ -14,12 +14,12 @@ const MAX_PASSES = 5;
 export type AskForChain = (sizeBytes: number) => Promise<DoCreateResponse>;
 
 /** Gets a write's bytes to the stores, and then any number of commits for them. */
-export interface Carrier {
+export interface Sender {
   /** The room that the stores still need when the commit comes. */
   readonly pendingBytes: number;
   /** Before each commit. */
   prepare(askForChain: AskForChain): Promise<Content>;
-  /** `chain` is the leader's latest choice, for a carrier that has not used one yet. */
+  /** `chain` is the leader's latest choice, for a sender that has not used one yet. */
   commit(commit: Commit, chain: readonly string[]): Promise<WriteResult>;
   close(): Promise<void>;
 }
@@ -36,7 +36,7 @@ async function awaitResult(
 }
 
 /** Few enough bytes to go with each commit. */
-export function smallCarrier(operation: Operation, bytes: Uint8Array): Carrier {
+export function smallSender(operation: Operation, bytes: Uint8Array): Sender {
   const content = { size: bytes.length, checksum: checksumOf(bytes) };
   return {
     pendingBytes: bytes.length,
@@ -54,7 +54,7 @@ export interface UploadOptions {
 }
 
 /** Streams the bytes first. The revision is taken afterwards, so no upload is too long for collection. */
-export class UploadCarrier implements Carrier {
+export class UploadSender implements Sender {
   readonly pendingBytes = 0;
   private stream: ChainUpload | undefined;
   private chain: readonly string[] = [];

@@ -30,7 +30,7 @@ export async function openSource(data: FileData, clock: Clock, signal: AbortSign
       ? bytes
       : { size: bytes.length, open: () => piecesOf(bytes), done: ignore, close: ignore };
   }
-  const start = (): AsyncGenerator<Uint8Array> => recut(typeof data === "function" ? data() : data, clock, signal);
+  const start = (): AsyncGenerator<Uint8Array> => rechunk(typeof data === "function" ? data() : data, clock, signal);
   const rest = start();
   const head: Uint8Array[] = [];
   for (let size = 0; size <= SMALL_TRANSFER_BYTES;) {
@@ -52,7 +52,7 @@ export async function openSource(data: FileData, clock: Clock, signal: AbortSign
 }
 
 /** Copies chunks of any size into pieces of our own, since a source may reuse its buffer. */
-async function* recut(chunks: Chunks, clock: Clock, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+async function* rechunk(chunks: Chunks, clock: Clock, signal: AbortSignal): AsyncGenerator<Uint8Array> {
   const iterator = iteratorOf(chunks);
   let size = FIRST_BUFFER_BYTES;
   let buffer = allocate(size);

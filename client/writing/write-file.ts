@@ -5,7 +5,7 @@ import { type DoCreateResponse, WriteKind } from "../../proto/gen/cairn/v1/names
 import type { Composition, Content } from "../../transfer/commit.js";
 import type { Operation } from "../connection/operation.js";
 import { writeOnce } from "./at-most-once.js";
-import type { Carrier } from "./senders.js";
+import type { Sender } from "./senders.js";
 
 /** A file's entry, short of what the leader grants. */
 export interface Draft extends Pick<Entry, "size" | "checksum" | "attributes" | "modifiedMs"> {
@@ -21,7 +21,7 @@ export interface Granted {
 
 export interface FileWrite {
   readonly path: string;
-  readonly carrier: Carrier;
+  readonly sender: Sender;
   /** With neither field set, the write is an edit of whatever is there. */
   readonly precondition?: Precondition;
   /** The path whose stores the write should go to. */
@@ -42,7 +42,7 @@ interface Sent {
 /** Every write of a file: send the bytes, get a revision, commit, and do what it takes to know the outcome. */
 export async function writeFile(
   operation: Operation,
-  { path, carrier, precondition, beside, beforeGrant, draft }: FileWrite,
+  { path, sender, precondition, beside, beforeGrant, draft }: FileWrite,
 ): Promise<Entry> {
   const ask = (sizeBytes: number, chainOnly: boolean): Promise<DoCreateResponse> =>
     operation.askLeader((leader, options) => {
@@ -68,21 +68,21 @@ export async function writeFile(
       noun: "write",
       kind: kindOf(precondition),
       async attempt(inDoubt) {
-        const content = await carrier.prepare((sizeBytes) => ask(sizeBytes, true));
+        const content = await sender.prepare((sizeBytes) => ask(sizeBytes, true));
         if (inDoubt && (content.size !== inDoubt.content.size || content.checksum !== inDoubt.content.checksum))
           throw new CairnError("invalid", "The data changed between two tries.");
         for (;;) {
           if (!inDoubt) await beforeGrant?.();
-          const grant = await ask(carrier.pendingBytes, inDoubt !== undefined);
+          const grant = await ask(sender.pendingBytes, inDoubt !== undefined);
           const sent =
             inDoubt ?? (await freshWrite(grant, content).catch((error: unknown) => operation.pauseAfter(error)));
-          if (sent) return { sent, result: await carrier.commit({ term: grant.term, ...sent }, grant.chain) };
+          if (sent) return { sent, result: await sender.commit({ term: grant.term, ...sent }, grant.chain) };
         }
       },
     });
     return entry;
   } finally {
-    await carrier.close();
+    await sender.close();
   }
 }
 

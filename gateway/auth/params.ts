@@ -7,7 +7,7 @@ export const ALGORITHM = "AWS4-HMAC-SHA256";
 export const UNSIGNED_PAYLOAD = "UNSIGNED-PAYLOAD";
 const LONGEST_VALIDITY_S = 7 * 24 * 3600;
 
-export interface Claim {
+export interface AuthParams {
   readonly keyId: string;
   /** The day, the region, `s3` and `aws4_request`, joined by "/". Any region will do. */
   readonly scope: string;
@@ -21,9 +21,9 @@ export interface Claim {
   readonly signature: string;
 }
 
-type Fields = Partial<Record<"credential" | "signedHeaders" | "signature" | "timestamp", string>>;
+type RawParams = Partial<Record<"credential" | "signedHeaders" | "signature" | "timestamp", string>>;
 
-export function claimOf(request: S3Request): Claim {
+export function authParamsOf(request: S3Request): AuthParams {
   const { query } = request;
   const authorization = request.header("authorization");
   if (authorization !== undefined && query.has("X-Amz-Algorithm"))
@@ -35,7 +35,7 @@ export function claimOf(request: S3Request): Claim {
   throw new S3Error("InvalidRequest", `The request is signed in another way. Please use ${ALGORITHM}.`);
 }
 
-function fromHeader(request: S3Request, authorization: string): Claim {
+function fromHeader(request: S3Request, authorization: string): AuthParams {
   const payloadHash = request.header("x-amz-content-sha256");
   if (payloadHash === undefined) throw new S3Error("InvalidRequest", "The header x-amz-content-sha256 is missing.");
   const date = parseDate(request.header("date"));
@@ -48,7 +48,7 @@ function fromHeader(request: S3Request, authorization: string): Claim {
   return { ...fields, payloadHash, validForMs: undefined };
 }
 
-function fromQuery(request: S3Request): Claim {
+function fromQuery(request: S3Request): AuthParams {
   const { query } = request;
   const code = "AuthorizationQueryParametersError";
   const expires = query.get("X-Amz-Expires") ?? "";
@@ -64,7 +64,7 @@ function fromQuery(request: S3Request): Claim {
   return { ...fields, payloadHash, validForMs: 1000 * Number(expires) };
 }
 
-function checked(code: S3Code, fields: Fields): Omit<Claim, "payloadHash" | "validForMs"> {
+function checked(code: S3Code, fields: RawParams): Omit<AuthParams, "payloadHash" | "validForMs"> {
   const { credential = "", signature, timestamp = "" } = fields;
   const [, keyId, scope, day] = /^([^/]+)\/((\d{8})\/[^/]*\/s3\/aws4_request)$/.exec(credential) ?? [];
   if (keyId === undefined || scope === undefined || day === undefined)

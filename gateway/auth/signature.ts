@@ -3,7 +3,7 @@ import { createHash, createHmac, timingSafeEqual } from "node:crypto";
 import { quote } from "../../core/errors.js";
 import { S3Error } from "../errors.js";
 import { percentDecode, percentEncode, percentEncodePath, type S3Request } from "../http/request.js";
-import { ALGORITHM, type Claim, claimOf } from "./claim.js";
+import { ALGORITHM, type AuthParams, authParamsOf } from "./params.js";
 import type { AccessKey } from "./keys.js";
 
 const MAX_SKEW_MS = 15 * 60 * 1000;
@@ -17,15 +17,15 @@ export class Signature {
 
   constructor(
     readonly key: AccessKey,
-    private readonly claim: Claim,
+    private readonly params: AuthParams,
   ) {
-    this.payloadHash = claim.payloadHash;
-    this.previous = claim.signature;
-    this.signingKey = claim.scope.split("/").reduce(hmac, Buffer.from(`AWS4${key.secret}`));
+    this.payloadHash = params.payloadHash;
+    this.previous = params.signature;
+    this.signingKey = params.scope.split("/").reduce(hmac, Buffer.from(`AWS4${key.secret}`));
   }
 
   checkRequest(canonicalForms: readonly string[]): void {
-    if (!canonicalForms.some((form) => this.signs(this.claim.signature, ALGORITHM, hashOf(form))))
+    if (!canonicalForms.some((form) => this.signs(this.params.signature, ALGORITHM, hashOf(form))))
       throw new S3Error(
         "SignatureDoesNotMatch",
         "The signature is wrong; check the secret key, and any proxy between.",
@@ -47,29 +47,29 @@ export class Signature {
   }
 
   private signs(signature: string, algorithm: string, subject: string): boolean {
-    const expected = hmac(this.signingKey, [algorithm, this.claim.timestamp, this.claim.scope, subject].join("\n"));
+    const expected = hmac(this.signingKey, [algorithm, this.params.timestamp, this.params.scope, subject].join("\n"));
     return /^[\da-f]{64}$/.test(signature) && timingSafeEqual(expected, Buffer.from(signature, "hex"));
   }
 }
 
 export function authenticate(request: S3Request, keys: ReadonlyMap<string, AccessKey>, wallMs: number): Signature {
-  const claim = claimOf(request);
-  const key = keys.get(claim.keyId);
+  const params = authParamsOf(request);
+  const key = keys.get(params.keyId);
   if (!key) throw new S3Error("InvalidAccessKeyId", "The gateway has no such access key.");
-  checkTime(claim, wallMs);
+  checkTime(params, wallMs);
   // Or whoever holds a presigned URL could, say, turn its upload into a copy of any object.
   for (const name of request.sentHeaders.keys())
-    if (name.startsWith("x-amz-") && name !== "x-amz-content-sha256" && !claim.signedHeaders.includes(name))
+    if (name.startsWith("x-amz-") && name !== "x-amz-content-sha256" && !params.signedHeaders.includes(name))
       throw new S3Error("AccessDenied", `The header ${quote(name)} is not signed.`);
-  const signature = new Signature(key, claim);
-  signature.checkRequest(canonicalForms(request, claim));
+  const signature = new Signature(key, params);
+  signature.checkRequest(canonicalForms(request, params));
   const { expiresMs = Infinity } = key.rights;
   if (wallMs >= expiresMs)
     throw new S3Error("AccessDenied", `The access key expired at ${new Date(expiresMs).toISOString()}.`);
   return signature;
 }
 
-function checkTime({ signedAtMs, validForMs }: Claim, wallMs: number): void {
+function checkTime({ signedAtMs, validForMs }: AuthParams, wallMs: number): void {
   const now = `the gateway's time is ${new Date(wallMs).toISOString()}`;
   if (validForMs === undefined) {
     if (Math.abs(wallMs - signedAtMs) > MAX_SKEW_MS)
@@ -79,17 +79,17 @@ function checkTime({ signedAtMs, validForMs }: Claim, wallMs: number): void {
 }
 
 /** Some clients sign the path as they send it, and others as S3 would encode it. */
-function canonicalForms(request: S3Request, claim: Claim): string[] {
+function canonicalForms(request: S3Request, params: AuthParams): string[] {
   const { method, rawPath, sentHeaders } = request;
   const query = [...request.query]
-    .filter(([name]) => claim.validForMs === undefined || name !== "X-Amz-Signature")
+    .filter(([name]) => params.validForMs === undefined || name !== "X-Amz-Signature")
     .map(([name, value]) => [percentEncode(name), percentEncode(value)] as const)
     .sort(([a], [b]) => (a < b ? -1 : 1))
     .map((pair) => pair.join("="));
-  const headers = claim.signedHeaders.map(
+  const headers = params.signedHeaders.map(
     (name) => `${name}:${sentHeaders.get(name)?.replace(/[ \t]+/g, " ") ?? ""}\n`,
   );
-  const rest = [query.join("&"), headers.join(""), claim.signedHeaders.join(";"), claim.payloadHash].join("\n");
+  const rest = [query.join("&"), headers.join(""), params.signedHeaders.join(";"), params.payloadHash].join("\n");
   const paths = new Set([percentEncodePath(percentDecode(rawPath)), rawPath]);
   return [...paths].map((path) => `${method}\n${path}\n${rest}`);
 }

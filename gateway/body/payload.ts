@@ -1,5 +1,5 @@
 import { MiB } from "../../core/limits.js";
-import { UNSIGNED_PAYLOAD } from "../auth/claim.js";
+import { UNSIGNED_PAYLOAD } from "../auth/params.js";
 import type { Signature } from "../auth/signature.js";
 import type { Call } from "../call.js";
 import { S3Error } from "../errors.js";
@@ -23,7 +23,7 @@ const MAX_XML_BYTES = 8 * MiB;
 type Source = Pick<Call, "request" | "signature" | "incoming">;
 
 /** What a request says that its body's checksum is. Without a value, that comes in the trailer. */
-type Promised = Pick<Checksum, "algorithm"> & Partial<Checksum>;
+type DeclaredChecksum = Pick<Checksum, "algorithm"> & Partial<Checksum>;
 
 export interface Payload {
   readonly sizeBytes: number | undefined;
@@ -38,15 +38,15 @@ export async function openPayload(call: Source, required?: Algorithm): Promise<P
   const { request } = call;
   if (!request.headers.has("content-length") && !request.headers.has("transfer-encoding"))
     throw new S3Error("MissingContentLength", "The header Content-Length is missing.");
-  const promised = await promisedChecksum(request);
-  if (required && promised && promised.algorithm !== required)
-    throw new S3Error("InvalidRequest", `The upload's checksum is ${required}, and this one is ${promised.algorithm}.`);
-  return verified(call, promised, required);
+  const declared = await declaredChecksum(request);
+  if (required && declared && declared.algorithm !== required)
+    throw new S3Error("InvalidRequest", `The upload's checksum is ${required}, and this one is ${declared.algorithm}.`);
+  return verified(call, declared, required);
 }
 
 /** Undefined if the body is empty. With `ofObject`, a checksum header is not about the body. */
 export async function readXmlBody(call: Source, root: string, ofObject = false): Promise<XmlElement | undefined> {
-  const { bytes, sizeBytes = 0 } = await verified(call, ofObject ? undefined : await promisedChecksum(call.request));
+  const { bytes, sizeBytes = 0 } = await verified(call, ofObject ? undefined : await declaredChecksum(call.request));
   const tooLarge = (): S3Error => new S3Error("MaxMessageLengthExceeded", `XML may have ${MAX_XML_BYTES} bytes.`);
   if (sizeBytes > MAX_XML_BYTES) throw tooLarge();
   const pieces: Buffer[] = [];
@@ -68,8 +68,8 @@ function decodeUtf8(bytes: Buffer): string {
 
 async function verified(
   { request, signature, incoming }: Source,
-  promised: Promised | undefined,
-  algorithm = promised?.algorithm,
+  declared: DeclaredChecksum | undefined,
+  algorithm = declared?.algorithm,
 ): Promise<Payload> {
   const framing = framingOf(request, signature);
   const sha256 = framing || signature.payloadHash === UNSIGNED_PAYLOAD ? undefined : signature.payloadHash;
@@ -92,7 +92,7 @@ async function verified(
       throw new S3Error("XAmzContentSHA256Mismatch", "The body does not match x-amz-content-sha256.");
     if (md5 && !md5.equals(hashes.digest("MD5")))
       throw new S3Error("BadDigest", "The body does not match Content-MD5.");
-    const checksum = withTrailer(promised, trailers);
+    const checksum = withTrailer(declared, trailers);
     if (checksum && !digestIn(checksum).equals(hashes.digest(checksum.algorithm)))
       throw new S3Error("BadDigest", `The body does not match its ${checksum.algorithm} checksum.`);
   }
@@ -120,15 +120,15 @@ function contentMd5(request: S3Request): Buffer | undefined {
   return md5;
 }
 
-async function promisedChecksum(request: S3Request): Promise<Promised | undefined> {
-  const promised = await checksumOrTrailer(request);
+async function declaredChecksum(request: S3Request): Promise<DeclaredChecksum | undefined> {
+  const declared = await checksumOrTrailer(request);
   const named = request.sentHeaders.get("x-amz-sdk-checksum-algorithm");
-  if (named === undefined || algorithmNamed(named) === promised?.algorithm) return promised;
-  const code = promised ? "BadDigest" : "InvalidRequest";
+  if (named === undefined || algorithmNamed(named) === declared?.algorithm) return declared;
+  const code = declared ? "BadDigest" : "InvalidRequest";
   throw new S3Error(code, "x-amz-sdk-checksum-algorithm names a checksum that the request does not have.");
 }
 
-async function checksumOrTrailer(request: S3Request): Promise<Promised | undefined> {
+async function checksumOrTrailer(request: S3Request): Promise<DeclaredChecksum | undefined> {
   const inHeader = checksumInHeaders(request);
   const trailer = request.header("x-amz-trailer");
   if (trailer !== undefined) {
@@ -143,12 +143,15 @@ async function checksumOrTrailer(request: S3Request): Promise<Promised | undefin
   return digest.equals(await hashOfAll(inHeader.algorithm, [])) ? undefined : inHeader;
 }
 
-function withTrailer(promised: Promised | undefined, trailers: ReadonlyMap<string, string>): Checksum | undefined {
-  const awaited = promised && promised.value === undefined ? [promised.algorithm] : [];
+function withTrailer(
+  declared: DeclaredChecksum | undefined,
+  trailers: ReadonlyMap<string, string>,
+): Checksum | undefined {
+  const awaited = declared && declared.value === undefined ? [declared.algorithm] : [];
   if (String([...trailers.keys()].map((name) => algorithmOfHeader(name) ?? name)) !== String(awaited))
     throw new S3Error("MalformedTrailerError", "The trailer is not what x-amz-trailer announced.");
-  const [value = promised?.value ?? ""] = trailers.values();
-  return promised && { algorithm: promised.algorithm, value };
+  const [value = declared?.value ?? ""] = trailers.values();
+  return declared && { algorithm: declared.algorithm, value };
 }
 
 function digestIn({ algorithm, value }: Checksum): Buffer {

@@ -9,7 +9,7 @@ import { digestsOf, quoted } from "../objects/digests.js";
 import { requireBucket } from "./lookup.js";
 import { fromToken, KeyQuery, toToken } from "./paging.js";
 
-interface Page {
+interface ObjectPage {
   readonly fields: XmlContent;
   readonly objects: XmlContent[];
   /** Of objects and common prefixes together. */
@@ -61,7 +61,7 @@ export async function listObjectVersions(call: Call): Promise<void> {
   });
 }
 
-async function pageAfter(call: Call, after: string): Promise<Page> {
+async function pageAfter(call: Call, after: string): Promise<ObjectPage> {
   const keys = new KeyQuery(call.request, "max-keys");
   const { delimiter, limit } = keys;
   const folder = folderOf(call);

@@ -8,10 +8,10 @@ import { folderOf } from "../names.js";
 
 type Bucket = Pick<Call, "files" | "bucket">;
 
-type Sign = Pick<Entry, "path" | "modifiedMs">;
+type BucketEntry = Pick<Entry, "path" | "modifiedMs">;
 
 /** Its marker, or else its first file. */
-export async function findBucket({ files, bucket }: Bucket): Promise<Sign | undefined> {
+export async function findBucket({ files, bucket }: Bucket): Promise<BucketEntry | undefined> {
   const folder = folderOf({ bucket });
   const marker = await files.find(folder).catch((error: unknown) => {
     if (!hasCode(error, "denied")) throw error;
@@ -23,14 +23,14 @@ export async function findBucket({ files, bucket }: Bucket): Promise<Sign | unde
   return marker && { path: folder, modifiedMs: 0 };
 }
 
-export async function requireBucket(call: Bucket): Promise<Sign> {
+export async function requireBucket(call: Bucket): Promise<BucketEntry> {
   const entry = await findBucket(call);
   if (entry) return entry;
   throw new S3Error("NoSuchBucket", `There is no bucket ${quote(call.bucket)}.`);
 }
 
 /** Before a delete. A folder that was made natively has no marker, and would vanish with its last file. */
-export async function requireLastingBucket(call: Bucket): Promise<void> {
+export async function ensureBucketMarker(call: Bucket): Promise<void> {
   const folder = folderOf(call);
   if ((await requireBucket(call)).path === folder) return;
   // Not worth failing for: a full cluster must still take deletes.

@@ -12,7 +12,7 @@ const CODE_OF: Partial<Record<string, string>> = {
 };
 
 /** Node starts pipelined requests at once, and a put could then land after the delete that was sent behind it. */
-export function inTurn(respond: RequestListener): RequestListener {
+export function oneAtATimePerConnection(respond: RequestListener): RequestListener {
   const waiting = new WeakMap<Duplex, number>();
   return (request, response) => {
     if (response.socket) return respond(request, response);

@@ -11,7 +11,7 @@ const KEEP_ALIVE_MS = 10_000;
 /** The answer to one request. */
 export class Reply {
   /** The status is out, and an XML document must follow. */
-  private promised = false;
+  private keepingAlive = false;
 
   constructor(
     private readonly response: ServerResponse,
@@ -27,7 +27,7 @@ export class Reply {
 
   xml(root: string, content: XmlContent | string, headers: OutgoingHttpHeaders = {}, status = 200): void {
     const document = writeXml(root, content);
-    if (this.promised) return void this.response.end(document);
+    if (this.keepingAlive) return void this.response.end(document);
     const body = Buffer.from(XML_DECLARATION + document);
     this.begin(status, { ...headers, ...XML_TYPE, "content-length": body.length }).end(body);
   }
@@ -42,11 +42,11 @@ export class Reply {
   }
 
   /** As S3 does: if the work takes long, answers 200 at once and sends spaces. A failure then comes in the body. */
-  async patiently<T>(work: Promise<T>): Promise<T> {
+  async withKeepAlive<T>(work: Promise<T>): Promise<T> {
     const timer = setInterval(
       () => {
-        if (this.promised) return void this.response.write(" ");
-        this.promised = true;
+        if (this.keepingAlive) return void this.response.write(" ");
+        this.keepingAlive = true;
         this.begin(200, XML_TYPE).write(XML_DECLARATION);
       },
       Math.min(KEEP_ALIVE_MS, this.idleMs / 2),
@@ -56,7 +56,7 @@ export class Reply {
 
   fail({ code, status, message, headers }: S3Error, resource: string): void {
     // Part of an object is out, so only a cut connection can say that the rest is missing.
-    if (this.response.headersSent && !this.promised) return void this.response.destroy();
+    if (this.response.headersSent && !this.keepingAlive) return void this.response.destroy();
     if (status === 304) return this.empty(status, headers);
     this.xml("Error", { Code: code, Message: message, Resource: resource, RequestId: this.requestId }, headers, status);
   }

@@ -7,7 +7,7 @@ import { readXmlBody } from "../body/payload.js";
 import { requireBucket } from "../buckets/lookup.js";
 import type { Call } from "../call.js";
 import { S3Error } from "../errors.js";
-import { conditionsIn, pinTo, untilUnraced } from "../objects/conditions.js";
+import { conditionsIn, preconditionFor, retryLostRaces } from "../objects/conditions.js";
 import { digestsOf, quoted, withDigests } from "../objects/digests.js";
 import { digestsOfWhole, etagOfParts, type ListedPart, matchParts, parseManifest } from "./manifest.js";
 import {
@@ -15,9 +15,9 @@ import {
   failAsUnknown,
   findUpload,
   newJoinedPath,
-  piecesOf,
+  stagedParts,
   recordPath,
-  type Upload,
+  type MultipartUpload,
   uploadNamedBy,
 } from "./staging.js";
 
@@ -28,9 +28,9 @@ export async function completeMultipartUpload(call: Call): Promise<void> {
   const { bucket, key, reply } = call;
   const name = uploadNamedBy(call);
   const listed = parseManifest(await readXmlBody(call, "CompleteMultipartUpload", true));
-  const object = await untilUnraced(() => complete(call, listed));
+  const object = await retryLostRaces(() => complete(call, listed));
   // While the record is there, a repeat could bring the object back after a delete. So it must go before the answer.
-  await reply.patiently(call.detached.delete(recordPath(name))).catch((error: unknown) => {
+  await reply.withKeepAlive(call.detached.delete(recordPath(name))).catch((error: unknown) => {
     throw new S3Error(
       "ServiceUnavailable",
       `The object is written, but send the completion again: ${messageOf(error)}`,
@@ -38,7 +38,7 @@ export async function completeMultipartUpload(call: Call): Promise<void> {
   });
   // Parts that are left here expire.
   await reply
-    .patiently(discardParts(call.detached, name))
+    .withKeepAlive(discardParts(call.detached, name))
     .catch((error: unknown) =>
       call.log.warn({ ...name, cause: messageOf(error) }, "could not remove an upload's parts"),
     );
@@ -53,7 +53,7 @@ async function complete(call: Call, listed: readonly ListedPart[]): Promise<Entr
   const uploaded = new Map<number, Entry>();
   // In the order in which a rival completion undoes them, so that whatever it has removed, its object is seen.
   let upload = await findUpload(files, name);
-  if (upload) for await (const { number, entry } of piecesOf(files, upload)) if (number) uploaded.set(number, entry);
+  if (upload) for await (const { number, entry } of stagedParts(files, upload)) if (number) uploaded.set(number, entry);
   upload &&= await findUpload(files, name);
   const existing = await files.find(name.path);
   // A client whose answer was lost sends the completion again, perhaps to another gateway.
@@ -64,14 +64,18 @@ async function complete(call: Call, listed: readonly ListedPart[]): Promise<Entr
   const parts = matchParts(listed, uploaded);
   const attributes = withDigests(upload.metadata, await digestsOfWhole(request, upload, listed, parts));
   await requireBucket(call);
-  const precondition = pinTo(existing, name.path, conditionsIn(request));
-  const slices = await reply.patiently(gather(call, upload, parts.map(wholeOf)));
+  const precondition = preconditionFor(existing, name.path, conditionsIn(request));
+  const slices = await reply.withKeepAlive(joinInSteps(call, upload, parts.map(wholeOf)));
   const write = { attributes: () => attributes, precondition, beside: recordPath(upload) };
-  return reply.patiently(files.compose(name.path, slices, write));
+  return reply.withKeepAlive(files.compose(name.path, slices, write));
 }
 
 /** Joins the parts in steps, on the record's stores, until one write can take them all with little to fetch. */
-async function gather({ files }: Call, upload: Upload, parts: readonly Slice[]): Promise<readonly Slice[]> {
+async function joinInSteps(
+  { files }: Call,
+  upload: MultipartUpload,
+  parts: readonly Slice[],
+): Promise<readonly Slice[]> {
   const write = { attributes: () => ({}), beside: recordPath(upload) };
   let slices = parts;
   for (let stepBytes = STEP_BYTES; ; stepBytes = Infinity) {

@@ -2,7 +2,7 @@ import type { EntryCalls } from "../../client/entry-calls.js";
 import { sleep } from "../../core/async.js";
 import { hasCode, messageOf } from "../../core/errors.js";
 import type { Runtime } from "../../core/runtime.js";
-import { discardParts, discardUpload, findUpload, piecesOf, type Upload, uploadsUnder } from "./staging.js";
+import { discardParts, discardUpload, findUpload, stagedParts, type MultipartUpload, uploadsUnder } from "./staging.js";
 
 const LONGEST_INTERVAL_MS = 3_600_000;
 
@@ -15,7 +15,7 @@ export async function expireUploads(
 ): Promise<void> {
   for (;;) {
     try {
-      await sweep(files, clock.wallMs() - expiryMs, log);
+      await removeAbandoned(files, clock.wallMs() - expiryMs, log);
     } catch (error) {
       // A gateway with a read-only token leaves it to the others.
       const level = signal.aborted || hasCode(error, "denied") ? "debug" : "warn";
@@ -25,7 +25,7 @@ export async function expireUploads(
   }
 }
 
-async function sweep(files: EntryCalls, cutoffMs: number, log: Runtime["log"]): Promise<void> {
+async function removeAbandoned(files: EntryCalls, cutoffMs: number, log: Runtime["log"]): Promise<void> {
   for await (const upload of uploadsUnder(files, "/")) {
     if (await isActive(files, upload, cutoffMs)) continue;
     await discardUpload(files, upload);
@@ -33,14 +33,14 @@ async function sweep(files: EntryCalls, cutoffMs: number, log: Runtime["log"]): 
   }
   // What a gateway left when it died between deleting a record and its parts.
   let checkedId = "";
-  for await (const { upload } of piecesOf(files)) {
+  for await (const { upload } of stagedParts(files)) {
     if (upload.id !== checkedId && !(await findUpload(files, upload))) await discardParts(files, upload);
     checkedId = upload.id;
   }
 }
 
-async function isActive(files: EntryCalls, upload: Upload, cutoffMs: number): Promise<boolean> {
+async function isActive(files: EntryCalls, upload: MultipartUpload, cutoffMs: number): Promise<boolean> {
   if (upload.initiatedMs > cutoffMs) return true;
-  for await (const { entry } of piecesOf(files, upload)) if (entry.modifiedMs > cutoffMs) return true;
+  for await (const { entry } of stagedParts(files, upload)) if (entry.modifiedMs > cutoffMs) return true;
   return false;
 }

@@ -8,7 +8,7 @@ import { S3Error } from "../errors.js";
 import { type S3Request, wholeNumber } from "../http/request.js";
 import { malformed, type XmlElement } from "../http/xml.js";
 import { type Digests, digestsOf } from "../objects/digests.js";
-import type { ChecksumSettings, Upload } from "./staging.js";
+import type { ChecksumSettings, MultipartUpload } from "./staging.js";
 
 const MIN_PART_BYTES = 5 * MiB;
 
@@ -58,7 +58,7 @@ export function matchParts(listed: readonly ListedPart[], uploaded: ReadonlyMap<
 /** Of the object that the parts make. Throws unless they are what the request says that they should be. */
 export async function digestsOfWhole(
   request: S3Request,
-  upload: Upload,
+  upload: MultipartUpload,
   listed: readonly ListedPart[],
   entries: readonly Entry[],
 ): Promise<Digests> {
@@ -88,7 +88,7 @@ export async function digestsOfWhole(
 }
 
 /** An upload that was begun without a checksum can still be held to one at its end. */
-function settingsFor(request: S3Request, upload: Upload, expected: Checksum | undefined): ChecksumSettings {
+function settingsFor(request: S3Request, upload: MultipartUpload, expected: Checksum | undefined): ChecksumSettings {
   const wanted = request.header("x-amz-checksum-type");
   if (upload.algorithm && (wanted ?? upload.type) !== upload.type)
     throw new S3Error("BadDigest", `The upload was begun with the checksum type ${upload.type}.`);

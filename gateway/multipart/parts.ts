@@ -6,11 +6,19 @@ import { S3Error } from "../errors.js";
 import { dateOf } from "../http/dates.js";
 import { wholeNumber } from "../http/request.js";
 import type { XmlContent } from "../http/xml.js";
-import { untilUnraced } from "../objects/conditions.js";
-import { measure, requireSource } from "../objects/copy-source.js";
+import { retryLostRaces } from "../objects/conditions.js";
+import { digestRange, requireSource } from "../objects/copy-source.js";
 import { digestsOf, MAX_PART_NUMBER, quoted, withDigests } from "../objects/digests.js";
 import { partNumberIn, rangeToCopy } from "../objects/ranges.js";
-import { failAsUnknown, findUpload, partPath, piecesOf, recordPath, requireUpload, type Upload } from "./staging.js";
+import {
+  failAsUnknown,
+  findUpload,
+  partPath,
+  stagedParts,
+  recordPath,
+  requireUpload,
+  type MultipartUpload,
+} from "./staging.js";
 import { describe } from "./uploads.js";
 
 export async function uploadPart(call: Call): Promise<void> {
@@ -25,12 +33,12 @@ export async function uploadPart(call: Call): Promise<void> {
 export async function uploadPartCopy(call: Call): Promise<void> {
   const { request, files, reply } = call;
   const result = await writePart(call, (upload, path, beside) =>
-    untilUnraced(async () => {
+    retryLostRaces(async () => {
       const source = await requireSource(call);
       const range = rangeToCopy(request, source);
-      const { slice, digests } = await reply.patiently(measure(call, source, range, upload.algorithm));
+      const { slice, digests } = await reply.withKeepAlive(digestRange(call, source, range, upload.algorithm));
       const write = { attributes: () => withDigests({}, digests), beside };
-      const { modifiedMs } = await reply.patiently(files.compose(path, [slice], write));
+      const { modifiedMs } = await reply.withKeepAlive(files.compose(path, [slice], write));
       const LastModified = dateOf(modifiedMs).toISOString();
       return { ETag: quoted(digests.etag), LastModified, ...checksumField(digests.checksum) };
     }),
@@ -41,7 +49,7 @@ export async function uploadPartCopy(call: Call): Promise<void> {
 /** Every part goes to the stores that hold the record, so that completing the upload moves no bytes. */
 async function writePart<T>(
   call: Call,
-  write: (upload: Upload, path: string, beside: string) => Promise<T>,
+  write: (upload: MultipartUpload, path: string, beside: string) => Promise<T>,
 ): Promise<T> {
   const number = partNumberIn(call.request);
   if (number === undefined) throw new S3Error("InvalidArgument", "A part needs a partNumber.");
@@ -60,7 +68,7 @@ export async function listParts(call: Call): Promise<void> {
   const upload = await requireUpload(call);
   const parts: XmlContent[] = [];
   let [last, truncated] = [after, false];
-  for await (const { number, entry } of piecesOf(call.files, upload, Math.min(after, MAX_PART_NUMBER))) {
+  for await (const { number, entry } of stagedParts(call.files, upload, Math.min(after, MAX_PART_NUMBER))) {
     if (number === undefined || (truncated = parts.length === limit)) break;
     const { etag, checksum } = digestsOf(entry);
     parts.push({

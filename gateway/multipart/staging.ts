@@ -16,7 +16,7 @@ const PARTS = `${STAGING}parts`;
 const ID = "[\\da-f]{44}";
 const UPLOAD_ID = new RegExp(`^${ID}$`);
 const RECORD = new RegExp(`^(/.+)\\.(${ID})$`, "s");
-const PIECE = new RegExp(`^(/.+)\\.(${ID})/(?:(\\d{5})|joined-[\\da-f]{16})$`, "s");
+const STAGED_PART = new RegExp(`^(/.+)\\.(${ID})/(?:(\\d{5})|joined-[\\da-f]{16})$`, "s");
 const SETTINGS_PREFIX = "upload.";
 const DELETES_AT_ONCE = 64;
 
@@ -31,14 +31,14 @@ export interface ChecksumSettings {
   readonly type?: "COMPOSITE" | "FULL_OBJECT";
 }
 
-export interface Upload extends UploadName, ChecksumSettings {
+export interface MultipartUpload extends UploadName, ChecksumSettings {
   readonly initiatedMs: number;
   /** For the object. */
   readonly metadata: Attributes;
 }
 
 /** A part, or without a number, several that a completion has joined. */
-export interface Piece {
+export interface StagedPart {
   readonly upload: UploadName;
   readonly number: number | undefined;
   readonly entry: Entry;
@@ -71,7 +71,7 @@ export async function beginUpload(
   return id;
 }
 
-export async function findUpload(files: EntryCalls, name: UploadName): Promise<Upload | undefined> {
+export async function findUpload(files: EntryCalls, name: UploadName): Promise<MultipartUpload | undefined> {
   const record = UPLOAD_ID.test(name.id) ? await files.find(recordPath(name)) : undefined;
   return record && uploadOf(name, record);
 }
@@ -80,7 +80,7 @@ export function uploadNamedBy(call: Call): UploadName {
   return { path: pathToWrite(call), id: call.request.query.get("uploadId") ?? "" };
 }
 
-export async function requireUpload(call: Call): Promise<Upload> {
+export async function requireUpload(call: Call): Promise<MultipartUpload> {
   return (await findUpload(call.files, uploadNamedBy(call))) ?? failAsUnknown(call);
 }
 
@@ -93,7 +93,7 @@ export async function failAsUnknown(call: Call): Promise<never> {
 }
 
 /** Of the objects whose paths begin with `start`, in no useful order. */
-export async function* uploadsUnder(files: EntryCalls, start: string): AsyncGenerator<Upload> {
+export async function* uploadsUnder(files: EntryCalls, start: string): AsyncGenerator<MultipartUpload> {
   for await (const record of files.list({ prefix: RECORDS + start })) {
     const [, path = "", id = ""] = RECORD.exec(record.path.slice(RECORDS.length)) ?? [];
     if (path.startsWith(start)) yield uploadOf({ path, id }, record);
@@ -101,12 +101,16 @@ export async function* uploadsUnder(files: EntryCalls, start: string): AsyncGene
 }
 
 /** Of one upload in the order of their numbers, or else of all. */
-export async function* piecesOf(files: EntryCalls, upload?: UploadName, afterNumber = 0): AsyncGenerator<Piece> {
+export async function* stagedParts(
+  files: EntryCalls,
+  upload?: UploadName,
+  afterNumber = 0,
+): AsyncGenerator<StagedPart> {
   const listing = upload
     ? { prefix: `${PARTS}${upload.path}.${upload.id}/`, startAfter: partPath(upload, afterNumber) }
     : { prefix: `${PARTS}/` };
   for await (const entry of files.list(listing)) {
-    const [, path, id, number] = PIECE.exec(entry.path.slice(PARTS.length)) ?? [];
+    const [, path, id, number] = STAGED_PART.exec(entry.path.slice(PARTS.length)) ?? [];
     // Another upload's key may begin with this one's key and id.
     if (path !== undefined && id !== undefined && (!upload || (upload.id === id && upload.path === path)))
       yield { upload: { path, id }, number: number === undefined ? undefined : Number(number), entry };
@@ -121,11 +125,11 @@ export async function discardUpload(files: EntryCalls, upload: UploadName): Prom
 /** Only once the record is gone. */
 export async function discardParts(files: EntryCalls, upload: UploadName): Promise<void> {
   const paths: string[] = [];
-  for await (const { entry } of piecesOf(files, upload)) paths.push(entry.path);
+  for await (const { entry } of stagedParts(files, upload)) paths.push(entry.path);
   await mapConcurrently(paths, DELETES_AT_ONCE, (path) => files.delete(path));
 }
 
-function uploadOf(name: UploadName, { attributes, modifiedMs }: Entry): Upload {
+function uploadOf(name: UploadName, { attributes, modifiedMs }: Entry): MultipartUpload {
   return {
     ...name,
     initiatedMs: modifiedMs,

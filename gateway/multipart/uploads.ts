@@ -15,14 +15,14 @@ import {
   type ChecksumSettings,
   discardUpload,
   requireUpload,
-  type Upload,
+  type MultipartUpload,
   uploadsUnder,
 } from "./staging.js";
 
 /** An upload, or without one a common prefix. */
 interface Item {
   readonly key: string;
-  readonly upload?: Upload;
+  readonly upload?: MultipartUpload;
 }
 
 export async function createMultipartUpload(call: Call): Promise<void> {
@@ -77,7 +77,7 @@ export async function listMultipartUploads(call: Call): Promise<void> {
   });
 }
 
-export function describe({ id, algorithm, type }: Upload): XmlContent {
+export function describe({ id, algorithm, type }: MultipartUpload): XmlContent {
   const fixed = { Initiator: OWNER, Owner: OWNER, StorageClass: STORAGE_CLASS };
   return { UploadId: id, ...fixed, ChecksumAlgorithm: algorithm, ChecksumType: type };
 }

@@ -47,15 +47,15 @@ export function namesEtag(list: string, entry: Entry): boolean {
 }
 
 /** Checks the conditions against what is there now, and gives the precondition that holds the write to that. */
-export async function pin(
+export async function lookUpPrecondition(
   { files }: Pick<Call, "files">,
   path: string,
   conditions: Conditions | undefined,
 ): Promise<Precondition | undefined> {
-  return conditions && pinTo(await files.find(path), path, conditions);
+  return conditions && preconditionFor(await files.find(path), path, conditions);
 }
 
-export function pinTo(
+export function preconditionFor(
   entry: Entry | undefined,
   path: string,
   conditions: Conditions | undefined,
@@ -72,7 +72,7 @@ export function lostRace(error: unknown): boolean {
 }
 
 /** Looks and writes again after a lost race. The new look either finds the conditions false, or pins afresh. */
-export async function untilUnraced<T>(attempt: () => Promise<T>): Promise<T> {
+export async function retryLostRaces<T>(attempt: () => Promise<T>): Promise<T> {
   for (let tries = 1; ; tries++) {
     try {
       return await attempt();

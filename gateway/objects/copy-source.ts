@@ -7,11 +7,11 @@ import { type Algorithm, Hashes } from "../body/hashes.js";
 import type { Call } from "../call.js";
 import { S3Error } from "../errors.js";
 import { percentDecode } from "../http/request.js";
-import { checkVersionId, pathOf } from "../names.js";
+import { checkVersionId, objectPath } from "../names.js";
 import { conditionsIn, requireConditions } from "./conditions.js";
 import { type Digests, digestsOf } from "./digests.js";
 import { requireObject } from "./lookup.js";
-import type { Range } from "./ranges.js";
+import type { ByteRange } from "./ranges.js";
 
 /** The object that `x-amz-copy-source` names, if the key may read it and it meets the request's conditions. */
 export async function requireSource({ request, signature, files }: Call): Promise<Entry> {
@@ -21,17 +21,17 @@ export async function requireSource({ request, signature, files }: Call): Promis
   if (bucket === undefined || key === undefined)
     throw new S3Error("InvalidArgument", "x-amz-copy-source must be BUCKET/KEY, percent-encoded.");
   checkVersionId(versionId);
-  signature.key.allow("read-only", pathOf({ bucket, key }));
+  signature.key.allow("read-only", objectPath({ bucket, key }));
   const source = await requireObject({ files, bucket, key });
   requireConditions(conditionsIn(request, "x-amz-copy-source-"), source);
   return source;
 }
 
 /** A range's MD5 and checksum. It is read here for that, unless the source has them. The copy is still made on the stores. */
-export async function measure(
+export async function digestRange(
   { files }: Call,
   source: Entry,
-  { offset, length }: Range,
+  { offset, length }: ByteRange,
   algorithm: Algorithm | undefined,
 ): Promise<{ slice: Slice; digests: Digests }> {
   const { path, revision } = source;
@@ -41,7 +41,7 @@ export async function measure(
 
   const hashes = await Hashes.start("MD5", "CRC32", algorithm);
   const replaced = new CairnError("condition_failed", `${quote(path)} was replaced while it was being copied.`);
-  function choose(entry: Entry): Range {
+  function choose(entry: Entry): ByteRange {
     if (entry.revision !== revision) throw replaced;
     return { offset, length };
   }

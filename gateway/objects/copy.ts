@@ -6,8 +6,8 @@ import type { Call } from "../call.js";
 import { S3Error } from "../errors.js";
 import { dateOf } from "../http/dates.js";
 import { pathToWrite } from "../names.js";
-import { conditionsIn, pin, untilUnraced } from "./conditions.js";
-import { measure, requireSource } from "./copy-source.js";
+import { conditionsIn, lookUpPrecondition, retryLostRaces } from "./conditions.js";
+import { digestRange, requireSource } from "./copy-source.js";
 import { type Digests, digestsOf, partsOf, quoted, withDigests } from "./digests.js";
 import { metadataIn, withRoomForDigests } from "./metadata.js";
 
@@ -21,19 +21,19 @@ export async function copyObject(call: Call): Promise<void> {
   const changes = ["x-amz-checksum-algorithm", "x-amz-storage-class"].some((name) => request.headers.has(name));
   await requireBucket(call);
 
-  const copy = await untilUnraced(async () => {
+  const copy = await retryLostRaces(async () => {
     const source = await requireSource(call);
     const metadata = replacement ?? withRoomForDigests(source.attributes);
-    let precondition = await pin(call, path, conditionsIn(request));
+    let precondition = await lookUpPrecondition(call, path, conditionsIn(request));
     if (source.path === path) {
       if (!replacement && !changes)
         throw new S3Error("InvalidRequest", "A copy of an object onto itself must change its metadata or checksum.");
       // As a plain write it could put the old bytes back over an upload or a delete that came between.
       precondition ??= { absent: false, revision: source.revision };
     }
-    const { slice, digests } = await reply.patiently(contentOf(call, source));
+    const { slice, digests } = await reply.withKeepAlive(contentOf(call, source));
     const attributes = withDigests(metadata, digests);
-    return reply.patiently(
+    return reply.withKeepAlive(
       files.compose(path, [slice], { attributes: () => attributes, precondition, beside: source.path }),
     );
   });
@@ -50,6 +50,6 @@ async function contentOf(call: Call, source: Entry): Promise<{ slice: Slice; dig
   const algorithm = wantedAlgorithm(call.request);
   const { etag, checksum } = digestsOf(source);
   if (algorithm && (algorithm !== checksum.algorithm || typeOf(checksum) === "COMPOSITE"))
-    return measure(call, source, { offset: 0, length: source.size }, algorithm);
+    return digestRange(call, source, { offset: 0, length: source.size }, algorithm);
   return { slice: wholeOf(source), digests: { etag, checksum, parts: partsOf(source) } };
 }

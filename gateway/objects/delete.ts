@@ -1,11 +1,11 @@
 import { mapConcurrently } from "../../core/async.js";
 import { readXmlBody } from "../body/payload.js";
-import { requireLastingBucket } from "../buckets/lookup.js";
+import { ensureBucketMarker } from "../buckets/lookup.js";
 import type { Call } from "../call.js";
 import { asS3Error, notImplemented } from "../errors.js";
 import { malformed, type XmlContent, type XmlElement } from "../http/xml.js";
-import { checkVersionId, pathOf } from "../names.js";
-import { type Conditions, conditionsIn, pin, untilUnraced } from "./conditions.js";
+import { checkVersionId, objectPath } from "../names.js";
+import { type Conditions, conditionsIn, lookUpPrecondition, retryLostRaces } from "./conditions.js";
 
 const MAX_KEYS = 1000;
 const DELETES_AT_ONCE = 64;
@@ -17,8 +17,8 @@ interface Target {
 }
 
 export async function deleteObject(call: Call): Promise<void> {
-  await requireLastingBucket(call);
-  await remove(call, pathOf(call), conditionsIn(call.request));
+  await ensureBucketMarker(call);
+  await remove(call, objectPath(call), conditionsIn(call.request));
   call.reply.empty(204);
 }
 
@@ -27,13 +27,13 @@ export async function deleteObjects(call: Call): Promise<void> {
   const targets = document?.all("Object").map(targetOf) ?? [];
   if (targets.length === 0 || targets.length > MAX_KEYS) throw malformed(`it must name 1 to ${MAX_KEYS} objects`);
   const quiet = /^\s*(true|1)\s*$/i.test(document?.field("Quiet") ?? "");
-  await requireLastingBucket(call);
+  await ensureBucketMarker(call);
 
   const Deleted: XmlContent[] = [];
   const failures: XmlContent[] = [];
   await mapConcurrently(targets, DELETES_AT_ONCE, async ({ Key, VersionId, conditions }) => {
     try {
-      const path = pathOf({ bucket: call.bucket, key: Key });
+      const path = objectPath({ bucket: call.bucket, key: Key });
       checkVersionId(VersionId);
       call.signature.key.allow("read-write", path);
       await remove(call, path, conditions);
@@ -57,8 +57,8 @@ function targetOf(object: XmlElement): Target {
 }
 
 function remove(call: Call, path: string, conditions: Conditions | undefined): Promise<void> {
-  return untilUnraced(async () => {
-    const precondition = await pin(call, path, conditions);
+  return retryLostRaces(async () => {
+    const precondition = await lookUpPrecondition(call, path, conditions);
     if (!precondition?.absent) await call.files.delete(path, precondition?.revision);
   });
 }

@@ -1,17 +1,17 @@
 import type { Entry } from "../../core/entry.js";
 import { requireBucket } from "../buckets/lookup.js";
 import type { Call } from "../call.js";
-import { type ObjectName, pathOf } from "../names.js";
+import { type ObjectName, objectPath } from "../names.js";
 import { noSuchKey } from "./conditions.js";
 
 type Named = ObjectName & Pick<Call, "files">;
 
 export async function requireObject(object: Named): Promise<Entry> {
-  return (await object.files.find(pathOf(object))) ?? failAsMissing(object);
+  return (await object.files.find(objectPath(object))) ?? failAsMissing(object);
 }
 
 /** With whichever is missing, the bucket or the key. */
 export async function failAsMissing(object: Named): Promise<never> {
   await requireBucket(object);
-  throw noSuchKey(pathOf(object));
+  throw noSuchKey(objectPath(object));
 }

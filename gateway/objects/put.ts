@@ -3,7 +3,7 @@ import { openPayload } from "../body/payload.js";
 import { requireBucket } from "../buckets/lookup.js";
 import type { Call } from "../call.js";
 import { pathToWrite } from "../names.js";
-import { conditionsIn, lostRace, pin } from "./conditions.js";
+import { conditionsIn, lostRace, lookUpPrecondition } from "./conditions.js";
 import { quoted, withDigests } from "./digests.js";
 import { metadataIn } from "./metadata.js";
 
@@ -15,13 +15,13 @@ export async function putObject(call: Call): Promise<void> {
   await requireBucket(call);
   const write = {
     attributes: () => withDigests(metadata, digests()),
-    precondition: await pin(call, path, conditions),
+    precondition: await lookUpPrecondition(call, path, conditions),
   };
   try {
     await call.files.write(path, bytes, write, sizeBytes);
   } catch (error) {
     // The body is gone, so there is no second try. If the conditions still hold, the answer is a conflict.
-    if (lostRace(error)) await pin(call, path, conditions);
+    if (lostRace(error)) await lookUpPrecondition(call, path, conditions);
     throw error;
   }
   const { etag, checksum } = digests();

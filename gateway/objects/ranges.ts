@@ -6,7 +6,7 @@ import { type S3Request, wholeNumber } from "../http/request.js";
 import { namesEtag } from "./conditions.js";
 import { MAX_PART_NUMBER, partsOf } from "./digests.js";
 
-export interface Range {
+export interface ByteRange {
   readonly offset: number;
   readonly length: number;
   /** A part's own, if it is known. */
@@ -20,7 +20,7 @@ export function partNumberIn({ query }: S3Request): number | undefined {
 }
 
 /** What a read asks for. Undefined for the whole object, which is also the answer to a Range that makes no sense. */
-export function rangeToRead(request: S3Request, entry: Entry): Range | undefined {
+export function rangeToRead(request: S3Request, entry: Entry): ByteRange | undefined {
   const [header, partNumber] = [request.header("range"), partNumberIn(request)];
   if (header !== undefined && partNumber !== undefined)
     throw new S3Error("InvalidRequest", "A read takes a Range or a partNumber, not both.");
@@ -43,7 +43,7 @@ function isStillCurrent(ifRange: string | undefined, entry: Entry): boolean {
   );
 }
 
-function rangeOfPart(entry: Entry, partNumber: number): Range {
+function rangeOfPart(entry: Entry, partNumber: number): ByteRange {
   const parts = partsOf(entry);
   if (!parts) throw notImplemented("partNumber for an object with so many sizes of part; use a Range");
   const part = parts[partNumber - 1];
@@ -53,7 +53,7 @@ function rangeOfPart(entry: Entry, partNumber: number): Range {
 }
 
 /** What UploadPartCopy takes of its source. Unlike a read's, this range must be exact. */
-export function rangeToCopy(request: S3Request, { size }: Entry): Range {
+export function rangeToCopy(request: S3Request, { size }: Entry): ByteRange {
   const header = request.header("x-amz-copy-source-range");
   if (header === undefined) return { offset: 0, length: size };
   const [first = NaN, last = NaN] = /^bytes=(\d+)-(\d+)$/.exec(header)?.slice(1).map(Number) ?? [];

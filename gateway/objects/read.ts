@@ -6,14 +6,14 @@ import type { Call } from "../call.js";
 import { S3Error } from "../errors.js";
 import { dateOf } from "../http/dates.js";
 import type { S3Request } from "../http/request.js";
-import { pathOf } from "../names.js";
+import { objectPath } from "../names.js";
 import { conditionsIn, isUnmodified } from "./conditions.js";
 import { digestsOf, partCountOf, quoted } from "./digests.js";
 import { failAsMissing, requireObject } from "./lookup.js";
 import { metadataHeaders, overriddenHeaders } from "./metadata.js";
 import { rangeToRead } from "./ranges.js";
 
-interface Answer {
+interface ReadPlan {
   readonly status: number;
   readonly headers: OutgoingHttpHeaders;
   readonly offset: number;
@@ -22,12 +22,12 @@ interface Answer {
 
 /** The conditions, the headers and the bytes all go by one revision. */
 export async function getObject(call: Call): Promise<void> {
-  let answer!: Answer;
+  let plan!: ReadPlan;
   try {
     await call.files.read(
-      pathOf(call),
-      (entry) => (answer = answerFor(call.request, entry)),
-      (pieces) => call.reply.stream(answer.status, answer.headers, pieces),
+      objectPath(call),
+      (entry) => (plan = planRead(call.request, entry)),
+      (pieces) => call.reply.stream(plan.status, plan.headers, pieces),
     );
   } catch (error) {
     throw hasCode(error, "not_found") ? await failAsMissing(call) : error;
@@ -35,7 +35,7 @@ export async function getObject(call: Call): Promise<void> {
 }
 
 export async function headObject(call: Call): Promise<void> {
-  const { status, headers } = answerFor(call.request, await requireObject(call));
+  const { status, headers } = planRead(call.request, await requireObject(call));
   call.reply.empty(status, headers);
 }
 
@@ -53,7 +53,7 @@ export function checkWanted(request: S3Request, entry: Entry): OutgoingHttpHeade
   throw new S3Error("NotModified", "The object has not changed.", { ...validators, "cache-control": caching, expires });
 }
 
-function answerFor(request: S3Request, entry: Entry): Answer {
+function planRead(request: S3Request, entry: Entry): ReadPlan {
   const validators = checkWanted(request, entry);
   const range = rangeToRead(request, entry);
   const { offset = 0, length = entry.size } = range ?? {};

@@ -62,7 +62,7 @@ test("the file browser pages, searches and shows names as text, by keyboard and 
   const { page, faults, urls, headers } = await openPage(t.context.browser, url, {
     viewport: { width: 360, height: 700 },
   });
-  await sees(page, "#verdict.safe", /no files yet/);
+  await sees(page, "#assessment.safe", /no files yet/);
   await sees(page, "#listing-note", /no files here/);
 
   const many = Array.from({ length: 101 }, (_, index) => `${String(index).padStart(3, "0")}.txt`);
@@ -119,28 +119,28 @@ test("a write in flight is no alarm, but a short one, damage and a lost server a
   t.teardown(() => transport.close());
   const peers = new Peers(transport);
   const { page, faults } = await openPage(t.context.browser, `http://${dev.flags.http}/`);
-  await sees(page, "#verdict.safe", /Data is safe/);
+  await sees(page, "#assessment.safe", /Data is safe/);
 
   const [path, data, startMs] = ["/short", Buffer.from("two copies"), performance.now()];
   const { term, version, chain } = await peers.nameserver(dev.address).doCreate({ path });
   const entry = { path, revision: version, version, size: BigInt(data.length), checksum: checksumOf(data) };
   await peers.store(chain[0]).put({ term, entry, data, chain: [chain[1]] });
-  await sees(page, "#verdict.degraded", /1 entry has fewer than 3 sound copies/);
+  await sees(page, "#assessment.degraded", /1 entry has fewer than 3 sound copies/);
   t.true(performance.now() - startMs >= 3000);
 
   const stores = [1, 2, 3].map((number) => ({ flags: { dir: join(dev.flags.dir, `store-${number}`) } }));
   await Promise.allSettled(stores.map((store) => flipBit(store, path)));
   await Promise.allSettled(chain.map((address) => peers.store(address).verify({ path, revision: version })));
-  await sees(page, "#verdict.danger", /1 file has no sound copy/);
-  await page.locator("#needy").getByRole("button", { name: path }).click();
+  await sees(page, "#assessment.danger", /1 file has no sound copy/);
+  await page.locator("#fewest-copies").getByRole("button", { name: path }).click();
   await sees(page, "dialog tbody", /damaged.*damaged/s);
 
   dev.pause();
-  await sees(page, "#verdict.unknown", /does not answer\. Its last answer came at/);
+  await sees(page, "#assessment.unknown", /does not answer\. Its last answer came at/);
   t.false(await page.locator("#stores").isVisible());
   t.is(await page.title(), "Safety unknown · Cairn");
   dev.resume();
-  await sees(page, "#verdict.danger", /no sound copy/);
+  await sees(page, "#assessment.danger", /no sound copy/);
   t.deepEqual(faults, []);
 });
 
@@ -169,7 +169,7 @@ test("with a secret, the page shows what the token may see and no more", async (
   await sees(page, "#sign-in-error", /expired/);
 
   await signIn(` ${keyring.issue({ role: "read-only" })} `);
-  await sees(page, "#verdict.safe", /Every file has 3 sound copies/);
+  await sees(page, "#assessment.safe", /Every file has 3 sound copies/);
   await sees(page, "#listing", /team-private/);
   t.deepEqual(await page.context().storageState(), { cookies: [], origins: [] });
   await page.getByRole("button", { name: "Sign out" }).click();
@@ -199,21 +199,21 @@ test("a standby's page follows a store's death, a partial view and the loss of Z
   const { page, faults } = await openPage(t.context.browser, `http://${standby.flags.http}/`);
   await cluster.collect();
   await sees(page, "#collection", /removed 1 tombstone /);
-  await sees(page, "#verdict.safe", /Every file has 3 sound copies/);
+  await sees(page, "#assessment.safe", /Every file has 3 sound copies/);
   await sees(page, "#nameservers", new RegExp(`^${leader.address}\\s+leader\\s+${standby.address}\\s+standby`));
   await sees(page, "#listing", /kept/);
 
   await cluster.stores[0].kill();
-  await sees(page, "#verdict.degraded", /1 store does not answer/);
+  await sees(page, "#assessment.degraded", /1 store does not answer/);
   await sees(page, "#stores tr", new RegExp(`${cluster.stores[0].address}.*silent`, "s"));
 
   await Promise.all([cluster.stores[1].kill(), leader.kill()]);
-  await sees(page, "#verdict.danger", /Partial view.*2 stores are absent/);
+  await sees(page, "#assessment.danger", /Partial view.*2 stores are absent/);
   await search(page, "k*", /could miss files/);
   t.deepEqual(await names(page), ["/kept"]);
 
   await t.context.zooKeeper.kill();
-  await sees(page, "#verdict", /No leader|cannot confirm that it still leads/);
+  await sees(page, "#assessment", /No leader|cannot confirm that it still leads/);
   t.false(await page.locator("#stores").isVisible());
   t.deepEqual(faults, []);
 });

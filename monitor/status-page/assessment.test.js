@@ -1,5 +1,5 @@
 import test from "ava";
-import { verdictOn } from "#monitor/status-page/verdict.js";
+import { assess } from "#monitor/status-page/assessment.js";
 
 /** `states` has a word for each store; "full" is one that is up with no room. */
 function clusterOf(states, { entries = 0, unavailable = 0, ruined = 0, fewest, ...rest } = {}) {
@@ -48,7 +48,7 @@ const CASES = [
   ["up up up", { problem: "/roster is behind" }, "danger: Not serving: The leader refuses: /roster is behind."],
 ];
 
-test("the verdict is the worst thing that is true", (t) => {
+test("the assessment is the worst thing that is true", (t) => {
   for (const [states, rest, expected] of CASES)
-    t.is(Object.values(verdictOn(clusterOf(states, rest))).join(": "), expected);
+    t.is(Object.values(assess(clusterOf(states, rest))).join(": "), expected);
 });

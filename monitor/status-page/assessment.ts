@@ -1,18 +1,18 @@
-import type { ClusterView, Verdict } from "./messages.js";
+import type { ClusterView, Assessment } from "./messages.js";
 import { count } from "./wording.js";
 
 export const NO_LEADER = danger("No leader", "This nameserver knows of none. Without one, nothing can be written.");
 
-export function unknown(reason: string): Verdict {
+export function unknown(reason: string): Assessment {
   return { level: "unknown", title: "Safety unknown", reason };
 }
 
 /** The worst thing that is true of the cluster. It is safe only if nothing else can be said. */
-export function verdictOn(cluster: ClusterView): Verdict {
+export function assess(cluster: ClusterView): Assessment {
   return findOutage(cluster) ?? findShortage(cluster) ?? findWeakness(cluster) ?? safe(cluster);
 }
 
-function findOutage(cluster: ClusterView): Verdict | undefined {
+function findOutage(cluster: ClusterView): Assessment | undefined {
   const { problem, complete, quorum, shortfall } = cluster;
   const [up, silent] = [countStores(cluster, "up"), countStores(cluster, "silent")];
   if (problem) return danger("Not serving", `The leader refuses: ${problem}.`);
@@ -37,7 +37,7 @@ function findOutage(cluster: ClusterView): Verdict | undefined {
   return undefined;
 }
 
-function findShortage(cluster: ClusterView): Verdict | undefined {
+function findShortage(cluster: ClusterView): Assessment | undefined {
   const { replicas, shortfall } = cluster;
   const silent = countStores(cluster, "silent");
   const fewest = fewestCopies(cluster);
@@ -52,7 +52,7 @@ function findShortage(cluster: ClusterView): Verdict | undefined {
 }
 
 /** What is stored has all of its copies, but what comes next will not, or they are not enough. */
-function findWeakness({ stores, replicas, quorum }: ClusterView): Verdict | undefined {
+function findWeakness({ stores, replicas, quorum }: ClusterView): Assessment | undefined {
   const up = stores.filter(({ state }) => state === "up");
   const roomy = up.filter(({ freeBytes }) => freeBytes > 0).length;
   const consequence = roomy < quorum ? "writes fail" : `new files get ${roomy} of their ${replicas} copies`;
@@ -63,7 +63,7 @@ function findWeakness({ stores, replicas, quorum }: ClusterView): Verdict | unde
   return undefined;
 }
 
-function safe(cluster: ClusterView): Verdict {
+function safe(cluster: ClusterView): Assessment {
   const { files, replicas } = cluster;
   const copies = files === 0 ? `There are no files yet; each will get ${replicas}` : `Every file has ${replicas} sound`;
   const missing = countStores(cluster, "away", "gone", "refused");
@@ -79,10 +79,10 @@ function countStores({ stores }: ClusterView, ...states: string[]): number {
   return stores.filter(({ state }) => states.includes(state)).length;
 }
 
-function danger(title: string, reason: string): Verdict {
+function danger(title: string, reason: string): Assessment {
   return { level: "danger", title, reason };
 }
 
-function degraded(title: string, reason: string): Verdict {
+function degraded(title: string, reason: string): Assessment {
   return { level: "degraded", title, reason };
 }

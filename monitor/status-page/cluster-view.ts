@@ -6,12 +6,12 @@ import type { Totals } from "./history.js";
 import type { ClusterView } from "./messages.js";
 
 /** The leader's status, and the stats of those of its stores that answered, by their ids. */
-export interface Reading {
+export interface ClusterSnapshot {
   readonly status: StatusResponse;
   readonly stats: ReadonlyMap<string, StatsResponse>;
 }
 
-export function viewOf({ status, stats }: Reading): ClusterView {
+export function viewOf({ status, stats }: ClusterSnapshot): ClusterView {
   const { leader, complete, problem, replicaChange, state, shortfall, collection } = status;
   return {
     ...{ leader, complete, problem, replicaChange },
@@ -53,9 +53,9 @@ export function viewOf({ status, stats }: Reading): ClusterView {
   };
 }
 
-export function totalsOf(reading: Reading | undefined): Totals {
-  const stores = [...(reading?.stats.values() ?? [])];
-  const { state, repair, rebalance } = reading?.status ?? {};
+export function totalsOf(snapshot: ClusterSnapshot | undefined): Totals {
+  const stores = [...(snapshot?.stats.values() ?? [])];
+  const { state, repair, rebalance } = snapshot?.status ?? {};
   const ofTerm = (bytes?: bigint): Map<string, number> => new Map(state ? [[state.termId, Number(bytes ?? 0)]] : []);
   return {
     written: new Map(stores.map(({ runId, bytesWritten }) => [runId, Number(bytesWritten)])),

@@ -3,13 +3,13 @@ import { escapeGlob, validatePath } from "../../core/path.js";
 import { entryFromWire } from "../../proto/convert.js";
 import type { Listed } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { NameServerClient, Peers } from "../../rpc/peers.js";
-import type { FileView, ListedItem, Listing } from "./messages.js";
+import type { FileView, ListedItem, ListingPage } from "./messages.js";
 
 const PAGE_ITEMS = 50;
 const FROM_STANDBY = "No leader answers, so this is a standby's view, which may be out of date.";
 
 /** One request's way to the nameservers. It carries the caller's own token, so they check it as they do any client's. */
-export interface Caller {
+export interface RequestContext {
   readonly peers: Peers;
   /** The nameserver that serves the page. */
   readonly self: string;
@@ -17,13 +17,18 @@ export interface Caller {
 }
 
 /** A page of a folder, or of a glob's matches. A glob that does not begin with "/" begins in the folder. */
-export function listFiles(caller: Caller, folder: string, glob: string, startAfter: string): Promise<Listing> {
+export function listPage(
+  caller: RequestContext,
+  folder: string,
+  glob: string,
+  startAfter: string,
+): Promise<ListingPage> {
   validatePath(folder);
   if (!folder.endsWith("/")) throw new CairnError("invalid", 'A folder must end with "/".');
   const pattern = glob.startsWith("/") ? glob : escapeGlob(folder) + glob;
 
   return askLeaderOrMirror(caller, async (nameserver, stale) => {
-    async function list(partial: boolean, caveat?: string): Promise<Listing> {
+    async function list(partial: boolean, caveat?: string): Promise<ListingPage> {
       const request = { pattern, startAfter, partial, stale, limit: PAGE_ITEMS + 1 };
       const found: Listed[] = [];
       for await (const { items } of nameserver.list(request, { signal: caller.signal })) found.push(...items);
@@ -39,7 +44,7 @@ export function listFiles(caller: Caller, folder: string, glob: string, startAft
   });
 }
 
-export function describeFile(caller: Caller, path: string): Promise<FileView> {
+export function describeFile(caller: RequestContext, path: string): Promise<FileView> {
   return askLeaderOrMirror(caller, async (nameserver, stale) => {
     const found = await nameserver.doRead({ path, stale }, { signal: caller.signal });
     const { size, modifiedMs, revision, checksum, attributes } = entryFromWire(found.entry);
@@ -59,7 +64,7 @@ export function describeFile(caller: Caller, path: string): Promise<FileView> {
 }
 
 async function askLeaderOrMirror<T>(
-  { peers, self, signal }: Caller,
+  { peers, self, signal }: RequestContext,
   ask: (nameserver: NameServerClient, stale: boolean) => Promise<T>,
 ): Promise<T> {
   const { leader } = await peers.nameserver(self).findLeader({}, { signal });

@@ -1,6 +1,6 @@
 // What the server tells the page, as JSON. The two ship together, so none of it is a promise to other programs.
 
-export interface Verdict {
+export interface Assessment {
   readonly level: "safe" | "degraded" | "danger" | "unknown";
   readonly title: string;
   readonly reason: string;
@@ -19,7 +19,7 @@ export interface StoreView {
   readonly freeBytes: number;
 }
 
-export interface NeedyEntry {
+export interface UnderReplicatedEntry {
   readonly path: string;
   readonly tombstone: boolean;
   readonly soundCopies: number;
@@ -43,7 +43,7 @@ export interface ClusterView {
     readonly entries: number;
     readonly unavailable: number;
     readonly ruined: number;
-    readonly worst: readonly NeedyEntry[];
+    readonly worst: readonly UnderReplicatedEntry[];
   };
   readonly repair: { readonly copiesUnderWay: number; readonly copiesMade: number; readonly bytesCopied: number };
   readonly rebalance: {
@@ -74,7 +74,7 @@ export interface Rates {
 export interface Overview {
   /** The nameserver that serves the page. */
   readonly self: string;
-  readonly verdict: Verdict;
+  readonly verdict: Assessment;
   /** Absent unless a leader has just answered. */
   readonly cluster?: ClusterView;
   /** The most entries that were short of copies since none was. */
@@ -93,7 +93,7 @@ export interface ListedItem {
   readonly file?: { readonly sizeBytes: number; readonly modifiedMs: number };
 }
 
-export interface Listing {
+export interface ListingPage {
   readonly items: readonly ListedItem[];
   readonly more: boolean;
   /** Why it may be incomplete or out of date. */

@@ -4,10 +4,10 @@ import type { Clock } from "../../core/runtime.js";
 import type { StatusResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { NameServerClient, Peers } from "../../rpc/peers.js";
 import type { UnaryOptions } from "../../rpc/transport.js";
-import { type Reading, totalsOf, viewOf } from "./cluster-view.js";
+import { type ClusterSnapshot, totalsOf, viewOf } from "./cluster-view.js";
 import { History } from "./history.js";
-import type { ClusterView, Overview, Verdict } from "./messages.js";
-import { NO_LEADER, unknown, verdictOn } from "./verdict.js";
+import type { ClusterView, Overview, Assessment } from "./messages.js";
+import { NO_LEADER, unknown, assess } from "./assessment.js";
 
 const INTERVAL_MS = 1000;
 const TIMEOUT_MS = 2000;
@@ -17,12 +17,12 @@ const WRITE_IN_FLIGHT_MS = 3000;
 const OUT_OF_DATE_MS = 6000;
 
 /** Asks the leader and its stores how they are, every second, however many pages are open. */
-export class Watcher {
+export class ClusterPoller {
   private readonly history = new History();
   private readonly options: UnaryOptions;
   /** The last version handed out at each of the latest readings, oldest first. */
-  private marks: { atMs: number; version: bigint }[] = [];
-  private latest: { atMs: number; verdict: Verdict; cluster?: ClusterView } | undefined;
+  private lastVersions: { atMs: number; version: bigint }[] = [];
+  private latest: { atMs: number; assessment: Assessment; cluster?: ClusterView } | undefined;
   private peakShortfall = 0;
 
   constructor(
@@ -40,7 +40,7 @@ export class Watcher {
     if (this.signal.aborted) return { ...always, verdict: unknown("This nameserver is stopping.") };
     if (!latest || clock.nowMs() - latest.atMs > OUT_OF_DATE_MS)
       return { ...always, verdict: unknown("This nameserver is waiting for news of the cluster.") };
-    return { ...always, verdict: latest.verdict, cluster: latest.cluster };
+    return { ...always, verdict: latest.assessment, cluster: latest.cluster };
   }
 
   /** Ends when the signal aborts. */
@@ -48,23 +48,23 @@ export class Watcher {
     const { clock, signal } = this;
     while (!signal.aborted) {
       const atMs = clock.nowMs();
-      let reading: Reading | undefined;
+      let snapshot: ClusterSnapshot | undefined;
       try {
-        reading = await this.read();
-        const cluster = reading && viewOf(reading);
-        this.latest = { atMs, cluster, verdict: cluster ? verdictOn(cluster) : NO_LEADER };
+        snapshot = await this.read();
+        const cluster = snapshot && viewOf(snapshot);
+        this.latest = { atMs, cluster, assessment: cluster ? assess(cluster) : NO_LEADER };
         const entries = cluster?.shortfall.entries ?? 0;
         this.peakShortfall = entries === 0 ? 0 : Math.max(this.peakShortfall, entries);
       } catch (error) {
-        this.latest = { atMs, verdict: unknown(`The leader gives no status. ${messageOf(error)}`) };
+        this.latest = { atMs, assessment: unknown(`The leader gives no status. ${messageOf(error)}`) };
       }
-      this.history.add(atMs, totalsOf(reading));
+      this.history.add(atMs, totalsOf(snapshot));
       await sleep(clock, atMs + INTERVAL_MS - clock.nowMs(), signal).catch(ignore);
     }
   }
 
   /** Undefined if no nameserver leads. */
-  private async read(): Promise<Reading | undefined> {
+  private async read(): Promise<ClusterSnapshot | undefined> {
     const { peers, options } = this;
     const { leader } = await peers.nameserver(this.self).findLeader({}, options);
     if (!leader) return undefined;
@@ -81,11 +81,11 @@ export class Watcher {
 
   private async statusOf(leader: NameServerClient): Promise<StatusResponse> {
     const { clock, options } = this;
-    const mature = this.marks.findLastIndex(({ atMs }) => clock.nowMs() - atMs >= WRITE_IN_FLIGHT_MS);
-    this.marks = this.marks.slice(Math.max(0, mature));
-    const shortfallUpTo = this.marks[0]?.version ?? (await leader.status({}, options)).lastVersion;
+    const newestOldEnough = this.lastVersions.findLastIndex(({ atMs }) => clock.nowMs() - atMs >= WRITE_IN_FLIGHT_MS);
+    this.lastVersions = this.lastVersions.slice(Math.max(0, newestOldEnough));
+    const shortfallUpTo = this.lastVersions[0]?.version ?? (await leader.status({}, options)).lastVersion;
     const status = await leader.status({ shortfallUpTo }, options);
-    this.marks.push({ atMs: clock.nowMs(), version: status.lastVersion });
+    this.lastVersions.push({ atMs: clock.nowMs(), version: status.lastVersion });
     return status;
   }
 }

@@ -5,12 +5,12 @@ import { CairnError } from "../../core/errors.js";
 import { systemClock } from "../../core/runtime.js";
 import { GrpcTransport } from "../../rpc/grpc-transport.js";
 import { Peers } from "../../rpc/peers.js";
-import type { NameServerPart } from "../../servers/host/parts.js";
+import type { NameServerComponent } from "../../servers/host/components.js";
 import type { Security } from "../../servers/host/security.js";
 import type { HttpReply, HttpServer } from "../http-server.js";
-import { type Caller, describeFile, listFiles } from "./files.js";
+import { type RequestContext, describeFile, listPage } from "./files.js";
 import type { Confined } from "./messages.js";
-import { Watcher } from "./watcher.js";
+import { ClusterPoller } from "./poller.js";
 
 const FILES_TIMEOUT_MS = 30_000;
 
@@ -31,13 +31,13 @@ const POLICY = [
 /** Adds the page to a nameserver's HTTP port, and watches the cluster for it until the signal aborts. */
 export function serveStatusPage(
   http: HttpServer,
-  nameserver: NameServerPart,
+  nameserver: NameServerComponent,
   { keyring, trust }: Security,
   signal: AbortSignal,
 ): void {
   const self = nameserver.address;
-  const watcher = new Watcher(new Peers(nameserver.transport), self, systemClock, signal);
-  void watcher.run();
+  const poller = new ClusterPoller(new Peers(nameserver.transport), self, systemClock, signal);
+  void poller.run();
 
   for (const [route, [file, type]] of Object.entries(ASSETS))
     http.open(route, async () => ({
@@ -48,12 +48,12 @@ export function serveStatusPage(
     }));
 
   http.guarded("/page/status", ({ rights: { prefix } }) =>
-    json(prefix === undefined ? watcher.overview : ({ confinedTo: prefix } satisfies Confined)),
+    json(prefix === undefined ? poller.overview : ({ confinedTo: prefix } satisfies Confined)),
   );
 
   function asCaller(
     route: string,
-    answer: (caller: Caller, parameter: (name: string) => string) => Promise<object>,
+    answer: (caller: RequestContext, parameter: (name: string) => string) => Promise<object>,
   ): void {
     http.guarded(route, async ({ query, token, signal: gone }) => {
       const transport = new GrpcTransport(undefined, { token: keyring && token, trust });
@@ -72,7 +72,7 @@ export function serveStatusPage(
     });
   }
   asCaller("/page/list", (caller, parameter) =>
-    listFiles(caller, parameter("folder"), parameter("glob"), parameter("after")),
+    listPage(caller, parameter("folder"), parameter("glob"), parameter("after")),
   );
   asCaller("/page/file", (caller, parameter) => describeFile(caller, parameter("path")));
 }

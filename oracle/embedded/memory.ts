@@ -17,14 +17,14 @@ export interface MemoryOracleOptions {
   readonly persist?: (nodes: StoredNodes) => Promise<void> | void;
 }
 
-interface Member {
+interface MemorySession {
   readonly lifetime: AbortController;
   readonly watches: Watches;
 }
 
 interface HeldNode extends StoredNode {
   /** Set for an ephemeral node. */
-  readonly owner?: Member;
+  readonly owner?: MemorySession;
 }
 
 const DEFAULT_SESSION_TIMEOUT_MS = 10_000;
@@ -33,9 +33,9 @@ const DEFAULT_SESSION_TIMEOUT_MS = 10_000;
 export class MemoryOracle implements Oracle {
   readonly description: string;
   private readonly nodes: Map<string, HeldNode>;
-  private readonly members = new Set<Member>();
+  private readonly sessions = new Set<MemorySession>();
   /** Reads queue too, so that they see the writes that were issued before them. */
-  private readonly turns = new Mutex();
+  private readonly queue = new Mutex();
   private closed = false;
 
   constructor(private readonly options: MemoryOracleOptions = {}) {
@@ -44,7 +44,7 @@ export class MemoryOracle implements Oracle {
   }
 
   connect(signal?: AbortSignal): Promise<OracleSession> {
-    return this.turns.run(() => {
+    return this.queue.run(() => {
       signal?.throwIfAborted();
       if (this.closed) throw new CairnError("unavailable", `Cannot reach ${this.description}: it has been closed.`);
       return this.openSession();
@@ -54,53 +54,53 @@ export class MemoryOracle implements Oracle {
   /** Ends every session and refuses new ones. Once it resolves, `persist` is not running and never will be. */
   async close(): Promise<void> {
     this.closed = true;
-    await Promise.all([...this.members].map((member) => this.endSession(member)));
+    await Promise.all([...this.sessions].map((session) => this.endSession(session)));
   }
 
   private openSession(): OracleSession {
     const lifetime = scope();
-    const member = { lifetime, watches: new Watches(lifetime.signal) };
-    this.members.add(member);
-    const inTurn = <T>(call: () => Promise<T> | T): Promise<T> =>
-      this.turns.run(() => {
+    const session = { lifetime, watches: new Watches(lifetime.signal) };
+    this.sessions.add(session);
+    const enqueue = <T>(call: () => Promise<T> | T): Promise<T> =>
+      this.queue.run(() => {
         lifetime.signal.throwIfAborted();
         return call();
       });
     return {
       timeoutMs: this.options.sessionTimeoutMs ?? DEFAULT_SESSION_TIMEOUT_MS,
       ended: lifetime.signal,
-      get: (path, onChange) => inTurn(() => this.get(member, path, onChange)),
-      create: (path, data, kind) => inTurn(() => this.create(path, data, kind === "ephemeral" ? member : undefined)),
-      set: (path, data, version) => inTurn(() => this.set(path, data, version)),
-      createSequential: (folder, prefix, data) => inTurn(() => this.createSequential(folder, prefix, data, member)),
-      children: (path) => inTurn(() => this.children(path)),
+      get: (path, onChange) => enqueue(() => this.get(session, path, onChange)),
+      create: (path, data, kind) => enqueue(() => this.create(path, data, kind === "ephemeral" ? session : undefined)),
+      set: (path, data, version) => enqueue(() => this.set(path, data, version)),
+      createSequential: (folder, prefix, data) => enqueue(() => this.createSequential(folder, prefix, data, session)),
+      children: (path) => enqueue(() => this.children(path)),
       watchExisting: (path, onChange) =>
-        inTurn(() => this.nodes.has(path) && this.get(member, path, onChange) !== undefined),
-      remove: (path) => inTurn(() => this.remove(path)),
-      sync: () => inTurn(() => undefined),
-      close: () => this.endSession(member),
+        enqueue(() => this.nodes.has(path) && this.get(session, path, onChange) !== undefined),
+      remove: (path) => enqueue(() => this.remove(path)),
+      sync: () => enqueue(() => undefined),
+      close: () => this.endSession(session),
     };
   }
 
-  private endSession(member: Member): Promise<void> {
-    member.lifetime.abort(new CairnError("unavailable", `The session with ${this.description} was closed.`));
-    return this.turns.run(() => {
-      this.members.delete(member);
+  private endSession(session: MemorySession): Promise<void> {
+    session.lifetime.abort(new CairnError("unavailable", `The session with ${this.description} was closed.`));
+    return this.queue.run(() => {
+      this.sessions.delete(session);
       for (const [path, node] of this.nodes) {
-        if (node.owner !== member) continue;
+        if (node.owner !== session) continue;
         this.nodes.delete(path);
         this.announce(path);
       }
     });
   }
 
-  private get(reader: Member, path: string, onChange: (() => void) | undefined): Znode | undefined {
+  private get(reader: MemorySession, path: string, onChange: (() => void) | undefined): Znode | undefined {
     if (onChange) reader.watches.add(path, onChange);
     const node = this.nodes.get(path);
     return node && { data: node.data, version: node.version, owned: node.owner === reader };
   }
 
-  private async create(path: string, data: string, owner: Member | undefined): Promise<boolean> {
+  private async create(path: string, data: string, owner: MemorySession | undefined): Promise<boolean> {
     if (this.nodes.has(path)) return false;
     const parentPath = path.slice(0, path.lastIndexOf("/"));
     const parent = this.nodes.get(parentPath);
@@ -118,7 +118,7 @@ export class MemoryOracle implements Oracle {
   }
 
   /** The folder gets no node of its own, so there is nothing to persist. */
-  private async createSequential(folder: string, prefix: string, data: string, owner: Member): Promise<string> {
+  private async createSequential(folder: string, prefix: string, data: string, owner: MemorySession): Promise<string> {
     const last = this.children(folder).reduce((most, name) => Math.max(most, sequenceOf(name) || 0), 0);
     const name = prefix + String(last + 1).padStart(SEQUENCE_DIGITS, "0");
     await this.write(`${folder}/${name}`, { data, version: 0, owner });
@@ -155,7 +155,7 @@ export class MemoryOracle implements Oracle {
   }
 
   private announce(path: string): void {
-    for (const member of this.members) member.watches.fire(path);
+    for (const session of this.sessions) session.watches.fire(path);
   }
 }
 

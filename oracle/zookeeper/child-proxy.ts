@@ -40,7 +40,7 @@ export class HostedZooKeeper implements Oracle {
 
   async connect(signal?: AbortSignal): Promise<OracleSession> {
     signal?.throwIfAborted();
-    const host = new Host(this.description);
+    const host = new SessionHost(this.description);
     const call =
       <T>(method: HostedMethod) =>
       (...args: unknown[]): Promise<T> =>
@@ -67,7 +67,7 @@ export class HostedZooKeeper implements Oracle {
 }
 
 /** The host closes its session and exits when its channel closes, so it never outlives this process. */
-class Host {
+class SessionHost {
   private readonly lifetime = scope();
   readonly ended = this.lifetime.signal;
   private readonly child: ChildProcess;

@@ -23,7 +23,7 @@ export interface Stat {
   readonly createdInThisSession: boolean;
 }
 
-export interface Reply {
+export interface ZooKeeperReply {
   readonly status: number;
   readonly stat?: Stat;
   readonly data?: string;
@@ -91,7 +91,7 @@ const NO_PARTIAL_READ_LIMIT = 2 ** 31 - 1;
  */
 export class ZooKeeperConnection {
   private readonly client: NativeClient;
-  private readonly unanswered = new Set<Deferred<Reply>>();
+  private readonly unanswered = new Set<Deferred<ZooKeeperReply>>();
   private readonly closure = deferred();
   private isClosed = false;
   /** Set once the server has accepted the session. */
@@ -132,16 +132,16 @@ export class ZooKeeperConnection {
     this.closeIfSocketless();
   }
 
-  get(path: string, watch: boolean): Promise<Reply> {
+  get(path: string, watch: boolean): Promise<ZooKeeperReply> {
     return this.request((done) => this.client.a_get(path, watch, withNode(done)));
   }
 
   /** Unlike `get`, this sets its watch on a missing node too. */
-  exists(path: string, watch: boolean): Promise<Reply> {
+  exists(path: string, watch: boolean): Promise<ZooKeeperReply> {
     return this.request((done) => this.client.a_exists(path, watch, withNode(done)));
   }
 
-  create(path: string, data: string, kind: keyof typeof CREATE_FLAGS): Promise<Reply> {
+  create(path: string, data: string, kind: keyof typeof CREATE_FLAGS): Promise<ZooKeeperReply> {
     return this.request((done) =>
       this.client.a_create(path, Buffer.from(data), CREATE_FLAGS[kind], (status, _, created) =>
         done({ status, created: created ?? undefined }),
@@ -149,7 +149,7 @@ export class ZooKeeperConnection {
     );
   }
 
-  children(path: string): Promise<Reply> {
+  children(path: string): Promise<ZooKeeperReply> {
     return this.request((done) =>
       this.client.a_get_children(path, false, (status, _, children) =>
         done({ status, children: children ?? undefined }),
@@ -157,16 +157,16 @@ export class ZooKeeperConnection {
     );
   }
 
-  remove(path: string): Promise<Reply> {
+  remove(path: string): Promise<ZooKeeperReply> {
     return this.request((done) => this.client.a_delete_(path, ANY_VERSION, (status) => done({ status })));
   }
 
   /** Replaces whichever ACL the node has. */
-  setAcl(path: string, acl: readonly AclEntry[]): Promise<Reply> {
+  setAcl(path: string, acl: readonly AclEntry[]): Promise<ZooKeeperReply> {
     return this.request((done) => this.client.a_set_acl(path, ANY_VERSION, acl, (status) => done({ status })));
   }
 
-  set(path: string, data: string, version: number): Promise<Reply> {
+  set(path: string, data: string, version: number): Promise<ZooKeeperReply> {
     return this.request((done) => this.client.a_set(path, Buffer.from(data), version, withNode(done)));
   }
 
@@ -182,9 +182,9 @@ export class ZooKeeperConnection {
   }
 
   /** Always settles: the C client gives up on a server that is silent for two thirds of the session timeout. */
-  private async request(send: (done: (answer: Reply) => void) => number): Promise<Reply> {
+  private async request(send: (done: (answer: ZooKeeperReply) => void) => number): Promise<ZooKeeperReply> {
     if (this.isClosed) return { status: Status.connectionLoss };
-    const reply = deferred<Reply>();
+    const reply = deferred<ZooKeeperReply>();
     this.unanswered.add(reply);
     const sendStatus = send((answer) => {
       const { status } = answer;
@@ -206,6 +206,6 @@ export class ZooKeeperConnection {
   }
 }
 
-function withNode(done: (answer: Reply) => void): Completion {
+function withNode(done: (answer: ZooKeeperReply) => void): Completion {
   return (status, _, stat, data) => done({ status, stat: stat ?? undefined, data: data?.toString() });
 }

@@ -2,7 +2,7 @@ import { lookup } from "node:dns/promises";
 import type { Address } from "../../core/address.js";
 import { abortable, onAbort, sleep } from "../../core/async.js";
 import { systemClock } from "../../core/runtime.js";
-import { type ConnectionOptions, type Reply, Status, ZooKeeperConnection } from "./connection.js";
+import { type ConnectionOptions, type ZooKeeperReply, Status, ZooKeeperConnection } from "./connection.js";
 
 /** -1 would match every version. */
 const IMPOSSIBLE_VERSION = -2;
@@ -13,7 +13,7 @@ const LONGEST_PAUSE_MS = 500;
  * A write that must fail. Its failure is committed by the quorum like any transaction, yet changes nothing and
  * triggers no watch. ZooKeeper's own `sync` would not do: a leader answers it alone, even one that was deposed.
  */
-export async function passThroughQuorum(connection: ZooKeeperConnection): Promise<Reply> {
+export async function passThroughQuorum(connection: ZooKeeperConnection): Promise<ZooKeeperReply> {
   const { status } = await connection.set("/", "", IMPOSSIBLE_VERSION);
   return { status: status === Status.badVersion || status === Status.noAuth ? Status.ok : status };
 }
@@ -22,7 +22,7 @@ export async function passThroughQuorum(connection: ZooKeeperConnection): Promis
 export class Dialer {
   private servers: string[] = [];
   /** Starts anywhere, which spreads sessions over the ensemble. */
-  private turn = Math.floor(Math.random() * 2 ** 16);
+  private nextServer = Math.floor(Math.random() * 2 ** 16);
 
   constructor(
     private readonly hosts: readonly Address[],
@@ -35,9 +35,9 @@ export class Dialer {
     if (this.servers.length === 0) await this.lookUpServers(signal);
     const longestPauseMs = Math.min(LONGEST_PAUSE_MS, this.roundTimeoutMs / 10);
     for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(2 * pauseMs, longestPauseMs)) {
-      const first = this.turn % this.servers.length;
+      const first = this.nextServer % this.servers.length;
       for (const server of [...this.servers.slice(first), ...this.servers.slice(0, first)]) {
-        this.turn++;
+        this.nextServer++;
         const connection = await this.attempt({ ...options, server }, signal);
         if (connection) return connection;
       }

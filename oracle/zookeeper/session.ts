@@ -5,7 +5,7 @@ import type { OracleSession, Znode } from "../oracle.js";
 import { Watches } from "../watches.js";
 import { OWN_NODES } from "../znodes.js";
 import { aclFor } from "./acl.js";
-import { type Reply, type SessionCredentials, Status, type ZooKeeperConnection } from "./connection.js";
+import { type ZooKeeperReply, type SessionCredentials, Status, type ZooKeeperConnection } from "./connection.js";
 import { type Dialer, passThroughQuorum } from "./dialer.js";
 
 export interface SessionOptions {
@@ -136,15 +136,15 @@ export class ZooKeeperSession implements OracleSession {
     return this.check(reply, fullPath, Status.nodeExists).status === Status.ok;
   }
 
-  private async read(fullPath: string, watch: boolean): Promise<Reply> {
+  private async read(fullPath: string, watch: boolean): Promise<ZooKeeperReply> {
     return this.check(await this.liveConnection().get(fullPath, watch), fullPath, Status.noNode);
   }
 
-  private async exists(fullPath: string, watch: boolean): Promise<Reply> {
+  private async exists(fullPath: string, watch: boolean): Promise<ZooKeeperReply> {
     return this.check(await this.liveConnection().exists(fullPath, watch), fullPath, Status.noNode);
   }
 
-  private async readAndWatch(fullPath: string, onChange: () => void): Promise<Reply> {
+  private async readAndWatch(fullPath: string, onChange: () => void): Promise<ZooKeeperReply> {
     for (;;) {
       const reply = await this.read(fullPath, true);
       const createdMeanwhile = !reply.stat && (await this.exists(fullPath, true)).stat !== undefined;
@@ -166,7 +166,7 @@ export class ZooKeeperSession implements OracleSession {
     return this.connection;
   }
 
-  private check(reply: Reply, fullPath: string, ...expected: number[]): Reply {
+  private check(reply: ZooKeeperReply, fullPath: string, ...expected: number[]): ZooKeeperReply {
     if (reply.status === Status.ok || expected.includes(reply.status)) return reply;
     this.ended.throwIfAborted();
     const { description } = this.options;

@@ -11,16 +11,16 @@ import { Outbox } from "./outbox.js";
 const MAX_OPEN_CALLS = 4096;
 const MAX_OPEN_BYTES = 64 * MiB;
 
-type Answer = MessageInitShape<typeof AnswerSchema>;
+type AnswerInit = MessageInitShape<typeof AnswerSchema>;
 
 /** The serving end of Batch.Exchange. */
 export function serveBatches(
   routes: readonly Route[],
-): (requests: AsyncIterable<ExchangeRequest>, context: CallContext) => AsyncIterable<{ answers: Answer[] }> {
+): (requests: AsyncIterable<ExchangeRequest>, context: CallContext) => AsyncIterable<{ answers: AnswerInit[] }> {
   const byPath = new Map(routes.map((route) => [pathOf(route.method), route]));
 
   return (requests, context) => {
-    const outbox = new Outbox((answers: Answer[]) => ({ answers }));
+    const outbox = new Outbox((answers: AnswerInit[]) => ({ answers }));
     let [openCalls, openBytes, accepting] = [0, 0, true];
 
     async function answer({ id, method, request }: Call): Promise<void> {

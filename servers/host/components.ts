@@ -12,13 +12,13 @@ import type { CallCounts } from "../../rpc/call-counts.js";
 import { noSuchMethod } from "../../rpc/failures.js";
 import { pathOf, type Route, type Transport } from "../../rpc/transport.js";
 
-export interface Part {
+export interface Component {
   readonly calls: readonly CallCounts[];
   /** A fixed sentence that anyone may be shown, or undefined if it is ready. */
   readonly whyNotReady: () => string | undefined;
 }
 
-export interface NameServerPart extends Part {
+export interface NameServerComponent extends Component {
   /** Where others reach it. */
   readonly address: string;
   /** Its calls to other servers carry the rights of a server. */
@@ -27,18 +27,18 @@ export interface NameServerPart extends Part {
   readonly status: (request?: MessageInitShape<typeof StatusRequestSchema>) => Promise<StatusResponse>;
 }
 
-export interface StorePart extends Part {
+export interface StoreComponent extends Component {
   readonly stats: () => Promise<StatsResponse>;
 }
 
-export interface Parts {
-  readonly nameserver?: NameServerPart;
-  readonly stores: readonly StorePart[];
-  readonly gateway?: Part;
+export interface Components {
+  readonly nameserver?: NameServerComponent;
+  readonly stores: readonly StoreComponent[];
+  readonly gateway?: Component;
 }
 
-export function allParts({ nameserver, stores, gateway }: Parts): readonly Part[] {
-  return [nameserver, ...stores, gateway].filter((part) => part !== undefined);
+export function allComponents({ nameserver, stores, gateway }: Components): readonly Component[] {
+  return [nameserver, ...stores, gateway].filter((component) => component !== undefined);
 }
 
 /** Calls a method without leaving the process. */

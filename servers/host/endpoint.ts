@@ -12,7 +12,7 @@ import { healthRoutes } from "../../rpc/health.js";
 import { listen, type Listener } from "../../rpc/listener.js";
 import type { Route } from "../../rpc/transport.js";
 import type { CommonFlags } from "./flags.js";
-import type { Part, Parts } from "./parts.js";
+import type { Component, Components } from "./components.js";
 import { checkMayListen } from "./security.js";
 import type { Teardown } from "./teardown.js";
 
@@ -25,7 +25,7 @@ export interface Host {
   readonly signal: AbortSignal;
 }
 
-export interface Server extends Parts {
+export interface Server extends Components {
   /** Where it listens. */
   readonly address: string;
   /** Resolves if it cannot go on. */
@@ -59,10 +59,10 @@ export async function openEndpoint(service: DescService, flags: CommonFlags, tea
 export function serve<S extends DescService>(
   listener: Listener,
   service: S,
-  { routes, whyNotReady }: { routes: Route[]; whyNotReady: Part["whyNotReady"] },
+  { routes, whyNotReady }: { routes: Route[]; whyNotReady: Component["whyNotReady"] },
   policy: Policy<S>,
   { security }: CommonFlags,
-): Part {
+): Component {
   const guarded = security?.keyring ? guardRoutes(routes, policy, security.keyring, systemClock) : routes;
   const health = healthRoutes(service, () => whyNotReady() === undefined, systemClock);
   const counted = countCalls([...guarded, ...health], systemClock);

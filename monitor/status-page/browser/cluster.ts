@@ -1,4 +1,4 @@
-import type { ClusterView, NeedyEntry, StoreView } from "../messages.js";
+import type { ClusterView, UnderReplicatedEntry, StoreView } from "../messages.js";
 import { count, showNumber } from "../wording.js";
 import { badge, byId, type Child, element, fill, table } from "./dom.js";
 import { fileButton } from "./file-dialog.js";
@@ -13,8 +13,8 @@ export function showCluster(cluster: ClusterView, peakShortfall: number): void {
   fill(byId("balance"), ...balance(cluster));
   fill(byId("collection"), ...collection(cluster));
   fill(byId("stores"), ...stores(cluster));
-  fill(byId("needy"), needy(cluster.shortfall.worst));
-  byId("needy-card").hidden = cluster.shortfall.worst.length === 0;
+  fill(byId("fewest-copies"), fewestCopiesTable(cluster.shortfall.worst));
+  byId("fewest-copies-card").hidden = cluster.shortfall.worst.length === 0;
 }
 
 function nameservers({ leader, epoch, standbys, problem }: ClusterView): Child[] {
@@ -112,7 +112,7 @@ function storeRow({ id, address, zone, state, draining, files, usedBytes, freeBy
   ];
 }
 
-function needy(worst: readonly NeedyEntry[]): HTMLElement {
+function fewestCopiesTable(worst: readonly UnderReplicatedEntry[]): HTMLElement {
   return table(
     [["Path"], ["Sound", "number"], ["Damaged", "number"]],
     worst.map(({ path, tombstone, soundCopies, damagedCopies }) => [

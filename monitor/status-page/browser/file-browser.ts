@@ -1,4 +1,4 @@
-import type { ListedItem, Listing } from "../messages.js";
+import type { ListedItem, ListingPage } from "../messages.js";
 import { count } from "../wording.js";
 import { byId, type Child, element, fill, table } from "./dom.js";
 import { fileButton } from "./file-dialog.js";
@@ -58,7 +58,7 @@ export class FileBrowser {
     const { place } = this;
     const listing = byId("listing");
     try {
-      const found = await ask<Listing>("list", place, signal);
+      const found = await ask<ListingPage>("list", place, signal);
       fill(listing, found.items.length > 0 && rowsOf(found.items, place), this.pager(found, place));
       say(found.caveat ? "degraded" : "quiet", found.caveat ?? summarize(found, place));
     } catch (error) {
@@ -79,7 +79,7 @@ export class FileBrowser {
     ];
   }
 
-  private pager({ items, more }: Listing, place: Place): Child {
+  private pager({ items, more }: ListingPage, place: Place): Child {
     if (!more && !place.after) return undefined;
     const next = linkTo({ ...place, after: items.at(-1)?.path });
     if (more) this.previous.set(next, place);
@@ -105,7 +105,7 @@ function rowsOf(items: readonly ListedItem[], { folder, glob }: Place): HTMLElem
   );
 }
 
-function summarize({ items, more }: Listing, { glob, after }: Place): string {
+function summarize({ items, more }: ListingPage, { glob, after }: Place): string {
   if (items.length === 0) return glob ? "Nothing matches." : "There are no files here.";
   const shown = glob ? count(items.length, "match", "matches") : count(items.length, "item");
   return more || after ? `${shown} on this page.` : `${shown}.`;

@@ -1,4 +1,4 @@
-import type { Confined, Overview, StoreView, Verdict } from "../messages.js";
+import type { Confined, Overview, StoreView, Assessment } from "../messages.js";
 import { showCluster } from "./cluster.js";
 import { byId, fill } from "./dom.js";
 import { FileBrowser } from "./file-browser.js";
@@ -9,22 +9,22 @@ import { ask, SignedOut, token } from "./server.js";
 import { askForToken, signOut } from "./sign-in.js";
 
 const POLL_MS = 1000;
-const PATIENCE_MS = 4000;
+const ANSWER_TIMEOUT_MS = 4000;
 
 let stores: readonly StoreView[] = [];
 let heardAtMs: number | undefined;
 let browser: FileBrowser | undefined;
 let plots: Plot[] | undefined;
 
-function showVerdict({ level, title, reason }: Verdict): void {
-  Object.assign(byId("verdict"), { hidden: false, className: level });
-  fill(byId("verdict-title"), title);
-  fill(byId("verdict-reason"), reason);
+function showAssessment({ level, title, reason }: Assessment): void {
+  Object.assign(byId("assessment"), { hidden: false, className: level });
+  fill(byId("assessment-title"), title);
+  fill(byId("assessment-reason"), reason);
   document.title = `${title} · Cairn`;
 }
 
 function showOverview({ self, verdict, cluster, peakShortfall, history }: Overview): void {
-  showVerdict(verdict);
+  showAssessment(verdict);
   fill(byId("self"), !cluster ? self : `${self} (${cluster.leader === self ? "leader" : "standby"})`);
   stores = cluster?.stores ?? [];
   byId("cluster").hidden = !cluster;
@@ -44,7 +44,7 @@ function showOverview({ self, verdict, cluster, peakShortfall, history }: Overvi
 }
 
 function showConfined({ confinedTo }: Confined): void {
-  byId("verdict").hidden = true;
+  byId("assessment").hidden = true;
   document.title = "Files · Cairn";
   fill(byId("self"), `This token sees only ${confinedTo}`);
 }
@@ -52,7 +52,7 @@ function showConfined({ confinedTo }: Confined): void {
 /** Nothing that was true a while ago may pass for the present. */
 function showLost(cause: string): void {
   const since = heardAtMs === undefined ? "" : ` Its last answer came at ${showTime(heardAtMs)}.`;
-  showVerdict({ level: "unknown", title: "Safety unknown", reason: `${cause}${since}` });
+  showAssessment({ level: "unknown", title: "Safety unknown", reason: `${cause}${since}` });
   fill(byId("self"));
   stores = [];
   byId("cluster").hidden = byId("plots").hidden = true;
@@ -60,7 +60,7 @@ function showLost(cause: string): void {
 
 async function poll(): Promise<void> {
   try {
-    const answer = await ask<Overview | Confined>("status", {}, AbortSignal.timeout(PATIENCE_MS));
+    const answer = await ask<Overview | Confined>("status", {}, AbortSignal.timeout(ANSWER_TIMEOUT_MS));
     heardAtMs = Date.now();
     if ("confinedTo" in answer) showConfined(answer);
     else showOverview(answer);
@@ -69,7 +69,7 @@ async function poll(): Promise<void> {
   } catch (error) {
     if (error instanceof SignedOut) {
       if (token.get() !== null || heardAtMs !== undefined) return signOut(error.message);
-      byId("verdict").hidden = true;
+      byId("assessment").hidden = true;
       return askForToken();
     }
     showLost((error as Error).message);
@@ -80,7 +80,7 @@ async function poll(): Promise<void> {
 
 // A browser slows or freezes a tab that is out of sight.
 document.addEventListener("visibilitychange", () => {
-  if (heardAtMs !== undefined && Date.now() - heardAtMs > POLL_MS + PATIENCE_MS)
+  if (heardAtMs !== undefined && Date.now() - heardAtMs > POLL_MS + ANSWER_TIMEOUT_MS)
     showLost("Asking the nameserver again.");
 });
 byId("sign-out").addEventListener("click", () => signOut());
