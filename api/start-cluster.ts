@@ -8,7 +8,7 @@ export interface ClusterOptions {
   dir?: string;
   /** From 1 to 64, and 3 by default. */
   stores?: number;
-  /** Cuts the start short. It has no effect on a cluster that has started. */
+  /** Aborts the start. It has no effect once the cluster has started. */
   signal?: AbortSignal;
 }
 
@@ -18,7 +18,10 @@ export interface Cluster {
   readonly address: string;
   /** A new connection, which `stop` closes. */
   connect(options?: Pick<ConnectOptions, "timeoutMs" | "signal">): Promise<Cairn>;
-  /** Lets the process exit. If a server had failed, it rejects with that failure once all have stopped. */
+  /**
+   * Stops the servers, so that the process can exit. If one had failed, it rejects with that failure once all have
+   * stopped.
+   */
   stop(): Promise<void>;
 }
 

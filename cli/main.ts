@@ -14,7 +14,7 @@ const { version, description } = JSON.parse(readFileSync(new URL("../../package.
   description: string;
 };
 
-// The reader has all that it wants, as `head` does.
+// EPIPE is no failure: the reader has closed the pipe because it has read enough, as `head` does.
 process.stdout.on("error", (error: Error) => {
   if (systemCode(error) !== "EPIPE") reportFailure(new Error(`Cannot write to standard output: ${error.message}.`));
   process.exit();

@@ -122,7 +122,7 @@ async function readWhole(operation: Operation, path: string, options: ReadOption
       return bytes;
     } catch (error) {
       await close();
-      // The caller has seen nothing yet, so the new revision will do.
+      // The file was replaced during the read. Nothing has been returned yet, so start again on the new revision.
       if (!(error instanceof ReplacedError)) throw error;
     }
   }

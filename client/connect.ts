@@ -25,7 +25,9 @@ export async function connect(options: ConnectOptions = {}): Promise<Cairn> {
   return clientFor(context, close);
 }
 
-/** A program that starts no others can save the process that hosts its ZooKeeper session. */
+/**
+ * With `startsNoPrograms`, the ZooKeeper session runs in this process and needs no child process (see HostedZooKeeper).
+ */
 export async function openContext(
   options: ConnectOptions & { startsNoPrograms?: boolean },
 ): Promise<{ context: Context; close: () => Promise<void> }> {

@@ -14,16 +14,16 @@ import type { FileData, ReadOptions } from "./types/types.js";
 import type { Draft } from "./writing/write-file.js";
 
 export interface EntryWrite {
-  /** Called once the bytes have been sent, so it can tell what they were. */
+  /** Called after the bytes have been sent, so the attributes can include digests of them. */
   readonly attributes: () => Attributes;
   readonly precondition?: Precondition;
-  /** The file whose stores it should go to. */
+  /** Prefer the stores that hold this path. */
   readonly beside?: string;
 }
 
 /**
- * The library one level down, for the gateway: entries with all their attributes, and never a stale one.
- * The package does not export it, so it is free to change.
+ * The gateway's lower-level client. It gives whole entries, with all their attributes, and fails rather than give a
+ * stale one. The package does not export it, so it is free to change.
  */
 export class EntryCalls {
   constructor(
@@ -43,7 +43,10 @@ export class EntryCalls {
     });
   }
 
-  /** `choose` sees the revision that will be read, and may throw. It is called again if that is replaced at once. */
+  /**
+   * `choose` picks the range from the entry that will be read, and may throw. It is called again if the read starts
+   * over before its first byte.
+   */
   read(
     path: string,
     choose: (entry: Entry) => ReadOptions,
@@ -76,7 +79,8 @@ export class EntryCalls {
     const operation = new Operation(this.context, this.signal);
     try {
       for await (const { entry, folder, stale } of listEntries(operation, query)) {
-        // Whoever lists a prefix may go on to delete all that it is shown.
+        // An older leader ignores the prefix and lists everything, and the caller may go on to delete all that it is
+        // shown.
         if (!entry?.path.startsWith(query.prefix ?? ""))
           throw new CairnError("unavailable", "The leader cannot list by prefix; upgrade the nameservers.");
         yield { ...latest({ entry: entryFromWire(entry), stale }), folder };

@@ -46,7 +46,10 @@ export async function makeDirectoryDurably(path: string): Promise<void> {
     await syncDirectory(dirname(created));
 }
 
-/** Whoever made the directory may not have flushed it yet. An operator's may sit in a parent closed to us. */
+/**
+ * Flushes the parent of an existing directory, since its creator may not have. The parent of one that an operator made
+ * may be unreadable.
+ */
 async function syncParentIfReadable(path: string): Promise<void> {
   try {
     await syncDirectory(dirname(path));

@@ -6,8 +6,8 @@ import { CairnError, messageOf, quote, systemCode } from "../core/errors.js";
 const heldLocks = new Set<Database.Database>();
 
 /**
- * Claims an existing directory until the returned function is called or the process dies. Node has no file locks,
- * so SQLite takes one. Nothing else in the process may open the `lock` file: closing it would drop a POSIX lock.
+ * Locks an existing directory until the returned function is called or the process dies. Node has no file locks, so
+ * SQLite takes one. Nothing else in the process may open the `lock` file: closing it would drop a POSIX lock.
  */
 export function lockDirectory(directory: string): () => void {
   const lock = takeLock(directory);

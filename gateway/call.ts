@@ -11,13 +11,13 @@ export interface Call extends ObjectName {
   readonly signature: Signature;
   readonly incoming: AsyncIterable<Buffer>;
   readonly reply: Reply;
-  /** Its calls end when the caller is gone. */
+  /** Calls to the cluster that are cancelled if the S3 client disconnects. */
   readonly files: EntryCalls;
-  /** For tidying up, which goes on without the caller. */
+  /** Calls for cleaning up, which go on even if the S3 client disconnects. */
   readonly detached: EntryCalls;
   readonly log: Logger;
 }
 
-/** There are no accounts, so everything has this one. */
+/** Cairn has no accounts, so every bucket and object reports this owner. */
 export const OWNER = { ID: "cairn", DisplayName: "cairn" };
 export const STORAGE_CLASS = "STANDARD";

@@ -1,4 +1,5 @@
-// Headers can ask for what Cairn lacks: encryption, locks, public access, an append. To ignore one would be to lie.
+// Refuses requests for what Cairn lacks, such as encryption, locks, public access or an append. If one were ignored,
+// the caller would think that it had taken effect.
 import { quote } from "../core/errors.js";
 import { notImplemented, S3Error } from "./errors.js";
 import type { S3Request } from "./http/request.js";
@@ -18,7 +19,7 @@ const ACCEPTED: readonly (readonly [name: RegExp, value: RegExp])[] = [
   [/^bucket-object-lock-enabled$/, /^false$/i],
 ];
 
-/** These are signed in other ways, or not at all, and "not signed" would send the caller looking for the wrong fault. */
+/** Refuses CORS preflights and form uploads before authentication, which would give them a misleading "not signed". */
 export function refuseBrowserRequests(request: S3Request): void {
   if (request.method === "OPTIONS") throw notImplemented("CORS");
   if (
@@ -37,11 +38,11 @@ export function refuseMissingFeatures({ method, headers }: S3Request): void {
     const accepted = reads
       ? !name.startsWith("server-side-encryption")
       : ACCEPTED.some(([names, values]) => names.test(name) && values.test(value));
-    // No other value is repeated, since it may be an encryption key.
+    // Only an ACL's value is quoted, since another header's may be an encryption key.
     if (!accepted)
       throw notImplemented(`what the header ${quote(name === "acl" ? `${header}: ${value}` : header)} asks for`);
   }
-  // The body would replace the whole object.
+  // If the range were ignored, the body would replace the whole object.
   if (!reads && headers.has("content-range")) throw notImplemented("Content-Range on a write");
   if (!/^(STANDARD|REDUCED_REDUNDANCY|)$/.test(headers.get("x-amz-storage-class") ?? ""))
     throw new S3Error("InvalidStorageClass", "The only storage class is STANDARD.");

@@ -18,7 +18,7 @@ const CALLER_GONE = new CairnError("unavailable", "The caller has gone.");
 
 export interface GatewaySettings {
   readonly keys: ReadonlyMap<string, AccessKey>;
-  /** The gateway's own names, in lowercase. A bucket may stand in front of each. */
+  /** The gateway's own host names, in lowercase. A request to BUCKET.NAME is for that bucket. */
   readonly domains: readonly string[];
   /** How long a caller may send or take nothing in the middle of a body. */
   readonly idleMs: number;
@@ -91,7 +91,10 @@ export class Gateway {
   }
 }
 
-/** What every operation needs. One that reaches further than the name in its URL asks the key again. */
+/**
+ * The checks that all operations share. One that touches more than the name in its URL checks the key's rights again
+ * itself.
+ */
 function checkRequest(call: Call, level: Level): void {
   const { request, signature } = call;
   const role = request.method === "GET" || request.method === "HEAD" ? "read-only" : "read-write";

@@ -42,7 +42,8 @@ export function addCallMetrics(registry: Registry, calls: readonly CallCounts[])
     inFlight.set(labels, started - count);
   }
 
-  // prom-client's own histogram takes only one observation at a time. A registry asks a metric for no more than this.
+  // prom-client's Histogram cannot be given ready-made bucket counts, so this registers a plain object with what a
+  // registry needs.
   const histogram = { name: DURATION, help: "From a call's start to its end.", type: "histogram", values: durations };
   registry.registerMetric({ name: DURATION, get: () => histogram } as unknown as Metric);
 }

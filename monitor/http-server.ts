@@ -28,7 +28,10 @@ export interface HttpServer {
   readonly url: string;
   /** Answers GET and HEAD for exactly this path, to anyone. */
   open(path: string, handler: HttpHandler): void;
-  /** The same, but a cluster with a secret wants a valid bearer token. Whether its rights suffice is left to the handler. */
+  /**
+   * Like `open`, but a cluster with a secret requires a valid bearer token. The handler checks whether its rights
+   * suffice.
+   */
   guarded(path: string, handler: HttpHandler<HttpRequest & { readonly rights: Rights; readonly token?: string }>): void;
   close(): void;
 }

@@ -56,7 +56,10 @@ const STORE_STATES = ["up", "registering", "stopped", "away", "lost", "gone", "d
 
 const WRITES_IN_FLIGHT_MS = 500;
 
-/** Fails unless the nameserver leads. A busy cluster always has writes that are short of their last copy, so it looks twice. */
+/**
+ * The leader's status; it fails on a standby. If entries are short of copies, it asks again a moment later, so as not
+ * to count writes that were merely in flight.
+ */
 export async function leaderStatusOf(nameserver: NameServerComponent): Promise<StatusResponse> {
   const first = await nameserver.status();
   if (first.underReplicated === 0n) return first;

@@ -10,7 +10,7 @@ import { serveStatusPage } from "./status-page/routes.js";
 /** A process's HTTP port. It opens before the servers do, and closes after them. */
 export interface Monitor {
   readonly url: string;
-  /** The servers have started. */
+  /** Call this once the servers have started. Until then, /readyz answers 503. */
   watch(components: Components): void;
   close(): void;
 }

@@ -15,8 +15,8 @@ export interface Znode {
 }
 
 /**
- * Every call settles in bounded time. While the connection is down, or once the session has ended, calls reject
- * with `unavailable`; a write that rejects may still have happened, or may yet happen before the next call's turn.
+ * Every call settles in bounded time. While the connection is down, or once the session has ended, calls reject with
+ * `unavailable`. A write that rejects may still have happened, or may yet happen before the next call is served.
  */
 export interface OracleSession {
   /** The timeout that the server granted, which may differ from the one asked for. */

@@ -8,7 +8,7 @@ export type FailureCode = ErrorCode | "not_leader" | "cancelled";
 /** The upper ends of the buckets. One more holds the rest. */
 export const DURATION_BOUNDS_MS = [0.25, 1, 2.5, 5, 10, 25, 50, 100, 250, 1000, 2500, 10_000, 60_000];
 
-/** Plain numbers, so that a call pays for little more than two looks at the clock. */
+/** One method's counts. They are plain numbers, so counting a call costs little more than reading the clock twice. */
 export class CallCounts {
   started = 0;
   succeeded = 0;
@@ -42,7 +42,7 @@ function counted(route: Route, counts: CallCounts, clock: Clock): Route {
     const fail = (error: unknown): void => counts.noteEnd(clock.nowMs() - startMs, codeOf(error, context));
     try {
       const response = handle();
-      // Beside the caller's own wait and not before it, so that the answer is no later.
+      // The original promise is returned and not a chained one, so that counting does not delay the answer.
       if (response instanceof Promise) response.then(succeed, fail);
       else succeed();
       return response;

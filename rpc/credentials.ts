@@ -1,8 +1,8 @@
 import type { Trust } from "./tls.js";
 
-/** What a caller shows to servers, and what it asks of them. */
+/** A caller's token, and the certificate authorities that it trusts. */
 export interface Credentials {
   readonly token?: string;
-  /** Without it, connections are plain. */
+  /** Without it, connections do not use TLS. */
   readonly trust?: Trust;
 }

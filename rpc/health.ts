@@ -6,7 +6,7 @@ import { Health, HealthCheckResponse_ServingStatus as Status } from "../proto/ge
 import { routesOf } from "./service.js";
 import type { Route } from "./transport.js";
 
-/** Readiness can end with no event, as when a lease runs out, so a watch has to look. */
+/** Watch polls, because readiness can end with no event, as when a lease runs out. */
 const WATCH_INTERVAL_MS = 200;
 
 /** The standard health service, for a server that has one service of its own. */

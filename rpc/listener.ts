@@ -18,7 +18,7 @@ import { pathOf, type Route } from "./transport.js";
 export interface Listener {
   /** With the port that was picked, if 0 was asked for. */
   readonly address: string;
-  /** Calls that came earlier have been waiting for this. */
+  /** Starts answering. Calls that arrive before this wait for it. */
   serve(routes: readonly Route[]): void;
   close(): void;
 }

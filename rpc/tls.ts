@@ -20,13 +20,13 @@ export interface TlsIdentity {
   readonly key: string;
 }
 
-/** Which servers a caller believes. */
+/** The certificate authorities that a caller trusts. */
 export class Trust {
   private readonly secureContext: SecureContext;
 
-  /** Without authorities of its own, in PEM, it believes those that Node does. */
+  /** `ca` is in PEM. Without it, Node's own list is trusted. */
   constructor(ca?: string) {
-    // Node would take any text, and then believe nobody.
+    // Node would accept any text, and then trust no server.
     if (ca !== undefined && !ca.includes("-----BEGIN CERTIFICATE-----"))
       throw new CairnError("invalid", "The TLS authority (--tls-ca) must be one or more certificates in PEM.");
     this.secureContext = createSecureContext({ ca });
@@ -50,7 +50,7 @@ export class Trust {
 
 /** Why a connection failed, if TLS is the reason. It asks the server again, since grpc-js does not say. */
 export async function findTlsMismatch(address: string, trust: Trust | undefined): Promise<CairnError | undefined> {
-  // Nothing is sent on it, so it may go on with a certificate that is not believed.
+  // Nothing is sent on this connection, so it is safe to accept an untrusted certificate.
   const socket = connect({ ...(trust?.optionsFor(address) ?? targetOf(address)), rejectUnauthorized: false });
   const mismatch = (cause: string): CairnError =>
     new CairnError("denied", `The server at ${address} ${cause}.`, { reason: "unsent" });

@@ -45,7 +45,7 @@ export async function serveDevCluster(
       session.close(),
     );
   }
-  // Last to start, so first to stop: it must not take the stores' leaving for a failure.
+  // The nameserver starts last so that it stops first, and does not take the stores' stopping for a failure.
   const runtime = runtimeFor("nameserver");
   const defaultReplicas = Math.min(SERVER_DEFAULTS.replicas, stores.length);
   const nameserver = await serveNameServer({ runtime, oracle, teardown, signal }, endpoint, flags, defaultReplicas);

@@ -10,7 +10,8 @@ const STORE_ID_DIGITS = 16;
 
 export async function serveFileStore({ runtime, oracle, teardown, signal }: Host, flags: StoreFlags): Promise<Server> {
   const { listener, transport, advertised } = await openEndpoint(FileStore, flags, teardown);
-  // First, so that a mistyped ZooKeeper address leaves no new store behind.
+  // The oracle is reached before the directory is opened, so that a mistyped ZooKeeper address leaves no new store
+  // behind.
   const session = await oracle.connect(signal);
   teardown.add(() => session.close());
   const disk = await openDirectory(flags.dir, runtime.randomId().slice(0, STORE_ID_DIGITS));

@@ -55,7 +55,7 @@ export async function connectGateway(options: ConnectOptions, teardown: Teardown
   return { ...context, timeoutMs };
 }
 
-/** Serves S3 over a connection to the cluster, which must outlive the teardown's step. */
+/** Serves S3 over a connection to the cluster, which must stay open until the teardown has stopped the gateway. */
 export async function serveGateway(
   runtime: Runtime,
   context: Context,
@@ -112,7 +112,7 @@ export async function serveGateway(
   return { address, url, calls, whyNotReady: watchCluster(context, clock) };
 }
 
-/** So that a load balancer can pass over a gateway that is cut off. */
+/** Keeps probing the nameservers for /readyz, so that a load balancer can skip a gateway that is cut off. */
 function watchCluster(context: Context, clock: Clock): Component["whyNotReady"] {
   let reached = true;
   async function probe(): Promise<never> {

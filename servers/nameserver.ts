@@ -8,7 +8,10 @@ import type { CommonFlags, LeaderFlags } from "./host/flags.js";
 import { askOwn, type NameServerComponent } from "./host/components.js";
 import type { Teardown } from "./host/teardown.js";
 
-/** Apart from the rest, so that a port in use is found before anything has been written. */
+/**
+ * Binds the port. This is separate from `serveNameServer`, so that a port in use is found before anything has been
+ * written.
+ */
 export function listenAsNameServer(flags: CommonFlags, teardown: Teardown): Promise<Endpoint> {
   return openEndpoint(NameServer, flags, teardown);
 }

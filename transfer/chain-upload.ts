@@ -113,7 +113,7 @@ export class ChainUpload {
     onAbort(lifetime.signal, cancel);
   }
 
-  /** Leaves without a word, so that the stores keep the bytes for whoever resumes. */
+  /** Disconnects without sending `close`, so that the stores keep the bytes for a sender that resumes. */
   detach(): void {
     this.lifetime.abort(CLOSED);
   }
@@ -148,7 +148,10 @@ export class ChainUpload {
     }
   }
 
-  /** A store that an earlier sender still feeds can confirm a piece, and so release it, before its turn here. */
+  /**
+   * Drops queued pieces that are already confirmed, since their memory has been released. That happens when an earlier
+   * sender is still streaming to the same store.
+   */
   private async *stillNeeded(requests: Channel<UploadRequestInit>): AsyncGenerator<UploadRequestInit> {
     for await (const request of requests) {
       const piece = request.part?.case === "piece" ? request.part.value : undefined;

@@ -24,7 +24,7 @@ export interface Composition {
   readonly sent: Content;
 }
 
-/** What turns bytes into an entry. An operator's has no term. */
+/** The message that makes uploaded bytes an entry. One that an operator sends straight to a store has no term. */
 export interface Commit {
   readonly term?: Term;
   readonly entry: Entry;

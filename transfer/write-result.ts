@@ -24,7 +24,7 @@ export function mergeResults(a: WriteResult, b: WriteResult): WriteResult {
   };
 }
 
-/** A cause that trying again will not cure says more than one that it may. */
+/** Ranks refusals, to pick the one to report. One that a retry cannot cure ranks highest. */
 function weightOf(refusal: CairnError | undefined): number {
   if (!refusal) return 0;
   if (refusal.code !== "unavailable") return 3;

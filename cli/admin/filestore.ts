@@ -17,7 +17,7 @@ interface StoreActionFlags {
 }
 
 interface StoreAction {
-  /** Those in brackets may be left out. */
+  /** The operands, as the help shows them. Those in brackets may be left out. */
   readonly usage: string;
   readonly description: string;
   readonly run: (store: DirectStore, operands: string[], flags: StoreActionFlags, signal: AbortSignal) => Promise<void>;

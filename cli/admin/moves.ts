@@ -18,7 +18,7 @@ export async function rebalance(flags: ClientFlags & { wait?: boolean }, command
   });
 }
 
-/** Goes on from "Copies are". */
+/** The rest of a sentence that begins "Copies are". */
 export function describeBalance(status: RebalanceStatus): string {
   const { balanced, bytesToMove, bytesMoved, movesUnderWay, movesMade, poorlySpread, blocker } = status;
   const parts = [

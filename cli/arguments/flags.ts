@@ -58,8 +58,8 @@ export function withClientFlags(command: Command): Command {
 }
 
 /**
- * A flag on the command line wins over the other one in the environment. Without a token, a holder of the secret acts
- * in `role`.
+ * Of --zookeeper and --nameserver, one on the command line wins over the other in the environment. A caller with the
+ * secret and no token issues itself one for `role`.
  */
 export function connectOptionsOf(command: Command, role: Role = "admin"): ConnectOptions {
   const flags = command.opts<ClientFlags>();

@@ -4,7 +4,7 @@ import { CairnError, messageOf, quote } from "../../core/errors.js";
 import { Keyring } from "../../core/keyring.js";
 
 const LARGEST_FILE_BYTES = 1024 * 1024;
-/** By byte order mark. */
+/** Text encodings, by their byte order mark in hex. */
 const ENCODINGS: Record<string, string> = { fffe: "utf-16le", feff: "utf-16be" };
 
 /** Text as any editor or shell saves it, with or without a byte order mark. */
@@ -17,7 +17,7 @@ export function readSetting(flag: string, file: string): string {
   }
 }
 
-/** It may be a pipe, so its size is not known beforehand. */
+/** Reads up to a limit. The file may be a pipe, so its size cannot be checked beforehand. */
 function readBounded(file: string): Buffer {
   const [descriptor, bytes] = [openSync(file, "r"), Buffer.alloc(LARGEST_FILE_BYTES)];
   try {

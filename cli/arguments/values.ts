@@ -21,7 +21,7 @@ export function duration(text: string): number {
   return durationMs;
 }
 
-/** In the largest unit that is exact. */
+/** Formats a duration in the largest unit that divides it exactly. */
 export function durationText(durationMs: number): string {
   const [unit, unitMs] = Object.entries(DURATION_UNITS).findLast(([, ms]) => durationMs % ms === 0) ?? ["ms", 1];
   return `${durationMs / unitMs}${unit}`;
@@ -57,14 +57,14 @@ export function address(text: string): string {
   }
 }
 
-/** Adds to those before. */
+/** Parses comma-separated host names, and adds them to those from earlier uses of the flag. */
 export function hostNames(text: string, before: string[] = []): string[] {
   const names = text.split(",").flatMap((name) => name.trim().replace(/\.$/, "") || []);
   if (names.every((name) => /^[\w-]+(\.[\w-]+)*$/.test(name))) return [...before, ...names];
   throw new InvalidArgumentError("Write names such as s3.example.com, with no scheme or port, separated by commas.");
 }
 
-/** Empty for none, as an environment file may have it. */
+/** An empty value means no zone, since an environment file may set the variable to nothing. */
 export function zone(text: string): string {
   if (text === "" || isZone(text)) return text;
   throw new InvalidArgumentError(`Write ${ZONE_RULE}.`);

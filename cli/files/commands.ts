@@ -73,7 +73,7 @@ export function addFileCommands(program: Command): void {
       ),
     )
       .alias("mv")
-      // Not needed, but those who have just typed it for `copy` will type it here.
+      // Accepted and ignored, since people who need it for `copy` will type it here too.
       .addOption(new Option("-r, --recursive").hideHelp())
       .argument("<from>")
       .argument("<to>", 'the new path; after a final "/" the source\'s name is added')
@@ -115,7 +115,7 @@ export function addFileCommands(program: Command): void {
       .action(lazily(() => import("./stat.js"), "stat")),
 
     add("mkdir", "make folders that stay when they are empty", "cairn mkdir /docs/drafts")
-      // No folder needs its parents made.
+      // Accepted and ignored: a folder's parents exist as soon as it does.
       .addOption(new Option("-p, --parents").hideHelp())
       .argument("<path...>")
       .action(lazily(() => import("./mkdir.js"), "mkdir")),

@@ -42,7 +42,7 @@ async function send(
 ): Promise<void> {
   const source = await openLocal(local);
   const { offset } = flags;
-  // An edit says nothing of when the whole file was made, or whether it can be run.
+  // An append or a write at an offset does not take the local file's time or executable bit.
   const attributes = call === "create" && offset === undefined ? source.attributes : undefined;
   const typed = local === "-" && process.stdin.isTTY;
   try {

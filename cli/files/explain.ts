@@ -3,7 +3,7 @@ import { CairnError, hasCode, quote } from "../../core/errors.js";
 import type { Connection } from "../arguments/connection.js";
 import { warn } from "../terminal/output.js";
 
-/** Says so when a file is missing because its path is a folder's. */
+/** Awaits a call on a file. If it fails with `not_found` and the path is a folder, the error says that instead. */
 export async function explainingFolder<T>(
   { cairn, signal }: Connection,
   path: string,

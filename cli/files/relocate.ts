@@ -23,7 +23,8 @@ async function relocate(
   command: Command,
 ): Promise<void> {
   const from = values.clusterPath(source);
-  // Whether the destination exists plays no part, or a second run would nest what the first began.
+  // Unlike with cp, only a final "/" means "into". Otherwise a second run would nest a folder inside the one that the
+  // first made.
   const path = values.clusterPath(target.endsWith("/") ? target + lastNameOf(from) : target);
   await withConnection(command, async ({ cairn, signal }) => {
     const file = from.endsWith("/") ? undefined : await fileAt(cairn, from, signal);
@@ -33,7 +34,7 @@ async function relocate(
       const summary = await reported(flags, signal, (options) => cairn[`${action}Folder`](from, path, options));
       return summarize(action, summary, flags);
     }
-    // The probes answer from a partial view too, so only this can say that the source is missing.
+    // The lookups above accept a partial view, so only a stat can tell a missing source from an unavailable one.
     if (!file)
       await cairn.stat(from, { signal }).catch((error: unknown) => {
         throw hasCode(error, "not_found") ? nothingAt(from) : error;

@@ -10,7 +10,7 @@ const FROM_KEYBOARD: readonly NodeJS.Signals[] = ["SIGINT", "SIGQUIT"];
 /** Within the 2 s that the default session timeout leaves between a lost lock and its next holder. */
 const KILL_AFTER_MS = 1000;
 
-/** Runs a program in this process's stead until it ends or `stop` aborts. Resolves to its exit code or signal. */
+/** Runs a program, passing signals on to it, until it ends or `stop` aborts. Resolves to its exit code or signal. */
 export async function runChild(program: string, args: string[], stop: AbortSignal): Promise<number | NodeJS.Signals> {
   if (stop.aborted) return "SIGTERM";
   let child: ChildProcess | undefined;

@@ -15,7 +15,10 @@ interface LockFlags extends ClientFlags {
 }
 
 const QUIET_WAIT_MS = 1000;
-/** A shell leaves its loop only if these really end the process. Any other signal becomes an exit code. */
+/**
+ * If one of these ends the child, this process dies of it too, so that a shell loop stops. Any other signal becomes an
+ * exit code.
+ */
 const INTERRUPTIONS: readonly NodeJS.Signals[] = ["SIGINT", "SIGTERM", "SIGHUP"];
 
 export function addLockCommand(program: Command): void {
@@ -36,7 +39,7 @@ export function addLockCommand(program: Command): void {
 
 async function lock(target: string, words: string[], flags: LockFlags, command: Command): Promise<void> {
   const path = values.clusterPath(target);
-  // Without it, a flag that was meant for the command could be taken for one of Cairn's.
+  // Without "--", a flag that was meant for the command could be taken for one of Cairn's.
   if (!process.argv.slice(0, -words.length).includes("--"))
     throw new CairnError("invalid", 'Put "--" before the command, as in: cairn lock PATH -- COMMAND.');
   const [program, ...args] = words;

@@ -31,7 +31,7 @@ export interface DevGatewayFlags extends Omit<GatewayFlags, "stopTimeout"> {
 
 export interface DevGateway {
   readonly gateway: GatewayComponent;
-  /** A key that `dev` made itself, and so must tell. */
+  /** The key to print at start-up. It is set only if `dev` uses its own key, which the user would not know. */
   readonly shown: AccessKey | undefined;
 }
 
@@ -46,7 +46,7 @@ function keysIn(file: string): AccessKey[] {
   return parseKeys(readSetting("--keys-file", file), quote(file));
 }
 
-/** Unless it is given keys, it uses those in its directory. */
+/** Starts the gateway of `dev`. Without given keys it uses those in its directory, and creates one the first time. */
 export async function serveDevGateway(
   runtime: Runtime,
   context: Context,

@@ -11,7 +11,7 @@ export interface HttpFlags {
   security: Security;
 }
 
-/** Without --http only `dev` serves HTTP, and it gives way to whatever has its usual port. */
+/** Opens the HTTP port. Without --http only `dev` has one: its usual port, or a free one if that is taken. */
 export async function monitorFor(
   role: string,
   { listen, http, security }: HttpFlags,
@@ -23,7 +23,7 @@ export async function monitorFor(
   const openAt = (address: string): Promise<Monitor> => openMonitor(address, security, log, stopping);
   if (http !== undefined) return openAt(http);
 
-  // First, so that a refusal names the address that was given.
+  // Checked here, so that a refusal names the --listen address and not the one derived from it.
   checkMayListen(listen, security);
   return openBeside(listen, DEV_PORT, openAt);
 }

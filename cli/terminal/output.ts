@@ -4,12 +4,15 @@ import { escapeControls, quote } from "../../core/errors.js";
 
 let clearLine: () => void = ignore;
 
-/** Lets a progress bar get out of the way. */
+/** Sets what erases the progress bar before a line is printed. */
 export function beforeEachLine(clear: () => void): void {
   clearLine = clear;
 }
 
-/** For callers that cannot wait, and whose lines are already bounded by what they hold in memory. */
+/**
+ * Prints without back-pressure. It is for callers that cannot await, and whose output is no larger than what they
+ * already hold in memory.
+ */
 export function printNow(line: string): void {
   if (process.stdout.isTTY) clearLine();
   process.stdout.write(`${line}\n`);

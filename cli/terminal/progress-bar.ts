@@ -23,7 +23,8 @@ type Sample = Progress & { readonly atMs: number };
 export function showBar(progress: Readonly<Progress>): () => void {
   const samples: Sample[] = [{ ...progress, atMs: performance.now() }];
   let line = "";
-  // With `linewrap`, a long line is cut short and the terminal's modes are left alone, so a kill leaves it sound.
+  // With `linewrap`, the library truncates a long line instead of changing the terminal's modes, which a kill would
+  // leave changed.
   const bar = new SingleBar({ format: () => line, stream: process.stderr, clearOnComplete: true, linewrap: true });
   let drawn = false;
   function erase(): void {

@@ -5,7 +5,7 @@ import { ignore } from "../../core/async.js";
 /** A total of 0 bytes means that it is not known. */
 export type OnProgress = (progress: Partial<Progress>) => void;
 
-/** Work that is over sooner shows nothing, and loads nothing. */
+/** The bar is neither loaded nor drawn for work that ends sooner than this. */
 const FIRST_DRAW_MS = 400;
 
 /** Shows progress on a terminal while the work runs, unless another program reads the output and may draw there too. */

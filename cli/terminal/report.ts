@@ -65,7 +65,7 @@ export function summaryLine(verb: Verb, summary: Summary, { dryRun }: ReportFlag
     .join(", ");
 }
 
-/** Only a person gets the last line. A script has --json. */
+/** Prints the summary line, but only to a terminal. Scripts have --json. */
 export function summarize(verb: Verb, summary: Summary, flags: ReportFlags): void {
   if (process.stdout.isTTY && !flags.json) printNow(summaryLine(verb, summary, flags));
 }

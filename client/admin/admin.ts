@@ -120,7 +120,7 @@ export interface Finding {
   detail?: string;
 }
 
-/** After a failover it starts again, since the new leader's findings replace the old one's. */
+/** Streams the leader's fsck findings. After a failover it starts again from the beginning, so some may repeat. */
 export async function* findProblems(context: Context, signal?: AbortSignal): AsyncGenerator<Finding> {
   const operation = new Operation(context, signal);
   try {

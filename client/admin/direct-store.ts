@@ -26,7 +26,9 @@ export interface StoreStats {
   maxver: bigint;
 }
 
-/** An operator's line to one store. Nothing here retries, and nothing needs a leader except for a fresh revision. */
+/**
+ * Calls one store directly, for `cairn admin`. Nothing here retries, and only getting a fresh revision needs a leader.
+ */
 export class DirectStore {
   private readonly store: StoreClient;
   private readonly options: { signal: AbortSignal };

@@ -7,7 +7,7 @@ export interface Context {
   readonly runtime: Runtime;
   readonly peers: Peers;
   readonly finder: LeaderFinder;
-  /** Then the znodes are not this client's to write. */
+  /** A client with a token may not write znodes, so it takes its locks through a nameserver. */
   readonly hasToken?: boolean;
   readonly suspects: Suspects;
   readonly timeoutMs: number;

@@ -7,13 +7,16 @@ import { LEADER, parseLeader, parseStandby, STANDBYS } from "../../oracle/znodes
 export interface LeaderFinder {
   /** The address to try next. */
   find(): Promise<string> | string;
-  /** That address did not serve. `hint` is where it said the leader is. */
+  /** Reports that a call to this address failed. `hint` is where that nameserver said the leader is. */
   failed(address: string, hint: string | undefined): void;
   /** What to say when no nameserver could be reached. */
   readonly unreachable: string;
   /** Set if this client reaches the oracle itself. */
   readonly oracle?: Oracle;
-  /** Finds any nameserver that answers, and is not led away to the leader by the other calls. */
+  /**
+   * A finder for calls that any nameserver may answer. It has its own state, so redirects of other calls do not move it
+   * to the leader.
+   */
   forStaleReads(): LeaderFinder;
   close(): Promise<void>;
 }
@@ -142,7 +145,7 @@ class StandbyLookup implements LeaderFinder {
     const [names, node] = await Promise.all([session.children(STANDBYS), session.get(LEADER)]);
     const leader = node ? [parseLeader(node.data)] : [];
     const found = [...names.map(parseStandby).filter((address) => !leader.includes(address)), ...leader];
-    // Those that are known keep their turns.
+    // Known addresses keep their order, so that one which has just failed stays behind the others.
     this.addresses = [...new Set([...this.addresses.filter((address) => found.includes(address)), ...found])];
     const [first] = this.addresses;
     if (first !== undefined) return first;

@@ -6,9 +6,9 @@ import type { Context } from "./context.js";
 
 const FIRST_PAUSE_MS = 10;
 const LONGEST_PAUSE_MS = 250;
-/** Even the last try gets this long, so that what fails it is the real cause and not the clock. */
+/** Even the last try gets this long, so that it fails with the real cause and not with a timeout. */
 const SHORTEST_TRY_MS = 1500;
-/** What the leader itself said stays the better explanation for this long. */
+/** When time runs out, a specific error this recent is reported in place of a later connection failure or redirect. */
 const EXPLANATION_MS = 3000;
 
 export type LeaderCall<T> = (leader: NameServerClient, options: UnaryOptions) => Promise<T>;
@@ -54,7 +54,7 @@ export class Operation {
     this.pauseMs = FIRST_PAUSE_MS;
   }
 
-  /** Adds time, once in all, for work that shows no progress. */
+  /** Extends the deadline for work that reports no progress. Repeated calls do not add up: the largest counts. */
   allowFor(workMs: number): void {
     this.deadlineMs += Math.max(0, workMs - this.allowanceMs);
     this.allowanceMs = Math.max(workMs, this.allowanceMs);

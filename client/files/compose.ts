@@ -54,7 +54,7 @@ async function rangeOf(operation: Operation, { path, revision, offset, length }:
   });
   if (located?.entry.revision !== revision)
     throw new CairnError("condition_failed", `${quote(path)} is no longer at revision ${revision}.`);
-  // The stores need only name it, and a thousand sources must fit one message.
+  // Attributes and lineage are left out: the stores do not need them, and a thousand sources must fit in one message.
   const source = { ...located.entry, attributes: NO_ATTRIBUTES, lineage: undefined };
   return { source, offset, length, replicas: located.replicas };
 }

@@ -30,7 +30,8 @@ export async function copyFile(
     sender: smallSender(operation, NO_BYTES),
     precondition,
     beside: from,
-    // Never afterwards: the copy would hold something newer than its own revision, and a write in between could hide it.
+    // The source is looked up before the grant. Looked up after it, the source could be newer than the copy's own
+    // revision, and a write in between could hide the copy.
     beforeGrant: async () => void (located = await locateSource(operation, from)),
     draft(sent) {
       const { entry: source, replicas } = located;
@@ -43,7 +44,7 @@ export async function copyFile(
   return { source: located.entry, copy };
 }
 
-/** The copy is acknowledged before the source is touched, so the file is never under neither name. */
+/** The copy is acknowledged before the source is deleted, so the file always exists under at least one name. */
 export async function moveFile(operation: Operation, from: string, to: string, options: CopyOptions): Promise<Entry> {
   const { source, copy } = await copyFile(operation, from, to, options);
   operation.progressed();
@@ -63,7 +64,10 @@ export async function moveFile(operation: Operation, from: string, to: string, o
   return copy;
 }
 
-/** A reader is told when a revision may be outdated, but a copy of it would pass for new. */
+/**
+ * Locates a file to copy from, and retries while the answer is stale: a copy of an outdated revision would look up to
+ * date.
+ */
 export async function locateSource(operation: Operation, path: string): Promise<Located> {
   for (;;) {
     const located = await locate(operation, path);

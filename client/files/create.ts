@@ -35,7 +35,10 @@ export function appendToFile(
   return editFile(operation, path, data, options, (size) => size);
 }
 
-/** If another write gets in first, the same bytes are laid over that one, without being uploaded again. */
+/**
+ * Appends, or writes at an offset. If another write gets in first, the edit is applied to that one without uploading
+ * the bytes again.
+ */
 function editFile(
   operation: Operation,
   path: string,
@@ -43,7 +46,8 @@ function editFile(
   options: AppendOptions,
   offsetIn: (size: number) => number,
 ): Promise<Entry> {
-  // Reading a large range takes long enough for a rival to void the grant, so the next try must not repeat it.
+  // Checksums of the overwritten range, by revision. Computing one can take so long that another write voids the grant,
+  // so a retry reuses it.
   const checksums = new Map<bigint, number>();
   async function draft(sent: Content, { base, baseReplicas: replicas }: Granted): Promise<Draft> {
     const offset = offsetIn(base?.size ?? 0);

@@ -22,7 +22,7 @@ export async function* listFiles(
     yield { ...infoOf(entryFromWire(entry), stale), folder };
 }
 
-/** After a failover it goes on from the last path that it gave. */
+/** Streams a listing from the leader. After a failover it resumes after the last path that it yielded. */
 export async function* listEntries(operation: Operation, query: ListQuery): AsyncGenerator<Listed> {
   let { startAfter = "", limit: wanted = Infinity } = query;
   while (wanted > 0) {

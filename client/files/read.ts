@@ -113,7 +113,10 @@ function readRange(
   return readFromReplicas(runtime.clock, peers, { entry: located.entry, replicas, start, end, signal, onFailure });
 }
 
-/** A store's "not found" means only that it has moved on. Whether the file exists is the leader's to say. */
+/**
+ * A store's `not_found` means only that it no longer has that revision, so it is retried. Only the leader can say that
+ * the file is gone.
+ */
 function pauseAfterStores(operation: Operation, error: unknown): Promise<void> {
   return operation.pauseAfter(hasCode(error, "not_found") ? new CairnError("unavailable", error.message) : error);
 }

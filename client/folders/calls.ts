@@ -1,6 +1,6 @@
 import type { Cairn, FolderCalls } from "../types/types.js";
 
-/** These are built on the calls for single files, and loaded only by those who use them. */
+/** The folder calls, built on the calls for single files. Each module is loaded on first use. */
 export function folderCalls(cairn: () => Cairn): FolderCalls {
   return {
     mkdir: async (path, options = {}) => (await import("./mkdir.js")).makeFolder(cairn(), path, options),

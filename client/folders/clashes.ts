@@ -3,7 +3,10 @@ import type { Cairn, FileInfo } from "../types/types.js";
 import { contentsOf, fileAt, isFolder } from "./lookup.js";
 import { foldersOf } from "./paths.js";
 
-/** The cluster would hold both a file and a folder of one name, but no local disk could. A final "/" means a folder. */
+/**
+ * Refuses a path that would make one name both a file and a folder, which the cluster allows but no local disk does. A
+ * final "/" means a folder.
+ */
 export async function refuseNameClash(cairn: Cairn, path: string, signal?: AbortSignal): Promise<void> {
   const [folder, ...files] = await Promise.all([
     !path.endsWith("/") && isFolder(cairn, path, signal),
@@ -39,7 +42,7 @@ export class StoredFolder {
   }
 }
 
-/** The paths at which a file would stand in this one's way. */
+/** The path's ancestors, without their final "/". A file at any of them would clash with it. */
 function namesAbove(path: string): string[] {
   return [...path.matchAll(/(?<=[^/])\//g)].map(({ index }) => path.slice(0, index));
 }

@@ -115,7 +115,7 @@ async function fetchFile(
       await replaceFile(local, counting(stream, onBytes), oldMode, stream.info);
       return stream.info;
     } catch (error) {
-      // Nobody has seen the draft, so the new revision will do.
+      // The file was replaced during the read. Only a temporary file was written, so start again on the new revision.
       if (!(error instanceof ReplacedError)) throw localFailure("write", local, error);
     } finally {
       stream.destroy();
@@ -123,7 +123,10 @@ async function fetchFile(
   }
 }
 
-/** What the cluster could not have held is no sign of a deletion there, so it stays, and so do its folders. */
+/**
+ * Deletes the local files and folders that the cluster lacks. What it could never have stored, such as a link, is kept,
+ * and so are the folders above that.
+ */
 async function deleteExtra({ job, folder, stored, root }: FolderDownload, extra: readonly LocalItem[]): Promise<void> {
   const occupied = new Set<string>();
   for (const item of extra) {

@@ -15,7 +15,7 @@ const FATAL_CODES = new Set<ErrorCode>(["unavailable", "no_space", "denied"]);
 export type TransferMode = "all" | "changed" | "changed-then-delete";
 
 export interface Task {
-  /** Under which a failure is reported. */
+  /** The path to name if the task fails. */
   readonly path: string;
   /** How many bytes pass through the client. */
   readonly bytes?: number;
@@ -23,7 +23,7 @@ export interface Task {
   run(onBytes: (bytes: number) => void): Promise<Change | "unchanged" | undefined>;
 }
 
-/** One call on many files: it runs their tasks side by side, and keeps the account. */
+/** One call on many files. It runs their tasks concurrently, and keeps the progress and the summary. */
 export class Job {
   readonly dryRun: boolean;
   private readonly summary: Summary = { files: 0, bytes: 0, unchanged: 0, deleted: 0, problems: [] };
@@ -61,7 +61,10 @@ export class Job {
     this.report({ path, message: messageOf(error), skipped: false });
   }
 
-  /** What looks extra may be the only copy of a file that could not be read, listed or sent under its new name. */
+  /**
+   * Whether a sync may delete extra files. After a failure or a stale listing it may not, since what looks extra could
+   * be the only copy of a file.
+   */
   mayDelete(target: string, stale: boolean): boolean {
     if (stale)
       this.fail(

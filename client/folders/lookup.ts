@@ -12,21 +12,24 @@ export async function isFolder(cairn: Cairn, path: string, signal?: AbortSignal,
   return false;
 }
 
-/** A listing and not a stat, because it also answers from a partial view. */
+/**
+ * The file at exactly this path. It uses a listing because, unlike a stat, that can report a missing file from a
+ * partial view.
+ */
 export async function fileAt(cairn: Cairn, path: string, signal?: AbortSignal): Promise<FileInfo | undefined> {
   for await (const item of cairn.list(escapeGlob(path), { signal, partial: true, limit: 1 }))
     if (item.path === path) return item;
   return undefined;
 }
 
-/** Never from a partial view. */
+/** Every file below a folder. It does not accept a partial view. */
 export async function contentsOf(cairn: Cairn, folder: string, signal: AbortSignal): Promise<FileInfo[]> {
   const files: FileInfo[] = [];
   for await (const file of cairn.list(allIn(folder), { signal })) files.push(file);
   return files;
 }
 
-/** A mistyped source must not pass for an empty one. */
+/** Like `contentsOf`, but fails if there is nothing, so that a mistyped source is not taken for an empty folder. */
 export async function contentsOfSource(cairn: Cairn, folder: string, signal: AbortSignal): Promise<FileInfo[]> {
   const files = await contentsOf(cairn, folder, signal);
   if (files.length > 0) return files;

@@ -22,7 +22,7 @@ export function foldersOf(path: string): string[] {
   return [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index + 1));
 }
 
-/** Among many files, the error must say which one it is. */
+/** Checks the length with an error that names the source, so that the user can tell which of many files is at fault. */
 export function refuseLongPath(path: string, source: string): void {
   if (Buffer.byteLength(path) > MAX_PATH_BYTES)
     throw new CairnError("invalid", `The path for ${quote(source)} would be over ${MAX_PATH_BYTES} bytes; shorten it.`);

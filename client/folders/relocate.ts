@@ -5,7 +5,10 @@ import { Job } from "./job.js";
 import { contentsOfSource } from "./lookup.js";
 import { asFolder, refuseLongPath } from "./paths.js";
 
-/** File by file. Each has the same destination on every run, so a second run finishes an interrupted one. */
+/**
+ * Copies or moves a folder file by file. Each has the same destination on every run, so a second run finishes an
+ * interrupted one.
+ */
 export function relocateFolder(
   cairn: Cairn,
   action: "copy" | "move",

@@ -71,7 +71,7 @@ function fileTask({ cairn, job, stored, mode }: FolderUpload, local: string, pat
         stored.refuseClash(path);
         const old = mode === "all" ? undefined : stored.files.get(path);
         if (old && !old.stale && (await isSameFile(source, old, signal))) return "unchanged";
-        // A local file has no say in these, so a sync leaves them as they are.
+        // A local file has no content type or metadata, so a sync keeps those of the stored file.
         const kept = { contentType: old?.contentType, metadata: old?.metadata };
         const options = { ...kept, ...source.attributes, sizeHint: source.size, signal, onProgress };
         const info = job.dryRun ? undefined : await cairn.create(path, source.data, options);
@@ -92,7 +92,10 @@ function markerTask({ cairn, job, stored }: FolderUpload, local: string, path: s
   };
 }
 
-/** Nothing is known of what a link stands for, so whatever is stored at or below its name is kept. */
+/**
+ * The stored files that the local folder lacks. Those at or below a link or an unreadable item do not count, since what
+ * it holds is unknown.
+ */
 function extraFiles(files: readonly FileInfo[], folder: string, items: readonly LocalItem[]): FileInfo[] {
   const present = new Set(items.map(({ name }) => folder + name));
   const unknown = new Set(

@@ -4,7 +4,10 @@ import { ignore } from "../../core/async.js";
 import { type LocalAttributes, modeFor, setModified } from "./attributes.js";
 import { temporaryName } from "./names.js";
 
-/** The final name never shows anything but the old file or the whole new one, which keeps the old one's permissions. */
+/**
+ * Replaces a file atomically, by writing a temporary file and renaming it. The new file keeps the old one's
+ * permissions.
+ */
 export async function replaceFile(
   target: string,
   chunks: AsyncIterable<Uint8Array>,
@@ -17,7 +20,7 @@ export async function replaceFile(
   try {
     try {
       for await (const chunk of chunks) await file.writeFile(chunk);
-      // The umask has taken bits away. Not every file system can put them back.
+      // Restores the bits that the umask removed. Not every file system supports chmod.
       if (oldMode !== undefined) await file.chmod(mode).catch(ignore);
       if (attributes) await setModified(file, attributes.modified);
       await file.datasync();

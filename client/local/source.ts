@@ -57,7 +57,10 @@ function isRegular(source: LocalSource): source is RegularSource {
   return source.attributes !== undefined;
 }
 
-/** Neither sign is enough alone: times can be set back, and files that end in their own CRC-32 all share one. */
+/**
+ * Compares both time and checksum, since neither is enough: times can be set back, and all files that end in their own
+ * CRC-32 have the same checksum.
+ */
 export async function isSameFile(
   { data, size, attributes }: RegularSource,
   stored: LocalAttributes & { readonly size: number; readonly checksum: number },
@@ -79,7 +82,7 @@ async function* chunksOf(
   start: number | null,
   expectedBytes: number,
 ): AsyncGenerator<Uint8Array> {
-  // The library copies each chunk before it asks for the next.
+  // One buffer is reused, which is safe because the library copies each chunk before it asks for the next.
   const buffer = Buffer.allocUnsafe(Math.min(Math.max(expectedBytes, SMALLEST_BUFFER_BYTES), PIECE_BYTES));
   for (let position = start; ;) {
     const { bytesRead } = await file.read(buffer, 0, buffer.length, position).catch(failedTo("read", local));

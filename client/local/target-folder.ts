@@ -5,8 +5,8 @@ import { CairnError, quote, systemCode } from "../../core/errors.js";
 import { failedTo, linkInTheWay } from "./failure.js";
 
 /**
- * The local folder that a download fills. Every folder on the way to a file is looked at on the disk, and not in a
- * scan, since the disk may take two spellings for one name.
+ * The local folder that a download fills. Each folder on the way to a file is checked on the disk and not against a
+ * scan, since the file system may treat two spellings as one name.
  */
 export class TargetFolder {
   private readonly entered = new Map<string, Promise<boolean>>();
@@ -25,7 +25,10 @@ export class TargetFolder {
     return entering;
   }
 
-  /** Makes way for a file, and gives the one that is there. */
+  /**
+   * Creates the file's folders, and returns the file that is already there, if any. Fails if something else has its
+   * name.
+   */
   async prepareFile(parts: readonly string[]): Promise<Stats | undefined> {
     await this.enter(parts.slice(0, -1));
     const local = join(this.root, ...parts);

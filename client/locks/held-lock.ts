@@ -4,7 +4,10 @@ import type { Clock } from "../../core/runtime.js";
 import type { Claim } from "../../oracle/locks/claim.js";
 import type { Lock } from "../types/types.js";
 
-/** A confirmation, dated from when it was asked for: the cluster cannot have heard this client any earlier. */
+/**
+ * The cluster's word that the lock is still held. It is dated from the request, the earliest that the cluster can have
+ * heard from this client.
+ */
 export interface Confirmation {
   readonly timeoutMs: number;
   readonly nowMs: number;
@@ -21,12 +24,18 @@ export async function requestConfirmation(clock: Clock, claim: Claim): Promise<C
   return { ...asked, timeoutMs: await claim.confirm() };
 }
 
-/** Two thirds of the timeout, as for the leader. The last third is the holder's time to stop. */
+/**
+ * How much longer the lock can be relied on. A confirmation lasts two thirds of the timeout, as the leader's lease
+ * does, which leaves the holder a third in which to stop.
+ */
 export function remainingMs(clock: Clock, { timeoutMs, nowMs, wallMs }: Confirmation): number {
   return (timeoutMs * 2) / 3 - Math.max(clock.nowMs() - nowMs, clock.wallMs() - wallMs);
 }
 
-/** Stops waiting for a cluster that is out of reach. The withdrawal itself goes on. */
+/**
+ * Withdraws the claim, but waits only a few seconds for a cluster that is out of reach. The withdrawal then goes on in
+ * the background.
+ */
 export async function withdrawPromptly(clock: Clock, claim: Claim): Promise<void> {
   const done = scope();
   void claim.withdraw().then(() => done.abort());

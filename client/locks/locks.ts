@@ -30,7 +30,7 @@ export class Locks {
 
   lock(path: string, options: LockOptions): Promise<Lock> {
     return this.withClaim(path, options, async (operation, claim, blocked) => {
-      // Time in the line is not held against the timeout, whichever way the wait ends.
+      // Time spent waiting for the lock does not count towards the timeout, however the wait ends.
       if (blocked) await abortable(claim.confirm(), operation.signal).finally(() => operation.progressed());
       return this.take(operation, path, claim);
     });
@@ -52,7 +52,7 @@ export class Locks {
     else await Promise.all(claims.map((claim) => withdrawPromptly(this.context.runtime.clock, claim)));
   }
 
-  /** Joins the line, and joins it again at the back if the place is lost before `use` is done. */
+  /** Queues for the lock and runs `use`. If the claim is lost before `use` is done, it queues again at the back. */
   private withClaim<T>(
     path: string,
     { shared = false, signal }: LockOptions,

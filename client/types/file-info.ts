@@ -12,10 +12,13 @@ export function withoutDigests(attributes: Attributes): Attributes {
   return Object.fromEntries(Object.entries(attributes).filter(([name]) => !name.startsWith(DIGEST_PREFIX)));
 }
 
-/** Where rclone and s3cmd keep an object's MD5 and time, which they believe over anything else. */
+/** The metadata in which rclone and s3cmd keep an object's MD5 and time. They trust it over anything else. */
 const CLIENTS_DIGESTS = new Set(["md5chksum", "mtime", "s3cmd-attrs"].map((name) => USER_PREFIX + name));
 
-/** What an edit keeps. */
+/**
+ * The attributes that survive an edit: all but the digests, and for a file written through S3, those that S3 clients
+ * keep.
+ */
 export function afterEdit(attributes: Attributes): Attributes {
   const kept = Object.entries(withoutDigests(attributes));
   const cameByS3 = kept.length < Object.keys(attributes).length;

@@ -8,7 +8,7 @@ export function validateCount(name: string, value: number | undefined): void {
     throw new CairnError("invalid", `The ${name} must be a whole number of bytes, 0 or more.`);
 }
 
-/** Before any bytes are sent. */
+/** Lets a write refuse bad attributes before it sends any bytes. */
 export function validateFileAttributes(options: FileAttributes): void {
   const { modified } = options;
   if (modified !== undefined && !(modified instanceof Date && !Number.isNaN(modified.getTime())))

@@ -9,7 +9,10 @@ export interface ConnectOptions {
   timeoutMs?: number;
   /** From `cairn admin token`, for a cluster that has a secret. */
   token?: string;
-  /** For servers that use TLS. `ca` is the authority that signed their certificates, in PEM; `true` believes Node's own. */
+  /**
+   * For servers that use TLS. `ca` is the authority that signed their certificates, in PEM; `true` trusts Node's own
+   * list.
+   */
   tls?: boolean | { ca: string | Uint8Array };
   signal?: AbortSignal;
 }
@@ -32,7 +35,10 @@ export interface Condition {
   ifRevision?: bigint | number;
 }
 
-/** A write that builds on a file keeps whichever of these it does not set, except that an edit is dated now. */
+/**
+ * A copy, move, append or write at an offset keeps whichever of these it does not set, except that the last two set
+ * `modified` to now.
+ */
 export interface FileAttributes {
   contentType?: string;
   /** Your own names and values. It is replaced as a whole. */
@@ -70,7 +76,7 @@ export interface StatOptions extends CallOptions {
 }
 
 export interface ListOptions extends StatOptions {
-  /** Lists what is in sight even while too many stores are away for the listing to be complete. */
+  /** Lists the files that the leader knows of, even while too many stores are away for the listing to be complete. */
   partial?: boolean;
   /** Begins after this path, such as the last of the page before. */
   startAfter?: string;

@@ -12,7 +12,10 @@ export interface Write<Sent> {
   readonly path: string;
   readonly noun: "write" | "delete";
   readonly kind: WriteKind;
-  /** Sends this write again exactly, or else one with a fresh revision. It may throw only before it sends a commit. */
+  /**
+   * Resends `inDoubt` unchanged if it is given, and otherwise sends the write under a fresh revision. It may throw only
+   * before it sends a commit.
+   */
   readonly attempt: (inDoubt: Sent | undefined) => Promise<Attempt<Sent>>;
 }
 

@@ -8,7 +8,10 @@ import { failedCall, type WriteResult } from "../../transfer/write-result.js";
 import type { Operation } from "../connection/operation.js";
 import type { LargeSource } from "./source.js";
 
-/** Each pass counts as progress, so without a limit an upload that always fails would never end. */
+/**
+ * How often the data may be sent from its start. Sending counts as progress, so the timeout would never end an upload
+ * that always fails.
+ */
 const MAX_PASSES = 5;
 
 export type AskForChain = (sizeBytes: number) => Promise<DoCreateResponse>;
@@ -17,7 +20,9 @@ export type AskForChain = (sizeBytes: number) => Promise<DoCreateResponse>;
 export interface Sender {
   /** The room that the stores still need when the commit comes. */
   readonly pendingBytes: number;
-  /** Before each commit. */
+  /**
+   * Called before each commit. Uploads the bytes if they are not on the stores yet, and gives their size and checksum.
+   */
   prepare(askForChain: AskForChain): Promise<Content>;
   /** `chain` is the leader's latest choice, for a sender that has not used one yet. */
   commit(commit: Commit, chain: readonly string[]): Promise<WriteResult>;
@@ -35,7 +40,7 @@ async function awaitResult(
   return result;
 }
 
-/** Few enough bytes to go with each commit. */
+/** The sender for a small file, whose bytes are sent along with each commit. */
 export function smallSender(operation: Operation, bytes: Uint8Array): Sender {
   const content = { size: bytes.length, checksum: checksumOf(bytes) };
   return {
@@ -53,7 +58,10 @@ export interface UploadOptions {
   readonly onProgress?: (sentBytes: number) => void;
 }
 
-/** Streams the bytes first. The revision is taken afterwards, so no upload is too long for collection. */
+/**
+ * The sender for a large file. It streams the bytes before the write takes its revision, so that collection cannot
+ * overtake a slow upload.
+ */
 export class UploadSender implements Sender {
   readonly pendingBytes = 0;
   private stream: ChainUpload | undefined;

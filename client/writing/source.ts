@@ -6,7 +6,10 @@ import type { Clock } from "../../core/runtime.js";
 import { piecesOf } from "../../transfer/pieces.js";
 import type { Chunks, FileData } from "../types/types.js";
 
-/** A source that trickles still sends something this often, so that the stores do not take it for idle. */
+/**
+ * A slow source's bytes are passed on this often even if they fill no piece, so that the stores do not drop the upload
+ * as idle.
+ */
 const TRICKLE_MS = 1000;
 const FIRST_BUFFER_BYTES = 16 * KiB;
 
@@ -17,7 +20,7 @@ export interface LargeSource {
   readonly size?: number;
   /** The bytes from the start, or undefined if they cannot be had again. */
   open(): Pieces | undefined;
-  /** The piece has been passed on. */
+  /** Called once a piece has been passed on, so that its memory can be freed. */
   done(piece: Uint8Array): void;
   close(): void;
 }

@@ -7,7 +7,7 @@ import type { Operation } from "../connection/operation.js";
 import { writeOnce } from "./at-most-once.js";
 import type { Sender } from "./senders.js";
 
-/** A file's entry, short of what the leader grants. */
+/** The fields of a new entry that the writer supplies. The leader's grant supplies the revision and the lineage. */
 export interface Draft extends Pick<Entry, "size" | "checksum" | "attributes" | "modifiedMs"> {
   readonly composition?: Composition;
 }
@@ -24,11 +24,11 @@ export interface FileWrite {
   readonly sender: Sender;
   /** With neither field set, the write is an edit of whatever is there. */
   readonly precondition?: Precondition;
-  /** The path whose stores the write should go to. */
+  /** Prefer the stores that hold this path. */
   readonly beside?: string;
   /** Called before each fresh revision is granted. */
   readonly beforeGrant?: () => Promise<void>;
-  /** Called after. */
+  /** Called after each fresh grant, to build the entry. */
   readonly draft: (sent: Content, granted: Granted) => Promise<Draft> | Draft;
 }
 
@@ -39,7 +39,10 @@ interface Sent {
   readonly content: Content;
 }
 
-/** Every write of a file: send the bytes, get a revision, commit, and do what it takes to know the outcome. */
+/**
+ * Every write of a file goes through here. It sends the bytes, gets a revision, commits, and retries until the outcome
+ * is known.
+ */
 export async function writeFile(
   operation: Operation,
   { path, sender, precondition, beside, beforeGrant, draft }: FileWrite,

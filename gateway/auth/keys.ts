@@ -8,7 +8,7 @@ const WORD = /(?:[^\s"]|"[^"]*")+|"/g;
 
 /** A key pair, and what it may do. The gateway's own token must allow that too. */
 export class AccessKey {
-  // Private to the language, so that no log or error can show it.
+  // A `#` field, unlike a `private` one, is hidden at run time, so no log or error can show it.
   readonly #secret: string;
 
   constructor(
@@ -16,7 +16,7 @@ export class AccessKey {
     secret: string,
     readonly rights: Rights,
   ) {
-    // No message repeats either, since they may have been swapped.
+    // The errors quote neither the id nor the secret, since the user may have swapped them.
     if (!/^[\w.@+-]{1,128}$/.test(id))
       throw new CairnError("invalid", "An access key is up to 128 letters, digits and characters of _.@+-.");
     if (secret.length < SHORTEST_SECRET || !/^[!-~]+$/.test(secret))
@@ -33,7 +33,10 @@ export class AccessKey {
     this.unlessOutside(() => authorize(this.rights, role, path));
   }
 
-  /** What a listing of the paths that begin with `start` must keep within. */
+  /**
+   * The prefix that a listing of the paths under `start` must stay within, or "" if the key is not confined. Throws if
+   * the key can see none of them.
+   */
   confine(start: string): string {
     const { prefix } = this.rights;
     return prefix === undefined ? "" : this.unlessOutside(() => confine(prefix, start));
@@ -93,7 +96,7 @@ function parseRights(words: readonly string[]): Rights {
 function expiryOf(text: string | undefined): number | undefined {
   if (text === undefined) return undefined;
   const full = text.includes("T") ? text : `${text}T00:00:00Z`;
-  // Date would take the 30th of February too.
+  // The round trip refuses dates that Date would roll over, such as the 30th of February.
   if (new Date(full).toJSON()?.replace(".000", "") === full) return Date.parse(full);
   throw new CairnError("invalid", "Write the expiry as 2030-01-31 or 2030-01-31T12:00:00Z.");
 }

@@ -1,4 +1,5 @@
-// What a request says about its own signature, in its Authorization header or as a presigned URL.
+// A request's Signature Version 4 parameters, from its Authorization header or presigned URL. Nothing here verifies
+// them.
 import { type S3Code, S3Error } from "../errors.js";
 import { parseDate } from "../http/dates.js";
 import type { S3Request } from "../http/request.js";

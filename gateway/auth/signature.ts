@@ -9,7 +9,10 @@ import type { AccessKey } from "./keys.js";
 const MAX_SKEW_MS = 15 * 60 * 1000;
 const EMPTY_HASH = hashOf("");
 
-/** A signature that holds. Those of the body's chunks and trailer each build on the one before. */
+/**
+ * Verifies a request's signature, and then those of its body's chunks and trailer, each of which builds on the one
+ * before.
+ */
 export class Signature {
   readonly payloadHash: string;
   private readonly signingKey: Buffer;
@@ -57,7 +60,8 @@ export function authenticate(request: S3Request, keys: ReadonlyMap<string, Acces
   const key = keys.get(params.keyId);
   if (!key) throw new S3Error("InvalidAccessKeyId", "The gateway has no such access key.");
   checkTime(params, wallMs);
-  // Or whoever holds a presigned URL could, say, turn its upload into a copy of any object.
+  // Every x-amz- header must be signed. Otherwise the holder of a presigned URL could, say, turn its upload into a copy
+  // of any object.
   for (const name of request.sentHeaders.keys())
     if (name.startsWith("x-amz-") && name !== "x-amz-content-sha256" && !params.signedHeaders.includes(name))
       throw new S3Error("AccessDenied", `The header ${quote(name)} is not signed.`);

@@ -14,7 +14,10 @@ export interface Framing {
   readonly hasTrailer: boolean;
 }
 
-/** A chunk's bytes are passed on before its signature is checked, so nothing may be kept unless this ends well. */
+/**
+ * Decodes the body. A chunk's bytes are yielded before its signature is checked, so the caller must commit nothing
+ * unless this ends without an error.
+ */
 export async function* unframe(
   body: AsyncIterable<Buffer>,
   { signature, hasTrailer }: Framing,
@@ -62,7 +65,7 @@ class Reader {
 
   constructor(private readonly source: AsyncIterator<Buffer>) {}
 
-  /** Without its end. Undefined once the body is used up. */
+  /** The next line, without its line ending. Undefined at the end of the body. */
   async line(): Promise<string | undefined> {
     let line = "";
     while (!line.endsWith("\n") && (await this.fill())) {

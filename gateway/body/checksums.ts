@@ -35,7 +35,7 @@ export function algorithmOfHeader(name: string): Algorithm | undefined {
   return algorithm === undefined ? undefined : algorithmNamed(algorithm);
 }
 
-/** What the object is to be given, when it is copied or uploaded in parts. */
+/** The checksum algorithm that a copy or a multipart upload asks for. */
 export function wantedAlgorithm(request: S3Request): Algorithm | undefined {
   const name = request.header("x-amz-checksum-algorithm");
   return name === undefined ? undefined : algorithmNamed(name);

@@ -66,7 +66,10 @@ export function crc32Bytes(checksum: number): Buffer {
   return bytes;
 }
 
-/** The CRC of pieces end to end, from theirs. It is `joinChecksums` for any width, and too slow to take its place. */
+/**
+ * The CRC of concatenated pieces, from their own CRCs. It does what `joinChecksums` does for any width, but is too slow
+ * to replace it.
+ */
 export function joinCrcs(algorithm: Algorithm, pieces: readonly { digest: Buffer; size: number }[]): Buffer {
   const { sizeBytes, polynomial = 0n } = ALGORITHMS[algorithm];
   const one = 1n << BigInt(8 * sizeBytes - 1);

@@ -22,14 +22,14 @@ const MAX_XML_BYTES = 8 * MiB;
 
 type Source = Pick<Call, "request" | "signature" | "incoming">;
 
-/** What a request says that its body's checksum is. Without a value, that comes in the trailer. */
+/** The checksum that a request declares for its body. It has no value if that comes in the trailer. */
 type DeclaredChecksum = Pick<Checksum, "algorithm"> & Partial<Checksum>;
 
 export interface Payload {
   readonly sizeBytes: number | undefined;
-  /** It throws in place of ending unless all is as the request said, so a bad body is never committed. */
+  /** Throws at its end if the length, a signature or a checksum is wrong, so a bad body is never committed. */
   readonly bytes: AsyncIterable<Uint8Array>;
-  /** Once the bytes have ended. */
+  /** Call this only after `bytes` has ended. */
   readonly digests: () => ContentDigests;
 }
 
@@ -44,7 +44,7 @@ export async function openPayload(call: Source, required?: Algorithm): Promise<P
   return verified(call, declared, required);
 }
 
-/** Undefined if the body is empty. With `ofObject`, a checksum header is not about the body. */
+/** Undefined if the body is empty. `ofObject` says that a checksum header describes the object and not this body. */
 export async function readXmlBody(call: Source, root: string, ofObject = false): Promise<XmlElement | undefined> {
   const { bytes, sizeBytes = 0 } = await verified(call, ofObject ? undefined : await declaredChecksum(call.request));
   const tooLarge = (): S3Error => new S3Error("MaxMessageLengthExceeded", `XML may have ${MAX_XML_BYTES} bytes.`);
@@ -107,7 +107,7 @@ function framingOf(request: S3Request, signature: Signature): Framing | undefine
   if (payloadHash === "STREAMING-UNSIGNED-PAYLOAD-TRAILER") return { signature: undefined, hasTrailer: true };
   if (payloadHash !== UNSIGNED_PAYLOAD && !/^[\da-f]{64}$/i.test(payloadHash))
     throw new S3Error("InvalidArgument", "x-amz-content-sha256 is neither a SHA-256 nor a known kind of payload.");
-  // Its framing would be stored as content.
+  // An aws-chunked body that is not declared as such would be stored with its framing.
   if (request.headers.has("x-amz-decoded-content-length") || request.headers.has("x-amz-trailer"))
     throw new S3Error("InvalidRequest", "An aws-chunked body needs a STREAMING- value in x-amz-content-sha256.");
   return undefined;

@@ -18,10 +18,10 @@ export async function createBucket(call: Call): Promise<void> {
   const { files, bucket } = call;
   const folder = folderOf(call);
   const exists = new S3Error("BucketAlreadyOwnedByYou", `The bucket ${quote(bucket)} exists already.`);
-  // There is one place to put it, whichever the request asks for.
+  // There is only one region, so LocationConstraint is accepted and ignored.
   for (const { name } of (await readXmlBody(call, "CreateBucketConfiguration"))?.children ?? [])
     if (name !== "LocationConstraint") throw notImplemented(`${quote(name)} for a bucket`);
-  // Before the key's rights, since some clients make sure of the bucket before each upload.
+  // Checked before the key's rights, since some clients try to create the bucket before each upload.
   if (await findBucket(call)) throw exists;
   call.signature.key.allow("read-write", folder);
   const name = folder.slice(0, -1);
@@ -41,7 +41,7 @@ export async function headBucket(call: Call): Promise<void> {
 
 export async function getBucketLocation(call: Call): Promise<void> {
   await requireBucket(call);
-  // That is how S3 says us-east-1.
+  // S3 reports us-east-1 as an empty constraint.
   call.reply.xml("LocationConstraint", "");
 }
 
@@ -50,7 +50,7 @@ export async function getBucketVersioning(call: Call): Promise<void> {
   call.reply.xml("VersioningConfiguration", {});
 }
 
-/** Only the marker goes, so an object that is written meanwhile is kept, and keeps the bucket. */
+/** Deletes only the bucket's marker, so an object that is written meanwhile survives, and the bucket with it. */
 export async function deleteBucket(call: Call): Promise<void> {
   const { files, bucket } = call;
   const folder = folderOf(call);
@@ -72,7 +72,7 @@ export async function listBuckets({ request: { query }, files, signature, reply 
     throw new S3Error("InvalidArgument", `max-buckets is from 1 to ${MAX_BUCKETS}.`);
 
   const names: string[] = [];
-  // All of them, because folders do not sort as their names do: "a-b/" comes before "a/".
+  // Every bucket is listed before paging, because folders do not sort as their names do: "a-b/" comes before "a/".
   if ((query.get("bucket-region") ?? REGION) === REGION)
     for await (const { path, folder } of files.list({
       prefix: "/",

@@ -67,7 +67,7 @@ async function pageAfter(call: Call, after: string): Promise<ObjectPage> {
   const folder = folderOf(call);
   const prefix = folder + keys.prefix;
   const within = call.signature.key.confine(prefix);
-  // It starts after the bucket's marker at the least, and one item more shows whether the page is the last.
+  // `startAfter` always skips the bucket's own marker. One extra item shows whether another page follows.
   const listing = { prefix, delimiter, within, startAfter: folder + after, limit: limit && limit + 1 };
 
   const objects: XmlContent[] = [];

@@ -10,7 +10,7 @@ type Bucket = Pick<Call, "files" | "bucket">;
 
 type BucketEntry = Pick<Entry, "path" | "modifiedMs">;
 
-/** Its marker, or else its first file. */
+/** The entry that shows that the bucket exists: its marker, or else its first file. */
 export async function findBucket({ files, bucket }: Bucket): Promise<BucketEntry | undefined> {
   const folder = folderOf({ bucket });
   const marker = await files.find(folder).catch((error: unknown) => {
@@ -19,7 +19,8 @@ export async function findBucket({ files, bucket }: Bucket): Promise<BucketEntry
   });
   if (marker && marker !== "hidden") return marker;
   for await (const entry of files.list({ prefix: folder, limit: 1 })) return entry;
-  // The gateway's token is confined to a folder inside, and must be able to write the first object there.
+  // If the gateway's token is confined to a folder inside the bucket, the bucket is assumed to exist, so that the first
+  // object can be written.
   return marker && { path: folder, modifiedMs: 0 };
 }
 
@@ -29,10 +30,13 @@ export async function requireBucket(call: Bucket): Promise<BucketEntry> {
   throw new S3Error("NoSuchBucket", `There is no bucket ${quote(call.bucket)}.`);
 }
 
-/** Before a delete. A folder that was made natively has no marker, and would vanish with its last file. */
+/**
+ * Requires the bucket, and gives it a marker if it has none. Deletes call this, since a bucket without one would vanish
+ * with its last file.
+ */
 export async function ensureBucketMarker(call: Bucket): Promise<void> {
   const folder = folderOf(call);
   if ((await requireBucket(call)).path === folder) return;
-  // Not worth failing for: a full cluster must still take deletes.
+  // A failure is ignored, because a full cluster must still take deletes.
   await call.files.write(folder, "", { attributes: () => ({}) }).catch(ignore);
 }

@@ -11,7 +11,10 @@ const CODE_OF: Partial<Record<string, string>> = {
   ERR_HTTP_REQUEST_TIMEOUT: "RequestTimeout",
 };
 
-/** Node starts pipelined requests at once, and a put could then land after the delete that was sent behind it. */
+/**
+ * Answers a connection's requests one at a time, in order. Node starts pipelined requests at once, so a put could
+ * otherwise land after the delete that was sent behind it.
+ */
 export function oneAtATimePerConnection(respond: RequestListener): RequestListener {
   const waiting = new WeakMap<Duplex, number>();
   return (request, response) => {
@@ -23,7 +26,7 @@ export function oneAtATimePerConnection(respond: RequestListener): RequestListen
       return total;
     };
     if (count(1) > MAX_WAITING) socket.destroy();
-    // Not at once: Node is in the middle of handing the socket over.
+    // On the next tick, because Node is still assigning the socket to the response.
     response.once("socket", () =>
       process.nextTick(() => {
         count(-1);
@@ -33,7 +36,10 @@ export function oneAtATimePerConnection(respond: RequestListener): RequestListen
   };
 }
 
-/** For what is not HTTP. The refusal must not pass for the answer to a sound request before it. */
+/**
+ * Answers 400 to a request that Node could not read, and closes the connection. It sends nothing if that could be taken
+ * for the answer to an earlier request.
+ */
 export function refuseUnreadable(error: Error, socket: Duplex, underWay: ServerResponse | undefined): void {
   if (socket.writable && !underWay?.headersSent && !underWay?.req.complete) {
     const Code = CODE_OF[systemCode(error) ?? ""] ?? "InvalidRequest";

@@ -22,7 +22,7 @@ export class Incoming implements AsyncIterable<Buffer> {
     const { request, chunks } = this;
     const cut = (): void => chunks.fail(new S3Error("IncompleteBody", "The connection ended before the body did."));
     if (request.destroyed) cut();
-    // Only now, so that a request which is refused for its headers never sends its body.
+    // Sent only when the body is first read, so that a client whose headers are refused never sends it.
     if (/100-continue/i.test(request.headers.expect ?? "")) this.response.writeContinue();
     const timer = (this.timer = setTimeout(() => this.checkIdle(), this.idleMs));
     request.on("data", this.take).once("close", cut);
@@ -38,7 +38,10 @@ export class Incoming implements AsyncIterable<Buffer> {
     }
   }
 
-  /** Throws away the rest, for a while: many clients read no answer until they have sent everything. */
+  /**
+   * Discards the rest of the body for up to `idleMs`, since many clients read no answer until they have sent
+   * everything.
+   */
   close(): void {
     const { request } = this;
     clearTimeout(this.timer);
@@ -53,7 +56,10 @@ export class Incoming implements AsyncIterable<Buffer> {
     this.chunks.push(adopt(chunk));
   };
 
-  /** While bytes are queued it is the cluster that is slow, and the timer starts again once they are gone. */
+  /**
+   * Times out an idle client. Queued bytes mean that the cluster is the slow side, and the timer restarts once they are
+   * consumed.
+   */
   private checkIdle(): void {
     if (this.queuedBytes > 0) return;
     const message = `Nothing of the body came for ${this.idleMs / 1000} s.`;

@@ -10,7 +10,7 @@ const KEEP_ALIVE_MS = 10_000;
 
 /** The answer to one request. */
 export class Reply {
-  /** The status is out, and an XML document must follow. */
+  /** `withKeepAlive` has already sent a 200, so the result or the error must follow as XML in its body. */
   private keepingAlive = false;
 
   constructor(
@@ -55,7 +55,7 @@ export class Reply {
   }
 
   fail({ code, status, message, headers }: S3Error, resource: string): void {
-    // Part of an object is out, so only a cut connection can say that the rest is missing.
+    // Part of an object has been sent, so the only way to report the failure is to cut the connection.
     if (this.response.headersSent && !this.keepingAlive) return void this.response.destroy();
     if (status === 304) return this.empty(status, headers);
     this.xml("Error", { Code: code, Message: message, Resource: resource, RequestId: this.requestId }, headers, status);

@@ -14,7 +14,7 @@ export class S3Request {
   readonly query = new Map<string, string>();
   /** By lowercase name, with one character for each byte. */
   readonly sentHeaders = new Map<string, string>();
-  /** Those, and the `x-amz-` headers that a presigned URL carries in its query. */
+  /** `sentHeaders`, plus the `x-amz-` headers that a presigned URL carries in its query. */
   readonly headers: Map<string, string>;
 
   constructor({
@@ -54,12 +54,15 @@ export class S3Request {
     const [name, value] = [percentDecode(rawName), percentDecode(rawValue)];
     if (this.query.has(name)) throw new S3Error("InvalidArgument", `The query has ${quote(name)} twice.`);
     this.query.set(name, value);
-    // It wins, so that whoever holds a URL cannot override what was signed into it.
+    // The query wins over a header, so that whoever holds a URL cannot override what was signed into it.
     if (/^x-amz-/i.test(name)) this.headers.set(name.toLowerCase(), Buffer.from(value).toString("latin1"));
   }
 }
 
-/** Under an unknown name with a dot, a key's first segment could be taken for the bucket, so such a name is refused. */
+/**
+ * The bucket in a virtual-hosted request's Host header. An unknown name with a dot is refused: it may include a bucket,
+ * and the key's first segment would then be taken for one.
+ */
 function bucketInHost(header: string, domains: readonly string[]): string | undefined {
   const host = header.toLowerCase().replace(/\.?(:\d+)?$/, "");
   if (domains.includes(host) || !host.includes(".") || isIP(bareHost(host)) !== 0) return undefined;
@@ -93,7 +96,7 @@ function escapeByte(byte: string): string {
   return `%${byte.charCodeAt(0).toString(16).toUpperCase()}`;
 }
 
-/** Undefined if the text is. */
+/** Parses a parameter or a header. Undefined if it is absent. */
 export function wholeNumber(name: string, text: string | undefined): number | undefined {
   if (text === undefined) return undefined;
   if (/^\d{1,15}$/.test(text)) return Number(text);

@@ -7,7 +7,9 @@ export const XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n';
 const NAMESPACE = "http://s3.amazonaws.com/doc/2006-03-01/";
 /** Enough for 10,000 parts with every field. */
 const MAX_ELEMENTS = 100_000;
-/** The parser makes an Error for each, which is slow. */
+/**
+ * The most characters that XML forbids to accept in one document. The parser makes an Error for each, which is slow.
+ */
 const MAX_DISALLOWED = 10_000;
 
 /** A list repeats its element, and what is undefined is left out. */
@@ -28,7 +30,7 @@ const builder = new XmlBuilder({
     ),
 });
 
-/** Without the declaration. An error has no namespace. */
+/** A document without its XML declaration. As in S3, an error has no namespace. */
 export function writeXml(root: string, content: XmlContent | string): string {
   const fields = typeof content === "string" ? { "#text": content } : content;
   return builder.build({ [root]: root === "Error" ? fields : { "@_xmlns": NAMESPACE, ...fields } });
@@ -57,7 +59,7 @@ export function readXml(text: string, root: string): XmlElement {
   const open = [document];
   let [elements, disallowed] = [0, 0];
   const addText = (piece: string): void => void ((open.at(-1) as XmlElement).text += piece);
-  // As 1.1, some characters of a key would be read as line ends, and so as another key.
+  // XML 1.1 would normalise some characters as line ends, and so turn one key into another.
   const parser = new SaxesParser({ defaultXMLVersion: "1.0", forceXMLVersion: true });
   // XML has no way to write some characters that a key may have, and the SDKs send those as they are.
   parser.on("error", (error) => {

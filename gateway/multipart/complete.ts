@@ -21,7 +21,10 @@ import {
   uploadNamedBy,
 } from "./staging.js";
 
-/** A store fetches the parts that it lacks, and must be done before collection passes the write's revision. */
+/**
+ * The most bytes to join in one write. A store fetches the parts that it lacks, and must finish before collection
+ * passes the write's revision.
+ */
 const STEP_BYTES = 1024 * MiB;
 
 export async function completeMultipartUpload(call: Call): Promise<void> {
@@ -29,14 +32,15 @@ export async function completeMultipartUpload(call: Call): Promise<void> {
   const name = uploadNamedBy(call);
   const listed = parseManifest(await readXmlBody(call, "CompleteMultipartUpload", true));
   const object = await retryLostRaces(() => complete(call, listed));
-  // While the record is there, a repeat could bring the object back after a delete. So it must go before the answer.
+  // The upload's record is deleted before answering. While it exists, a repeated completion could bring the object back
+  // after a delete.
   await reply.withKeepAlive(call.detached.delete(recordPath(name))).catch((error: unknown) => {
     throw new S3Error(
       "ServiceUnavailable",
       `The object is written, but send the completion again: ${messageOf(error)}`,
     );
   });
-  // Parts that are left here expire.
+  // A failure here is only logged, since `expireUploads` removes leftover parts.
   await reply
     .withKeepAlive(discardParts(call.detached, name))
     .catch((error: unknown) =>
@@ -51,7 +55,8 @@ async function complete(call: Call, listed: readonly ListedPart[]): Promise<Entr
   const { request, files, reply } = call;
   const name = uploadNamedBy(call);
   const uploaded = new Map<number, Entry>();
-  // In the order in which a rival completion undoes them, so that whatever it has removed, its object is seen.
+  // A concurrent completion writes the object, deletes the record and then deletes the parts. Reading in the reverse
+  // order means that if anything is missing, its object is seen.
   let upload = await findUpload(files, name);
   if (upload) for await (const { number, entry } of stagedParts(files, upload)) if (number) uploaded.set(number, entry);
   upload &&= await findUpload(files, name);

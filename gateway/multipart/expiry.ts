@@ -6,7 +6,10 @@ import { discardParts, discardUpload, findUpload, stagedParts, type MultipartUpl
 
 const LONGEST_INTERVAL_MS = 3_600_000;
 
-/** Every gateway does this. Each step is a delete of what nobody can use any more, so they need not agree on who. */
+/**
+ * Periodically removes abandoned uploads. Every gateway runs this without coordination, since it deletes only what
+ * nobody can use any more.
+ */
 export async function expireUploads(
   files: EntryCalls,
   { clock, log, random }: Runtime,
@@ -31,7 +34,7 @@ async function removeAbandoned(files: EntryCalls, cutoffMs: number, log: Runtime
     await discardUpload(files, upload);
     log.info({ path: upload.path, uploadId: upload.id }, "removed an abandoned upload");
   }
-  // What a gateway left when it died between deleting a record and its parts.
+  // Removes parts without a record, which a gateway leaves if it dies between deleting the two.
   let checkedId = "";
   for await (const { upload } of stagedParts(files)) {
     if (upload.id !== checkedId && !(await findUpload(files, upload))) await discardParts(files, upload);

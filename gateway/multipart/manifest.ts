@@ -55,7 +55,7 @@ export function matchParts(listed: readonly ListedPart[], uploaded: ReadonlyMap<
   throw new S3Error("EntityTooSmall", `Part ${listed[small]?.number} has under 5 MiB, as only the last part may.`);
 }
 
-/** Of the object that the parts make. Throws unless they are what the request says that they should be. */
+/** The digests of the object that the parts make. Throws if its size or checksum is not what the request declares. */
 export async function digestsOfWhole(
   request: S3Request,
   upload: MultipartUpload,
@@ -87,7 +87,7 @@ export async function digestsOfWhole(
   return { ...digests, checksum: { algorithm, value } };
 }
 
-/** An upload that was begun without a checksum can still be held to one at its end. */
+/** The checksum to give the object. If the upload was begun without one, the completion may still declare one. */
 function settingsFor(request: S3Request, upload: MultipartUpload, expected: Checksum | undefined): ChecksumSettings {
   const wanted = request.header("x-amz-checksum-type");
   if (upload.algorithm && (wanted ?? upload.type) !== upload.type)

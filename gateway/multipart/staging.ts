@@ -21,7 +21,7 @@ const SETTINGS_PREFIX = "upload.";
 const DELETES_AT_ONCE = 64;
 
 export interface UploadName {
-  /** Of the object that it is to make. */
+  /** The path of the object that the upload will create. */
   readonly path: string;
   readonly id: string;
 }
@@ -33,18 +33,20 @@ export interface ChecksumSettings {
 
 export interface MultipartUpload extends UploadName, ChecksumSettings {
   readonly initiatedMs: number;
-  /** For the object. */
+  /** The attributes that the finished object will get. */
   readonly metadata: Attributes;
 }
 
-/** A part, or without a number, several that a completion has joined. */
+/** An uploaded part. Without a number, it is an intermediate file in which a completion has joined several. */
 export interface StagedPart {
   readonly upload: UploadName;
   readonly number: number | undefined;
   readonly entry: Entry;
 }
 
-/** Not joined by "/", or the upload of `/a/b` would lie within the reach of a token that is confined to `/a/b/`. */
+/**
+ * The id follows a "." and not a "/". Otherwise a token that is confined to `/a/b/` could reach the upload of `/a/b`.
+ */
 export function recordPath({ path, id }: UploadName): string {
   return `${RECORDS}${path}.${id}`;
 }
@@ -92,7 +94,7 @@ export async function failAsUnknown(call: Call): Promise<never> {
   );
 }
 
-/** Of the objects whose paths begin with `start`, in no useful order. */
+/** The uploads of the objects whose paths begin with `start`, in no useful order. */
 export async function* uploadsUnder(files: EntryCalls, start: string): AsyncGenerator<MultipartUpload> {
   for await (const record of files.list({ prefix: RECORDS + start })) {
     const [, path = "", id = ""] = RECORD.exec(record.path.slice(RECORDS.length)) ?? [];
@@ -100,7 +102,7 @@ export async function* uploadsUnder(files: EntryCalls, start: string): AsyncGene
   }
 }
 
-/** Of one upload in the order of their numbers, or else of all. */
+/** The parts of one upload in the order of their numbers, or without `upload` those of all uploads. */
 export async function* stagedParts(
   files: EntryCalls,
   upload?: UploadName,
@@ -122,7 +124,7 @@ export async function discardUpload(files: EntryCalls, upload: UploadName): Prom
   await discardParts(files, upload);
 }
 
-/** Only once the record is gone. */
+/** Call this only after the upload's record has been deleted. */
 export async function discardParts(files: EntryCalls, upload: UploadName): Promise<void> {
   const paths: string[] = [];
   for await (const { entry } of stagedParts(files, upload)) paths.push(entry.path);

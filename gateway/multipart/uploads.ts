@@ -19,7 +19,7 @@ import {
   uploadsUnder,
 } from "./staging.js";
 
-/** An upload, or without one a common prefix. */
+/** One item of a listing: an upload, or a common prefix if `upload` is absent. */
 interface Item {
   readonly key: string;
   readonly upload?: MultipartUpload;
@@ -36,7 +36,10 @@ export async function createMultipartUpload(call: Call): Promise<void> {
   );
 }
 
-/** Only a CRC of the whole can be had from those of the parts, and S3 has no composite CRC64NVME. */
+/**
+ * The checksum that a new upload asks for. FULL_OBJECT needs a CRC, since only CRCs can be joined from the parts' own.
+ * S3 has no composite CRC64NVME.
+ */
 function settingsIn(request: S3Request): ChecksumSettings {
   const [algorithm, wanted] = [wantedAlgorithm(request), request.header("x-amz-checksum-type")];
   if (!algorithm && wanted === undefined) return {};
@@ -82,7 +85,10 @@ export function describe({ id, algorithm, type }: MultipartUpload): XmlContent {
   return { UploadId: id, ...fixed, ChecksumAlgorithm: algorithm, ChecksumType: type };
 }
 
-/** One more than a page. The records do not sort by key, so all under the prefix are looked at. */
+/**
+ * The first page of items, and one more to show whether others follow. The records do not sort by key, so all under the
+ * prefix are read.
+ */
 async function firstItems(call: Call, keys: KeyQuery, isWanted: (item: Item) => boolean): Promise<Item[]> {
   const { prefix, delimiter, limit } = keys;
   const folder = folderOf(call);

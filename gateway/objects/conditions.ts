@@ -16,7 +16,7 @@ export interface Conditions {
   readonly unmodifiedSinceMs?: number;
 }
 
-/** Undefined if there are none. A date that cannot be read is none. */
+/** The request's conditions, or undefined if it has none. A date that cannot be parsed is ignored. */
 export function conditionsIn(request: S3Request, prefix: "" | "x-amz-copy-source-" = ""): Conditions | undefined {
   const conditions = {
     match: request.header(`${prefix}if-match`),
@@ -35,18 +35,23 @@ export function isUnmodified(conditions: Conditions | undefined, entry: Entry): 
   return noneMatch === undefined ? modifiedMs <= modifiedSinceMs : namesEtag(noneMatch.replaceAll("W/", ""), entry);
 }
 
-/** For anything but a read. */
+/**
+ * Checks the conditions of a write, a delete or a copy's source. Where a read would answer 304, these fail with 412.
+ */
 export function requireConditions(conditions: Conditions | undefined, entry: Entry): void {
   if (isUnmodified(conditions, entry)) throw failed();
 }
 
-/** Clients send an ETag with its quotes or without. */
+/** Whether a header's list of ETags matches the entry. Clients send them with or without quotes. */
 export function namesEtag(list: string, entry: Entry): boolean {
   const { etag } = digestsOf(entry);
   return list.split(",").some((tag) => ["*", etag, `"${etag}"`].includes(tag.trim()));
 }
 
-/** Checks the conditions against what is there now, and gives the precondition that holds the write to that. */
+/**
+ * Checks the conditions against the current object, and gives a precondition that fails the write if the object changes
+ * meanwhile.
+ */
 export async function lookUpPrecondition(
   { files }: Pick<Call, "files">,
   path: string,
@@ -71,7 +76,7 @@ export function lostRace(error: unknown): boolean {
   return hasCode(error, "condition_failed") && !error.outcomeUnknown;
 }
 
-/** Looks and writes again after a lost race. The new look either finds the conditions false, or pins afresh. */
+/** Repeats `attempt` after a lost race. Each attempt must look the object up again, and check the conditions afresh. */
 export async function retryLostRaces<T>(attempt: () => Promise<T>): Promise<T> {
   for (let tries = 1; ; tries++) {
     try {

@@ -27,7 +27,10 @@ export async function requireSource({ request, signature, files }: Call): Promis
   return source;
 }
 
-/** A range's MD5 and checksum. It is read here for that, unless the source has them. The copy is still made on the stores. */
+/**
+ * The MD5 and checksum of a range that is to be copied. Unless the source already records them, the gateway reads the
+ * range to compute them. The stores still make the copy.
+ */
 export async function digestRange(
   { files }: Call,
   source: Entry,

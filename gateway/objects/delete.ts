@@ -40,7 +40,8 @@ export async function deleteObjects(call: Call): Promise<void> {
       if (!quiet) Deleted.push({ Key, VersionId });
     } catch (error) {
       const { code, message, status } = asS3Error(error);
-      // Each of the rest would wait just as long, and the request is safe to repeat.
+      // An unavailable cluster fails the whole request: every other key would wait just as long, and the request is
+      // safe to repeat.
       if (status === 503) throw error;
       failures.push({ Key, VersionId, Code: code, Message: message });
     }

@@ -41,7 +41,10 @@ export function digestsOf(entry: Entry): Digests & { readonly checksum: Checksum
   return { etag, checksum, uploadId: attributes[UPLOAD] };
 }
 
-/** It has the form of a one-part upload's, which clients know not to compare with an MD5. */
+/**
+ * The ETag of a file that has no stored one. It looks like that of a one-part multipart upload, so clients do not
+ * compare it with an MD5.
+ */
 function nativeEtag({ revision, checksum }: Entry): string {
   return `${revision.toString(16).padStart(24, "0")}${crc32Bytes(checksum).toString("hex")}-1`;
 }
@@ -52,7 +55,7 @@ export function partCountOf(entry: Entry): number | undefined {
   return count === undefined ? undefined : Number(count);
 }
 
-/** Undefined if the object has parts whose sizes there was no room to keep. */
+/** The object's parts. Undefined if their sizes did not fit in its attributes. */
 export function partsOf(entry: Entry): PartDigest[] | undefined {
   const { attributes, size } = entry;
   const count = partCountOf(entry) ?? 1;

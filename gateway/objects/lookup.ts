@@ -10,7 +10,7 @@ export async function requireObject(object: Named): Promise<Entry> {
   return (await object.files.find(objectPath(object))) ?? failAsMissing(object);
 }
 
-/** With whichever is missing, the bucket or the key. */
+/** Throws NoSuchBucket if the bucket is missing, and otherwise NoSuchKey. */
 export async function failAsMissing(object: Named): Promise<never> {
   await requireBucket(object);
   throw noSuchKey(objectPath(object));

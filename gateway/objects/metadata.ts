@@ -44,7 +44,7 @@ export function metadataIn({ headers }: S3Request): Attributes {
   return withRoomForDigests(attributes);
 }
 
-/** Before any bytes are sent. */
+/** Refuses attributes that leave no room for the digests, so that a write fails before it sends any bytes. */
 export function withRoomForDigests(attributes: Attributes): Attributes {
   const limitBytes = MAX_ATTRIBUTE_BYTES - DIGEST_BYTES;
   if (attributeBytes(withoutDigests(attributes)) <= limitBytes) return attributes;

@@ -20,7 +20,8 @@ export async function putObject(call: Call): Promise<void> {
   try {
     await call.files.write(path, bytes, write, sizeBytes);
   } catch (error) {
-    // The body is gone, so there is no second try. If the conditions still hold, the answer is a conflict.
+    // The body has been consumed, so the write cannot be retried. Checking again gives the conditions' own error if
+    // they now fail, and otherwise the answer is a conflict.
     if (lostRace(error)) await lookUpPrecondition(call, path, conditions);
     throw error;
   }

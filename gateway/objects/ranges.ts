@@ -9,7 +9,7 @@ import { MAX_PART_NUMBER, partsOf } from "./digests.js";
 export interface ByteRange {
   readonly offset: number;
   readonly length: number;
-  /** A part's own, if it is known. */
+  /** Set if the range is one part whose checksum is known. */
   readonly checksum?: Checksum;
 }
 

@@ -20,7 +20,7 @@ interface ReadPlan {
   readonly length: number;
 }
 
-/** The conditions, the headers and the bytes all go by one revision. */
+/** The conditions are checked against the same revision that the headers and the bytes come from. */
 export async function getObject(call: Call): Promise<void> {
   let plan!: ReadPlan;
   try {
@@ -45,7 +45,7 @@ export async function getObjectTagging(call: Call): Promise<void> {
   call.reply.xml("Tagging", { TagSet: "" });
 }
 
-/** Throws unless the request's conditions call for the object. Gives the headers that identify it. */
+/** Throws 304 or 412 if the request's conditions say so. Otherwise gives the ETag and Last-Modified headers. */
 export function checkWanted(request: S3Request, entry: Entry): OutgoingHttpHeaders {
   const validators = { etag: quoted(digestsOf(entry).etag), "last-modified": dateOf(entry.modifiedMs).toUTCString() };
   if (!isUnmodified(conditionsIn(request), entry)) return validators;

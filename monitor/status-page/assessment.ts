@@ -7,7 +7,7 @@ export function unknown(reason: string): Assessment {
   return { level: "unknown", title: "Safety unknown", reason };
 }
 
-/** The worst thing that is true of the cluster. It is safe only if nothing else can be said. */
+/** The cluster's worst problem, or "safe" if it has none. */
 export function assess(cluster: ClusterView): Assessment {
   return findOutage(cluster) ?? findShortage(cluster) ?? findWeakness(cluster) ?? safe(cluster);
 }
@@ -31,7 +31,7 @@ function findOutage(cluster: ClusterView): Assessment | undefined {
     return danger("Files are damaged", `${count(shortfall.ruined, "file has", "files have")} no sound copy.`);
   if (!complete || up < quorum)
     return danger("Too few stores", `Writing takes ${count(quorum, "store")}, and ${count(up, "is", "are")} up.`);
-  // The leader still counts their copies, so its figures are too good by up to this many.
+  // The leader still counts the copies on silent stores, so a file may have up to `silent` fewer than it reports.
   if (silent > 0 && silent >= fewestCopies(cluster))
     return danger("Files may be unavailable", `${count(silent, "store does", "stores do")} not answer.`);
   return undefined;
@@ -51,7 +51,7 @@ function findShortage(cluster: ClusterView): Assessment | undefined {
   return fewest - silent <= 1 ? danger("Data is at risk", reasons.join(" ")) : degraded("Degraded", reasons.join(" "));
 }
 
-/** What is stored has all of its copies, but what comes next will not, or they are not enough. */
+/** Problems that remain when every entry has all its copies: new files will get fewer, or the replica count is 1. */
 function findWeakness({ stores, replicas, quorum }: ClusterView): Assessment | undefined {
   const up = stores.filter(({ state }) => state === "up");
   const roomy = up.filter(({ freeBytes }) => freeBytes > 0).length;

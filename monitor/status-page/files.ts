@@ -8,7 +8,10 @@ import type { FileView, ListedItem, ListingPage } from "./messages.js";
 const PAGE_ITEMS = 50;
 const FROM_STANDBY = "No leader answers, so this is a standby's view, which may be out of date.";
 
-/** One request's way to the nameservers. It carries the caller's own token, so they check it as they do any client's. */
+/**
+ * How one HTTP request calls the nameservers. It uses the browser's own token, so they check it as they do any
+ * client's.
+ */
 export interface RequestContext {
   readonly peers: Peers;
   /** The nameserver that serves the page. */

@@ -2,7 +2,9 @@ import type { Rates } from "./messages.js";
 
 const HISTORY_MS = 5 * 60_000;
 
-/** Running totals of bytes, each under a name that changes whenever its count starts again. */
+/**
+ * Running totals of bytes. Each is keyed by a store's run or a leader's term, so a count that restarts has a new key.
+ */
 export type Totals = Record<Exclude<keyof Rates, "atMs">, ReadonlyMap<string, number>>;
 
 /** Turns running totals into the rates of the last few minutes. */
@@ -32,7 +34,7 @@ export class History {
     this.points = [...this.points.filter((point) => nowMs - point.nowMs < HISTORY_MS), { nowMs, rates }];
   }
 
-  /** Dated only now, so that they stay in order when the wall clock jumps. */
+  /** The points get their wall-clock times only here, so that they stay in order when that clock jumps. */
   read(nowMs: number, wallMs: number): Rates[] {
     return this.points.map((point) => ({ atMs: Math.round(wallMs - (nowMs - point.nowMs)), ...point.rates }));
   }

@@ -42,6 +42,7 @@ export interface ClusterView {
   readonly shortfall: {
     readonly entries: number;
     readonly unavailable: number;
+    /** Files whose every copy is damaged. */
     readonly ruined: number;
     readonly worst: readonly UnderReplicatedEntry[];
   };
@@ -74,15 +75,16 @@ export interface Rates {
 export interface Overview {
   /** The nameserver that serves the page. */
   readonly self: string;
+  /** The banner at the top of the page. */
   readonly verdict: Assessment;
   /** Absent unless a leader has just answered. */
   readonly cluster?: ClusterView;
-  /** The most entries that were short of copies since none was. */
+  /** The peak of `shortfall.entries` since it was last 0, for the progress bar of repair. */
   readonly peakShortfall: number;
   readonly history: readonly Rates[];
 }
 
-/** All that a confined token is told. */
+/** What a token with a prefix gets in place of the overview. */
 export interface Confined {
   readonly confinedTo: string;
 }

@@ -13,14 +13,14 @@ const INTERVAL_MS = 1000;
 const TIMEOUT_MS = 2000;
 /** A write has this long to reach its last store before it counts as short of copies. */
 const WRITE_IN_FLIGHT_MS = 3000;
-/** Longer than two rounds that each wait for a silent store. */
+/** An older assessment is not shown. This is longer than two polls that each wait for a silent store. */
 const OUT_OF_DATE_MS = 6000;
 
 /** Asks the leader and its stores how they are, every second, however many pages are open. */
 export class ClusterPoller {
   private readonly history = new History();
   private readonly options: UnaryOptions;
-  /** The last version handed out at each of the latest readings, oldest first. */
+  /** The leader's last version at each recent poll, oldest first. Writes above the first may still be in flight. */
   private lastVersions: { atMs: number; version: bigint }[] = [];
   private latest: { atMs: number; assessment: Assessment; cluster?: ClusterView } | undefined;
   private peakShortfall = 0;

@@ -43,7 +43,7 @@ export function serveStatusPage(
     http.open(route, async () => ({
       type,
       headers: { "content-security-policy": POLICY, "referrer-policy": "no-referrer" },
-      // By the package's own name for it, which holds in the command's bundle too.
+      // Resolved through the package's `imports`, which also works from the bundled command.
       body: await readFile(createRequire(import.meta.url).resolve(`#page/${file}`)),
     }));
 

@@ -10,7 +10,7 @@ export type StoredNodes = Readonly<Record<string, StoredNode>>;
 
 export interface MemoryOracleOptions {
   readonly description?: string;
-  /** Only reported: with no clock here, a session lasts until it is closed. */
+  /** Sessions report this, but nothing enforces it: there is no clock here, so a session lasts until it is closed. */
   readonly sessionTimeoutMs?: number;
   readonly initial?: StoredNodes;
   /** Given every persistent node, and awaited before a write to one is seen or answered. Calls never overlap. */

@@ -12,7 +12,9 @@ export interface Claim {
   readonly ended: AbortSignal;
   /** Call this once, first. `blocked` means that others must finish before the lock is this claim's. */
   join(): Promise<{ blocked: boolean }>;
-  /** Resolves once the lock is this claim's, to the time after which a silent holder's lock passes on. */
+  /**
+   * Waits until this claim holds the lock. Resolves to the session timeout in ms, after which a silent holder loses it.
+   */
   confirm(): Promise<number>;
   /** Frees the lock or leaves the line, and resolves when that is done or cannot be. Never rejects. */
   withdraw(): Promise<void>;
@@ -94,7 +96,10 @@ export class OracleClaim implements Claim {
     return { blocked: this.blocker !== undefined };
   }
 
-  /** Waiters count as much as holders, so readers cannot starve a writer. Watching only the nearest wakes no herd. */
+  /**
+   * Finds the nearest earlier claim that conflicts with this one. Waiting claims count too, so readers cannot starve a
+   * writer, and watching only the nearest avoids a thundering herd.
+   */
   private async findBlocker(session: OracleSession): Promise<void> {
     const line = (await this.insist(() => session.children(LOCKS)))
       .filter((name) => name.startsWith(this.linePrefix))
@@ -106,7 +111,10 @@ export class OracleClaim implements Claim {
     this.blocker = line.slice(0, place).findLast((name) => !isCompatible(name));
   }
 
-  /** Goes on for as long as the session does, since the node would block others for just as long. */
+  /**
+   * Removes this claim's nodes. It retries for as long as the session lasts, since they would block others for just as
+   * long.
+   */
   private async leave(): Promise<void> {
     await this.joining?.catch(ignore);
     const { session, name, createsSent } = this;

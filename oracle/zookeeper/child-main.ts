@@ -17,7 +17,7 @@ function failureOf(error: unknown): Failure {
   return { code, message };
 }
 
-/** The same function until it has fired, so that the session reports each change once. */
+/** One callback for each path until it fires, so that the session reports each change once. */
 function watcherOf(path: string): () => void {
   const watcher = watchers.get(path) ?? ((): void => (watchers.delete(path), send({ fired: path })));
   watchers.set(path, watcher);

@@ -77,7 +77,7 @@ const CREATE_FLAGS = { persistent: 0, ephemeral: 1, ephemeralSequential: 3 } as 
 const ANY_VERSION = -1;
 /** The values of `state` in which the C client has no socket. */
 const SOCKETLESS_STATES = [0, 999];
-/** The package takes more partial reads in a row than its limit for expiry, and a large reply is many of them. */
+/** The package treats too many partial reads in a row as an expired session, and a large reply takes many. */
 const NO_PARTIAL_READ_LIMIT = 2 ** 31 - 1;
 
 /**

@@ -18,10 +18,10 @@ export async function passThroughQuorum(connection: ZooKeeperConnection): Promis
   return { status: status === Status.badVersion || status === Status.noAuth ? Status.ok : status };
 }
 
-/** Finds one session a working server, trying them in turn. */
+/** Connects a session to a working server, trying each in order. */
 export class Dialer {
   private servers: string[] = [];
-  /** Starts anywhere, which spreads sessions over the ensemble. */
+  /** Starts at random, which spreads sessions over the ensemble. */
   private nextServer = Math.floor(Math.random() * 2 ** 16);
 
   constructor(

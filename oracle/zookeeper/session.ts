@@ -13,7 +13,7 @@ export interface SessionOptions {
   readonly chroot: string;
   readonly requestedTimeoutMs: number;
   readonly dialer: Dialer;
-  /** With any, only their holders can change the nodes that this session makes. */
+  /** If there are any, only their holders can change the nodes that this session creates. */
   readonly passwords: readonly string[];
 }
 
@@ -57,7 +57,7 @@ export class ZooKeeperSession implements OracleSession {
   async set(path: string, data: string, version: number): Promise<boolean> {
     const fullPath = this.options.chroot + path;
     const connection = this.liveConnection();
-    // ZooKeeper would take -1 as leave to overwrite any version.
+    // ZooKeeper would take -1 to mean any version.
     if (version < 0) return false;
     const reply = await connection.set(fullPath, data, version);
     return this.check(reply, fullPath, Status.badVersion, Status.noNode).status === Status.ok;
@@ -111,14 +111,17 @@ export class ZooKeeperSession implements OracleSession {
     }
   }
 
-  /** The chroot first, since the right to make and delete a node is its parent's. */
+  /**
+   * Sets the ACL on the chroot and Cairn's nodes. The chroot goes first, since a parent's ACL decides who may create
+   * and delete its children.
+   */
   async protectChroot(): Promise<void> {
     const { chroot } = this.options;
     await this.protect(chroot);
     for (const path of OWN_NODES) await this.protect(chroot + path);
   }
 
-  /** The package can only create nodes that are open to all. */
+  /** Sets a node's ACL. This is a second step, because the package can only create nodes that are open to all. */
   private async protect(fullPath: string): Promise<void> {
     const { passwords } = this.options;
     if (passwords.length > 0)

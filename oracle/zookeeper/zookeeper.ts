@@ -9,7 +9,7 @@ import { ZooKeeperSession } from "./session.js";
 export interface ZooKeeperOptions {
   /** `HOST:PORT[,HOST:PORT...][/CHROOT]` */
   readonly connectString: string;
-  /** What to ask for. The server decides. */
+  /** The timeout to ask for. The server may grant another. */
   readonly sessionTimeoutMs: number;
   /** Servers create a missing chroot. Clients do not, so that a mistyped one leaves nothing behind. */
   readonly createChroot: boolean;

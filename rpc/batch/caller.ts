@@ -43,7 +43,7 @@ export class BatchCaller {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
       const request = encode(method.input, message);
-      // Sent, it would break the stream for every other call.
+      // An oversized request is refused here, since sending it would break the stream for every other call.
       if (request.length + ITEM_OVERHEAD_BYTES > MAX_MESSAGE_BYTES)
         throw new CairnError(
           "invalid",

@@ -32,7 +32,7 @@ export interface Field {
   /** Left out of the message when it is zero or empty, and so never undefined once it has been read. */
   readonly implicit: boolean;
   readonly oneof: string | undefined;
-  /** For a map, that of its pairs. */
+  /** The layout of a nested message, or of a map's key-value pairs. */
   readonly layout: Layout | undefined;
 }
 

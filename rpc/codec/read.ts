@@ -138,7 +138,7 @@ function readEnd(): number {
   return position + length;
 }
 
-/** Gives the position that it moves on from. */
+/** Skips `length` bytes, and returns the position before them. */
 function advance(length: number): number {
   if (length > input.length - position) throw cutShort();
   position += length;

@@ -50,7 +50,7 @@ export async function* callOverDataChannel(options: DataCall): AsyncGenerator<Me
       }
       await link.send(FrameKind.End);
     };
-    // Not before: the token must reach no server whose certificate has yet to be believed.
+    // Sending starts only now, so that the token never reaches a server whose certificate has not been verified.
     link.socket.once(trust ? "secureConnect" : "connect", () => {
       connected = true;
       sendAll().catch((error: unknown) => call.abort(error));

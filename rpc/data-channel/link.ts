@@ -86,7 +86,7 @@ export class Link {
     this.socket.end();
   }
 
-  /** Only for bytes that were read before the link was made. */
+  /** Parses received bytes. It is public only for those that were read before the link was made. */
   take(bytes: Uint8Array): void {
     this.silentTicks = 0;
     this.opened = true;
@@ -110,7 +110,7 @@ export class Link {
     else this.socket.resume();
   }
 
-  /** Ticks are counted and not time, so that a stall of this process is not taken for the peer's silence. */
+  /** Silence is measured in ticks and not in time, so that a stall of this process is not blamed on the peer. */
   private tick(): void {
     if (!this.paused && ++this.silentTicks > PINGS_PER_TIMEOUT) this.socket.destroy(new Error("The peer is silent."));
     else if (this.opened && this.socket.writableLength === 0) void this.send(FrameKind.Ping);

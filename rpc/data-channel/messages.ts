@@ -3,12 +3,15 @@ import { adopt } from "../../core/buffers.js";
 import { FileStore } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import { decode } from "../codec.js";
 
-/** Each of their messages has at most one piece of a file. */
+/** Whether a method streams a file's content, with at most one piece in each message. */
 export function carriesPieces(method: DescMethod): boolean {
   return method === FileStore.method.upload || method === FileStore.method.read;
 }
 
-/** Whoever gets a piece may release it, and so free its frame. Other frames are shared by all that is in them. */
+/**
+ * Decodes a frame. A frame with a piece is freed when the piece is released. Other frames are left to the garbage
+ * collector, since several fields may share one.
+ */
 export function messageIn(payload: Buffer, method: DescMethod, schema: DescMessage): Message {
   return decode(schema, carriesPieces(method) ? adopt(payload) : payload);
 }

@@ -15,7 +15,7 @@ import { reopen } from "./reopen.js";
 export interface DataServer {
   readonly routing: Promise<ReadonlyMap<string, Route>>;
   readonly linkTimeoutMs: number;
-  /** Told of the socket that now holds a connection. */
+  /** Called with the socket that `reopen` gave, so that the listener can close it. */
   readonly track: (socket: Socket) => void;
 }
 

@@ -21,14 +21,14 @@ export interface Host {
   readonly runtime: Runtime;
   readonly oracle: Oracle;
   readonly teardown: Teardown;
-  /** Cuts the start short. */
+  /** Aborts the start. */
   readonly signal: AbortSignal;
 }
 
 export interface Server extends Components {
   /** Where it listens. */
   readonly address: string;
-  /** Resolves if it cannot go on. */
+  /** Resolves with the error if the server fails for good. */
   readonly failed: Promise<CairnError>;
 }
 
@@ -55,7 +55,10 @@ export async function openEndpoint(service: DescService, flags: CommonFlags, tea
   return { listener, transport, advertised: `${EVERY_INTERFACE.has(host) ? hostname() : host}:${port || bound.port}` };
 }
 
-/** The counting is outside the guard, so that it sees refusals. Health needs no token. */
+/**
+ * Serves the routes with token checks, call counts and the health service. Refused calls are counted too, and health
+ * needs no token.
+ */
 export function serve<S extends DescService>(
   listener: Listener,
   service: S,

@@ -46,7 +46,7 @@ export async function openHttpListener(
   return { server, address: bound, url: `${identity ? "https" : "http"}://${bound}`, close };
 }
 
-/** For what `dev` serves beside its nameserver: on its usual port of the same host, unless something else has that. */
+/** Opens one of the extra ports of `dev` on the nameserver's host: the usual port, or a free one if that is taken. */
 export function openBeside<T>(listen: string, usualPort: number, openAt: (address: string) => Promise<T>): Promise<T> {
   const { host, port } = parseAddress(listen);
   if (port === 0 || port === usualPort) return openAt(`${host}:0`);

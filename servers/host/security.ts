@@ -4,13 +4,13 @@ import { CairnError } from "../../core/errors.js";
 import type { Keyring } from "../../core/keyring.js";
 import type { TlsIdentity, Trust } from "../../rpc/tls.js";
 
-/** How a server knows its callers, and is known by them. On loopback it needs none of this. */
+/** How a server authenticates its callers and itself. On loopback it needs none of this. */
 export interface Security {
   readonly keyring?: Keyring;
   /** Set together: every listener then uses TLS, and so does every call to another server. */
   readonly identity?: TlsIdentity;
   readonly trust?: Trust;
-  /** The operator's word that anyone who can reach it may do anything. */
+  /** Allows listening beyond loopback without a secret, so that anyone who can connect may do anything. */
   readonly insecure?: boolean;
 }
 

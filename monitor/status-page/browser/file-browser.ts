@@ -7,13 +7,13 @@ import { ask } from "./server.js";
 
 const REFRESH_MS = 3000;
 
-/** It is kept in the URL's fragment, so that Back and bookmarks work. */
+/** What is being listed. It is kept in the URL's fragment, so that Back and bookmarks work. */
 type Place = Record<"folder" | "glob" | "after", string>;
 
 /** Lists folders and globs, a page at a time. */
 export class FileBrowser {
   private readonly glob = byId<HTMLInputElement>("glob");
-  /** For the link to each page that has been offered, the place that offered it. */
+  /** Maps each "Next page" link to the page that showed it, for the "Previous page" link. */
   private readonly previous = new Map<string, Place>();
   private loading: AbortController | undefined;
 
@@ -43,7 +43,7 @@ export class FileBrowser {
   private go(): void {
     const { place } = this;
     const [listing, trail] = [byId("listing"), byId("trail")];
-    // The link that was followed is about to go, and the keyboard's place would go with it.
+    // The link that was followed is about to be removed, and the keyboard focus would be lost with it.
     if (listing.contains(document.activeElement) || trail.contains(document.activeElement)) trail.focus();
     this.glob.value = place.glob;
     fill(trail, ...this.trailTo(place.folder));

@@ -49,7 +49,7 @@ function showConfined({ confinedTo }: Confined): void {
   fill(byId("self"), `This token sees only ${confinedTo}`);
 }
 
-/** Nothing that was true a while ago may pass for the present. */
+/** Hides the cluster's figures when the nameserver does not answer, so that old ones are not taken for current. */
 function showLost(cause: string): void {
   const since = heardAtMs === undefined ? "" : ` Its last answer came at ${showTime(heardAtMs)}.`;
   showAssessment({ level: "unknown", title: "Safety unknown", reason: `${cause}${since}` });

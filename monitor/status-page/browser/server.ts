@@ -9,7 +9,7 @@ export const token = {
   forget: (): void => sessionStorage.removeItem(TOKEN_KEY),
 };
 
-/** Fails with a sentence to show. */
+/** Fetches JSON from one of the page's routes. An error's message is fit to show to the user. */
 export async function ask<T>(route: string, query: Record<string, string>, signal: AbortSignal): Promise<T> {
   const bearer = token.get();
   const headers: HeadersInit = bearer === null ? {} : { authorization: `Bearer ${bearer}` };
@@ -20,7 +20,7 @@ export async function ask<T>(route: string, query: Record<string, string>, signa
   if (response.ok) return (await response.json().catch(unanswered)) as T;
   // The port opens before the page's routes are there.
   if (route === "status" && response.status === 404) throw new Error("The nameserver is starting.");
-  // Anything else is not Cairn's, but a proxy's or Node's own.
+  // Cairn's errors are plain text. Any other comes from a proxy or from Node itself.
   const isSentence = response.headers.get("content-type")?.startsWith("text/plain");
   const message = isSentence
     ? (await response.text().catch(unanswered)).trim()
