@@ -17,7 +17,7 @@ export function deferred<T = void>(): Deferred<T> {
 }
 
 export function ignore(): void {
-  // For outcomes that are reported elsewhere, or that nobody is left to hear.
+  // For outcomes that are reported elsewhere, or that no caller is waiting for.
 }
 
 /** Nearly every call watches a signal, and a set is many times quicker to join and leave than an EventTarget. */

@@ -10,7 +10,7 @@ const POLYNOMIAL = 0xedb88320;
 /** Polynomials are held with their bits reversed, so this is 1, and shifting it right multiplies by x. */
 const ONE = 0x80000000;
 
-/** The checksum of two stretches of bytes end to end, from theirs. */
+/** The checksum of two runs of bytes end to end, from theirs. */
 export function joinChecksums(first: number, second: number, secondLength: number): number {
   // Each byte that follows multiplies a checksum by x to the 8th, modulo the polynomial.
   let shifted = first;

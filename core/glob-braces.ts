@@ -7,7 +7,7 @@ export const MAX_BRACE_ALTERNATIVES = 256;
 export const MAX_EXPANDED_BYTES = 32 * KiB;
 
 /** A pair of braces that is being read. */
-interface Group {
+interface BraceGroup {
   /** The expansions of the text before the opening brace. */
   readonly before: string[];
   readonly choices: string[];
@@ -15,7 +15,7 @@ interface Group {
 
 /** The patterns that `pattern` stands for, escapes kept. As in a shell, braces are read before any wildcard is. */
 export function expandBraces(pattern: string): string[] {
-  const open: Group[] = [];
+  const open: BraceGroup[] = [];
   let expansions = [""];
   let textStart = 0;
   for (const index of findPunctuation(pattern)) {

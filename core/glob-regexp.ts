@@ -1,12 +1,12 @@
 import picomatch from "picomatch";
 import type { Narrow } from "./glob-narrow.js";
-import { splitAt, type Range, type Token } from "./glob-syntax.js";
+import { type CharacterRange, splitAt, type Token } from "./glob-syntax.js";
 
 const WITHIN_SEGMENT = "[^/]*?";
 const WHOLE_SEGMENTS = "(?:[^/]*/)*?";
 
 /** What a class can match, which leaves out the slash, in spans that narrowing keeps in order. */
-const CLASS_SPANS: readonly Range[] = [
+const CLASS_SPANS: readonly CharacterRange[] = [
   { first: 0x1, last: 0x2e },
   { first: 0x30, last: 0xd7ff },
   { first: 0xe000, last: 0xffff },
@@ -69,7 +69,7 @@ function spellToken(token: Token, narrow: Narrow): string {
   return `[${token.negated ? "!" : ""}${members.join("") || spell(0)}]`;
 }
 
-function clipToSpans(range: Range): Range[] {
+function clipToSpans(range: CharacterRange): CharacterRange[] {
   return CLASS_SPANS.map((span) => ({
     first: Math.max(range.first, span.first),
     last: Math.min(range.last, span.last),

@@ -1,5 +1,5 @@
 /** Code points, both ends included. It is empty when `first` is above `last`. */
-export interface Range {
+export interface CharacterRange {
   readonly first: number;
   readonly last: number;
 }
@@ -7,7 +7,7 @@ export interface Range {
 export type Token =
   | { readonly kind: "literal"; readonly character: string }
   | { readonly kind: "any" }
-  | { readonly kind: "class"; readonly negated: boolean; readonly ranges: readonly Range[] }
+  | { readonly kind: "class"; readonly negated: boolean; readonly ranges: readonly CharacterRange[] }
   | { readonly kind: "star" }
   /** Any number of segments, each with the slash that ends it. */
   | { readonly kind: "globstar" };
@@ -62,8 +62,8 @@ function tokenizeSegment(symbols: string[]): Token[] {
   return tokens;
 }
 
-function readRanges(members: string[]): Range[] {
-  const ranges: Range[] = [];
+function readRanges(members: string[]): CharacterRange[] {
+  const ranges: CharacterRange[] = [];
   for (let index = 0; index < members.length; index++) {
     const first = codePointOf(members[index]);
     if (members[index + 1] === "-" && index + 2 < members.length) index += 2;

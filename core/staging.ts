@@ -1,6 +1,6 @@
 /**
  * Holds what is not a file yet, such as the parts of an S3 upload. A listing shows it only if it begins inside.
- * Each of its folders mirrors the whole namespace, so a confined token has its own corner of each.
+ * Each of its folders mirrors the whole namespace, so a token that is confined to a folder reaches only that folder's part.
  */
 export const STAGING = "/.cairn-staging/";
 

@@ -3,7 +3,7 @@ import { deferred, ignore, scope } from "../core/async.js";
 import { CairnError, hasCode } from "../core/errors.js";
 import type { Runtime } from "../core/runtime.js";
 import type { Oracle, OracleSession } from "../oracle/oracle.js";
-import { insist, withSessions } from "../oracle/sessions.js";
+import { retryWhileUnavailable, withSessions } from "../oracle/sessions.js";
 import { formatLeader, standbyPrefix, STANDBYS } from "../oracle/znodes.js";
 import { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import { OpenCalls } from "../rpc/open-calls.js";
@@ -149,7 +149,9 @@ async function standByThenLead(
   let term: AbortController | undefined;
   try {
     // For clients that want a stale answer. The node may stay through a term, since a leader answers them too.
-    insist(clock, sessionSignal, () => session.createSequential(STANDBYS, standbyPrefix(address), "")).catch(ignore);
+    retryWhileUnavailable(clock, sessionSignal, () =>
+      session.createSequential(STANDBYS, standbyPrefix(address), ""),
+    ).catch(ignore);
     const deposed = await campaign({ clock, session, signal: sessionSignal }, formatLeader(address, machine), standby);
     state.elected = begun.promise;
     const { signal } = (term = scope(sessionSignal, deposed));
@@ -162,7 +164,7 @@ async function standByThenLead(
       depose: (reason) => term?.abort(reason),
     });
     const lease = new Lease(candidate);
-    if (!(await insist(clock, signal, () => lease.renew()))) return;
+    if (!(await retryWhileUnavailable(clock, signal, () => lease.renew()))) return;
 
     log.info({ epoch: Number(znodes.term.epoch), replicas: znodes.roster.replicas }, "leading");
     const parts = { runtime, settings, peers: new Peers(transport), znodes, lease, mutexes, assert, signal };

@@ -6,7 +6,7 @@ import type { Oracle, OracleSession } from "./oracle.js";
 export const ORACLE_RETRY_MS = 200;
 
 /** Repeats an oracle call through lost connections, for as long as the session lasts. */
-export async function insist<T>(clock: Clock, signal: AbortSignal, call: () => Promise<T>): Promise<T> {
+export async function retryWhileUnavailable<T>(clock: Clock, signal: AbortSignal, call: () => Promise<T>): Promise<T> {
   for (;;) {
     signal.throwIfAborted();
     try {

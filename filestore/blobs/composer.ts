@@ -39,7 +39,7 @@ export class Composer {
         slices.push(...(group.length === 1 ? group : await this.stage(this.readAll(group))));
       return slices.map(({ blob, offset, length }) => ({ blob, offset, length }));
     } catch (error) {
-      // That is this store's trouble and not the file's: the source has been replaced here, or is bad here.
+      // The source has been replaced or is damaged on this store alone, so other stores may still succeed.
       if (hasCode(error, "not_found") || hasCode(error, "corrupt"))
         throw new CairnError("unavailable", error.message, { cause: error });
       throw error;

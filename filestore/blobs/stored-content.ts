@@ -42,7 +42,7 @@ export class StoredContent {
     }
   }
 
-  /** Where the range lies. It may throw what `explain` explains. */
+  /** The slices of blobs that hold the range. Pass any error that it throws to `explain`. */
   *slices(start: number, end: number): Generator<BlobSlice> {
     let position = 0;
     for (const [id, offset, length] of this.held.extents) {

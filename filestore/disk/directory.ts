@@ -132,8 +132,8 @@ function openChecked(directory: string): Sqlite.Database {
 
 function checkIntegrity(database: Sqlite.Database, sizeBytes: number): void {
   if (sizeBytes > LARGEST_CHECKED_INDEX_BYTES) return;
-  const verdict = database.pragma("integrity_check(1)", { simple: true }) as string;
-  if (verdict !== "ok") throw new Error(verdict.replace(/\s+/g, " "));
+  const finding = database.pragma("integrity_check(1)", { simple: true }) as string;
+  if (finding !== "ok") throw new Error(finding.replace(/\s+/g, " "));
 }
 
 /** SQLite has several ways to say that it could not grow its side files, and none means that the index is bad. */

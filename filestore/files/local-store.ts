@@ -53,7 +53,7 @@ export class LocalStore {
       checkOutcome(entry, result);
       return { holders: [this.address], acknowledged: await reported, uncertain: false };
     } catch (error) {
-      // It may have come by another route already, and an edit that has landed fails here for want of its base.
+      // The write may have landed by another route. An edit then fails here, because it has replaced its own base.
       const held = this.parts.index.reader.get(entry.path)?.entry;
       const landed =
         held !== undefined && !isNewer(entry, held) && !hasCode(error, "invalid") && !hasReason(error, "sealed");

@@ -25,7 +25,7 @@ const FILES_PER_MESSAGE = 100;
 
 type Pace = (sizeBytes: number) => Promise<void>;
 /** `unread`: an error that says nothing about the bytes, such as a denied permission. */
-type Verdict = "sound" | "damaged" | { unread: string };
+type ScrubResult = "sound" | "damaged" | { unread: string };
 
 /** Reads the copies that nobody else does, so that damage is found while other copies are still sound. */
 export class Scrubber {
@@ -34,12 +34,11 @@ export class Scrubber {
   async *scrubNow(signal: AbortSignal): AsyncGenerator<MessageInitShape<typeof ScrubResponseSchema>> {
     let found = { files: 0n, bytes: 0n, damagedPaths: [] as string[] };
     let firstUnread: string | undefined;
-    for await (const { held, verdict } of this.pass(0, Infinity, signal)) {
-      if (typeof verdict === "object")
-        firstUnread ??= `${quote(held.entry.path)} could not be read: ${verdict.unread}.`;
+    for await (const { held, result } of this.pass(0, Infinity, signal)) {
+      if (typeof result === "object") firstUnread ??= `${quote(held.entry.path)} could not be read: ${result.unread}.`;
       found.files++;
       found.bytes += BigInt(held.entry.size);
-      if (verdict === "damaged") found.damagedPaths.push(held.entry.path);
+      if (result === "damaged") found.damagedPaths.push(held.entry.path);
       if (found.files < FILES_PER_MESSAGE) continue;
       yield found;
       found = { files: 0n, bytes: 0n, damagedPaths: [] };
@@ -84,7 +83,7 @@ export class Scrubber {
     afterReport: number,
     bytesPerSecond: number,
     signal: AbortSignal,
-  ): AsyncGenerator<{ held: Held; verdict: Verdict }> {
+  ): AsyncGenerator<{ held: Held; result: ScrubResult }> {
     const pace = this.pacer(bytesPerSecond, signal);
     const { index } = this.parts;
     const { lastReport } = index.state;
@@ -92,14 +91,14 @@ export class Scrubber {
       const page = index.reader.pageAfterReport(after).filter(({ report }) => report <= lastReport);
       for (const held of page) {
         await pace(COST_OF_A_FILE_BYTES);
-        if (!held.entry.tombstone) yield { held, verdict: await this.check(held, pace, signal) };
+        if (!held.entry.tombstone) yield { held, result: await this.check(held, pace, signal) };
       }
       after = page.at(-1)?.report ?? lastReport;
     }
   }
 
   /** One copy that cannot be read must not keep the scrub from all of those behind it. */
-  private async check(held: Held, pace: Pace, signal: AbortSignal): Promise<Verdict> {
+  private async check(held: Held, pace: Pace, signal: AbortSignal): Promise<ScrubResult> {
     let content;
     try {
       content = this.parts.local.open(held.entry);

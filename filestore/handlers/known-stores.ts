@@ -21,7 +21,7 @@ export class KnownStores {
     private readonly peers: Peers,
   ) {}
 
-  /** Rejects unless all are members'. It gives no promise when there is nothing to wait for. */
+  /** Rejects unless each address is a store's of this cluster. Returns undefined if that is known without asking. */
   check(addresses: readonly string[]): Promise<void> | undefined {
     if (addresses.length === 0) return undefined;
     const fresh = this.clock.nowMs() - this.answeredAtMs < FRESH_MS;
@@ -43,7 +43,7 @@ export class KnownStores {
     return addresses.find((address) => !this.addresses.has(address));
   }
 
-  /** Begins after this call. Those who wait together share one. */
+  /** Asks the leader, in a call that begins after this one. Callers that wait together share it. */
   private refresh(): Promise<void> {
     return (this.nextRefresh ??= this.asking.run(async () => {
       this.nextRefresh = undefined;

@@ -148,7 +148,7 @@ async function reportProgress(upload: Upload, responses: Responses, signal: Abor
   const { downstream } = upload;
   for (let reported = 0; ;) {
     await downstream.changes.until(() => upload.receivedBytes > reported || upload.failure !== undefined, { signal });
-    // The piece may have come from an earlier sender. This one would wait for it, with nothing left to send.
+    // The piece that failed may have been an earlier sender's. This sender must be told too, or it would wait for ever.
     if (upload.failure) return responses.fail(upload.failure);
     reported = upload.receivedBytes;
     const refusal = downstream.refusal && failureToWire(downstream.refusal);

@@ -2,7 +2,7 @@ import { type Entry, type EntryId, isNewer, maxVersion, sameContent } from "../.
 import type { SeenState } from "../../core/term.js";
 import type { BlobSlice, Held } from "./rows.js";
 import { liveThrough, mergeSeen, minverOf, sealOf, type StoreState } from "./state.js";
-import { type Change, SWEEP_ROWS, type Tables } from "./tables.js";
+import { type EntryChange, SWEEP_ROWS, type Tables } from "./tables.js";
 
 const VACUUM_PAGES = 4096;
 
@@ -23,7 +23,7 @@ export interface Revival {
 
 export type PutOutcome = "stored" | "already held" | "superseded" | "sealed" | "conflict";
 
-type Report = (change: Change) => void;
+type Report = (change: EntryChange) => void;
 
 /**
  * Every change to a store's index. Each command decides and writes within one transaction, so that nothing can
@@ -33,7 +33,7 @@ export const commands = {
   put(tables: Tables, report: Report, { entry, slices, ticket, epoch, damaged = false }: Put): PutOutcome {
     const { state } = tables;
     const previous = tables.get(entry.path);
-    // An entry below /minver only awaits the sweep, and stands in nobody's way.
+    // An entry below /minver no longer counts, so any write may replace it.
     const held = previous && previous.entry.version >= minverOf(state) ? previous : undefined;
     if (held?.entry.revision === entry.revision) {
       if (!sameContent(held.entry, entry)) return "conflict";
@@ -48,7 +48,7 @@ export const commands = {
     // Rule 12 (identity): the write proves that this term's /maxver got this far, which a restored oracle may deny.
     if (state.seen && state.seen.epoch === epoch && entry.revision > state.seen.maxver)
       state.seen = { ...state.seen, maxver: entry.revision };
-    // Its revision may be the higher one, and a standby that still had it would ignore the new entry.
+    // The expired entry may have the higher revision, and a standby that still had it would ignore the new one.
     if (previous && !held) report(expiryOf(previous));
     report({ entry: { ...entry, version }, damaged, removed: false });
     return "stored";
@@ -192,7 +192,7 @@ export const commands = {
   },
 };
 
-function expiryOf({ entry, damaged }: Held): Change {
+function expiryOf({ entry, damaged }: Held): EntryChange {
   return { entry, damaged, removed: true, expired: true };
 }
 

@@ -5,7 +5,7 @@ import type { Clock } from "../../core/runtime.js";
 import type { Argument, CommandName, Result } from "./commands.js";
 import { IndexReader } from "./reader.js";
 import { loadState, type StoreState } from "./state.js";
-import type { Change } from "./tables.js";
+import type { EntryChange } from "./tables.js";
 import type { Command, CommitBatch, Committed } from "./writer.js";
 
 const MAX_BATCH_COMMANDS = 512;
@@ -21,7 +21,7 @@ export interface IndexListener {
   /** Every flush, in the same turn of the event loop in which `state` begins to show it. */
   onFlushed(outcomes: Committed["outcomes"]): void;
   /** Rule 6 (acknowledge): each command's changes, in order and only once they are flushed. See `Outcome.reported`. */
-  report(changes: readonly Change[]): Promise<boolean>;
+  report(changes: readonly EntryChange[]): Promise<boolean>;
   /** A blob's file has lost its last reference. */
   onGarbage(): void;
   /** Called once if the index can no longer be trusted. The store must then stop. */

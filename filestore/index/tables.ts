@@ -8,7 +8,7 @@ import { loadState, minverOf, stateSaver, type StoreState } from "./state.js";
 export const SWEEP_ROWS = 2000;
 
 /** What the leader is told about one entry. */
-export interface Change {
+export interface EntryChange {
   readonly entry: Held["entry"];
   readonly damaged: boolean;
   readonly removed: boolean;

@@ -1,13 +1,13 @@
 import type { Database } from "better-sqlite3";
 import { type CommandName, commands } from "./commands.js";
 import { assertSafeChange, type StoreState } from "./state.js";
-import { type Change, Tables } from "./tables.js";
+import { type EntryChange, Tables } from "./tables.js";
 
 export type Command = readonly [name: CommandName, argument: unknown];
 
 export interface Committed {
   /** One for each command. */
-  readonly outcomes: readonly { readonly result: unknown; readonly changes: readonly Change[] }[];
+  readonly outcomes: readonly { readonly result: unknown; readonly changes: readonly EntryChange[] }[];
   readonly state: StoreState;
   readonly madeGarbage: boolean;
 }
@@ -20,7 +20,7 @@ export function batchWriter(database: Database): (batch: readonly Command[]) => 
   const tables = new Tables(database);
   const transaction = database.transaction((batch: readonly Command[], before: StoreState) => {
     const outcomes = batch.map(([name, argument]) => {
-      const changes: Change[] = [];
+      const changes: EntryChange[] = [];
       return { result: commands[name](tables, (change) => changes.push(change), argument as never), changes };
     });
     assertSafeChange(before, tables.state);

@@ -8,7 +8,7 @@ import type { SeenState } from "../../core/term.js";
 import type { FeedMarkSchema, FollowResponseSchema } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import type { EntryIndex } from "../index/entry-index.js";
 import { collectedTo, minverOf } from "../index/state.js";
-import type { Change } from "../index/tables.js";
+import type { EntryChange } from "../index/tables.js";
 import { inventoryPages, MAX_QUEUED_CHANGES, toReport } from "./reports.js";
 
 /** Changes wait this long for company, so that a standby costs a busy store few messages. */
@@ -23,9 +23,9 @@ export type FeedMessage = MessageInitShape<typeof FollowResponseSchema>;
 export class Feed {
   private readonly lifetime: AbortController;
   private readonly news: Notifier;
-  private queue: Change[] = [];
+  private queue: EntryChange[] = [];
   private inventorySent = false;
-  private pendingMark: { mark: MessageInitShape<typeof FeedMarkSchema>; changes: Change[] } | undefined;
+  private pendingMark: { mark: MessageInitShape<typeof FeedMarkSchema>; changes: EntryChange[] } | undefined;
 
   constructor(
     private readonly clock: Clock,
@@ -46,7 +46,7 @@ export class Feed {
   }
 
   /** Nothing ever waits for a standby. One that falls too far behind starts over. */
-  push(changes: readonly Change[]): void {
+  push(changes: readonly EntryChange[]): void {
     for (const change of changes) this.queue.push(change);
     if (this.queue.length > MAX_QUEUED_CHANGES)
       this.end(new CairnError("unavailable", "The feed fell too far behind."));

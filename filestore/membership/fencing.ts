@@ -9,7 +9,7 @@ import { isNews } from "../index/state.js";
 
 const CONFIRM_TIMEOUT_MS = 10_000;
 
-/** Which cluster a store belongs to, and whose word it takes. */
+/** Which cluster a store belongs to, which leader it obeys, and which /minver it believes. */
 export class Fencing {
   /** Durable only from registration on. Before that, the new leader counts on nothing that this store holds. */
   private highestEpoch = 0n;

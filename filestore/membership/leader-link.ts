@@ -2,7 +2,7 @@ import { ignore, scope } from "../../core/async.js";
 import { CairnError, hasCode, hasReason, messageOf } from "../../core/errors.js";
 import type { OracleFollower, OracleView } from "../../oracle/follower.js";
 import type { Peers } from "../../rpc/peers.js";
-import type { Change } from "../index/tables.js";
+import type { EntryChange } from "../index/tables.js";
 import { Registration, registrationEnded, type RegistrationParts } from "./registration.js";
 import type { StandbyFeeds } from "./standby-feeds.js";
 
@@ -36,7 +36,7 @@ export class LeaderLink {
   }
 
   /** Resolves to whether the leader acknowledged the last of the changes. */
-  report(changes: readonly Change[]): Promise<boolean> {
+  report(changes: readonly EntryChange[]): Promise<boolean> {
     return this.current?.registration.report(changes) ?? Promise.resolve(false);
   }
 

@@ -10,7 +10,7 @@ import type { NameServerClient } from "../../rpc/peers.js";
 import type { Space } from "../blobs/space.js";
 import type { Argument, CommandName, Result } from "../index/commands.js";
 import type { EntryIndex } from "../index/entry-index.js";
-import type { Change } from "../index/tables.js";
+import type { EntryChange } from "../index/tables.js";
 import type { Feed } from "./feed.js";
 import type { Fencing } from "./fencing.js";
 import { inventoryPages, MAX_QUEUED_CHANGES, toReport } from "./reports.js";
@@ -37,7 +37,7 @@ export interface Resumption {
 }
 
 interface Queued {
-  readonly change: Change;
+  readonly change: EntryChange;
   readonly acknowledged?: Deferred<boolean>;
 }
 
@@ -103,7 +103,7 @@ export class Registration {
   }
 
   /** Resolves to whether the leader acknowledged the last of the changes. During the inventory it is false at once. */
-  report(all: readonly Change[]): Promise<boolean> {
+  report(all: readonly EntryChange[]): Promise<boolean> {
     const changes = all.filter(({ expired }) => !expired);
     if (this.queue.length > MAX_QUEUED_CHANGES)
       this.end(new CairnError("unavailable", "Too many reports are waiting."));

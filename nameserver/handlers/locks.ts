@@ -8,7 +8,7 @@ import type { Oracle } from "../../oracle/oracle.js";
 import type { LockRequest, LockResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { CallContext } from "../../rpc/transport.js";
 
-type Answer = Partial<Pick<LockResponse, "blocked" | "timeoutMs">>;
+type LockAnswer = Partial<Pick<LockResponse, "blocked" | "timeoutMs">>;
 
 /** Holds locks for clients that cannot reach the oracle, in a session that a change of leader leaves alone. */
 export class LockRelay {
@@ -27,7 +27,7 @@ export class LockRelay {
     this.session = new LockSession(runtime, (signal) => oracle.connect(signal));
   }
 
-  async *serve(requests: AsyncIterable<LockRequest>, { signal }: CallContext): AsyncGenerator<Answer> {
+  async *serve(requests: AsyncIterable<LockRequest>, { signal }: CallContext): AsyncGenerator<LockAnswer> {
     const messages = requests[Symbol.asyncIterator]();
     const opening = await messages.next();
     if (opening.done || opening.value.part.case !== "claim") throw outOfTurn();
@@ -36,9 +36,9 @@ export class LockRelay {
     const claim = this.session.claim(opening.value.part.value);
     const call = scope(signal, this.lifetime.signal, claim.ended);
     try {
-      let due: Promise<Answer> | undefined = claim.join();
+      let due: Promise<LockAnswer> | undefined = claim.join();
       for (let request = messages.next(); ;) {
-        const event: { answer: Answer } | IteratorResult<LockRequest> = await abortable(
+        const event: { answer: LockAnswer } | IteratorResult<LockRequest> = await abortable(
           due ? Promise.race([due.then((answer) => ({ answer })), request]) : request,
           call.signal,
         );

@@ -2,7 +2,7 @@ import { ignore, Notifier, scope, sleep } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
 import type { Clock } from "../../core/runtime.js";
 import type { OracleSession } from "../../oracle/oracle.js";
-import { insist } from "../../oracle/sessions.js";
+import { retryWhileUnavailable } from "../../oracle/sessions.js";
 import { LEADER, parseLeader } from "../../oracle/znodes.js";
 
 export interface Candidate {
@@ -27,13 +27,13 @@ export async function campaign(
   const changes = new Notifier(clock);
   for (;;) {
     // A create that failed may still have happened, so only the owner of the znode says who won.
-    await insist(clock, signal, () => session.create(LEADER, content, "ephemeral"));
+    await retryWhileUnavailable(clock, signal, () => session.create(LEADER, content, "ephemeral"));
     const changed = scope();
     const onChange = (): void => {
       changed.abort(new CairnError("unavailable", `${LEADER} has changed.`));
       changes.notify();
     };
-    const leader = await insist(clock, signal, () => session.get(LEADER, onChange));
+    const leader = await retryWhileUnavailable(clock, signal, () => session.get(LEADER, onChange));
     if (leader?.owned) return changed.signal;
     if (!leader) continue;
     observer.follow(parseLeader(leader.data));

@@ -3,7 +3,7 @@ import { CairnError } from "../../core/errors.js";
 import { MAX_VERSION } from "../../core/limits.js";
 import { highestQuorumOf, quorumOf } from "../../core/quorum.js";
 import type { SeenState, Term } from "../../core/term.js";
-import { insist } from "../../oracle/sessions.js";
+import { retryWhileUnavailable } from "../../oracle/sessions.js";
 import {
   formatRoster,
   LEADER,
@@ -36,7 +36,7 @@ class FencedZnode {
   ): Promise<[FencedZnode, T]> {
     const { clock, session, signal } = candidate;
     for (;;) {
-      const seized = await insist(clock, signal, async (): Promise<[FencedZnode, T] | undefined> => {
+      const seized = await retryWhileUnavailable(clock, signal, async (): Promise<[FencedZnode, T] | undefined> => {
         const node = await session.get(path);
         const [value, data] = rewrite(node?.data);
         const written = node
@@ -53,10 +53,12 @@ class FencedZnode {
     const { clock, session, signal } = this.candidate;
     let tries = 0;
     const set = (): Promise<boolean> => (tries++, session.set(this.path, data, this.version));
-    if (!(await insist(clock, signal, set))) {
+    if (!(await retryWhileUnavailable(clock, signal, set))) {
       if (tries === 1) return false;
       // A try whose answer was lost may be what changed the znode.
-      const read = Promise.all([this.path, LEADER].map((path) => insist(clock, signal, () => session.get(path))));
+      const read = Promise.all(
+        [this.path, LEADER].map((path) => retryWhileUnavailable(clock, signal, () => session.get(path))),
+      );
       const [node, leader] = await read;
       if (node?.data !== data || node.version !== this.version + 1 || !leader?.owned) return false;
     }

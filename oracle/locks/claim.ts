@@ -3,7 +3,7 @@ import { abortable, deferred, ignore, onAbort, scope } from "../../core/async.js
 import { CairnError } from "../../core/errors.js";
 import type { Runtime } from "../../core/runtime.js";
 import { type OracleSession, sequenceOf } from "../oracle.js";
-import { insist } from "../sessions.js";
+import { retryWhileUnavailable } from "../sessions.js";
 import { LOCKS } from "../znodes.js";
 
 /** A place in the line for one lock. Its calls wait out lost connections, and reject once it has ended. */
@@ -65,11 +65,13 @@ export class OracleClaim implements Claim {
     const session = await this.opening;
     while (this.blocker !== undefined) {
       const [blocker, changed] = [`${LOCKS}/${this.blocker}`, deferred()];
-      if (await this.insist(() => session.watchExisting(blocker, changed.resolve)))
+      if (await this.retryWhileUnavailable(() => session.watchExisting(blocker, changed.resolve)))
         await abortable(changed.promise, this.ended);
       await this.findBlocker(session);
     }
-    const node = await this.insist(() => session.sync().then(() => session.get(`${LOCKS}/${this.name}`)));
+    const node = await this.retryWhileUnavailable(() =>
+      session.sync().then(() => session.get(`${LOCKS}/${this.name}`)),
+    );
     if (!node?.owned) throw removed();
     return session.timeoutMs;
   }
@@ -83,7 +85,7 @@ export class OracleClaim implements Claim {
     const session = (this.session = await abortable(this.opening, this.ended));
     const stopFollowing = onAbort(session.ended, (reason) => this.lifetime.abort(reason));
     onAbort(this.ended, stopFollowing);
-    this.name = await this.insist(async () => {
+    this.name = await this.retryWhileUnavailable(async () => {
       const [made] = this.createsSent > 0 ? await this.ownNodes(session) : [];
       if (made !== undefined) return made;
       this.createsSent++;
@@ -101,7 +103,7 @@ export class OracleClaim implements Claim {
    * writer, and watching only the nearest avoids a thundering herd.
    */
   private async findBlocker(session: OracleSession): Promise<void> {
-    const line = (await this.insist(() => session.children(LOCKS)))
+    const line = (await this.retryWhileUnavailable(() => session.children(LOCKS)))
       .filter((name) => name.startsWith(this.linePrefix))
       .sort((a, b) => sequenceOf(a) - sequenceOf(b));
     const place = line.findIndex((name) => name === this.name);
@@ -119,7 +121,7 @@ export class OracleClaim implements Claim {
     await this.joining?.catch(ignore);
     const { session, name, createsSent } = this;
     if (!session || createsSent === 0) return;
-    await insist(this.runtime.clock, session.ended, async () => {
+    await retryWhileUnavailable(this.runtime.clock, session.ended, async () => {
       const names = name !== undefined && createsSent === 1 ? [name] : await this.ownNodes(session);
       for (const own of names) await session.remove(`${LOCKS}/${own}`);
       if (names.some((own) => sequenceOf(own) >= RESTART_FROM_SEQUENCE)) await session.remove(LOCKS);
@@ -131,8 +133,8 @@ export class OracleClaim implements Claim {
     return (await session.children(LOCKS)).filter((name) => name.startsWith(this.ownPrefix));
   }
 
-  private insist<T>(call: () => Promise<T>): Promise<T> {
-    return insist(this.runtime.clock, this.ended, call);
+  private retryWhileUnavailable<T>(call: () => Promise<T>): Promise<T> {
+    return retryWhileUnavailable(this.runtime.clock, this.ended, call);
   }
 }
 
