@@ -34,14 +34,13 @@ const scripted = test.macro(async (t, plan, script) => {
   };
   const drain = ({ disk }, options) => drainStore(context, disk.storeId, options);
   const run = async () => {
-    world.scheduler.after(60_000, () => world.fail(new Error("The script is stuck.")));
     await world.boot(world.nameservers[0]);
     await Promise.all(world.stores.slice(0, 3).map(boot));
     for (const path of world.paths.slice(0, 12)) await cairn.create(path, bytesFor(path, FILE_BYTES));
     const [old, , , spare] = world.stores;
     await script(t, { world, cairn, context, until, status, boot, drain, old, spare });
   };
-  await world.scheduler.run(Promise.race([world.failed, run()])).finally(() => world.close());
+  await world.runScript(run, 60_000);
 });
 
 test.serial(

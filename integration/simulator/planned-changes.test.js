@@ -39,7 +39,6 @@ const scripted = test.macro(async (t, script) => {
     await world.boot(leader);
   };
   const run = async () => {
-    world.scheduler.after(PATIENCE_MS, () => world.fail(new Error("The script is stuck.")));
     await Promise.all([leader, ...world.stores].map((machine) => world.boot(machine)));
     await untilStatus(({ stores }) => stores.filter(({ state }) => state === "up").length === PLAN.stores);
     for (const path of world.paths) await cairn.create(path, path);
@@ -47,7 +46,7 @@ const scripted = test.macro(async (t, script) => {
     await untilStatus(({ standbys }) => standbys[0]?.warm);
     await script(t, { world, cairn, context, leader, standby, until, untilStatus, end, restartWith });
   };
-  await world.scheduler.run(Promise.race([world.failed, run()])).finally(() => world.close());
+  await world.runScript(run, PATIENCE_MS);
 });
 
 test.serial("the count falls to 1 while a store is down, and no file is out of reach", scripted, async (t, rig) => {
@@ -161,7 +160,6 @@ test.serial("after a lowering, one store that missed a round does not disprove /
     return world.boot(Object.assign(leader, { replicas }));
   };
   const run = async () => {
-    world.scheduler.after(PATIENCE_MS, () => world.fail(new Error("The script is stuck.")));
     await Promise.all(world.machines.map((machine) => world.boot(machine)));
     await untilStores(3, "up");
     await cairn.create("/p0", "deleted");
@@ -179,5 +177,5 @@ test.serial("after a lowering, one store that missed a round does not disprove /
     await untilStores(1, "up");
     await t.throwsAsync(cairn.stat("/p0"), { code: "not_found" });
   };
-  await world.scheduler.run(Promise.race([world.failed, run()])).finally(() => world.close());
+  await world.runScript(run, PATIENCE_MS);
 });

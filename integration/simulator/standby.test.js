@@ -24,7 +24,6 @@ const scripted = test.macro(async (t, script) => {
   const untilUp = (count) => untilStatus(({ stores }) => stores.filter(({ state }) => state === "up").length === count);
   const [leader, standby] = world.nameservers;
   const run = async () => {
-    world.scheduler.after(PATIENCE_MS, () => world.fail(new Error("The script is stuck.")));
     await Promise.all([leader, ...world.stores].map((machine) => world.boot(machine)));
     await untilUp(3);
     for (const path of ["/p0", "/p1"]) await cairn.create(path, path);
@@ -36,7 +35,7 @@ const scripted = test.macro(async (t, script) => {
     };
     await script(t, { world, cairn, context, leader, standby, untilUp, untilStatus, failOver });
   };
-  await world.scheduler.run(Promise.race([world.failed, run()])).finally(() => world.close());
+  await world.runScript(run, PATIENCE_MS);
 });
 
 const codeOf = (call) =>

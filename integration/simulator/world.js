@@ -144,6 +144,12 @@ export class World {
     return { name, process, context, cairn: clientFor(context, async () => {}) };
   }
 
+  /** Runs a test's script, and closes the world. It rejects at the first fault, or if the script takes too long. */
+  runScript(script, patienceMs) {
+    this.scheduler.after(patienceMs, () => this.fail(new Error("The script is stuck.")));
+    return this.scheduler.run(Promise.race([this.failed, script()])).finally(() => this.close());
+  }
+
   /** The same for two runs only if the same things happened at the same times. */
   fingerprint(history) {
     const calls = JSON.stringify(history.calls, (_, value) => (typeof value === "bigint" ? String(value) : value));
