@@ -15,6 +15,9 @@ import { startZooKeeper } from "./zookeeper.js";
 const SERVER_FLAGS = { heartbeat: "500ms", sessionTimeout: "2s", linkTimeout: "3s" };
 const NAMESERVER_FLAGS = { startupWait: "10s", gcInterval: "1h", gcAge: "0s", repairDelay: "500ms" };
 
+/** For tests in which no server dies unasked, so that a busy machine never passes for a failure. */
+export const PATIENT_FLAGS = { heartbeat: "5s", sessionTimeout: "10s", linkTimeout: "10s" };
+
 export const GATEWAY_KEYS = { accessKey: "CAIRNTEST", secretKey: "a/secret+for/tests" };
 
 export async function temporaryDirectory(t) {
@@ -53,8 +56,12 @@ export class Cluster {
   #storesMade = 0;
   #transport;
 
-  /** With `security`, from `makeSecurity`, the servers use TLS and the secret, and this object acts as an admin. */
-  constructor(directory, { zooKeeper, nameserverFlags = {}, storeFlags = {}, security }) {
+  /**
+   * With `security`, from `makeSecurity`, the servers use TLS and the secret, and this object acts as an admin. With
+   * `command`, they start from another build.
+   */
+  constructor(directory, { zooKeeper, nameserverFlags = {}, storeFlags = {}, security, command }) {
+    this.command = command;
     this.security = security;
     this.#transport = new GrpcTransport(3000, security?.credentials({ role: "admin" }));
     /** Raw gRPC clients: `peers.store(address)` and `peers.nameserver(address)`. */
@@ -79,14 +86,14 @@ export class Cluster {
   }
 
   async addNameServer(flags = {}) {
-    const server = new ServerProcess("nameserver", { ...this.nameserverFlags, ...flags });
+    const server = new ServerProcess("nameserver", { ...this.nameserverFlags, ...flags }, this.command);
     this.nameservers.push(server);
     return server.start({ listen: flags.listen ?? `127.0.0.1:${await freePort()}` });
   }
 
   async addStore(flags = {}) {
     const dir = join(this.directory, `store-${++this.#storesMade}`);
-    const server = new ServerProcess("filestore", { ...this.storeFlags, dir, ...flags });
+    const server = new ServerProcess("filestore", { ...this.storeFlags, dir, ...flags }, this.command);
     this.stores.push(server);
     return server.start({ listen: flags.listen ?? `127.0.0.1:${await freePort()}` });
   }
@@ -95,7 +102,7 @@ export class Cluster {
   async addGateway(flags = {}) {
     const listen = `127.0.0.1:${await freePort()}`;
     const common = { zookeeper: this.zookeeper, ...this.security?.serverFlags, ...GATEWAY_KEYS };
-    const server = new ServerProcess("gateway", { ...common, listen, ...flags });
+    const server = new ServerProcess("gateway", { ...common, listen, ...flags }, this.command);
     this.gateways.push(server);
     return server.start();
   }
@@ -105,9 +112,9 @@ export class Cluster {
   }
 
   /** A library client, closed with the cluster. It knows the nameservers, unless it is given `zookeeper`. */
-  async connect(options = {}) {
+  async connect(options = {}, library = { connect }) {
     const nameserver = options.zookeeper ? undefined : this.nameservers.map(({ address }) => address).join(",");
-    const client = await connect({
+    const client = await library.connect({
       nameserver,
       timeoutMs: 30_000,
       ...this.security?.options({ role: "admin" }),

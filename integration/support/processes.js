@@ -19,10 +19,13 @@ export function killWithThisProcess(child) {
   child.once("exit", () => watchdog.kill("SIGKILL")).once("error", () => watchdog.kill("SIGKILL"));
 }
 
-/** Starts `cairn`, unaffected by the developer's own CAIRN_ settings. A `launcher` is a command that execs it. */
-export function spawnCairn(args, { env, launcher = [], ...options } = {}) {
+/**
+ * Starts `cairn`, unaffected by the developer's own CAIRN_ settings. `command` may be another build's. A `launcher` is a
+ * command that execs it.
+ */
+export function spawnCairn(args, { command = CAIRN, env, launcher = [], ...options } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !LEFT_OUT_OF_ENVIRONMENT.test(name));
-  const [program, ...rest] = [...launcher, process.execPath, CAIRN, ...args];
+  const [program, ...rest] = [...launcher, process.execPath, command, ...args];
   const child = spawn(program, rest, {
     env: { ...Object.fromEntries(inherited), ...env },
     ...options,
@@ -78,9 +81,11 @@ export class ServerProcess {
   crashes = [];
   #running;
 
-  constructor(role, flags) {
+  constructor(role, flags, command = CAIRN) {
     this.role = role;
     this.flags = flags;
+    /** The build that its next start runs. */
+    this.command = command;
   }
 
   get running() {
@@ -96,6 +101,7 @@ export class ServerProcess {
     if (this.#running) throw new Error(`The ${this.role} is already running.`);
     Object.assign(this.flags, changedFlags);
     const child = spawnCairn([this.role, ...toFlags(this.flags)], {
+      command: this.command,
       stdio: ["ignore", "pipe", "pipe"],
       ...spawnOptions,
     });
