@@ -1,0 +1,3 @@
+import everyTest from "../../../ava.config.js";
+
+export default { ...everyTest, files: ["integration/release/compatibility/**/*.test.js"] };
