@@ -1,0 +1,94 @@
+import test from "ava";
+import { CairnError } from "cairnfs";
+import { PATIENT_FLAGS, shareZooKeeper, startCluster } from "../../support/cluster.js";
+import { startLoad } from "../../support/load.js";
+import { s3At, startS3Load } from "../../support/s3.js";
+import { releases, today } from "./support/builds.js";
+import { assertCopiesWhole, assertFilesWhole, assertObjectsWhole, storeEverything } from "./support/stored-data.js";
+
+const STORES = 4;
+
+shareZooKeeper(test);
+
+async function releasedLibrary(release) {
+  const library = await release.library();
+  // The load knows an expected refusal, such as `not_found`, by today's class.
+  Object.setPrototypeOf(library.CairnError.prototype, CairnError.prototype);
+  return library;
+}
+
+async function upgrade(t, server) {
+  t.deepEqual(await server.stop(), { code: 0, signal: null });
+  server.command = today.command;
+  await server.start();
+}
+
+/** What the runbook has an operator wait for between one restart and the next. */
+function untilSettled(cluster) {
+  const settled = ({ complete, stores, standbys, underReplicated }) =>
+    complete &&
+    stores.filter(({ state }) => state === "up").length === STORES &&
+    standbys.some(({ warm }) => warm) &&
+    underReplicated === 0n;
+  return cluster.untilStatus(settled, "the cluster to settle");
+}
+
+function identityOf({ state: { term, rosterSerial }, stores }) {
+  return { clusterId: term.clusterId, rosterSerial, stores: stores.map(({ id }) => id).sort() };
+}
+
+for (const release of releases)
+  test.serial(`a cluster of ${release.name} is upgraded under load, and loses no call and no data`, async (t) => {
+    const cluster = await startCluster(t, {
+      command: release.command,
+      nameservers: 2,
+      stores: STORES,
+      // Rounds of collection go on while the builds are mixed.
+      nameserverFlags: { ...PATIENT_FLAGS, rebalanceRate: 0, gcInterval: "1s", gcAge: "1s" },
+      storeFlags: PATIENT_FLAGS,
+    });
+    const gateways = await Promise.all([cluster.addGateway(), cluster.addGateway()]);
+    const library = await releasedLibrary(release);
+    const direct = await cluster.connect({}, library);
+    const throughZooKeeper = await cluster.connect({ zookeeper: cluster.zookeeper }, library);
+    const s3 = () => s3At(gateways[0].address);
+    const stored = await storeEverything({ cairn: direct, s3: s3(), collect: () => cluster.collect() });
+    const lock = await throughZooKeeper.lock("/held");
+    const before = await untilSettled(cluster);
+
+    const load = startLoad(t, [direct, throughZooKeeper, direct, throughZooKeeper]);
+    const s3Loads = gateways.map(({ address }) => startS3Load(t, address));
+    await load.goOn();
+    const leader = await cluster.leader();
+    const standby = cluster.nameservers.find((server) => server !== leader);
+    for (const server of [...cluster.stores, standby, leader]) {
+      await upgrade(t, server);
+      await untilSettled(cluster);
+      await load.goOn();
+    }
+    for (const [index, gateway] of gateways.entries()) {
+      // As a load balancer would, this leaves the calls to the other gateway meanwhile.
+      await s3Loads[index].finish();
+      await upgrade(t, gateway);
+      s3Loads[index] = startS3Load(t, gateway.address);
+    }
+    await Promise.all(s3Loads.map((s3Load) => s3Load.finish()));
+    t.like(await load.finish(), { failed: 0, unknown: 0, stale: 0 });
+
+    const after = await untilSettled(cluster);
+    t.deepEqual(identityOf(after), identityOf(before));
+    t.true(after.state.term.epoch > before.state.term.epoch);
+    t.true(after.state.minver >= before.state.minver);
+    await assertFilesWhole(t, direct, stored);
+    await assertObjectsWhole(t, s3(), stored);
+
+    const current = await cluster.connect();
+    t.false(lock.lost.aborted);
+    t.is(await current.tryLock("/held", { shared: true }), undefined);
+    await lock.release();
+    t.truthy(await current.tryLock("/held"));
+
+    await cluster.collect();
+    await assertFilesWhole(t, current, stored);
+    await assertCopiesWhole(t, (args) => cluster.cli(args, { command: release.command }), stored);
+  });
