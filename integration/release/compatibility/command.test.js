@@ -74,8 +74,10 @@ for (const release of releases)
     // A session that outlived the test would start servers that nothing stops.
     await Promise.allSettled(sessions);
     const [released, onNewServers, allNew] = await Promise.all(sessions);
-    t.deepEqual(changesBetween(released, onNewServers), [], "the released command on today's servers");
-    t.deepEqual(changesBetween(released, allNew), [], "today's command");
+    t.deepEqual(
+      { releasedCommand: changesBetween(released, onNewServers), todaysCommand: changesBetween(released, allNew) },
+      { releasedCommand: [], todaysCommand: [] },
+    );
 
     const printsJson = ({ line, output }) => line.includes("--json") && output.length > 0;
     const isCompared = (command) => released.some((step) => step.line.startsWith(`${command} `) && printsJson(step));
