@@ -5,7 +5,6 @@ export default {
   files: [
     "**/*.test.js",
     // These need ZooKeeper, a browser or another system package.
-    "!integration/*.test.js",
     "!integration/!(simulator)/**",
     "!oracle/**/oracle.test.js",
     "!bench/**/smoke.test.js",

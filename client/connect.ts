@@ -87,7 +87,7 @@ async function zooKeeperAt(connectString: string, connectTimeoutMs: number, inTh
   const options = { connectString, sessionTimeoutMs: SESSION_TIMEOUT_MS, createChroot: false, connectTimeoutMs };
   // Imported here, so that clients which do not need ZooKeeper load none of this.
   if (inThisProcess) return new (await import("../oracle/zookeeper/zookeeper.js")).ZooKeeperOracle(options);
-  return new (await import("../oracle/zookeeper/child-proxy.js")).HostedZooKeeper(options);
+  return new (await import("../oracle/zookeeper/child-proxy.js")).ChildProcessZooKeeper(options);
 }
 
 async function lookUpInZooKeeper(

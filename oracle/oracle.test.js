@@ -8,7 +8,7 @@ import { promisify } from "node:util";
 import test from "ava";
 import { openEmbeddedOracle } from "#oracle/embedded/embedded.js";
 import { MemoryOracle } from "#oracle/embedded/memory.js";
-import { HostedZooKeeper } from "#oracle/zookeeper/child-proxy.js";
+import { ChildProcessZooKeeper } from "#oracle/zookeeper/child-proxy.js";
 import { ZooKeeperOracle } from "#oracle/zookeeper/zookeeper.js";
 import { freePort } from "../integration/support/ports.js";
 import { startProxy } from "../integration/support/proxy.js";
@@ -28,7 +28,7 @@ function zooKeeperOracle(connectString, options) {
 }
 
 function hostedOracle(connectString, options) {
-  return new HostedZooKeeper({ connectString, sessionTimeoutMs: 10_000, createChroot: true, ...options });
+  return new ChildProcessZooKeeper({ connectString, sessionTimeoutMs: 10_000, createChroot: true, ...options });
 }
 
 async function sessionWith(t, oracle) {

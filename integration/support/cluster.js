@@ -3,7 +3,7 @@ import { mkdtemp, readdir, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { connect } from "cairnfs";
-import { HostedZooKeeper } from "#oracle/zookeeper/child-proxy.js";
+import { ChildProcessZooKeeper } from "#oracle/zookeeper/child-proxy.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { Peers } from "#rpc/peers.js";
 import { freePort } from "./ports.js";
@@ -214,7 +214,7 @@ export class Cluster {
 
   /** Runs `use` with a session of its own in the cluster's chroot. */
   async withOracle(use) {
-    const session = await new HostedZooKeeper({
+    const session = await new ChildProcessZooKeeper({
       connectString: this.zookeeper,
       sessionTimeoutMs: 10_000,
       createChroot: true,

@@ -30,7 +30,7 @@ export type HostMessage =
  * The C client's socket is inherited by every child process. When the client closes it, the child's copy keeps it in
  * the parent's event loop, which then spins, and hangs up whichever socket is next given the same number.
  */
-export class HostedZooKeeper implements Oracle {
+export class ChildProcessZooKeeper implements Oracle {
   readonly description: string;
 
   constructor(private readonly options: ZooKeeperOptions) {

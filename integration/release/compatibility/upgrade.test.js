@@ -61,7 +61,8 @@ for (const release of releases)
     await load.goOn();
     const leader = await cluster.leader();
     const standby = cluster.nameservers.find((server) => server !== leader);
-    for (const server of [...cluster.stores, standby, leader]) {
+    // In this order, a leader of each build has stores of both.
+    for (const server of [...cluster.stores.slice(0, 2), standby, leader, ...cluster.stores.slice(2)]) {
       await upgrade(t, server);
       await untilSettled(cluster);
       await load.goOn();
