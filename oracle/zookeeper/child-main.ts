@@ -1,4 +1,4 @@
-// The process that holds one session for a HostedZooKeeper.
+// The process that holds one session for a ChildProcessZooKeeper.
 import { ignore, onAbort } from "../../core/async.js";
 import { asCairnError } from "../../core/errors.js";
 import type { OracleSession } from "../oracle.js";

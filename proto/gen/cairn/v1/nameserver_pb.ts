@@ -2,9 +2,11 @@
 // @generated from file cairn/v1/nameserver.proto (package cairn.v1, syntax proto3)
 /* eslint-disable */
 
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { DiskUse, Entry, OracleState, Report, Term } from "./common_pb.js";
+import { file_cairn_v1_common } from "./common_pb.js";
 import type { Message } from "@bufbuild/protobuf";
-import { enumDesc, fileDesc, type GenEnum, type GenFile, type GenMessage, type GenService, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
-import { type DiskUse, type Entry, file_cairn_v1_common, type OracleState, type Report, type Term } from "./common_pb.js";
 
 /**
  * Describes the file cairn/v1/nameserver.proto.
