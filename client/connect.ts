@@ -26,7 +26,7 @@ export async function connect(options: ConnectOptions = {}): Promise<Cairn> {
 }
 
 /**
- * With `startsNoPrograms`, the ZooKeeper session runs in this process and needs no child process (see ChildProcessZooKeeper).
+ * With `startsNoPrograms`, the ZooKeeper session runs in this process, and not in a ChildProcessZooKeeper.
  */
 export async function openContext(
   options: ConnectOptions & { startsNoPrograms?: boolean },

@@ -14,6 +14,8 @@ function fate({ settled = false, ofThisTerm = false, away = [], lost = [] }) {
 
 test("a ruined write is spread over older copies only if it was acknowledged, or nobody can ever tell", (t) => {
   t.is(fate({ settled: true }), "spread");
+  t.is(fate({ settled: true, ofThisTerm: true, away: ["a"] }), "wait", "a sound, newer write may be there");
+  t.is(fate({ settled: true, away: ["a"], lost: ["a"] }), "spread");
   t.is(fate({ ofThisTerm: true, away: ["a"] }), "withdraw");
   t.is(fate({}), "withdraw");
   t.is(fate({ away: ["a"] }), "wait", "the revision before it may be on the store that is away");

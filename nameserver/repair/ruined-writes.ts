@@ -7,16 +7,20 @@ import { DropList } from "./orders.js";
 
 /**
  * Rule 11 (damage), for a winner that cannot be read from any copy. Spreading it as a bare row lets collection go on,
- * but overwrites the revision before it. That is right only if it may have been acknowledged.
+ * but overwrites the revision before it. That is right only if it may have been acknowledged, and no
+ * sound copy can turn up.
  */
 export function fateOfRuined(view: LeaderView, winner: Revision<Member>): "spread" | "withdraw" | "wait" {
-  if (winner.settled || soundHolders(winner).length > 0) return "spread";
+  if (soundHolders(winner).length > 0) return "spread";
   const { namespace, znodes } = view;
-  const { away } = view.members;
+  const { away, registeredIds } = view.members;
+  if (winner.settled && away.length === 0) return "spread";
   // With every store in sight, an acknowledged write would show a quorum.
-  if (namespace.isOfThisTerm(winner.entry) || (away.length === 0 && view.complete)) return "withdraw";
-  // A store that is away may have either a sound copy of it or the acknowledged revision before it.
-  return areAllAbsentLost(znodes.roster, view.members.registeredIds) ? "spread" : "wait";
+  if (!winner.settled && (namespace.isOfThisTerm(winner.entry) || (away.length === 0 && view.complete)))
+    return "withdraw";
+  // A store that is away may have the path's only sound copy: of this revision, of the acknowledged one before it, or
+  // of a newer write that failed. A round would expire any but the first.
+  return areAllAbsentLost(znodes.roster, registeredIds) ? "spread" : "wait";
 }
 
 /** Removes a write that failed and was then ruined, once the revision before it has a quorum without its stores. */
