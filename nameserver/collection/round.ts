@@ -27,8 +27,8 @@ export function findBlocker(view: LeaderView): string | undefined {
   if (view.gates.problem !== undefined) return describeProblem(view.gates.problem);
   if (!view.lease.valid) return "ZooKeeper has not confirmed the leader's session";
   if (!view.complete || !reachesEveryFile(view.znodes.roster, view.members.registeredIds)) return describeAway(view);
-  const registering = view.members.all.find((member) => !member.registered);
-  if (registering) return `the store at ${registering.address} is registering`;
+  const { registeringAddress } = view.members;
+  if (registeringAddress !== undefined) return `the store at ${registeringAddress} is registering`;
   const unswept = view.members.registered.find((member) => member.sweptBelow < view.znodes.minver);
   if (unswept) return `the store at ${unswept.address} has not finished sweeping`;
   return undefined;

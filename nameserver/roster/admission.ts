@@ -52,8 +52,10 @@ export async function admitStore(view: LeaderView, header: RegistrationHeader): 
         `it has been drained; stop it, or put it back with "cairn admin drain ${id} --cancel"`,
       );
     // Rule 3 (seal): otherwise a write from below /minver could still replace an entry of the inventory.
-    if (seen.minver < znodes.minver)
+    if (seen.minver < znodes.minver) {
+      view.members.letCatchUp(address);
       throw new CairnError("unavailable", "The store has not seen the latest /minver yet.");
+    }
     if (view.members.all.some((member) => member.session === session))
       throw new CairnError("invalid", "That session has registered already.");
     for (const rival of rivalsOf(view, identity)) view.members.drop(rival, "a new registration replaces it");

@@ -1,5 +1,5 @@
 import type { Assert } from "../../core/assert.js";
-import { type Notifier, scope } from "../../core/async.js";
+import { ignore, type Notifier, scope, sleep } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
 import { absentFrom, areAllAbsentLost, isViewComplete } from "../../core/quorum.js";
 import type { Runtime } from "../../core/runtime.js";
@@ -9,6 +9,8 @@ import type { Namespace } from "../namespace/namespace.js";
 import { isId, type Member } from "./member.js";
 
 const MAX_REFUSALS_SHOWN = 1000;
+/** Room for a store's longest pause between two tries, and for a few slow flushes. A round that is asked for waits longer. */
+const CATCH_UP_MS = 4000;
 
 /** A store that was a member earlier in the term, or was refused. */
 export interface Absentee {
@@ -25,6 +27,7 @@ interface MembershipParts {
   readonly assert: Assert;
   readonly namespace: Namespace<Member>;
   readonly adopted: boolean;
+  readonly signal: AbortSignal;
 }
 
 /** Which stores the leader has in sight, and whether they have ever been enough for a complete view. */
@@ -34,6 +37,8 @@ export class Membership {
   private registeredMembers: readonly Member[] = [];
   private everComplete = false;
   private unchanged = scope();
+  private catchingUp: { readonly address: string } | undefined;
+  private lastCatchUpMinver = 0n;
 
   constructor(private readonly view: MembershipParts) {}
 
@@ -53,6 +58,11 @@ export class Membership {
   /** The ids of the roster's stores that are not registered. */
   get away(): string[] {
     return absentFrom(this.view.znodes.roster, this.registeredIds);
+  }
+
+  /** The address of a store that is registering, or is about to try again. No round begins meanwhile. */
+  get registeringAddress(): string | undefined {
+    return (this.all.find((member) => !member.registered) ?? this.catchingUp)?.address;
   }
 
   /** By id. */
@@ -79,6 +89,21 @@ export class Membership {
     return member;
   }
 
+  /**
+   * For a store that /minver overtook on its way in. Rounds that follow one another would do that for ever, so they
+   * pause for its next try. They do so once for each /minver, or a store that is stuck would stop collection.
+   */
+  letCatchUp(address: string): void {
+    const { znodes, runtime, changes, signal } = this.view;
+    if (znodes.minver === this.lastCatchUpMinver) return;
+    this.lastCatchUpMinver = znodes.minver;
+    const store = (this.catchingUp = { address });
+    sleep(runtime.clock, CATCH_UP_MS, signal).then(() => {
+      if (this.catchingUp === store) this.catchingUp = undefined;
+      changes.notify();
+    }, ignore);
+  }
+
   /** Begins a registration. */
   admit(member: Member): void {
     const { assert, mutexes, znodes } = this.view;
@@ -87,6 +112,7 @@ export class Membership {
     assert(!this.all.some(({ id }) => id === member.id), "no store is counted twice");
     member.setDraining(znodes.roster.draining?.includes(member.id) ?? false);
     this.bySession.set(member.session, member);
+    if (this.catchingUp?.address === member.address) this.catchingUp = undefined;
     for (const [id, { address }] of this.absenteesById)
       if (id === member.id || address === member.address) this.absenteesById.delete(id);
     this.noteChange(`the store at ${member.address} is registering`);
