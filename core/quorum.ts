@@ -1,5 +1,5 @@
-// Every decision of the form "are these stores enough?". Each function names its question, and picks the quorum that
-// answers it. There are four, which differ only after the replica count has been changed:
+// Whether some stores are enough for a safety rule. Each function names its question, and picks the quorum that answers
+// it. There are four quorums, which differ only after the replica count has been changed:
 //
 //   write      The copies that a write needs now. While the count is being raised, it rises before the roster's.
 //   roster     The copies that every acknowledged entry is promised to have.

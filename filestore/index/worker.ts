@@ -7,7 +7,7 @@ import { Ballast } from "./disk-reserve.js";
 import { batchWriter, type Command, type Committed } from "./writer.js";
 
 export type WorkerRequest = readonly Command[] | "close";
-export type WorkerReply = { committed: Committed } | { failed: { message: string; code?: string } };
+export type WorkerReply = { committed: Committed } | { failed: { message: string; code?: string; stack?: string } };
 
 const file = workerData as string;
 const database = openIndexFile(file);
@@ -40,7 +40,7 @@ function answer(batch: readonly Command[]): WorkerReply {
   try {
     return { committed: writeEvenIfFull(batch) };
   } catch (error) {
-    return { failed: { message: messageOf(error), code: systemCode(error) } };
+    return { failed: { message: messageOf(error), code: systemCode(error), stack: (error as Error).stack } };
   }
 }
 

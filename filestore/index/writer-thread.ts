@@ -13,7 +13,7 @@ export function startWriterThread(file: string): { commit: CommitBatch; close: (
 
   worker.on("message", (reply: WorkerReply) => {
     if ("committed" in reply) waiting?.resolve(reply.committed);
-    else waiting?.reject(Object.assign(new Error(reply.failed.message), { code: reply.failed.code }));
+    else waiting?.reject(Object.assign(new Error(reply.failed.message), reply.failed));
   });
   worker.on("error", (error) => (failure = error));
   worker.on("exit", () => {

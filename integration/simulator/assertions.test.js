@@ -56,6 +56,12 @@ const LEADER_BUGS = {
   "no store is counted twice": underRoster((view) => view.members.admit(memberNamed(view, "disk0"))),
   "a store registers, is readmitted and sweeps in that order": (view) => memberNamed(view, "disk0").noteSwept(1n),
   "a store's reports are applied in order, with none missing": ({ members }) => members.all[0].noteReportsApplied(99n),
+  "a store leaves the roster only after its copies have stopped counting": underRoster(({ members }) =>
+    members.takeOffRoster(["disk0"], {}),
+  ),
+  "a drain is on the roster before the leader acts on it": ({ members }) => members.setDraining("disk0", true),
+  "rounds do not overlap": ({ seal, znodes }) => [0n, 1n].forEach((more) => seal.beginRound(znodes.maxver + more)),
+  "stores are sealed only for the round that is under way": ({ seal, znodes }) => seal.noteAllSealed(znodes.maxver),
   "a term adopts one namespace": (view) => view.adopt(view.namespace),
   "the write quorum never falls within a term": (view) => view.raiseWriteQuorum(1),
 };

@@ -72,7 +72,7 @@ export async function runRound(view: LeaderView, repair: Repair, target: bigint,
     const tombstones = await view.mutexes.roster.run(() => moveMinver(view, target, withOlder, signal));
     return { minver: target, tombstones, outdatedCopies, files: namespace.files };
   } finally {
-    view.seal.endRound(target);
+    view.seal.endRound();
     round.abort();
     view.changes.notify();
   }

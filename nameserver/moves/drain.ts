@@ -138,12 +138,8 @@ export class Drains implements BackgroundTask {
       if (!present || !store.draining || !view.gates.mayEndDrain || !this.enoughStay) return;
       if (namespace.winnersOn(store) + namespace.outdatedOn(store) > 0) return;
       view.members.drop(store, "it has been drained");
-      const { stores, draining, drained } = znodes.roster;
-      await znodes.changeRoster({
-        stores: stores.filter((other) => other !== id),
-        draining: excluding(draining, id),
-        drained: including(drained, id),
-      });
+      const { draining, drained } = znodes.roster;
+      await view.members.takeOffRoster([id], { draining: excluding(draining, id), drained: including(drained, id) });
       view.runtime.log.info({ store: id }, "took a drained store off the roster");
       view.members.noteChange(`the store ${id} was drained`);
     };

@@ -27,9 +27,7 @@ export class WriteOffs implements BackgroundTask {
     if ((await awaitCopies(view, entriesShortOf(view, quorum), () => quorum, signal)) !== undefined) return;
     await view.mutexes.roster.run(async () => {
       signal.throwIfAborted();
-      view.assert(view.complete, "only a complete view writes a store off");
-      const stays = (id: string): boolean => !away.includes(id);
-      await znodes.changeRoster({ stores: znodes.roster.stores.filter(stays), lost: znodes.roster.lost.filter(stays) });
+      await view.members.takeOffRoster(away, { lost: znodes.roster.lost.filter((id) => !away.includes(id)) });
     });
     view.runtime.log.info({ stores: away }, "wrote stores off the roster");
     view.changes.notify();

@@ -8,7 +8,7 @@ export interface BackgroundTask {
   readonly name: string;
   /** A rest before the first step. */
   readonly startDelayMs?: number;
-  /** Asked after every change to the view, so it must be cheap. It may be false again by the time of the step. */
+  /** Asked whenever the view's `changes` are notified, so it must be cheap. It may be false again by the time of the step. */
   isDue(): boolean;
   /** `membersChange` aborts at the first change of members after the step has begun. A rejection ends the term. */
   step(membersChange: AbortSignal): Promise<Rest | undefined>;

@@ -21,13 +21,16 @@ export class Gates {
     return this.refusal;
   }
 
-  /** For the rest of the term, the leader answers no client and gives no order. */
+  /** For the rest of the term the leader is not `inCommand`, and admits no store. Its status says why. */
   refuseToServe(problem: string): void {
     this.refusal = problem;
     this.view.members.noteChange(problem);
   }
 
-  /** Rule 9 (fencing): no successor can exist, and the oracle is sound. Every answer and every order needs this. */
+  /**
+   * Rule 9 (fencing): no successor can exist, and the oracle is sound. The leader needs this to answer a client or to
+   * begin any work on the stores. Work that is under way is fenced by the stores and the znodes themselves.
+   */
   get inCommand(): boolean {
     return this.view.lease.valid && this.refusal === undefined;
   }
@@ -55,7 +58,7 @@ export class Gates {
     return this.inCommand && this.noStoreAwaited;
   }
 
-  /** Only to choose the copies. The leader must be `inCommand` when it drops them. */
+  /** Choosing and verifying surplus copies changes nothing. `trim` asks for `inCommand` just before it drops them. */
   get mayPlanTrims(): boolean {
     return this.countsAreFinal;
   }

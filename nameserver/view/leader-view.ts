@@ -43,7 +43,7 @@ export class LeaderView implements TermParts {
   readonly mutexes: Mutexes;
   readonly assert: Assert;
   readonly signal: AbortSignal;
-  /** Notified after every change to the stores or the namespace. */
+  /** Notified when stores report, come or go, and whenever else something may be waiting for a change. */
   readonly changes: Notifier;
 
   readonly members: Membership;

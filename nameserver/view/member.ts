@@ -23,7 +23,7 @@ const RETRY_MS = 1000;
  * - registering: its inventory is arriving.
  * - registered: the namespace has all of its entries that are not below /minver.
  * - readmitted: the leader has tried once to revive its files below /minver, so repair waits for them no longer.
- * - swept: that has succeeded and the store has swept, so the namespace has every entry on it that can ever count.
+ * - swept: nothing on it was left below /minver at some moment, so the namespace has every entry that can ever count.
  */
 const PHASES = ["registering", "registered", "readmitted", "swept"] as const;
 

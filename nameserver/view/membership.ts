@@ -3,6 +3,7 @@ import { ignore, type Notifier, scope, sleep } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
 import { absentFrom, areAllAbsentLost, isViewComplete } from "../../core/quorum.js";
 import type { Runtime } from "../../core/runtime.js";
+import type { Roster } from "../../oracle/znodes.js";
 import type { Mutexes } from "../leadership/mutexes.js";
 import type { TermZnodes } from "../leadership/term-znodes.js";
 import type { Namespace } from "../namespace/namespace.js";
@@ -140,8 +141,20 @@ export class Membership {
     this.noteChange(`the store at ${member.address} was dropped`);
   }
 
-  /** Follows the roster, which must say so already. */
+  /** Rule 2 (roster): later leaders will not wait for these stores. `change` goes into the same write. */
+  takeOffRoster(ids: readonly string[], change: Partial<Pick<Roster, "lost" | "draining" | "drained">>): Promise<void> {
+    const { assert, znodes } = this.view;
+    assert(
+      !this.all.some(({ id }) => ids.includes(id)),
+      "a store leaves the roster only after its copies have stopped counting",
+    );
+    assert(this.everComplete, "only a complete view takes a store off the roster");
+    return znodes.changeRoster({ ...change, stores: znodes.roster.stores.filter((id) => !ids.includes(id)) });
+  }
+
   setDraining(id: string, draining: boolean): void {
+    const { draining: onRoster = [] } = this.view.znodes.roster;
+    this.view.assert(onRoster.includes(id) === draining, "a drain is on the roster before the leader acts on it");
     for (const member of this.all) if (member.id === id) member.setDraining(draining);
     // If it was refused for having been drained, that no longer holds.
     const absentee = this.absenteesById.get(id);
