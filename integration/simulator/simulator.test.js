@@ -5,9 +5,17 @@ import { simulate } from "./simulate.js";
 const BATCHES = 6;
 const SEEDS_PER_BATCH = 50;
 
-for (let from = 1; from < BATCHES * SEEDS_PER_BATCH; from += SEEDS_PER_BATCH)
+const FIRST_SEEDS = Array.from({ length: BATCHES }, (_, batch) => 1 + batch * SEEDS_PER_BATCH);
+const results = new Map();
+
+async function batchFrom(from) {
+  if (!results.has(from)) results.set(from, await runSeeds({ from, count: SEEDS_PER_BATCH }));
+  return results.get(from);
+}
+
+for (const from of FIRST_SEEDS)
   test.serial(`seeds ${from} to ${from + SEEDS_PER_BATCH - 1} keep the promise and heal`, async (t) => {
-    const { totals, failures } = await runSeeds({ from, count: SEEDS_PER_BATCH });
+    const { totals, failures } = await batchFrom(from);
     t.deepEqual(
       failures.map(({ seed, error }) => `npm run simulate -- --seed ${seed}: ${error.message}`),
       [],
@@ -18,9 +26,15 @@ for (let from = 1; from < BATCHES * SEEDS_PER_BATCH; from += SEEDS_PER_BATCH)
     t.true(totals.resumed > SEEDS_PER_BATCH / 5, JSON.stringify(totals));
     t.true(totals.staleAnswers > SEEDS_PER_BATCH, JSON.stringify(totals));
     t.true(totals.trimmed > SEEDS_PER_BATCH / 2 && totals.drained > 0, JSON.stringify(totals));
-    t.true(totals.quorumRaises > 0, JSON.stringify(totals));
     t.true(totals.failed > 0 && totals.unknown > 0, JSON.stringify(totals));
   });
+
+// About one seed in twelve does, so a single batch can have none by chance.
+test.serial("the seeds raise the quorum, twice for each batch", async (t) => {
+  let raises = 0;
+  for (const from of FIRST_SEEDS) raises += (await batchFrom(from)).totals.quorumRaises;
+  t.true(raises >= 2 * BATCHES, `${raises} raises`);
+});
 
 test.serial("a seed replays its run exactly, and another seed runs differently", async (t) => {
   const fingerprints = [];

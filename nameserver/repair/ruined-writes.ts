@@ -8,7 +8,7 @@ import { DropList } from "./orders.js";
 /**
  * Rule 11 (damage), for a winner that cannot be read from any copy. Spreading it as a bare row lets collection go on,
  * but overwrites the revision before it. That is right only if it may have been acknowledged, and no
- * sound copy can turn up.
+ * store of the roster is still expected back.
  */
 export function fateOfRuined(view: LeaderView, winner: Revision<Member>): "spread" | "withdraw" | "wait" {
   if (soundHolders(winner).length > 0) return "spread";
