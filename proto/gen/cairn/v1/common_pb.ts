@@ -87,7 +87,7 @@ export const EntrySchema: GenMessage<Entry> = /*@__PURE__*/
   messageDesc(file_cairn_v1_common, 0);
 
 /**
- * A stretch of a composed file: a range of an existing entry, or else the bytes that were sent with the write.
+ * One part of a composed file: a range of an existing entry, or else the bytes that were sent with the write.
  *
  * @generated from message cairn.v1.Part
  */

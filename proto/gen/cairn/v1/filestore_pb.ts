@@ -1402,7 +1402,7 @@ export const FileStore: GenService<{
     output: typeof DropResponseSchema;
   },
   /**
-   * For a store that /minver has passed: raises a stretch of its files to /minver, and reports them.
+   * For a store that /minver has passed: raises one page of its files to /minver, and reports them.
    *
    * @generated from rpc cairn.v1.FileStore.Revive
    */
