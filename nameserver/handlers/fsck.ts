@@ -47,11 +47,7 @@ async function findGeneralProblems(view: LeaderView, signal: AbortSignal): Promi
   return [{ problem: "partial_view", detail }, ...unreachable];
 }
 
-export function findingFor(
-  { namespace, replicas }: LeaderView,
-  path: string,
-  lastVersion: bigint,
-): Finding | undefined {
+function findingFor({ namespace, replicas }: LeaderView, path: string, lastVersion: bigint): Finding | undefined {
   const winner = namespace.winner(path);
   if (!winner || winner.entry.revision > lastVersion) return undefined;
   const soundCopies = soundHolders(winner).length;

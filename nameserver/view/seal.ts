@@ -5,8 +5,8 @@ import type { TermZnodes } from "../leadership/term-znodes.js";
 /** Rule 3 (seal), on the leader's side: what an order to copy must carry, so that no round misses the copy. */
 export class Seal {
   private latestTarget: bigint;
-  /** The round that is under way. */
-  private round: { readonly target: bigint; readonly allSealed: boolean } | undefined;
+  /** That of the round under way. `latestTarget` reaches it when every store is sealed. */
+  private roundTarget: bigint | undefined;
 
   constructor(
     private readonly znodes: Pick<TermZnodes, "inheritedMaxver" | "minver">,
@@ -22,25 +22,24 @@ export class Seal {
 
   /** The lowest version at which a copy of a live file may be made. The round's bump will not raise a later copy. */
   get copyFloor(): bigint {
-    return maxVersion(this.znodes.minver, this.round?.allSealed ? this.round.target : 0n);
+    return maxVersion(this.znodes.minver, this.roundTarget === this.latestTarget ? this.latestTarget : 0n);
   }
 
   beginRound(target: bigint): void {
-    this.assert(this.round === undefined, "rounds do not overlap");
+    this.assert(this.roundTarget === undefined, "rounds do not overlap");
     this.assert(target > this.latestTarget, "each round has a higher target than all before it");
-    this.round = { target, allSealed: false };
+    this.roundTarget = target;
   }
 
   /** The ticket and the floor rise together, or a copy could pass the seal with a version that the bump has missed. */
   noteAllSealed(target: bigint): void {
-    this.assert(this.round?.target === target, "stores are sealed only for the round that is under way");
-    this.round = { target, allSealed: true };
+    this.assert(this.roundTarget === target, "stores are sealed only for the round that is under way");
     this.latestTarget = target;
   }
 
   /** However it ended, some stores may be sealed at its target, and copies must go on to reach them. */
   endRound(): void {
-    this.latestTarget = this.round?.target ?? this.latestTarget;
-    this.round = undefined;
+    this.latestTarget = this.roundTarget ?? this.latestTarget;
+    this.roundTarget = undefined;
   }
 }
