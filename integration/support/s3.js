@@ -4,8 +4,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { S3 } from "@aws-sdk/client-s3";
 import { GATEWAY_KEYS } from "./cluster.js";
 import { shareDevCluster } from "./dev.js";
+import { keepRunning } from "./load.js";
 import { freePort } from "./ports.js";
-import { eventually } from "./wait.js";
 
 const LOAD_THINK_MS = 30;
 
@@ -111,30 +111,26 @@ export async function stagedFor(cairn, bucket) {
 /** Writes and reads back objects through one gateway until `finish`, and takes any call that fails for a fault. */
 export function startS3Load(t, address) {
   const s3 = s3At(address, { maxAttempts: 1 });
-  let [running, rounds] = [true, 0];
-  let fault;
-  async function work() {
-    const object = { Bucket: await newBucket(s3), Key: "load" };
-    for (; running; rounds++) {
-      await s3.putObject({ ...object, Body: String(rounds) });
-      const found = await textOf(s3, object);
-      if (found !== String(rounds)) throw new Error(`Wrote ${rounds} through ${address}, and then read ${found}.`);
-      await sleep(LOAD_THINK_MS);
-    }
+  t.teardown(() => s3.destroy());
+  let rounds = 0;
+  let object;
+  async function writeAndRead() {
+    object ??= { Bucket: await newBucket(s3), Key: "load" };
+    await s3.putObject({ ...object, Body: String(rounds) });
+    const found = await textOf(s3, object);
+    if (found !== String(rounds)) throw new Error(`Wrote ${rounds} through ${address}, and then read ${found}.`);
+    await sleep(LOAD_THINK_MS);
+    rounds++;
   }
-  const ended = work()
-    .catch((error) => (fault = error))
-    .finally(() => s3.destroy());
-  t.teardown(() => (running = false));
+  const load = keepRunning(t, [writeAndRead]);
 
   return {
     /** Waits until the gateway has served a whole round more. */
     async finish() {
       const wanted = rounds + 2;
-      await eventually(() => fault || rounds >= wanted, { what: "S3 calls to succeed" });
-      running = false;
-      await ended;
-      if (fault) throw fault;
+      await load.until(() => rounds >= wanted, "S3 calls to succeed");
+      await load.stop();
+      s3.destroy();
     },
   };
 }
