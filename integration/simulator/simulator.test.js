@@ -3,7 +3,7 @@ import { runSeeds } from "./seeds.js";
 import { simulate } from "./simulate.js";
 
 const BATCHES = 6;
-const SEEDS_PER_BATCH = 50;
+const SEEDS_PER_BATCH = 60;
 
 const FIRST_SEEDS = Array.from({ length: BATCHES }, (_, batch) => 1 + batch * SEEDS_PER_BATCH);
 const results = new Map();
@@ -26,14 +26,15 @@ for (const from of FIRST_SEEDS)
     t.true(totals.resumed > SEEDS_PER_BATCH / 5, JSON.stringify(totals));
     t.true(totals.staleAnswers > SEEDS_PER_BATCH, JSON.stringify(totals));
     t.true(totals.trimmed > SEEDS_PER_BATCH / 2 && totals.drained > 0, JSON.stringify(totals));
+    t.true(totals.quorumRaises > 0, JSON.stringify(totals));
     t.true(totals.failed > 0 && totals.unknown > 0, JSON.stringify(totals));
   });
 
-// About one seed in twelve does, so a single batch can have none by chance.
-test.serial("the seeds raise the quorum, twice for each batch", async (t) => {
+// About one seed in twelve does. So if a batch has none and this passes, that was chance.
+test.serial("the seeds raise the quorum at least once in 25", async (t) => {
   let raises = 0;
   for (const from of FIRST_SEEDS) raises += (await batchFrom(from)).totals.quorumRaises;
-  t.true(raises >= 2 * BATCHES, `${raises} raises`);
+  t.true(raises >= (BATCHES * SEEDS_PER_BATCH) / 25, `${raises} raises`);
 });
 
 test.serial("a seed replays its run exactly, and another seed runs differently", async (t) => {
