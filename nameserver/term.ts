@@ -7,6 +7,7 @@ import { Rebalancer } from "./moves/rebalancer.js";
 import { Repair } from "./repair/repair.js";
 import { ReplicaChange } from "./repair/replica-change.js";
 import { Trimming } from "./repair/trimming.js";
+import { ZonePromise } from "./repair/zone-promise.js";
 import { Vouching } from "./roster/vouching.js";
 import { WriteOffs } from "./roster/write-off.js";
 import type { Mirror } from "./standby/mirror.js";
@@ -36,8 +37,9 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
   const rebalancer = new Rebalancer(view, repair);
   const drains = new Drains(view, rebalancer, collection);
   const replicaChange = new ReplicaChange(view);
+  const zonePromise = new ZonePromise(view);
   const trimming = new Trimming(view, (path) => rebalancer.isMoving(path));
-  const tasks = [repair, collection, trimming, rebalancer, drains, replicaChange, new WriteOffs(view)];
+  const tasks = [repair, collection, trimming, rebalancer, drains, replicaChange, zonePromise, new WriteOffs(view)];
 
   async function work(onTakeover?: OnTakeover): Promise<never> {
     await takeover.run(onTakeover);
@@ -49,7 +51,7 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
     handlers: {
       ...clientHandlers(view, repair, collection),
       ...storeHandlers(view, takeover, vouching),
-      ...adminHandlers(view, { collection, repair, rebalancer, drains, replicaChange, vouching }, address),
+      ...adminHandlers(view, { collection, repair, rebalancer, drains, replicaChange, zonePromise, vouching }, address),
     },
     run: (onTakeover) => Promise.race([view.lease.keep(() => view.changes.notify()), work(onTakeover)]),
   };

@@ -1,5 +1,6 @@
 import { CairnError, quote } from "../core/errors.js";
 import { MAX_REPLICAS, MAX_VERSION } from "../core/limits.js";
+import type { SeenState, SparedPath, StoreSite } from "../core/term.js";
 
 export const LEADER = "/leader";
 export const LOCKS = "/locks";
@@ -9,7 +10,9 @@ export const ROSTER = "/roster";
 export const STANDBYS = "/standbys";
 export const OWN_NODES = [LEADER, LOCKS, MAXVER, MINVER, ROSTER, STANDBYS];
 
-const ROSTER_FORMAT = 1;
+const ROSTER_FORMAT = 2;
+/** The first release may drop every later field but `spared`, so the roster stays open to it while that is empty. */
+const FIRST_FORMAT = 1;
 
 /** Unlike damage, this must never be written over. */
 export class NewerFormat extends CairnError {}
@@ -20,13 +23,18 @@ export interface Roster {
   readonly epoch: bigint;
   /** Drawn by each new leader. */
   readonly termId: string;
-  /** Counts changes to `stores`, `replicas` and `quorum`. */
+  /** Counts changes to `replicas`, and to what `seenPartsOf` gives. */
   readonly serial: bigint;
   readonly replicas: number;
   /** Every acknowledged entry has this many copies. It lags a replica count that is being raised. */
   readonly quorum: number;
-  /** The highest that `quorum` has been lowered from. */
+  /** No round has left out this many stores, if that is more than `quorum`. */
   readonly formerQuorum?: number;
+  /** Rule 15 (zones): present while those copies are promised to be in as many zones. It is the serial of that change. */
+  readonly zonesSince?: number;
+  /** Of `stores`, and of those that were written off and not forgotten. */
+  readonly sites?: readonly StoreSite[];
+  readonly spared?: readonly SparedPath[];
   /** The ids of the stores that may hold data. */
   readonly stores: readonly string[];
   /** Those of `stores` that the operator has declared lost. */
@@ -39,22 +47,32 @@ export interface Roster {
   readonly behind?: string;
 }
 
+/** What may change within a term, and stores remember. */
+export function seenPartsOf(
+  roster: Roster,
+): Pick<SeenState, "rosterSerial" | "storeIds" | "quorum" | "zonesSince" | "sites" | "spared"> {
+  const { serial: rosterSerial, stores: storeIds, quorum, zonesSince, sites, spared } = roster;
+  return { rosterSerial, storeIds, quorum, zonesSince, sites, spared };
+}
+
 export function formatRoster(roster: Roster): string {
+  const spared = roster.spared?.map(({ path, floor, through }) => ({ path, floor: `${floor}`, through: `${through}` }));
   return JSON.stringify({
-    format: ROSTER_FORMAT,
+    format: spared?.length ? ROSTER_FORMAT : FIRST_FORMAT,
     ...roster,
     epoch: Number(roster.epoch),
     serial: Number(roster.serial),
+    spared: spared?.length ? spared : undefined,
   });
 }
 
 export function parseRoster(text: string): Roster {
   const { format, clusterId, epoch, termId, serial, replicas, quorum, stores, lost, ...optional } = parseObject(text);
-  const { formerQuorum, draining = [], drained = [], behind } = optional;
+  const { formerQuorum, zonesSince, sites = [], spared = [], draining = [], drained = [], behind } = optional;
   if (isCount(format) && format > ROSTER_FORMAT)
     throw new NewerFormat("invalid", `${ROSTER} has format ${format}, which needs a newer release of Cairn.`);
   const valid =
-    format === ROSTER_FORMAT &&
+    (format === FIRST_FORMAT || format === ROSTER_FORMAT) &&
     typeof clusterId === "string" &&
     typeof termId === "string" &&
     isCount(epoch) &&
@@ -69,6 +87,9 @@ export function parseRoster(text: string): Roster {
     isTextList(draining) &&
     isTextList(drained) &&
     (formerQuorum === undefined || isCount(formerQuorum)) &&
+    (zonesSince === undefined || isCount(zonesSince)) &&
+    isListOf(sites, isSite) &&
+    isListOf(spared, isSparedAsText) &&
     (behind === undefined || typeof behind === "string");
   if (!valid) throw unreadable(ROSTER, text, "a roster");
   return {
@@ -82,6 +103,11 @@ export function parseRoster(text: string): Roster {
     lost,
     behind,
     ...(formerQuorum !== undefined && { formerQuorum }),
+    ...(zonesSince !== undefined && { zonesSince }),
+    ...(sites.length > 0 && { sites }),
+    ...(spared.length > 0 && {
+      spared: spared.map(({ path, floor, through }) => ({ path, floor: BigInt(floor), through: BigInt(through) })),
+    }),
     ...(draining.length > 0 && { draining }),
     ...(drained.length > 0 && { drained }),
   };
@@ -123,6 +149,21 @@ function isCount(value: unknown): value is number {
 
 function isTextList(value: unknown): value is string[] {
   return Array.isArray(value) && value.every((item) => typeof item === "string");
+}
+
+function isListOf<T>(value: unknown, isItem: (fields: object) => fields is T & object): value is T[] {
+  return Array.isArray(value) && value.every((item: unknown) => isItem({ ...(item as object) }));
+}
+
+function isSite(fields: object): fields is StoreSite {
+  const { id, address, zone = "", replaces = "", level = 0 } = fields as Record<string, unknown>;
+  return isTextList([id, address, zone, replaces]) && isCount(level);
+}
+
+function isSparedAsText(fields: object): fields is Record<keyof SparedPath, string> {
+  const { path, floor, through } = fields as Record<string, unknown>;
+  const versions = [floor, through];
+  return typeof path === "string" && isTextList(versions) && versions.every((text) => /^\d{1,19}$/.test(text));
 }
 
 function unreadable(path: string, text: string, expected: string): CairnError {

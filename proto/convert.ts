@@ -1,7 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { type Entry, NO_ATTRIBUTES } from "../core/entry.js";
 import { asCairnError, CairnError, ERROR_CODES, ERROR_REASONS } from "../core/errors.js";
-import type { SeenState } from "../core/term.js";
+import type { SeenState, SparedPath } from "../core/term.js";
 import type * as wire from "./gen/cairn/v1/common_pb.js";
 
 /** Fails on a message that lacks a field that it cannot do without. */
@@ -75,12 +75,26 @@ export function diskFromWire(disk: wire.DiskUse | undefined): DiskUse {
 }
 
 export function oracleStateToWire(state: SeenState): MessageInitShape<typeof wire.OracleStateSchema> {
-  const { clusterId, epoch, storeIds, ...rest } = state;
-  return { ...rest, term: { clusterId, epoch }, storeIds: [...storeIds] };
+  const { clusterId, epoch, storeIds, zonesSince = 0, sites = [], spared = [], ...rest } = state;
+  const lists = { storeIds: [...storeIds], sites: [...sites], spared: [...spared] };
+  return { ...rest, ...lists, term: { clusterId, epoch }, zonesSince: BigInt(zonesSince) };
 }
 
 export function oracleStateFromWire(message: wire.OracleState | undefined): SeenState {
-  const { term, termId, rosterSerial, storeIds, replicas, quorum, minver, maxver } = required(message, "oracle state");
+  const state = required(message, "oracle state");
+  const { term, termId, rosterSerial, storeIds, replicas, quorum, minver, maxver } = state;
   const { clusterId, epoch } = required(term, "term");
-  return { clusterId, epoch, termId, rosterSerial, storeIds, replicas, quorum, minver, maxver };
+  return {
+    ...{ clusterId, epoch, termId, rosterSerial, storeIds, replicas, quorum, minver, maxver },
+    zonesSince: Number(state.zonesSince) || undefined,
+    sites: state.sites.map(({ id, address, zone, level, replaces }) => ({
+      ...{ id, address },
+      ...{ zone: zone || undefined, level: level || undefined, replaces: replaces || undefined },
+    })),
+    spared: sparedFromWire(state.spared),
+  };
+}
+
+export function sparedFromWire(spared: readonly wire.SparedPath[]): SparedPath[] {
+  return spared.map(({ path, floor, through }) => ({ path, floor, through }));
 }

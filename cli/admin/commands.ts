@@ -1,12 +1,12 @@
 import type { Command } from "commander";
-import type { ClusterStatus } from "../../client/admin/admin.js";
 import { withConnection } from "../arguments/connection.js";
 import { type ClientFlags, withClientFlags, withExample } from "../arguments/flags.js";
-import { count, print, showSize, table, toJson } from "../terminal/output.js";
+import { count, print, toJson } from "../terminal/output.js";
 import { fsck, scrub } from "./checks.js";
 import { addFileStoreCommand } from "./filestore.js";
-import { describeBalance, drain, rebalance } from "./moves.js";
+import { drain, rebalance } from "./moves.js";
 import { forget, recover } from "./recovery.js";
+import { status } from "./status.js";
 import { addTokenCommand } from "./token.js";
 
 export function addAdminCommands(program: Command): void {
@@ -42,54 +42,6 @@ export function addAdminCommands(program: Command): void {
     .action(recover);
   addTokenCommand(admin);
   addFileStoreCommand(admin);
-}
-
-async function status(flags: ClientFlags, command: Command): Promise<void> {
-  const { clusterStatus } = await import("../../client/admin/admin.js");
-  await withConnection(command, async ({ context, signal }) => {
-    const found = await clusterStatus(context, signal);
-    await print(flags.json ? toJson(found) : describe(found));
-  });
-}
-
-function describe(status: ClusterStatus): string {
-  const { leader, epoch, files, tombstones, underReplicated, replicas, minver, maxver, collectionBlocker, problem } =
-    status;
-  const summary = table([
-    ...(problem === undefined ? [] : [["NOT SERVING", problem]]),
-    ["leader", `${leader}, epoch ${epoch}`],
-    ...status.standbys.map(({ address, stores, warm }) => [
-      "standby",
-      `${address}, ${warm ? "warm" : `not warm: it mirrors ${count(stores, "store")}`}`,
-    ]),
-    ["view", status.complete ? "complete" : "partial: files may be missing or out of date"],
-    ["entries", `${count(files, "file")}, ${count(tombstones, "tombstone")}`],
-    [
-      "copies",
-      underReplicated === 0
-        ? `${replicas} of everything`
-        : `${count(underReplicated, "entry has", "entries have")} fewer than ${replicas}`,
-    ],
-    ...(status.replicaChange === undefined ? [] : [["replicas", status.replicaChange]]),
-    ["placement", describeBalance(status.rebalance)],
-    ["versions", `/minver ${minver}, /maxver ${maxver}`],
-    ["collection", collectionBlocker === undefined ? "not blocked" : `blocked: ${collectionBlocker}`],
-  ]);
-  const zoned = status.stores.some(({ zone }) => zone !== undefined);
-  const stores = status.stores.map(({ id, address, state, draining, files, usedBytes, freeBytes, zone = "-" }) => [
-    id,
-    address || "-",
-    draining ? `${state}, draining` : state,
-    ...(state === "up" ? [files, showSize(usedBytes), showSize(freeBytes), zoned ? zone : ""] : []),
-  ]);
-  const refusals = status.stores.flatMap(({ id, problem }) =>
-    problem ? `The store ${id} is refused: ${problem}.` : [],
-  );
-  return [
-    summary,
-    table([["STORE", "ADDRESS", "STATE", "FILES", "USED", "FREE", zoned ? "ZONE" : ""], ...stores]),
-    ...refusals,
-  ].join("\n\n");
 }
 
 async function collect(flags: ClientFlags, command: Command): Promise<void> {

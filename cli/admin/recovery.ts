@@ -18,11 +18,11 @@ export async function forget(id: string, flags: ClientFlags & { yes?: boolean },
       process.stderr.write(describe(id, impact));
       if (!flags.yes && !(await abortable(confirm(`Declare the store ${id} lost? [y/N] `), signal)))
         throw new Error("Nothing was changed; answer y, or pass --yes, to go ahead.");
-      await forgetStore(context, id, { signal });
     }
+    await forgetStore(context, id, { signal });
     const done = impact.onRoster
       ? `The store ${id} is declared lost.`
-      : `The cluster no longer depends on the store ${id}, so there is nothing to do.`;
+      : `The cluster no longer depends on the store ${id}, and has forgotten it.`;
     await print(flags.json ? toJson({ id, ...impact }) : done);
   });
 }

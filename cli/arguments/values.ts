@@ -64,7 +64,7 @@ export function hostNames(text: string, before: string[] = []): string[] {
   throw new InvalidArgumentError("Write names such as s3.example.com, with no scheme or port, separated by commas.");
 }
 
-/** An empty value means no zone, since an environment file may set the variable to nothing. */
+/** An empty value means the default, since an environment file may set the variable to nothing. */
 export function zone(text: string): string {
   if (text === "" || isZone(text)) return text;
   throw new InvalidArgumentError(`Write ${ZONE_RULE}.`);

@@ -6,12 +6,12 @@ import { connectionFlags, connectOptionsOf, setting, toggle, withExample } from 
 import * as values from "../arguments/values.js";
 import {
   certificateFlags,
+  clusterServerFlags,
   commonFlags,
   gatewayFlags,
   leaderFlags,
   listenFlag,
   logLevelFlag,
-  clusterServerFlags,
   stopTimeoutFlag,
   storeFlags,
 } from "./flags.js";
@@ -77,7 +77,7 @@ export function addServerCommands(program: Command): void {
     [
       ...clusterServerFlags(),
       setting("--dir <dir>", "where the store keeps its files").makeOptionMandatory(),
-      setting("--zone <name>", "its rack, room or site; a file's copies go to distinct zones", values.zone),
+      setting("--zone <name>", "what fails with it, such as its rack (default: this machine's name)", values.zone),
       stopTimeoutFlag(DEFAULTS.stopTimeout),
       ...storeFlags(),
       ...commonFlags("info"),

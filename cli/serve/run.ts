@@ -1,9 +1,11 @@
+import { hostname } from "node:os";
 import { resolve } from "node:path";
 import type { ConnectOptions } from "../../client/types/types.js";
 import { abortable, ignore } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
 import type { Keyring } from "../../core/keyring.js";
 import { type Runtime, systemRuntime } from "../../core/runtime.js";
+import { zoneOfMachine } from "../../core/zone.js";
 import type { Oracle } from "../../oracle/oracle.js";
 import { serveDevCluster } from "../../servers/dev.js";
 import { serveFileStore } from "../../servers/filestore.js";
@@ -47,7 +49,7 @@ export function runNameServer(given: NameServerFlags & LogFlags): Promise<void> 
 }
 
 export function runFileStore(given: FileStoreFlags & LogFlags): Promise<void> {
-  const flags = { ...given, security: securityOf(given) };
+  const flags = { ...given, zone: given.zone || zoneOfMachine(hostname()), security: securityOf(given) };
   checkDirectory(flags.dir);
   return run("filestore", flags, async (runtimeFor, teardown, signal) =>
     serveFileStore({ runtime: runtimeFor("filestore"), oracle: await zooKeeperOf(flags), teardown, signal }, flags),

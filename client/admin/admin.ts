@@ -1,8 +1,12 @@
 import { CairnError } from "../../core/errors.js";
+import { sparedAt } from "../../core/term.js";
 import { diskFromWire, oracleStateFromWire } from "../../proto/convert.js";
 import type { StatusResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Context } from "../connection/context.js";
 import { Operation } from "../connection/operation.js";
+import { probeStores, stateOf, type Tolerance, toleranceOf } from "./tolerance.js";
+
+const PROBE_TIMEOUT_MS = 2000;
 
 export interface StoreStatus {
   id: string;
@@ -12,6 +16,7 @@ export interface StoreStatus {
   usedBytes: number;
   freeBytes: number;
   problem?: string;
+  warning?: string;
   zone?: string;
   draining: boolean;
 }
@@ -32,6 +37,7 @@ export interface ClusterStatus {
   epoch: bigint;
   replicas: number;
   quorum: number;
+  zoneQuorum: boolean;
   replicaChange?: string;
   minver: bigint;
   maxver: bigint;
@@ -40,11 +46,16 @@ export interface ClusterStatus {
   tombstones: number;
   underReplicated: number;
   collectionBlocker?: string;
+  sparedPaths: string[];
   problem?: string;
   stores: StoreStatus[];
   standbys: { address: string; stores: number; warm: boolean }[];
   repair: { copiesUnderWay: number; copiesMade: number; bytesCopied: number };
   rebalance: RebalanceStatus;
+}
+
+export interface ProbedStatus extends ClusterStatus {
+  canLose: Tolerance;
 }
 
 export interface CollectionResult {
@@ -54,28 +65,51 @@ export interface CollectionResult {
   files: number;
 }
 
+/** As the leader sees it. */
 export async function clusterStatus(context: Context, signal?: AbortSignal): Promise<ClusterStatus> {
-  const status = await Operation.run(context, signal, (operation) =>
+  return statusFromWire(await askForStatus(context, signal));
+}
+
+/** It asks the stores too, and so takes longer when one does not answer. */
+export async function probedStatus(context: Context, signal?: AbortSignal): Promise<ProbedStatus> {
+  const snapshot = await probeStores(context.peers, await askForStatus(context, signal), {
+    signal,
+    timeoutMs: PROBE_TIMEOUT_MS,
+  });
+  signal?.throwIfAborted();
+  const status = statusFromWire(snapshot.status);
+  const stores = status.stores.map((store) => ({ ...store, state: stateOf(store, snapshot) }));
+  return { ...status, stores, canLose: toleranceOf(snapshot) };
+}
+
+function askForStatus(context: Context, signal: AbortSignal | undefined): Promise<StatusResponse> {
+  return Operation.run(context, signal, (operation) =>
     operation.askLeader((leader, options) => leader.status({}, options)),
   );
-  const { clusterId, epoch, replicas, quorum, minver, maxver } = oracleStateFromWire(status.state);
+}
+
+function statusFromWire(status: StatusResponse): ClusterStatus {
+  const { clusterId, epoch, replicas, quorum, zonesSince, spared, minver, maxver } = oracleStateFromWire(status.state);
   return {
     leader: status.leader,
     ...{ clusterId, epoch, replicas, quorum, minver, maxver },
+    zoneQuorum: zonesSince !== undefined,
     replicaChange: status.replicaChange || undefined,
     complete: status.complete,
     files: Number(status.files),
     tombstones: Number(status.tombstones),
     underReplicated: Number(status.underReplicated),
     collectionBlocker: status.collectionBlocker || undefined,
+    sparedPaths: sparedAt(minver, spared).map(({ path }) => path),
     problem: status.problem || undefined,
-    stores: status.stores.map(({ id, address, state, files, disk, problem, zone, draining }) => ({
+    stores: status.stores.map(({ id, address, state, files, disk, problem, warning, zone, draining }) => ({
       id,
       address,
       state,
       files: Number(files),
       ...diskFromWire(disk),
       problem: problem || undefined,
+      warning: warning || undefined,
       zone: zone || undefined,
       draining,
     })),

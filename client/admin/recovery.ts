@@ -2,9 +2,11 @@ import { maxVersion } from "../../core/entry.js";
 import { CairnError, messageOf } from "../../core/errors.js";
 import {
   absentFrom,
+  agreedZonesSince,
   couldHaveAcknowledged,
   disprovesMinver,
   highestQuorumOf,
+  mostLeftOut,
   sufficesForRecovery,
 } from "../../core/quorum.js";
 import type { SeenState } from "../../core/term.js";
@@ -156,15 +158,19 @@ function rebuildRoster(witnesses: readonly Witness[], latest: SeenState, { roste
   ]);
   // Rule 14 (count): one that is too low is safe, and the leader raises it again.
   const quorum = Math.min(latest.quorum, ofLastEpoch.quorum, current?.quorum ?? Infinity);
-  const highestQuorum = Math.max(...witnesses.map(({ seen }) => seen.quorum), found ? highestQuorumOf(found) : 0);
+  const highestQuorum = Math.max(
+    ...witnesses.map(({ seen }) => mostLeftOut({ ...seen, stores: seen.storeIds }) + 1),
+    found ? highestQuorumOf(found) : 0,
+  );
+  const { replicas, sites, spared } = current ?? latest;
   return {
     clusterId: latest.clusterId,
     epoch: maxVersion(lastEpoch, found?.epoch ?? 0n) + EPOCH_LEAP,
     termId: "",
     // The serial does not leap, so a store that was left out and knows a later roster still stops the leader.
     serial: current?.serial ?? latest.rosterSerial,
-    replicas: (current ?? latest).replicas,
-    quorum,
+    ...{ replicas, quorum, sites, spared },
+    zonesSince: agreedZonesSince([latest, ofLastEpoch, current ?? latest]),
     formerQuorum: highestQuorum > quorum ? highestQuorum : undefined,
     stores: [...stores],
     lost: [],

@@ -1,5 +1,5 @@
 import { type Entry, type EntryId, isNewer, maxVersion, sameContent } from "../../core/entry.js";
-import type { SeenState } from "../../core/term.js";
+import type { SeenState, SparedPath } from "../../core/term.js";
 import type { BlobSlice, Held } from "./rows.js";
 import { liveThrough, mergeSeen, minverOf, sealOf, type StoreState } from "./state.js";
 import { type EntryChange, SWEEP_ROWS, type Tables } from "./tables.js";
@@ -59,14 +59,17 @@ export const commands = {
     let bumped = 0;
     for (const { path, revision } of bump.ids) {
       const held = tables.get(path);
-      if (held?.entry.revision !== revision || held.entry.version >= version) continue;
-      if (held.entry.version < minverOf(tables.state)) continue;
-      const entry = { ...held.entry, version };
-      tables.update(held, { ...held, entry });
-      report({ entry, damaged: held.damaged, removed: false });
-      bumped++;
+      if (held?.entry.revision === revision && raise(tables, report, held, version)) bumped++;
     }
     return bumped;
+  },
+
+  /** Rule 16 (spare), for a store that has missed a round: these entries must outlast the /minver that it is about to learn. */
+  spare(tables: Tables, report: Report, { spared, minver }: { spared: readonly SparedPath[]; minver: bigint }): void {
+    for (const { path, floor } of spared) {
+      const held = tables.get(path);
+      if (held && held.entry.version >= floor) raise(tables, report, held, minver);
+    }
   },
 
   /** Bumps every file up to a report number without touching a row. False if that could revive one. */
@@ -191,6 +194,15 @@ export const commands = {
     for (const id of ids) tables.forgetBlob(id);
   },
 };
+
+/** False if the entry is there already, or no longer counts. */
+function raise(tables: Tables, report: Report, held: Held, version: bigint): boolean {
+  if (held.entry.version >= version || held.entry.version < minverOf(tables.state)) return false;
+  const entry = { ...held.entry, version };
+  tables.update(held, { ...held, entry });
+  report({ entry, damaged: held.damaged, removed: false });
+  return true;
+}
 
 function expiryOf({ entry, damaged }: Held): EntryChange {
   return { entry, damaged, removed: true, expired: true };

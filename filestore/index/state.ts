@@ -95,17 +95,10 @@ function fieldOf(column: string): string {
   return column.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
 }
 
-const BIGINT_FIELDS = new Set(["epoch", "rosterSerial", "minver", "maxver"]);
+const BIGINT_FIELDS = new Set(["epoch", "rosterSerial", "minver", "maxver", "floor", "through"]);
 
 function formatSeen(seen: SeenState): string {
-  const { epoch, rosterSerial, minver, maxver } = seen;
-  return JSON.stringify({
-    ...seen,
-    epoch: `${epoch}`,
-    rosterSerial: `${rosterSerial}`,
-    minver: `${minver}`,
-    maxver: `${maxver}`,
-  });
+  return JSON.stringify(seen, (_, value: unknown) => (typeof value === "bigint" ? `${value}` : value));
 }
 
 function parseSeen(text: string): SeenState {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Notifier, onAbort, scope } from "../../core/async.js";
 import { encodedSizeBound } from "../../core/entry.js";
@@ -79,22 +80,23 @@ export class Feed {
     for (;;) {
       const { changes, mark } = this.pendingMark ?? { changes: this.queue.splice(0) };
       this.pendingMark = undefined;
-      const { minver, collectedTo } = this.progress;
-      const quorum = index.state.seen?.quorum;
+      const told = this.progress;
+      const { collectedTo, ...always } = told;
       const pages = [...pagesOf(changes, ({ entry }) => encodedSizeBound(entry))];
       const last = pages.pop() ?? [];
-      for (const page of pages) yield { reports: page.map(toReport), minver, quorum };
-      yield { reports: last.map(toReport), minver, quorum, ...(mark ? { mark } : { collectedTo }) };
+      for (const page of pages) yield { reports: page.map(toReport), ...always };
+      yield { reports: last.map(toReport), ...always, ...(mark ? { mark } : { collectedTo }) };
 
       const marked = (): boolean => this.pendingMark !== undefined;
-      const moved = (): boolean => this.progress.minver !== minver || this.progress.collectedTo !== collectedTo;
+      const moved = (): boolean => !isDeepStrictEqual(this.progress, told);
       if (!mark) await news.until(() => this.queue.length > 0 || marked() || moved(), { signal });
       await news.until(marked, { signal, timeoutMs: GATHER_MS });
     }
   }
 
-  private get progress(): { minver: bigint; collectedTo: bigint } {
+  private get progress(): Pick<FeedMessage, "minver" | "collectedTo" | "quorum" | "zonesSince"> {
     const { state } = this.index;
-    return { minver: minverOf(state), collectedTo: collectedTo(state) };
+    const { quorum, zonesSince = 0 } = state.seen ?? {};
+    return { minver: minverOf(state), collectedTo: collectedTo(state), quorum, zonesSince: BigInt(zonesSince) };
   }
 }

@@ -3,6 +3,8 @@ import { maxVersion } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import type { SeenState, Term } from "../../core/term.js";
 import type { OracleFollower } from "../../oracle/follower.js";
+import { seenPartsOf } from "../../oracle/znodes.js";
+import { sparedFromWire } from "../../proto/convert.js";
 import type { NameServerClient } from "../../rpc/peers.js";
 import type { EntryIndex } from "../index/entry-index.js";
 import { isNews } from "../index/state.js";
@@ -37,8 +39,7 @@ export class Fencing {
     // Rule 13 (vouching): anything higher would expire live files, and may have been written by someone else.
     const believable = minver <= this.index.state.watermarkVersion;
     // A new term is taken only from the leader, in one piece: the znodes are not read at one moment.
-    const { serial: rosterSerial, stores: storeIds, quorum } = roster;
-    const stores = roster.termId === seen.termId ? { rosterSerial, storeIds, quorum } : {};
+    const stores = roster.termId === seen.termId ? seenPartsOf(roster) : {};
     await this.remember({ ...seen, ...stores, minver: believable ? minver : seen.minver });
   }
 
@@ -54,7 +55,10 @@ export class Fencing {
       believed: maxVersion(seen.minver, watermarkVersion),
     };
     const confirmed = await leader.confirmMinver(request, { signal, timeoutMs: CONFIRM_TIMEOUT_MS });
-    await this.remember({ ...seen, minver: confirmed.minver < minver ? confirmed.minver : minver });
+    const believed = confirmed.minver < minver ? confirmed.minver : minver;
+    const spared = sparedFromWire(confirmed.spared);
+    if (spared.length > 0) await this.index.commit("spare", { spared, minver: believed });
+    await this.remember({ ...seen, minver: believed });
   }
 
   async remember(news: SeenState): Promise<void> {

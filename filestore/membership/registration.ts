@@ -4,6 +4,7 @@ import { encodedSizeBound } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import { pagesOf } from "../../core/pages.js";
 import type { Runtime } from "../../core/runtime.js";
+import { PROTOCOL_LEVEL } from "../../core/term.js";
 import { diskToWire, oracleStateFromWire, oracleStateToWire, required } from "../../proto/convert.js";
 import type { RegisterFilesAndTombstonesRequestSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { NameServerClient } from "../../rpc/peers.js";
@@ -84,7 +85,9 @@ export class Registration {
     const { signal } = this.lifetime;
     try {
       await this.parts.fencing.learnFromLeader(this.leader, this.parts.address, signal);
-      const { state, heartbeatMs } = await this.leader.registerFilesAndTombstones(this.inventory(), { signal });
+      const answer = await this.leader.registerFilesAndTombstones(this.inventory(), { signal });
+      const { state, heartbeatMs, warning } = answer;
+      if (warning) this.parts.runtime.log.error({ cause: warning }, "this store may be on the wrong directory");
       await this.parts.fencing.remember(oracleStateFromWire(state));
       this.accepted = true;
       this.changes.notify();
@@ -155,6 +158,7 @@ export class Registration {
       session: this.session,
       address,
       zone,
+      level: PROTOCOL_LEVEL,
       disk: diskToWire(space.use),
       seen,
       resumeInTerm: marked ? this.resumption?.termId : "",

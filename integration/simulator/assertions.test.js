@@ -5,6 +5,7 @@ import { deferred } from "#core/async.js";
 import { commands } from "#filestore/index/commands.js";
 import { runRound } from "#nameserver/collection/round.js";
 import { DropList } from "#nameserver/repair/orders.js";
+import { promiseWriteQuorum } from "#nameserver/repair/raising.js";
 import { Member } from "#nameserver/view/member.js";
 import { World } from "./world.js";
 
@@ -63,7 +64,16 @@ const LEADER_BUGS = {
   "rounds do not overlap": ({ seal, znodes }) => [0n, 1n].forEach((more) => seal.beginRound(znodes.maxver + more)),
   "stores are sealed only for the round that is under way": ({ seal, znodes }) => seal.noteAllSealed(znodes.maxver),
   "a term adopts one namespace": (view) => view.adopt(view.namespace),
-  "the write quorum never falls within a term": (view) => view.raiseWriteQuorum(1),
+  "the write quorum never falls within a term": (view) => view.setWriteQuorum({ size: 1, byZone: false }),
+  "writes need the zones that are promised": (view) => {
+    view.znodes.roster.zonesSince = 9;
+    view.setWriteQuorum({ size: 2, byZone: false });
+  },
+  "writes need a quorum before the roster promises it": underRemoval((view) =>
+    promiseWriteQuorum(view, () => ({ zonesSince: 9 }), view.signal),
+  ),
+  "winners are checked while no round runs and no copy is dropped": (view) => promiseWriteQuorum(view),
+  "a store on the roster keeps its site": underRoster(({ members }) => members.forget("disk0")),
 };
 
 for (const [claim, bug] of Object.entries(LEADER_BUGS))

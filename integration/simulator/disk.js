@@ -9,6 +9,7 @@ const ROOMY_BYTES = 1e12;
 export class SimulatedDisk {
   /** Other programs have filled it, so the store knows that there is no room. */
   full = false;
+  wasFull = false;
   /** Bits have been flipped on it. */
   rotten = false;
   /** By path, as of the last commit. */

@@ -1,4 +1,5 @@
 import { collectNow, drainStore } from "#client/admin/admin.js";
+import { HOSTS } from "./plan.js";
 
 /** Starts faults at random until told to stop, and can then end all that are still under way. */
 export class Faults {
@@ -62,18 +63,50 @@ export class Faults {
     for (const machine of this.world.machines) this.#crash(machine, "power");
   }
 
+  crashZone() {
+    const how = this.random.pick(["kill", "power"]);
+    const machines = this.world.machinesIn(this.random.pick(HOSTS));
+    for (const machine of machines) this.world.crash(machine, how);
+    this.#forAWhile(`${how} ${machines.map(({ name }) => name)}`, () => {
+      for (const machine of machines) void this.world.boot(machine);
+    });
+  }
+
+  /** Its servers still reach each other. */
+  isolateZone() {
+    const inside = this.world.machinesIn(this.random.pick(HOSTS)).map(({ name }) => name);
+    const outside = [...this.#everyone(), "zookeeper"].filter((name) => !inside.includes(name));
+    this.#cut(inside, outside, true);
+  }
+
+  /** A host dies with all its disks, but only while the roster promises that this loses nothing. */
+  loseZone() {
+    const { world, unlucky } = this;
+    const { zonesSince, sites } = world.roster;
+    const recorded = ({ disk, zone }) => sites.some((site) => site.id === disk.storeId && site.zone === zone);
+    if (zonesSince === undefined || this.#diskWasLost() || !world.stores.every(recorded)) return;
+    for (const machine of world.machinesIn(unlucky.zone)) {
+      this.#crash(machine, "power");
+      machine.disk &&= world.newDisk();
+    }
+  }
+
   cutLink() {
     const [from, to] = [this.random.pick(this.#everyone()), this.random.pick(this.world.machines).name];
-    this.#cut(from, [to], this.random.chance(0.5));
+    this.#cut([from], [to], this.random.chance(0.5));
   }
 
   isolate() {
-    this.#cut(this.random.pick(this.world.machines).name, [...this.#everyone(), "zookeeper"], this.random.chance(0.7));
+    this.#cut(
+      [this.random.pick(this.world.machines).name],
+      [...this.#everyone(), "zookeeper"],
+      this.random.chance(0.7),
+    );
   }
 
   cutFromOracle() {
     this.#cut(
-      (this.random.chance(0.7) ? this.#leader() : this.random.pick(this.world.stores)).name,
+      [(this.random.chance(0.7) ? this.#leader() : this.random.pick(this.world.stores)).name],
       ["zookeeper"],
       true,
     );
@@ -85,7 +118,7 @@ export class Faults {
 
   fillDisk() {
     const { disk } = this.random.pick(this.world.stores);
-    disk.full = true;
+    disk.full = disk.wasFull = true;
     this.#forAWhile(`fill ${disk.storeId}`, () => (disk.full = false));
   }
 
@@ -125,7 +158,7 @@ export class Faults {
   changeReplicas() {
     const { world, random } = this;
     // A single copy does not outlive its disk.
-    const fewest = world.plan.faults.some((fault) => fault === "rot" || fault === "loseDisk") ? 2 : 1;
+    const fewest = world.plan.faults.some((fault) => ["rot", "loseDisk", "loseZone"].includes(fault)) ? 2 : 1;
     const replicas = random.between(fewest, world.stores.length + 1);
     world.trace(() => `FAULT --replicas ${replicas}`);
     const leader = this.#leader();
@@ -147,11 +180,7 @@ export class Faults {
   }
 
   #leader() {
-    const leads = ({ server }) => server?.routes.find(({ method }) => method.name === "FindLeader").handle({}).leader;
-    return (
-      this.world.nameservers.find((machine) => leads(machine) === machine.address) ??
-      this.random.pick(this.world.nameservers)
-    );
+    return this.world.leader ?? this.random.pick(this.world.nameservers);
   }
 
   #crash(machine, how = this.random.pick(["kill", "power"])) {
@@ -164,17 +193,11 @@ export class Faults {
     this.#forAWhile(`pause ${process.name}`, () => process.resume());
   }
 
-  #cut(one, others, bothWays) {
-    const links = others.flatMap((other) =>
-      bothWays
-        ? [
-            [one, other],
-            [other, one],
-          ]
-        : [[one, other]],
-    );
+  #cut(some, others, bothWays) {
+    const links = some.flatMap((one) => others.map((other) => [one, other]));
+    if (bothWays) links.push(...links.map((link) => link.toReversed()));
     for (const link of links) this.world.network.cut(...link);
-    this.#forAWhile(`cut ${one} ${bothWays ? "<>" : ">"} ${others}`, () =>
+    this.#forAWhile(`cut ${some} ${bothWays ? "<>" : ">"} ${others}`, () =>
       links.forEach((link) => this.world.network.heal(...link)),
     );
   }

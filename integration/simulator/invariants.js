@@ -17,6 +17,9 @@ export class Invariants {
   resumed = 0;
   staleAnswers = 0;
   quorumRaises = 0;
+  /** How many times the roster has begun, and has ceased, to promise a quorum of zones. */
+  zonePromises = 0;
+  zoneFalls = 0;
   /** How many sound copies of winners were dropped, by moves and by trims. */
   trimmed = 0;
   /** The rows that a leader has sent readers to, and that are still on their disks. */
@@ -47,20 +50,21 @@ export class Invariants {
     if (text === undefined) return;
     const before = this.#roster;
     if (text !== this.#roster.text) this.#noteRoster(text);
-    const { stores, quorum, epoch } = this.#roster;
+    const { stores, quorum, epoch, zonesSince, spared = [] } = this.#roster;
     if (quorum > before.quorum) this.quorumRaises++;
+    if (zonesSince !== before.zonesSince) this[zonesSince === undefined ? "zoneFalls" : "zonePromises"]++;
     if (!this.#epochBeganMs.has(epoch)) this.#epochBeganMs.set(epoch, this.world.scheduler.nowMs);
-    const { minver } = zooKeeper;
     for (const path of paths) {
+      const minver = Number(spared.find((item) => item.path === path)?.floor ?? zooKeeper.minver);
       const counting = disks.flatMap((disk) => {
         const row = disk.rows.get(path);
-        if (row?.damaged && !disks.some(({ rotten }) => rotten)) this.#fail(`${path} is damaged on ${disk.storeId}.`);
+        if (row?.damaged) this.#checkDamage(disk, path, row);
         return row?.version >= minver ? [row] : [];
       });
-      this.#noteDeletions(path, counting, quorum);
+      this.#noteDeletions(path, counting);
       const promised = this.#promised.get(path);
       if (promised === undefined) continue;
-      if (counting.filter((row) => row.revision >= promised && stores.includes(row.storeId)).length >= quorum) continue;
+      if (this.#isQuorum(counting.filter((row) => row.revision >= promised && stores.includes(row.storeId)))) continue;
       const collected = [...(this.#deletions.get(path) ?? [])].some(
         (revision) => revision >= promised && revision < minver,
       );
@@ -113,6 +117,14 @@ export class Invariants {
     }
   }
 
+  /** Without rot, the only damaged row is a bare one that a full disk was given in place of a copy. */
+  #checkDamage(disk, path, { revision }) {
+    if (this.world.disks.some(({ rotten }) => rotten)) return;
+    const before = disk.pastRows.at(-1).rows.get(path);
+    const wasSound = before?.revision === revision && !before.damaged;
+    if (wasSound || !disk.wasFull) this.#fail(`${path} is damaged on ${disk.storeId}.`);
+  }
+
   /** A stale answer may lag, but its version shows which /minver the nameserver knew, and it must not lag that. */
   #checkStale({ path, revision, version }) {
     this.staleAnswers++;
@@ -141,10 +153,17 @@ export class Invariants {
     }
   }
 
-  #noteDeletions(path, rows, quorum) {
+  /** Of zones, if the roster promises that. */
+  #isQuorum(rows) {
+    const { quorum, zonesSince, sites } = this.#roster;
+    const zoneOf = (id) => (zonesSince === undefined ? undefined : sites.find((site) => site.id === id)?.zone);
+    return new Set(rows.map(({ storeId }) => zoneOf(storeId) ?? storeId)).size >= quorum;
+  }
+
+  #noteDeletions(path, rows) {
     for (const row of rows) {
       // The leader may have counted one holder before a newer write replaced its tombstone.
-      if (!row.tombstone || rows.filter(({ revision }) => revision >= row.revision).length < quorum) continue;
+      if (!row.tombstone || !this.#isQuorum(rows.filter(({ revision }) => revision >= row.revision))) continue;
       this.#deletions.set(path, (this.#deletions.get(path) ?? new Set()).add(row.revision));
     }
   }

@@ -15,6 +15,9 @@ export async function runSeeds({ from, count, keepGoing = () => true, onFailure,
     trimmed: 0,
     drained: 0,
     quorumRaises: 0,
+    zonePromises: 0,
+    zoneFalls: 0,
+    hostOutages: 0,
   };
   const failures = [];
   // It would end a real server, so it fails the seed.

@@ -27,6 +27,8 @@ for (const from of FIRST_SEEDS)
     t.true(totals.staleAnswers > SEEDS_PER_BATCH, JSON.stringify(totals));
     t.true(totals.trimmed > SEEDS_PER_BATCH / 2 && totals.drained > 0, JSON.stringify(totals));
     t.true(totals.quorumRaises > 0, JSON.stringify(totals));
+    t.true(totals.zonePromises > SEEDS_PER_BATCH / 5 && totals.zoneFalls > 0, JSON.stringify(totals));
+    t.true(totals.hostOutages > SEEDS_PER_BATCH / 20, JSON.stringify(totals));
     t.true(totals.failed > 0 && totals.unknown > 0, JSON.stringify(totals));
   });
 

@@ -11,7 +11,7 @@ import { seededRandom } from "../support/random.js";
 import { SimulatedDisk } from "./disk.js";
 import { Invariants } from "./invariants.js";
 import { Network } from "./network.js";
-import { planFor } from "./plan.js";
+import { HOSTS, planFor } from "./plan.js";
 import { Process } from "./process.js";
 import { Scheduler } from "./scheduler.js";
 import { SimulatedZooKeeper } from "./zookeeper.js";
@@ -26,7 +26,8 @@ export class World {
 
   constructor(seed, { log, logCalls = false, plan } = {}) {
     this.random = seededRandom(seed);
-    this.plan = { ...planFor(this.random), ...plan };
+    // A script that says how many stores it wants does not get a layout that was drawn for another number.
+    this.plan = { ...planFor(this.random), ...(plan?.stores && { layout: undefined, zones: [] }), ...plan };
     this.log = log;
     this.logCalls = logCalls;
     this.paths = Array.from({ length: this.plan.paths }, (_, index) => `/p${index}`).concat(COPY_PATH);
@@ -37,17 +38,35 @@ export class World {
     this.zooKeeper = new SimulatedZooKeeper(this);
     const machines = (count, prefix) =>
       Array.from({ length: count }, (_, index) => ({ name: `${prefix}${index}`, address: `${prefix}${index}:1` }));
-    this.nameservers = machines(this.plan.nameservers, "ns");
-    this.stores = machines(this.plan.stores, "store").map((machine) => ({
+    this.nameservers = machines(this.plan.nameservers, "ns").map((machine, index) => ({
+      ...machine,
+      zone: HOSTS[index],
+    }));
+    this.stores = machines(this.plan.stores, "store").map((machine, index) => ({
       ...machine,
       disk: this.newDisk(),
-      zone: this.random.pick(this.plan.zones),
+      zone: this.plan.layout?.[index] ?? this.random.pick(this.plan.zones),
       capacityBytes: this.random.pick(this.plan.capacities),
     }));
   }
 
   get machines() {
     return [...this.nameservers, ...this.stores];
+  }
+
+  /** Its stores, and its nameserver if it has one. */
+  machinesIn(zone) {
+    return this.machines.filter((machine) => machine.zone === zone);
+  }
+
+  get roster() {
+    return JSON.parse(this.zooKeeper.nodes["/roster"]?.data ?? "{}");
+  }
+
+  /** The nameserver that says that it leads, if any does. */
+  get leader() {
+    const leads = ({ server }) => server?.routes.find(({ method }) => method.name === "FindLeader").handle({}).leader;
+    return this.nameservers.find((machine) => leads(machine) === machine.address);
   }
 
   /** Rejects at the first fault that is found. */

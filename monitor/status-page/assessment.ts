@@ -1,4 +1,6 @@
-import type { ClusterView, Assessment } from "./messages.js";
+import { isWriteQuorum } from "../../core/quorum.js";
+import { countZones, type Zoned } from "../../core/zone.js";
+import type { Assessment, ClusterView, StoreView } from "./messages.js";
 import { count } from "./wording.js";
 
 export const NO_LEADER = danger("No leader", "This nameserver knows of none. Without one, nothing can be written.");
@@ -31,8 +33,11 @@ function findOutage(cluster: ClusterView): Assessment | undefined {
     return danger("Files are damaged", `${count(shortfall.ruined, "file has", "files have")} no sound copy.`);
   if (!complete || up < quorum)
     return danger("Too few stores", `Writing takes ${count(quorum, "store")}, and ${count(up, "is", "are")} up.`);
-  // The leader still counts the copies on silent stores, so a file may have up to `silent` fewer than it reports.
-  if (silent > 0 && silent >= fewestCopies(cluster))
+  const zones = countZones(cluster.stores.filter(({ state }) => state === "up").map(zoneOf));
+  if (cluster.zoneQuorum && zones < quorum)
+    return danger("Too few zones", `Writing takes ${count(quorum, "zone")}, and ${count(zones, "is", "are")} up.`);
+  // The leader still counts the copies on silent stores, so a file may have fewer than it reports.
+  if (silent > 0 && copiesInDoubt(cluster) >= fewestCopies(cluster))
     return danger("Files may be unavailable", `${count(silent, "store does", "stores do")} not answer.`);
   return undefined;
 }
@@ -48,17 +53,24 @@ function findShortage(cluster: ClusterView): Assessment | undefined {
   }
   if (silent > 0) reasons.push(`${count(silent, "store does", "stores do")} not answer.`);
   if (reasons.length === 0) return undefined;
-  return fewest - silent <= 1 ? danger("Data is at risk", reasons.join(" ")) : degraded("Degraded", reasons.join(" "));
+  return fewest - copiesInDoubt(cluster) <= 1
+    ? danger("Data is at risk", reasons.join(" "))
+    : degraded("Degraded", reasons.join(" "));
 }
 
 /** Problems that remain when every entry has all its copies: new files will get fewer, or the replica count is 1. */
-function findWeakness({ stores, replicas, quorum }: ClusterView): Assessment | undefined {
+function findWeakness({ stores, replicas, quorum, zoneQuorum }: ClusterView): Assessment | undefined {
   const up = stores.filter(({ state }) => state === "up");
-  const roomy = up.filter(({ freeBytes }) => freeBytes > 0).length;
-  const consequence = roomy < quorum ? "writes fail" : `new files get ${roomy} of their ${replicas} copies`;
+  const withRoom = up.filter(({ freeBytes }) => freeBytes > 0);
+  const roomy = withRoom.length;
+  const writable = isWriteQuorum(withRoom.map(zoneOf), { size: quorum, byZone: zoneQuorum });
+  const consequence = !writable ? "writes fail" : `new files get ${roomy} of their ${replicas} copies`;
   if (up.length < replicas) return degraded("Too few stores", `With ${count(up.length, "store")} up, ${consequence}.`);
-  if (roomy < replicas)
+  if (roomy < replicas || !writable)
     return degraded("Out of space", `With ${count(up.length - roomy, "store")} full, ${consequence}.`);
+  const zones = countZones(up.map(zoneOf));
+  if (zoneQuorum && zones < replicas)
+    return degraded("Too few zones", `With ${count(zones, "zone")} up, some copies of each file share one.`);
   if (replicas === 1) return degraded("No redundancy", "The cluster keeps one copy of each file.");
   return undefined;
 }
@@ -69,6 +81,20 @@ function safe(cluster: ClusterView): Assessment {
   const missing = countStores(cluster, "away", "gone", "refused");
   const aside = missing > 0 ? `, though ${count(missing, "store is", "stores are")} missing` : "";
   return { level: "safe", title: "Data is safe", reason: `${copies} copies${aside}.` };
+}
+
+/** The most copies of one file that may be on silent stores. */
+function copiesInDoubt({ stores, zoneQuorum, rebalance, replicas, quorum }: ClusterView): number {
+  const silent = stores.filter(({ state }) => state === "silent");
+  const zones = countZones(silent.map(zoneOf));
+  if (!zoneQuorum || zones >= quorum) return silent.length;
+  const counted = stores.filter(({ state }) => state === "up" || state === "silent");
+  const isSpread = rebalance.poorlySpread === 0 && countZones(counted.map(zoneOf)) >= replicas;
+  return isSpread ? zones : Math.min(silent.length, replicas - quorum + zones);
+}
+
+function zoneOf({ zone }: StoreView): Zoned {
+  return { zone: zone || undefined };
 }
 
 function fewestCopies({ shortfall, replicas }: ClusterView): number {

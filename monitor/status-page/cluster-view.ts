@@ -1,29 +1,25 @@
 import { copyingOf } from "../../client/admin/admin.js";
+import { type ClusterSnapshot, stateOf, toleranceOf } from "../../client/admin/tolerance.js";
 import { diskFromWire } from "../../proto/convert.js";
-import type { StatsResponse } from "../../proto/gen/cairn/v1/filestore_pb.js";
-import type { StatusResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Totals } from "./history.js";
 import type { ClusterView } from "./messages.js";
 
-/** The leader's status, and the stats of those of its stores that answered, by their ids. */
-export interface ClusterSnapshot {
-  readonly status: StatusResponse;
-  readonly stats: ReadonlyMap<string, StatsResponse>;
-}
-
-export function viewOf({ status, stats }: ClusterSnapshot): ClusterView {
+export function viewOf(snapshot: ClusterSnapshot): ClusterView {
+  const { status, stats } = snapshot;
   const { leader, complete, problem, replicaChange, state, shortfall, collection } = status;
   return {
     ...{ leader, complete, problem, replicaChange },
     epoch: String(state?.term?.epoch),
     replicas: state?.replicas ?? 0,
     quorum: state?.quorum ?? 0,
+    zoneQuorum: Boolean(state?.zonesSince),
+    canLose: toleranceOf(snapshot),
     files: Number(status.files),
     tombstones: Number(status.tombstones),
     standbys: status.standbys.map(({ address, warm }) => ({ address, warm })),
-    stores: status.stores.map(({ id, address, state, zone, draining, problem, files, disk }) => ({
-      ...{ id, address, zone, draining, problem },
-      state: state === "stopped" || (state === "up" && !stats.has(id)) ? "silent" : state,
+    stores: status.stores.map(({ id, address, state, zone, draining, problem, warning, files, disk }) => ({
+      ...{ id, address, zone, draining, problem, warning },
+      state: state === "stopped" ? "silent" : stateOf({ id, state }, snapshot),
       files: Number(files),
       ...diskFromWire(stats.get(id)?.disk ?? disk),
     })),

@@ -14,6 +14,7 @@ export interface StoreView {
   readonly zone: string;
   readonly draining: boolean;
   readonly problem: string;
+  readonly warning: string;
   readonly files: number;
   readonly usedBytes: number;
   readonly freeBytes: number;
@@ -31,6 +32,9 @@ export interface ClusterView {
   readonly epoch: string;
   readonly replicas: number;
   readonly quorum: number;
+  /** The quorum counts zones. */
+  readonly zoneQuorum: boolean;
+  readonly canLose: { readonly summary: string; readonly missing: readonly string[] };
   readonly complete: boolean;
   readonly problem: string;
   readonly replicaChange: string;

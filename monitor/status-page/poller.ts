@@ -1,13 +1,14 @@
+import { type ClusterSnapshot, probeStores } from "../../client/admin/tolerance.js";
 import { ignore, sleep } from "../../core/async.js";
 import { messageOf } from "../../core/errors.js";
 import type { Clock } from "../../core/runtime.js";
 import type { StatusResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { NameServerClient, Peers } from "../../rpc/peers.js";
 import type { UnaryOptions } from "../../rpc/transport.js";
-import { type ClusterSnapshot, totalsOf, viewOf } from "./cluster-view.js";
+import { assess, NO_LEADER, unknown } from "./assessment.js";
+import { totalsOf, viewOf } from "./cluster-view.js";
 import { History } from "./history.js";
-import type { ClusterView, Overview, Assessment } from "./messages.js";
-import { NO_LEADER, unknown, assess } from "./assessment.js";
+import type { Assessment, ClusterView, Overview } from "./messages.js";
 
 const INTERVAL_MS = 1000;
 const TIMEOUT_MS = 2000;
@@ -68,15 +69,7 @@ export class ClusterPoller {
     const { peers, options } = this;
     const { leader } = await peers.nameserver(this.self).findLeader({}, options);
     if (!leader) return undefined;
-    const status = await this.statusOf(peers.nameserver(leader));
-    // The leader counts a dead store's copies until it has missed two heartbeats, so each store is asked as well.
-    const probes = status.stores
-      .filter(({ state }) => state === "up")
-      .map(async ({ id, address }) => {
-        const stats = await peers.store(address).stats({}, options).catch(ignore);
-        return stats?.storeId === id ? [[id, stats] as const] : [];
-      });
-    return { status, stats: new Map((await Promise.all(probes)).flat()) };
+    return probeStores(peers, await this.statusOf(peers.nameserver(leader)), options);
   }
 
   private async statusOf(leader: NameServerClient): Promise<StatusResponse> {

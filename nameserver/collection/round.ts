@@ -6,11 +6,12 @@ import { revisionsFrom } from "../namespace/namespace.js";
 import { hasRoom } from "../placement/placement.js";
 import { DropList } from "../repair/orders.js";
 import type { Repair } from "../repair/repair.js";
-import { awaitCopies, type CopiesRequired, entriesShortOf } from "../view/await-copies.js";
+import { awaitCopies, type CopiesWanted, entriesShortOf } from "../view/await-copies.js";
 import { inBatches } from "../view/batches.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { COMMAND_TIMEOUT_MS, type Member } from "../view/member.js";
-import { describeAway, describeProblem } from "../view/serving.js";
+import { describeAway, describeProblem, describeShortage } from "../view/serving.js";
+import { Sparing } from "./sparing.js";
 
 export interface RoundResult {
   readonly minver: bigint;
@@ -27,6 +28,8 @@ export function findBlocker(view: LeaderView): string | undefined {
   if (view.gates.problem !== undefined) return describeProblem(view.gates.problem);
   if (!view.lease.valid) return "ZooKeeper has not confirmed the leader's session";
   if (!view.complete || !reachesEveryFile(view.znodes.roster, view.members.registeredIds)) return describeAway(view);
+  // Every later complete view must include a store that took part.
+  if (!view.writable) return `a round needs ${describeShortage(view)}`;
   const { registeringAddress } = view.members;
   if (registeringAddress !== undefined) return `the store at ${registeringAddress} is registering`;
   const unswept = view.members.registered.find((member) => member.sweptBelow < view.znodes.minver);
@@ -54,22 +57,30 @@ export async function runRound(view: LeaderView, repair: Repair, target: bigint,
     // Rule 3 (seal): from here on nothing below the target can appear that the leader has not seen.
     repair.hurry(target);
     const withOlder = namespace.withOlder().map(({ entry }) => entry);
-    const required: CopiesRequired = (entry, holders) =>
-      copies === "quorum" ? view.quorum : copiesRequired(view, target, entry, holders);
+    const sparing = new Sparing(view, repair, target);
+    const wanted: CopiesWanted = {
+      stores: (entry, holders) =>
+        copies === "all" && entry.revision <= target && !repair.isStuckOn(entry.path)
+          ? copiesPossible(view, entry, holders)
+          : 0,
+      excuse: ({ path }) => sparing.spare(path),
+    };
     // Rule 4 (settled). The older revisions are about to be dropped, so the winners over them must be safe first.
     const unsafe =
-      (await awaitCopies(view, withOlder, required, signal)) ??
-      (await awaitCopies(view, entriesShortOf(view, view.replicas), required, signal));
+      (await awaitCopies(view, withOlder, signal, wanted)) ??
+      (await awaitCopies(view, entriesShortOf(view, view.replicas), signal, wanted));
     if (unsafe !== undefined) throw abandoned(unsafe);
 
     // The bump raises every file that a store has, so the outdated ones must be gone first.
-    const outdatedCopies = await dropOutdated(view, withOlder, round);
+    const safe = withOlder.filter(({ path }) => !sparing.has(path));
+    const outdatedCopies = await dropOutdated(view, safe, round);
+    await sparing.bumpTombstones(options);
     await Promise.all(
       registered.map(({ client, session }, position) =>
         client.bumpVersion({ session, version: target, throughReport: seals[position] ?? 0n }, options),
       ),
     );
-    const tombstones = await view.mutexes.roster.run(() => moveMinver(view, target, withOlder, signal));
+    const tombstones = await view.mutexes.roster.run(() => moveMinver(view, target, safe, sparing, signal));
     return { minver: target, tombstones, outdatedCopies, files: namespace.files };
   } finally {
     view.seal.endRound();
@@ -92,13 +103,12 @@ async function sealAll(
   return seals.map(({ lastReport }) => lastReport);
 }
 
-/** Full replication where stores have room for it, and never less than the write quorum. */
-function copiesRequired(view: LeaderView, target: bigint, entry: Entry, holders: readonly Member[]): number {
-  if (entry.revision > target) return view.quorum;
+/** Full replication, as far as stores have room for it. */
+function copiesPossible(view: LeaderView, entry: Entry, holders: readonly Member[]): number {
   const possible = view.members.registered.filter(
     (store) => entry.tombstone || holders.includes(store) || hasRoom(store, entry.size),
   );
-  return Math.max(view.quorum, Math.min(view.replicas, possible.length));
+  return Math.min(view.replicas, possible.length);
 }
 
 function* outdatedCopiesUnder(view: LeaderView, winners: readonly EntryId[]): Generator<[Member, EntryId]> {
@@ -119,6 +129,7 @@ async function moveMinver(
   view: LeaderView,
   target: bigint,
   winners: readonly EntryId[],
+  sparing: Sparing,
   signal: AbortSignal,
 ): Promise<number> {
   // Rule 5 (quiet): all of the above was checked for these stores and no others.
@@ -130,21 +141,24 @@ async function moveMinver(
     view.complete && reachesEveryFile(view.znodes.roster, view.members.registeredIds),
     "/minver moves only while fewer than a quorum of stores are away",
   );
+  await sparing.record();
   await view.znodes.setMinver(target);
   view.grants.forgetBelow(target);
+  await sparing.clearPassed();
   return forgetTombstones(view, target);
 }
 
 /** It can take its time: until a tombstone is forgotten, it too says that the path has no file. */
 async function forgetTombstones(view: LeaderView, minver: bigint): Promise<number> {
-  const { namespace, collected, runtime, signal } = view;
+  const { namespace, collected, znodes, runtime, signal } = view;
+  const isPassed = (path: string): boolean => znodes.minverOf(path) === minver;
   let gone = 0;
   let membersChange;
   // Losing a store can uncover a tombstone behind the walk.
   do {
     membersChange = view.members.untilChange;
     for await (const paths of inBatches(namespace.collectable(), runtime.clock, signal))
-      gone += namespace.collect(minver, (tombstone) => collected.add(tombstone), paths);
+      gone += namespace.collect(minver, (tombstone) => collected.add(tombstone), paths.filter(isPassed));
   } while (membersChange.aborted);
   return gone;
 }

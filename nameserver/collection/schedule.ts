@@ -4,6 +4,7 @@ import type { Repair } from "../repair/repair.js";
 import type { BackgroundTask, Rest } from "../view/background.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { type Copies, findBlocker, type RoundResult, runRound } from "./round.js";
+import { describeSpared } from "./sparing.js";
 
 /** How long a round that was asked for waits for passing obstacles, and afterwards for the sweeps. */
 const PATIENCE_MS = 5000;
@@ -69,14 +70,14 @@ export class CollectionSchedule implements BackgroundTask {
     return result;
   }
 
-  /** Moves /minver past a version, unless it is there already. Resolves to why it could not, if it could not. */
-  passVersion(version: bigint): Promise<string | undefined> {
+  /** Moves /minver past a version of a path, unless it is there already. Resolves to why it could not, if it could not. */
+  passVersion(version: bigint, path: string): Promise<string | undefined> {
     return this.view.mutexes.removal.run(async () => {
       const { znodes, runtime } = this.view;
-      if (znodes.minver > version) return undefined;
+      if (znodes.minverOf(path) > version) return undefined;
       if (this.refusal && runtime.clock.nowMs() < this.refusal.untilMs) return this.refusal.blocker;
       const result = await this.collectFresh("quorum");
-      if (typeof result !== "string") return undefined;
+      if (typeof result !== "string") return znodes.minverOf(path) > version ? undefined : describeSpared(path);
       this.refusal = { blocker: result, untilMs: runtime.clock.nowMs() + SHARED_REFUSAL_MS };
       return result;
     });

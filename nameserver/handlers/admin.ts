@@ -4,10 +4,13 @@ import { diskToWire, oracleStateToWire } from "../../proto/convert.js";
 import type { NameServer, StoreStatusSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../../rpc/service.js";
 import type { CollectionSchedule } from "../collection/schedule.js";
+import { siteOf } from "../leadership/roster-changes.js";
 import type { Drains } from "../moves/drain.js";
 import type { Rebalancer } from "../moves/rebalancer.js";
 import type { Repair } from "../repair/repair.js";
 import type { ReplicaChange } from "../repair/replica-change.js";
+import type { ZonePromise } from "../repair/zone-promise.js";
+import { replacementWarning } from "../roster/admission.js";
 import { declareLost } from "../roster/declare-lost.js";
 import type { Vouching } from "../roster/vouching.js";
 import type { LeaderView } from "../view/leader-view.js";
@@ -25,12 +28,13 @@ export interface AdminParts {
   readonly rebalancer: Rebalancer;
   readonly drains: Drains;
   readonly replicaChange: ReplicaChange;
+  readonly zonePromise: ZonePromise;
   readonly vouching: Vouching;
 }
 
 export function adminHandlers(
   view: LeaderView,
-  { collection, repair, rebalancer, drains, replicaChange, vouching }: AdminParts,
+  { collection, repair, rebalancer, drains, replicaChange, zonePromise, vouching }: AdminParts,
   address: string,
 ): AdminHandlers {
   const { znodes } = view;
@@ -64,6 +68,7 @@ export function adminHandlers(
         stores: describeStores(view),
         standbys: view.standbys.describe(view.members.registeredIds),
         replicaChange: replicaChange.progress,
+        zoneBlocker: zonePromise.blocker,
         collectionBlocker: collection.blocker,
         repair: repair.status,
         rebalance: rebalancer.status,
@@ -86,21 +91,23 @@ export function adminHandlers(
   };
 }
 
-function describeStores({
-  members: { all, absentees },
-  znodes,
-}: LeaderView): MessageInitShape<typeof StoreStatusSchema>[] {
-  const { stores, lost, draining = [], drained = [] } = znodes.roster;
-  return [...new Set([...stores, ...draining, ...absentees.keys()])].map((id) => {
+function describeStores(view: LeaderView): MessageInitShape<typeof StoreStatusSchema>[] {
+  const { all, absentees } = view.members;
+  const { roster } = view.znodes;
+  const { stores, lost, sites = [], draining = [], drained = [] } = roster;
+  const others = [...absentees].flatMap(([id, { forgotten }]) => (forgotten ? [] : id));
+  return [...new Set([...stores, ...draining, ...sites.map(({ id }) => id), ...others])].map((id) => {
     const member = all.find((candidate) => candidate.id === id);
     if (member) {
-      const { address, registered, files, disk, zone } = member;
+      const { address, registered, files, disk, zone, draining } = member;
       const state = member.stopping ? "stopped" : registered ? "up" : "registering";
-      return { id, address, state, files: BigInt(files), disk: diskToWire(disk), zone, draining: member.draining };
+      const warning = replacementWarning(view, member);
+      return { id, address, state, files: BigInt(files), disk: diskToWire(disk), zone, draining, warning };
     }
-    const { address, problem } = absentees.get(id) ?? {};
+    const site = siteOf(roster, id);
+    const { address = site?.address, problem } = absentees.get(id) ?? {};
     if (drained.includes(id)) return { id, address, state: "drained" };
     const state = problem ? "refused" : lost.includes(id) ? "lost" : stores.includes(id) ? "away" : "gone";
-    return { id, address, state, problem, draining: draining.includes(id) };
+    return { id, address, state, problem, zone: site?.zone, draining: draining.includes(id) };
   });
 }

@@ -73,7 +73,7 @@ export function clientHandlers(view: LeaderView, repair: Repair, collection: Col
           ({ address }) => address,
         );
         if (version !== 0n) grants.add(path, version, chain.length);
-        return { term: znodes.term, version, chain, quorum: view.quorum };
+        return { term: znodes.term, version, chain, quorum: view.quorum.size };
       };
       if (chainOnly) return offer(0n);
       if (!precondition) return granting.grantPlain(path, offer);

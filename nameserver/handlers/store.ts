@@ -1,11 +1,13 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
 import { type Entry, validateEntry } from "../../core/entry.js";
 import { CairnError, messageOf, quote } from "../../core/errors.js";
 import { showsEarlierWrites } from "../../core/quorum.js";
 import { diskFromWire, entryFromWire, oracleStateToWire } from "../../proto/convert.js";
 import type { Report } from "../../proto/gen/cairn/v1/common_pb.js";
-import type { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import type { NameServer, RegisterFilesAndTombstonesResponseSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../../rpc/service.js";
 import { keepSwept } from "../collection/sweep.js";
+import { replacementWarning } from "../roster/admission.js";
 import type { Vouching } from "../roster/vouching.js";
 import type { Takeover } from "../standby/takeover.js";
 import type { LeaderView } from "../view/leader-view.js";
@@ -23,7 +25,10 @@ export type StoreHandlers = Pick<
 /** These go on while the lease has lapsed, so that a blip in ZooKeeper does not make every store register again. */
 export function storeHandlers(view: LeaderView, takeover: Takeover, vouching: Vouching): StoreHandlers {
   return {
-    confirmMinver: async (request, { signal }) => ({ minver: await vouching.confirm(request, signal) }),
+    async confirmMinver(request, { signal }) {
+      await vouching.confirm(request, signal);
+      return { minver: view.znodes.minver, spared: view.znodes.spared };
+    },
 
     async registerFilesAndTombstones(requests, { signal }) {
       let member: Member | undefined;
@@ -85,14 +90,13 @@ function mayAcknowledge(view: LeaderView, entry: Entry): boolean {
   return isAcknowledged(view, entry) && view.gates.inCommand;
 }
 
-function complete(
-  view: LeaderView,
-  member: Member,
-): { state: ReturnType<typeof oracleStateToWire>; heartbeatMs: number } {
+function complete(view: LeaderView, member: Member): MessageInitShape<typeof RegisterFilesAndTombstonesResponseSchema> {
   view.members.markRegistered(member);
   view.runtime.log.info({ store: member.id, address: member.address, files: member.files }, "a store has registered");
   void keepSwept(view, member);
-  return { state: oracleStateToWire(view.znodes.state), heartbeatMs: Math.ceil(view.settings.heartbeatMs) };
+  const warning = replacementWarning(view, member);
+  if (warning) view.runtime.log.warn({ store: member.id, cause: warning }, "a store may be on the wrong directory");
+  return { state: oracleStateToWire(view.znodes.state), heartbeatMs: Math.ceil(view.settings.heartbeatMs), warning };
 }
 
 function apply(view: LeaderView, member: Member, reports: readonly Report[]): Entry[] {

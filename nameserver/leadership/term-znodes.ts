@@ -1,8 +1,7 @@
 import type { Assert } from "../../core/assert.js";
 import { CairnError } from "../../core/errors.js";
 import { MAX_VERSION } from "../../core/limits.js";
-import { highestQuorumOf, quorumOf } from "../../core/quorum.js";
-import type { SeenState, Term } from "../../core/term.js";
+import { type SeenState, sparedAt, type SparedPath, type Term } from "../../core/term.js";
 import { retryWhileUnavailable } from "../../oracle/sessions.js";
 import {
   formatRoster,
@@ -13,10 +12,11 @@ import {
   parseRoster,
   ROSTER,
   type Roster,
+  seenPartsOf,
 } from "../../oracle/znodes.js";
 import type { Candidate } from "./election.js";
 import type { Mutexes } from "./mutexes.js";
-import type { NameServerSettings } from "./settings.js";
+import { changed, emptyRoster, type NewLeader, type RosterChange, rosterForNextTerm } from "./roster-changes.js";
 
 export const FIRST_RESERVATION = 10n;
 
@@ -71,12 +71,6 @@ interface Values {
   roster: Roster;
   minver: bigint;
   maxver: bigint;
-}
-
-/** What a new leader brings to the roster. `clusterId` and `defaultReplicas` count only if there is none yet. */
-interface NewLeader extends Pick<NameServerSettings, "replicas" | "defaultReplicas"> {
-  readonly clusterId: string;
-  readonly termId: string;
 }
 
 interface Guards {
@@ -139,22 +133,26 @@ export class TermZnodes {
 
   get state(): SeenState {
     const { roster, minver, maxver } = this.values;
-    const { termId, serial: rosterSerial, stores: storeIds, replicas, quorum } = roster;
-    return { ...this.term, termId, rosterSerial, storeIds, replicas, quorum, minver, maxver };
+    return { ...this.term, ...seenPartsOf(roster), termId: roster.termId, replicas: roster.replicas, minver, maxver };
   }
 
-  changeRoster(
-    change: Partial<Pick<Roster, "stores" | "lost" | "draining" | "drained" | "behind" | "quorum">>,
-  ): Promise<void> {
-    const roster = {
-      ...this.roster,
-      ...change,
-      serial: this.roster.serial + (change.stores || change.quorum ? 1n : 0n),
-    };
+  /** Rule 16 (spare): the paths that /minver has not passed. */
+  get spared(): SparedPath[] {
+    return sparedAt(this.minver, this.roster.spared);
+  }
+
+  /** The lowest version at which an entry of this path may still count somewhere. */
+  minverOf(path: string): bigint {
+    return (this.roster.spared && this.spared.find((spared) => spared.path === path))?.floor ?? this.minver;
+  }
+
+  changeRoster(change: RosterChange): Promise<void> {
+    const roster = changed(this.roster, change);
     const { assert, mutexes } = this.guards;
     assert(mutexes.roster.held, "/roster is written under the roster mutex");
     assert(roster.quorum >= this.roster.quorum, "the roster's quorum falls only when a term begins");
-    assert(roster.quorum === this.roster.quorum || mutexes.removal.held, "no copy is dropped while the quorum rises");
+    const rises = roster.quorum > this.roster.quorum || (roster.zonesSince ?? 0) > (this.roster.zonesSince ?? 0);
+    assert(!rises || mutexes.removal.held, "no copy is dropped while the quorum rises");
     return this.write("roster", roster, formatRoster(roster));
   }
 
@@ -181,18 +179,6 @@ export class TermZnodes {
     }
     this.values[name] = value;
   }
-}
-
-function emptyRoster({ clusterId, termId, defaultReplicas, replicas = defaultReplicas }: NewLeader): Roster {
-  return { clusterId, termId, replicas, epoch: 0n, serial: 0n, quorum: quorumOf(replicas), stores: [], lost: [] };
-}
-
-/** Rule 14 (count): the quorum falls with the count, before anything is acknowledged or trimmed. It never rises here. */
-function rosterForNextTerm(found: Roster, { termId, replicas = found.replicas }: NewLeader): Roster {
-  const quorum = Math.min(found.quorum, quorumOf(replicas));
-  const serial = found.serial + (replicas === found.replicas ? 0n : 1n);
-  const formerQuorum = quorum < found.quorum ? highestQuorumOf(found) : found.formerQuorum;
-  return { ...found, epoch: found.epoch + 1n, termId, serial, replicas, quorum, formerQuorum };
 }
 
 function checkedVersion(version: bigint): bigint {

@@ -3,6 +3,7 @@ import { sleep } from "../../core/async.js";
 import { CairnError, quote } from "../../core/errors.js";
 import type { DrainRequest, DrainResponseSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { CollectionSchedule } from "../collection/schedule.js";
+import { describeSpared } from "../collection/sparing.js";
 import { missingRoom } from "../placement/fullness.js";
 import type { BackgroundTask, Rest } from "../view/background.js";
 import type { LeaderView } from "../view/leader-view.js";
@@ -117,9 +118,11 @@ export class Drains implements BackgroundTask {
   }
 
   private async collect(): Promise<void> {
-    const { runtime, signal } = this.view;
+    const { runtime, signal, znodes } = this.view;
     const result = await this.collection.collectNow();
-    this.roundBlocker = typeof result === "string" ? `collection is blocked: ${result}` : undefined;
+    const [spared] = znodes.spared;
+    this.roundBlocker =
+      typeof result === "string" ? `collection is blocked: ${result}` : spared && describeSpared(spared.path);
     if (this.roundBlocker !== undefined) await sleep(runtime.clock, ROUND_RETRY_MS, signal);
   }
 

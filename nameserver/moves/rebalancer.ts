@@ -2,6 +2,7 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import { sleep } from "../../core/async.js";
 import { messageOf, quote } from "../../core/errors.js";
 import { KiB, SMALL_TRANSFER_BYTES } from "../../core/limits.js";
+import { isWriteQuorum } from "../../core/quorum.js";
 import { SERVER_DEFAULTS } from "../../core/server-defaults.js";
 import type { RebalanceStatusSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import { soundHolders } from "../namespace/namespace.js";
@@ -160,7 +161,7 @@ export class Rebalancer implements BackgroundTask {
     walked: string[];
     ended: boolean;
   } {
-    const { namespace, replicas } = this.view;
+    const { namespace, replicas, quorum } = this.view;
     const { registered } = this.view.members;
     const balance = new Balance(registered);
     const batch = { moves: [] as Move<Member>[], costBytes: 0, walked: [] as string[], ended: false };
@@ -171,7 +172,7 @@ export class Rebalancer implements BackgroundTask {
       batch.walked.push(next.value);
       const winner = namespace.winner(next.value);
       const move = winner && planMove(winner, balance, replicas);
-      if (!move || !(this.enabled || move.from.draining)) continue;
+      if (!move || !isWriteQuorum(move.keep, quorum) || !(this.enabled || move.from.draining)) continue;
       const { size } = move.entry;
       balance.noteMove(move.from, move.to, size);
       batch.moves.push(move);

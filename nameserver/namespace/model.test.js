@@ -5,6 +5,7 @@ import { comparePaths } from "#core/path.js";
 import { MIRROR_RULES, Namespace, revisionsFrom } from "#nameserver/namespace/namespace.js";
 
 const STORES = [0, 1, 2, 3, 4];
+const ZONES = ["x", "x", "x", "y", "z"];
 const PATHS = ["/", "/a", "/a/b", "/a0", "/\ue000", "/\u{10000}"];
 
 /** The same rules on plain data. A path has a list of revisions, newest first, each with a map of store to damage. */
@@ -25,8 +26,13 @@ class Model {
     revisions.sort((a, b) => Number(b.entry.revision - a.entry.revision));
     if (entry.version > revision.entry.version) revision.entry = { ...revision.entry, version: entry.version };
     revision.copies.set(store, damaged);
-    revision.settled ||= revision.copies.size >= this.rules.quorum;
+    revision.settled ||= this.isQuorum(revision);
     this.keep(entry.path);
+  }
+
+  isQuorum(revision) {
+    const { size, byZone } = this.rules.quorum;
+    return (byZone ? zonesOf(revision) : revision.copies.size) >= size;
   }
 
   remove(store, { path, revision }) {
@@ -66,7 +72,8 @@ class Model {
 
 const isOutOfReach = ({ entry, copies }) => entry.size > 0 && copies.size === 0;
 const soundCopies = ({ copies }) => [...copies.values()].filter((damaged) => !damaged).length;
-const newHolders = () => STORES.map((id) => ({ id, files: 0 }));
+const zonesOf = ({ copies }) => new Set([...copies.keys()].map((store) => ZONES[store])).size;
+const newHolders = () => STORES.map((id) => ({ id, zone: ZONES[id], files: 0 }));
 const idsOf = (holders) => holders.map(({ id }) => id).sort();
 
 function compare({ namespace, model, holders }) {
@@ -85,13 +92,18 @@ function compare({ namespace, model, holders }) {
   const short = model.where((winner) => soundCopies(winner) < replicas);
   const surplus = model.where(({ copies }) => copies.size > replicas);
   const files = [...model.paths.values()].flat().filter(({ entry }) => !entry.tombstone);
+  const crowded = model.where((winner) => winner.copies.size > 1 && !model.isQuorum(winner) && replicas > 0);
   const copiesOf = (path) => soundCopies(model.paths.get(path)[0]);
   for (const [actual, expected] of [
     [listed, model.where(({ entry, settled }) => !(entry.tombstone && settled))],
     [namespace.files, model.where(({ entry }) => !entry.tombstone).length],
     [namespace.tombstones, model.where(({ entry }) => entry.tombstone).length],
     [namespace.underReplicatedCount, short.length],
-    [[...namespace.pathsShortOf(2)], short.filter((path) => copiesOf(path) < 2)],
+    [
+      [...namespace.pathsShortOf(2)],
+      model.where(() => true).filter((path) => crowded.includes(path) || (short.includes(path) && copiesOf(path) < 2)),
+    ],
+    [[...namespace.shortOfZones()], crowded],
     [[...namespace.fewestCopiesFirst(100)], short.toSorted((a, b) => copiesOf(a) - copiesOf(b))],
     [namespace.surplusCount, surplus.length],
     [[...namespace.surplus()], surplus],
@@ -142,6 +154,22 @@ const STEPS = {
     namespace.giveUpUnavailable();
     model.giveUpUnavailable();
   },
+  forgetAbandoned({ namespace, model }) {
+    namespace.forgetAbandoned();
+    for (const [path, revisions] of model.paths)
+      model.keep(path, (_, depth) =>
+        revisions.slice(0, depth + 1).some(({ settled, copies }) => settled || copies.size > 0),
+      );
+  },
+  stopCountingZones({ namespace, model }) {
+    model.rules = { ...model.rules, quorum: { ...model.rules.quorum, byZone: false } };
+    namespace.setQuorum(model.rules.quorum);
+    for (const [path, revisions] of model.paths) {
+      namespace.resettle(path);
+      for (const revision of revisions) revision.settled ||= model.isQuorum(revision);
+      model.keep(path);
+    }
+  },
   forgetWinner({ namespace, model }, { path }) {
     namespace.forgetWinner(path);
     model.keep(path, (_, depth) => depth > 0);
@@ -167,9 +195,10 @@ const STEPS = {
 };
 
 const rules = fc.constantFrom(
-  { replicas: 3, quorum: 2, inheritedMaxver: 3n },
-  { replicas: 3, quorum: 2, inheritedMaxver: 0n },
-  { replicas: 1, quorum: 1, inheritedMaxver: 2n },
+  { replicas: 3, quorum: { size: 2, byZone: false }, inheritedMaxver: 3n },
+  { replicas: 3, quorum: { size: 2, byZone: false }, inheritedMaxver: 0n },
+  { replicas: 3, quorum: { size: 2, byZone: true }, inheritedMaxver: 3n },
+  { replicas: 1, quorum: { size: 1, byZone: false }, inheritedMaxver: 2n },
   MIRROR_RULES,
 );
 const step = fc.record({

@@ -13,7 +13,8 @@ const entry = (path, revision, more = {}) => ({
   ...more,
 });
 const storesOf = (count) => Array.from({ length: count }, (_, id) => ({ id, files: 0 }));
-const newNamespace = () => new Namespace({ replicas: 3, quorum: 2, inheritedMaxver: LAST_TERM });
+const newNamespace = () =>
+  new Namespace({ replicas: 3, quorum: { size: 2, byZone: false }, inheritedMaxver: LAST_TERM });
 
 function listed(namespace) {
   const paths = [];

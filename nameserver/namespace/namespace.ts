@@ -1,5 +1,5 @@
 import { type Entry, type EntryId, isNewer, maxVersion } from "../../core/entry.js";
-import { isWriteQuorum } from "../../core/quorum.js";
+import { isWriteQuorum, type Quorum } from "../../core/quorum.js";
 import { Groups, type Holder } from "./groups.js";
 import {
   holdersFrom,
@@ -8,6 +8,7 @@ import {
   type Revision,
   type RevisionList,
   revisionsFrom,
+  settledBy,
   soundHolders,
   withCopy,
   withoutCopy,
@@ -19,13 +20,17 @@ export { type Holder, holdersFrom, isOutOfReach, type Revision, revisionsFrom, s
 
 export interface NamespaceRules {
   readonly replicas: number;
-  readonly quorum: number;
+  readonly quorum: Quorum;
   /** Higher revisions were handed out in this term. */
   readonly inheritedMaxver: bigint;
 }
 
 /** For a plain mirror of the stores' rows: nothing settles or is under-replicated, and a revision goes with its last holder. */
-export const MIRROR_RULES: NamespaceRules = { replicas: 0, quorum: Infinity, inheritedMaxver: 0n };
+export const MIRROR_RULES: NamespaceRules = {
+  replicas: 0,
+  quorum: { size: Infinity, byZone: false },
+  inheritedMaxver: 0n,
+};
 
 /**
  * The leader's view of every path, built from reports alone. It does no I/O. It finds the paths that need work, so
@@ -110,12 +115,21 @@ export class Namespace<H extends Holder> {
     this.winners.reclassify();
   }
 
-  /** The under-replicated paths whose winners have fewer sound copies than this. */
+  /** The under-replicated paths whose winners have fewer sound copies than this, and those in too few zones to settle. */
   pathsShortOf(copies: number): Generator<string> {
-    return this.winners.pathsWith(Trait.underReplicatedBelow(copies));
+    return this.winners.pathsWith(Trait.underReplicatedBelow(copies) | this.crowdedOutOfQuorum);
   }
 
-  /** The same, in one walk for each number of copies, so a path that gains or loses one may come twice or not at all. */
+  /** How many winners have holders that share a zone, and so are in too few for the write quorum. */
+  get shortOfZonesCount(): number {
+    return this.winners.count(this.crowdedOutOfQuorum);
+  }
+
+  shortOfZones(): Generator<string> {
+    return this.winners.pathsWith(this.crowdedOutOfQuorum);
+  }
+
+  /** The under-replicated paths, in one walk for each number of copies. One that gains or loses a copy may come twice or not at all. */
   *fewestCopiesFirst(copies: number): Generator<string> {
     for (let sound = 0; sound < copies; sound++) yield* this.winners.pathsWith(Trait.underReplicatedWith(sound));
   }
@@ -172,20 +186,25 @@ export class Namespace<H extends Holder> {
     );
   }
 
-  /** Whether this many stores hold the revision or a newer one, and the leader can never forget back past it. */
-  isSafeOn(stores: number, id: EntryId): boolean {
-    let holders = 0;
-    let settled = false;
-    for (let revision = this.winner(id.path); revision && !isNewer(id, revision.entry); revision = revision.older) {
-      holders += revision.holders.length;
-      settled ||= revision.settled;
-    }
-    return settled && holders >= stores;
+  /** Whether the revision or a newer one has settled, so that the leader can never forget back past it. */
+  hasSettled(id: EntryId): boolean {
+    const settled = this.newestSettled(id.path);
+    return settled !== undefined && !isNewer(id, settled.entry);
   }
 
-  /** Revisions that settled under the lower quorum stay settled. */
-  raiseQuorum(quorum: number): void {
+  /** Whoever holds the revision or a newer one. */
+  holdersSince(id: EntryId): H[] {
+    const revisions = [...revisionsFrom(this.winner(id.path))];
+    return revisions.flatMap(({ entry, holders }) => (isNewer(id, entry) ? [] : holders));
+  }
+
+  /** Revisions that have settled stay so. After a lower quorum, `resettle` brings up to date those that have not. */
+  setQuorum(quorum: Quorum): void {
     this.rules = { ...this.rules, quorum };
+  }
+
+  resettle(path: string): void {
+    this.set(path, settledBy(this.winners.get(path), this.rules.quorum));
   }
 
   /** Records that a store holds this entry, and therefore no older one for the path. The entry must be valid. */
@@ -243,6 +262,18 @@ export class Namespace<H extends Holder> {
     this.winners.deleteWhere(Trait.OUT_OF_REACH, giveUp);
   }
 
+  /**
+   * Stops remembering the winners that never settled and have no holder. One under a newer revision stays, since that
+   * may have replaced it on the stores in sight.
+   */
+  forgetAbandoned(): void {
+    for (const winner of this.withOlder()) {
+      const left = [...revisionsFrom(winner)].find(({ settled, holders }) => settled || holders.length > 0);
+      this.set(winner.entry.path, left);
+    }
+    this.winners.deleteWhere(Trait.ABANDONED, () => true);
+  }
+
   /** The next older revision becomes the winner. */
   forgetWinner(path: string): void {
     this.set(path, this.winners.get(path)?.older);
@@ -262,6 +293,11 @@ export class Namespace<H extends Holder> {
     };
     for (const path of paths) this.set(path, keepOnly(this.winners.get(path), stays));
     return before - this.files - this.tombstones;
+  }
+
+  private get crowdedOutOfQuorum(): number {
+    const { size, byZone } = this.rules.quorum;
+    return byZone ? Trait.crowdedBelow(size) : 0;
   }
 
   private set(path: string, winner: RevisionList<H>): void {

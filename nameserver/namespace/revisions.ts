@@ -1,5 +1,6 @@
 import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
-import { isWriteQuorum } from "../../core/quorum.js";
+import { isWriteQuorum, type Quorum } from "../../core/quorum.js";
+import type { Zoned } from "../../core/zone.js";
 
 /** One revision of a path, and who held it at the moment of asking. It never changes: after any wait, ask again. */
 export interface Revision<H> {
@@ -44,14 +45,14 @@ export function holdersFrom<H>(revision: RevisionList<H>): H[] {
 }
 
 /** The copy replaces whatever its holder had, unless that is newer. */
-export function withCopy<H>(revisions: RevisionList<H>, copy: Copy<H>, quorum: number): RevisionList<H> {
+export function withCopy<H extends Zoned>(revisions: RevisionList<H>, copy: Copy<H>, quorum: Quorum): RevisionList<H> {
   // A report that is replayed after an inventory can be older than what the inventory showed.
   for (let revision = revisions; revision && isNewer(revision.entry, copy.entry); revision = revision.older)
     if (revision.holders.includes(copy.holder)) return revisions;
   return joined(withoutCopy(revisions, copy.holder, copy.entry), copy, quorum);
 }
 
-function joined<H>(revisions: RevisionList<H>, copy: Copy<H>, quorum: number): Revision<H> {
+function joined<H extends Zoned>(revisions: RevisionList<H>, copy: Copy<H>, quorum: Quorum): Revision<H> {
   const { holder, entry, damaged } = copy;
   if (!revisions || isNewer(entry, revisions.entry)) {
     const holders = [holder];
@@ -84,6 +85,13 @@ export function withoutCopy<H>(revisions: RevisionList<H>, holder: H, id: EntryI
 export function withoutHolder<H, T extends Pick<Revision<H>, "holders" | "damaged">>(held: T, holder: H): T {
   const stays = (other: H): boolean => other !== holder;
   return { ...held, holders: held.holders.filter(stays), damaged: held.damaged.filter(stays) };
+}
+
+/** Settles the revisions whose holders make this quorum. */
+export function settledBy<H extends Zoned>(revisions: RevisionList<H>, quorum: Quorum): RevisionList<H> {
+  if (!revisions) return undefined;
+  const settles = !revisions.settled && isWriteQuorum(revisions.holders, quorum);
+  return over(settles ? { ...revisions, settled: true } : revisions, settledBy(revisions.older, quorum));
 }
 
 /** `keep` is asked about the newest first. */

@@ -128,13 +128,14 @@ test("writes and repairs take a new zone if there is one, and a draining store o
   const [leaving, a1, a2, b, none] = [["c", true], ["a"], ["a"], ["b"], []].map(([zone, draining], id) =>
     newStore(id, GiB, { zone, draining }),
   );
-  const chain = (ranked) => pickStores(ranked, () => false, { wanted: 3, needed: 2 });
+  const quorum = { size: 2, byZone: false };
+  const chain = (ranked) => pickStores(ranked, () => false, { wanted: 3, needed: quorum });
   t.deepEqual(chain([leaving, a1, a2, b, none]), [a1, b, none]);
   t.deepEqual(chain([leaving, a1, a2, b]), [a1, b, a2]);
   t.deepEqual(chain([leaving, a1, a2]), [a1, a2, leaving]);
 
   const winner = { entry: { size: 1 }, holders: [a1, b], damaged: [] };
-  const target = (stores) => planCopy(winner, { stores, replicas: 3, random: seededRandom(1) }).target;
+  const target = (stores) => planCopy(winner, { stores, replicas: 3, quorum, random: seededRandom(1) }).target;
   a2.disk.freeBytes = leaving.disk.freeBytes = 1e6 * GiB;
   t.deepEqual([[leaving, a2, none], [leaving, a2], [leaving]].map(target), [none, a2, leaving]);
 });

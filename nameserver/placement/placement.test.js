@@ -1,6 +1,6 @@
 import test from "ava";
 import { pickStores, rankStores } from "#nameserver/placement/placement.js";
-import { planCopy, planTrim } from "#nameserver/placement/repair-plan.js";
+import { planBareRow, planCopy, planTrim } from "#nameserver/placement/repair-plan.js";
 import { seededRandom } from "../../integration/support/random.js";
 
 const store = (name, freeBytes = 1000) => ({
@@ -16,7 +16,14 @@ const winner = (holders, more = {}) => ({
   older: undefined,
   ...more,
 });
-const context = (stores, more = {}) => ({ stores, replicas: 3, ruined: false, random: seededRandom(1), ...more });
+const context = (stores, more = {}) => ({
+  stores,
+  replicas: 3,
+  quorum: { size: 2, byZone: false },
+  ruined: false,
+  random: seededRandom(1),
+  ...more,
+});
 
 test("stores come first in proportion to their free space", (t) => {
   const [stores, random] = [[store("small", 1000), store("large", 3000)], seededRandom(1)];
@@ -31,7 +38,7 @@ test("a file's present holders come before emptier stores", (t) => {
 });
 
 test("doubtful stores are taken only to make a quorum", (t) => {
-  const count = { wanted: 3, needed: 2 };
+  const count = { wanted: 3, needed: { size: 2, byZone: false } };
   t.deepEqual(
     pickStores(["a", "b", "c"], (name) => name === "a", count),
     ["b", "c"],
@@ -69,4 +76,38 @@ test("trimming drops the damaged or fullest copy, and never one of too few sound
   t.deepEqual(planTrim(winner([full, a, b, c]), 3).drop, [full]);
   t.deepEqual(planTrim(winner([full, a, b, c], { damaged: [a] }), 3).drop, [a]);
   t.is(planTrim(winner([full, a, b, c], { damaged: [a, b] }), 3), undefined);
+});
+
+const BY_ZONE = { size: 2, byZone: true };
+const inZones = (zones) => [...zones].map((zone, index) => ({ ...store(`${zone}${index}`), zone }));
+
+test("a quorum of zones takes a draining or a doubtful store before a third one of the same zone", (t) => {
+  const [a0, a1, a2, b] = inZones("aaab");
+  const count = { wanted: 3, needed: BY_ZONE };
+  const leaving = { ...b, draining: true };
+  t.deepEqual(
+    pickStores([a0, a1, a2, b], (other) => other === b, count),
+    [a0, b, a1],
+  );
+  t.deepEqual(
+    pickStores([a0, a1, a2, leaving], () => false, count),
+    [a0, leaving, a1],
+  );
+});
+
+test("a file with all its copies in one zone gets one more, and only in another", (t) => {
+  const [a0, a1, a2, a3, b] = inZones("aaaab");
+  const plan = (stores, quorum) => planCopy(winner([a0, a1, a2]), context(stores, { quorum }))?.target;
+  t.is(plan([a3, b], BY_ZONE), b);
+  t.is(plan([a3], BY_ZONE), undefined);
+  t.is(plan([a3, b], { size: 2, byZone: false }), undefined);
+});
+
+test("a bare row goes to a full store only if it adds to the quorum, and no store with room would", (t) => {
+  const [a0, a1, a2, b, c] = inZones("aaabc");
+  a2.disk = b.disk = { freeBytes: 0, usedBytes: 1 };
+  const plan = (holders, stores) => planBareRow(winner(holders), { stores, quorum: BY_ZONE })?.target;
+  t.is(plan([a0], [a0, a1, a2, b]), b);
+  t.is(plan([a0], [a0, b, c]), undefined);
+  t.is(plan([a0, c], [a0, b, c]), undefined);
 });

@@ -1,4 +1,5 @@
-import { shareZone, type Zoned } from "../../core/zone.js";
+import { isWriteQuorum, type Quorum } from "../../core/quorum.js";
+import { groupByZone, shareZone, type Zoned } from "../../core/zone.js";
 import type { DiskUse } from "../../proto/convert.js";
 
 export interface Placeable extends Zoned {
@@ -47,16 +48,18 @@ export function spreadOut<S extends Placeable>(ranked: readonly S[], count: numb
   return taken.slice(beside.length);
 }
 
-/** Spreads a write over `wanted` stores. Doubtful ones would stall it, so they are taken only to make `needed`. */
+/** Spreads a write over `wanted` stores. Doubtful ones would stall it, so they are taken only to make the quorum. */
 export function pickStores<S extends Placeable>(
   ranked: readonly S[],
   isDoubtful: (store: S) => boolean,
-  count: { wanted: number; needed: number },
+  { wanted, needed }: { wanted: number; needed: Quorum },
 ): S[] {
-  const trusted = spreadOut(
-    ranked.filter((store) => !isDoubtful(store)),
-    count.wanted,
-  );
-  if (trusted.length >= count.needed) return trusted;
-  return [...trusted, ...spreadOut(ranked, count.wanted - trusted.length, trusted)];
+  const sure = ranked.filter((store) => !isDoubtful(store));
+  const trusted = spreadOut(sure, wanted);
+  if (isWriteQuorum(trusted, needed)) return trusted;
+  if (!needed.byZone) return [...trusted, ...spreadOut(ranked, wanted - trusted.length, trusted)];
+  // One store of each zone comes first, even one that is draining.
+  const byPreference = [...new Set([...trusted, ...sure, ...ranked])];
+  const firsts = groupByZone(byPreference).flatMap((zone) => zone.slice(0, 1));
+  return [...new Set([...firsts, ...trusted])].slice(0, wanted);
 }

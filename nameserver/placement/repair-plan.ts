@@ -1,3 +1,5 @@
+import { isWriteQuorum, type Quorum } from "../../core/quorum.js";
+import { shareZone } from "../../core/zone.js";
 import { holdersFrom, isOutOfReach, type Revision, soundHolders } from "../namespace/namespace.js";
 import { fullness } from "./fullness.js";
 import { hasRoom, type Placeable, rankStores, spreadOut } from "./placement.js";
@@ -17,6 +19,7 @@ export interface CopyPlan<S> {
 export interface RepairContext<S> {
   readonly stores: readonly S[];
   readonly replicas: number;
+  readonly quorum: Quorum;
   /** Reading from all of its damaged copies together has failed. */
   readonly ruined: boolean;
   readonly random: () => number;
@@ -29,25 +32,43 @@ export function planCopy<S extends Repairable>(
 ): CopyPlan<S> | undefined {
   const { entry, holders, damaged } = winner;
   const sound = soundHolders(winner);
-  if (sound.length >= context.replicas || isOutOfReach(winner)) return undefined;
   // Rule 11 (damage): a ruined file is copied as a bare, damaged row, so that it blocks nothing.
   const rowOnly = context.ruined && sound.length === 0;
-  if (rowOnly && holders.length >= context.replicas) return undefined;
+  const counted = rowOnly ? holders : sound;
+  const hasCount = counted.length >= context.replicas;
+  if (isOutOfReach(winner) || (hasCount && isWriteQuorum(counted, context.quorum))) return undefined;
 
   const fits = (store: S): boolean => entry.tombstone || rowOnly || hasRoom(store, entry.size);
   const candidates = context.stores.filter(
-    (store) => !(rowOnly ? holders : sound).includes(store) && !store.justFailed && fits(store),
+    (store) => adds(store, counted, hasCount) && !store.justFailed && fits(store),
   );
   // A copy that replaces a damaged or outdated one leaves nothing to clear away.
   const inPlace = [...damaged, ...holdersFrom(winner.older)];
   const ranked = rankStores(candidates, inPlace, context.random);
   const trusted = ranked.filter((store) => !store.suspect);
-  const [target] = spreadOut(trusted.length > 0 ? trusted : ranked, 1, rowOnly ? holders : sound);
+  const [target] = spreadOut(trusted.length > 0 ? trusted : ranked, 1, counted);
   if (!target) return undefined;
   return {
     target,
     sources: rowOnly || entry.size === 0 ? [] : [...suspectsLast(shuffled(sound, context.random)), ...damaged],
   };
+}
+
+/** A bare row that would bring a winner nearer to the quorum, if none of the stores that would has room for its bytes. */
+export function planBareRow<S extends Repairable>(
+  { entry, holders }: Revision<S>,
+  { stores, quorum }: Pick<RepairContext<S>, "stores" | "quorum">,
+): CopyPlan<S> | undefined {
+  if (entry.size === 0 || isWriteQuorum(holders, quorum)) return undefined;
+  const candidates = stores.filter((store) => adds(store, holders, quorum.byZone));
+  if (candidates.some((store) => hasRoom(store, entry.size))) return undefined;
+  const [target] = suspectsLast(candidates.filter((store) => !store.justFailed));
+  return target && { target, sources: [] };
+}
+
+/** Whether the store is one more beside these, or with `byZone` one more zone. */
+function adds<S extends Repairable>(store: S, beside: readonly S[], byZone: boolean): boolean {
+  return !beside.some((other) => (byZone ? shareZone(other, store) : other === store));
 }
 
 /** The copies to keep and to drop of a winner that has too many. Undefined unless enough are sound. */

@@ -6,7 +6,7 @@ import { Lookup } from "#nameserver/reads/lookup.js";
 const nameOf = (number) => String(number).padStart(6, "0");
 
 function namespaceOf(...groups) {
-  const namespace = new Namespace({ replicas: 1, quorum: 1, inheritedMaxver: 0n });
+  const namespace = new Namespace({ replicas: 1, quorum: { size: 1, byZone: false }, inheritedMaxver: 0n });
   const store = { files: 0 };
   for (const { folder, count, tombstone = false } of groups)
     for (let number = 0; number < count; number++) {

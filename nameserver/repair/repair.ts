@@ -3,14 +3,15 @@ import { type Entry, type EntryId, isNewer, maxVersion } from "../../core/entry.
 import { hasCode, messageOf } from "../../core/errors.js";
 import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
 import { isWriteQuorum } from "../../core/quorum.js";
-import type { Revision } from "../namespace/namespace.js";
-import { type CopyPlan, planCopy } from "../placement/repair-plan.js";
+import { type Revision, soundHolders } from "../namespace/namespace.js";
+import { type CopyPlan, planBareRow, planCopy } from "../placement/repair-plan.js";
 import type { BackgroundTask, Rest } from "../view/background.js";
 import { PATHS_PER_TURN } from "../view/batches.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 import { orderCopy } from "./orders.js";
 import { fateOfRuined, withdraw } from "./ruined-writes.js";
+import { Setbacks } from "./setbacks.js";
 
 /** For each store, room for two large copies at once, or many small ones. */
 const LOAD_PER_STORE = 64;
@@ -28,6 +29,7 @@ export class Repair implements BackgroundTask {
   private readonly copying = new Map<string, number>();
   /** Paths, with the revision that could not be read from its damaged copies. */
   private readonly ruined = new Map<string, bigint>();
+  private readonly setbacks: Setbacks;
   private load = 0;
   private copiesMade = 0;
   private bytesCopied = 0;
@@ -36,6 +38,7 @@ export class Repair implements BackgroundTask {
   private maturing: { version: bigint; sinceMs: number };
 
   constructor(private readonly view: LeaderView) {
+    this.setbacks = new Setbacks(view);
     this.matureVersion = view.versions.last;
     this.maturing = { version: view.versions.last, sinceMs: view.runtime.clock.nowMs() };
   }
@@ -50,7 +53,13 @@ export class Repair implements BackgroundTask {
   }
 
   isDue(): boolean {
-    return this.view.namespace.underReplicatedCount > 0 && this.view.gates.mayRepair;
+    const { namespace, gates } = this.view;
+    return namespace.underReplicatedCount + namespace.shortOfZonesCount > 0 && gates.mayRepair;
+  }
+
+  /** It has tried for a while to copy this path's winner, and in vain. */
+  isStuckOn(path: string): boolean {
+    return this.setbacks.isLasting(path);
   }
 
   async step(membersChange: AbortSignal): Promise<Rest> {
@@ -66,7 +75,7 @@ export class Repair implements BackgroundTask {
     const { changes, namespace, runtime, signal } = this.view;
     const done = (): boolean => {
       const winner = namespace.winner(id.path);
-      return !winner || isNewer(id, winner.entry) || namespace.isSafeOn(0, id);
+      return !winner || isNewer(id, winner.entry) || namespace.hasSettled(id);
     };
     const deadlineMs = runtime.clock.nowMs() + SETTLE_TIMEOUT_MS;
     if (namespace.isOfThisTerm(id)) await changes.until(done, { signal, timeoutMs: WRITE_IN_FLIGHT_MS });
@@ -101,8 +110,9 @@ export class Repair implements BackgroundTask {
     this.mature();
     for (const [path, revision] of this.ruined)
       if (namespace.winner(path)?.entry.revision !== revision) this.ruined.delete(path);
+    this.setbacks.prune();
     let skipped = 0;
-    for (const path of namespace.fewestCopiesFirst(this.view.members.registered.length)) {
+    for (const path of this.mostUrgentFirst()) {
       if (this.load >= this.capacity)
         await changes.until(() => this.load < this.capacity || membersChange.aborted, { signal });
       if (membersChange.aborted || !this.view.gates.mayRepair) return 0;
@@ -111,6 +121,12 @@ export class Repair implements BackgroundTask {
       if (++skipped % PATHS_PER_TURN === 0) await sleep(runtime.clock, 0, signal);
     }
     return skipped;
+  }
+
+  private *mostUrgentFirst(): Generator<string> {
+    const { namespace, members } = this.view;
+    yield* namespace.fewestCopiesFirst(members.registered.length);
+    yield* namespace.shortOfZones();
   }
 
   private mature(): void {
@@ -122,28 +138,49 @@ export class Repair implements BackgroundTask {
   }
 
   private start(path: string, { trustedOnly = false } = {}): boolean {
-    const { namespace, replicas, runtime } = this.view;
-    const { registered } = this.view.members;
-    const stores = trustedOnly ? registered.filter((store) => !store.suspect) : registered;
+    const { namespace, members, quorum, gates } = this.view;
+    const stores = trustedOnly ? members.registered.filter((store) => !store.suspect) : members.registered;
     const winner = namespace.winner(path);
-    if (!winner || !this.view.gates.inCommand) return false;
+    if (!winner || !gates.inCommand) return false;
     const ruined = this.ruined.get(path) === winner.entry.revision;
     const fate = ruined ? fateOfRuined(this.view, winner) : "spread";
-    if (fate !== "spread") return fate === "withdraw" && this.startWithdrawal(winner);
-    const plan = planCopy(winner, { stores, replicas, ruined, random: runtime.random });
-    if (plan) void this.copy(winner.entry, plan);
+    const started =
+      fate === "spread"
+        ? this.startCopy(winner, stores, ruined) || this.startBareRow(winner)
+        : fate === "withdraw" && this.startWithdrawal(winner);
+    if (!started && !(winner.settled && isWriteQuorum(winner.holders, quorum))) this.setbacks.note(path);
+    return started;
+  }
+
+  private startCopy(revision: Revision<Member>, stores: readonly Member[], ruined: boolean): boolean {
+    const { replicas, quorum, runtime } = this.view;
+    const plan = planCopy(revision, { stores, replicas, quorum, ruined, random: runtime.random });
+    if (plan) void this.copy(revision.entry, plan);
+    return plan !== undefined;
+  }
+
+  /**
+   * Rule 11 (damage): a bare row on a full store lets a file settle, which hides the revision before it for good.
+   * So the file must have settled before, or have a quorum's worth of sound copies and may have been acknowledged.
+   */
+  private startBareRow(winner: Revision<Member>): boolean {
+    const { namespace, members, quorum } = this.view;
+    const sound = soundHolders(winner);
+    const hasEnough = sound.length >= quorum.size;
+    if (winner.settled ? sound.length === 0 : !hasEnough || namespace.isOfThisTerm(winner.entry)) return false;
+    const plan = planBareRow(winner, { stores: members.registered, quorum });
+    if (plan) void this.copy(winner.entry, plan, hasEnough ? undefined : sound[0]);
     return plan !== undefined;
   }
 
   private startWithdrawal(winner: Revision<Member>): boolean {
-    const { replicas, quorum, runtime, changes } = this.view;
-    const { registered } = this.view.members;
+    const { members, quorum, runtime, changes, seal } = this.view;
     const { older, holders, entry } = winner;
     if (older && !isWriteQuorum(older.holders, quorum)) {
-      const stores = registered.filter((store) => !holders.includes(store));
-      const plan = planCopy(older, { stores, replicas, ruined: false, random: runtime.random });
-      if (plan) void this.copy(older.entry, plan);
-      return plan !== undefined;
+      const stores = members.registered.filter((store) => !holders.includes(store));
+      // Rule 16 (spare): a round may be about to keep this revision, even if it is a tombstone.
+      const version = maxVersion(older.entry.version, seal.copyFloor);
+      return this.startCopy({ ...older, entry: { ...older.entry, version } }, stores, false);
     }
     this.copying.set(entry.path, runtime.clock.nowMs());
     void withdraw(this.view, entry).then(() => {
@@ -153,18 +190,22 @@ export class Repair implements BackgroundTask {
     return true;
   }
 
-  private async copy(entry: Entry, plan: CopyPlan<Member>): Promise<void> {
+  /** With `verifier`, that store must first find its own copy sound. */
+  private async copy(entry: Entry, plan: CopyPlan<Member>, verifier?: Member): Promise<void> {
     const { path, revision } = entry;
     const load = entry.size > SMALL_TRANSFER_BYTES ? LARGE_COPY_LOAD : 1;
     this.copying.set(path, this.view.runtime.clock.nowMs());
     this.load += load;
     try {
+      if (verifier) await verifier.client.verify({ path, revision }, { signal: verifier.signal });
       await orderCopy(this.view, entry, plan);
+      this.setbacks.clear(path);
       this.copiesMade++;
       if (plan.sources.length > 0) this.bytesCopied += entry.size;
       if (plan.sources.length > 0 && this.ruined.get(path) === revision) this.ruined.delete(path);
     } catch (error) {
       plan.target.noteFailure(error);
+      this.setbacks.note(path);
       if (hasCode(error, "corrupt")) this.ruined.set(path, revision);
       this.view.runtime.log.debug({ path, target: plan.target.address, cause: messageOf(error) }, "a copy failed");
     }

@@ -1,9 +1,7 @@
 import { quorumOf } from "../../core/quorum.js";
-import { hasRoom } from "../placement/placement.js";
-import { awaitCopies, entriesShortOf } from "../view/await-copies.js";
 import { attempt, type BackgroundTask, type Rest } from "../view/background.js";
 import type { LeaderView } from "../view/leader-view.js";
-import { describeAway } from "../view/serving.js";
+import { awaitQuorum, findRaiseBlocker, promiseWriteQuorum } from "./raising.js";
 
 const RETRY_MS = 1000;
 
@@ -48,7 +46,7 @@ export class ReplicaChange implements BackgroundTask {
     if (this.quorumLags) {
       await attempt(view, this.name, async (signal) => {
         // Nearly all of the waiting is done here, where it holds up neither writes nor collection.
-        this.shortfall = await this.awaitHigherQuorum(signal);
+        this.shortfall = await awaitQuorum(view, { ...view.quorum, size: this.target }, signal);
         this.shortfall ??= await view.mutexes.removal.run(() => this.raise(signal));
       });
     } else {
@@ -72,14 +70,7 @@ export class ReplicaChange implements BackgroundTask {
   }
 
   private findBlocker(): string | undefined {
-    const { view } = this;
-    if (!view.complete) return describeAway(view);
-    if (!view.gates.noStoreAwaited) return "stores are registering";
-    // With fewer, the higher quorum would leave less room for failures than the count is meant to give, or none.
-    const usable = view.members.registered.filter(
-      (store) => !store.suspect && !store.draining && hasRoom(store, 0),
-    ).length;
-    return usable < view.replicas ? `only ${usable} of ${view.replicas} stores are up and have room` : undefined;
+    return findRaiseBlocker(this.view, this.view.quorum.byZone);
   }
 
   /** Resolves to what it gave up on, if it did. */
@@ -88,21 +79,7 @@ export class ReplicaChange implements BackgroundTask {
     signal.throwIfAborted();
     if (this.findBlocker() !== undefined) return undefined;
     // First, so that no write settles with fewer copies on a path that the check has passed.
-    view.raiseWriteQuorum(target);
-    const shortfall = await this.awaitHigherQuorum(signal);
-    if (shortfall !== undefined) return shortfall;
-    await view.mutexes.roster.run(async () => {
-      // Rule 5 (quiet): the copies were counted on these stores and no others.
-      signal.throwIfAborted();
-      view.assert(view.quorum === target, "writes need a quorum before the roster promises it");
-      await view.znodes.changeRoster({ quorum: target });
-    });
-    view.changes.notify();
-    return undefined;
-  }
-
-  private awaitHigherQuorum(signal: AbortSignal): Promise<string | undefined> {
-    const { view, target } = this;
-    return awaitCopies(view, entriesShortOf(view, target), () => target, signal);
+    view.setWriteQuorum({ ...view.quorum, size: target });
+    return promiseWriteQuorum(view, () => ({ quorum: target }), signal);
   }
 }

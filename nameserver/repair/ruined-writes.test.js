@@ -1,13 +1,12 @@
 import test from "ava";
 import { fateOfRuined } from "#nameserver/repair/ruined-writes.js";
 
-function fate({ settled = false, ofThisTerm = false, away = [], lost = [] }) {
-  const holders = [{}];
+function fate({ settled = false, ofThisTerm = false, away = [], lost = [], holders = [{}] }) {
   const view = {
     members: { away, registeredIds: [] },
     complete: true,
     namespace: { isOfThisTerm: () => ofThisTerm },
-    znodes: { roster: { stores: away, lost } },
+    znodes: { roster: { stores: away, lost, quorum: 2 } },
   };
   return fateOfRuined(view, { entry: {}, holders, damaged: holders, settled, older: undefined });
 }
@@ -18,6 +17,7 @@ test("a ruined write is spread over older copies only if it was acknowledged, or
   t.is(fate({ settled: true, away: ["a"], lost: ["a"] }), "spread");
   t.is(fate({ ofThisTerm: true, away: ["a"] }), "withdraw");
   t.is(fate({}), "withdraw");
+  t.is(fate({ holders: [{}, {}] }), "spread", "it has the roster's quorum, though writes now need more");
   t.is(fate({ away: ["a"] }), "wait", "the revision before it may be on the store that is away");
   t.is(fate({ away: ["a"], lost: ["a"] }), "spread");
 });

@@ -1,12 +1,12 @@
 import type { EntryId } from "../../core/entry.js";
-import { areAllAbsentLost, isWriteQuorum } from "../../core/quorum.js";
+import { areAllAbsentLost, isWriteQuorum, promisedQuorum } from "../../core/quorum.js";
 import { type Revision, soundHolders } from "../namespace/namespace.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 import { DropList } from "./orders.js";
 
 /**
- * Rule 11 (damage), for a winner that cannot be read from any copy. Spreading it as a bare row lets collection go on,
+ * Rule 11 (damage), for a winner that cannot be read from any copy. Spreading it as a bare row lets it settle,
  * but overwrites the revision before it. That is right only if it may have been acknowledged, and no
  * store of the roster is still expected back.
  */
@@ -14,10 +14,12 @@ export function fateOfRuined(view: LeaderView, winner: Revision<Member>): "sprea
   if (soundHolders(winner).length > 0) return "spread";
   const { namespace, znodes } = view;
   const { away, registeredIds } = view.members;
-  if (winner.settled && away.length === 0) return "spread";
+  // The roster's quorum may be less than a write needs now, and an earlier leader went by that.
+  const isOwn = namespace.isOfThisTerm(winner.entry);
+  const hadQuorum = winner.settled || (!isOwn && isWriteQuorum(winner.holders, promisedQuorum(znodes.roster)));
+  if (hadQuorum && away.length === 0) return "spread";
   // With every store in sight, an acknowledged write would show a quorum.
-  if (!winner.settled && (namespace.isOfThisTerm(winner.entry) || (away.length === 0 && view.complete)))
-    return "withdraw";
+  if (!hadQuorum && (isOwn || (away.length === 0 && view.complete))) return "withdraw";
   // A store that is away may have the path's only sound copy: of this revision, of the acknowledged one before it, or
   // of a newer write that failed. A round would expire any but the first.
   return areAllAbsentLost(znodes.roster, registeredIds) ? "spread" : "wait";

@@ -1,5 +1,6 @@
 import type { Entry } from "../../core/entry.js";
 import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
+import { isWriteQuorum } from "../../core/quorum.js";
 import { soundHolders } from "../namespace/namespace.js";
 import { planTrim } from "../placement/repair-plan.js";
 import type { BackgroundTask, Rest } from "../view/background.js";
@@ -47,7 +48,7 @@ async function trimPaths(
   for (const path of paths) {
     const winner = view.namespace.winner(path);
     const plan = winner && !isMoving(path) && planTrim(winner, view.replicas);
-    if (!plan || plan.drop.some((store) => store.stopping)) continue;
+    if (!plan || !isWriteQuorum(plan.keep, view.quorum) || plan.drop.some((store) => store.stopping)) continue;
     batch.push({ entry: winner.entry, ...plan });
     if (batch.length < BATCH_PATHS && winner.entry.size <= SMALL_TRANSFER_BYTES) continue;
     await trim(view, batch);
@@ -69,6 +70,8 @@ export async function trim(view: LeaderView, batch: readonly Trim[]): Promise<En
       const winner = namespace.winner(entry.path);
       if (!verified[position] || winner?.entry.revision !== entry.revision) continue;
       if (keep.length < view.replicas || !keep.every((store) => soundHolders(winner).includes(store))) continue;
+      // Rule 15 (zones): the choice of keepers puts drains first, and the quorum may have changed since.
+      if (!isWriteQuorum(keep, view.quorum)) continue;
       // A store that does not confirm a drop is expelled, and all of its files would then be copied.
       if (drop.some((store) => store.stopping)) continue;
       if (keep.some((store) => store.suspect)) continue;

@@ -6,6 +6,7 @@ import type { SeenState } from "../../core/term.js";
 import { isZone, ZONE_RULE } from "../../core/zone.js";
 import { diskFromWire, oracleStateFromWire } from "../../proto/convert.js";
 import type { RegistrationHeader } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { changeToAdmit, siteOf } from "../leadership/roster-changes.js";
 import type { TermZnodes } from "../leadership/term-znodes.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { isId, Member, type MemberIdentity } from "../view/member.js";
@@ -59,15 +60,28 @@ export async function admitStore(view: LeaderView, header: RegistrationHeader): 
     if (view.members.all.some((member) => member.session === session))
       throw new CairnError("invalid", "That session has registered already.");
     for (const rival of rivalsOf(view, identity)) view.members.drop(rival, "a new registration replaces it");
-    const { stores, lost } = znodes.roster;
-    // Rule 2 (roster): a later leader must know to wait for this store.
-    if (!stores.includes(id)) await znodes.changeRoster({ stores: [...stores, id] });
-    else if (lost.includes(id)) await znodes.changeRoster({ lost: lost.filter((other) => other !== id) });
+    // Rule 2 (roster): a later leader must know to wait for this store, and in which zone.
+    const change = changeToAdmit(znodes.roster, { id, address, zone: identity.zone, level: header.level || undefined });
+    if (change) await znodes.changeRoster(change);
     const member = new Member(identity, diskFromWire(header.disk), view);
     view.members.admit(member);
     dropWhenSilent(view, member).catch(ignore);
     return member;
   });
+}
+
+/** What to tell the operator if this store came empty to the address of one that is still missing. */
+export function replacementWarning(
+  { znodes, members }: LeaderView,
+  { id, address }: MemberIdentity,
+): string | undefined {
+  const { replaces = "" } = siteOf(znodes.roster, id) ?? {};
+  const isMissing = !znodes.roster.lost.includes(replaces) && !members.all.some((member) => member.id === replaces);
+  if (!isMissing || siteOf(znodes.roster, replaces)?.address !== address) return undefined;
+  return (
+    `it started on an empty directory at ${address}, where the store ${replaces} kept its files; ` +
+    `if that disk is not mounted, stop the store, mount it and start again, or else run "cairn admin forget ${replaces}"`
+  );
 }
 
 function rivalsOf(view: LeaderView, { id, address }: MemberIdentity): Member[] {

@@ -1,6 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { CairnError, quote } from "../../core/errors.js";
 import type { ForgetResponseSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { siteOf } from "../leadership/roster-changes.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { awaitServing } from "../view/serving.js";
 import type { Vouching } from "./vouching.js";
@@ -25,11 +26,13 @@ export async function declareLost(
         `The store ${id} is registered from ${member.address}; only one that is away can be declared lost.`,
       );
     if (!stores.includes(id)) {
-      if (view.members.absentees.has(id)) return { onRoster: false };
-      throw new CairnError(
-        "not_found",
-        `No store on the roster has the id ${quote(id.slice(0, 64))}; see "cairn admin status".`,
-      );
+      if (!view.members.absentees.has(id) && !siteOf(znodes.roster, id))
+        throw new CairnError(
+          "not_found",
+          `No store on the roster has the id ${quote(id.slice(0, 64))}; see "cairn admin status".`,
+        );
+      if (!preview) await view.members.forget(id);
+      return { onRoster: false };
     }
     const unavailablePaths: string[] = [];
     for (const path of namespace.unavailable()) if (unavailablePaths.push(path) === PATHS_SHOWN) break;

@@ -34,8 +34,8 @@ export class Vouching {
     this.toldOfLoss = true;
   }
 
-  /** For a store that has not been bumped to /minver. Resolves to the value that it is to believe. */
-  async confirm({ clusterId, storeId, address, believed }: ConfirmMinverRequest, signal: AbortSignal): Promise<bigint> {
+  /** For a store that has not been bumped to /minver. Resolves if it is to believe that. */
+  async confirm({ clusterId, storeId, address, believed }: ConfirmMinverRequest, signal: AbortSignal): Promise<void> {
     const { view } = this;
     const { znodes, changes } = view;
     parseAddress(address);
@@ -46,7 +46,7 @@ export class Vouching {
     await changes.until(() => this.vouched || view.gates.problem !== undefined, { signal, timeoutMs: PATIENCE_MS });
     if (view.gates.problem !== undefined)
       throw new CairnError("denied", `The leader refuses to serve: ${describeProblem(view.gates.problem)}.`);
-    if (this.vouched) return znodes.minver;
+    if (this.vouched) return;
     const remedy = disprovesMinver(znodes.roster, this.storesBehind)
       ? 'it cannot be right, so run "cairn admin recover"'
       : 'bring one back, or run "cairn admin forget" for each that is lost';

@@ -22,12 +22,11 @@ export class WriteOffs implements BackgroundTask {
 
   private async writeOff(signal: AbortSignal): Promise<void> {
     const { view } = this;
-    const { znodes, quorum } = view;
     const { away } = view.members;
-    if ((await awaitCopies(view, entriesShortOf(view, quorum), () => quorum, signal)) !== undefined) return;
+    if ((await awaitCopies(view, entriesShortOf(view, view.quorum.size), signal)) !== undefined) return;
     await view.mutexes.roster.run(async () => {
       signal.throwIfAborted();
-      await view.members.takeOffRoster(away, { lost: znodes.roster.lost.filter((id) => !away.includes(id)) });
+      await view.members.takeOffRoster(away);
     });
     view.runtime.log.info({ stores: away }, "wrote stores off the roster");
     view.changes.notify();

@@ -19,6 +19,7 @@ export interface MirroredStore {
   collectedTo?: bigint;
   /** The roster's, as the store last knew it. */
   quorum?: number;
+  zonesSince?: number;
   /** The registration for which the store has last vouched that the mirror of it is exact. */
   markedSession?: string;
 }
@@ -95,8 +96,9 @@ export class Mirror {
     this.changes.notify();
   }
 
-  private apply(store: MirroredStore, { reports, minver, collectedTo, mark, quorum }: FollowResponse): void {
-    store.quorum = quorum || store.quorum;
+  private apply(store: MirroredStore, message: FollowResponse): void {
+    const { reports, minver, collectedTo, mark, quorum, zonesSince } = message;
+    if (quorum > 0) Object.assign(store, { quorum, zonesSince: Number(zonesSince) || undefined });
     this.minver = maxVersion(this.minver, minver);
     for (const report of reports) {
       const entry = entryFromWire(report.entry);

@@ -45,7 +45,7 @@ export class Standby implements ElectionObserver {
   get complete(): boolean {
     if (!this.state) return false;
     const current = this.mirror.loaded.filter((store) => this.mirror.isCurrent(store));
-    return isMirrorComplete({ stores: this.state.storeIds, quorum: this.state.quorum }, current);
+    return isMirrorComplete({ ...this.state, stores: this.state.storeIds }, current);
   }
 
   /** A standby whose mirror is incomplete enters the election late, so that a warm one wins. */

@@ -1,6 +1,6 @@
 import type { Assert } from "../../core/assert.js";
 import { Notifier } from "../../core/async.js";
-import { isWriteQuorum } from "../../core/quorum.js";
+import { isWriteQuorum, promisedQuorum, type Quorum } from "../../core/quorum.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { Peers } from "../../rpc/peers.js";
 import type { Lease } from "../leadership/election.js";
@@ -56,7 +56,7 @@ export class LeaderView implements TermParts {
 
   private currentNamespace: Namespace<Member>;
   private hasAdopted = false;
-  private writeQuorum: number;
+  private writeQuorum: Quorum;
 
   constructor(parts: TermParts) {
     ({ runtime: this.runtime, settings: this.settings, peers: this.peers, znodes: this.znodes } = parts);
@@ -66,7 +66,7 @@ export class LeaderView implements TermParts {
       znodes,
       assert,
     } = parts;
-    this.writeQuorum = znodes.roster.quorum;
+    this.writeQuorum = promisedQuorum(znodes.roster);
     this.currentNamespace = new Namespace(this.rules);
     this.changes = new Notifier(clock);
     this.members = new Membership(this);
@@ -97,7 +97,7 @@ export class LeaderView implements TermParts {
   }
 
   /** The copies that a write needs to settle. It runs ahead of the roster's quorum while that is being raised. */
-  get quorum(): number {
+  get quorum(): Quorum {
     return this.writeQuorum;
   }
 
@@ -118,9 +118,11 @@ export class LeaderView implements TermParts {
     this.changes.notify();
   }
 
-  raiseWriteQuorum(quorum: number): void {
-    this.assert(quorum >= this.writeQuorum, "the write quorum never falls within a term");
+  setWriteQuorum(quorum: Quorum): void {
+    this.assert(quorum.size >= this.writeQuorum.size, "the write quorum never falls within a term");
+    this.assert(quorum.byZone || !promisedQuorum(this.znodes.roster).byZone, "writes need the zones that are promised");
     this.writeQuorum = quorum;
-    this.namespace.raiseQuorum(quorum);
+    this.namespace.setQuorum(quorum);
+    this.changes.notify();
   }
 }

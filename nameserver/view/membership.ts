@@ -1,10 +1,11 @@
 import type { Assert } from "../../core/assert.js";
 import { ignore, type Notifier, scope, sleep } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
-import { absentFrom, areAllAbsentLost, isViewComplete } from "../../core/quorum.js";
+import { absentFrom, areAllAbsentLost, isViewComplete, reachesEveryFile } from "../../core/quorum.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { Roster } from "../../oracle/znodes.js";
 import type { Mutexes } from "../leadership/mutexes.js";
+import { changeToRemove } from "../leadership/roster-changes.js";
 import type { TermZnodes } from "../leadership/term-znodes.js";
 import type { Namespace } from "../namespace/namespace.js";
 import { isId, type Member } from "./member.js";
@@ -18,6 +19,8 @@ export interface Absentee {
   readonly address: string;
   /** Why it was refused. */
   readonly problem?: string;
+  /** The operator has forgotten it, so the status leaves it out. */
+  readonly forgotten?: boolean;
 }
 
 interface MembershipParts {
@@ -142,14 +145,23 @@ export class Membership {
   }
 
   /** Rule 2 (roster): later leaders will not wait for these stores. `change` goes into the same write. */
-  takeOffRoster(ids: readonly string[], change: Partial<Pick<Roster, "lost" | "draining" | "drained">>): Promise<void> {
+  takeOffRoster(ids: readonly string[], change: Pick<Roster, "draining" | "drained"> = {}): Promise<void> {
     const { assert, znodes } = this.view;
     assert(
       !this.all.some(({ id }) => ids.includes(id)),
       "a store leaves the roster only after its copies have stopped counting",
     );
     assert(this.everComplete, "only a complete view takes a store off the roster");
-    return znodes.changeRoster({ ...change, stores: znodes.roster.stores.filter((id) => !ids.includes(id)) });
+    return znodes.changeRoster({ ...change, ...changeToRemove(znodes.roster, ids) });
+  }
+
+  /** For a store that is off the roster already. Its zone and its address are no longer expected back. */
+  async forget(id: string): Promise<void> {
+    const { assert, znodes } = this.view;
+    assert(!znodes.roster.stores.includes(id), "a store on the roster keeps its site");
+    await znodes.changeRoster({ sites: znodes.roster.sites?.filter((site) => site.id !== id) });
+    this.absenteesById.set(id, { address: this.absenteesById.get(id)?.address ?? "", forgotten: true });
+    this.view.changes.notify();
   }
 
   setDraining(id: string, draining: boolean): void {
@@ -176,6 +188,8 @@ export class Membership {
     this.registeredMembers = this.all.filter((member) => member.registered);
     if (areAllAbsentLost(znodes.roster, this.registeredIds)) namespace.giveUpUnavailable();
     this.everComplete ||= isViewComplete(znodes, this.registeredIds);
+    // Rule 7 (read): had such a write been acknowledged or served, some store in sight would hold it or a newer one.
+    if (this.everComplete && reachesEveryFile(znodes.roster, this.registeredIds)) namespace.forgetAbandoned();
     this.unchanged.abort(new CairnError("unavailable", cause));
     this.unchanged = scope();
     changes.notify();

@@ -1,5 +1,6 @@
 import { CairnError } from "../../core/errors.js";
-import { isWriteQuorum } from "../../core/quorum.js";
+import { countZones } from "../../core/zone.js";
+import { siteOf } from "../leadership/roster-changes.js";
 import type { LeaderView } from "./leader-view.js";
 
 /** A call that arrives while the stores are registering is held this long before it is told to try again. */
@@ -25,9 +26,18 @@ export function checkStillLeading(view: LeaderView): void {
 
 const NO_LEASE = "The leader cannot confirm that it still leads; check that ZooKeeper is running.";
 
-export function tooFewStores({ members: { registered }, quorum }: LeaderView): CairnError {
-  const message = `A write needs ${quorum} stores, and ${registered.length} ${registered.length === 1 ? "is" : "are"} up; start more.`;
-  return new CairnError("unavailable", message, { reason: "declined" });
+export function tooFewStores(view: LeaderView): CairnError {
+  const remedy = view.members.registered.length < view.quorum.size ? "start more" : ZONE_REMEDY;
+  return new CairnError("unavailable", `A write needs ${describeShortage(view)}; ${remedy}.`, { reason: "declined" });
+}
+
+const ZONE_REMEDY = 'bring another zone back, or declare its stores lost with "cairn admin forget"';
+
+/** What the write quorum takes and what there is, for a sentence. */
+export function describeShortage({ members: { registered }, quorum }: LeaderView): string {
+  const [up, unit] =
+    registered.length < quorum.size ? [registered.length, "stores"] : [countZones(registered), "zones"];
+  return `${quorum.size} ${unit}, and ${up} ${up === 1 ? "is" : "are"} up`;
 }
 
 export function describeProblem(problem: string): string {
@@ -37,8 +47,11 @@ export function describeProblem(problem: string): string {
 /** Says which stores are missing, for a sentence. */
 export function describeAway({ members, znodes, quorum }: LeaderView): string {
   const { away, absentees, registered } = members;
-  if (!isWriteQuorum(znodes.roster.stores, quorum))
-    return `the cluster needs ${quorum} stores and has ${registered.length}`;
-  const names = away.map((id) => (absentees.has(id) ? `${id} (${absentees.get(id)?.address})` : id));
+  if (znodes.roster.stores.length < quorum.size)
+    return `the cluster needs ${quorum.size} stores and has ${registered.length}`;
+  const names = away.map((id) => {
+    const address = (absentees.get(id) ?? siteOf(znodes.roster, id))?.address;
+    return address ? `${id} (${address})` : id;
+  });
   return names.length === 1 ? `the store ${names[0]} is away` : `the stores ${names.join(", ")} are away`;
 }

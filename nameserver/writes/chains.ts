@@ -27,7 +27,7 @@ export function chooseChain(view: LeaderView, request: ChainRequest): Member[] {
   if (!isWriteQuorum(roomy, quorum))
     throw new CairnError(
       "no_space",
-      `Fewer than ${quorum} stores have room for ${quote(path)}; delete files or add a store.`,
+      `Fewer than ${quorum.size} ${roomy.length < quorum.size ? "stores" : "zones"} have room for ${quote(path)}; delete files or add a store.`,
     );
 
   const isDoubtful = (store: Member): boolean => store.suspect || avoid.includes(store.address);

@@ -73,7 +73,7 @@ export class Granting {
     await this.lookup.find(path);
     const doubtful = this.unaccountedFor(path, this.checkedBase(path, precondition));
     if (doubtful === undefined) return;
-    const blocker = await this.collection.passVersion(doubtful);
+    const blocker = await this.collection.passVersion(doubtful, path);
     if (blocker !== undefined)
       throw new CairnError(
         "unavailable",
@@ -127,6 +127,8 @@ export class Granting {
   /** The highest version above the base under which a write of the path may exist somewhere and still count. */
   private unaccountedFor(path: string, base: Entry | undefined): bigint | undefined {
     const { grants, znodes, namespace } = this.view;
+    // Rule 16 (spare): no earlier round has dealt with this path, so it takes a new one.
+    if (znodes.minverOf(path) < znodes.minver) return znodes.minver;
     const reported = namespace.winner(path)?.entry.revision ?? 0n;
     const highest = [grants.latest(path)?.version ?? 0n, znodes.inheritedMaxver, reported].reduce(maxVersion);
     return highest > (base?.revision ?? 0n) && highest >= znodes.minver ? highest : undefined;

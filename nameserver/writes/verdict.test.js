@@ -14,13 +14,13 @@ const run = (base, ...revisions) =>
 
 /** What a new leader, which has only the winner to go by, says of a write. */
 function verdict(winner, revision, kind, collected = new CollectedTombstones(10_000n)) {
-  const namespace = new Namespace({ replicas: 1, quorum: 1, inheritedMaxver: 10_000n });
+  const namespace = new Namespace({ replicas: 1, quorum: { size: 1, byZone: false }, inheritedMaxver: 10_000n });
   if (winner) namespace.add({ files: 0 }, winner, false);
   const view = {
     namespace,
     collected,
     complete: true,
-    znodes: { minver: 10_000n },
+    znodes: { minver: 10_000n, minverOf: () => 10_000n },
     grants: { hasSucceeded: () => undefined },
   };
   return verdictOn(view, { path: "/f", revision }, kind);

@@ -48,6 +48,8 @@ function judgeUnseen(view: LeaderView, id: EntryId): Verdict | typeof BEFORE_EMP
   const winner = view.namespace.winner(id.path)?.entry;
   if (winner && !isNewer(id, winner)) throw unsettled(id.path);
   if (id.revision >= view.znodes.minver) return Verdict.UNSEEN;
+  // Rule 16 (spare): a store that is away may still bring it back.
+  if (id.revision >= view.znodes.minverOf(id.path)) throw unsettled(id.path);
   if (!view.complete) throw partialView(view, "The outcome of the write is unknown");
   // Had the write ever taken effect, the round that passed it would have removed the older file.
   return winner && !winner.tombstone ? Verdict.VOID : BEFORE_EMPTY;

@@ -1,8 +1,8 @@
-import type { ClusterView, UnderReplicatedEntry, StoreView } from "../messages.js";
+import type { ClusterView, StoreView, UnderReplicatedEntry } from "../messages.js";
 import { count, showNumber } from "../wording.js";
 import { badge, byId, type Child, element, fill, table } from "./dom.js";
 import { fileButton } from "./file-dialog.js";
-import { asSentence, showAge, showSize } from "./format.js";
+import { asSentence, hasZones, showAge, showSize } from "./format.js";
 
 const TONES: Record<string, string> = { up: "safe", registering: "degraded", drained: "unknown", gone: "degraded" };
 const NEARLY_FULL = 0.9;
@@ -67,9 +67,9 @@ function collection({ collection: { blocker, due, last }, tombstones }: ClusterV
   ];
 }
 
-function stores({ stores, files, complete }: ClusterView): Child[] {
+function stores({ stores, files, complete, canLose }: ClusterView): Child[] {
   if (stores.length === 0) return [note('No store has registered. Start one with "cairn filestore".')];
-  const zoned = stores.some(({ zone }) => zone);
+  const zoned = hasZones(stores);
   const sorted = stores.toSorted((a, b) => a.address.localeCompare(b.address, "en", { numeric: true }));
   const usedBytes = stores.reduce((sum, store) => sum + store.usedBytes, 0);
   const headings = [
@@ -81,9 +81,18 @@ function stores({ stores, files, complete }: ClusterView): Child[] {
     ["Use", "use"],
   ] as const;
   return [
+    figure(`Can lose ${canLose.summary}`),
+    ...canLose.missing.map((missing) => warning(`Missing: ${missing}.`)),
     table(headings, sorted.map(storeRow)),
-    ...sorted.map(({ id, problem }) => problem && warning(`The store ${id} is refused: ${problem}.`)),
+    ...sorted.flatMap(remarksOn),
     note(`${count(files, "file")}${complete ? "" : " in sight"}; the copies take ${showSize(usedBytes)}.`),
+  ];
+}
+
+function remarksOn({ id, state, problem, warning: doubt }: StoreView): Child[] {
+  return [
+    problem && warning(`The store ${id} ${state === "refused" ? "is refused" : "takes no writes"}: ${problem}.`),
+    doubt && warning(`The store ${id} may be on the wrong directory: ${doubt}.`),
   ];
 }
 

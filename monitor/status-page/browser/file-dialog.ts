@@ -1,7 +1,7 @@
 import type { FileView, StoreView } from "../messages.js";
 import { count } from "../wording.js";
 import { badge, byId, type Child, element, fill, table } from "./dom.js";
-import { showTime } from "./format.js";
+import { hasZones, showTime } from "./format.js";
 import { ask } from "./server.js";
 
 export function fileButton(path: string, label: string): HTMLElement {
@@ -49,6 +49,6 @@ function describe(file: FileView, stores: readonly StoreView[]): Child[] {
     file.stale &&
       element("p", { class: "degraded" }, "This may be out of date: a newer revision could be out of sight."),
     element("dl", {}, ...facts.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)])),
-    table([["Replica"], ["Zone", stores.some(({ zone }) => zone) ? "" : "absent"], ["Copy"]], replicas),
+    table([["Replica"], ["Zone", hasZones(stores) ? "" : "absent"], ["Copy"]], replicas),
   ];
 }

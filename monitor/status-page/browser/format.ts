@@ -25,3 +25,8 @@ export function showTimeOfDay(timeMs: number): string {
 export function asSentence(clause: string): string {
   return `${clause.charAt(0).toUpperCase()}${clause.slice(1)}.`;
 }
+
+/** Stores on one machine are all in its zone, which is not worth a column. */
+export function hasZones(stores: readonly { readonly zone: string }[]): boolean {
+  return new Set(stores.flatMap(({ zone }) => zone || [])).size > 1;
+}

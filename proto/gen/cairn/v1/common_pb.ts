@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/common.proto.
  */
 export const file_cairn_v1_common: GenFile = /*@__PURE__*/
-  fileDesc("ChVjYWlybi92MS9jb21tb24ucHJvdG8SCGNhaXJuLnYxIvkBCgVFbnRyeRIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg8KB3ZlcnNpb24YAyABKAQSEQoJdG9tYnN0b25lGAQgASgIEgwKBHNpemUYBSABKAQSEAoIY2hlY2tzdW0YBiABKAcSEwoLbW9kaWZpZWRfbXMYByABKAMSMwoKYXR0cmlidXRlcxgIIAMoCzIfLmNhaXJuLnYxLkVudHJ5LkF0dHJpYnV0ZXNFbnRyeRIPCgdsaW5lYWdlGAkgASgMGjEKD0F0dHJpYnV0ZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIlkKBFBhcnQSHwoGc291cmNlGAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGb2Zmc2V0GAIgASgEEg4KBmxlbmd0aBgDIAEoBBIQCghyZXBsaWNhcxgEIAMoCSJWCgtDb21wb3NpdGlvbhIdCgVwYXJ0cxgBIAMoCzIOLmNhaXJuLnYxLlBhcnQSEQoJc2VudF9zaXplGAIgASgEEhUKDXNlbnRfY2hlY2tzdW0YAyABKAciKQoHRW50cnlJZBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEIkoKBlJlcG9ydBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2RhbWFnZWQYAiABKAgSDwoHcmVtb3ZlZBgDIAEoCCIpCgRUZXJtEhIKCmNsdXN0ZXJfaWQYASABKAkSDQoFZXBvY2gYAiABKAQiqAEKC09yYWNsZVN0YXRlEhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEg8KB3Rlcm1faWQYAiABKAkSFQoNcm9zdGVyX3NlcmlhbBgDIAEoBBIRCglzdG9yZV9pZHMYBCADKAkSEAoIcmVwbGljYXMYBSABKA0SDgoGcXVvcnVtGAYgASgNEg4KBm1pbnZlchgHIAEoBBIOCgZtYXh2ZXIYCCABKAQiSAoHRmFpbHVyZRIMCgRjb2RlGAEgASgJEg8KB21lc3NhZ2UYAiABKAkSDgoGcmVhc29uGAMgASgJEg4KBmxlYWRlchgEIAEoCSJrCgtXcml0ZVJlc3VsdBIPCgdob2xkZXJzGAEgAygJEhQKDGFja25vd2xlZGdlZBgCIAEoCBIRCgl1bmNlcnRhaW4YAyABKAgSIgoHcmVmdXNhbBgEIAEoCzIRLmNhaXJuLnYxLkZhaWx1cmUiMQoHRGlza1VzZRISCgp1c2VkX2J5dGVzGAEgASgEEhIKCmZyZWVfYnl0ZXMYAiABKARiBnByb3RvMw");
+  fileDesc("ChVjYWlybi92MS9jb21tb24ucHJvdG8SCGNhaXJuLnYxIvkBCgVFbnRyeRIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg8KB3ZlcnNpb24YAyABKAQSEQoJdG9tYnN0b25lGAQgASgIEgwKBHNpemUYBSABKAQSEAoIY2hlY2tzdW0YBiABKAcSEwoLbW9kaWZpZWRfbXMYByABKAMSMwoKYXR0cmlidXRlcxgIIAMoCzIfLmNhaXJuLnYxLkVudHJ5LkF0dHJpYnV0ZXNFbnRyeRIPCgdsaW5lYWdlGAkgASgMGjEKD0F0dHJpYnV0ZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIlkKBFBhcnQSHwoGc291cmNlGAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGb2Zmc2V0GAIgASgEEg4KBmxlbmd0aBgDIAEoBBIQCghyZXBsaWNhcxgEIAMoCSJWCgtDb21wb3NpdGlvbhIdCgVwYXJ0cxgBIAMoCzIOLmNhaXJuLnYxLlBhcnQSEQoJc2VudF9zaXplGAIgASgEEhUKDXNlbnRfY2hlY2tzdW0YAyABKAciKQoHRW50cnlJZBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEIkoKBlJlcG9ydBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2RhbWFnZWQYAiABKAgSDwoHcmVtb3ZlZBgDIAEoCCIpCgRUZXJtEhIKCmNsdXN0ZXJfaWQYASABKAkSDQoFZXBvY2gYAiABKAQihwIKC09yYWNsZVN0YXRlEhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEg8KB3Rlcm1faWQYAiABKAkSFQoNcm9zdGVyX3NlcmlhbBgDIAEoBBIRCglzdG9yZV9pZHMYBCADKAkSEAoIcmVwbGljYXMYBSABKA0SDgoGcXVvcnVtGAYgASgNEg4KBm1pbnZlchgHIAEoBBIOCgZtYXh2ZXIYCCABKAQSEwoLem9uZXNfc2luY2UYCSABKAQSIgoFc2l0ZXMYCiADKAsyEy5jYWlybi52MS5TdG9yZVNpdGUSJAoGc3BhcmVkGAsgAygLMhQuY2Fpcm4udjEuU3BhcmVkUGF0aCJXCglTdG9yZVNpdGUSCgoCaWQYASABKAkSDwoHYWRkcmVzcxgCIAEoCRIMCgR6b25lGAMgASgJEg0KBWxldmVsGAQgASgNEhAKCHJlcGxhY2VzGAUgASgJIjoKClNwYXJlZFBhdGgSDAoEcGF0aBgBIAEoCRINCgVmbG9vchgCIAEoBBIPCgd0aHJvdWdoGAMgASgEIkgKB0ZhaWx1cmUSDAoEY29kZRgBIAEoCRIPCgdtZXNzYWdlGAIgASgJEg4KBnJlYXNvbhgDIAEoCRIOCgZsZWFkZXIYBCABKAkiawoLV3JpdGVSZXN1bHQSDwoHaG9sZGVycxgBIAMoCRIUCgxhY2tub3dsZWRnZWQYAiABKAgSEQoJdW5jZXJ0YWluGAMgASgIEiIKB3JlZnVzYWwYBCABKAsyES5jYWlybi52MS5GYWlsdXJlIjEKB0Rpc2tVc2USEgoKdXNlZF9ieXRlcxgBIAEoBBISCgpmcmVlX2J5dGVzGAIgASgEYgZwcm90bzM");
 
 /**
  * A whole file or a tombstone.
@@ -252,7 +252,7 @@ export type OracleState = Message<"cairn.v1.OracleState"> & {
   termId: string;
 
   /**
-   * Counts changes to the list of stores, the replica count and the quorum.
+   * Counts changes to the stores, their sites, the replica count, the quorum and the spared paths.
    *
    * @generated from field: uint64 roster_serial = 3;
    */
@@ -284,6 +284,23 @@ export type OracleState = Message<"cairn.v1.OracleState"> & {
    * @generated from field: uint64 maxver = 8;
    */
   maxver: bigint;
+
+  /**
+   * Unless 0, those copies are in as many zones. It is the roster's serial when that was promised.
+   *
+   * @generated from field: uint64 zones_since = 9;
+   */
+  zonesSince: bigint;
+
+  /**
+   * @generated from field: repeated cairn.v1.StoreSite sites = 10;
+   */
+  sites: StoreSite[];
+
+  /**
+   * @generated from field: repeated cairn.v1.SparedPath spared = 11;
+   */
+  spared: SparedPath[];
 };
 
 /**
@@ -292,6 +309,80 @@ export type OracleState = Message<"cairn.v1.OracleState"> & {
  */
 export const OracleStateSchema: GenMessage<OracleState> = /*@__PURE__*/
   messageDesc(file_cairn_v1_common, 6);
+
+/**
+ * Where a store was when it last registered.
+ *
+ * @generated from message cairn.v1.StoreSite
+ */
+export type StoreSite = Message<"cairn.v1.StoreSite"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: string address = 2;
+   */
+  address: string;
+
+  /**
+   * Empty if it has none.
+   *
+   * @generated from field: string zone = 3;
+   */
+  zone: string;
+
+  /**
+   * As in RegistrationHeader.
+   *
+   * @generated from field: uint32 level = 4;
+   */
+  level: number;
+
+  /**
+   * The id of the store that had this address when this one came, new and empty.
+   *
+   * @generated from field: string replaces = 5;
+   */
+  replaces: string;
+};
+
+/**
+ * Describes the message cairn.v1.StoreSite.
+ * Use `create(StoreSiteSchema)` to create a new message.
+ */
+export const StoreSiteSchema: GenMessage<StoreSite> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_common, 7);
+
+/**
+ * A path that collection has left as it was. While /minver is at most `through`, its entries count from `floor` on.
+ *
+ * @generated from message cairn.v1.SparedPath
+ */
+export type SparedPath = Message<"cairn.v1.SparedPath"> & {
+  /**
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * @generated from field: uint64 floor = 2;
+   */
+  floor: bigint;
+
+  /**
+   * @generated from field: uint64 through = 3;
+   */
+  through: bigint;
+};
+
+/**
+ * Describes the message cairn.v1.SparedPath.
+ * Use `create(SparedPathSchema)` to create a new message.
+ */
+export const SparedPathSchema: GenMessage<SparedPath> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_common, 8);
 
 /**
  * The details of an error. A failed call carries it in the trailer "cairn-failure-bin".
@@ -331,7 +422,7 @@ export type Failure = Message<"cairn.v1.Failure"> & {
  * Use `create(FailureSchema)` to create a new message.
  */
 export const FailureSchema: GenMessage<Failure> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 7);
+  messageDesc(file_cairn_v1_common, 9);
 
 /**
  * What became of a write on a chain of stores.
@@ -373,7 +464,7 @@ export type WriteResult = Message<"cairn.v1.WriteResult"> & {
  * Use `create(WriteResultSchema)` to create a new message.
  */
 export const WriteResultSchema: GenMessage<WriteResult> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 8);
+  messageDesc(file_cairn_v1_common, 10);
 
 /**
  * @generated from message cairn.v1.DiskUse
@@ -397,5 +488,5 @@ export type DiskUse = Message<"cairn.v1.DiskUse"> & {
  * Use `create(DiskUseSchema)` to create a new message.
  */
 export const DiskUseSchema: GenMessage<DiskUse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_common, 9);
+  messageDesc(file_cairn_v1_common, 11);
 

@@ -1,0 +1,63 @@
+import type { Command } from "commander";
+import type { ProbedStatus, StoreStatus } from "../../client/admin/admin.js";
+import { withConnection } from "../arguments/connection.js";
+import type { ClientFlags } from "../arguments/flags.js";
+import { count, print, showPath, showSize, table, toJson } from "../terminal/output.js";
+import { describeBalance } from "./moves.js";
+
+export async function status(flags: ClientFlags, command: Command): Promise<void> {
+  const { probedStatus } = await import("../../client/admin/admin.js");
+  await withConnection(command, async ({ context, signal }) => {
+    const found = await probedStatus(context, signal);
+    await print(flags.json ? toJson(found) : describe(found));
+  });
+}
+
+function describe(status: ProbedStatus): string {
+  const { leader, epoch, files, tombstones, minver, maxver, problem, canLose } = status;
+  const summary = table([
+    ...(problem === undefined ? [] : [["NOT SERVING", problem]]),
+    ["leader", `${leader}, epoch ${epoch}`],
+    ...status.standbys.map(({ address, stores, warm }) => [
+      "standby",
+      `${address}, ${warm ? "warm" : `not warm: it mirrors ${count(stores, "store")}`}`,
+    ]),
+    ["view", status.complete ? "complete" : "partial: files may be missing or out of date"],
+    ["entries", `${count(files, "file")}, ${count(tombstones, "tombstone")}`],
+    ["copies", describeCopies(status)],
+    ["can lose", canLose.summary],
+    ...canLose.missing.map((missing) => ["missing", missing]),
+    ...(status.replicaChange === undefined ? [] : [["replicas", status.replicaChange]]),
+    ["placement", describeBalance(status.rebalance)],
+    ["versions", `/minver ${minver}, /maxver ${maxver}`],
+    ["collection", status.collectionBlocker === undefined ? "not blocked" : `blocked: ${status.collectionBlocker}`],
+    ...status.sparedPaths.map((path) => ["spared", showPath(path)]),
+  ]);
+  return [summary, storeTable(status.stores), ...status.stores.flatMap(remarksOn)].join("\n\n");
+}
+
+function describeCopies({ underReplicated, replicas, stores }: ProbedStatus): string {
+  const silent = stores.filter(({ state }) => state === "silent").length;
+  const short = underReplicated > 0 && `${count(underReplicated, "entry has", "entries have")} fewer than ${replicas}`;
+  const doubt = silent > 0 && `some may be out of reach: ${count(silent, "store does", "stores do")} not answer`;
+  return [short, doubt].filter(Boolean).join("; ") || `${replicas} of everything`;
+}
+
+function storeTable(stores: readonly StoreStatus[]): string {
+  const zoned = new Set(stores.flatMap(({ zone }) => zone ?? [])).size > 1;
+  const rows = stores.map(({ id, address, state, draining, files, usedBytes, freeBytes, zone = "-" }) => [
+    id,
+    address || "-",
+    `${state === "silent" ? "does not answer" : state}${draining ? ", draining" : ""}`,
+    ...(state === "up" ? [files, showSize(usedBytes), showSize(freeBytes)] : ["", "", ""]),
+    zoned ? zone : "",
+  ]);
+  return table([["STORE", "ADDRESS", "STATE", "FILES", "USED", "FREE", zoned ? "ZONE" : ""], ...rows]);
+}
+
+function remarksOn({ id, state, problem, warning }: StoreStatus): string[] {
+  return [
+    problem && `The store ${id} ${state === "refused" ? "is refused" : "takes no writes"}: ${problem}.`,
+    warning && `The store ${id} may be on the wrong directory: ${warning}.`,
+  ].flatMap((remark) => remark || []);
+}

@@ -1,0 +1,230 @@
+// Rule 15: when the roster promises a quorum of zones, and what it then takes to write and to do without a host.
+import test from "ava";
+import { collectNow, drainStore, forgetStore } from "#client/admin/admin.js";
+import { recoverOracle } from "#client/admin/recovery.js";
+import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
+import { failureOf, scripted } from "./rig.js";
+
+const hosts = (layout, more) => ({ stores: layout.length, layout: [...layout], ...more });
+const promised = ({ world }) => world.roster.zonesSince !== undefined;
+const zonesOf = (stores) => [...new Set(stores.map(({ zone }) => zone))].sort().join("");
+const storesIn = ({ world }, zones) => world.stores.filter(({ zone }) => zones.includes(zone));
+const ids = (stores) => stores.map(({ disk }) => disk.storeId);
+const writtenOff = (rig, stores) => rig.until(() => !ids(stores).some((id) => rig.world.roster.stores.includes(id)));
+
+async function start(rig) {
+  await rig.boot(rig.world.stores);
+  await rig.until(() => promised(rig));
+  await rig.cairn.create("/p0", "first");
+}
+
+async function checkEveryCall(t, { cairn, context, until }) {
+  await cairn.append("/p0", "+");
+  t.like(await cairn.stat("/p0"), { stale: false });
+  await cairn.copy("/p0", "/p3");
+  await cairn.delete("/p3");
+  t.like(await failureOf(cairn.stat("/p3")), { code: "not_found" });
+  for await (const { path } of cairn.list()) t.not(path, "/p3");
+  await until(async () => !(await failureOf(collectNow(context))));
+}
+
+test.serial("two stores of one zone do not acknowledge a write", scripted, hosts("aabc"), async (t, rig) => {
+  await start(rig);
+  const [a0, a1, b] = rig.world.stores;
+  t.like(await rig.putOn([a0, a1], "/p1", "x"), { holders: [a0.address, a1.address], acknowledged: false });
+  t.like(await rig.putOn([a0, b], "/p2", "x"), { acknowledged: true });
+});
+
+test.serial("everything goes on without the leader and a zone", scripted, hosts("aabbcc"), async (t, rig) => {
+  await start(rig);
+  await rig.failOverWithout(storesIn(rig, "a"));
+  await checkEveryCall(t, rig);
+  await writtenOff(rig, storesIn(rig, "a"));
+  t.true(promised(rig), "a zone that is written off is still expected back");
+  await rig.failOverWithout();
+  const { stores } = await rig.status();
+  t.deepEqual(
+    stores.filter(({ state }) => state === "gone").map(({ zone }) => zone),
+    ["a", "a"],
+  );
+});
+
+test.serial("a standby answers without a zone", scripted, hosts("aabbcc", { nameservers: 2 }), async (t, rig) => {
+  const { world, context } = rig;
+  await start(rig);
+  await rig.until(async () => (await rig.status()).standbys[0]?.warm);
+  await world.scheduler.sleep(1000);
+  const standby = world.nameservers.find((other) => other !== world.leader);
+  world.network.cut(standby.name, world.leader.name);
+  const read = () => context.peers.nameserver(standby.address).doRead({ path: "/p0", stale: true });
+  await rig.kill(storesIn(rig, "a"));
+  t.true((await read()).stale);
+  // It does not hear from the leader that the promise has ended, but it does from the stores.
+  await writtenOff(rig, storesIn(rig, "a"));
+  for (const id of ids(storesIn(rig, "a"))) await forgetStore(context, id);
+  await rig.until(() => failureOf(read()));
+  t.regex((await failureOf(read())).message, /mirrors too few stores/);
+});
+
+test.serial("the promise waits until every file is in two zones", scripted, hosts("aaabc"), async (t, rig) => {
+  const { world, cairn, boot } = rig;
+  await boot(storesIn(rig, "a"));
+  await cairn.create("/p0", "first");
+  const refuse = () => Promise.reject(new Error("not now"));
+  const undos = [];
+  await boot(storesIn(rig, "b"));
+  await world.boot(world.stores.at(-1));
+  for (const { address } of storesIn(rig, "bc"))
+    undos.push(world.network.intercept(address, FileStore.method.copyFile, refuse));
+  const blocker = async () => (await rig.context.peers.nameserver(world.leader.address).status({})).zoneBlocker;
+  await rig.until(async () => /"\/p0" is in 1 of the 2 zones/.test(await blocker()));
+  t.false(promised(rig));
+  for (const undo of undos) undo();
+  await rig.until(() => promised(rig));
+  await rig.failOverWithout(storesIn(rig, "a"));
+  t.is(String(await cairn.readFile("/p0")), "first");
+});
+
+test.serial("stores in one zone, or in two, get no promise", scripted, hosts("aaab"), async (t, rig) => {
+  await rig.boot(rig.world.stores);
+  await rig.world.scheduler.sleep(2000);
+  t.false(promised(rig));
+  t.like(await rig.putOn(rig.world.stores.slice(0, 2), "/p0", "x"), { acknowledged: true });
+});
+
+test.serial(
+  "a store that joins another zone ends the promise until its files are spread",
+  scripted,
+  hosts("abcd"),
+  async (t, rig) => {
+    const { world, cairn } = rig;
+    await start(rig);
+    const [a, b] = world.stores;
+    const { zonesSince } = world.roster;
+    t.like(await rig.putOn([a, b], "/p1", "moved"), { acknowledged: true });
+    world.crash(b, "kill");
+    b.zone = "a";
+    await world.boot(b);
+    await rig.until(() => world.roster.zonesSince > zonesSince);
+    await rig.failOverWithout([a, b]);
+    t.is(String(await cairn.readFile("/p1")), "moved");
+  },
+);
+
+test.serial("a new name for a zone of one store leaves the promise alone", scripted, hosts("aabc"), async (t, rig) => {
+  const { world } = rig;
+  await start(rig);
+  const [{ zonesSince }, store] = [world.roster, world.stores.at(-1)];
+  await rig.kill(store);
+  store.zone = "renamed";
+  await rig.boot(store);
+  t.is(world.roster.zonesSince, zonesSince);
+});
+
+test.serial("with one zone left, writes wait for the operator's word", scripted, hosts("aabbcc"), async (t, rig) => {
+  const { cairn, context } = rig;
+  await start(rig);
+  await rig.kill(storesIn(rig, "a"));
+  await writtenOff(rig, storesIn(rig, "a"));
+  await rig.kill(storesIn(rig, "b"));
+  t.regex((await failureOf(cairn.create("/p1", "x"))).message, /needs 2 zones, and 1 is up.*admin forget/);
+  await rig.failOverWithout();
+  for (const id of ids(storesIn(rig, "b"))) await forgetStore(context, id);
+  await checkEveryCall(t, rig);
+  t.false(promised(rig));
+});
+
+test.serial(
+  "a drain of a whole zone ends the promise, and a new zone brings it back",
+  scripted,
+  hosts("aabcd"),
+  async (t, rig) => {
+    const { world, context } = rig;
+    const [c, d] = storesIn(rig, "cd");
+    await rig.boot(storesIn(rig, "abc"));
+    await rig.until(() => promised(rig));
+    await rig.cairn.create("/p0", "first");
+    await rig.until(async () => (await drainStore(context, c.disk.storeId)).state === "drained");
+    t.false(promised(rig));
+    t.is(zonesOf(rig.holdersOf("/p0")), "ab");
+    await rig.boot(d);
+    await rig.until(() => promised(rig));
+    t.is(world.roster.sites.length, 4);
+  },
+);
+
+test.serial("a drain keeps the only copy outside one zone", scripted, hosts("aaabbc"), async (t, rig) => {
+  const { world, context } = rig;
+  await start(rig);
+  await rig.until(() => rig.holdersOf("/p0").length === 3);
+  const [leaving] = rig.holdersOf("/p0").filter(({ zone }) => zone === "b");
+  const [full] = storesIn(rig, "b").filter((store) => store !== leaving);
+  full.disk.full = true;
+  await world.scheduler.sleep(2000);
+  await rig.kill(storesIn(rig, "c"));
+  await drainStore(context, leaving.disk.storeId);
+  await world.scheduler.sleep(3000);
+  t.true(promised(rig));
+  t.true(leaving.disk.rows.has("/p0"));
+  full.disk.full = false;
+  await rig.until(() => !leaving.disk.rows.has("/p0"));
+});
+
+test.serial(
+  "with room in only one zone, writes fail for space and deletes work",
+  scripted,
+  hosts("aabc"),
+  async (t, rig) => {
+    const { world, cairn } = rig;
+    await start(rig);
+    const [b, c] = storesIn(rig, "bc");
+    b.disk.full = true;
+    await world.scheduler.sleep(2000);
+    await cairn.create("/p1", "fits in two zones");
+    c.disk.full = true;
+    await world.scheduler.sleep(2000);
+    t.like(await failureOf(cairn.create("/p2", "x")), {
+      code: "no_space",
+      message: 'Fewer than 2 zones have room for "/p2"; delete files or add a store.',
+    });
+    await cairn.delete("/p0");
+  },
+);
+
+test.serial("files stay readable with one zone full and another away", scripted, hosts("aabc"), async (t, rig) => {
+  const { world, cairn, context } = rig;
+  await start(rig);
+  const [b, c] = storesIn(rig, "bc");
+  b.disk.full = b.disk.wasFull = true;
+  await world.scheduler.sleep(2000);
+  await cairn.create("/p1", "in a and c");
+  await rig.failOverWithout([c]);
+  t.is(String(await cairn.readFile("/p1")), "in a and c");
+  t.falsy((await cairn.stat("/p1")).stale);
+  await rig.until(async () => !(await failureOf(collectNow(context))));
+  t.deepEqual((await rig.status()).sparedPaths, []);
+  b.disk.full = false;
+  await rig.until(() => b.disk.rows.get("/p1")?.damaged === 0);
+});
+
+test.serial("recovery does without one zone, but not without more", scripted, hosts("aabbcc"), async (t, rig) => {
+  const { world, context } = rig;
+  await start(rig);
+  await world.scheduler.sleep(1000);
+  const { process } = world.connect("operator", 2000);
+  const session = await world.zooKeeper.oracleFor(process).connect();
+  const recover = (stores) =>
+    recoverOracle(
+      session,
+      context.peers,
+      stores.map(({ address }) => address),
+      {},
+    );
+  const [leader] = world.nameservers;
+  for (const machine of [leader, ...storesIn(rig, "a")]) world.crash(machine, "kill");
+  t.regex((await failureOf(recover(storesIn(rig, "bc").slice(1)))).message, /on the roster too/);
+  t.deepEqual((await recover(storesIn(rig, "bc"))).missing.sort(), ids(storesIn(rig, "a")));
+  t.like(world.roster, { formerQuorum: 3 }, "the two stores of a zone may both have missed a round");
+  await world.boot(leader);
+  await checkEveryCall(t, rig);
+});
