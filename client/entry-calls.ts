@@ -5,7 +5,7 @@ import { entryFromWire } from "../proto/convert.js";
 import type { Content } from "../transfer/commit.js";
 import type { Context } from "./connection/context.js";
 import { Operation } from "./connection/operation.js";
-import { composeFile, type Slice } from "./files/compose.js";
+import { type ComposedWrite, composeFile, type Slice } from "./files/compose.js";
 import { writeData } from "./files/create.js";
 import { deleteFile } from "./files/delete.js";
 import { listEntries, type ListQuery } from "./files/list.js";
@@ -64,7 +64,7 @@ export class EntryCalls {
   }
 
   /** Fails with `condition_failed` if a slice's revision is no longer its path's. */
-  compose(path: string, slices: readonly Slice[], write: EntryWrite): Promise<Entry> {
+  compose(path: string, slices: readonly Slice[], write: EntryWrite & Pick<ComposedWrite, "roomFor">): Promise<Entry> {
     return this.run(path, (operation) => composeFile(operation, { ...write, path }, slices, this.describe(write)));
   }
 

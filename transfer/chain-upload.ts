@@ -48,6 +48,8 @@ export class ChainUpload {
     private readonly peers: Peers,
     private readonly uploadId: string,
     chain: readonly string[],
+    /** The room that each store is to set aside. */
+    private readonly sizeBytes = 0,
     signal?: AbortSignal,
   ) {
     this.changes = new Notifier(clock);
@@ -69,6 +71,11 @@ export class ChainUpload {
   /** Why a store has left the chain, if one has. */
   get refusal(): CairnError | undefined {
     return mergeResults(this.skipped, this.skippedFurther).refusal;
+  }
+
+  /** The stores that have left the chain for lack of room. */
+  get full(): string[] {
+    return [...this.skipped.full, ...this.skippedFurther.full];
   }
 
   /** No store of the chain is left. Writes are then discarded. */
@@ -123,7 +130,7 @@ export class ChainUpload {
       if (this.closing || this.lifetime.signal.aborted) break;
       const failure = await this.streamTo(address, chain.slice(position + 1)).then(() => CLOSED, asCairnError);
       const uncertain = this.requests !== undefined && this.pendingCommit !== undefined;
-      this.skipped = mergeResults(this.skipped, { ...refused(failure), uncertain });
+      this.skipped = mergeResults(this.skipped, { ...refused(failure, address), uncertain });
       this.requests = undefined;
     }
     this.ended = true;
@@ -134,7 +141,7 @@ export class ChainUpload {
 
   private async streamTo(address: string, chain: string[]): Promise<void> {
     const requests = new Channel<UploadRequestInit>();
-    requests.push({ part: { case: "open", value: { uploadId: this.uploadId, chain } } });
+    requests.push({ part: { case: "open", value: { uploadId: this.uploadId, chain, size: BigInt(this.sizeBytes) } } });
     const responses = this.peers.store(address).upload(this.stillNeeded(requests), { signal: this.lifetime.signal });
     try {
       for await (const { part } of responses) {
@@ -167,9 +174,9 @@ export class ChainUpload {
     if (this.pendingCommit) requests.push(commitRequest(this.pendingCommit));
   }
 
-  private confirm({ receivedBytes, stores, refusal }: UploadProgress): void {
+  private confirm({ receivedBytes, stores, refusal, full }: UploadProgress): void {
     this.liveStores = stores;
-    if (refusal) this.skippedFurther = refused(failureFromWire(refusal));
+    if (refusal) this.skippedFurther = { ...NOT_WRITTEN, refusal: failureFromWire(refusal), full };
     this.confirmedBytes = Math.max(this.confirmedBytes, Math.min(Number(receivedBytes), this.sentBytes));
     while (this.window[0] && this.window[0].offset + this.window[0].data.length <= this.confirmedBytes)
       release((this.window.shift() as Piece).data);

@@ -1,5 +1,5 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
-import { asCairnError, type CairnError, type ErrorReason } from "../core/errors.js";
+import { asCairnError, type CairnError, type ErrorReason, isConnectionFailure } from "../core/errors.js";
 import { failureFromWire, failureToWire, required } from "../proto/convert.js";
 import type * as wire from "../proto/gen/cairn/v1/common_pb.js";
 
@@ -11,9 +11,11 @@ export interface WriteResult {
   /** A store outside `holders` may hold it too, or holds something newer. */
   readonly uncertain: boolean;
   readonly refusal?: CairnError;
+  /** The stores that had no room for it. */
+  readonly full: readonly string[];
 }
 
-export const NOT_WRITTEN: WriteResult = { holders: [], acknowledged: false, uncertain: false };
+export const NOT_WRITTEN: WriteResult = { holders: [], acknowledged: false, uncertain: false, full: [] };
 
 export function mergeResults(a: WriteResult, b: WriteResult): WriteResult {
   return {
@@ -21,19 +23,25 @@ export function mergeResults(a: WriteResult, b: WriteResult): WriteResult {
     acknowledged: a.acknowledged || b.acknowledged,
     uncertain: a.uncertain || b.uncertain,
     refusal: weightOf(b.refusal) > weightOf(a.refusal) ? b.refusal : a.refusal,
+    full: [...a.full, ...b.full],
   };
 }
 
-/** Ranks refusals, to pick the one to report. One that a retry cannot cure ranks highest. */
+/**
+ * Ranks refusals, to pick the one to report. One that a retry cannot cure ranks highest. A full store says nothing
+ * about the others, so it outranks only those that did not answer.
+ */
 function weightOf(refusal: CairnError | undefined): number {
   if (!refusal) return 0;
-  if (refusal.code !== "unavailable") return 3;
-  return refusal.reason === "unsent" ? 1 : 2;
+  if (isConnectionFailure(refusal)) return refusal.reason === "unsent" ? 1 : 2;
+  if (refusal.code === "no_space") return 3;
+  return refusal.code === "unavailable" ? 4 : 5;
 }
 
 /** The result of a store that certainly did not commit. */
-export function refused(error: unknown): WriteResult {
-  return { ...NOT_WRITTEN, refusal: asCairnError(error) };
+export function refused(error: unknown, address: string): WriteResult {
+  const refusal = asCairnError(error);
+  return { ...NOT_WRITTEN, refusal, full: refusal.code === "no_space" ? [address] : [] };
 }
 
 /** The result of a call that carried a commit and failed. */
@@ -50,10 +58,11 @@ export function mayHaveLanded(result: WriteResult): boolean {
 }
 
 export function resultToWire(result: WriteResult): MessageInitShape<typeof wire.WriteResultSchema> {
-  return { ...result, holders: [...result.holders], refusal: result.refusal && failureToWire(result.refusal) };
+  const { holders, full, refusal } = result;
+  return { ...result, holders: [...holders], full: [...full], refusal: refusal && failureToWire(refusal) };
 }
 
 export function resultFromWire(message: wire.WriteResult | undefined): WriteResult {
-  const { holders, acknowledged, uncertain, refusal } = required(message, "result");
-  return { holders, acknowledged, uncertain, refusal: refusal && failureFromWire(refusal) };
+  const { holders, acknowledged, uncertain, full, refusal } = required(message, "result");
+  return { holders, acknowledged, uncertain, full, refusal: refusal && failureFromWire(refusal) };
 }

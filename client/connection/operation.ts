@@ -51,6 +51,7 @@ export class Operation {
 
   progressed(): void {
     this.deadlineMs = this.nowMs + this.context.timeoutMs;
+    this.allowanceMs = 0;
     this.pauseMs = FIRST_PAUSE_MS;
   }
 

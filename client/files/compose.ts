@@ -2,16 +2,13 @@ import { mapConcurrently } from "../../core/async.js";
 import { joinChecksums } from "../../core/checksum.js";
 import { type Entry, type EntryId, NO_ATTRIBUTES } from "../../core/entry.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
-import { MiB } from "../../core/limits.js";
 import type { SourceRange } from "../../transfer/commit.js";
 import type { Operation } from "../connection/operation.js";
 import { smallSender } from "../writing/senders.js";
-import { type Draft, type FileWrite, writeFile } from "../writing/write-file.js";
+import { type Draft, type FileWrite, type Sources, writeFile } from "../writing/write-file.js";
 import { locateSource } from "./copy.js";
 
 const LOOKUPS_AT_ONCE = 32;
-/** The slowest that a store is expected to fetch a source that it does not hold. */
-const FETCHED_BYTES_PER_MS = (20 * MiB) / 1000;
 
 /** A range of one revision of a file, and the CRC-32 of that range. */
 export interface Slice extends EntryId {
@@ -24,28 +21,44 @@ export function wholeOf({ path, revision, size, checksum }: Entry): Slice {
   return { path, revision, offset: 0, length: size, checksum };
 }
 
+export interface ComposedWrite extends Pick<FileWrite, "path" | "precondition" | "beside"> {
+  /** The stores must have room for these, and not just for the write's own slices. */
+  readonly roomFor?: readonly Slice[];
+}
+
 /** Makes a file of slices end to end, on the stores. It fails with `condition_failed` if one has been replaced. */
 export function composeFile(
   operation: Operation,
-  write: Pick<FileWrite, "path" | "precondition" | "beside">,
+  { roomFor, ...write }: ComposedWrite,
   slices: readonly Slice[],
   fields: Pick<Draft, "attributes" | "modifiedMs">,
 ): Promise<Entry> {
   const size = slices.reduce((total, { length }) => total + length, 0);
   const checksum = slices.reduce((joined, slice) => joinChecksums(joined, slice.checksum, slice.length), 0);
+  const locateAll = (wanted: readonly Slice[]): Promise<SourceRange[]> =>
+    mapConcurrently(wanted, LOOKUPS_AT_ONCE, (slice) => rangeOf(operation, slice));
   let parts: SourceRange[] = [];
+  let sources: Sources = {};
   return writeFile(operation, {
     ...write,
     sender: smallSender(operation, new Uint8Array()),
     async beforeGrant() {
-      parts = await mapConcurrently(slices, LOOKUPS_AT_ONCE, (slice) => rangeOf(operation, slice));
+      parts = await locateAll(slices);
+      sources = sourcesOf(roomFor ? await locateAll(roomFor) : parts);
     },
-    draft(sent, { chain }) {
-      const fetched = parts.filter(({ replicas }) => chain.some((store) => !replicas.includes(store)));
-      operation.allowFor(fetched.reduce((total, { length }) => total + length, 0) / FETCHED_BYTES_PER_MS);
-      return { size, checksum, ...fields, composition: { parts, sent } };
-    },
+    sources: () => sources,
+    draft: (sent) => ({ size, checksum, ...fields, composition: { parts, sent } }),
   });
+}
+
+function sourcesOf(ranges: readonly SourceRange[]): Sources {
+  const held = new Map<string, number>();
+  for (const { replicas, length } of ranges)
+    for (const address of replicas) held.set(address, (held.get(address) ?? 0) + length);
+  return {
+    size: BigInt(ranges.reduce((total, { length }) => total + length, 0)),
+    holders: [...held].map(([address, size]) => ({ address, size: BigInt(size) })),
+  };
 }
 
 async function rangeOf(operation: Operation, { path, revision, offset, length }: Slice): Promise<SourceRange> {

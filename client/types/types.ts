@@ -48,7 +48,7 @@ export interface FileAttributes {
 }
 
 export interface AppendOptions extends CallOptions, Condition, FileAttributes {
-  /** The size of a stream, if it is known, so that stores with room for it are chosen. */
+  /** The size of a stream, if it is known, so that stores with room for it are chosen and set that room aside. */
   sizeHint?: number;
   /** Called with how many bytes of the data have been sent. It starts again from 0 if the upload does. */
   onProgress?: (sentBytes: number) => void;

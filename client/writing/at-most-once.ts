@@ -6,6 +6,8 @@ import type { Operation } from "../connection/operation.js";
 export interface Attempt<Sent> {
   readonly sent: Sent;
   readonly result: WriteResult;
+  /** Stores had no room for it, and the next try will go to others. */
+  readonly goesElsewhere?: boolean;
 }
 
 export interface Write<Sent> {
@@ -13,10 +15,10 @@ export interface Write<Sent> {
   readonly noun: "write" | "delete";
   readonly kind: WriteKind;
   /**
-   * Resends `inDoubt` unchanged if it is given, and otherwise sends the write under a fresh revision. It may throw only
+   * Resends `earlier` unchanged if it is given, and otherwise sends the write under a fresh revision. It may throw only
    * before it sends a commit.
    */
-  readonly attempt: (inDoubt: Sent | undefined) => Promise<Attempt<Sent>>;
+  readonly attempt: (earlier: Sent | undefined) => Promise<Attempt<Sent>>;
 }
 
 /**
@@ -28,11 +30,14 @@ export async function writeOnce<Sent extends { readonly revision: bigint }>(
   { path, noun, kind, attempt }: Write<Sent>,
 ): Promise<Sent> {
   let inDoubt: Sent | undefined;
+  // A write that found no room keeps its revision too, since an unused grant costs a conditional write a round.
+  let unplaced: Sent | undefined;
   try {
     for (;;) {
-      const { sent, result } = await attempt(inDoubt);
+      const { sent, result, goesElsewhere } = await attempt(inDoubt ?? unplaced);
       if (result.acknowledged) return sent;
       if (mayHaveLanded(result)) inDoubt = sent;
+      unplaced = goesElsewhere && inDoubt === undefined ? sent : undefined;
       if (inDoubt !== undefined) {
         const { verdict } = await operation.askLeader((leader, options) =>
           leader.confirmWrite({ path, revision: sent.revision, kind }, options),
@@ -44,8 +49,8 @@ export async function writeOnce<Sent extends { readonly revision: bigint }>(
         if (verdict === Verdict.UNKNOWABLE)
           throw new CairnError("unavailable", "Later writes or collection have left no trace of it.");
       }
-      const superseded = result.refusal?.code === "condition_failed";
-      await operation.pauseAfter(result.refusal && !superseded ? result.refusal : UNCONFIRMED);
+      if (goesElsewhere) continue;
+      await operation.pauseAfter(causeOf(result));
     }
   } catch (error) {
     if (inDoubt === undefined || (operation.signal.aborted && !(error instanceof CairnError))) throw error;
@@ -53,6 +58,12 @@ export async function writeOnce<Sent extends { readonly revision: bigint }>(
     const text = `The ${noun} of ${quote(path)} may or may not have taken effect, so check before you repeat it: ${message}`;
     throw new CairnError(code, text, { cause: error, outcomeUnknown: true });
   }
+}
+
+/** A store that has something newer, or that is full when another has taken the write, is no reason to give up. */
+function causeOf({ refusal, holders }: WriteResult): CairnError {
+  const harmless = refusal?.code === "condition_failed" || (refusal?.code === "no_space" && holders.length > 0);
+  return refusal && !harmless ? refusal : UNCONFIRMED;
 }
 
 const UNCONFIRMED = new CairnError("unavailable", "No store that has it is registered with the leader.");

@@ -1,5 +1,5 @@
 import { abortable, ignore } from "../../core/async.js";
-import { allocate, release } from "../../core/buffers.js";
+import { allocate, release, retain } from "../../core/buffers.js";
 import { CairnError } from "../../core/errors.js";
 import { KiB, PIECE_BYTES, SMALL_TRANSFER_BYTES } from "../../core/limits.js";
 import type { Clock } from "../../core/runtime.js";
@@ -18,12 +18,18 @@ type Pieces = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 export interface LargeSource {
   /** Undefined if it is not known. */
   readonly size?: number;
-  /** The bytes from the start, or undefined if they cannot be had again. */
-  open(): Pieces | undefined;
+  /** Whether `open` may be called again. */
+  readonly repeatable: boolean;
+  /** The bytes from the start. */
+  open(): Pieces;
+  /** A source that can be read only once keeps what it has given, and so stays repeatable, until this is called. */
+  forgetStart(): void;
   /** Called once a piece has been passed on, so that its memory can be freed. */
   done(piece: Uint8Array): void;
   close(): void;
 }
+
+const REPEATABLE = { repeatable: true, forgetStart: ignore };
 
 /** Reads enough of the data to tell a small file, which comes back whole, from a large one. */
 export async function openSource(data: FileData, clock: Clock, signal: AbortSignal): Promise<Uint8Array | LargeSource> {
@@ -31,7 +37,7 @@ export async function openSource(data: FileData, clock: Clock, signal: AbortSign
     const bytes = toBytes(data);
     return bytes.length <= SMALL_TRANSFER_BYTES
       ? bytes
-      : { size: bytes.length, open: () => piecesOf(bytes), done: ignore, close: ignore };
+      : { ...REPEATABLE, size: bytes.length, open: () => piecesOf(bytes), done: ignore, close: ignore };
   }
   const start = (): AsyncGenerator<Uint8Array> => rechunk(typeof data === "function" ? data() : data, clock, signal);
   const rest = start();
@@ -42,15 +48,41 @@ export async function openSource(data: FileData, clock: Clock, signal: AbortSign
     head.push(next.value);
     size += next.value.length;
   }
+  const close = (): void => void rest.return(undefined).catch(ignore);
+  if (typeof data !== "function") return readOnce(head, rest, close);
   async function* firstPass(): AsyncGenerator<Uint8Array> {
     yield* head.splice(0);
     yield* rest;
   }
   let passes = 0;
+  return { ...REPEATABLE, open: () => (passes++ === 0 ? firstPass() : start()), done: release, close };
+}
+
+function readOnce(kept: Uint8Array[], rest: AsyncIterator<Uint8Array>, close: () => void): LargeSource {
+  let repeatable = true;
   return {
-    open: () => (passes++ === 0 ? firstPass() : typeof data === "function" ? start() : undefined),
+    get repeatable() {
+      return repeatable;
+    },
+    async *open() {
+      const start = [...kept];
+      start.forEach(retain);
+      yield* start;
+      // Not `yield*`, which would close the source when a pass is given up.
+      for (let next = await rest.next(); !next.done; next = await rest.next()) {
+        if (repeatable) {
+          retain(next.value);
+          kept.push(next.value);
+        }
+        yield next.value;
+      }
+    },
+    forgetStart() {
+      repeatable = false;
+      kept.splice(0).forEach(release);
+    },
     done: release,
-    close: () => void rest.return(undefined).catch(ignore),
+    close,
   };
 }
 

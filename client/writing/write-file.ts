@@ -1,11 +1,13 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { Entry, Precondition } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import { entryFromWire, lineageFromWire } from "../../proto/convert.js";
-import { type DoCreateResponse, WriteKind } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { type DoCreateResponse, type SourcesSchema, WriteKind } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Composition, Content } from "../../transfer/commit.js";
 import type { Operation } from "../connection/operation.js";
 import { writeOnce } from "./at-most-once.js";
-import type { Sender } from "./senders.js";
+import { FullStores } from "./full-stores.js";
+import type { Placing, Sender } from "./senders.js";
 
 /** The fields of a new entry that the writer supplies. The leader's grant supplies the revision and the lineage. */
 export interface Draft extends Pick<Entry, "size" | "checksum" | "attributes" | "modifiedMs"> {
@@ -16,8 +18,9 @@ export interface Granted {
   /** The file that a write with a precondition replaces, and the stores that hold it. */
   readonly base: Entry | undefined;
   readonly baseReplicas: readonly string[];
-  readonly chain: readonly string[];
 }
+
+export type Sources = MessageInitShape<typeof SourcesSchema>;
 
 export interface FileWrite {
   readonly path: string;
@@ -26,6 +29,8 @@ export interface FileWrite {
   readonly precondition?: Precondition;
   /** Prefer the stores that hold this path. */
   readonly beside?: string;
+  /** What it is composed from, unless that is just the file at `beside`. Called after `beforeGrant`. */
+  readonly sources?: () => Sources;
   /** Called before each fresh revision is granted. */
   readonly beforeGrant?: () => Promise<void>;
   /** Called after each fresh grant, to build the entry. */
@@ -45,22 +50,26 @@ interface Sent {
  */
 export async function writeFile(
   operation: Operation,
-  { path, sender, precondition, beside, beforeGrant, draft }: FileWrite,
+  { path, sender, precondition, beside, sources, beforeGrant, draft }: FileWrite,
 ): Promise<Entry> {
+  const full = new FullStores(operation);
   const ask = (sizeBytes: number, chainOnly: boolean): Promise<DoCreateResponse> =>
     operation.askLeader((leader, options) => {
-      const avoid = operation.context.suspects.addresses;
+      // An older leader knows only of `avoid`.
+      const stores = { avoid: [...operation.context.suspects.addresses, ...full.addresses], full: full.addresses };
+      const content = { size: BigInt(sizeBytes), beside, sources: sources?.() };
       return leader.doCreate(
-        { path, size: BigInt(sizeBytes), avoid, beside, chainOnly, precondition: chainOnly ? undefined : precondition },
+        { path, ...stores, ...content, chainOnly, precondition: chainOnly ? undefined : precondition },
         options,
       );
     });
+  const placing: Placing = { full, askForChain: (sizeBytes) => ask(sizeBytes, true) };
 
   async function freshWrite(
-    { version, base, lineage, baseReplicas, chain }: DoCreateResponse,
+    { version, base, lineage, baseReplicas }: DoCreateResponse,
     content: Content,
   ): Promise<Sent> {
-    const { composition, ...fields } = await draft(content, { base: base && entryFromWire(base), baseReplicas, chain });
+    const { composition, ...fields } = await draft(content, { base: base && entryFromWire(base), baseReplicas });
     const entry = { path, revision: version, version, tombstone: false, ...fields, lineage: lineageFromWire(lineage) };
     return { revision: version, entry, composition, content };
   }
@@ -70,16 +79,18 @@ export async function writeFile(
       path,
       noun: "write",
       kind: kindOf(precondition),
-      async attempt(inDoubt) {
-        const content = await sender.prepare((sizeBytes) => ask(sizeBytes, true));
-        if (inDoubt && (content.size !== inDoubt.content.size || content.checksum !== inDoubt.content.checksum))
+      async attempt(earlier) {
+        const content = await sender.prepare(placing);
+        if (earlier && (content.size !== earlier.content.size || content.checksum !== earlier.content.checksum))
           throw new CairnError("invalid", "The data changed between two tries.");
         for (;;) {
-          if (!inDoubt) await beforeGrant?.();
-          const grant = await ask(sender.pendingBytes, inDoubt !== undefined);
+          if (!earlier) await beforeGrant?.();
+          const grant = await full.orAgain(() => ask(sender.pendingBytes, earlier !== undefined));
           const sent =
-            inDoubt ?? (await freshWrite(grant, content).catch((error: unknown) => operation.pauseAfter(error)));
-          if (sent) return { sent, result: await sender.commit({ term: grant.term, ...sent }, grant.chain) };
+            earlier ?? (await freshWrite(grant, content).catch((error: unknown) => operation.pauseAfter(error)));
+          if (!sent) continue;
+          const { result, chain } = await sender.commit({ term: grant.term, ...sent }, grant.chain);
+          return { sent, result, goesElsewhere: full.note(result, chain) };
         }
       },
     });

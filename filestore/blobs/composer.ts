@@ -31,12 +31,14 @@ export class Composer {
   /** The slices stay in place until `release`. */
   async compose(entry: Entry, parts: readonly Part[], sent: readonly BlobSlice[]): Promise<BlobSlice[]> {
     try {
+      // Room is set aside for all that must be fetched before any of it is.
+      const ranges = parts.map((part) => (part === "sent" ? () => sent : this.open(part)));
       const borrowed: Borrowed[] = [];
-      for (const part of parts) borrowed.push(...(part === "sent" ? sent : await this.rangeOf(part)));
+      for (const range of ranges) borrowed.push(...(await range()));
       await this.checkWhole(entry, borrowed);
       const slices: BlobSlice[] = [];
       for (const group of groupForMerging(borrowed))
-        slices.push(...(group.length === 1 ? group : await this.stage(this.readAll(group))));
+        slices.push(...(group.length === 1 ? group : await fill(this.stage(), this.readAll(group))));
       return slices.map(({ blob, offset, length }) => ({ blob, offset, length }));
     } catch (error) {
       // The source has been replaced or is damaged on this store alone, so other stores may still succeed.
@@ -51,25 +53,24 @@ export class Composer {
     await Promise.all(this.staged.map((content) => content.release()));
   }
 
-  private async rangeOf({ source, offset, length, replicas }: SourceRange): Promise<readonly Borrowed[]> {
-    if (length === 0) return [];
+  /** Returns a function that gives the range's slices, and fetches them if this store lacks them. */
+  private open({ source, offset, length, replicas }: SourceRange): () => Promise<readonly Borrowed[]> {
+    if (length === 0) return () => Promise.resolve([]);
     const from = StoredContent.open(this.parts, this.runtime.log, source.path);
     if (from) this.opened.push(from);
     const { entry, damaged } = from?.held ?? {};
-    if (!from || damaged || entry?.revision !== source.revision || !sameContent(entry, source))
-      return this.stage(
-        readFromReplicas(this.runtime.clock, this.peers, {
-          entry: source,
-          replicas,
-          start: offset,
-          end: offset + length,
-        }),
-      );
-    try {
-      return [...from.slices(offset, offset + length)].map((slice) => ({ ...slice, from }));
-    } catch (error) {
-      throw await from.explain(error);
+    if (!from || damaged || entry?.revision !== source.revision || !sameContent(entry, source)) {
+      const content = this.stage(length);
+      const read = { entry: source, replicas, start: offset, end: offset + length };
+      return () => fill(content, readFromReplicas(this.runtime.clock, this.peers, read));
     }
+    return async () => {
+      try {
+        return [...from.slices(offset, offset + length)].map((slice) => ({ ...slice, from }));
+      } catch (error) {
+        throw await from.explain(error);
+      }
+    };
   }
 
   /** No store could copy an entry whose checksum is wrong, and one that cannot be copied blocks collection. */
@@ -100,10 +101,14 @@ export class Composer {
     }
   }
 
-  private async stage(pieces: AsyncIterable<Uint8Array>): Promise<readonly BlobSlice[]> {
-    const content = new StagedContent(this.parts);
+  private stage(expectedBytes = 0): StagedContent {
+    const content = new StagedContent(this.parts, expectedBytes);
     this.staged.push(content);
-    for await (const piece of pieces) await content.append(piece);
-    return content.flushed(undefined, (slices) => slices);
+    return content;
   }
+}
+
+async function fill(content: StagedContent, pieces: AsyncIterable<Uint8Array>): Promise<readonly BlobSlice[]> {
+  for await (const piece of pieces) await content.append(piece);
+  return content.flushed(undefined, (slices) => slices);
 }

@@ -5,6 +5,7 @@ import type { EntryIndex } from "../index/entry-index.js";
 /** Decides whether there is room for more content. Tombstones never ask. */
 export class Space {
   private stagedBytes = 0;
+  private promisedBytes = 0;
 
   constructor(
     private readonly index: EntryIndex,
@@ -18,15 +19,29 @@ export class Space {
     return { usedBytes: this.index.state.usedBytes, freeBytes: this.freeBytes(0) };
   }
 
+  /** Sets room aside for bytes that are still to come. Of two writes that do not both fit, one then fails at its start. */
+  promise(sizeBytes: number): void {
+    this.require(sizeBytes + this.promisedBytes);
+    this.promisedBytes += sizeBytes;
+  }
+
+  endPromise(sizeBytes: number): void {
+    this.promisedBytes -= sizeBytes;
+  }
+
   /** For bytes that are about to be written and belong to no entry yet. */
-  claim(sizeBytes: number): void {
-    if (this.freeBytes(this.stagedBytes) < Math.max(1, sizeBytes))
-      throw new CairnError("no_space", "The store is full; delete files or add a store.");
+  claim(sizeBytes: number, { promised = false } = {}): void {
+    this.require(sizeBytes + (promised ? 0 : this.promisedBytes));
     this.stagedBytes += sizeBytes;
   }
 
   release(sizeBytes: number): void {
     this.stagedBytes -= sizeBytes;
+  }
+
+  private require(sizeBytes: number): void {
+    if (this.freeBytes(this.stagedBytes) < Math.max(1, sizeBytes))
+      throw new CairnError("no_space", "The store is full; delete files or add a store.");
   }
 
   private freeBytes(stagedBytes: number): number {

@@ -39,7 +39,13 @@ export class StagedContent {
   private finished = false;
   private failure: { error: unknown } | undefined;
 
-  constructor(private readonly parts: ContentParts) {}
+  /** Fails with `no_space` unless it can set `promisedBytes` aside. */
+  constructor(
+    private readonly parts: ContentParts,
+    private promisedBytes = 0,
+  ) {
+    if (promisedBytes > 0) parts.space.promise(promisedBytes);
+  }
 
   /** It has no further use for the bytes once this resolves. */
   append(bytes: Uint8Array): Promise<void> {
@@ -68,7 +74,14 @@ export class StagedContent {
       for (const id of this.pinned.splice(0)) this.parts.blobs.unpin(id);
       this.parts.space.release(this.claimedBytes);
       this.claimedBytes = 0;
+      this.endPromise(Infinity);
     });
+  }
+
+  private endPromise(mostBytes: number): void {
+    const sizeBytes = Math.min(mostBytes, this.promisedBytes);
+    this.parts.space.endPromise(sizeBytes);
+    this.promisedBytes -= sizeBytes;
   }
 
   /** After a failed write or flush the file's state is unknown, and a second flush would falsely succeed. */
@@ -84,7 +97,8 @@ export class StagedContent {
 
   private async take(bytes: Uint8Array): Promise<void> {
     if (this.finished) throw new CairnError("invalid", "Bytes arrived after the commit.");
-    this.parts.space.claim(bytes.length);
+    this.parts.space.claim(bytes.length, { promised: bytes.length <= this.promisedBytes });
+    this.endPromise(bytes.length);
     this.claimedBytes += bytes.length;
     this.size += bytes.length;
     this.parts.traffic.writtenBytes += bytes.length;
@@ -134,6 +148,7 @@ export class StagedContent {
   private async finish(): Promise<void> {
     if (this.finished) return;
     this.finished = true;
+    this.endPromise(Infinity);
     if (this.small && this.size > 0) {
       const bytes = this.small.length === 1 ? (this.small[0] as Uint8Array) : Buffer.concat(this.small);
       const checksums = new BlockChecksums();

@@ -23,8 +23,8 @@ export class LocalStore {
     private readonly peers: Peers,
   ) {}
 
-  stage(): StagedContent {
-    return new StagedContent(this.parts);
+  stage(expectedBytes = 0): StagedContent {
+    return new StagedContent(this.parts, expectedBytes);
   }
 
   /** A revision of 0 opens whichever is held. Close the result. */
@@ -51,13 +51,13 @@ export class LocalStore {
       committing = false;
       if (result === "superseded") return { ...NOT_WRITTEN, uncertain: true, refusal: superseded(entry) };
       checkOutcome(entry, result);
-      return { holders: [this.address], acknowledged: await reported, uncertain: false };
+      return { ...NOT_WRITTEN, holders: [this.address], acknowledged: await reported };
     } catch (error) {
       // The write may have landed by another route. An edit then fails here, because it has replaced its own base.
       const held = this.parts.index.reader.get(entry.path)?.entry;
       const landed =
         held !== undefined && !isNewer(entry, held) && !hasCode(error, "invalid") && !hasReason(error, "sealed");
-      return { ...refused(error), uncertain: landed || (committing && !hasCode(error, "no_space")) };
+      return { ...refused(error, this.address), uncertain: landed || (committing && !hasCode(error, "no_space")) };
     }
   }
 

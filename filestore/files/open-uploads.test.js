@@ -13,7 +13,8 @@ test("a write that fails under one sender is told to another, which has nothing 
   const send = (...parts) => {
     const requests = new Channel();
     t.teardown(() => requests.end());
-    for (const part of [{ case: "open", value: { uploadId: "one", chain: [] } }, ...parts]) requests.push({ part });
+    for (const part of [{ case: "open", value: { uploadId: "one", chain: [], size: 0n } }, ...parts])
+      requests.push({ part });
     return writeHandlers({ uploads }).upload(requests)[Symbol.asyncIterator]();
   };
 

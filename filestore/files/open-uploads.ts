@@ -44,8 +44,8 @@ export class OpenUploads {
     private readonly limits: UploadLimits,
   ) {}
 
-  attach(id: string, chain: readonly string[]): Attachment {
-    const slot = this.slots.get(id) ?? this.start(id, chain);
+  attach(id: string, chain: readonly string[], sizeBytes = 0): Attachment {
+    const slot = this.slots.get(id) ?? this.start(id, chain, sizeBytes);
     // Chains shorten at each step, so this also keeps an upload from running in a circle and waiting for itself.
     if (slot.chain.join() !== chain.join()) throw new CairnError("unavailable", "That upload has another chain here.");
     slot.senders++;
@@ -88,7 +88,7 @@ export class OpenUploads {
     await Promise.all([...this.slots].map(([id, slot]) => this.discard(id, slot, "detach")));
   }
 
-  private start(id: string, chain: readonly string[]): Slot {
+  private start(id: string, chain: readonly string[], sizeBytes: number): Slot {
     if (id === "" || id.length > MAX_ID_LENGTH)
       throw new CairnError("invalid", `An upload's id must have 1 to ${MAX_ID_LENGTH} characters.`);
     validateChain(chain);
@@ -98,7 +98,12 @@ export class OpenUploads {
         "unavailable",
         `The store has its limit of ${this.limits.maxUploads} uploads under way; try again later.`,
       );
-    const upload = new Upload(this.local, new ChainUpload(this.runtime.clock, this.peers, id, chain));
+    const content = this.local.stage(sizeBytes);
+    const upload = new Upload(
+      this.local,
+      content,
+      new ChainUpload(this.runtime.clock, this.peers, id, chain, sizeBytes),
+    );
     const slot = { upload, chain, senders: 0, cancelExpiry: ignore };
     this.slots.set(id, slot);
     return slot;

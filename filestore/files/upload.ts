@@ -13,7 +13,6 @@ import type { LocalStore } from "./local-store.js";
 export class Upload {
   /** Why this store cannot take the bytes. `downstream.changes` is notified when it is set. */
   failure: CairnError | undefined;
-  private readonly content: StagedContent;
   private readonly committing = new Mutex();
   private takenBytes = 0;
   private writtenBytes = 0;
@@ -21,10 +20,9 @@ export class Upload {
 
   constructor(
     private readonly local: LocalStore,
+    private readonly content: StagedContent,
     readonly downstream: ChainUpload,
-  ) {
-    this.content = local.stage();
-  }
+  ) {}
 
   get size(): number {
     return this.takenBytes;

@@ -118,7 +118,7 @@ async function serveUpload(
   try {
     for await (const { part } of uploads.unlessIdle(requests)) {
       if (part.case === "open" && !attachment) {
-        attachment = uploads.attach(part.value.uploadId, part.value.chain);
+        attachment = uploads.attach(part.value.uploadId, part.value.chain, Number(part.value.size));
         responses.push({ part: { case: "resumeOffset", value: BigInt(attachment.upload.size) } });
         reportProgress(attachment.upload, responses, stream.signal).catch(ignore);
       } else if (part.case === "piece" && attachment) {
@@ -152,7 +152,7 @@ async function reportProgress(upload: Upload, responses: Responses, signal: Abor
     if (upload.failure) return responses.fail(upload.failure);
     reported = upload.receivedBytes;
     const refusal = downstream.refusal && failureToWire(downstream.refusal);
-    const value = { receivedBytes: BigInt(reported), stores: 1 + downstream.stores, refusal };
+    const value = { receivedBytes: BigInt(reported), stores: 1 + downstream.stores, refusal, full: downstream.full };
     responses.push({ part: { case: "progress", value } });
   }
 }

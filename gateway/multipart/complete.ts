@@ -1,4 +1,4 @@
-import { type Slice, wholeOf } from "../../client/files/compose.js";
+import { type ComposedWrite, type Slice, wholeOf } from "../../client/files/compose.js";
 import type { Entry } from "../../core/entry.js";
 import { messageOf } from "../../core/errors.js";
 import { MAX_PARTS, MiB } from "../../core/limits.js";
@@ -71,23 +71,30 @@ async function complete(call: Call, listed: readonly ListedPart[]): Promise<Entr
   await requireBucket(call);
   const precondition = preconditionFor(existing, name.path, conditionsIn(request));
   const slices = await reply.withKeepAlive(joinInSteps(call, upload, parts.map(wholeOf)));
-  const write = { attributes: () => attributes, precondition, beside: recordPath(upload) };
+  const write = { attributes: () => attributes, precondition, beside: slices[0]?.path };
   return reply.withKeepAlive(files.compose(name.path, slices, write));
 }
 
-/** Joins the parts in steps, on the record's stores, until one write can take them all with little to fetch. */
+/**
+ * Joins the parts in steps, until one write can take them all with little to fetch. The first step picks stores with
+ * room for the whole object, and the others follow it.
+ */
 async function joinInSteps(
   { files }: Call,
   upload: MultipartUpload,
   parts: readonly Slice[],
 ): Promise<readonly Slice[]> {
-  const write = { attributes: () => ({}), beside: recordPath(upload) };
+  let place: Pick<ComposedWrite, "beside" | "roomFor"> = { beside: parts[0]?.path, roomFor: parts };
   let slices = parts;
   for (let stepBytes = STEP_BYTES; ; stepBytes = Infinity) {
     const groups = groupsOf(slices, stepBytes);
     if (groups.length === 1) return slices;
     const joined: Slice[] = [];
-    for (const group of groups) joined.push(wholeOf(await files.compose(newJoinedPath(upload), group, write)));
+    for (const group of groups) {
+      const path = newJoinedPath(upload);
+      joined.push(wholeOf(await files.compose(path, group, { attributes: () => ({}), ...place })));
+      place = { beside: path };
+    }
     slices = joined;
   }
 }

@@ -24,7 +24,12 @@ import { describe } from "./uploads.js";
 export async function uploadPart(call: Call): Promise<void> {
   const { etag, checksum } = await writePart(call, async (upload, path, beside) => {
     const { bytes, sizeBytes, digests } = await openPayload(call, upload.algorithm);
-    await call.files.write(path, bytes, { attributes: () => withDigests({}, digests()), beside }, sizeBytes);
+    // A part of unknown size is left to go where there is most room.
+    const write = {
+      attributes: () => withDigests({}, digests()),
+      beside: sizeBytes === undefined ? undefined : beside,
+    };
+    await call.files.write(path, bytes, write, sizeBytes);
     return digests();
   });
   call.reply.empty(200, { etag: quoted(etag), ...checksumHeader(checksum) });
@@ -46,7 +51,7 @@ export async function uploadPartCopy(call: Call): Promise<void> {
   reply.xml("CopyPartResult", result);
 }
 
-/** Every part goes to the stores that hold the record, so that completing the upload moves no bytes. */
+/** Parts go to the stores that hold the record while those have room, so that completing the upload moves no bytes. */
 async function writePart<T>(
   call: Call,
   write: (upload: MultipartUpload, path: string, beside: string) => Promise<T>,

@@ -19,6 +19,7 @@ import { chooseChain } from "../writes/chains.js";
 import { writeTombstone } from "../writes/deletion.js";
 import { Granting } from "../writes/granting.js";
 import { lineageAfter } from "../writes/lineage.js";
+import { RoomCheck } from "../writes/room-check.js";
 import { verdictOn } from "../writes/verdict.js";
 
 export type ClientHandlers = Pick<
@@ -29,6 +30,7 @@ export type ClientHandlers = Pick<
 export function clientHandlers(view: LeaderView, repair: Repair, collection: CollectionSchedule): ClientHandlers {
   const lookup = new Lookup(view, repair);
   const granting = new Granting(view, lookup, repair, collection);
+  const roomCheck = new RoomCheck(view, repair);
   const { znodes, grants } = view;
 
   function guarded<Request extends { path: string }, Response>(
@@ -67,27 +69,29 @@ export function clientHandlers(view: LeaderView, repair: Repair, collection: Col
   }
 
   return {
-    doCreate: guarded(async ({ path, size, avoid, precondition, chainOnly, beside }, { signal }) => {
-      const offer = (version: bigint): { term: Term; version: bigint; chain: string[]; quorum: number } => {
-        const chain = chooseChain(view, { path, sizeBytes: Number(size), avoid, beside, streamed: chainOnly }).map(
-          ({ address }) => address,
-        );
-        if (version !== 0n) grants.add(path, version, chain.length);
-        return { term: znodes.term, version, chain, quorum: view.quorum.size };
-      };
-      if (chainOnly) return offer(0n);
-      if (!precondition) return granting.grantPlain(path, offer);
-      return granting.grantIf({ path, precondition, edits: beside === path, signal }, (version, base) => ({
-        ...offer(version),
-        base: base && !base.tombstone ? entryToWire(base) : undefined,
-        baseReplicas: replicasOf(view, view.namespace.newestSettled(path)),
-        lineage: lineageAfter(base, version),
-      }));
-    }),
+    doCreate: guarded(
+      roomCheck.placing(async (request, { signal }) => {
+        const { path, precondition, chainOnly, beside } = request;
+        const offer = (version: bigint): { term: Term; version: bigint; chain: string[]; quorum: number } => {
+          const chain = chooseChain(view, request).map(({ address }) => address);
+          if (version !== 0n) grants.add(path, version, chain.length);
+          return { term: znodes.term, version, chain, quorum: view.quorum.size };
+        };
+        if (chainOnly) return offer(0n);
+        if (!precondition) return granting.grantPlain(path, offer);
+        return granting.grantIf({ path, precondition, edits: beside === path, signal }, (version, base) => ({
+          ...offer(version),
+          base: base && !base.tombstone ? entryToWire(base) : undefined,
+          baseReplicas: replicasOf(view, view.namespace.newestSettled(path)),
+          lineage: lineageAfter(base, version),
+        }));
+      }),
+    ),
 
     confirmWrite: guarded(async (write) => {
       checkHandedOut(view, write.revision);
       if (!view.namespace.isDecided(write)) await repair.settle(write);
+      await roomCheck.refuseIfStranded(write);
       return { verdict: verdictOn(view, write, write.kind) };
     }),
 

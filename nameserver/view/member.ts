@@ -170,6 +170,11 @@ export class Member implements MemberIdentity {
     if (disk) this.diskUse = disk;
   }
 
+  /** Unlike a heartbeat, this is no sign of health. */
+  noteDisk(disk: DiskUse): void {
+    this.diskUse = disk;
+  }
+
   noteFailure(error: unknown): void {
     if (hasCode(error, "no_space") || isConnectionFailure(error)) this.failedAtMs = this.clock.nowMs();
   }

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/nameserver.proto.
  */
 export const file_cairn_v1_nameserver: GenFile = /*@__PURE__*/
-  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIokBCgtMb2NrUmVxdWVzdBIkCgVjbGFpbRgBIAEoCzITLmNhaXJuLnYxLkxvY2tDbGFpbUgAEiUKB2NvbmZpcm0YAiABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAEiUKB3JlbGVhc2UYAyABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAQgYKBHBhcnQiKQoJTG9ja0NsYWltEgwKBHBhdGgYASABKAkSDgoGc2hhcmVkGAIgASgIIgoKCExvY2tTdGVwIjMKDExvY2tSZXNwb25zZRIPCgdibG9ja2VkGAEgASgIEhIKCnRpbWVvdXRfbXMYAiABKA0ijgEKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkSLAoMcHJlY29uZGl0aW9uGAQgASgLMhYuY2Fpcm4udjEuUHJlY29uZGl0aW9uEhIKCmNoYWluX29ubHkYBSABKAgSDgoGYmVzaWRlGAYgASgJIjAKDFByZWNvbmRpdGlvbhIOCgZhYnNlbnQYASABKAgSEAoIcmV2aXNpb24YAiABKAQipwEKEERvQ3JlYXRlUmVzcG9uc2USHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgCIAEoBBINCgVjaGFpbhgDIAMoCRIOCgZxdW9ydW0YBCABKA0SHQoEYmFzZRgFIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2xpbmVhZ2UYBiABKAwSFQoNYmFzZV9yZXBsaWNhcxgHIAMoCSJYChNDb25maXJtV3JpdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSIQoEa2luZBgDIAEoDjITLmNhaXJuLnYxLldyaXRlS2luZCI6ChRDb25maXJtV3JpdGVSZXNwb25zZRIiCgd2ZXJkaWN0GAEgASgOMhEuY2Fpcm4udjEuVmVyZGljdCIsCg1Eb1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSDQoFc3RhbGUYAiABKAgiawoORG9SZWFkUmVzcG9uc2USHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIQCghyZXBsaWNhcxgCIAMoCRIYChBkYW1hZ2VkX3JlcGxpY2FzGAMgAygJEg0KBXN0YWxlGAQgASgIIjkKFFByZXBhcmVEZWxldGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSEwoLaWZfcmV2aXNpb24YAiABKAQiOQoVUHJlcGFyZURlbGV0ZVJlc3BvbnNlEg8KB3ZlcnNpb24YASABKAQSDwoHbGluZWFnZRgCIAEoDCJBCg9Eb0RlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIPCgd2ZXJzaW9uGAIgASgEEg8KB2xpbmVhZ2UYAyABKAwiJAoQRG9EZWxldGVSZXNwb25zZRIQCghyZXZpc2lvbhgBIAEoBCKVAQoLTGlzdFJlcXVlc3QSDwoHcGF0dGVybhgBIAEoCRITCgtzdGFydF9hZnRlchgCIAEoCRIPCgdwYXJ0aWFsGAMgASgIEg0KBWxpbWl0GAQgASgNEg0KBXN0YWxlGAUgASgIEg4KBndpdGhpbhgGIAEoCRIOCgZwcmVmaXgYByABKAkSEQoJZGVsaW1pdGVyGAggASgJIi8KDExpc3RSZXNwb25zZRIfCgVpdGVtcxgBIAMoCzIQLmNhaXJuLnYxLkxpc3RlZCJHCgZMaXN0ZWQSHgoFZW50cnkYASABKAsyDy5jYWlybi52MS5FbnRyeRIOCgZmb2xkZXIYAiABKAgSDQoFc3RhbGUYAyABKAgiXwoUQ29uZmlybU1pbnZlclJlcXVlc3QSEgoKY2x1c3Rlcl9pZBgBIAEoCRIQCghzdG9yZV9pZBgCIAEoCRIQCghiZWxpZXZlZBgDIAEoBBIPCgdhZGRyZXNzGAQgASgJIk0KFUNvbmZpcm1NaW52ZXJSZXNwb25zZRIOCgZtaW52ZXIYASABKAQSJAoGc3BhcmVkGAIgAygLMhQuY2Fpcm4udjEuU3BhcmVkUGF0aCKYAQohUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0Ei4KBmhlYWRlchgBIAEoCzIcLmNhaXJuLnYxLlJlZ2lzdHJhdGlvbkhlYWRlckgAEicKBHBhZ2UYAiABKAsyFy5jYWlybi52MS5JbnZlbnRvcnlQYWdlSAASEgoIY29tcGxldGUYAyABKAhIAEIGCgRwYXJ0ItMBChJSZWdpc3RyYXRpb25IZWFkZXISEAoIc3RvcmVfaWQYASABKAkSDgoGcnVuX2lkGAIgASgJEg8KB3Nlc3Npb24YAyABKAkSDwoHYWRkcmVzcxgEIAEoCRIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIjCgRzZWVuGAYgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSFgoOcmVzdW1lX2luX3Rlcm0YByABKAkSDAoEem9uZRgIIAEoCRINCgVsZXZlbBgJIAEoDSIyCg1JbnZlbnRvcnlQYWdlEiEKB3JlcG9ydHMYASADKAsyEC5jYWlybi52MS5SZXBvcnQicQoiUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEhQKDGhlYXJ0YmVhdF9tcxgCIAEoDRIPCgd3YXJuaW5nGAMgASgJIlYKEEhlYXJ0QmVhdFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIfCgRkaXNrGAIgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIQCghzdG9wcGluZxgDIAEoCCI5ChFIZWFydEJlYXRSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlIoIBChlBZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSEAoIc2VxdWVuY2UYAiABKAQSIQoHcmVwb3J0cxgDIAMoCzIQLmNhaXJuLnYxLlJlcG9ydBIfCgRkaXNrGAQgASgLMhEuY2Fpcm4udjEuRGlza1VzZSIyChpBZGRGaWxlT3JUb21ic3RvbmVSZXNwb25zZRIUCgxhY2tub3dsZWRnZWQYASADKAgiNAoOU3RhbmRCeVJlcXVlc3QSDwoHYWRkcmVzcxgBIAEoCRIRCglzdG9yZV9pZHMYAiADKAkinQEKD1N0YW5kQnlSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEjUKBnN0b3JlcxgCIAMoCzIlLmNhaXJuLnYxLlN0YW5kQnlSZXNwb25zZS5TdG9yZXNFbnRyeRotCgtTdG9yZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIkEKDVN0YXR1c1JlcXVlc3QSHAoPc2hvcnRmYWxsX3VwX3RvGAEgASgESACIAQFCEgoQX3Nob3J0ZmFsbF91cF90byKzBAoOU3RhdHVzUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEiQKBXN0YXRlGAIgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSEAoIY29tcGxldGUYAyABKAgSDQoFZmlsZXMYBCABKAQSEgoKdG9tYnN0b25lcxgFIAEoBBIYChB1bmRlcl9yZXBsaWNhdGVkGAYgASgEEiUKBnN0b3JlcxgHIAMoCzIVLmNhaXJuLnYxLlN0b3JlU3RhdHVzEhoKEmNvbGxlY3Rpb25fYmxvY2tlchgIIAEoCRIPCgdwcm9ibGVtGAkgASgJEikKCHN0YW5kYnlzGAogAygLMhcuY2Fpcm4udjEuU3RhbmRieVN0YXR1cxImCgZyZXBhaXIYCyABKAsyFi5jYWlybi52MS5SZXBhaXJTdGF0dXMSLAoJcmViYWxhbmNlGAwgASgLMhkuY2Fpcm4udjEuUmViYWxhbmNlU3RhdHVzEhYKDnJlcGxpY2FfY2hhbmdlGA8gASgJEhMKC3VuYXZhaWxhYmxlGBAgASgEEhYKDm1pc3NpbmdfY29waWVzGBEgASgEEi4KCmNvbGxlY3Rpb24YEiABKAsyGi5jYWlybi52MS5Db2xsZWN0aW9uU3RhdHVzEhQKDGxhc3RfdmVyc2lvbhgTIAEoBBImCglzaG9ydGZhbGwYFCABKAsyEy5jYWlybi52MS5TaG9ydGZhbGwSFAoMem9uZV9ibG9ja2VyGBUgASgJIk4KCVNob3J0ZmFsbBIPCgdlbnRyaWVzGAEgASgEEg4KBnJ1aW5lZBgCIAEoBBIgCgV3b3JzdBgDIAMoCzIRLmNhaXJuLnYxLkZpbmRpbmcibAoQQ29sbGVjdGlvblN0YXR1cxIOCgZyb3VuZHMYASABKAQSDgoGYWdlX21zGAIgASgEEgsKA2R1ZRgDIAEoCBISCgp0b21ic3RvbmVzGAQgASgEEhcKD291dGRhdGVkX2NvcGllcxgFIAEoBCJTCgxSZXBhaXJTdGF0dXMSGAoQY29waWVzX3VuZGVyX3dheRgBIAEoDRITCgtjb3BpZXNfbWFkZRgCIAEoBBIUCgxieXRlc19jb3BpZWQYAyABKAQipAEKD1JlYmFsYW5jZVN0YXR1cxIQCghiYWxhbmNlZBgBIAEoCBIVCg1ieXRlc190b19tb3ZlGAIgASgEEhMKC2J5dGVzX21vdmVkGAMgASgEEhcKD21vdmVzX3VuZGVyX3dheRgEIAEoDRISCgptb3Zlc19tYWRlGAUgASgEEhUKDXBvb3JseV9zcHJlYWQYBiABKAQSDwoHYmxvY2tlchgHIAEoCSI+Cg1TdGFuZGJ5U3RhdHVzEg8KB2FkZHJlc3MYASABKAkSDgoGc3RvcmVzGAIgASgNEgwKBHdhcm0YAyABKAgiqwEKC1N0b3JlU3RhdHVzEgoKAmlkGAEgASgJEg8KB2FkZHJlc3MYAiABKAkSDQoFc3RhdGUYAyABKAkSDQoFZmlsZXMYBCABKAQSHwoEZGlzaxgFIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USDwoHcHJvYmxlbRgGIAEoCRIMCgR6b25lGAcgASgJEhAKCGRyYWluaW5nGAggASgIEg8KB3dhcm5pbmcYCSABKAkiEAoOQ29sbGVjdFJlcXVlc3QibgoPQ29sbGVjdFJlc3BvbnNlEg4KBm1pbnZlchgBIAEoBBISCgp0b21ic3RvbmVzGAIgASgEEhcKD291dGRhdGVkX2NvcGllcxgDIAEoBBINCgVmaWxlcxgEIAEoBBIPCgdibG9ja2VyGAUgASgJIg0KC0ZzY2tSZXF1ZXN0IjMKDEZzY2tSZXNwb25zZRIjCghmaW5kaW5ncxgBIAMoCzIRLmNhaXJuLnYxLkZpbmRpbmcieQoHRmluZGluZxIPCgdwcm9ibGVtGAEgASgJEgwKBHBhdGgYAiABKAkSEQoJdG9tYnN0b25lGAMgASgIEhQKDHNvdW5kX2NvcGllcxgEIAEoDRIWCg5kYW1hZ2VkX2NvcGllcxgFIAEoDRIOCgZkZXRhaWwYBiABKAkiPwoMRHJhaW5SZXF1ZXN0EhAKCHN0b3JlX2lkGAEgASgJEg4KBmNhbmNlbBgCIAEoCBINCgV3YXRjaBgDIAEoCCJZCg1EcmFpblJlc3BvbnNlEg0KBXN0YXRlGAEgASgJEhQKDGVudHJpZXNfbGVmdBgCIAEoBBISCgpieXRlc19sZWZ0GAMgASgEEg8KB2Jsb2NrZXIYBCABKAkiMgoNRm9yZ2V0UmVxdWVzdBIQCghzdG9yZV9pZBgBIAEoCRIPCgdwcmV2aWV3GAIgASgIIoEBCg5Gb3JnZXRSZXNwb25zZRIRCglvbl9yb3N0ZXIYASABKAgSDwoHcGFydGlhbBgCIAEoCBIZChF1bmF2YWlsYWJsZV9maWxlcxgDIAEoBBIZChF1bmF2YWlsYWJsZV9wYXRocxgEIAMoCRIVCg1zdGlsbF9hd2FpdGVkGAUgAygJKlgKCVdyaXRlS2luZBIaChZXUklURV9LSU5EX1VOU1BFQ0lGSUVEEAASEwoPV1JJVEVfS0lORF9FRElUEAESGgoWV1JJVEVfS0lORF9DT05ESVRJT05BTBACKnoKB1ZlcmRpY3QSFwoTVkVSRElDVF9VTlNQRUNJRklFRBAAEhgKFFZFUkRJQ1RfQUNLTk9XTEVER0VEEAESEgoOVkVSRElDVF9VTlNFRU4QAhIQCgxWRVJESUNUX1ZPSUQQAxIWChJWRVJESUNUX1VOS05PV0FCTEUQBDKOCgoKTmFtZVNlcnZlchJHCgpGaW5kTGVhZGVyEhsuY2Fpcm4udjEuRmluZExlYWRlclJlcXVlc3QaHC5jYWlybi52MS5GaW5kTGVhZGVyUmVzcG9uc2USQQoIRG9DcmVhdGUSGS5jYWlybi52MS5Eb0NyZWF0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0NyZWF0ZVJlc3BvbnNlEk0KDENvbmZpcm1Xcml0ZRIdLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlcXVlc3QaHi5jYWlybi52MS5Db25maXJtV3JpdGVSZXNwb25zZRI7CgZEb1JlYWQSFy5jYWlybi52MS5Eb1JlYWRSZXF1ZXN0GhguY2Fpcm4udjEuRG9SZWFkUmVzcG9uc2USUAoNUHJlcGFyZURlbGV0ZRIeLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXF1ZXN0Gh8uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlc3BvbnNlEkEKCERvRGVsZXRlEhkuY2Fpcm4udjEuRG9EZWxldGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9EZWxldGVSZXNwb25zZRI3CgRMaXN0EhUuY2Fpcm4udjEuTGlzdFJlcXVlc3QaFi5jYWlybi52MS5MaXN0UmVzcG9uc2UwARI5CgRMb2NrEhUuY2Fpcm4udjEuTG9ja1JlcXVlc3QaFi5jYWlybi52MS5Mb2NrUmVzcG9uc2UoATABElAKDUNvbmZpcm1NaW52ZXISHi5jYWlybi52MS5Db25maXJtTWludmVyUmVxdWVzdBofLmNhaXJuLnYxLkNvbmZpcm1NaW52ZXJSZXNwb25zZRJ5ChpSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lcxIrLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBosLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2UoARJECglIZWFydEJlYXQSGi5jYWlybi52MS5IZWFydEJlYXRSZXF1ZXN0GhsuY2Fpcm4udjEuSGVhcnRCZWF0UmVzcG9uc2USXwoSQWRkRmlsZU9yVG9tYnN0b25lEiMuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVxdWVzdBokLmNhaXJuLnYxLkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEj4KB1N0YW5kQnkSGC5jYWlybi52MS5TdGFuZEJ5UmVxdWVzdBoZLmNhaXJuLnYxLlN0YW5kQnlSZXNwb25zZRI7CgZTdGF0dXMSFy5jYWlybi52MS5TdGF0dXNSZXF1ZXN0GhguY2Fpcm4udjEuU3RhdHVzUmVzcG9uc2USPgoHQ29sbGVjdBIYLmNhaXJuLnYxLkNvbGxlY3RSZXF1ZXN0GhkuY2Fpcm4udjEuQ29sbGVjdFJlc3BvbnNlEjcKBEZzY2sSFS5jYWlybi52MS5Gc2NrUmVxdWVzdBoWLmNhaXJuLnYxLkZzY2tSZXNwb25zZTABEjsKBkZvcmdldBIXLmNhaXJuLnYxLkZvcmdldFJlcXVlc3QaGC5jYWlybi52MS5Gb3JnZXRSZXNwb25zZRI4CgVEcmFpbhIWLmNhaXJuLnYxLkRyYWluUmVxdWVzdBoXLmNhaXJuLnYxLkRyYWluUmVzcG9uc2ViBnByb3RvMw", [file_cairn_v1_common]);
+  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCIkChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJIokBCgtMb2NrUmVxdWVzdBIkCgVjbGFpbRgBIAEoCzITLmNhaXJuLnYxLkxvY2tDbGFpbUgAEiUKB2NvbmZpcm0YAiABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAEiUKB3JlbGVhc2UYAyABKAsyEi5jYWlybi52MS5Mb2NrU3RlcEgAQgYKBHBhcnQiKQoJTG9ja0NsYWltEgwKBHBhdGgYASABKAkSDgoGc2hhcmVkGAIgASgIIgoKCExvY2tTdGVwIjMKDExvY2tSZXNwb25zZRIPCgdibG9ja2VkGAEgASgIEhIKCnRpbWVvdXRfbXMYAiABKA0iwAEKD0RvQ3JlYXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEgwKBHNpemUYAiABKAQSDQoFYXZvaWQYAyADKAkSLAoMcHJlY29uZGl0aW9uGAQgASgLMhYuY2Fpcm4udjEuUHJlY29uZGl0aW9uEhIKCmNoYWluX29ubHkYBSABKAgSDgoGYmVzaWRlGAYgASgJEgwKBGZ1bGwYByADKAkSIgoHc291cmNlcxgIIAEoCzIRLmNhaXJuLnYxLlNvdXJjZXMiQAoHU291cmNlcxIMCgRzaXplGAEgASgEEicKB2hvbGRlcnMYAiADKAsyFi5jYWlybi52MS5Tb3VyY2VIb2xkZXIiLQoMU291cmNlSG9sZGVyEg8KB2FkZHJlc3MYASABKAkSDAoEc2l6ZRgCIAEoBCIwCgxQcmVjb25kaXRpb24SDgoGYWJzZW50GAEgASgIEhAKCHJldmlzaW9uGAIgASgEIqcBChBEb0NyZWF0ZVJlc3BvbnNlEhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEg8KB3ZlcnNpb24YAiABKAQSDQoFY2hhaW4YAyADKAkSDgoGcXVvcnVtGAQgASgNEh0KBGJhc2UYBSABKAsyDy5jYWlybi52MS5FbnRyeRIPCgdsaW5lYWdlGAYgASgMEhUKDWJhc2VfcmVwbGljYXMYByADKAkiWAoTQ29uZmlybVdyaXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEiEKBGtpbmQYAyABKA4yEy5jYWlybi52MS5Xcml0ZUtpbmQiOgoUQ29uZmlybVdyaXRlUmVzcG9uc2USIgoHdmVyZGljdBgBIAEoDjIRLmNhaXJuLnYxLlZlcmRpY3QiLAoNRG9SZWFkUmVxdWVzdBIMCgRwYXRoGAEgASgJEg0KBXN0YWxlGAIgASgIImsKDkRvUmVhZFJlc3BvbnNlEh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSEAoIcmVwbGljYXMYAiADKAkSGAoQZGFtYWdlZF9yZXBsaWNhcxgDIAMoCRINCgVzdGFsZRgEIAEoCCI5ChRQcmVwYXJlRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEhMKC2lmX3JldmlzaW9uGAIgASgEIjkKFVByZXBhcmVEZWxldGVSZXNwb25zZRIPCgd2ZXJzaW9uGAEgASgEEg8KB2xpbmVhZ2UYAiABKAwiQQoPRG9EZWxldGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSDwoHdmVyc2lvbhgCIAEoBBIPCgdsaW5lYWdlGAMgASgMIiQKEERvRGVsZXRlUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQilQEKC0xpc3RSZXF1ZXN0Eg8KB3BhdHRlcm4YASABKAkSEwoLc3RhcnRfYWZ0ZXIYAiABKAkSDwoHcGFydGlhbBgDIAEoCBINCgVsaW1pdBgEIAEoDRINCgVzdGFsZRgFIAEoCBIOCgZ3aXRoaW4YBiABKAkSDgoGcHJlZml4GAcgASgJEhEKCWRlbGltaXRlchgIIAEoCSIvCgxMaXN0UmVzcG9uc2USHwoFaXRlbXMYASADKAsyEC5jYWlybi52MS5MaXN0ZWQiRwoGTGlzdGVkEh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGZm9sZGVyGAIgASgIEg0KBXN0YWxlGAMgASgIIl8KFENvbmZpcm1NaW52ZXJSZXF1ZXN0EhIKCmNsdXN0ZXJfaWQYASABKAkSEAoIc3RvcmVfaWQYAiABKAkSEAoIYmVsaWV2ZWQYAyABKAQSDwoHYWRkcmVzcxgEIAEoCSJNChVDb25maXJtTWludmVyUmVzcG9uc2USDgoGbWludmVyGAEgASgEEiQKBnNwYXJlZBgCIAMoCzIULmNhaXJuLnYxLlNwYXJlZFBhdGgimAEKIVJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBIuCgZoZWFkZXIYASABKAsyHC5jYWlybi52MS5SZWdpc3RyYXRpb25IZWFkZXJIABInCgRwYWdlGAIgASgLMhcuY2Fpcm4udjEuSW52ZW50b3J5UGFnZUgAEhIKCGNvbXBsZXRlGAMgASgISABCBgoEcGFydCLTAQoSUmVnaXN0cmF0aW9uSGVhZGVyEhAKCHN0b3JlX2lkGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIPCgdzZXNzaW9uGAMgASgJEg8KB2FkZHJlc3MYBCABKAkSHwoEZGlzaxgFIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USIwoEc2VlbhgGIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEhYKDnJlc3VtZV9pbl90ZXJtGAcgASgJEgwKBHpvbmUYCCABKAkSDQoFbGV2ZWwYCSABKA0iMgoNSW52ZW50b3J5UGFnZRIhCgdyZXBvcnRzGAEgAygLMhAuY2Fpcm4udjEuUmVwb3J0InEKIlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIUCgxoZWFydGJlYXRfbXMYAiABKA0SDwoHd2FybmluZxgDIAEoCSJWChBIZWFydEJlYXRSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSHwoEZGlzaxgCIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USEAoIc3RvcHBpbmcYAyABKAgiOQoRSGVhcnRCZWF0UmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZSKCAQoZQWRkRmlsZU9yVG9tYnN0b25lUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEhAKCHNlcXVlbmNlGAIgASgEEiEKB3JlcG9ydHMYAyADKAsyEC5jYWlybi52MS5SZXBvcnQSHwoEZGlzaxgEIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2UiMgoaQWRkRmlsZU9yVG9tYnN0b25lUmVzcG9uc2USFAoMYWNrbm93bGVkZ2VkGAEgAygIIjQKDlN0YW5kQnlSZXF1ZXN0Eg8KB2FkZHJlc3MYASABKAkSEQoJc3RvcmVfaWRzGAIgAygJIp0BCg9TdGFuZEJ5UmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRI1CgZzdG9yZXMYAiADKAsyJS5jYWlybi52MS5TdGFuZEJ5UmVzcG9uc2UuU3RvcmVzRW50cnkaLQoLU3RvcmVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASJBCg1TdGF0dXNSZXF1ZXN0EhwKD3Nob3J0ZmFsbF91cF90bxgBIAEoBEgAiAEBQhIKEF9zaG9ydGZhbGxfdXBfdG8iswQKDlN0YXR1c1Jlc3BvbnNlEg4KBmxlYWRlchgBIAEoCRIkCgVzdGF0ZRgCIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEhAKCGNvbXBsZXRlGAMgASgIEg0KBWZpbGVzGAQgASgEEhIKCnRvbWJzdG9uZXMYBSABKAQSGAoQdW5kZXJfcmVwbGljYXRlZBgGIAEoBBIlCgZzdG9yZXMYByADKAsyFS5jYWlybi52MS5TdG9yZVN0YXR1cxIaChJjb2xsZWN0aW9uX2Jsb2NrZXIYCCABKAkSDwoHcHJvYmxlbRgJIAEoCRIpCghzdGFuZGJ5cxgKIAMoCzIXLmNhaXJuLnYxLlN0YW5kYnlTdGF0dXMSJgoGcmVwYWlyGAsgASgLMhYuY2Fpcm4udjEuUmVwYWlyU3RhdHVzEiwKCXJlYmFsYW5jZRgMIAEoCzIZLmNhaXJuLnYxLlJlYmFsYW5jZVN0YXR1cxIWCg5yZXBsaWNhX2NoYW5nZRgPIAEoCRITCgt1bmF2YWlsYWJsZRgQIAEoBBIWCg5taXNzaW5nX2NvcGllcxgRIAEoBBIuCgpjb2xsZWN0aW9uGBIgASgLMhouY2Fpcm4udjEuQ29sbGVjdGlvblN0YXR1cxIUCgxsYXN0X3ZlcnNpb24YEyABKAQSJgoJc2hvcnRmYWxsGBQgASgLMhMuY2Fpcm4udjEuU2hvcnRmYWxsEhQKDHpvbmVfYmxvY2tlchgVIAEoCSJOCglTaG9ydGZhbGwSDwoHZW50cmllcxgBIAEoBBIOCgZydWluZWQYAiABKAQSIAoFd29yc3QYAyADKAsyES5jYWlybi52MS5GaW5kaW5nImwKEENvbGxlY3Rpb25TdGF0dXMSDgoGcm91bmRzGAEgASgEEg4KBmFnZV9tcxgCIAEoBBILCgNkdWUYAyABKAgSEgoKdG9tYnN0b25lcxgEIAEoBBIXCg9vdXRkYXRlZF9jb3BpZXMYBSABKAQiUwoMUmVwYWlyU3RhdHVzEhgKEGNvcGllc191bmRlcl93YXkYASABKA0SEwoLY29waWVzX21hZGUYAiABKAQSFAoMYnl0ZXNfY29waWVkGAMgASgEIqQBCg9SZWJhbGFuY2VTdGF0dXMSEAoIYmFsYW5jZWQYASABKAgSFQoNYnl0ZXNfdG9fbW92ZRgCIAEoBBITCgtieXRlc19tb3ZlZBgDIAEoBBIXCg9tb3Zlc191bmRlcl93YXkYBCABKA0SEgoKbW92ZXNfbWFkZRgFIAEoBBIVCg1wb29ybHlfc3ByZWFkGAYgASgEEg8KB2Jsb2NrZXIYByABKAkiPgoNU3RhbmRieVN0YXR1cxIPCgdhZGRyZXNzGAEgASgJEg4KBnN0b3JlcxgCIAEoDRIMCgR3YXJtGAMgASgIIqsBCgtTdG9yZVN0YXR1cxIKCgJpZBgBIAEoCRIPCgdhZGRyZXNzGAIgASgJEg0KBXN0YXRlGAMgASgJEg0KBWZpbGVzGAQgASgEEh8KBGRpc2sYBSABKAsyES5jYWlybi52MS5EaXNrVXNlEg8KB3Byb2JsZW0YBiABKAkSDAoEem9uZRgHIAEoCRIQCghkcmFpbmluZxgIIAEoCBIPCgd3YXJuaW5nGAkgASgJIhAKDkNvbGxlY3RSZXF1ZXN0Im4KD0NvbGxlY3RSZXNwb25zZRIOCgZtaW52ZXIYASABKAQSEgoKdG9tYnN0b25lcxgCIAEoBBIXCg9vdXRkYXRlZF9jb3BpZXMYAyABKAQSDQoFZmlsZXMYBCABKAQSDwoHYmxvY2tlchgFIAEoCSINCgtGc2NrUmVxdWVzdCIzCgxGc2NrUmVzcG9uc2USIwoIZmluZGluZ3MYASADKAsyES5jYWlybi52MS5GaW5kaW5nInkKB0ZpbmRpbmcSDwoHcHJvYmxlbRgBIAEoCRIMCgRwYXRoGAIgASgJEhEKCXRvbWJzdG9uZRgDIAEoCBIUCgxzb3VuZF9jb3BpZXMYBCABKA0SFgoOZGFtYWdlZF9jb3BpZXMYBSABKA0SDgoGZGV0YWlsGAYgASgJIj8KDERyYWluUmVxdWVzdBIQCghzdG9yZV9pZBgBIAEoCRIOCgZjYW5jZWwYAiABKAgSDQoFd2F0Y2gYAyABKAgiWQoNRHJhaW5SZXNwb25zZRINCgVzdGF0ZRgBIAEoCRIUCgxlbnRyaWVzX2xlZnQYAiABKAQSEgoKYnl0ZXNfbGVmdBgDIAEoBBIPCgdibG9ja2VyGAQgASgJIjIKDUZvcmdldFJlcXVlc3QSEAoIc3RvcmVfaWQYASABKAkSDwoHcHJldmlldxgCIAEoCCKBAQoORm9yZ2V0UmVzcG9uc2USEQoJb25fcm9zdGVyGAEgASgIEg8KB3BhcnRpYWwYAiABKAgSGQoRdW5hdmFpbGFibGVfZmlsZXMYAyABKAQSGQoRdW5hdmFpbGFibGVfcGF0aHMYBCADKAkSFQoNc3RpbGxfYXdhaXRlZBgFIAMoCSpYCglXcml0ZUtpbmQSGgoWV1JJVEVfS0lORF9VTlNQRUNJRklFRBAAEhMKD1dSSVRFX0tJTkRfRURJVBABEhoKFldSSVRFX0tJTkRfQ09ORElUSU9OQUwQAip6CgdWZXJkaWN0EhcKE1ZFUkRJQ1RfVU5TUEVDSUZJRUQQABIYChRWRVJESUNUX0FDS05PV0xFREdFRBABEhIKDlZFUkRJQ1RfVU5TRUVOEAISEAoMVkVSRElDVF9WT0lEEAMSFgoSVkVSRElDVF9VTktOT1dBQkxFEAQyjgoKCk5hbWVTZXJ2ZXISRwoKRmluZExlYWRlchIbLmNhaXJuLnYxLkZpbmRMZWFkZXJSZXF1ZXN0GhwuY2Fpcm4udjEuRmluZExlYWRlclJlc3BvbnNlEkEKCERvQ3JlYXRlEhkuY2Fpcm4udjEuRG9DcmVhdGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9DcmVhdGVSZXNwb25zZRJNCgxDb25maXJtV3JpdGUSHS5jYWlybi52MS5Db25maXJtV3JpdGVSZXF1ZXN0Gh4uY2Fpcm4udjEuQ29uZmlybVdyaXRlUmVzcG9uc2USOwoGRG9SZWFkEhcuY2Fpcm4udjEuRG9SZWFkUmVxdWVzdBoYLmNhaXJuLnYxLkRvUmVhZFJlc3BvbnNlElAKDVByZXBhcmVEZWxldGUSHi5jYWlybi52MS5QcmVwYXJlRGVsZXRlUmVxdWVzdBofLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXNwb25zZRJBCghEb0RlbGV0ZRIZLmNhaXJuLnYxLkRvRGVsZXRlUmVxdWVzdBoaLmNhaXJuLnYxLkRvRGVsZXRlUmVzcG9uc2USNwoETGlzdBIVLmNhaXJuLnYxLkxpc3RSZXF1ZXN0GhYuY2Fpcm4udjEuTGlzdFJlc3BvbnNlMAESOQoETG9jaxIVLmNhaXJuLnYxLkxvY2tSZXF1ZXN0GhYuY2Fpcm4udjEuTG9ja1Jlc3BvbnNlKAEwARJQCg1Db25maXJtTWludmVyEh4uY2Fpcm4udjEuQ29uZmlybU1pbnZlclJlcXVlc3QaHy5jYWlybi52MS5Db25maXJtTWludmVyUmVzcG9uc2USeQoaUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXMSKy5jYWlybi52MS5SZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QaLC5jYWlybi52MS5SZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1Jlc3BvbnNlKAESRAoJSGVhcnRCZWF0EhouY2Fpcm4udjEuSGVhcnRCZWF0UmVxdWVzdBobLmNhaXJuLnYxLkhlYXJ0QmVhdFJlc3BvbnNlEl8KEkFkZEZpbGVPclRvbWJzdG9uZRIjLmNhaXJuLnYxLkFkZEZpbGVPclRvbWJzdG9uZVJlcXVlc3QaJC5jYWlybi52MS5BZGRGaWxlT3JUb21ic3RvbmVSZXNwb25zZRI+CgdTdGFuZEJ5EhguY2Fpcm4udjEuU3RhbmRCeVJlcXVlc3QaGS5jYWlybi52MS5TdGFuZEJ5UmVzcG9uc2USOwoGU3RhdHVzEhcuY2Fpcm4udjEuU3RhdHVzUmVxdWVzdBoYLmNhaXJuLnYxLlN0YXR1c1Jlc3BvbnNlEj4KB0NvbGxlY3QSGC5jYWlybi52MS5Db2xsZWN0UmVxdWVzdBoZLmNhaXJuLnYxLkNvbGxlY3RSZXNwb25zZRI3CgRGc2NrEhUuY2Fpcm4udjEuRnNja1JlcXVlc3QaFi5jYWlybi52MS5Gc2NrUmVzcG9uc2UwARI7CgZGb3JnZXQSFy5jYWlybi52MS5Gb3JnZXRSZXF1ZXN0GhguY2Fpcm4udjEuRm9yZ2V0UmVzcG9uc2USOAoFRHJhaW4SFi5jYWlybi52MS5EcmFpblJlcXVlc3QaFy5jYWlybi52MS5EcmFpblJlc3BvbnNlYgZwcm90bzM", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.FindLeaderRequest
@@ -159,7 +159,7 @@ export type DoCreateRequest = Message<"cairn.v1.DoCreateRequest"> & {
   path: string;
 
   /**
-   * As far as it is known.
+   * Of the bytes to be sent, as far as it is known. An upload of size 0 goes to the stores with the most room.
    *
    * @generated from field: uint64 size = 2;
    */
@@ -187,11 +187,25 @@ export type DoCreateRequest = Message<"cairn.v1.DoCreateRequest"> & {
   chainOnly: boolean;
 
   /**
-   * The path that the write is composed from. The chain is then the stores that hold that file.
+   * The path that the write is composed from. The chain is then the stores that hold that file, if they have room.
    *
    * @generated from field: string beside = 6;
    */
   beside: string;
+
+  /**
+   * Stores that have refused this write for lack of room. They are not used.
+   *
+   * @generated from field: repeated string full = 7;
+   */
+  full: string[];
+
+  /**
+   * What the write is composed from, unless that is just the file at `beside`.
+   *
+   * @generated from field: cairn.v1.Sources sources = 8;
+   */
+  sources?: Sources | undefined;
 };
 
 /**
@@ -200,6 +214,54 @@ export type DoCreateRequest = Message<"cairn.v1.DoCreateRequest"> & {
  */
 export const DoCreateRequestSchema: GenMessage<DoCreateRequest> = /*@__PURE__*/
   messageDesc(file_cairn_v1_nameserver, 6);
+
+/**
+ * A store needs room for as much of a write's sources as it does not hold.
+ *
+ * @generated from message cairn.v1.Sources
+ */
+export type Sources = Message<"cairn.v1.Sources"> & {
+  /**
+   * @generated from field: uint64 size = 1;
+   */
+  size: bigint;
+
+  /**
+   * @generated from field: repeated cairn.v1.SourceHolder holders = 2;
+   */
+  holders: SourceHolder[];
+};
+
+/**
+ * Describes the message cairn.v1.Sources.
+ * Use `create(SourcesSchema)` to create a new message.
+ */
+export const SourcesSchema: GenMessage<Sources> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 7);
+
+/**
+ * @generated from message cairn.v1.SourceHolder
+ */
+export type SourceHolder = Message<"cairn.v1.SourceHolder"> & {
+  /**
+   * @generated from field: string address = 1;
+   */
+  address: string;
+
+  /**
+   * How much of the sources it holds.
+   *
+   * @generated from field: uint64 size = 2;
+   */
+  size: bigint;
+};
+
+/**
+ * Describes the message cairn.v1.SourceHolder.
+ * Use `create(SourceHolderSchema)` to create a new message.
+ */
+export const SourceHolderSchema: GenMessage<SourceHolder> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 8);
 
 /**
  * With neither field set, the write builds on whatever the path holds.
@@ -223,7 +285,7 @@ export type Precondition = Message<"cairn.v1.Precondition"> & {
  * Use `create(PreconditionSchema)` to create a new message.
  */
 export const PreconditionSchema: GenMessage<Precondition> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 7);
+  messageDesc(file_cairn_v1_nameserver, 9);
 
 /**
  * @generated from message cairn.v1.DoCreateResponse
@@ -276,7 +338,7 @@ export type DoCreateResponse = Message<"cairn.v1.DoCreateResponse"> & {
  * Use `create(DoCreateResponseSchema)` to create a new message.
  */
 export const DoCreateResponseSchema: GenMessage<DoCreateResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 8);
+  messageDesc(file_cairn_v1_nameserver, 10);
 
 /**
  * @generated from message cairn.v1.ConfirmWriteRequest
@@ -303,7 +365,7 @@ export type ConfirmWriteRequest = Message<"cairn.v1.ConfirmWriteRequest"> & {
  * Use `create(ConfirmWriteRequestSchema)` to create a new message.
  */
 export const ConfirmWriteRequestSchema: GenMessage<ConfirmWriteRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 9);
+  messageDesc(file_cairn_v1_nameserver, 11);
 
 /**
  * @generated from message cairn.v1.ConfirmWriteResponse
@@ -320,7 +382,7 @@ export type ConfirmWriteResponse = Message<"cairn.v1.ConfirmWriteResponse"> & {
  * Use `create(ConfirmWriteResponseSchema)` to create a new message.
  */
 export const ConfirmWriteResponseSchema: GenMessage<ConfirmWriteResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 10);
+  messageDesc(file_cairn_v1_nameserver, 12);
 
 /**
  * @generated from message cairn.v1.DoReadRequest
@@ -344,7 +406,7 @@ export type DoReadRequest = Message<"cairn.v1.DoReadRequest"> & {
  * Use `create(DoReadRequestSchema)` to create a new message.
  */
 export const DoReadRequestSchema: GenMessage<DoReadRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 11);
+  messageDesc(file_cairn_v1_nameserver, 13);
 
 /**
  * @generated from message cairn.v1.DoReadResponse
@@ -382,7 +444,7 @@ export type DoReadResponse = Message<"cairn.v1.DoReadResponse"> & {
  * Use `create(DoReadResponseSchema)` to create a new message.
  */
 export const DoReadResponseSchema: GenMessage<DoReadResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 12);
+  messageDesc(file_cairn_v1_nameserver, 14);
 
 /**
  * @generated from message cairn.v1.PrepareDeleteRequest
@@ -406,7 +468,7 @@ export type PrepareDeleteRequest = Message<"cairn.v1.PrepareDeleteRequest"> & {
  * Use `create(PrepareDeleteRequestSchema)` to create a new message.
  */
 export const PrepareDeleteRequestSchema: GenMessage<PrepareDeleteRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 13);
+  messageDesc(file_cairn_v1_nameserver, 15);
 
 /**
  * @generated from message cairn.v1.PrepareDeleteResponse
@@ -430,7 +492,7 @@ export type PrepareDeleteResponse = Message<"cairn.v1.PrepareDeleteResponse"> & 
  * Use `create(PrepareDeleteResponseSchema)` to create a new message.
  */
 export const PrepareDeleteResponseSchema: GenMessage<PrepareDeleteResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 14);
+  messageDesc(file_cairn_v1_nameserver, 16);
 
 /**
  * @generated from message cairn.v1.DoDeleteRequest
@@ -461,7 +523,7 @@ export type DoDeleteRequest = Message<"cairn.v1.DoDeleteRequest"> & {
  * Use `create(DoDeleteRequestSchema)` to create a new message.
  */
 export const DoDeleteRequestSchema: GenMessage<DoDeleteRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 15);
+  messageDesc(file_cairn_v1_nameserver, 17);
 
 /**
  * @generated from message cairn.v1.DoDeleteResponse
@@ -480,7 +542,7 @@ export type DoDeleteResponse = Message<"cairn.v1.DoDeleteResponse"> & {
  * Use `create(DoDeleteResponseSchema)` to create a new message.
  */
 export const DoDeleteResponseSchema: GenMessage<DoDeleteResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 16);
+  messageDesc(file_cairn_v1_nameserver, 18);
 
 /**
  * @generated from message cairn.v1.ListRequest
@@ -549,7 +611,7 @@ export type ListRequest = Message<"cairn.v1.ListRequest"> & {
  * Use `create(ListRequestSchema)` to create a new message.
  */
 export const ListRequestSchema: GenMessage<ListRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 17);
+  messageDesc(file_cairn_v1_nameserver, 19);
 
 /**
  * May be empty, to show that a long search is still going.
@@ -568,7 +630,7 @@ export type ListResponse = Message<"cairn.v1.ListResponse"> & {
  * Use `create(ListResponseSchema)` to create a new message.
  */
 export const ListResponseSchema: GenMessage<ListResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 18);
+  messageDesc(file_cairn_v1_nameserver, 20);
 
 /**
  * @generated from message cairn.v1.Listed
@@ -597,7 +659,7 @@ export type Listed = Message<"cairn.v1.Listed"> & {
  * Use `create(ListedSchema)` to create a new message.
  */
 export const ListedSchema: GenMessage<Listed> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 19);
+  messageDesc(file_cairn_v1_nameserver, 21);
 
 /**
  * @generated from message cairn.v1.ConfirmMinverRequest
@@ -631,7 +693,7 @@ export type ConfirmMinverRequest = Message<"cairn.v1.ConfirmMinverRequest"> & {
  * Use `create(ConfirmMinverRequestSchema)` to create a new message.
  */
 export const ConfirmMinverRequestSchema: GenMessage<ConfirmMinverRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 20);
+  messageDesc(file_cairn_v1_nameserver, 22);
 
 /**
  * @generated from message cairn.v1.ConfirmMinverResponse
@@ -655,7 +717,7 @@ export type ConfirmMinverResponse = Message<"cairn.v1.ConfirmMinverResponse"> & 
  * Use `create(ConfirmMinverResponseSchema)` to create a new message.
  */
 export const ConfirmMinverResponseSchema: GenMessage<ConfirmMinverResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 21);
+  messageDesc(file_cairn_v1_nameserver, 23);
 
 /**
  * @generated from message cairn.v1.RegisterFilesAndTombstonesRequest
@@ -692,7 +754,7 @@ export type RegisterFilesAndTombstonesRequest = Message<"cairn.v1.RegisterFilesA
  * Use `create(RegisterFilesAndTombstonesRequestSchema)` to create a new message.
  */
 export const RegisterFilesAndTombstonesRequestSchema: GenMessage<RegisterFilesAndTombstonesRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 22);
+  messageDesc(file_cairn_v1_nameserver, 24);
 
 /**
  * @generated from message cairn.v1.RegistrationHeader
@@ -762,7 +824,7 @@ export type RegistrationHeader = Message<"cairn.v1.RegistrationHeader"> & {
  * Use `create(RegistrationHeaderSchema)` to create a new message.
  */
 export const RegistrationHeaderSchema: GenMessage<RegistrationHeader> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 23);
+  messageDesc(file_cairn_v1_nameserver, 25);
 
 /**
  * @generated from message cairn.v1.InventoryPage
@@ -779,7 +841,7 @@ export type InventoryPage = Message<"cairn.v1.InventoryPage"> & {
  * Use `create(InventoryPageSchema)` to create a new message.
  */
 export const InventoryPageSchema: GenMessage<InventoryPage> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 24);
+  messageDesc(file_cairn_v1_nameserver, 26);
 
 /**
  * @generated from message cairn.v1.RegisterFilesAndTombstonesResponse
@@ -810,7 +872,7 @@ export type RegisterFilesAndTombstonesResponse = Message<"cairn.v1.RegisterFiles
  * Use `create(RegisterFilesAndTombstonesResponseSchema)` to create a new message.
  */
 export const RegisterFilesAndTombstonesResponseSchema: GenMessage<RegisterFilesAndTombstonesResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 25);
+  messageDesc(file_cairn_v1_nameserver, 27);
 
 /**
  * @generated from message cairn.v1.HeartBeatRequest
@@ -839,7 +901,7 @@ export type HeartBeatRequest = Message<"cairn.v1.HeartBeatRequest"> & {
  * Use `create(HeartBeatRequestSchema)` to create a new message.
  */
 export const HeartBeatRequestSchema: GenMessage<HeartBeatRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 26);
+  messageDesc(file_cairn_v1_nameserver, 28);
 
 /**
  * @generated from message cairn.v1.HeartBeatResponse
@@ -856,7 +918,7 @@ export type HeartBeatResponse = Message<"cairn.v1.HeartBeatResponse"> & {
  * Use `create(HeartBeatResponseSchema)` to create a new message.
  */
 export const HeartBeatResponseSchema: GenMessage<HeartBeatResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 27);
+  messageDesc(file_cairn_v1_nameserver, 29);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneRequest
@@ -890,7 +952,7 @@ export type AddFileOrTombstoneRequest = Message<"cairn.v1.AddFileOrTombstoneRequ
  * Use `create(AddFileOrTombstoneRequestSchema)` to create a new message.
  */
 export const AddFileOrTombstoneRequestSchema: GenMessage<AddFileOrTombstoneRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 28);
+  messageDesc(file_cairn_v1_nameserver, 30);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneResponse
@@ -909,7 +971,7 @@ export type AddFileOrTombstoneResponse = Message<"cairn.v1.AddFileOrTombstoneRes
  * Use `create(AddFileOrTombstoneResponseSchema)` to create a new message.
  */
 export const AddFileOrTombstoneResponseSchema: GenMessage<AddFileOrTombstoneResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 29);
+  messageDesc(file_cairn_v1_nameserver, 31);
 
 /**
  * @generated from message cairn.v1.StandByRequest
@@ -933,7 +995,7 @@ export type StandByRequest = Message<"cairn.v1.StandByRequest"> & {
  * Use `create(StandByRequestSchema)` to create a new message.
  */
 export const StandByRequestSchema: GenMessage<StandByRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 30);
+  messageDesc(file_cairn_v1_nameserver, 32);
 
 /**
  * @generated from message cairn.v1.StandByResponse
@@ -957,7 +1019,7 @@ export type StandByResponse = Message<"cairn.v1.StandByResponse"> & {
  * Use `create(StandByResponseSchema)` to create a new message.
  */
 export const StandByResponseSchema: GenMessage<StandByResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 31);
+  messageDesc(file_cairn_v1_nameserver, 33);
 
 /**
  * @generated from message cairn.v1.StatusRequest
@@ -976,7 +1038,7 @@ export type StatusRequest = Message<"cairn.v1.StatusRequest"> & {
  * Use `create(StatusRequestSchema)` to create a new message.
  */
 export const StatusRequestSchema: GenMessage<StatusRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 32);
+  messageDesc(file_cairn_v1_nameserver, 34);
 
 /**
  * @generated from message cairn.v1.StatusResponse
@@ -1101,7 +1163,7 @@ export type StatusResponse = Message<"cairn.v1.StatusResponse"> & {
  * Use `create(StatusResponseSchema)` to create a new message.
  */
 export const StatusResponseSchema: GenMessage<StatusResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 33);
+  messageDesc(file_cairn_v1_nameserver, 35);
 
 /**
  * What is short of sound copies, apart from writes in flight.
@@ -1134,7 +1196,7 @@ export type Shortfall = Message<"cairn.v1.Shortfall"> & {
  * Use `create(ShortfallSchema)` to create a new message.
  */
 export const ShortfallSchema: GenMessage<Shortfall> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 34);
+  messageDesc(file_cairn_v1_nameserver, 36);
 
 /**
  * @generated from message cairn.v1.CollectionStatus
@@ -1179,7 +1241,7 @@ export type CollectionStatus = Message<"cairn.v1.CollectionStatus"> & {
  * Use `create(CollectionStatusSchema)` to create a new message.
  */
 export const CollectionStatusSchema: GenMessage<CollectionStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 35);
+  messageDesc(file_cairn_v1_nameserver, 37);
 
 /**
  * The totals count from the start of this leader's term.
@@ -1208,7 +1270,7 @@ export type RepairStatus = Message<"cairn.v1.RepairStatus"> & {
  * Use `create(RepairStatusSchema)` to create a new message.
  */
 export const RepairStatusSchema: GenMessage<RepairStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 36);
+  messageDesc(file_cairn_v1_nameserver, 38);
 
 /**
  * Moves of copies between stores: to even out their use, to spread over zones, and to drain.
@@ -1266,7 +1328,7 @@ export type RebalanceStatus = Message<"cairn.v1.RebalanceStatus"> & {
  * Use `create(RebalanceStatusSchema)` to create a new message.
  */
 export const RebalanceStatusSchema: GenMessage<RebalanceStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 37);
+  messageDesc(file_cairn_v1_nameserver, 39);
 
 /**
  * @generated from message cairn.v1.StandbyStatus
@@ -1297,7 +1359,7 @@ export type StandbyStatus = Message<"cairn.v1.StandbyStatus"> & {
  * Use `create(StandbyStatusSchema)` to create a new message.
  */
 export const StandbyStatusSchema: GenMessage<StandbyStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 38);
+  messageDesc(file_cairn_v1_nameserver, 40);
 
 /**
  * @generated from message cairn.v1.StoreStatus
@@ -1367,7 +1429,7 @@ export type StoreStatus = Message<"cairn.v1.StoreStatus"> & {
  * Use `create(StoreStatusSchema)` to create a new message.
  */
 export const StoreStatusSchema: GenMessage<StoreStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 39);
+  messageDesc(file_cairn_v1_nameserver, 41);
 
 /**
  * @generated from message cairn.v1.CollectRequest
@@ -1380,7 +1442,7 @@ export type CollectRequest = Message<"cairn.v1.CollectRequest"> & {
  * Use `create(CollectRequestSchema)` to create a new message.
  */
 export const CollectRequestSchema: GenMessage<CollectRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 40);
+  messageDesc(file_cairn_v1_nameserver, 42);
 
 /**
  * @generated from message cairn.v1.CollectResponse
@@ -1423,7 +1485,7 @@ export type CollectResponse = Message<"cairn.v1.CollectResponse"> & {
  * Use `create(CollectResponseSchema)` to create a new message.
  */
 export const CollectResponseSchema: GenMessage<CollectResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 41);
+  messageDesc(file_cairn_v1_nameserver, 43);
 
 /**
  * @generated from message cairn.v1.FsckRequest
@@ -1436,7 +1498,7 @@ export type FsckRequest = Message<"cairn.v1.FsckRequest"> & {
  * Use `create(FsckRequestSchema)` to create a new message.
  */
 export const FsckRequestSchema: GenMessage<FsckRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 42);
+  messageDesc(file_cairn_v1_nameserver, 44);
 
 /**
  * @generated from message cairn.v1.FsckResponse
@@ -1453,7 +1515,7 @@ export type FsckResponse = Message<"cairn.v1.FsckResponse"> & {
  * Use `create(FsckResponseSchema)` to create a new message.
  */
 export const FsckResponseSchema: GenMessage<FsckResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 43);
+  messageDesc(file_cairn_v1_nameserver, 45);
 
 /**
  * @generated from message cairn.v1.Finding
@@ -1500,7 +1562,7 @@ export type Finding = Message<"cairn.v1.Finding"> & {
  * Use `create(FindingSchema)` to create a new message.
  */
 export const FindingSchema: GenMessage<Finding> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 44);
+  messageDesc(file_cairn_v1_nameserver, 46);
 
 /**
  * @generated from message cairn.v1.DrainRequest
@@ -1531,7 +1593,7 @@ export type DrainRequest = Message<"cairn.v1.DrainRequest"> & {
  * Use `create(DrainRequestSchema)` to create a new message.
  */
 export const DrainRequestSchema: GenMessage<DrainRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 45);
+  messageDesc(file_cairn_v1_nameserver, 47);
 
 /**
  * @generated from message cairn.v1.DrainResponse
@@ -1569,7 +1631,7 @@ export type DrainResponse = Message<"cairn.v1.DrainResponse"> & {
  * Use `create(DrainResponseSchema)` to create a new message.
  */
 export const DrainResponseSchema: GenMessage<DrainResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 46);
+  messageDesc(file_cairn_v1_nameserver, 48);
 
 /**
  * @generated from message cairn.v1.ForgetRequest
@@ -1593,7 +1655,7 @@ export type ForgetRequest = Message<"cairn.v1.ForgetRequest"> & {
  * Use `create(ForgetRequestSchema)` to create a new message.
  */
 export const ForgetRequestSchema: GenMessage<ForgetRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 47);
+  messageDesc(file_cairn_v1_nameserver, 49);
 
 /**
  * @generated from message cairn.v1.ForgetResponse
@@ -1640,7 +1702,7 @@ export type ForgetResponse = Message<"cairn.v1.ForgetResponse"> & {
  * Use `create(ForgetResponseSchema)` to create a new message.
  */
 export const ForgetResponseSchema: GenMessage<ForgetResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 48);
+  messageDesc(file_cairn_v1_nameserver, 50);
 
 /**
  * @generated from enum cairn.v1.WriteKind
