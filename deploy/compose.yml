@@ -11,6 +11,7 @@ x-zookeeper-environment: &zookeeper-environment
   ZOO_STANDALONE_ENABLED: "false"
   ZOO_ADMINSERVER_ENABLED: "false"
   ZOO_AUTOPURGE_PURGEINTERVAL: "1"
+  ZOO_MAX_CLIENT_CNXNS: "1000"
 
 x-server: &server
   image: cairn

@@ -46,6 +46,11 @@ export interface OracleSession {
   remove(path: string): Promise<boolean>;
   /** A round trip through the quorum: the session was alive, and later reads see every write that came before. */
   sync(): Promise<void>;
+  /**
+   * Does what `sync` does, and resolves to the time in ms, from this call, for which the session cannot expire. That is
+   * usually some three fifths of the timeout. After this process has stalled it is less, or even negative.
+   */
+  confirm(): Promise<number>;
   /** Ends the session and removes its ephemeral nodes. Never rejects, and may be called twice. */
   close(): Promise<void>;
 }

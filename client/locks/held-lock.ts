@@ -2,6 +2,7 @@ import { ignore, onAbort, scope, sleep } from "../../core/async.js";
 import { CairnError, messageOf, quote } from "../../core/errors.js";
 import type { Clock } from "../../core/runtime.js";
 import type { Claim } from "../../oracle/locks/claim.js";
+import { ageMs, type Moment, momentOf } from "../../oracle/session-life.js";
 import type { Lock } from "../types/types.js";
 
 /**
@@ -9,9 +10,8 @@ import type { Lock } from "../types/types.js";
  * heard from this client.
  */
 export interface Confirmation {
+  readonly asked: Moment;
   readonly timeoutMs: number;
-  readonly nowMs: number;
-  readonly wallMs: number;
 }
 
 const CONFIRMATIONS_PER_TIMEOUT = 6;
@@ -20,16 +20,13 @@ const LONGEST_TIMER_MS = 250;
 const WITHDRAWAL_WAIT_MS = 5000;
 
 export async function requestConfirmation(clock: Clock, claim: Claim): Promise<Confirmation> {
-  const asked = { nowMs: clock.nowMs(), wallMs: clock.wallMs() };
-  return { ...asked, timeoutMs: await claim.confirm() };
+  const asked = momentOf(clock);
+  return { asked, timeoutMs: await claim.confirm() };
 }
 
-/**
- * How much longer the lock can be relied on. A confirmation lasts two thirds of the timeout, as the leader's lease
- * does, which leaves the holder a third in which to stop.
- */
-export function remainingMs(clock: Clock, { timeoutMs, nowMs, wallMs }: Confirmation): number {
-  return (timeoutMs * 2) / 3 - Math.max(clock.nowMs() - nowMs, clock.wallMs() - wallMs);
+/** How much longer the lock can be relied on. The last third of the timeout is for the holder to stop in. */
+export function remainingMs(clock: Clock, { asked, timeoutMs }: Confirmation): number {
+  return (timeoutMs * 2) / 3 - ageMs(clock, asked);
 }
 
 /**

@@ -32,12 +32,15 @@ const SETTINGS = [
 const exitCleanUps = new Set();
 process.once("exit", () => exitCleanUps.forEach((cleanUp) => cleanUp()));
 
-/** A real ZooKeeper on loopback: one server, or an ensemble. Sessions may last from 400 ms to 20 s. */
-export async function startZooKeeper({ servers = 1 } = {}) {
+/**
+ * A real ZooKeeper on loopback: one server, or an ensemble. Sessions may last from 400 ms to 20 s. `settings` are lines
+ * of zoo.cfg, which override the usual ones.
+ */
+export async function startZooKeeper({ servers = 1, settings = [] } = {}) {
   const installation = findZooKeeper();
   if (!installation) throw new Error("ZooKeeper is not installed; `npm test` installs it or says how to.");
   const dataDirectory = await mkdtemp(join(tmpdir(), "cairn-zookeeper-"));
-  const nodes = await configureNodes(installation, dataDirectory, servers);
+  const nodes = await configureNodes(installation, dataDirectory, servers, settings);
   const onEvery = (action) => Promise.all(nodes.map(action)).then(() => undefined);
   const cleanUpAtExit = () => {
     for (const node of nodes) void node.kill();
@@ -78,7 +81,7 @@ async function soleLeader(nodes) {
   return leaders.length === 1 ? leaders[0] : undefined;
 }
 
-async function configureNodes(installation, dataDirectory, servers) {
+async function configureNodes(installation, dataDirectory, servers, overrides) {
   const ids = Array.from({ length: servers }, (_, index) => index + 1);
   const peerSetting = async (id) => `server.${id}=127.0.0.1:${await freePort()}:${await freePort()}`;
   const peers = servers > 1 ? await Promise.all(ids.map(peerSetting)) : [];
@@ -86,7 +89,7 @@ async function configureNodes(installation, dataDirectory, servers) {
     ids.map(async (id) => {
       const directory = join(dataDirectory, String(id));
       const port = await freePort();
-      const settings = [...SETTINGS, ...peers, `dataDir=${directory}`, `clientPort=${port}`];
+      const settings = [...SETTINGS, ...overrides, ...peers, `dataDir=${directory}`, `clientPort=${port}`];
       await mkdir(directory);
       await writeFile(join(directory, "myid"), `${id}\n`);
       await writeFile(join(directory, "zoo.cfg"), `${settings.join("\n")}\n`);

@@ -3,11 +3,15 @@ import { Lease } from "#nameserver/leadership/election.js";
 
 function leaseOn(time, { owned = true, roundTripMs = 0 } = {}) {
   const clock = { nowMs: () => time.nowMs, wallMs: () => time.wallMs };
-  const session = { timeoutMs: 6000, sync: async () => void (time.nowMs += roundTripMs), get: async () => ({ owned }) };
+  const session = {
+    timeoutMs: 6000,
+    confirm: async () => ((time.nowMs += roundTripMs), 4600),
+    get: async () => ({ owned }),
+  };
   return new Lease({ clock, session, signal: new AbortController().signal });
 }
 
-test("a lease counts from when the request was sent, not from its answer", async (t) => {
+test("a lease is what the session had left when it was asked, less a tenth of the timeout", async (t) => {
   const time = { nowMs: 0, wallMs: 0 };
   const lease = leaseOn(time, { roundTripMs: 3999 });
   t.false(lease.valid);

@@ -2,6 +2,7 @@ import { ignore, Notifier, scope, sleep } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
 import type { Clock } from "../../core/runtime.js";
 import type { OracleSession } from "../../oracle/oracle.js";
+import { ageMs, type Moment, momentOf } from "../../oracle/session-life.js";
 import { retryWhileUnavailable } from "../../oracle/sessions.js";
 import { LEADER, parseLeader } from "../../oracle/znodes.js";
 
@@ -43,31 +44,32 @@ export async function campaign(
   }
 }
 
+/** The part of a timeout that is given up, in case this machine's clocks run slower than ZooKeeper's. */
+const CLOCK_MARGIN = 1 / 10;
+const RENEWALS_PER_TIMEOUT = 12;
+
 /**
  * Rule 9 (fencing): the time until which no successor can exist. A paused or cut-off leader is not told that its
- * session has expired, so it counts from the moment at which it last sent a request that the quorum answered.
+ * session has expired, so it counts down, by its own clocks, the time that the session was last certain to have left.
  */
 export class Lease {
-  private confirmed: { nowMs: number; wallMs: number } | undefined;
+  private confirmed: { asked: Moment; forMs: number } | undefined;
 
   constructor(private readonly candidate: Candidate) {}
 
   get valid(): boolean {
-    const { clock, session, signal } = this.candidate;
+    const { clock, signal } = this.candidate;
     if (!this.confirmed || signal.aborted) return false;
-    // The monotonic clock stands still while a machine is suspended. The wall clock does not.
-    const ageMs = Math.max(clock.nowMs() - this.confirmed.nowMs, clock.wallMs() - this.confirmed.wallMs);
-    // Less than the whole timeout: a ZooKeeper follower tells its leader of a session's activity only periodically.
-    return ageMs < (session.timeoutMs * 2) / 3;
+    return ageMs(clock, this.confirmed.asked) < this.confirmed.forMs;
   }
 
   /** False if the session no longer owns /leader. */
   async renew(): Promise<boolean> {
     const { clock, session } = this.candidate;
-    const sent = { nowMs: clock.nowMs(), wallMs: clock.wallMs() };
-    await session.sync();
+    const asked = momentOf(clock);
+    const forMs = (await session.confirm()) - session.timeoutMs * CLOCK_MARGIN;
     const owned = (await session.get(LEADER))?.owned ?? false;
-    this.confirmed = owned ? sent : undefined;
+    this.confirmed = owned ? { asked, forMs } : undefined;
     return owned;
   }
 
@@ -75,7 +77,7 @@ export class Lease {
   async keep(onRenewed: () => void): Promise<void> {
     const { clock, session, signal } = this.candidate;
     for (;;) {
-      await sleep(clock, session.timeoutMs / 6, signal);
+      await sleep(clock, session.timeoutMs / RENEWALS_PER_TIMEOUT, signal);
       if ((await this.renew().catch(ignore)) === false) return;
       onRenewed();
     }

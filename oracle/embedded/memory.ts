@@ -66,8 +66,9 @@ export class MemoryOracle implements Oracle {
         lifetime.signal.throwIfAborted();
         return call();
       });
+    const timeoutMs = this.options.sessionTimeoutMs ?? DEFAULT_SESSION_TIMEOUT_MS;
     return {
-      timeoutMs: this.options.sessionTimeoutMs ?? DEFAULT_SESSION_TIMEOUT_MS,
+      timeoutMs,
       ended: lifetime.signal,
       get: (path, onChange) => enqueue(() => this.get(session, path, onChange)),
       create: (path, data, kind) => enqueue(() => this.create(path, data, kind === "ephemeral" ? session : undefined)),
@@ -78,6 +79,7 @@ export class MemoryOracle implements Oracle {
         enqueue(() => this.nodes.has(path) && this.get(session, path, onChange) !== undefined),
       remove: (path) => enqueue(() => this.remove(path)),
       sync: () => enqueue(() => undefined),
+      confirm: () => enqueue(() => timeoutMs),
       close: () => this.endSession(session),
     };
   }

@@ -13,7 +13,8 @@ export interface Claim {
   /** Call this once, first. `blocked` means that others must finish before the lock is this claim's. */
   join(): Promise<{ blocked: boolean }>;
   /**
-   * Waits until this claim holds the lock. Resolves to the session timeout in ms, after which a silent holder loses it.
+   * Waits until this claim holds the lock. Resolves to a timeout in ms: the holder may rely on the lock for two thirds of
+   * it, counted from this call.
    */
   confirm(): Promise<number>;
   /** Frees the lock or leaves the line, and resolves when that is done or cannot be. Never rejects. */
@@ -28,6 +29,9 @@ export interface LockTarget {
 /** ZooKeeper's counter is 32 bits and signed. It starts again only with a new folder. */
 const LAST_SEQUENCE = 2 ** 31 - 2;
 const RESTART_FROM_SEQUENCE = 2 ** 30;
+
+/** The part of a session timeout that a holder has in which to stop, before its session can expire. */
+const STOPPING_MARGIN = 1 / 6;
 
 const WITHDRAWN = new CairnError("unavailable", "The lock was given up.");
 
@@ -69,11 +73,15 @@ export class OracleClaim implements Claim {
         await abortable(changed.promise, this.ended);
       await this.findBlocker(session);
     }
-    const node = await this.retryWhileUnavailable(() =>
-      session.sync().then(() => session.get(`${LOCKS}/${this.name}`)),
-    );
+    const marginMs = session.timeoutMs * STOPPING_MARGIN;
+    const { node, reliableMs } = await this.retryWhileUnavailable(async () => {
+      const reliableMs = (await session.confirm()) - marginMs;
+      // The timeout also sets the holder's pace and its time to stop, so a tiny one is not worth having.
+      if (reliableMs < marginMs) throw new CairnError("unavailable", "The session may be about to expire.");
+      return { reliableMs, node: await session.get(`${LOCKS}/${this.name}`) };
+    });
     if (!node?.owned) throw removed();
-    return session.timeoutMs;
+    return Math.min(session.timeoutMs, Math.floor((reliableMs * 3) / 2));
   }
 
   withdraw(): Promise<void> {

@@ -57,6 +57,7 @@ export class ChildProcessZooKeeper implements Oracle {
         watchExisting: call("watchExisting"),
         remove: call("remove"),
         sync: call("sync"),
+        confirm: call("confirm"),
         close: () => host.close(),
       };
     } catch (error) {

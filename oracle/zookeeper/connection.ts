@@ -1,5 +1,7 @@
 import { createRequire } from "node:module";
 import { deferred, type Deferred, ignore } from "../../core/async.js";
+import { systemClock } from "../../core/runtime.js";
+import { momentOf } from "../session-life.js";
 import { type AclEntry, loginOf } from "./acl.js";
 
 /** ZooKeeper's result codes. */
@@ -68,6 +70,8 @@ interface NativeClient {
   a_set_acl(path: string, version: number, acl: readonly AclEntry[], done: Completion<never>): number;
   add_auth(scheme: string, login: string, done: Completion<never>): number;
   a_delete_(path: string, version: number, done: Completion<never>): number;
+  a_sync(path: string, done: Completion<string>): number;
+  set_servers(servers: string): number;
 }
 
 const require = createRequire(import.meta.url);
@@ -93,7 +97,12 @@ export class ZooKeeperConnection {
   private readonly client: NativeClient;
   private readonly unanswered = new Set<Deferred<ZooKeeperReply>>();
   private readonly closure = deferred();
+  /** No server's address, in the same family as this one's. */
+  private readonly nowhere: string;
   private isClosed = false;
+  readonly dialled = momentOf(systemClock);
+  /** How many requests the server has answered. */
+  answers = 0;
   /** Set once the server has accepted the session. */
   granted: { readonly credentials: SessionCredentials; readonly timeoutMs: number } | undefined;
   /** The server has said that the session is over. */
@@ -104,6 +113,7 @@ export class ZooKeeperConnection {
     // Loaded on first use, because the addon crashes a process that loads it in two threads.
     const client = new (require("zookeeper") as new () => NativeClient)();
     this.client = client;
+    this.nowhere = `${server.split(":").length > 2 ? "::" : "0.0.0.0"}:1`;
     client.on("connect", () => {
       this.granted = {
         credentials: { id: client.client_id, password: client.client_password },
@@ -170,6 +180,21 @@ export class ZooKeeperConnection {
     return this.request((done) => this.client.a_set(path, Buffer.from(data), version, withNode(done)));
   }
 
+  /** ZooKeeper's own `sync`: a round trip to the server that this one takes for its leader, with no vote. */
+  reachLeader(): Promise<ZooKeeperReply> {
+    return this.request((done) => this.client.a_sync("/", (status) => done({ status })));
+  }
+
+  /**
+   * Closes the connection and leaves the session alive. The C client has no call for that, but it drops its socket when
+   * its server is no longer listed. It is closed before it can dial the one that is.
+   */
+  hangUp(): void {
+    if (this.isClosed) return;
+    this.client.set_servers(this.nowhere);
+    this.closeIfSocketless();
+  }
+
   /** On a live connection this also ends the session, and blocks for up to 1.5 s until the server has answered. */
   close(): void {
     if (this.isClosed) return;
@@ -188,6 +213,7 @@ export class ZooKeeperConnection {
     this.unanswered.add(reply);
     const sendStatus = send((answer) => {
       const { status } = answer;
+      this.answers++;
       if (status === Status.connectionLoss || status === Status.operationTimeout) this.close();
       else if (!this.isClosed) setImmediate(reply.resolve, answer);
     });

@@ -1,7 +1,8 @@
-import { ignore, scope } from "../../core/async.js";
+import { ignore, scope, sleep } from "../../core/async.js";
 import { CairnError, quote } from "../../core/errors.js";
 import { type Cancel, systemClock } from "../../core/runtime.js";
 import type { OracleSession, Znode } from "../oracle.js";
+import { BEATS_PER_TIMEOUT, SessionLife } from "../session-life.js";
 import { Watches } from "../watches.js";
 import { OWN_NODES } from "../znodes.js";
 import { aclFor } from "./acl.js";
@@ -17,8 +18,18 @@ export interface SessionOptions {
   readonly passwords: readonly string[];
 }
 
-/** Only a server can report expiry, so a session that has reached none for this many timeouts is given up. */
-const TIMEOUTS_UNTIL_GIVEN_UP = 2;
+/**
+ * Only a server can report expiry, so a session that has reached none for this many timeouts is given up. By default an
+ * ensemble takes nearly two to replace a leader that has gone silent.
+ */
+const TIMEOUTS_UNTIL_GIVEN_UP = 3;
+
+/**
+ * A server that is silent for this part of the timeout is left for another. The C client would wait for two thirds,
+ * which is longer than a lease or a lock lasts.
+ */
+const LONGEST_SILENCE = 1 / 5;
+const TOLERATED_SILENCE_MS = 1000;
 
 /** A session, carried from one connection to the next. */
 export class ZooKeeperSession implements OracleSession {
@@ -27,6 +38,7 @@ export class ZooKeeperSession implements OracleSession {
   timeoutMs: number;
   private credentials: SessionCredentials | undefined;
   private connection: ZooKeeperConnection | undefined;
+  private readonly life = new SessionLife(systemClock);
   private readonly watches = new Watches(this.ended);
   /** For each watched path, the write that its watchers have seen; none if they found it missing. */
   private readonly watchedWrites = new Map<string, number | undefined>();
@@ -95,6 +107,13 @@ export class ZooKeeperSession implements OracleSession {
 
   async sync(): Promise<void> {
     this.check(await passThroughQuorum(this.liveConnection()), "/");
+  }
+
+  confirm(): Promise<number> {
+    return this.life.confirm({
+      toLeader: async () => this.check(await this.liveConnection().reachLeader(), "/"),
+      throughQuorum: () => this.sync(),
+    });
   }
 
   close(): Promise<void> {
@@ -204,7 +223,23 @@ export class ZooKeeperSession implements OracleSession {
     this.connection = connection;
     this.credentials = connection.granted?.credentials ?? this.credentials;
     this.timeoutMs = connection.granted?.timeoutMs ?? this.timeoutMs;
+    this.life.connected(connection.dialled, this.timeoutMs);
     if (this.ended.aborted) connection.close();
+    this.keepBeating(connection).catch(ignore);
+  }
+
+  /** For as long as the connection is the session's. Silence is counted in beats, so that a stall here is not taken for it. */
+  private async keepBeating(connection: ZooKeeperConnection): Promise<void> {
+    const beat = async (): Promise<unknown> => this.check(await connection.exists("/", false), "/", Status.noAuth);
+    const beatMs = this.timeoutMs / BEATS_PER_TIMEOUT;
+    const mostSilentBeats = Math.round(Math.max(this.timeoutMs * LONGEST_SILENCE, TOLERATED_SILENCE_MS) / beatMs);
+    for (let silentBeats = 0; this.connection === connection;) {
+      const { answers } = connection;
+      if (silentBeats === 0) this.life.beat(beat).catch(ignore);
+      await sleep(systemClock, beatMs, this.ended);
+      silentBeats = connection.answers === answers ? silentBeats + 1 : 0;
+      if (silentBeats >= mostSilentBeats && this.options.dialer.hasChoice) connection.hangUp();
+    }
   }
 
   private async stayConnected(first: ZooKeeperConnection): Promise<void> {

@@ -3,6 +3,7 @@ import { CairnError, hasCode } from "../../core/errors.js";
 import { systemClock } from "../../core/runtime.js";
 import type { Oracle, OracleSession } from "../oracle.js";
 import { type ConnectString, parseConnectString } from "./connect-string.js";
+import { Diagnosis } from "./diagnosis.js";
 import { Dialer } from "./dialer.js";
 import { ZooKeeperSession } from "./session.js";
 
@@ -40,7 +41,11 @@ export class ZooKeeperOracle implements Oracle {
 
   async connect(signal?: AbortSignal): Promise<OracleSession> {
     const connecting = scope(signal);
-    const cancelDeadline = systemClock.after(this.connectTimeoutMs, () => connecting.abort(this.unreachable()));
+    const diagnosis = new Diagnosis(this.target.hosts);
+    const cancelDiagnosis = systemClock.after(this.connectTimeoutMs / 2, () => void diagnosis.run(connecting.signal));
+    const cancelDeadline = systemClock.after(this.connectTimeoutMs, () =>
+      connecting.abort(this.unreachable(diagnosis)),
+    );
     try {
       for (;;) {
         try {
@@ -51,6 +56,7 @@ export class ZooKeeperOracle implements Oracle {
         }
       }
     } finally {
+      cancelDiagnosis();
       cancelDeadline();
       connecting.abort();
     }
@@ -74,11 +80,8 @@ export class ZooKeeperOracle implements Oracle {
     }
   }
 
-  private unreachable(): CairnError {
-    return new CairnError(
-      "unavailable",
-      `${this.description} did not answer within ${this.connectTimeoutMs / 1000} s; ` +
-        "check the address, and that most of its servers are running.",
-    );
+  private unreachable({ advice }: Diagnosis): CairnError {
+    const message = `${this.description} did not answer within ${this.connectTimeoutMs / 1000} s; ${advice}.`;
+    return new CairnError("unavailable", message);
   }
 }
