@@ -112,6 +112,16 @@ export class Faults {
     );
   }
 
+  /** It wakes and renews its lease, which its ZooKeeper follower may then have no time to report. */
+  stallThenCutLeader() {
+    const { world, random } = this;
+    const { name, process } = this.#leader();
+    const stallMs = random() * world.plan.sessionTimeoutMs;
+    process.pause();
+    world.scheduler.after(stallMs, () => process.resume());
+    world.scheduler.after(stallMs + 50 * random(), () => world.stormy && this.#cut(name, ["zookeeper"], true));
+  }
+
   stopOracle() {
     this.#pause(this.world.zooKeeper.process);
   }

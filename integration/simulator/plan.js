@@ -7,6 +7,7 @@ const FAULTS = [
   "cutLink",
   "isolate",
   "cutFromOracle",
+  "stallThenCutLeader",
   "stopOracle",
   "crashAll",
   "fillDisk",

@@ -1,9 +1,14 @@
 import { abortable, deferred, scope } from "#core/async.js";
 import { CairnError } from "#core/errors.js";
 import { MemoryOracle } from "#oracle/embedded/memory.js";
+import { BEATS_PER_TIMEOUT, momentOf, SessionLife } from "#oracle/session-life.js";
 import { Process } from "./process.js";
 
-/** The in-memory oracle behind the simulated network, with sessions that expire. */
+/**
+ * The in-memory oracle behind the simulated network, with sessions that expire. Each goes through a follower, which is
+ * on its client's side of any cut. A request extends the session only once that follower has reported it, and the tick
+ * is the longest that ZooKeeper allows: half a timeout.
+ */
 export class SimulatedZooKeeper {
   /** The persistent znodes. */
   nodes = {};
@@ -41,9 +46,27 @@ export class SimulatedZooKeeper {
 
   async #connect(client) {
     const { network, scheduler } = this.world;
-    const [up, down] = [network.lane(client, this.process), network.lane(this.process, client)];
+    const follower = new Process(this.world, client.name);
+    const [up, fromLeader] = [network.lane(follower, this.process), network.lane(this.process, follower)];
+    const inbox = [];
+    const down = (deliver) => fromLeader(() => (inbox.push(deliver), client.after(0, () => inbox.shift()())));
+    const life = new SessionLife(client.runtime.clock);
+    life.connected(momentOf(client.runtime.clock), this.timeoutMs);
     const session = { client, lifetime: scope(), heardAtMs: scheduler.nowMs, inner: await this.memory.connect() };
     this.#sessions.add(session);
+
+    let active = false;
+    session.askForReport = () =>
+      fromLeader(() => {
+        if (active) up(() => (session.heardAtMs = scheduler.nowMs));
+        active = false;
+      });
+    const beat = () => {
+      if (session.lifetime.signal.aborted) return;
+      void life.beat(async () => (active = true));
+      client.after(this.timeoutMs / BEATS_PER_TIMEOUT, beat);
+    };
+    beat();
 
     const call = (work) => {
       if (session.lifetime.signal.aborted) return Promise.reject(session.lifetime.signal.reason);
@@ -51,8 +74,8 @@ export class SimulatedZooKeeper {
       const lose = () => answer.reject(new CairnError("unavailable", "The connection to ZooKeeper was lost."));
       const cancelTimer = client.after((this.timeoutMs * 2) / 3, lose);
       const reply = (settle) => down(() => (cancelTimer(), this.world.mishap("drop") ? lose() : settle()));
+      active = true;
       up(() => {
-        session.heardAtMs = scheduler.nowMs;
         work().then(
           (value) => reply(() => answer.resolve(value)),
           (error) => reply(() => answer.reject(error)),
@@ -66,7 +89,8 @@ export class SimulatedZooKeeper {
       lifetime.abort(new CairnError("unavailable", "The session was closed."));
       await closing.catch(() => {});
     };
-    await call(() => inner.sync()).catch((error) => {
+    const sync = () => call(() => inner.sync());
+    await sync().catch((error) => {
       lifetime.abort(error);
       throw error;
     });
@@ -78,7 +102,8 @@ export class SimulatedZooKeeper {
       create: (...args) => call(() => inner.create(...args)),
       createSequential: (...args) => call(() => inner.createSequential(...args)),
       set: (...args) => call(() => inner.set(...args)),
-      sync: () => call(() => inner.sync()),
+      sync,
+      confirm: () => life.confirm({ toLeader: sync, throughQuorum: sync }),
       close,
     };
   }
@@ -87,12 +112,20 @@ export class SimulatedZooKeeper {
   #tend(session) {
     const { network, scheduler } = this.world;
     const { client, inner, lifetime } = session;
-    const pinging = client.responsive && !lifetime.signal.aborted && !network.isCut(client, this.process);
     // A server that has been down gives every session a whole new timeout.
-    if (pinging || !this.process.responsive) session.heardAtMs = scheduler.nowMs;
-    if (scheduler.nowMs - session.heardAtMs <= this.timeoutMs && !inner.ended.aborted) return;
+    if (!this.process.responsive) session.heardAtMs = scheduler.nowMs;
+    if (scheduler.nowMs - session.heardAtMs < this.timeoutMs && !inner.ended.aborted) return session.askForReport();
+    if (!lifetime.signal.aborted) this.#checkLeaseIsOver(client);
     this.#sessions.delete(session);
     void inner.close();
     network.send(this.process, client, () => lifetime.abort(new CairnError("unavailable", "The session has expired.")));
+  }
+
+  /** Rule 9 (fencing). A history shows a lease that outlives its session only if a read falls into the overlap. */
+  #checkLeaseIsOver(client) {
+    const { server, address, name } = this.world.nameservers.find(({ process }) => process === client) ?? {};
+    const leader = server?.routes.find(({ method }) => method.name === "FindLeader").handle({}).leader;
+    if (server && leader === address && server.whyNotReady() === undefined)
+      this.world.fail(new Error(`${name} still serves as the leader, though its session has expired.`));
   }
 }
