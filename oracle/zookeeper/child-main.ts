@@ -36,6 +36,8 @@ async function run({ method, args, watches }: HostRequest): Promise<unknown> {
 
 async function exit(): Promise<void> {
   await session?.close();
+  // An ordinary exit would wait for a look-up that is still under way, and the parent waits for the exit.
+  process.once("exit", () => process.kill(process.pid, "SIGKILL"));
   process.exit();
 }
 
