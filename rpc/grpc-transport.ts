@@ -1,28 +1,26 @@
 import type { DescMethod, Message } from "@bufbuild/protobuf";
-import { ChannelCredentials, Client, connectivityState, Metadata, type StatusObject } from "@grpc/grpc-js";
-import { parseAddress } from "../core/address.js";
-import { abortable, deferred, ignore, onAbort, scope } from "../core/async.js";
+import { Metadata, type StatusObject } from "@grpc/grpc-js";
+import { abortable, ignore, onAbort, scope, sleep } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
+import { systemClock } from "../core/runtime.js";
 import { Batch, type ExchangeResponse } from "../proto/gen/cairn/v1/batch_pb.js";
 import { BatchCaller } from "./batch/caller.js";
 import { decode, encode } from "./codec.js";
 import type { Credentials } from "./credentials.js";
 import { callOverDataChannel } from "./data-channel/call.js";
 import { carriesPieces } from "./data-channel/messages.js";
-import { CALL_ENDED, nothingAnswers } from "./failures.js";
-import { asIs, DEFAULT_LINK_TIMEOUT_MS, grpcOptions } from "./grpc-options.js";
+import { CALL_ENDED } from "./failures.js";
+import { GrpcConnection } from "./grpc-connection.js";
+import { asIs, DEFAULT_LINK_TIMEOUT_MS } from "./grpc-options.js";
 import { fromStatus } from "./grpc-status.js";
 import { limitReadAhead, send } from "./grpc-streams.js";
-import { findTlsMismatch } from "./tls.js";
 import { type RpcOptions, type Outgoing, pathOf, type Transport, type UnaryOptions } from "./transport.js";
 
-interface GrpcConnection {
-  readonly client: Client;
-  readonly ready: Promise<void>;
-}
+/** A caller often leaves at the last message, as of a listing with a limit. Waiting for the end then spares a reset. */
+const END_GRACE_MS = 100;
 
 /**
- * Calls over gRPC, on one connection for each server. Unary calls share a Batch.Exchange stream. The bytes of large
+ * Calls over gRPC, on one connection at a time for each server. Unary calls share a Batch.Exchange stream. The bytes of large
  * files go over the data channel.
  */
 export class GrpcTransport implements Transport {
@@ -62,24 +60,43 @@ export class GrpcTransport implements Transport {
     options: RpcOptions,
   ): AsyncGenerator<Message> {
     const call = scope(this.lifetime.signal, options.signal);
+    const { signal } = call;
     try {
-      call.signal.throwIfAborted();
-      const { client, ready } = this.connectionTo(address);
-      await abortable(ready, call.signal);
+      signal.throwIfAborted();
+      const connection = this.connectionTo(address);
+      // Set while the stream is open.
+      let next: Promise<IteratorResult<unknown>> | undefined;
+      let cancel = ignore;
+      connection.addStream();
+      const leave = async (): Promise<void> => {
+        const ended = !next || (method.methodKind === "server_streaming" && (await this.isTheEnd(next)));
+        if (!ended) cancel();
+        connection.removeStream({ reset: !ended });
+      };
+      onAbort(signal, () => void leave());
+      await abortable(connection.ready, signal);
+      signal.throwIfAborted();
       const metadata = new Metadata();
       if (this.credentials.token) metadata.set("authorization", `Bearer ${this.credentials.token}`);
-      const duplex = client.makeBidiStreamRequest(pathOf(method), asIs, asIs, metadata);
+      const duplex = connection.client.makeBidiStreamRequest(pathOf(method), asIs, asIs, metadata);
       limitReadAhead(duplex);
       duplex.on("error", ignore);
-      onAbort(call.signal, () => duplex.cancel());
+      cancel = () => duplex.cancel();
       const sendAll = async (): Promise<void> => {
-        for await (const request of requests) await send(duplex, encode(method.input, request), call.signal);
+        for await (const request of requests) await send(duplex, encode(method.input, request), signal);
         duplex.end();
       };
+      const responses = duplex[Symbol.asyncIterator]();
+      next = responses.next();
       sendAll().catch((error: unknown) => call.abort(error));
-      for await (const bytes of duplex) yield decode(method.output, bytes as Buffer);
+      for (let response; !(response = await abortable(next, signal)).done;) {
+        // Asked for now, so that it can tell a caller who leaves whether there was any more.
+        (next = responses.next()).catch(ignore);
+        yield decode(method.output, response.value as Buffer);
+      }
+      next = undefined;
     } catch (error) {
-      call.signal.throwIfAborted();
+      signal.throwIfAborted();
       throw error instanceof Error && "metadata" in error
         ? fromStatus(address, error as unknown as StatusObject)
         : error;
@@ -88,9 +105,16 @@ export class GrpcTransport implements Transport {
     }
   }
 
+  private async isTheEnd(next: Promise<IteratorResult<unknown>>): Promise<boolean> {
+    const waiting = scope(this.lifetime.signal);
+    const late = sleep(systemClock, END_GRACE_MS, waiting.signal);
+    const response = await Promise.race([next, late]).catch(ignore);
+    waiting.abort(CALL_ENDED);
+    return response?.done === true;
+  }
+
   close(): void {
     this.lifetime.abort(new CairnError("unavailable", "The connection has been closed.", { reason: "no_answer" }));
-    for (const { client } of this.connections.values()) client.close();
     this.connections.clear();
   }
 
@@ -107,37 +131,13 @@ export class GrpcTransport implements Transport {
     return batch;
   }
 
-  /** A connection that fails is thrown away, so the next call dials at once and not after grpc-js's backoff. */
   private connectionTo(address: string): GrpcConnection {
     const known = this.connections.get(address);
-    if (known) return known;
-    parseAddress(address);
-    const { trust } = this.credentials;
-    const secured = trust?.grpcFor(address);
-    const options = { ...grpcOptions(this.linkTimeoutMs), ...secured?.options };
-    // The scheme keeps a host named like one, such as "unix", from being taken for it.
-    const client = new Client(`dns:${address}`, secured?.credentials ?? ChannelCredentials.createInsecure(), options);
-    const channel = client.getChannel();
-    const ready = deferred();
-    const connection = { client, ready: ready.promise };
-    const deadline = Date.now() + this.linkTimeoutMs;
-    const discard = (mismatch?: CairnError): void => {
-      if (this.connections.get(address) === connection) this.connections.delete(address);
-      ready.reject(mismatch ?? nothingAnswers(address));
-      // Calls that are waking from `ready` still need the channel.
-      setImmediate(() => client.close());
-    };
-    const follow = (error?: Error): void => {
-      const state = channel.getConnectivityState(false);
-      if (!error && state === connectivityState.CONNECTING) channel.watchConnectivityState(state, deadline, follow);
-      else if (state === connectivityState.READY) {
-        ready.resolve();
-        channel.watchConnectivityState(state, Infinity, () => discard());
-      } else if (error || this.lifetime.signal.aborted) discard();
-      else void findTlsMismatch(address, trust).then(discard);
-    };
+    if (known?.usable) return known;
+    known?.retire();
+    for (const [other, { closed }] of this.connections) if (closed) this.connections.delete(other);
+    const connection = new GrpcConnection(address, this.linkTimeoutMs, this.credentials.trust, this.lifetime.signal);
     this.connections.set(address, connection);
-    channel.watchConnectivityState(channel.getConnectivityState(true), deadline, follow);
     return connection;
   }
 }

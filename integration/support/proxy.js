@@ -11,6 +11,7 @@ const DIRECTIONS = { both: ["up", "down"], up: ["up"], down: ["down"] };
 export async function startProxy(getTargetAddress) {
   const cutDirections = new Set();
   const flows = new Set();
+  const connections = { made: 0, open: 0 };
 
   /** Carries bytes, and then the close, one way. A cut holds back both, so that neither side learns anything. */
   function carry(direction, source, destination) {
@@ -37,6 +38,9 @@ export async function startProxy(getTargetAddress) {
     const [, host, port] = /^(.+):(\d+)$/.exec(getTargetAddress() ?? "") ?? [];
     if (!host) return void caller.destroy();
     const target = connect({ host, port: Number(port), allowHalfOpen: true, noDelay: true });
+    connections.made++;
+    connections.open++;
+    caller.once("close", () => connections.open--);
     carry("up", caller, target);
     carry("down", target, caller);
   });
@@ -50,6 +54,7 @@ export async function startProxy(getTargetAddress) {
 
   return {
     address: `127.0.0.1:${port}`,
+    connections,
     /** Silently holds traffic, as a partition does. */
     cut(direction = "both") {
       for (const one of DIRECTIONS[direction]) cutDirections.add(one);
