@@ -8,7 +8,10 @@ const FIRST_PAUSE_MS = 10;
 const LONGEST_PAUSE_MS = 250;
 /** Even the last try gets this long, so that it fails with the real cause and not with a timeout. */
 const SHORTEST_TRY_MS = 1500;
-/** When time runs out, a specific error this recent is reported in place of a later connection failure or redirect. */
+/**
+ * When time runs out, a specific error from this shortly before the last try is reported in place of that try's
+ * connection failure or redirect. A leader that is slow to refuse has the last try cut short by the deadline.
+ */
 const EXPLANATION_MS = 3000;
 
 export type LeaderCall<T> = (leader: NameServerClient, options: UnaryOptions) => Promise<T>;
@@ -20,6 +23,7 @@ export class Operation {
   private deadlineMs = 0;
   private allowanceMs = 0;
   private pauseMs = FIRST_PAUSE_MS;
+  private triedAtMs = 0;
   private explanation: { error: CairnError; atMs: number } | undefined;
 
   constructor(
@@ -50,8 +54,9 @@ export class Operation {
   }
 
   progressed(): void {
-    this.deadlineMs = this.nowMs + this.context.timeoutMs;
     this.allowanceMs = 0;
+    this.triedAtMs = this.nowMs;
+    this.deadlineMs = this.triedAtMs + this.context.timeoutMs;
     this.pauseMs = FIRST_PAUSE_MS;
   }
 
@@ -68,10 +73,13 @@ export class Operation {
     const vague = isConnectionFailure(error) || error.reason === "not_leader";
     if (!vague) this.explanation = { error, atMs: this.nowMs };
     if (this.nowMs >= this.deadlineMs)
-      throw this.explanation && this.nowMs - this.explanation.atMs < EXPLANATION_MS ? this.explanation.error : error;
+      throw this.explanation && this.triedAtMs - this.explanation.atMs < EXPLANATION_MS
+        ? this.explanation.error
+        : error;
     const { clock, random } = this.context.runtime;
     await sleep(clock, this.pauseMs * (0.5 + random()), this.signal);
     this.pauseMs = Math.min(2 * this.pauseMs, LONGEST_PAUSE_MS);
+    this.triedAtMs = this.nowMs;
   }
 
   /** Calls the leader, through redirections and failovers. The call must be safe to repeat. */
