@@ -4,11 +4,12 @@ import { systemRuntime } from "../core/runtime.js";
 import type { Oracle } from "../oracle/oracle.js";
 import { DEFAULT_LINK_TIMEOUT_MS } from "../rpc/grpc-options.js";
 import { GrpcTransport } from "../rpc/grpc-transport.js";
+import { Lookout } from "../rpc/lookout.js";
 import { Peers } from "../rpc/peers.js";
 import { clientFor } from "./client.js";
 import { type Context, Suspects } from "./connection/context.js";
 import { credentialsOf } from "./connection/credentials.js";
-import { type LeaderFinder, NameServerList, OracleLookup } from "./connection/leader-finder.js";
+import { NameServerList, OracleLookup } from "./connection/leader-finder.js";
 import { Operation } from "./connection/operation.js";
 import type { Cairn, ConnectOptions } from "./types/types.js";
 
@@ -53,7 +54,7 @@ export async function openContext(
   const runtime = systemRuntime();
   const context = {
     runtime,
-    peers: new Peers(transport),
+    peers: new Peers(new Lookout(transport, runtime.clock, finder, lifetime.signal)),
     finder,
     hasToken: credentials.token !== undefined,
     suspects: new Suspects(runtime.clock),
@@ -94,6 +95,6 @@ async function lookUpInZooKeeper(
   oracle: Oracle,
   connecting: AbortSignal | undefined,
   lifetime: AbortSignal,
-): Promise<LeaderFinder> {
+): Promise<OracleLookup> {
   return new OracleLookup(oracle, await oracle.connect(connecting), lifetime);
 }

@@ -7,6 +7,7 @@ import type { Oracle, OracleSession } from "../oracle/oracle.js";
 import { diskToWire, entryToWire, oracleStateToWire } from "../proto/convert.js";
 import { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
 import type { Policy } from "../rpc/guard.js";
+import { Lookout } from "../rpc/lookout.js";
 import { OpenCalls } from "../rpc/open-calls.js";
 import { Peers } from "../rpc/peers.js";
 import { routesOf } from "../rpc/service.js";
@@ -67,8 +68,9 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
   const failed = deferred<CairnError>();
   const runId = runtime.randomId();
 
-  const peers = new Peers(environment.transport);
   const oracle = new OracleFollower(runtime, environment.oracle);
+  const candidates = (): string[] => (oracle.view.leader === undefined ? [] : [oracle.view.leader]);
+  const peers = new Peers(new Lookout(environment.transport, runtime.clock, { candidates }, signal));
   const index: EntryIndex = new EntryIndex(runtime.clock, disk.database, disk.commit, {
     onFlushed: (outcomes) => feeds.push(outcomes),
     report: (changes) => link.report(changes),

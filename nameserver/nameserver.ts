@@ -10,6 +10,7 @@ import { OpenCalls } from "../rpc/open-calls.js";
 import { Peers } from "../rpc/peers.js";
 import { routesOf } from "../rpc/service.js";
 import type { Route, Transport } from "../rpc/transport.js";
+import { describeLeader } from "./handlers/find-leader.js";
 import { LockRelay } from "./handlers/locks.js";
 import { whyLeaderNotReady, whyStandbyNotReady } from "./handlers/readiness.js";
 import { type StaleHandlers, staleHandlers } from "./handlers/stale.js";
@@ -88,7 +89,8 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
 
   const locks = new LockRelay(runtime, oracle);
   const routes = routesOf(NameServer, {
-    findLeader: () => ({ leader: state.term ? environment.address : state.standby.leader }),
+    findLeader: () =>
+      state.term ? describeLeader(state.term.view, environment.address) : { leader: state.standby.leader },
     doCreate: (...call) => leading().doCreate(...call),
     confirmWrite: (...call) => leading().confirmWrite(...call),
     doRead: (request, call) => reading(request).doRead(request, call),

@@ -17,6 +17,11 @@ export function late(address: string): CairnError {
   return new CairnError("unavailable", `The server at ${address} did not answer in time.`, { reason: "no_answer" });
 }
 
+export function gone(address: string): CairnError {
+  const message = `The server at ${address} does not answer, and the leader does without it.`;
+  return new CairnError("unavailable", message, { reason: "no_answer" });
+}
+
 export function noSuchMethod(path: string): CairnError {
   const message = `This server has no method ${quote(path.slice(0, 100))}; check the address.`;
   return new CairnError("unavailable", message, { reason: "declined" });

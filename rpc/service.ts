@@ -1,6 +1,6 @@
 import type { DescMessage, DescMethod, DescService, Message, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import { CairnError } from "../core/errors.js";
-import type { CallContext, RpcOptions, Outgoing, Route, Transport, UnaryOptions } from "./transport.js";
+import type { CallContext, RpcOptions, Outgoing, Route, StreamOptions, Transport, UnaryOptions } from "./transport.js";
 
 type Many<T> = AsyncIterable<T> | Iterable<T>;
 
@@ -18,7 +18,7 @@ type ClientMethod<M> =
         ? (request: MessageInitShape<I>, options?: RpcOptions) => AsyncIterable<MessageShape<O>>
         : Kind extends "client_streaming"
           ? (requests: Many<MessageInitShape<I>>, options?: RpcOptions) => Promise<MessageShape<O>>
-          : (requests: Many<MessageInitShape<I>>, options?: RpcOptions) => AsyncIterable<MessageShape<O>>
+          : (requests: Many<MessageInitShape<I>>, options?: StreamOptions) => AsyncIterable<MessageShape<O>>
     : never;
 
 type Handler<M> =
@@ -42,7 +42,7 @@ export function clientOf<S extends DescService>(transport: Transport, service: S
 }
 
 function clientMethodOf(transport: Transport, method: DescMethod, address: string): unknown {
-  const stream = (requests: Many<Outgoing>, options: RpcOptions = {}): AsyncIterable<Message> =>
+  const stream = (requests: Many<Outgoing>, options: StreamOptions = {}): AsyncIterable<Message> =>
     transport.stream(address, method, requests, options);
   switch (method.methodKind) {
     case "unary":

@@ -12,6 +12,11 @@ export interface UnaryOptions extends RpcOptions {
   readonly timeoutMs?: number;
 }
 
+export interface StreamOptions extends RpcOptions {
+  /** While this is true, a `Lookout` leaves the call to the link timeout. */
+  readonly isPatient?: () => boolean;
+}
+
 export interface CallContext {
   /** Aborts when the caller is gone. */
   readonly signal: AbortSignal;
@@ -42,7 +47,7 @@ export interface Transport {
     address: string,
     method: DescMethod,
     requests: AsyncIterable<Outgoing> | Iterable<Outgoing>,
-    options: RpcOptions,
+    options: StreamOptions,
   ): AsyncIterable<Message>;
 }
 

@@ -3,6 +3,7 @@ import { ignore } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
 import type { Oracle, OracleSession } from "../../oracle/oracle.js";
 import { LEADER, parseLeader, parseStandby, STANDBYS } from "../../oracle/znodes.js";
+import type { LeaderSearch } from "../../rpc/lookout.js";
 
 export interface LeaderFinder {
   /** The address to try next. */
@@ -22,7 +23,7 @@ export interface LeaderFinder {
 }
 
 /** Goes round a list of nameservers, and follows a standby to the leader. */
-export class NameServerList implements LeaderFinder {
+export class NameServerList implements LeaderFinder, LeaderSearch {
   readonly unreachable: string;
   private readonly addresses: string[];
   private position = 0;
@@ -45,6 +46,10 @@ export class NameServerList implements LeaderFinder {
     this.hint = hint;
   }
 
+  candidates(): string[] {
+    return [this.find(), ...this.addresses];
+  }
+
   forStaleReads(): LeaderFinder {
     return (this.stale ??= new NameServerList(this.addresses.join(",")));
   }
@@ -54,8 +59,8 @@ export class NameServerList implements LeaderFinder {
   }
 }
 
-/** Reads /leader, and again whenever the leader fails a call. */
-export class OracleLookup implements LeaderFinder {
+/** Reads /leader, and again whenever the leader fails a call or a server falls silent. */
+export class OracleLookup implements LeaderFinder, LeaderSearch {
   readonly unreachable: string;
   private known: string | undefined;
   private reading: Promise<string> | undefined;
@@ -71,7 +76,11 @@ export class OracleLookup implements LeaderFinder {
   }
 
   find(): Promise<string> | string {
-    return this.known ?? (this.reading ??= this.read().finally(() => (this.reading = undefined)));
+    return this.known ?? this.refresh();
+  }
+
+  async candidates(): Promise<string[]> {
+    return [await this.refresh()];
   }
 
   failed(address: string): void {
@@ -93,6 +102,10 @@ export class OracleLookup implements LeaderFinder {
         .finally(() => (this.connecting = undefined)));
     if (this.signal.aborted) await this.close();
     return this.session;
+  }
+
+  private refresh(): Promise<string> {
+    return (this.reading ??= this.read().finally(() => (this.reading = undefined)));
   }
 
   private async read(): Promise<string> {

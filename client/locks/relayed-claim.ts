@@ -14,12 +14,14 @@ export class RelayedClaim implements Claim {
   private readonly requests = new Channel<LockRequestInit>();
   private readonly listening: Promise<void>;
   private answer = deferred<LockResponse>();
+  private held = false;
 
   constructor(
     nameserver: NameServerClient,
     private readonly target: LockTarget,
   ) {
-    this.listening = this.listen(nameserver.lock(this.requests));
+    // A held lock cannot move to another nameserver, so there is nothing to gain by giving this one up early.
+    this.listening = this.listen(nameserver.lock(this.requests, { isPatient: () => this.held }));
   }
 
   join(): Promise<{ blocked: boolean }> {
@@ -27,10 +29,13 @@ export class RelayedClaim implements Claim {
   }
 
   async confirm(): Promise<number> {
-    return (await this.ask({ part: { case: "confirm", value: {} } })).timeoutMs;
+    const { timeoutMs } = await this.ask({ part: { case: "confirm", value: {} } });
+    this.held = true;
+    return timeoutMs;
   }
 
   withdraw(): Promise<void> {
+    this.held = false;
     this.requests.push({ part: { case: "release", value: {} } });
     this.requests.end();
     return this.listening;

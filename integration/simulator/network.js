@@ -1,7 +1,9 @@
 import { Channel, deferred, onAbort, scope } from "#core/async.js";
 import { CairnError } from "#core/errors.js";
 import { failureFromWire, failureToWire } from "#proto/convert.js";
+import { Health } from "#proto/gen/grpc/health/v1/health_pb.js";
 import { decode, encode } from "#rpc/codec.js";
+import { healthRoutes } from "#rpc/health.js";
 
 const FINISHED = new CairnError("unavailable", "The call has ended.", { reason: "no_answer" });
 
@@ -24,7 +26,8 @@ export class Network {
   }
 
   listen(address, process, routes) {
-    this.#servers.set(address, { process, routes: new Map(routes.map((route) => [route.method, route])) });
+    const all = [...routes, ...healthRoutes(Health, () => true, process.runtime.clock)];
+    this.#servers.set(address, { process, routes: new Map(all.map((route) => [route.method, route])) });
   }
 
   /** Puts `handle` in the place of a running server's handler, which it gets first. Returns what undoes that. */

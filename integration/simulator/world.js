@@ -5,6 +5,7 @@ import { NameServerList } from "#client/connection/leader-finder.js";
 import { deferred, scope } from "#core/async.js";
 import { startFileStore } from "#filestore/filestore.js";
 import { startNameServer } from "#nameserver/nameserver.js";
+import { Lookout } from "#rpc/lookout.js";
 import { Peers } from "#rpc/peers.js";
 import { COPY_PATH } from "../history/workload.js";
 import { seededRandom } from "../support/random.js";
@@ -122,7 +123,7 @@ export class World {
             zone,
             capacityBytes,
             maxUploads: 64,
-            uploadIdleMs: 5000,
+            uploadIdleMs: plan.uploadIdleMs ?? 5000,
             uploadResumeMs: 1.5 * plan.linkTimeoutMs,
             scrubIntervalMs: 4000,
             scrubBytesPerSecond: 1e7,
@@ -151,14 +152,15 @@ export class World {
     const process = new Process(this, name);
     const { runtime } = process;
     const finder = new NameServerList(this.nameservers.map(({ address }) => address).join(","));
-    const peers = new Peers(this.network.transportOf(process));
+    const { signal } = scope();
+    const peers = new Peers(new Lookout(this.network.transportOf(process), runtime.clock, finder, signal));
     const context = {
       runtime,
       peers,
       finder,
       suspects: new Suspects(runtime.clock),
       timeoutMs,
-      signal: scope().signal,
+      signal,
     };
     return { name, process, context, cairn: clientFor(context, async () => {}) };
   }

@@ -1,4 +1,4 @@
-import { scope } from "../../core/async.js";
+import { ignore, scope } from "../../core/async.js";
 import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
 import { CairnError, quote } from "../../core/errors.js";
 import { reachesEveryFile } from "../../core/quorum.js";
@@ -63,6 +63,8 @@ export async function runRound(view: LeaderView, repair: Repair, target: bigint,
         copies === "all" && entry.revision <= target && !repair.isStuckOn(entry.path)
           ? copiesPossible(view, entry, holders)
           : 0,
+      // Early in a term repair still waits for absent stores, and a conditional write must not wait with it.
+      onShort: (entry) => void (view.gates.mayRepair || repair.settle(entry).catch(ignore)),
       excuse: ({ path }) => sparing.spare(path),
     };
     // Rule 4 (settled). The older revisions are about to be dropped, so the winners over them must be safe first.

@@ -15,6 +15,8 @@ export interface CopiesWanted {
   readonly quorum?: Quorum;
   /** How many stores an entry needs, if that may be more than the quorum. */
   readonly stores?: (entry: Entry, holders: readonly Member[]) => number;
+  /** Told of each entry that has to be waited for. */
+  readonly onShort?: (entry: Entry) => void;
   /** Whether the caller can do without an entry that is short of copies. */
   readonly excuse?: (entry: Entry) => boolean;
 }
@@ -27,7 +29,7 @@ export async function awaitCopies(
   view: LeaderView,
   entries: Iterable<Entry>,
   signal: AbortSignal,
-  { quorum = view.quorum, stores, excuse }: CopiesWanted = {},
+  { quorum = view.quorum, stores, onShort, excuse }: CopiesWanted = {},
 ): Promise<string | undefined> {
   const { namespace, changes, runtime } = view;
   for await (const batch of inBatches(entries, runtime.clock, signal))
@@ -38,7 +40,10 @@ export async function awaitCopies(
         return namespace.hasSettled(entry) && holders.length >= needed() && isWriteQuorum(holders, quorum);
       };
       const done = (): boolean => safe() || (excuse?.(entry) ?? false);
-      if (done() || (await changes.until(done, { signal, timeoutMs: STALL_MS })) || done()) continue;
+      if (done()) continue;
+      onShort?.(entry);
+      // An excuse can come with time alone.
+      if ((await changes.until(done, { signal, timeoutMs: STALL_MS })) || done()) continue;
       const holders = holdersOf(view, entry);
       return holders.length < needed() || !quorum.byZone
         ? `${quote(entry.path)} is on ${holders.length} of the ${needed()} stores that it needs`

@@ -4,7 +4,7 @@ import type { Clock } from "../../core/runtime.js";
 
 const SILENCE_MS = 5000;
 
-/** The standbys that have lately called the leader. They are only shown in the status. */
+/** The standbys that have lately called the leader. The leader only names them, and relies on none. */
 export class KnownStandbys {
   private readonly heard = new Map<string, { storeIds: readonly string[]; atMs: number }>();
 
