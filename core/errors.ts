@@ -1,3 +1,5 @@
+import { constants } from "node:os";
+
 export const ERROR_CODES = [
   "not_found",
   "unavailable",
@@ -74,10 +76,16 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** Node reports some of the system's errors, such as EDQUOT and ESTALE, as unknown and by number alone. */
+const ERRNO_NAMES = new Map(
+  Object.entries({ ...constants.errno, EUCLEAN: 117 }).map(([name, number]) => [-number, name]),
+);
+
 /** The `code` of a Node.js or SQLite error, such as `ENOENT`. */
 export function systemCode(error: unknown): string | undefined {
-  const code = (error as { code?: unknown } | null | undefined)?.code;
-  return typeof code === "string" ? code : undefined;
+  const { code, errno } = (error ?? {}) as { code?: unknown; errno?: number };
+  if (typeof code !== "string") return undefined;
+  return (/^unknown/i.test(code) ? ERRNO_NAMES.get(errno ?? 0) : undefined) ?? code;
 }
 
 const DISK_FULL_CODES = new Set(["ENOSPC", "EDQUOT", "SQLITE_FULL"]);

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import Database from "better-sqlite3";
-import { CairnError, messageOf, quote, systemCode } from "../core/errors.js";
+import { CairnError, quote, systemCode } from "../core/errors.js";
 
 /** The garbage collector closes a database that nothing refers to, which would release its lock. */
 const heldLocks = new Set<Database.Database>();
@@ -26,10 +26,8 @@ function takeLock(directory: string): Database.Database {
     return lock;
   } catch (cause) {
     lock?.close();
-    const problem =
-      systemCode(cause) === "SQLITE_BUSY"
-        ? "is in use by another Cairn server; stop that one or choose another directory"
-        : `cannot be locked (${messageOf(cause)}); check that it exists and is writable`;
+    if (systemCode(cause) !== "SQLITE_BUSY") throw cause;
+    const problem = "is in use by another Cairn server; stop that one or choose another directory";
     throw new CairnError("invalid", `The directory ${quote(directory)} ${problem}.`, { cause });
   }
 }

@@ -15,6 +15,7 @@ import type { Route, Transport } from "../rpc/transport.js";
 import { BlobStore } from "./blobs/blob-store.js";
 import { Space } from "./blobs/space.js";
 import { Traffic } from "./blobs/traffic.js";
+import { DiskHealth } from "./disk/health.js";
 import type { StoreDisk } from "./disk/store-disk.js";
 import { Copier } from "./files/copier.js";
 import { LocalStore } from "./files/local-store.js";
@@ -53,7 +54,7 @@ export interface RunningFileStore {
   /** A store is ready while the leader counts its copies and sends it writes. */
   readonly whyNotReady: () => string | undefined;
   readonly policy: Policy<typeof FileStore>;
-  /** Resolves if the index or an assertion fails, after which the store must be stopped. */
+  /** Resolves if the disk is lost, or the index or an assertion fails, after which the store must be stopped. */
   readonly failed: Promise<CairnError>;
   /** Before `stop`: leaves the chains, takes no new reads or writes, and gives those under way this long to finish. */
   windDown(timeoutMs: number): Promise<void>;
@@ -71,22 +72,24 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
   const oracle = new OracleFollower(runtime, environment.oracle);
   const candidates = (): string[] => (oracle.view.leader === undefined ? [] : [oracle.view.leader]);
   const peers = new Peers(new Lookout(environment.transport, runtime.clock, { candidates }, signal));
-  const index: EntryIndex = new EntryIndex(runtime.clock, disk.database, disk.commit, {
+  const health = new DiskHealth(runtime, disk, address, settings.heartbeatMs);
+  const index: EntryIndex = new EntryIndex(runtime.clock, disk.database, health.commit, {
     onFlushed: (outcomes) => feeds.push(outcomes),
     report: (changes) => link.report(changes),
     onGarbage: () => blobs.wakeReaper(),
-    onFailure: (error) =>
-      failed.resolve(
-        isAssertionFailure(error) ? reportAssertionFailure(runtime.log, error) : disk.explainFailure(error),
-      ),
+    onFailure(error) {
+      if (isAssertionFailure(error)) failed.resolve(reportAssertionFailure(runtime.log, error));
+      else void disk.explainFailure(error).then(failed.resolve);
+    },
   });
-  const blobs = new BlobStore(runtime, index, disk.files);
-  const space = new Space(index, disk.availableBytes, settings.capacityBytes);
+  void disk.lost.then((error) => index.fail(error));
+  const blobs = new BlobStore(runtime, index, health.files);
+  const space = new Space(index, disk.availableBytes, health, settings.capacityBytes);
   const fencing = new Fencing(index, oracle);
   const traffic = new Traffic();
   const local = new LocalStore(runtime, address, { index, blobs, space, traffic }, fencing, peers);
   const uploads = new OpenUploads(runtime, peers, local, settings);
-  const parts = { runtime, peers, oracle, index, space, fencing, local, uploads, address, runId };
+  const parts = { runtime, peers, oracle, index, space, health, fencing, local, uploads, address, runId };
   const feeds = new StandbyFeeds(runtime.clock, index, signal);
   const link = new LeaderLink(
     { ...parts, heartbeatMs: settings.heartbeatMs, zone: settings.zone },
@@ -101,6 +104,7 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
     oracle.run(environment.session, signal),
     link.run(signal),
     blobs.reapUntil(signal),
+    health.watch(index, signal),
     fencing.followOracle(signal),
     scrubber.runInBackground(settings, signal),
   ];
@@ -140,6 +144,8 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
   return {
     whyNotReady() {
       if (link.stopping) return "The store is stopping.";
+      const { trouble } = health;
+      if (trouble && (trouble.unwritable || !trouble.full)) return `The store cannot use its disk: ${trouble.problem}.`;
       return link.leader === undefined ? "The store is not registered with a leader." : undefined;
     },
     policy: storePolicy(new KnownStores(runtime.clock, oracle, peers)),

@@ -8,6 +8,7 @@ import { Repair } from "./repair/repair.js";
 import { ReplicaChange } from "./repair/replica-change.js";
 import { Trimming } from "./repair/trimming.js";
 import { ZonePromise } from "./repair/zone-promise.js";
+import { UnwritableStores } from "./roster/unwritable.js";
 import { Vouching } from "./roster/vouching.js";
 import { WriteOffs } from "./roster/write-off.js";
 import type { Mirror } from "./standby/mirror.js";
@@ -39,7 +40,17 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
   const replicaChange = new ReplicaChange(view);
   const zonePromise = new ZonePromise(view);
   const trimming = new Trimming(view, (path) => rebalancer.isMoving(path));
-  const tasks = [repair, collection, trimming, rebalancer, drains, replicaChange, zonePromise, new WriteOffs(view)];
+  const tasks = [
+    repair,
+    collection,
+    trimming,
+    rebalancer,
+    drains,
+    replicaChange,
+    zonePromise,
+    new WriteOffs(view),
+    new UnwritableStores(view),
+  ];
 
   async function work(onTakeover?: OnTakeover): Promise<never> {
     await takeover.run(onTakeover);

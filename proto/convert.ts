@@ -1,8 +1,10 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { type Entry, NO_ATTRIBUTES } from "../core/entry.js";
-import { asCairnError, CairnError, ERROR_CODES, ERROR_REASONS } from "../core/errors.js";
+import { asCairnError, CairnError, ERROR_CODES, ERROR_REASONS, escapeControls } from "../core/errors.js";
 import type { SeenState, SparedPath } from "../core/term.js";
 import type * as wire from "./gen/cairn/v1/common_pb.js";
+
+const LONGEST_PROBLEM = 500;
 
 /** Fails on a message that lacks a field that it cannot do without. */
 export function required<T>(value: T | undefined, field: string): T {
@@ -61,17 +63,27 @@ export function failureFromWire(failure: wire.Failure): CairnError {
   });
 }
 
-export interface DiskUse {
+/** Why a store's disk has been refusing writes. `DiskUse` in common.proto describes the fields. */
+export interface DiskTrouble {
+  readonly problem: string;
+  readonly full: boolean;
+  readonly unwritable: boolean;
+}
+
+export interface DiskUse extends Partial<DiskTrouble> {
   readonly usedBytes: number;
   readonly freeBytes: number;
 }
 
 export function diskToWire(disk: DiskUse): MessageInitShape<typeof wire.DiskUseSchema> {
-  return { usedBytes: BigInt(disk.usedBytes), freeBytes: BigInt(disk.freeBytes) };
+  return { ...disk, usedBytes: BigInt(disk.usedBytes), freeBytes: BigInt(disk.freeBytes) };
 }
 
 export function diskFromWire(disk: wire.DiskUse | undefined): DiskUse {
-  return { usedBytes: Number(disk?.usedBytes ?? 0), freeBytes: Number(disk?.freeBytes ?? 0) };
+  const use = { usedBytes: Number(disk?.usedBytes ?? 0), freeBytes: Number(disk?.freeBytes ?? 0) };
+  if (!disk?.problem) return use;
+  const problem = escapeControls(disk.problem.slice(0, LONGEST_PROBLEM));
+  return { ...use, problem, full: disk.full, unwritable: disk.unwritable };
 }
 
 export function oracleStateToWire(state: SeenState): MessageInitShape<typeof wire.OracleStateSchema> {

@@ -50,7 +50,7 @@ export async function serveDevCluster(
   const defaultReplicas = Math.min(SERVER_DEFAULTS.replicas, stores.length);
   const nameserver = await serveNameServer({ runtime, oracle, teardown, signal }, endpoint, flags, defaultReplicas);
 
-  const failed = Promise.race([nameserver, ...stores].map((server) => server.failed));
+  const failed = Promise.race([oracle, nameserver, ...stores].map((part) => part.failed));
   const failure = await Promise.race([failed, untilWritable(runtime, endpoint, flags.dir, stores.length, signal)]);
   if (failure) throw failure;
   return { ...nameserver, failed, stores: stores.flatMap((server) => server.stores) };

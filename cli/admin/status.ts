@@ -57,7 +57,7 @@ function storeTable(stores: readonly StoreStatus[]): string {
 
 function remarksOn({ id, state, problem, warning }: StoreStatus): string[] {
   return [
-    problem && `The store ${id} ${state === "refused" ? "is refused" : "takes no writes"}: ${problem}.`,
+    problem && `The store ${id} ${state === "refused" ? "is refused" : "takes no new files"}: ${problem}.`,
     warning && `The store ${id} may be on the wrong directory: ${warning}.`,
   ].flatMap((remark) => remark || []);
 }

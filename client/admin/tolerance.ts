@@ -30,6 +30,7 @@ interface Store {
   readonly address: string;
   readonly zone?: string;
   readonly state: string;
+  readonly unwritable?: boolean;
 }
 
 /** The leader counts a dead store's copies until it has missed two heartbeats, so each store is asked as well. */
@@ -58,13 +59,19 @@ export function toleranceOf(snapshot: ClusterSnapshot): Tolerance {
   const roster = { ...seen, stores: seen.storeIds };
   const stores = status.stores
     .filter(({ state }) => state !== "drained")
-    .map((store): Store => ({ ...store, zone: store.zone || undefined, state: stateOf(store, snapshot) }));
+    .map((store): Store => ({
+      ...store,
+      zone: store.zone || undefined,
+      state: stateOf(store, snapshot),
+      unwritable: store.disk?.unwritable,
+    }));
   const up = stores.filter(({ state }) => state === "up");
 
   const worksWithout = (failed: readonly Store[]): boolean => {
     const left = up.filter((store) => !failed.includes(store));
     const ids = left.map(({ id }) => id);
-    return status.complete && reachesEveryFile(roster, ids) && isWriteQuorum(left, promisedQuorum(roster));
+    const writable = left.filter(({ unwritable }) => !unwritable);
+    return status.complete && reachesEveryFile(roster, ids) && isWriteQuorum(writable, promisedQuorum(roster));
   };
   const mostOf = (...orders: Store[][][]): number => {
     const firstFatal = (order: Store[][]): number =>
@@ -77,8 +84,13 @@ export function toleranceOf(snapshot: ClusterSnapshot): Tolerance {
     !stores.some(({ id, zone: name, state }) => state !== "up" && roster.stores.includes(id) && name === zone[0]?.zone);
   const wholeFirst = smallestFirst.toSorted((a, b) => Number(isWhole(b)) - Number(isWhole(a)));
   const oneByOne = (order: Store[]): Store[][] => [...new Set([...order, ...up])].map((store) => [store]);
+  const writableFirst = up.filter(({ unwritable }) => !unwritable);
   const canLose = {
-    stores: mostOf(oneByOne(smallestFirst.flat()), oneByOne(wholeFirst.flatMap((zone) => zone.slice(0, 1)))),
+    stores: mostOf(
+      oneByOne(writableFirst),
+      oneByOne(smallestFirst.flat()),
+      oneByOne(wholeFirst.flatMap((zone) => zone.slice(0, 1))),
+    ),
     zones: mostOf(smallestFirst.toReversed(), wholeFirst),
   };
   const sharesZones = smallestFirst.some((zone) => zone.length > 1);

@@ -43,14 +43,16 @@ export class BlobStore {
   }
 
   async reapUntil(signal: AbortSignal): Promise<never> {
-    for (;;) {
+    for (let failing = false; ;) {
       await this.changes.until(() => this.mayHaveGarbage, { signal });
       this.mayHaveGarbage = false;
       try {
         await this.reap();
+        failing = false;
       } catch (error) {
         signal.throwIfAborted();
-        this.runtime.log.warn({ cause: messageOf(error) }, "could not remove unused blobs; trying again");
+        if (!failing) this.runtime.log.warn({ cause: messageOf(error) }, "could not remove unused blobs; trying again");
+        failing = true;
         this.mayHaveGarbage = true;
         await sleep(this.runtime.clock, REAP_RETRY_MS, signal);
       }

@@ -5,6 +5,7 @@ import { allocate } from "../../core/buffers.js";
 import { systemCode } from "../../core/errors.js";
 import { MiB } from "../../core/limits.js";
 import { syncDirectory } from "../../disk/durable.js";
+import type { HeldDirectory } from "../../disk/held-directory.js";
 
 /** The files that hold large blobs. */
 export interface BlobFiles {
@@ -32,17 +33,22 @@ const FAN_OUT = 256;
 const EARLY_FLUSH_BYTES = 8 * MiB;
 
 export class DirectoryBlobFiles implements BlobFiles {
-  constructor(private readonly root: string) {}
+  constructor(private readonly root: HeldDirectory) {}
 
   async create(id: number): Promise<BlobFileWriter> {
-    const path = this.pathOf(id);
-    await mkdir(dirname(path), { recursive: true });
-    const file = await open(path, "w");
-    return new DirectoryBlobWriter(file, [dirname(path), this.root]);
+    const file = await this.openIn(async (root) => {
+      const path = pathOf(root, id);
+      // Not recursive, so that it could never make the root anew in a bare mount point.
+      await mkdir(dirname(path)).catch(ignoring("EEXIST"));
+      return open(path, "w");
+    });
+    const flushName = (root: string): Promise<unknown> =>
+      Promise.all([dirname(pathOf(root, id)), root].map(syncDirectory));
+    return new DirectoryBlobWriter(file, () => this.root.use(flushName));
   }
 
   async open(id: number): Promise<BlobFileReader> {
-    const file = await open(this.pathOf(id));
+    const file = await this.openIn((root) => open(pathOf(root, id)));
     return {
       async read(offset, length) {
         const buffer = allocate(length);
@@ -58,16 +64,29 @@ export class DirectoryBlobFiles implements BlobFiles {
     };
   }
 
-  async remove(ids: readonly number[]): Promise<void> {
-    const paths = ids.map((id) => this.pathOf(id));
-    for (const path of paths) await unlink(path).catch(ignoreMissing);
-    for (const directory of new Set(paths.map((path) => dirname(path))))
-      await syncDirectory(directory).catch(ignoreMissing);
+  remove(ids: readonly number[]): Promise<void> {
+    return this.root.use(async (root) => {
+      const paths = ids.map((id) => pathOf(root, id));
+      for (const path of paths) await unlink(path).catch(ignoring("ENOENT"));
+      for (const directory of new Set(paths.map((path) => dirname(path))))
+        await syncDirectory(directory).catch(ignoring("ENOENT"));
+    });
   }
 
-  private pathOf(id: number): string {
-    return join(this.root, (id % FAN_OUT).toString(16).padStart(2, "0"), id.toString(16).padStart(12, "0"));
+  /** Closes the file again if the directory turns out to be lost. */
+  private async openIn(opening: (root: string) => Promise<FileHandle>): Promise<FileHandle> {
+    let file: FileHandle | undefined;
+    try {
+      return await this.root.use(async (root) => (file = await opening(root)));
+    } catch (error) {
+      await file?.close();
+      throw error;
+    }
   }
+}
+
+function pathOf(root: string, id: number): string {
+  return join(root, (id % FAN_OUT).toString(16).padStart(2, "0"), id.toString(16).padStart(12, "0"));
 }
 
 class DirectoryBlobWriter implements BlobFileWriter {
@@ -78,7 +97,7 @@ class DirectoryBlobWriter implements BlobFileWriter {
 
   constructor(
     private readonly file: FileHandle,
-    private readonly directories: readonly string[],
+    private readonly flushName: () => Promise<unknown>,
   ) {}
 
   async append(bytes: Uint8Array): Promise<void> {
@@ -92,7 +111,7 @@ class DirectoryBlobWriter implements BlobFileWriter {
 
   async flush(): Promise<void> {
     await this.earlyFlush;
-    await Promise.all([this.file.datasync(), ...this.directories.map(syncDirectory)]);
+    await Promise.all([this.file.datasync(), this.flushName()]);
   }
 
   close(): Promise<void> {
@@ -100,6 +119,8 @@ class DirectoryBlobWriter implements BlobFileWriter {
   }
 }
 
-function ignoreMissing(error: unknown): void {
-  if (systemCode(error) !== "ENOENT") throw error;
+function ignoring(code: string): (error: unknown) => void {
+  return (error) => {
+    if (systemCode(error) !== code) throw error;
+  };
 }

@@ -1,5 +1,5 @@
 import { CairnError } from "../../core/errors.js";
-import type { DiskUse } from "../../proto/convert.js";
+import type { DiskTrouble, DiskUse } from "../../proto/convert.js";
 import type { EntryIndex } from "../index/entry-index.js";
 
 /** Decides whether there is room for more content. Tombstones never ask. */
@@ -11,12 +11,15 @@ export class Space {
     private readonly index: EntryIndex,
     /** What the file system has left, less the reserve. */
     private readonly availableBytes: () => number,
+    private readonly health: { readonly trouble: DiskTrouble | undefined },
     private readonly capacityBytes = Infinity,
   ) {}
 
   /** Leaves out staged bytes: a file is still staged when it is reported, and the leader would count it twice. */
   get use(): DiskUse {
-    return { usedBytes: this.index.state.usedBytes, freeBytes: this.freeBytes(0) };
+    const { usedBytes } = this.index.state;
+    const { trouble } = this.health;
+    return trouble ? { usedBytes, freeBytes: 0, ...trouble } : { usedBytes, freeBytes: this.freeBytes(0) };
   }
 
   /** Sets room aside for bytes that are still to come. Of two writes that do not both fit, one then fails at its start. */
@@ -40,6 +43,8 @@ export class Space {
   }
 
   private require(sizeBytes: number): void {
+    const { trouble } = this.health;
+    if (trouble?.full) throw new CairnError("no_space", `The store has no room: ${trouble.problem}.`);
     if (this.freeBytes(this.stagedBytes) < Math.max(1, sizeBytes))
       throw new CairnError("no_space", "The store is full; delete files or add a store.");
   }

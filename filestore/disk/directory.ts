@@ -1,48 +1,72 @@
-import { existsSync, statSync } from "node:fs";
-import { readdir, readFile, rename, rm } from "node:fs/promises";
+import { closeSync, constants, existsSync, openSync, statfsSync, statSync } from "node:fs";
+import { access, readdir, readFile, rename, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import Sqlite from "better-sqlite3";
-import { asCairnError, CairnError, isDiskFull, messageOf, quote, systemCode } from "../../core/errors.js";
+import { Mutex } from "../../core/async.js";
+import { CairnError, quote, systemCode } from "../../core/errors.js";
 import { MiB } from "../../core/limits.js";
+import { causeOf, openLimits, PROBE_FILE, probeWrite } from "../../disk/causes.js";
 import { makeDirectoryDurably, syncDirectory, writeFileDurably } from "../../disk/durable.js";
+import { HeldDirectory } from "../../disk/held-directory.js";
 import { lockDirectory } from "../../disk/lock.js";
 import { DirectoryBlobFiles } from "../blobs/files.js";
 import { openIndexFile } from "../index/connection.js";
-import { Ballast, gaugeOf, isBrimFull } from "../index/disk-reserve.js";
+import { availableBytes, Ballast, blockBytesOf, gaugeOf } from "../index/disk-reserve.js";
+import { damagedIndex } from "../index/rows.js";
 import { createSchema } from "../index/schema.js";
 import { loadState } from "../index/state.js";
 import { startWriterThread } from "../index/writer-thread.js";
+import { cannotKeepStore, explainFailure, findOutsideCause, INDEX_FILE } from "./diagnosis.js";
 import type { StoreDisk } from "./store-disk.js";
 
 const FORMAT = 1;
 const FORMAT_FILE = "format";
-const INDEX_FILE = "index.db";
 const BLOBS = "blobs";
 /** A larger one would delay the start. Registration and the scrub then find its damage, and stop the store. */
 const LARGEST_CHECKED_INDEX_BYTES = 128 * MiB;
+/** What one write takes: two connections, a blob and its two directories. */
+const SPARE_DESCRIPTORS = 5;
 
 /** Opens a store's directory, or makes a new store there if it holds none. */
 export async function openDirectory(path: string, newStoreId: string): Promise<StoreDisk> {
-  const directory = resolve(path);
-  let unlock: (() => void) | undefined;
+  const directory = await hold(resolve(path));
+  const closers = [() => directory.close()];
+  const close = (): void =>
+    closers
+      .splice(0)
+      .reverse()
+      .forEach((closer) => closer());
+  try {
+    closers.push(lockDirectory(directory.path));
+    const blockBytes = blockBytesOf(directory.path, statfsSync(directory.path));
+    const database = await directory.use(async (route) => {
+      if (!(await checkFormat(directory.path))) await initialize(route, newStoreId);
+      await makeDirectoryDurably(join(route, BLOBS));
+      for (const folder of [route, join(route, BLOBS)]) await rm(join(folder, PROBE_FILE), { force: true });
+      const opened = await openEvenIfFull(directory, new Ballast(route, blockBytes));
+      closers.push(() => opened.close());
+      return opened;
+    });
+    for (const name of [INDEX_FILE, `${INDEX_FILE}-wal`]) directory.watch(name);
+    // It may be a mount of its own.
+    const blobs = new HeldDirectory(join(directory.path, BLOBS));
+    closers.push(() => blobs.close());
+    directory.check();
+    return assemble({ directory, blobs, database, blockBytes, close });
+  } catch (error) {
+    throw await explainFailure(directory, error, "invalid").finally(close);
+  }
+}
+
+async function hold(path: string): Promise<HeldDirectory> {
+  openLimits();
   try {
     // Before the lock, so that a directory of a newer format is left exactly as it is.
-    await checkFormat(directory);
-    await makeDirectoryDurably(directory);
-    unlock = lockDirectory(directory);
-    if (!(await checkFormat(directory))) await initialize(directory, newStoreId);
-    if (isBrimFull(directory)) new Ballast(directory).release();
-    await makeDirectoryDurably(join(directory, BLOBS));
-    return open(directory, unlock);
+    await checkFormat(path);
+    await makeDirectoryDurably(path);
+    return new HeldDirectory(path);
   } catch (error) {
-    unlock?.();
-    if (error instanceof CairnError) throw error;
-    const { code } = asCairnError(error);
-    throw new CairnError(
-      code === "no_space" ? code : "invalid",
-      `Cannot keep a store in ${quote(directory)}: ${messageOf(error)}.`,
-      { cause: error },
-    );
+    throw error instanceof CairnError ? error : cannotKeepStore(path, causeOf(error), "invalid");
   }
 }
 
@@ -70,7 +94,7 @@ async function initialize(directory: string, storeId: string): Promise<void> {
     checkIsOurs(directory);
   } else {
     if (existsSync(join(directory, BLOBS)) && (await readdir(join(directory, BLOBS))).length > 0)
-      throw unreadableIndex(directory, new Error("it is missing, though there are blobs"));
+      throw damagedIndex("it is missing, though there are blobs");
     const draft = `${index}.new`;
     await Promise.all([draft, `${draft}-journal`].map((file) => rm(file, { force: true })));
     const database = new Sqlite(draft);
@@ -89,64 +113,90 @@ function checkIsOurs(directory: string): void {
   const database = new Sqlite(join(directory, INDEX_FILE), { readonly: true });
   try {
     loadState(database);
-  } catch (error) {
-    throw unreadableIndex(directory, error);
   } finally {
     database.close();
   }
 }
 
-function open(directory: string, unlock: () => void): StoreDisk {
-  const file = join(directory, INDEX_FILE);
-  const database = openChecked(directory);
-  const writer = startWriterThread(file);
-  return {
-    database,
-    commit: writer.commit,
-    files: new DirectoryBlobFiles(join(directory, BLOBS)),
-    availableBytes: gaugeOf(directory),
-    explainFailure: (error) => explainFailure(directory, error),
-    async close() {
-      await writer.close();
-      database.close();
-      unlock();
-    },
-  };
+/** SQLite has several ways to say that it could not grow its side files. */
+async function openEvenIfFull(directory: HeldDirectory, ballast: Ballast): Promise<Sqlite.Database> {
+  const file = join(directory.path, INDEX_FILE);
+  try {
+    return openChecked(file);
+  } catch (error) {
+    if (!(await findOutsideCause(directory, error))?.full) throw error;
+    ballast.release();
+    return openChecked(file);
+  }
 }
 
-function openChecked(directory: string): Sqlite.Database {
-  let database: Sqlite.Database | undefined;
+function openChecked(file: string): Sqlite.Database {
+  const sizeBytes = statSync(file, { throwIfNoEntry: false })?.size;
+  if (sizeBytes === undefined) throw damagedIndex("it is missing");
+  const database = openIndexFile(file);
   try {
-    const file = join(directory, INDEX_FILE);
-    database = openIndexFile(file);
     loadState(database);
-    checkIntegrity(database, statSync(file).size);
+    if (sizeBytes <= LARGEST_CHECKED_INDEX_BYTES) checkIntegrity(database);
     // A process that was killed may have left its last commit unflushed, and the store is about to report it.
     database.pragma("wal_checkpoint(PASSIVE)");
     return database;
   } catch (error) {
-    database?.close();
-    throw explainFailure(directory, error);
+    database.close();
+    throw error;
   }
 }
 
-function checkIntegrity(database: Sqlite.Database, sizeBytes: number): void {
-  if (sizeBytes > LARGEST_CHECKED_INDEX_BYTES) return;
+function checkIntegrity(database: Sqlite.Database): void {
   const finding = database.pragma("integrity_check(1)", { simple: true }) as string;
-  if (finding !== "ok") throw new Error(finding.replace(/\s+/g, " "));
+  if (finding !== "ok") throw damagedIndex(finding.replace(/\s+/g, " "));
 }
 
-/** SQLite has several ways to say that it could not grow its side files, and none means that the index is bad. */
-function explainFailure(directory: string, error: unknown): CairnError {
-  if (!isDiskFull(error) && !isBrimFull(directory)) return unreadableIndex(directory, error);
-  return new CairnError("no_space", `The disk that holds ${quote(directory)} is full; free a few MiB and start again.`);
+interface Opened {
+  readonly directory: HeldDirectory;
+  readonly blobs: HeldDirectory;
+  readonly database: Sqlite.Database;
+  readonly blockBytes: number;
+  readonly close: () => void;
 }
 
-function unreadableIndex(directory: string, cause: unknown): CairnError {
-  return new CairnError(
-    "corrupt",
-    `The index in ${quote(directory)} is unreadable (${messageOf(cause)}); move the directory aside and start the ` +
-      "store on an empty one, and the cluster will copy its files back from the other stores.",
-    { cause },
-  );
+function assemble({ directory, blobs, database, blockBytes, close }: Opened): StoreDisk {
+  const { storeId } = loadState(database);
+  const file = join(directory.path, INDEX_FILE);
+  // The thread ends before the directory is closed, so it may keep the route.
+  const writer = directory.peek((route) => startWriterThread({ file, storeId, directory: route, blockBytes }));
+  const gauge = gaugeOf(() => directory.peek((route) => availableBytes(route, blockBytes)));
+  // A probe takes whatever room is left for a moment, which would fail a commit beside it.
+  const writing = new Mutex();
+  return {
+    database,
+    async commit(batch) {
+      const committed = await writing.run(() => writer.commit(batch));
+      // Rule 6 (acknowledge): a flush counts only if it went to the files that the next start will open.
+      directory.check();
+      blobs.check();
+      return committed;
+    },
+    files: new DirectoryBlobFiles(blobs),
+    availableBytes: gauge,
+    lost: Promise.race([directory.lost, blobs.lost, writer.failed]),
+    glance: () => blobs.use(glanceAt),
+    async probe() {
+      if (gauge() <= 0) throw Object.assign(new Error("The reserve is in use."), { code: "ENOSPC" });
+      await writing.run(() => blobs.use(probeWrite));
+    },
+    findCause: async (error) => (await writing.run(() => findOutsideCause(directory, error))) ?? causeOf(error),
+    explainFailure: (error) => explainFailure(directory, error, "unavailable"),
+    close: () => writer.close().finally(close),
+  };
+}
+
+/** A process without descriptors hangs up on new callers, and is told nothing of it. So it has to look. */
+async function glanceAt(route: string): Promise<void> {
+  const descriptors: number[] = [];
+  try {
+    while (descriptors.length < SPARE_DESCRIPTORS) descriptors.push(openSync("/dev/null", "r"));
+  } finally {
+    for (const descriptor of descriptors) closeSync(descriptor);
+  }
+  await access(route, constants.W_OK);
 }

@@ -3,6 +3,7 @@ import { sleep } from "../../core/async.js";
 import { CairnError, hasCode, messageOf, quote } from "../../core/errors.js";
 import { KiB } from "../../core/limits.js";
 import type { Runtime } from "../../core/runtime.js";
+import { DiskRefusal } from "../../disk/causes.js";
 import type { ScrubResponseSchema } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import type { EntryIndex } from "../index/entry-index.js";
 import type { Held } from "../index/rows.js";
@@ -22,6 +23,8 @@ const SAVE_EVERY_MS = 10_000;
 const LONGEST_NAP_MS = 3_600_000;
 const RETRY_MS = 10_000;
 const FILES_PER_MESSAGE = 100;
+/** In one pass. A wrong permission can make every copy unreadable. */
+const MOST_UNREAD_LOGGED = 10;
 
 type Pace = (sizeBytes: number) => Promise<void>;
 /** `unread`: an error that says nothing about the bytes, such as a denied permission. */
@@ -60,7 +63,8 @@ export class Scrubber {
         else await this.backgroundPass(scrubBytesPerSecond, signal);
       } catch (error) {
         signal.throwIfAborted();
-        log.warn({ cause: messageOf(error) }, "the scrub was interrupted");
+        // The disk's own trouble is in the log already.
+        if (!(error instanceof DiskRefusal)) log.warn({ cause: messageOf(error) }, "the scrub was interrupted");
         await sleep(clock, Math.min(RETRY_MS, scrubIntervalMs), signal);
       }
     }
@@ -85,13 +89,18 @@ export class Scrubber {
     signal: AbortSignal,
   ): AsyncGenerator<{ held: Held; result: ScrubResult }> {
     const pace = this.pacer(bytesPerSecond, signal);
-    const { index } = this.parts;
+    const { runtime, index } = this.parts;
     const { lastReport } = index.state;
+    let unread = 0;
     for (let after = afterReport; after < lastReport;) {
       const page = index.reader.pageAfterReport(after).filter(({ report }) => report <= lastReport);
       for (const held of page) {
         await pace(COST_OF_A_FILE_BYTES);
-        if (!held.entry.tombstone) yield { held, result: await this.check(held, pace, signal) };
+        if (held.entry.tombstone) continue;
+        const result = await this.check(held, pace, signal);
+        if (typeof result === "object" && ++unread <= MOST_UNREAD_LOGGED)
+          runtime.log.warn({ path: held.entry.path, cause: result.unread }, "could not scrub a copy");
+        yield { held, result };
       }
       after = page.at(-1)?.report ?? lastReport;
     }
@@ -106,12 +115,13 @@ export class Scrubber {
       return "sound";
     } catch (error) {
       signal.throwIfAborted();
+      // It is no matter of this copy, and going on would pass over all of the others.
+      if (error instanceof DiskRefusal) throw error;
       if (hasCode(error, "corrupt")) return "damaged";
       if (hasCode(error, "not_found")) {
         this.parts.index.reader.checkFindable(held.report);
         return "sound";
       }
-      this.parts.runtime.log.warn({ path: held.entry.path, cause: messageOf(error) }, "could not scrub a copy");
       return { unread: messageOf(error) };
     } finally {
       content?.close();

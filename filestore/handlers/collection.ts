@@ -1,12 +1,16 @@
 import type { EntryId } from "../../core/entry.js";
-import { CairnError } from "../../core/errors.js";
+import { CairnError, hasCode } from "../../core/errors.js";
 import type { OracleFollower } from "../../oracle/follower.js";
 import type { FileStore } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import type { Handlers } from "../../rpc/service.js";
+import type { Result } from "../index/commands.js";
 import type { EntryIndex } from "../index/entry-index.js";
 import { minverOf } from "../index/state.js";
 import type { Fencing } from "../membership/fencing.js";
 import type { LeaderLink } from "../membership/leader-link.js";
+
+/** A step of this many rows fits in the room that the ballast leaves, wherever they lie in the index. */
+const SMALL_SWEEP_ROWS = 50;
 
 export interface CollectionParts {
   readonly index: EntryIndex;
@@ -73,13 +77,16 @@ export function collectionHandlers(
       }
       if (minver > minverOf(index.state)) throw new CairnError("invalid", `/minver has not reached ${minver}.`);
       let swept = 0;
+      let rows: number | undefined;
       for (let resumeAt: number | undefined = 0; resumeAt !== undefined && minver > index.state.sweptBelow;) {
-        const step: { swept: number; resumeAt?: number } = await registration.commitOrder("sweep", {
-          minver,
-          resumeAt,
-        });
-        swept += step.swept;
-        resumeAt = step.resumeAt;
+        try {
+          const step: Result<"sweep"> = await registration.commitOrder("sweep", { minver, resumeAt, rows });
+          swept += step.swept;
+          resumeAt = step.resumeAt;
+        } catch (error) {
+          if (!hasCode(error, "no_space") || rows !== undefined) throw error;
+          rows = SMALL_SWEEP_ROWS;
+        }
       }
       return { swept: BigInt(swept) };
     },

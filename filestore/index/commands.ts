@@ -4,8 +4,6 @@ import type { BlobSlice, Held } from "./rows.js";
 import { liveThrough, mergeSeen, minverOf, sealOf, type StoreState } from "./state.js";
 import { type EntryChange, SWEEP_ROWS, type Tables } from "./tables.js";
 
-const VACUUM_PAGES = 4096;
-
 export interface Put {
   readonly entry: Entry;
   readonly slices: readonly BlobSlice[];
@@ -136,21 +134,21 @@ export const commands = {
   sweep(
     tables: Tables,
     report: Report,
-    step: { minver: bigint; resumeAt: number },
+    step: { minver: bigint; resumeAt: number; rows?: number },
   ): { swept: number; resumeAt?: number } {
     const { state } = tables;
     const minver = step.minver < minverOf(state) ? step.minver : minverOf(state);
-    const tombstones = tables.tombstonesBelow(minver);
+    const { rows = SWEEP_ROWS } = step;
+    const tombstones = tables.tombstonesBelow(minver, rows);
     const remove = (held: Held): void => {
       tables.remove(held);
       report(expiryOf(held));
     };
     tombstones.forEach(remove);
-    if (tombstones.length === SWEEP_ROWS) return { swept: SWEEP_ROWS, resumeAt: step.resumeAt };
-    const { found, next } = tables.scanBelow(minver, Math.max(step.resumeAt, liveThrough(state, minver)));
+    if (tombstones.length === rows) return { swept: rows, resumeAt: step.resumeAt };
+    const { found, next } = tables.scanBelow(minver, Math.max(step.resumeAt, liveThrough(state, minver)), rows);
     found.forEach(remove);
     if (next === undefined) state.sweptBelow = maxVersion(state.sweptBelow, minver);
-    if (tombstones.length + found.length > 0) tables.returnFreePages(VACUUM_PAGES);
     return { swept: tombstones.length + found.length, resumeAt: next };
   },
 
@@ -183,6 +181,11 @@ export const commands = {
 
   remember({ state }: Tables, _: Report, seen: SeenState): void {
     if (!state.seen || state.seen.clusterId === seen.clusterId) state.seen = mergeSeen(state.seen, seen);
+  },
+
+  /** Shows whether the index can be written. */
+  probe(tables: Tables): void {
+    tables.touch();
   },
 
   /** A blob has a row before it has a file, so a crash can leave no file that the index does not know of. */

@@ -1,5 +1,6 @@
 import Sqlite, { type Database } from "better-sqlite3";
 import { MiB } from "../../core/limits.js";
+import { showsDamage } from "./failures.js";
 
 export function openIndexFile(file: string): Database {
   const database = new Sqlite(file, { fileMustExist: true });
@@ -10,4 +11,17 @@ export function openIndexFile(file: string): Database {
   database.pragma("temp_store = MEMORY");
   database.pragma(`journal_size_limit = ${8 * MiB}`);
   return database;
+}
+
+/**
+ * False if a reader or the disk was in the way. Even a failed flush does no harm here: the log keeps every page, and
+ * the next checkpoint writes them all again.
+ */
+export function tryCheckpoint(database: Database, mode: "RESTART" | "TRUNCATE"): boolean {
+  try {
+    return database.pragma(`wal_checkpoint(${mode})`, { simple: true }) === 0;
+  } catch (error) {
+    if (showsDamage(error)) throw error;
+    return false;
+  }
 }

@@ -1,7 +1,8 @@
 import type { Database } from "better-sqlite3";
 import { type Deferred, deferred } from "../../core/async.js";
-import { asCairnError, CairnError, isDiskFull, messageOf } from "../../core/errors.js";
+import { CairnError, messageOf } from "../../core/errors.js";
 import type { Clock } from "../../core/runtime.js";
+import { DiskRefusal } from "../../disk/causes.js";
 import type { Argument, CommandName, Result } from "./commands.js";
 import { IndexReader } from "./reader.js";
 import { loadState, type StoreState } from "./state.js";
@@ -89,8 +90,8 @@ export class EntryIndex {
           });
         if (madeGarbage) this.listener.onGarbage();
       } catch (thrown) {
-        // A full disk rolls the transaction back. After any other error, what reached the disk is unknown.
-        const error = isDiskFull(thrown) ? asCairnError(thrown) : this.fail(thrown);
+        // After any other error, what reached the disk is unknown.
+        const error = thrown instanceof DiskRefusal ? thrown : this.fail(thrown);
         for (const { done } of batch) done.reject(error);
       }
     }
@@ -98,11 +99,16 @@ export class EntryIndex {
     this.flushingSinceMs = undefined;
   }
 
-  private fail(error: unknown): CairnError {
+  /** Takes no more commands, and has the store stopped. */
+  fail(error: unknown): CairnError {
     if (this.stopped) return this.stopped;
-    this.stopped = new CairnError("unavailable", `The store's index has failed: ${messageOf(error)}.`, {
-      cause: error,
-    });
+    this.stopped = new CairnError(
+      "unavailable",
+      `The store's index has failed: ${messageOf(error).replace(/\.$/, "")}.`,
+      {
+        cause: error,
+      },
+    );
     this.listener.onFailure(error);
     return this.stopped;
   }

@@ -31,11 +31,11 @@ export class Tables {
     this.state = loadState(database);
     this.sql = {
       byPath: selectHeld<[string]>(database, "path = ?"),
-      tombstonesBelow: selectHeld<[bigint]>(database, `tombstone AND own_version < ? LIMIT ${SWEEP_ROWS}`),
+      tombstonesBelow: selectHeld<[bigint, number]>(database, "tombstone AND own_version < ? LIMIT ?"),
       anyBelow: selectHeld<[number, number, bigint]>(database, "report > ? AND report <= ? AND version < ?"),
       reportAhead: database
-        .prepare<[number], number>(
-          `SELECT report FROM entries WHERE report > ? ORDER BY report LIMIT 1 OFFSET ${SWEEP_ROWS - 1}`,
+        .prepare<[number, number], number>(
+          "SELECT report FROM entries WHERE report > ? ORDER BY report LIMIT 1 OFFSET ?",
         )
         .pluck(),
       insert: database.prepare<EntryRow>("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"),
@@ -59,13 +59,13 @@ export class Tables {
     return row === undefined ? undefined : fromRow(row);
   }
 
-  tombstonesBelow(version: bigint): Held[] {
-    return this.sql.tombstonesBelow.all(version).map(fromRow);
+  tombstonesBelow(version: bigint, rows = SWEEP_ROWS): Held[] {
+    return this.sql.tombstonesBelow.all(version, rows).map(fromRow);
   }
 
   /** Looks at the next rows after a report number. `next` is where to go on, unless that was the end. */
-  scanBelow(version: bigint, afterReport: number): { found: Held[]; next?: number } {
-    const next = this.sql.reportAhead.get(afterReport);
+  scanBelow(version: bigint, afterReport: number, rows = SWEEP_ROWS): { found: Held[]; next?: number } {
+    const next = this.sql.reportAhead.get(afterReport, rows - 1);
     return { found: this.rowsBelow(version, afterReport, next ?? this.state.lastReport), next };
   }
 
@@ -118,8 +118,9 @@ export class Tables {
     this.sql.forgetBlob.run(id);
   }
 
-  returnFreePages(limit: number): void {
-    this.database.exec(`PRAGMA incremental_vacuum(${limit})`);
+  /** Writes a page and changes nothing. SQLite would skip an update that leaves a row as it is. */
+  touch(): void {
+    this.database.pragma(`user_version = ${this.database.pragma("user_version", { simple: true }) as number}`);
   }
 
   /** The view `held` reads the watermark from the table, so a change to it must be saved before the next query. */

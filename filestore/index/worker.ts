@@ -1,55 +1,69 @@
 // The thread that writes the index, so that its flushes never hold up the event loop.
-import { dirname } from "node:path";
 import { parentPort, workerData } from "node:worker_threads";
-import { isDiskFull, messageOf, systemCode } from "../../core/errors.js";
-import { openIndexFile } from "./connection.js";
+import { messageOf, systemCode } from "../../core/errors.js";
+import { openIndexFile, tryCheckpoint } from "./connection.js";
 import { Ballast } from "./disk-reserve.js";
-import { batchWriter, type Command, type Committed } from "./writer.js";
+import { mayLackRoom } from "./failures.js";
+import { Shrinker } from "./shrinker.js";
+import { loadState } from "./state.js";
+import { batchWriter, type Command, type Committed, type PlainError } from "./writer.js";
 
-export type WorkerRequest = readonly Command[] | "close";
-export type WorkerReply = { committed: Committed } | { failed: { message: string; code?: string; stack?: string } };
-
-const file = workerData as string;
-const database = openIndexFile(file);
-const write = batchWriter(database);
-const ballast = new Ballast(dirname(file));
-
-/** A full disk rolls the batch back, so it can be tried again once there is a little room. */
-function writeEvenIfFull(batch: readonly Command[]): Committed {
-  try {
-    return write(batch);
-  } catch (error) {
-    if (!isDiskFull(error)) throw error;
-    ballast.release();
-    restartLog();
-    return write(batch);
-  }
+export interface WorkerSettings {
+  readonly file: string;
+  readonly storeId: string;
+  /** Where the ballast goes. */
+  readonly directory: string;
+  readonly blockBytes: number;
 }
 
-/** The log is then written again from its start, in space that it already has. */
-function restartLog(): void {
+export type WorkerRequest = readonly Command[] | "close";
+export type WorkerReply = { committed: Committed } | { failed: PlainError };
+
+const { file, storeId, directory, blockBytes } = workerData as WorkerSettings;
+const database = openIndexFile(file);
+// SQLite opens files only by name, and this thread starts a moment after the store.
+if (loadState(database).storeId !== storeId) throw new Error("another store's index has taken its place");
+const write = batchWriter(database);
+const ballast = new Ballast(directory, blockBytes);
+const shrinker = new Shrinker(database, { evenIfFull, maySpareLog: () => ballast.present });
+let shortage: unknown;
+shrinker.wake();
+
+/** A full disk rolls the transaction back, so it can be tried again once there is a little room. */
+function evenIfFull<T>(transaction: () => T): T {
   try {
-    database.pragma("wal_checkpoint(RESTART)");
+    return transaction();
   } catch (error) {
-    // The batch may still fit at the log's end.
-    if (!isDiskFull(error)) throw error;
+    if (!mayLackRoom(error)) throw error;
+    shortage = error;
+    ballast.release();
+    // The log is then written again from its start, in space that it already has. If not, there may be room at its end.
+    tryCheckpoint(database, "RESTART");
+    return transaction();
   }
 }
 
 function answer(batch: readonly Command[]): WorkerReply {
   try {
-    return { committed: writeEvenIfFull(batch) };
+    const committed = evenIfFull(() => write(batch));
+    return { committed: shortage === undefined ? committed : { ...committed, shortage: toPlain(shortage) } };
   } catch (error) {
-    return { failed: { message: messageOf(error), code: systemCode(error), stack: (error as Error).stack } };
+    return { failed: toPlain(error) };
   }
+}
+
+function toPlain(error: unknown): PlainError {
+  return { message: messageOf(error), code: systemCode(error), stack: (error as Error).stack };
 }
 
 parentPort?.on("message", (request: WorkerRequest) => {
   if (request === "close") {
+    shrinker.stop();
     database.close();
     parentPort?.close();
   } else {
     parentPort?.postMessage(answer(request));
-    ballast.restore();
+    shortage = ballast.restore();
+    shrinker.wake();
   }
 });

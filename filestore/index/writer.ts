@@ -10,6 +10,15 @@ export interface Committed {
   readonly outcomes: readonly { readonly result: unknown; readonly changes: readonly EntryChange[] }[];
   readonly state: StoreState;
   readonly madeGarbage: boolean;
+  /** The error that has cost the index its ballast, if one has since the last commit. */
+  readonly shortage?: PlainError;
+}
+
+/** An error in a form that can pass between threads. */
+export interface PlainError {
+  readonly message: string;
+  readonly code?: string;
+  readonly stack?: string;
 }
 
 /** Applies all of the commands or none, and resolves once they are flushed. One call at a time. */

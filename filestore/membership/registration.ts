@@ -4,11 +4,13 @@ import { encodedSizeBound } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import { pagesOf } from "../../core/pages.js";
 import type { Runtime } from "../../core/runtime.js";
-import { PROTOCOL_LEVEL } from "../../core/term.js";
-import { diskToWire, oracleStateFromWire, oracleStateToWire, required } from "../../proto/convert.js";
+import { PROTOCOL_LEVEL, type SeenState } from "../../core/term.js";
+import { DiskRefusal } from "../../disk/causes.js";
+import { diskToWire, type DiskTrouble, oracleStateFromWire, oracleStateToWire, required } from "../../proto/convert.js";
 import type { RegisterFilesAndTombstonesRequestSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { NameServerClient } from "../../rpc/peers.js";
 import type { Space } from "../blobs/space.js";
+import type { DiskHealth } from "../disk/health.js";
 import type { Argument, CommandName, Result } from "../index/commands.js";
 import type { EntryIndex } from "../index/entry-index.js";
 import type { EntryChange } from "../index/tables.js";
@@ -19,12 +21,14 @@ import { inventoryPages, MAX_QUEUED_CHANGES, toReport } from "./reports.js";
 const CALL_TIMEOUT_MS = 30_000;
 const ANNOUNCEMENT_TIMEOUT_MS = 1000;
 const HUNG_DISK_MS = 30_000;
+const REFUSED_RETRY_MS = 250;
 
 export interface RegistrationParts {
   readonly runtime: Runtime;
   readonly index: EntryIndex;
   readonly fencing: Fencing;
   readonly space: Space;
+  readonly health: DiskHealth;
   readonly address: string;
   readonly runId: string;
   readonly heartbeatMs: number;
@@ -56,6 +60,8 @@ export class Registration {
   private appliedCount = 0;
   private accepted = false;
   private stopping = false;
+  /** As of the last beat. A change is not left to wait for the next. */
+  private troubleTold: DiskTrouble | undefined;
 
   constructor(
     private readonly parts: RegistrationParts,
@@ -84,16 +90,13 @@ export class Registration {
   async run(onAccepted: () => void): Promise<never> {
     const { signal } = this.lifetime;
     try {
-      await this.parts.fencing.learnFromLeader(this.leader, this.parts.address, signal);
+      // If the disk refuses this, so will the leader the store, but it will have heard why.
+      await this.parts.fencing.learnFromLeader(this.leader, this.parts.address, signal).catch(unlessRefused);
       const answer = await this.leader.registerFilesAndTombstones(this.inventory(), { signal });
       const { state, heartbeatMs, warning } = answer;
       if (warning) this.parts.runtime.log.error({ cause: warning }, "this store may be on the wrong directory");
-      await this.parts.fencing.remember(oracleStateFromWire(state));
-      this.accepted = true;
-      this.changes.notify();
-      onAccepted();
       return await Promise.race([
-        this.sendReports(),
+        this.accept(oracleStateFromWire(state), onAccepted).then(() => this.sendReports()),
         this.sendHeartbeats(Math.min(heartbeatMs, this.parts.heartbeatMs)),
       ]);
     } finally {
@@ -145,13 +148,26 @@ export class Registration {
     if (this.registered) await this.beat(ANNOUNCEMENT_TIMEOUT_MS).catch(ignore);
   }
 
+  /** While its disk refuses the term, the store can be read from, but it reports nothing and obeys no order. */
+  private async accept(state: SeenState, onAccepted: () => void): Promise<void> {
+    const { fencing, runtime } = this.parts;
+    const { signal } = this.lifetime;
+    while (!(await fencing.remember(state).then(() => true, unlessRefused)))
+      await sleep(runtime.clock, REFUSED_RETRY_MS, signal);
+    signal.throwIfAborted();
+    this.accepted = true;
+    this.changes.notify();
+    onAccepted();
+  }
+
   /** A marked feed stands in for the pages. Either way, the changes made meanwhile are replayed afterwards. */
   private async *inventory(): AsyncGenerator<MessageInitShape<typeof RegisterFilesAndTombstonesRequestSchema>> {
     const { index, space, address, zone, runId, runtime } = this.parts;
     // Queued behind whatever an earlier registration was still told to do, so that the inventory shows its effect.
-    const marked = await this.resumption?.feed.mark(this.session);
-    if (!marked) await index.commit("remember", required(index.state.seen, "cluster"));
+    const marked = await this.resumption?.feed.mark(this.session).catch(unlessRefused);
+    if (!marked) await index.commit("remember", required(index.state.seen, "cluster")).catch(unlessRefused);
     const seen = oracleStateToWire(required(marked ?? index.state.seen, "cluster"));
+    this.troubleTold = this.parts.health.trouble;
     const header = {
       storeId: index.state.storeId,
       runId,
@@ -191,10 +207,10 @@ export class Registration {
   }
 
   private async sendHeartbeats(intervalMs: number): Promise<never> {
-    const { runtime, index } = this.parts;
+    const { index, health } = this.parts;
     const { signal } = this.lifetime;
     for (;;) {
-      await sleep(runtime.clock, intervalMs, signal);
+      await health.changes.until(() => health.trouble !== this.troubleTold, { signal, timeoutMs: intervalMs });
       // While it beats, the leader keeps sending it writes and waiting for them.
       if (index.stalledMs > HUNG_DISK_MS) throw new CairnError("unavailable", "The disk has stopped answering.");
       await this.beat(CALL_TIMEOUT_MS);
@@ -202,12 +218,17 @@ export class Registration {
   }
 
   private async beat(timeoutMs: number): Promise<void> {
-    const { space, fencing } = this.parts;
+    const { space, health, fencing } = this.parts;
+    this.troubleTold = health.trouble;
     const request = { session: this.session, disk: diskToWire(space.use), stopping: this.stopping };
     const { state } = await this.leader.heartBeat(request, { signal: this.lifetime.signal, timeoutMs });
     // Not awaited: a slow disk must not make the next beat late.
     fencing.remember(oracleStateFromWire(state)).catch(ignore);
   }
+}
+
+function unlessRefused(error: unknown): undefined {
+  if (!(error instanceof DiskRefusal)) throw error;
 }
 
 export function registrationEnded(): CairnError {

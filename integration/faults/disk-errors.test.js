@@ -1,5 +1,7 @@
-// A full disk at chosen moments. These need no mounts, so they run everywhere.
-import { readdir } from "node:fs/promises";
+// Disks that fail at chosen moments. These need no mounts, so they run everywhere.
+import { once } from "node:events";
+import { mkdir, readdir, rename } from "node:fs/promises";
+import { createConnection } from "node:net";
 import { join } from "node:path";
 import test from "ava";
 import { connect } from "cairnfs";
@@ -13,8 +15,11 @@ import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { listen } from "#rpc/listener.js";
 import { Peers } from "#rpc/peers.js";
-import { temporaryDirectory } from "../support/cluster.js";
+import { shareZooKeeper, startCluster, temporaryDirectory } from "../support/cluster.js";
 import { bytesFor, digestOf, KiB, MiB } from "../support/data.js";
+import { limit } from "../support/limits.js";
+import { runCairn, toFlags } from "../support/processes.js";
+import { assertRefused } from "../support/refusal.js";
 import { eventually } from "../support/wait.js";
 
 const OLD = bytesFor("old", 300 * KiB);
@@ -29,13 +34,15 @@ const LEADER = {
   repairDelayMs: 100,
 };
 const STORE = {
-  heartbeatMs: 1000,
+  heartbeatMs: 100,
   maxUploads: 8,
   uploadIdleMs: HOUR_MS,
   uploadResumeMs: 100,
   scrubIntervalMs: HOUR_MS,
   scrubBytesPerSecond: 0,
 };
+
+shareZooKeeper(test);
 
 /** The disk, failing at each step that is in `fault.steps`: an index command's name, or create, append or flush. */
 function withFault(disk, fault) {
@@ -57,7 +64,7 @@ function withFault(disk, fault) {
     ...disk,
     files: { create, open: (id) => disk.files.open(id), remove: (ids) => disk.files.remove(ids) },
     async commit(batch) {
-      for (const [name, { entry }] of batch) failIf(entry?.tombstone ? "tombstone" : name, "SQLITE_FULL");
+      for (const [name, { entry } = {}] of batch) failIf(entry?.tombstone ? "tombstone" : name, "SQLITE_FULL");
       return disk.commit(batch);
     },
   };
@@ -100,11 +107,18 @@ async function stage(t) {
   await cairn.create("/old", OLD);
   await onAll(async ({ stats }) => (await stats()).files === 1n);
   const failAt = (...steps) => stores.forEach(({ fault }) => (fault.steps = steps));
-  return { cairn, stores, leader: peers.nameserver(address), onAll, failAt };
+  const leader = peers.nameserver(address);
+  /** Until then the leader would refuse the next write itself. */
+  const recover = async () => {
+    failAt();
+    await onAll(async ({ stats }) => !(await stats()).disk.problem);
+    await eventually(async () => (await leader.status({})).stores.every(({ problem }) => !problem));
+  };
+  return { cairn, stores, leader, onAll, failAt, recover };
 }
 
 test.serial("no space for a blob or an index commit fails the write cleanly", async (t) => {
-  const { cairn, onAll, failAt } = await stage(t);
+  const { cairn, onAll, failAt, recover } = await stage(t);
   const cases = [
     ["put", KiB],
     ...["announceBlob", "create", "append", "flush", "put"].flatMap((step) => [
@@ -122,6 +136,7 @@ test.serial("no space for a blob or an index commit fails the write cleanly", as
     t.false(error.outcomeUnknown, `${step} ${size}`);
     t.is(digestOf(await cairn.readFile("/old")), digestOf(OLD));
     await onAll(async ({ blobs }) => (await blobs()).length === 1);
+    await recover();
   }
   failAt("tombstone");
   await t.throwsAsync(cairn.delete("/old"), { code: "no_space" });
@@ -159,4 +174,49 @@ test.serial("no space in a sweep delays it, and loses nothing", async (t) => {
   t.like(await round, { blocker: "", tombstones: 1n });
   await onAll(async ({ stats }) => (await stats()).tombstones === 0n);
   t.is(digestOf(await cairn.readFile("/old")), digestOf(OLD));
+});
+
+test.serial("a store outlasts refused writes and a lack of descriptors, and stops if its disk goes", async (t) => {
+  const cluster = await startCluster(t);
+  const cairn = await cluster.connect();
+  const [store] = cluster.stores;
+  const untilShown = (check) =>
+    cluster.untilStatus(({ stores }) => check(stores.find(({ address }) => address === store.address)), String(check));
+  const untilWell = () => untilShown(({ state, problem }) => state === "up" && !problem);
+  for (const path of ["/old", "/deleted"]) await cairn.create(path, OLD);
+  await cluster.untilReplicated();
+
+  const allowWrites = limit(store, "fsize", 0);
+  await cairn.create("/new", OLD);
+  await untilShown(({ problem }) => /size of a file.*EFBIG/.test(problem));
+  await cairn.delete("/deleted");
+  t.like(await cluster.collect(), { tombstones: 1n });
+  t.is((await cluster.peers.store(store.address).fetch({ path: "/old", length: 10n })).data.length, 10);
+  allowWrites();
+  await untilWell();
+  t.deepEqual([...(await cluster.untilReplicated()).keys()].sort(), ["/new", "/old"]);
+
+  const most = (await readdir(`/proc/${store.pid}/fd`)).length + 20;
+  limit(store, "nofile", most);
+  const [host, port] = store.address.split(":");
+  const callers = Array.from({ length: 40 }, () => createConnection(port, host).on("error", () => {}));
+  t.teardown(() => callers.forEach((socket) => socket.destroy()));
+  await Promise.any(callers.map((socket) => once(socket, "close")));
+  await untilShown(({ problem, disk }) => problem.includes(`limit of ${most} open files`) && disk.freeBytes === 0n);
+  for (const socket of callers) socket.destroy();
+  await untilWell();
+  for (const cause of ["EFBIG", `limit of ${most} open files`])
+    t.is(store.log.split("\n").filter((line) => line.includes("takes no new files") && line.includes(cause)).length, 1);
+
+  const { dir } = store.flags;
+  const exited = store.exit();
+  await rename(dir, `${dir}.away`);
+  await mkdir(dir);
+  t.like(await exited, { code: 4 });
+  t.regex(store.log, /has been unmounted, moved or removed/);
+  t.deepEqual(await readdir(dir), []);
+
+  const flags = toFlags({ ...store.flags, dir: `${dir}.away` });
+  const refused = await runCairn(["filestore", ...flags], { launcher: ["prlimit", "--fsize=0"], timeout: 30_000 });
+  assertRefused(t, refused, 2, /Cannot keep a store in .*size of a file.*EFBIG/);
 });

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { rm, statfs } from "node:fs/promises";
+import { rm, stat, statfs } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
 import { shareZooKeeper, startCluster } from "../support/cluster.js";
@@ -63,7 +63,7 @@ async function assertOverwritesFail(t, cairn, sizes) {
 }
 
 testWithMounts("stores that Cairn has filled refuse writes, and deleting makes room", async (t) => {
-  const { cluster, cairn, startStores, freeBytes } = await stage(t);
+  const { cluster, cairn, freeBytes } = await stage(t);
   // Small files live in the index, which must give their space back too.
   for (const size of [MiB, 60 * KiB]) {
     const paths = await fill(t, cairn, `/${size}`, size);
@@ -72,11 +72,6 @@ testWithMounts("stores that Cairn has filled refuse writes, and deleting makes r
     await assertOverwritesFail(t, cairn, [8 * MiB]);
     await Promise.all(paths.map((path) => cairn.delete(path)));
     await cluster.collect();
-    if (size < MiB) {
-      // The index's log keeps its size until the store stops.
-      await Promise.all(cluster.stores.map((store) => store.stop()));
-      await startStores();
-    }
     await eventually(async () => (await freeBytes()) > 22 * MiB);
     await eventually(() => cairn.create("/again", bytesFor("again", 4 * MiB)));
     await cairn.delete("/again");
@@ -99,6 +94,7 @@ testWithMounts(
     for (const path of [...small, "/large"]) await cairn.delete(path);
     t.like(await cluster.collect(), { tombstones: 51n });
     await eventually(async () => (await freeBytes()) >= 2 * MiB);
+    await eventually(async () => (await stat(join(disks[0], "index.db"))).size < 300 * KiB);
 
     await fillDisks();
     await Promise.all(cluster.stores.map((store) => store.kill()));

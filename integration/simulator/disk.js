@@ -1,15 +1,28 @@
 import Sqlite from "better-sqlite3";
 import { CairnError } from "#core/errors.js";
+import { causeOf } from "#disk/causes.js";
 import { createSchema } from "#filestore/index/schema.js";
 import { batchWriter } from "#filestore/index/writer.js";
 
 const ROOMY_BYTES = 1e12;
 
+/** The ways in which a disk can refuse work while it has room to spare: the system's error, and the steps that meet it. */
+export const AILMENTS = {
+  readOnly: { code: "EROFS", steps: ["commit", "write", "remove", "glance"] },
+  overQuota: { code: "EDQUOT", steps: ["write"] },
+  quotaSpent: { code: "EDQUOT", steps: ["commit", "write"] },
+  blobsForbidden: { code: "EACCES", steps: ["write", "remove", "glance"] },
+  noDescriptors: { code: "EMFILE", steps: ["write", "open", "glance"] },
+};
+
 /** A store's disk: the real index on an in-memory SQLite, and blob files that lose what was not flushed. */
 export class SimulatedDisk {
   /** Other programs have filled it, so the store knows that there is no room. */
   full = false;
+  /** It has told the leader that it has no room, at some time. */
   wasFull = false;
+  /** One of `AILMENTS`, while it lasts. */
+  ailment;
   /** Bits have been flipped on it. */
   rotten = false;
   /** By path, as of the last commit. */
@@ -38,6 +51,7 @@ export class SimulatedDisk {
       commit: async (batch) => {
         await wait();
         this.#maybeRunOutOfSpace("SQLITE_FULL");
+        this.#maybeRefuse("commit");
         const committed = write(batch);
         this.#noteRows();
         await process.sleep(this.world.random());
@@ -45,7 +59,11 @@ export class SimulatedDisk {
       },
       files: this.#blobFiles(wait),
       availableBytes: () => (this.full ? 0 : ROOMY_BYTES),
-      explainFailure: (error) => new CairnError("corrupt", `The index has failed: ${error.stack}`),
+      lost: new Promise(() => {}),
+      glance: async () => this.#maybeRefuse("glance"),
+      probe: async () => (await wait(), this.#maybeRefuse("write")),
+      findCause: async (error) => causeOf(error.cause ?? error),
+      explainFailure: async (error) => new CairnError("corrupt", `The index has failed: ${error.stack}`),
       close: async () => {},
     };
   }
@@ -110,18 +128,21 @@ export class SimulatedDisk {
     return {
       create: async (id) => {
         await wait();
+        this.#maybeRefuse("write");
         const file = { bytes: Buffer.alloc(0), flushed: false };
         this.files.set(id, file);
         return {
           append: async (bytes) => {
             await wait();
             this.#maybeRunOutOfSpace("ENOSPC");
+            this.#maybeRefuse("write");
             file.bytes = file.bytes.length === 0 ? bytes : Buffer.concat([file.bytes, bytes]);
             file.flushed = false;
           },
           flush: async () => {
             await wait();
             this.#maybeRunOutOfSpace("ENOSPC");
+            this.#maybeRefuse("write");
             file.flushed = true;
           },
           close: async () => {},
@@ -129,15 +150,25 @@ export class SimulatedDisk {
       },
       open: async (id) => {
         await wait();
+        this.#maybeRefuse("open");
         const file = this.files.get(id);
         if (!file) throw Object.assign(new Error(`blob ${id} does not exist`), { code: "ENOENT" });
         return { read: async (offset, length) => file.bytes.subarray(offset, offset + length), close: async () => {} };
       },
       remove: async (ids) => {
         await wait();
+        this.#maybeRefuse("remove");
         for (const id of ids) this.files.delete(id);
       },
     };
+  }
+
+  #maybeRefuse(step) {
+    if (!this.ailment?.steps.includes(step)) return;
+    const cause = Object.assign(new Error(`cannot ${step}`), { code: this.ailment.code });
+    throw step === "commit"
+      ? Object.assign(new Error("disk I/O error", { cause }), { code: "SQLITE_IOERR_WRITE" })
+      : cause;
   }
 
   #maybeRunOutOfSpace(code) {

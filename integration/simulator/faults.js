@@ -1,4 +1,5 @@
 import { collectNow, drainStore } from "#client/admin/admin.js";
+import { AILMENTS } from "./disk.js";
 import { HOSTS } from "./plan.js";
 
 /** Starts faults at random until told to stop, and can then end all that are still under way. */
@@ -130,6 +131,16 @@ export class Faults {
     const { disk } = this.random.pick(this.world.stores);
     disk.full = disk.wasFull = true;
     this.#forAWhile(`fill ${disk.storeId}`, () => (disk.full = false));
+  }
+
+  refuseWrites() {
+    const { disk } = this.random.pick(this.world.stores);
+    disk.ailment = this.random.pick(Object.values(AILMENTS));
+    disk.wasFull = true;
+    this.#forAWhile(
+      `${disk.ailment.code} at ${disk.ailment.steps} on ${disk.storeId}`,
+      () => (disk.ailment = undefined),
+    );
   }
 
   rot() {

@@ -11,6 +11,7 @@ const FAULTS = [
   "stopOracle",
   "crashAll",
   "fillDisk",
+  "refuseWrites",
   "rot",
   "loseDisk",
   "collectNow",

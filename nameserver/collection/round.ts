@@ -108,7 +108,7 @@ async function sealAll(
 /** Full replication, as far as stores have room for it. */
 function copiesPossible(view: LeaderView, entry: Entry, holders: readonly Member[]): number {
   const possible = view.members.registered.filter(
-    (store) => entry.tombstone || holders.includes(store) || hasRoom(store, entry.size),
+    (store) => (entry.tombstone && !store.ailing) || holders.includes(store) || hasRoom(store, entry.size),
   );
   return Math.min(view.replicas, possible.length);
 }

@@ -21,7 +21,7 @@ export async function keepSwept(view: LeaderView, member: Member): Promise<void>
       if (minver > 0n) await member.client.sweep({ session, minver }, { signal });
       member.noteSwept(minver);
     } catch (error) {
-      if (!signal.aborted)
+      if (!signal.aborted && !member.ailing)
         runtime.log.warn({ address: member.address, cause: messageOf(error) }, "a store could not sweep");
     }
     readmit(view, member);

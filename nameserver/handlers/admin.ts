@@ -102,7 +102,8 @@ function describeStores(view: LeaderView): MessageInitShape<typeof StoreStatusSc
       const { address, registered, files, disk, zone, draining } = member;
       const state = member.stopping ? "stopped" : registered ? "up" : "registering";
       const warning = replacementWarning(view, member);
-      return { id, address, state, files: BigInt(files), disk: diskToWire(disk), zone, draining, warning };
+      const use = { files: BigInt(files), disk: diskToWire(disk), problem: disk.problem };
+      return { id, address, state, ...use, zone, draining, warning };
     }
     const site = siteOf(roster, id);
     const { address = site?.address, problem } = absentees.get(id) ?? {};

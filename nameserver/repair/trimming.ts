@@ -48,7 +48,7 @@ async function trimPaths(
   for (const path of paths) {
     const winner = view.namespace.winner(path);
     const plan = winner && !isMoving(path) && planTrim(winner, view.replicas);
-    if (!plan || !isWriteQuorum(plan.keep, view.quorum) || plan.drop.some((store) => store.stopping)) continue;
+    if (!plan || !isWriteQuorum(plan.keep, view.quorum) || plan.drop.some(cannotDrop)) continue;
     batch.push({ entry: winner.entry, ...plan });
     if (batch.length < BATCH_PATHS && winner.entry.size <= SMALL_TRANSFER_BYTES) continue;
     await trim(view, batch);
@@ -73,7 +73,7 @@ export async function trim(view: LeaderView, batch: readonly Trim[]): Promise<En
       // Rule 15 (zones): the choice of keepers puts drains first, and the quorum may have changed since.
       if (!isWriteQuorum(keep, view.quorum)) continue;
       // A store that does not confirm a drop is expelled, and all of its files would then be copied.
-      if (drop.some((store) => store.stopping)) continue;
+      if (drop.some(cannotDrop)) continue;
       if (keep.some((store) => store.suspect)) continue;
       trimmed.push(entry);
       for (const store of drop.filter((holder) => winner.holders.includes(holder))) {
@@ -85,6 +85,10 @@ export async function trim(view: LeaderView, batch: readonly Trim[]): Promise<En
     await drops.sendOrExpel();
   });
   return trimmed;
+}
+
+function cannotDrop({ stopping, disk }: Member): boolean {
+  return stopping || disk.unwritable === true;
 }
 
 /** Rule 11 (damage): the view may be stale, so the copies that stay are read to their ends first. */

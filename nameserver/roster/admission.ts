@@ -11,6 +11,7 @@ import type { TermZnodes } from "../leadership/term-znodes.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { isId, Member, type MemberIdentity } from "../view/member.js";
 import { describeProblem } from "../view/serving.js";
+import { canDoWithout } from "./unwritable.js";
 
 const PROBE_TIMEOUT_MS = 1000;
 const INVENTORY_SILENCE_MS = 10_000;
@@ -52,6 +53,11 @@ export async function admitStore(view: LeaderView, header: RegistrationHeader): 
         identity,
         `it has been drained; stop it, or put it back with "cairn admin drain ${id} --cancel"`,
       );
+    const disk = diskFromWire(header.disk);
+    if (disk.unwritable && (seen.minver < znodes.minver || canDoWithout(view, id))) {
+      for (const rival of rivalsOf(view, identity)) view.members.drop(rival, "a new registration replaces it");
+      throw refuse(view, identity, disk.problem ?? "");
+    }
     // Rule 3 (seal): otherwise a write from below /minver could still replace an entry of the inventory.
     if (seen.minver < znodes.minver) {
       view.members.letCatchUp(address);
@@ -63,7 +69,7 @@ export async function admitStore(view: LeaderView, header: RegistrationHeader): 
     // Rule 2 (roster): a later leader must know to wait for this store, and in which zone.
     const change = changeToAdmit(znodes.roster, { id, address, zone: identity.zone, level: header.level || undefined });
     if (change) await znodes.changeRoster(change);
-    const member = new Member(identity, diskFromWire(header.disk), view);
+    const member = new Member(identity, disk, view);
     view.members.admit(member);
     dropWhenSilent(view, member).catch(ignore);
     return member;

@@ -62,6 +62,7 @@ export class Member implements MemberIdentity {
   private dropSequence = 0n;
   private heardAtMs: number;
   private failedAtMs = -Infinity;
+  private unwritableSinceMs: number | undefined;
   private readonly clock: Clock;
   private readonly lifetime: AbortController;
 
@@ -74,6 +75,7 @@ export class Member implements MemberIdentity {
     this.client = view.peers.store(identity.address);
     this.clock = view.runtime.clock;
     this.heardAtMs = this.clock.nowMs();
+    this.noteHeard(diskUse);
     this.lifetime = scope(view.signal);
   }
 
@@ -127,9 +129,20 @@ export class Member implements MemberIdentity {
     return this.isStopping || this.failedAtMs >= this.heardAtMs || this.silentMs > 1.5 * this.view.settings.heartbeatMs;
   }
 
+  /** Its disk has worse trouble than a lack of room, so it is not even given tombstones. */
+  get ailing(): boolean {
+    const { problem, full, unwritable } = this.diskUse;
+    return problem !== undefined && (!full || unwritable === true);
+  }
+
+  /** For how long its index has been taking nothing. */
+  get unwritableMs(): number {
+    return this.unwritableSinceMs === undefined ? 0 : this.clock.nowMs() - this.unwritableSinceMs;
+  }
+
   /** It is given no copy to make for the moment. */
   get justFailed(): boolean {
-    return this.isStopping || this.clock.nowMs() - this.failedAtMs < RETRY_MS;
+    return this.isStopping || this.ailing || this.clock.nowMs() - this.failedAtMs < RETRY_MS;
   }
 
   /** Does nothing if the member has got that far already. */
@@ -168,6 +181,7 @@ export class Member implements MemberIdentity {
   noteHeard(disk?: DiskUse): void {
     this.heardAtMs = this.clock.nowMs();
     if (disk) this.diskUse = disk;
+    this.unwritableSinceMs = this.diskUse.unwritable ? (this.unwritableSinceMs ?? this.heardAtMs) : undefined;
   }
 
   /** Unlike a heartbeat, this is no sign of health. */

@@ -1,7 +1,9 @@
 import { CairnError } from "../../core/errors.js";
+import { isWriteQuorum, type Quorum } from "../../core/quorum.js";
 import { countZones } from "../../core/zone.js";
 import { siteOf } from "../leadership/roster-changes.js";
 import type { LeaderView } from "./leader-view.js";
+import type { Member } from "./member.js";
 
 /** A call that arrives while the stores are registering is held this long before it is told to try again. */
 const START_WAIT_MS = 1000;
@@ -35,9 +37,22 @@ const ZONE_REMEDY = 'bring another zone back, or declare its stores lost with "c
 
 /** What the write quorum takes and what there is, for a sentence. */
 export function describeShortage({ members: { registered }, quorum }: LeaderView): string {
-  const [up, unit] =
-    registered.length < quorum.size ? [registered.length, "stores"] : [countZones(registered), "zones"];
-  return `${quorum.size} ${unit}, and ${up} ${up === 1 ? "is" : "are"} up`;
+  const up = registered.length < quorum.size ? registered.length : countZones(registered);
+  return `${describeQuorum(quorum, registered)}, and ${up} ${up === 1 ? "is" : "are"} up`;
+}
+
+/** The part of the quorum that these stores fall short of, as "2 stores" or "2 zones". */
+export function describeQuorum({ size }: Quorum, stores: readonly Member[]): string {
+  return `${size} ${stores.length < size ? "stores" : "zones"}`;
+}
+
+/** For a write that has too few stores with room. Undefined unless those whose disks refuse writes would make up for it. */
+export function disksInTrouble({ members, quorum }: LeaderView, roomy: readonly Member[]): CairnError | undefined {
+  const troubled = members.registered.filter((store) => store.disk.problem !== undefined && !roomy.includes(store));
+  if (!isWriteQuorum([...roomy, ...troubled], quorum)) return undefined;
+  const causes = troubled.map(({ address, disk }) => `at ${address} ${disk.problem}`).join("; ");
+  const code = troubled.every(({ disk }) => disk.full) ? "no_space" : "unavailable";
+  return new CairnError(code, `Fewer than ${describeQuorum(quorum, roomy)} can take a write: ${causes}.`);
 }
 
 export function describeProblem(problem: string): string {

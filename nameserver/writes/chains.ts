@@ -6,7 +6,7 @@ import { holdersFrom, soundHolders } from "../namespace/namespace.js";
 import { hasRoom, pickStores, rankStores, spreadOut } from "../placement/placement.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
-import { tooFewStores } from "../view/serving.js";
+import { describeQuorum, disksInTrouble, tooFewStores } from "../view/serving.js";
 
 /** An edit of unknown size stays on holders with this much room, since any other store must fetch the whole file. */
 const AMPLE_FOR_EDIT_BYTES = 1024 * MiB;
@@ -18,9 +18,12 @@ export function chooseChain(view: LeaderView, request: DoCreateRequest): Member[
   const { sharing, fetchedBy, fits } = needsOf(view, request);
   const roomy = view.members.registered.filter((store) => fits(store) && !full.includes(store.address));
   if (!isWriteQuorum(roomy, quorum))
-    throw new CairnError(
-      "no_space",
-      `Fewer than ${quorum.size} ${roomy.length < quorum.size ? "stores" : "zones"} have room for ${quote(path)}; delete files or add a store.`,
+    throw (
+      disksInTrouble(view, roomy) ??
+      new CairnError(
+        "no_space",
+        `Fewer than ${describeQuorum(quorum, roomy)} have room for ${quote(path)}; delete files or add a store.`,
+      )
     );
 
   const isDoubtful = (store: Member): boolean => store.suspect || avoid.includes(store.address);
@@ -70,7 +73,10 @@ function needsOf({ namespace }: LeaderView, { size, beside, sources }: DoCreateR
   function fits(store: Member): boolean {
     const neededBytes = Number(size) + fetchedBy(store);
     // Even a full store can refer to bytes that it has.
-    return hasRoom(store, neededBytes) || (neededBytes === 0 && (sourceBytes > 0 || sharing.includes(store)));
+    return (
+      hasRoom(store, neededBytes) ||
+      (neededBytes === 0 && !store.ailing && (sourceBytes > 0 || sharing.includes(store)))
+    );
   }
   return { sharing, fetchedBy, fits };
 }

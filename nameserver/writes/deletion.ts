@@ -66,8 +66,10 @@ function chooseStores(view: LeaderView, path: string): Member[] {
   if (!view.writable) throw tooFewStores(view);
   const holders = holdersFrom(namespace.winner(path));
   const ranked = rankStores(registered, holders, runtime.random);
-  const spread = pickStores(ranked, (store) => store.suspect, { wanted: replicas, needed: quorum });
+  const spread = pickStores(ranked, (store) => store.suspect || store.ailing, { wanted: replicas, needed: quorum });
   // The other holders too, so that the file's space is free at once.
-  const others = holders.filter((store) => store.registered && !store.suspect && !store.draining);
+  const others = holders.filter(
+    (store) => store.registered && !store.suspect && !store.draining && !store.disk.unwritable,
+  );
   return [...new Set([...spread, ...others])];
 }

@@ -1,7 +1,9 @@
 import { readFile } from "node:fs/promises";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { CairnError, escapeControls, messageOf, quote, systemCode } from "../../core/errors.js";
+import { causeOf, knownCause, probeWrite } from "../../disk/causes.js";
 import { makeDirectoryDurably, writeFileDurably } from "../../disk/durable.js";
+import { HeldDirectory } from "../../disk/held-directory.js";
 import { lockDirectory } from "../../disk/lock.js";
 import type { Oracle } from "../oracle.js";
 import { MemoryOracle, type StoredNodes } from "./memory.js";
@@ -9,27 +11,48 @@ import { MemoryOracle, type StoredNodes } from "./memory.js";
 const FILE_NAME = "oracle.json";
 const FORMAT = 1;
 
+export interface EmbeddedOracle extends Oracle {
+  /** Resolves if its directory is taken away, after which it stores nothing. */
+  readonly failed: Promise<CairnError>;
+  close(): Promise<void>;
+}
+
 /** Stands in for ZooKeeper when a whole cluster runs in one process. It holds the directory until it is closed. */
-export async function openEmbeddedOracle(directory: string): Promise<Oracle & { close(): Promise<void> }> {
+export async function openEmbeddedOracle(directory: string): Promise<EmbeddedOracle> {
   await makeDirectoryDurably(directory).catch((cause: unknown) => {
     throw new CairnError("invalid", `Cannot create the directory ${quote(directory)}: ${messageOf(cause)}.`, { cause });
   });
-  const unlock = lockDirectory(directory);
-  const path = join(directory, FILE_NAME);
+  const { held, release } = await hold(directory);
+  const save = (text: string): Promise<void> => held.use((route) => writeFileDurably(join(route, FILE_NAME), text));
   try {
     const oracle = new MemoryOracle({
       description: `the embedded oracle in ${quote(directory)}`,
-      initial: await load(path),
-      persist: (nodes) => writeFileDurably(path, `${JSON.stringify({ format: FORMAT, nodes }, null, 2)}\n`),
+      initial: await held.use(() => load(join(directory, FILE_NAME))),
+      persist: (nodes) => save(`${JSON.stringify({ format: FORMAT, nodes }, null, 2)}\n`),
     });
     return {
       description: oracle.description,
       connect: (signal) => oracle.connect(signal),
-      close: () => oracle.close().finally(unlock),
+      failed: held.lost,
+      close: () => oracle.close().finally(release),
     };
   } catch (error) {
-    unlock();
+    release();
     throw error;
+  }
+}
+
+async function hold(directory: string): Promise<{ held: HeldDirectory; release: () => void }> {
+  let held: HeldDirectory | undefined;
+  try {
+    held = new HeldDirectory(resolve(directory));
+    const unlock = lockDirectory(directory);
+    return { held, release: () => (unlock(), held?.close()) };
+  } catch (error) {
+    held?.close();
+    if (error instanceof CairnError) throw error;
+    const { text } = (await probeWrite(directory).then(() => undefined, knownCause)) ?? causeOf(error);
+    throw new CairnError("invalid", `The directory ${quote(directory)} cannot be locked: ${text}.`, { cause: error });
   }
 }
 

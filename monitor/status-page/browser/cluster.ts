@@ -91,7 +91,7 @@ function stores({ stores, files, complete, canLose }: ClusterView): Child[] {
 
 function remarksOn({ id, state, problem, warning: doubt }: StoreView): Child[] {
   return [
-    problem && warning(`The store ${id} ${state === "refused" ? "is refused" : "takes no writes"}: ${problem}.`),
+    problem && warning(`The store ${id} ${state === "refused" ? "is refused" : "takes no new files"}: ${problem}.`),
     doubt && warning(`The store ${id} may be on the wrong directory: ${doubt}.`),
   ];
 }

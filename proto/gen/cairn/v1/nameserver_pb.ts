@@ -1404,7 +1404,7 @@ export type StoreStatus = Message<"cairn.v1.StoreStatus"> & {
   disk?: DiskUse | undefined;
 
   /**
-   * Why it was refused.
+   * Why it was refused, or else why its disk takes no new files.
    *
    * @generated from field: string problem = 6;
    */
