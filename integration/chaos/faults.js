@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { eventually } from "../support/wait.js";
+import { diskFaults } from "./disk-faults.js";
 import { SESSION_TIMEOUT_MS } from "./rig.js";
 
 const UNAVAILABLE_EXIT_CODE = 4;
@@ -103,6 +104,7 @@ export function faultsFor({ cluster, zooKeeper }, random) {
 
   return {
     ...(cluster.stores.length > 3 && drains),
+    ...diskFaults({ someStore, outage, alone, restart }),
     shareZone,
     killStore: () => kill(someStore()),
     killTwoStores: () => Promise.all([kill(someStore()), kill(someStore())]),
