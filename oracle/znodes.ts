@@ -23,7 +23,7 @@ export interface Roster {
   readonly epoch: bigint;
   /** Drawn by each new leader. */
   readonly termId: string;
-  /** Counts changes to `replicas`, and to what `seenPartsOf` gives. */
+  /** Counts changes to `replicas`, and those to `seenPartsOf` that stores must know of. */
   readonly serial: bigint;
   readonly replicas: number;
   /** Every acknowledged entry has this many copies. It lags a replica count that is being raised. */

@@ -3,7 +3,7 @@ import { CairnError, hasCode, hasReason, messageOf } from "../../core/errors.js"
 import type { OracleFollower, OracleView } from "../../oracle/follower.js";
 import type { Peers } from "../../rpc/peers.js";
 import type { EntryChange } from "../index/tables.js";
-import { Registration, registrationEnded, type RegistrationParts } from "./registration.js";
+import { Registration, registrationEnded, type RegistrationParts, unlessRefused } from "./registration.js";
 import type { StandbyFeeds } from "./standby-feeds.js";
 
 const FIRST_RETRY_MS = 50;
@@ -78,7 +78,7 @@ export class LeaderLink {
   private async register(termEnded: () => boolean, onAccepted: () => void, signal: AbortSignal): Promise<void> {
     const { leader, roster } = this.oracle.view;
     if (leader === undefined || !roster) return;
-    await this.parts.fencing.learnFromOracle();
+    await this.parts.fencing.learnFromOracle().catch(unlessRefused);
     const attempt = scope(signal);
     const feed = this.feeds.to(leader);
     const resumption = feed && { feed, termId: roster.termId };

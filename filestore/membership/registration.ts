@@ -227,7 +227,7 @@ export class Registration {
   }
 }
 
-function unlessRefused(error: unknown): undefined {
+export function unlessRefused(error: unknown): undefined {
   if (!(error instanceof DiskRefusal)) throw error;
 }
 

@@ -38,7 +38,12 @@ export async function runChaos({ seed, zooKeepers, stores, durationMs = 0, log =
         await sleep(workload.random() * LONGEST_THINK_MS);
       }
     };
-    const storm = rage(rig, seededRandom(`${seed} faults`), workload, { durationMs, log, keepGoing: () => stormy });
+    const storm = rage(
+      rig,
+      seededRandom(`${seed} faults`),
+      { workload, cairn: clients.at(-1) },
+      { durationMs, log, keepGoing: () => stormy },
+    );
     const tasks = [storm, ...clients.map(work)].map((task) => task.finally(() => (stormy = false)));
     for (const outcome of await Promise.allSettled(tasks)) if (outcome.reason) throw outcome.reason;
     const { faults, minvers } = await storm;
@@ -59,8 +64,9 @@ export async function runChaos({ seed, zooKeepers, stores, durationMs = 0, log =
 }
 
 /** Bursts of overlapping faults, with a lull after each until calls succeed again. */
-async function rage(rig, random, workload, { durationMs, log, keepGoing }) {
-  const kinds = faultsFor(rig, random);
+async function rage(rig, random, survivor, { durationMs, log, keepGoing }) {
+  const { workload } = survivor;
+  const kinds = faultsFor(rig, random, survivor);
   const schedule = shuffledForEver(Object.keys(kinds), random);
   const endMs = performance.now() + durationMs;
   const minvers = new Set();

@@ -1,12 +1,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { eventually } from "../support/wait.js";
 import { diskFaults } from "./disk-faults.js";
-import { SESSION_TIMEOUT_MS } from "./rig.js";
+import { hostFaults } from "./host-faults.js";
+import { HOSTS, SESSION_TIMEOUT_MS } from "./rig.js";
 
 const UNAVAILABLE_EXIT_CODE = 4;
 
 /** Each fault does its harm, waits, and undoes it. It draws all its choices before it first waits. */
-export function faultsFor({ cluster, zooKeeper }, random) {
+export function faultsFor(rig, random, survivor) {
+  const { cluster, zooKeeper, hasHosts } = rig;
   const outage = () => random.between(200, 2500);
   const pastTheSession = () => SESSION_TIMEOUT_MS + random.between(500, 2000);
   const someStore = () => random.pick(cluster.stores);
@@ -95,6 +97,11 @@ export function faultsFor({ cluster, zooKeeper }, random) {
     return Promise.all(cluster.stores.slice(first, first + 2).map((store) => during(store, 0, rezone, restart)));
   }
 
+  function moveStore() {
+    const [store, host] = [random.pick(cluster.stores.filter(({ movable }) => movable)), random.pick(HOSTS)];
+    return during(store, 0, (server) => ((server.flags.zone = server.host = host), stopCleanly(server)), restart);
+  }
+
   const drains = {
     drainStore() {
       const store = someStore();
@@ -105,7 +112,7 @@ export function faultsFor({ cluster, zooKeeper }, random) {
   return {
     ...(cluster.stores.length > 3 && drains),
     ...diskFaults({ someStore, outage, alone, restart }),
-    shareZone,
+    ...(hasHosts ? { moveStore, ...hostFaults(rig, survivor, { random, alone, restart }) } : { shareZone }),
     killStore: () => kill(someStore()),
     killTwoStores: () => Promise.all([kill(someStore()), kill(someStore())]),
     stopStore: () => stop(someStore()),

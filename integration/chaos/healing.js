@@ -32,7 +32,7 @@ export async function untilHealed(cluster) {
 }
 
 function zonesOf(stores) {
-  return new Set(stores.map(({ flags, address }) => flags.zone ?? address)).size;
+  return new Set(stores.map(({ flags }) => flags.zone)).size;
 }
 
 async function checkBlobs(cluster, store) {

@@ -19,7 +19,7 @@ for (let seed = integerBetween(0, 2 ** 32)(values.seed); leftMs > 0; seed++, lef
   const shape = {
     seed,
     zooKeepers: seed % 2 === 1 ? 3 : 1,
-    stores: 3 + (seed % 3),
+    stores: (seed % 2 === 1 ? 4 : 3) + (seed % 3),
     durationMs: Math.min(leftMs, LONGEST_CLUSTER_MS),
   };
   const lines = [];

@@ -7,12 +7,17 @@ import { startZooKeeper } from "../support/zookeeper.js";
 
 export const SESSION_TIMEOUT_MS = 1500;
 
+export const HOSTS = ["a", "b", "c"];
+
 const FLAGS = { heartbeat: "300ms", sessionTimeout: `${SESSION_TIMEOUT_MS}ms`, linkTimeout: "1500ms" };
 const NAMESERVER_FLAGS = { ...FLAGS, gcInterval: "200ms", gcAge: "100ms", gcVersions: 1, startupWait: "2s" };
 /** So small that the workload's few files are worth moving. */
 const STORE_FLAGS = { ...FLAGS, capacity: "16MiB" };
 
-/** A cluster in which every server has an `inbound` proxy in front of it, and `toZooKeeper` proxies of its own. */
+/**
+ * A cluster in which every server has an `inbound` proxy in front of it, and `toZooKeeper` proxies of its own.
+ * With three ZooKeeper servers it is three hosts, and each server has a `host`.
+ */
 export async function startRig({ zooKeepers, stores }) {
   const directory = await mkdtemp(join(tmpdir(), "cairn-chaos-"));
   const zooKeeper = await startZooKeeper({ servers: zooKeepers });
@@ -25,13 +30,13 @@ export async function startRig({ zooKeepers, stores }) {
     return proxy;
   }
 
-  async function add(start) {
+  async function add(start, host) {
     const inbound = await proxyTo(
       () => cluster.servers.find(({ flags }) => flags.advertise === inbound.address).listening,
     );
     const toZooKeeper = await Promise.all(zooKeeper.nodes.map((node) => proxyTo(() => node.address)));
     const zookeeper = toZooKeeper.map(({ address }) => address).join(",") + cluster.chroot;
-    Object.assign(await start({ advertise: inbound.address, zookeeper }), { inbound, toZooKeeper });
+    Object.assign(await start({ advertise: inbound.address, zookeeper }, host), { inbound, toZooKeeper, host });
   }
 
   async function close() {
@@ -42,13 +47,18 @@ export async function startRig({ zooKeepers, stores }) {
   }
 
   try {
-    const times = (count, start) => Array.from({ length: count }, () => add(start));
+    const hosts = zooKeepers === HOSTS.length ? HOSTS : [];
+    const times = (count, start) =>
+      Array.from({ length: count }, (_, index) => add(start, hosts[index % hosts.length]));
     await Promise.all([
       ...times(2, (flags) => cluster.addNameServer(flags)),
-      ...times(stores, (flags) => cluster.addStore(flags)),
+      ...times(stores, (flags, zone) => cluster.addStore({ ...flags, zone })),
     ]);
     await cluster.untilStoresUp(stores);
-    return { cluster, zooKeeper, close };
+    // Each host keeps its first store.
+    for (const store of cluster.stores)
+      store.movable = cluster.stores.find(({ host }) => host === store.host) !== store;
+    return { cluster, zooKeeper, hasHosts: hosts.length > 0, close };
   } catch (error) {
     await close();
     throw error;

@@ -120,7 +120,7 @@ export class Faults {
     const stallMs = random() * world.plan.sessionTimeoutMs;
     process.pause();
     world.scheduler.after(stallMs, () => process.resume());
-    world.scheduler.after(stallMs + 50 * random(), () => world.stormy && this.#cut(name, ["zookeeper"], true));
+    world.scheduler.after(stallMs + 50 * random(), () => world.stormy && this.#cut([name], ["zookeeper"], true));
   }
 
   stopOracle() {

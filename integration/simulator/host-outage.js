@@ -1,5 +1,5 @@
 import { collectNow } from "#client/admin/admin.js";
-import { callEveryKind } from "../history/every-kind.js";
+import { findFailingCall } from "../history/every-kind.js";
 import { within } from "./healing.js";
 import { HOSTS } from "./plan.js";
 
@@ -34,7 +34,8 @@ export async function workWithoutOneHost(world, workload, clients) {
   await within(world, load, () => "a client's call never ended");
 
   const everything = async () => {
-    await callEveryKind(workload, cairn, name);
+    const failure = await findFailingCall(workload, cairn, name);
+    if (failure) throw new Error(`Without the host ${zone}, ${failure}`);
     // A round fails for as long as the leader counts on a store of that host.
     while (!(await collectNow(context).catch(() => {}))) await scheduler.sleep(LOAD_MS);
   };

@@ -11,14 +11,18 @@ const DIRECTIONS = { both: ["up", "down"], up: ["up"], down: ["down"] };
 export async function startProxy(getTargetAddress) {
   const cutDirections = new Set();
   const flows = new Set();
+  /** Whether the caller at this local port is cut off. */
+  let isCallerCut = () => false;
   const connections = { made: 0, open: 0 };
 
   /** Carries bytes, and then the close, one way. A cut holds back both, so that neither side learns anything. */
-  function carry(direction, source, destination) {
+  function carry(direction, source, destination, callerPort) {
     const flow = {
       source,
+      callerPort,
+      callerCut: isCallerCut(callerPort),
       advance() {
-        if (cutDirections.has(direction)) return;
+        if (cutDirections.has(direction) || flow.callerCut) return;
         while (!destination.writableNeedDrain) {
           const bytes = source.destroyed ? null : source.read();
           if (bytes === null) break;
@@ -41,8 +45,8 @@ export async function startProxy(getTargetAddress) {
     connections.made++;
     connections.open++;
     caller.once("close", () => connections.open--);
-    carry("up", caller, target);
-    carry("down", target, caller);
+    carry("up", caller, target, caller.remotePort);
+    carry("down", target, caller, caller.remotePort);
   });
   const port = await freePort();
   await once(server.listen(port, "127.0.0.1"), "listening");
@@ -59,10 +63,16 @@ export async function startProxy(getTargetAddress) {
     cut(direction = "both") {
       for (const one of DIRECTIONS[direction]) cutDirections.add(one);
     },
+    /** Cuts only the connections, open or to come, whose callers' ports pass this check. */
+    cutCallers(check) {
+      isCallerCut = check;
+      for (const flow of flows) flow.callerCut = check(flow.callerPort);
+    },
     /** Delivers what was held. */
     heal() {
       cutDirections.clear();
-      for (const flow of flows) flow.advance();
+      isCallerCut = () => false;
+      for (const flow of flows) Object.assign(flow, { callerCut: false }).advance();
     },
     /** Drops the open connections, with whatever they held. */
     reset,

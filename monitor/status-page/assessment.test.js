@@ -1,14 +1,27 @@
 import test from "ava";
 import { assess } from "#monitor/status-page/assessment.js";
 
-/** `states` has a word for each store; "full" is one that is up with no room. */
+/** `states` has a word for each store; "full" is one that is up with no room. `zones` has a letter for each. */
 function clusterOf(states, { entries = 0, unavailable = 0, ruined = 0, fewest, ...rest } = {}) {
+  const { zones = "" } = rest;
   const stores = states
     .split(" ")
     .filter(Boolean)
-    .map((state) => (state === "full" ? { state: "up", freeBytes: 0 } : { state, freeBytes: 1 }));
+    .map((state) => (state === "full" ? { state: "up", freeBytes: 0 } : { state, freeBytes: 1 }))
+    .map((store, index) => ({ ...store, zone: zones[index] }));
   const shortfall = { entries, unavailable, ruined, worst: entries > 0 ? [{ soundCopies: fewest }] : [] };
-  return { replicas: 3, quorum: 2, complete: true, problem: "", files: 9, stores, shortfall, ...rest };
+  return {
+    replicas: 3,
+    quorum: 2,
+    complete: true,
+    problem: "",
+    files: 9,
+    stores,
+    shortfall,
+    zoneQuorum: zones !== "",
+    rebalance: { poorlySpread: 0 },
+    ...rest,
+  };
 }
 
 const CASES = [
@@ -45,6 +58,15 @@ const CASES = [
     { complete: false },
     "danger: Partial view: Files may be missing or out of date while 2 stores are absent.",
   ],
+  ["up up silent silent silent", { zones: "abccc" }, "degraded: Degraded: 3 stores do not answer."],
+  [
+    "up up silent silent silent",
+    { zones: "abccc", rebalance: { poorlySpread: 1 } },
+    "danger: Data is at risk: 3 stores do not answer.",
+  ],
+  ["up up up gone", { zones: "aabc" }, "degraded: Too few zones: With 2 zones up, some copies of each file share one."],
+  ["up up up away gone", { zones: "aaabc" }, "danger: Too few zones: Writing takes 2 zones, and 1 is up."],
+  ["up up up full full", { zones: "aaabc" }, "degraded: Out of space: With 2 stores full, writes fail."],
   ["up up up", { problem: "/roster is behind" }, "danger: Not serving: The leader refuses: /roster is behind."],
 ];
 

@@ -58,11 +58,10 @@ export async function runRound(view: LeaderView, repair: Repair, target: bigint,
     repair.hurry(target);
     const withOlder = namespace.withOlder().map(({ entry }) => entry);
     const sparing = new Sparing(view, repair, target);
+    const awaitsRepair = ({ path, revision }: EntryId): boolean =>
+      copies === "all" && revision <= target && view.gates.mayRepair && !repair.isStuckOn(path);
     const wanted: CopiesWanted = {
-      stores: (entry, holders) =>
-        copies === "all" && entry.revision <= target && !repair.isStuckOn(entry.path)
-          ? copiesPossible(view, entry, holders)
-          : 0,
+      stores: (entry, holders) => (awaitsRepair(entry) ? copiesPossible(view, entry, holders) : 0),
       // Early in a term repair still waits for absent stores, and a conditional write must not wait with it.
       onShort: (entry) => void (view.gates.mayRepair || repair.settle(entry).catch(ignore)),
       excuse: ({ path }) => sparing.spare(path),

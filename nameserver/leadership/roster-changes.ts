@@ -31,7 +31,9 @@ export function rosterForNextTerm(found: Roster, { termId, replicas = found.repl
 
 export function changed(before: Roster, change: RosterChange): Roster {
   const after = { ...before, ...change };
-  const serial = before.serial + (isDeepStrictEqual(seenPartsOf(before), seenPartsOf(after)) ? 0n : 1n);
+  // Stores take note only of a new serial, and need the sites only for a quorum of zones.
+  const noted = (roster: Roster): object => ({ ...seenPartsOf(roster), sites: roster.zonesSince && roster.sites });
+  const serial = before.serial + (isDeepStrictEqual(noted(before), noted(after)) ? 0n : 1n);
   // Rule 13 (vouching) counts stores, and a round may now leave out whole zones.
   const leftOut = mostLeftOut(after);
   return { ...after, serial, formerQuorum: leftOut < highestQuorumOf(after) ? after.formerQuorum : leftOut + 1 };

@@ -180,13 +180,13 @@ export class Member implements MemberIdentity {
 
   noteHeard(disk?: DiskUse): void {
     this.heardAtMs = this.clock.nowMs();
-    if (disk) this.diskUse = disk;
-    this.unwritableSinceMs = this.diskUse.unwritable ? (this.unwritableSinceMs ?? this.heardAtMs) : undefined;
+    if (disk) this.noteDisk(disk);
   }
 
   /** Unlike a heartbeat, this is no sign of health. */
   noteDisk(disk: DiskUse): void {
     this.diskUse = disk;
+    this.unwritableSinceMs = disk.unwritable ? (this.unwritableSinceMs ?? this.clock.nowMs()) : undefined;
   }
 
   noteFailure(error: unknown): void {

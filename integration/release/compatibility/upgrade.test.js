@@ -93,3 +93,35 @@ for (const release of releases)
     await assertFilesWhole(t, current, stored);
     await assertCopiesWhole(t, (args) => cluster.cli(args, { command: release.command }), stored);
   });
+
+for (const release of releases)
+  test.serial(`three hosts of ${release.name} can do without one after the upgrade, and can go back`, async (t) => {
+    const cluster = await startCluster(t, {
+      command: release.command,
+      stores: 0,
+      nameserverFlags: { startupWait: "1h" },
+    });
+    for (const zone of "aabc") await cluster.addStore({ zone });
+    await cluster.untilStoresUp(STORES);
+    const cairn = await cluster.connect();
+    await cairn.create("/file", "released");
+    const [nameserver] = cluster.nameservers;
+    const promised = ({ state }) => state.zonesSince > 0n;
+    // The stores of the release go on working under the promise.
+    await upgrade(t, nameserver);
+    await cluster.untilStatus(promised);
+    await cairn.append("/file", ", mixed");
+
+    await nameserver.stop();
+    nameserver.command = release.command;
+    await nameserver.start();
+    await cluster.untilStoresUp(STORES);
+    t.is(JSON.parse(await cluster.znode("/roster")).zonesSince, undefined, "it does not keep the promise");
+
+    for (const server of [...cluster.stores, nameserver]) await upgrade(t, server);
+    await cluster.untilStatus(promised);
+    await Promise.all([nameserver, ...cluster.stores.slice(0, 2)].map((server) => server.kill()));
+    await nameserver.start();
+    await cairn.append("/file", ", upgraded");
+    t.is(String(await cairn.readFile("/file")), "released, mixed, upgraded");
+  });

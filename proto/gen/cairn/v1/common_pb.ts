@@ -252,7 +252,7 @@ export type OracleState = Message<"cairn.v1.OracleState"> & {
   termId: string;
 
   /**
-   * Counts changes to the stores, their sites, the replica count, the quorum and the spared paths.
+   * Counts changes to the stores, the replica count, the quorum, its zones and the spared paths.
    *
    * @generated from field: uint64 roster_serial = 3;
    */
