@@ -72,7 +72,7 @@ test.serial("a cluster goes from 3 stores to 6 and to 4 under load, with every c
   t.regex((await interrupted).stdout, /^Draining /);
   t.deepEqual((await roster()).draining, [firstId]);
   const { stdout } = await admin("status");
-  for (const line of [/(away|gone), draining$/m, /ZONE$/m, / up .* b$/m]) t.regex(stdout, line);
+  for (const line of [/(away|gone), draining( +a)?$/m, /ZONE$/m, / up .* b$/m]) t.regex(stdout, line);
   await first.start();
   await cluster.untilStatus(({ stores }) => stores.some(({ id, state }) => id === firstId && state === "drained"));
   t.deepEqual((await admin("drain", secondId, "--json")).json.at(-1), {

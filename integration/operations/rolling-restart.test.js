@@ -58,12 +58,16 @@ test("no call fails while every store, nameserver and ZooKeeper server restarts 
 
   const storesRestarted = deferred();
   async function* outlastingEveryStore() {
-    yield PIPED.subarray(0, 1.5 * MiB);
+    // More than a client keeps, so that it cannot send the start again.
+    yield LONG.subarray(0, 12 * MiB);
     await storesRestarted.promise;
-    yield PIPED.subarray(1.5 * MiB);
+    yield LONG.subarray(12 * MiB);
   }
   const repeatable = cairn.create("/repeatable", outlastingEveryStore);
-  const unrepeatable = t.throwsAsync(cairn.create("/unrepeatable", outlastingEveryStore()));
+  let arrivedBytes = 0;
+  const onProgress = (bytes) => (arrivedBytes = bytes);
+  const unrepeatable = t.throwsAsync(cairn.create("/unrepeatable", outlastingEveryStore(), { onProgress }));
+  await eventually(() => arrivedBytes > 0);
 
   for (const store of cluster.stores)
     await step(async () => {
@@ -79,7 +83,7 @@ test("no call fails while every store, nameserver and ZooKeeper server restarts 
   t.is((await cluster.status()).state.rosterSerial, rosterSerial, "nor writes a store off");
   storesRestarted.resolve();
   await repeatable;
-  t.is(digestOf(await cairn.readFile("/repeatable")), digestOf(PIPED));
+  t.is(digestOf(await cairn.readFile("/repeatable")), digestOf(LONG));
   // The limit: a stream that cannot be repeated needs one of its stores to outlast it.
   t.like(await unrepeatable, { code: "unavailable", outcomeUnknown: false });
 

@@ -228,3 +228,24 @@ test.serial("recovery does without one zone, but not without more", scripted, ho
   await world.boot(leader);
   await checkEveryCall(t, rig);
 });
+
+test.serial(
+  "a damaged copy is replaced if the sound ones are all in another zone",
+  scripted,
+  hosts("aab", { replicas: 2 }),
+  async (t, rig) => {
+    const { world } = rig;
+    await start(rig);
+    await rig.cairn.delete("/p0");
+    const rotting = world.stores.at(-1);
+    // The trim of the surplus copy finds the damage.
+    const undo = world.network.intercept(
+      rotting.address,
+      FileStore.method.verify,
+      (handle, ...call) => (rotting.disk.rot(), undo(), handle(...call)),
+    );
+    await rig.putOn(world.stores, "/p1", "x");
+    await rig.until(() => rotting.disk.rotten && rig.holdersOf("/p1").length === 2);
+    t.like(rotting.disk.rows.get("/p1"), { damaged: 0 });
+  },
+);

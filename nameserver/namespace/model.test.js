@@ -92,7 +92,10 @@ function compare({ namespace, model, holders }) {
   const short = model.where((winner) => soundCopies(winner) < replicas);
   const surplus = model.where(({ copies }) => copies.size > replicas);
   const files = [...model.paths.values()].flat().filter(({ entry }) => !entry.tombstone);
-  const crowded = model.where((winner) => winner.copies.size > 1 && !model.isQuorum(winner) && replicas > 0);
+  const crowded = model.where(({ copies }) => {
+    const sound = new Map([...copies].filter(([, damaged]) => !damaged));
+    return sound.size > 1 && !model.isQuorum({ copies: sound }) && replicas > 0;
+  });
   const copiesOf = (path) => soundCopies(model.paths.get(path)[0]);
   for (const [actual, expected] of [
     [listed, model.where(({ entry, settled }) => !(entry.tombstone && settled))],

@@ -88,7 +88,7 @@ export class Namespace<H extends Holder> {
     return this.winners.pathsWith(Trait.DRAINING);
   }
 
-  /** How many winners have holders that share a zone, and are in fewer zones than this. */
+  /** How many winners have sound copies that share a zone, and are in fewer zones than this. */
   countInFewerZonesThan(zones: number): number {
     return this.winners.count(Trait.crowdedBelow(zones));
   }
@@ -120,7 +120,7 @@ export class Namespace<H extends Holder> {
     return this.winners.pathsWith(Trait.underReplicatedBelow(copies) | this.crowdedOutOfQuorum);
   }
 
-  /** How many winners have holders that share a zone, and so are in too few for the write quorum. */
+  /** How many winners have sound copies that share a zone, and so are in too few for the write quorum. */
   get shortOfZonesCount(): number {
     return this.winners.count(this.crowdedOutOfQuorum);
   }

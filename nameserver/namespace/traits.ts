@@ -26,7 +26,7 @@ export const OUT_OF_REACH = FILE << 4;
 export const ABANDONED = FILE << 5;
 /** Some holder is draining. */
 export const DRAINING = FILE << 6;
-/** Some holders share a zone, and all are in one. The bits above it are for two zones, three and so on. */
+/** Some sound copies share a zone, and all are in one. The bits above it are for two zones, three and so on. */
 const CROWDED = FILE << 7;
 export const UNDER_REPLICATED = underReplicatedBelow(MAX_REPLICAS);
 
@@ -40,7 +40,7 @@ export function underReplicatedBelow(copies: number): number {
   return (1 << Math.min(copies, MAX_REPLICAS)) - 1;
 }
 
-/** Some holders share a zone, and they are in fewer zones than this. */
+/** Some sound copies share a zone, and they are in fewer zones than this. */
 export function crowdedBelow(zones: number): number {
   return ((1 << Math.max(0, zones - 1)) - 1) * CROWDED;
 }
@@ -57,7 +57,7 @@ export function traitsOf<H extends Site>(
   if (holders.length === 0 && !empty) traits |= OUT_OF_REACH;
   if (holders.length === 0 && !settled) traits |= ABANDONED;
   if (holders.some(({ draining }) => draining)) traits |= DRAINING;
-  const zones = countZones(holders);
-  if (zones < Math.min(holders.length, replicas)) traits |= CROWDED << (zones - 1);
+  const zones = countZones(holders.filter((holder) => !damaged.includes(holder)));
+  if (zones < Math.min(sound, replicas)) traits |= CROWDED << (zones - 1);
   return traits;
 }

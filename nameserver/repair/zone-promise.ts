@@ -93,8 +93,9 @@ export class ZonePromise implements BackgroundTask {
     if (!ended) return;
     runtime.log.warn({ replicas: view.replicas }, "too few zones are left; writes now need only a quorum of stores");
     for (const { entry } of namespace.withOlder()) namespace.resettle(entry.path);
-    for await (const paths of inBatches(namespace.inFewerZonesThan(view.quorum.size), runtime.clock, signal))
-      for (const path of paths) namespace.resettle(path);
+    for (const walk of [namespace.pathsShortOf(view.quorum.size), namespace.inFewerZonesThan(view.quorum.size)])
+      for await (const paths of inBatches(walk, runtime.clock, signal))
+        for (const path of paths) namespace.resettle(path);
     view.changes.notify();
   }
 }
