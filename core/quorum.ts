@@ -73,12 +73,17 @@ export function absentFrom({ stores }: Pick<StoreSet, "stores">, present: readon
 
 /** Whatever a quorum of the stores holds, one of those that are present holds too. */
 function meetsEveryQuorum(roster: Pick<StoreSet, "stores">, present: readonly string[], promised: Promised): boolean {
-  return !isWriteQuorum(sitesOf(promised, absentFrom(roster, present)), promisedQuorum(promised));
+  return !keepsPromise(promised, absentFrom(roster, present));
+}
+
+/** Could these be the only stores with an acknowledged entry? It takes the roster's quorum. */
+export function keepsPromise(roster: Promised, holders: readonly string[]): boolean {
+  return isWriteQuorum(sitesOf(roster, holders), promisedQuorum(roster));
 }
 
 /** Rule 6 (acknowledge): are these different stores enough to settle a write? It takes the write quorum. */
 export function isWriteQuorum(stores: readonly Zoned[], { size, byZone }: Quorum): boolean {
-  return stores.length >= size && (!byZone || countZones(stores) >= size);
+  return stores.length >= size && (!byZone || countZones(stores, size) >= size);
 }
 
 /** Can this cluster ever have acknowledged a write? Not while its roster is shorter than the roster's quorum. */

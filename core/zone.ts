@@ -25,6 +25,9 @@ export function groupByZone<S extends Zoned>(stores: readonly S[]): S[][] {
   return [...groups.values()];
 }
 
-export function countZones(stores: readonly Zoned[]): number {
-  return stores.filter((store, position) => stores.findIndex((other) => shareZone(store, other)) === position).length;
+/** It stops counting at `enough`. */
+export function countZones(stores: readonly Zoned[], enough = Infinity): number {
+  const zones = new Set<string | Zoned>();
+  for (const store of stores) if (zones.add(store.zone ?? store).size >= enough) break;
+  return zones.size;
 }

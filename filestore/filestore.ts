@@ -84,7 +84,7 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
   });
   void disk.lost.then((error) => index.fail(error));
   const blobs = new BlobStore(runtime, index, health.files);
-  const space = new Space(index, disk.availableBytes, health, settings.capacityBytes);
+  const space = new Space(runtime.clock, index, disk.availableBytes, health, settings.capacityBytes);
   const fencing = new Fencing(index, oracle);
   const traffic = new Traffic();
   const local = new LocalStore(runtime, address, { index, blobs, space, traffic }, fencing, peers);

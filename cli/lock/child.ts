@@ -7,7 +7,7 @@ import { CairnError, messageOf, quote, systemCode } from "../../core/errors.js";
 const PASSED_ON = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2"] as const;
 /** A terminal sends these to the child itself, and many programs take a second one as an order not to clean up. */
 const FROM_KEYBOARD: readonly NodeJS.Signals[] = ["SIGINT", "SIGQUIT"];
-/** Within the 2 s that the default session timeout leaves between a lost lock and its next holder. */
+/** The least that the default session timeout leaves between a lost lock and its next holder. */
 const KILL_AFTER_MS = 1000;
 
 /** Runs a program, passing signals on to it, until it ends or `stop` aborts. Resolves to its exit code or signal. */

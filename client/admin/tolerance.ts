@@ -67,11 +67,12 @@ export function toleranceOf(snapshot: ClusterSnapshot): Tolerance {
     }));
   const up = stores.filter(({ state }) => state === "up");
 
+  const isSound = status.complete && !status.fragile;
   const worksWithout = (failed: readonly Store[]): boolean => {
     const left = up.filter((store) => !failed.includes(store));
     const ids = left.map(({ id }) => id);
     const writable = left.filter(({ unwritable }) => !unwritable);
-    return status.complete && reachesEveryFile(roster, ids) && isWriteQuorum(writable, promisedQuorum(roster));
+    return isSound && reachesEveryFile(roster, ids) && isWriteQuorum(writable, promisedQuorum(roster));
   };
   const mostOf = (...orders: Store[][][]): number => {
     const firstFatal = (order: Store[][]): number =>
@@ -104,7 +105,7 @@ function summarize({ stores, zones }: Pick<Tolerance, "stores" | "zones">, share
   return zones === 0 ? `${any(stores, "store")}, but not a whole zone` : any(zones, "zone");
 }
 
-function findMissing({ standbys, zoneBlocker }: StatusResponse, stores: readonly Store[]): string[] {
+function findMissing({ standbys, zoneBlocker, fragile }: StatusResponse, stores: readonly Store[]): string[] {
   const name = ({ id, address }: Store): string => (address ? `${id} at ${address}` : id);
   const down = groupByZone(stores).flatMap((zone) => {
     const absent = zone.filter(({ state }) => state !== "up");
@@ -114,6 +115,7 @@ function findMissing({ standbys, zoneBlocker }: StatusResponse, stores: readonly
   });
   return [
     ...down,
+    ...(fragile ? [`a quorum of sound copies of ${fragile} ${fragile === 1n ? "file" : "files"}`] : []),
     ...(zoneBlocker ? [`a quorum of zones: ${zoneBlocker}`] : []),
     ...(standbys.length === 0 ? ["a standby nameserver"] : []),
   ];

@@ -22,8 +22,8 @@ const ROOM_CHECK_BYTES = 64 * MiB;
 
 export interface Placing {
   readonly full: FullStores;
-  /** The chain leaves out the stores in `full`. */
-  readonly askForChain: (sizeBytes: number) => Promise<DoCreateResponse>;
+  /** The chain leaves out the stores in `full`. Those in `staged` have the bytes already. */
+  readonly askForChain: (sizeBytes: number, staged?: readonly string[]) => Promise<DoCreateResponse>;
 }
 
 interface Committed {
@@ -183,11 +183,12 @@ export class UploadSender implements Sender {
       // The first confirmed byte shows that every store which is left has taken the upload on.
       begun ||= stream.receivedBytes > 0;
       if (begun) source.forgetStart();
-      if (shortOfRoom && (last || size >= checkedBytes + ROOM_CHECK_BYTES)) {
+      // The stores that are left may also be in too few zones, which only the leader knows.
+      if ((shortOfRoom || stream.full.length > 0) && (last || size >= checkedBytes + ROOM_CHECK_BYTES)) {
         // It can finish on too few stores, and the leader then has it copied. With no room for that, it would replace
         // a good file and never settle, so it fails here.
         placing.full.note(stream, this.chain);
-        await placing.askForChain((checkedBytes = size));
+        await placing.askForChain((checkedBytes = size), this.chain);
       }
       this.options.onProgress?.(stream.receivedBytes);
       return true;

@@ -53,17 +53,17 @@ export async function writeFile(
   { path, sender, precondition, beside, sources, beforeGrant, draft }: FileWrite,
 ): Promise<Entry> {
   const full = new FullStores(operation);
-  const ask = (sizeBytes: number, chainOnly: boolean): Promise<DoCreateResponse> =>
+  const ask = (sizeBytes: number, chainOnly: boolean, staged: readonly string[] = []): Promise<DoCreateResponse> =>
     operation.askLeader((leader, options) => {
       // An older leader knows only of `avoid`.
       const stores = { avoid: [...operation.context.suspects.addresses, ...full.addresses], full: full.addresses };
-      const content = { size: BigInt(sizeBytes), beside, sources: sources?.() };
+      const content = { size: BigInt(sizeBytes), beside, sources: sources?.(), staged: [...staged] };
       return leader.doCreate(
         { path, ...stores, ...content, chainOnly, precondition: chainOnly ? undefined : precondition },
         options,
       );
     });
-  const placing: Placing = { full, askForChain: (sizeBytes) => ask(sizeBytes, true) };
+  const placing: Placing = { full, askForChain: (sizeBytes, staged) => ask(sizeBytes, true, staged) };
 
   async function freshWrite(
     { version, base, lineage, baseReplicas }: DoCreateResponse,

@@ -1,13 +1,24 @@
 import { CairnError } from "../../core/errors.js";
+import type { Clock } from "../../core/runtime.js";
 import type { DiskTrouble, DiskUse } from "../../proto/convert.js";
 import type { EntryIndex } from "../index/entry-index.js";
+
+/** A write that has stalled for this long no longer keeps others from the room that it has yet to use. */
+const RESERVATION_IDLE_MS = 5000;
+
+export interface Reservation {
+  readonly sizeBytes: number;
+  leftBytes: number;
+  usedAtMs: number;
+}
 
 /** Decides whether there is room for more content. Tombstones never ask. */
 export class Space {
   private stagedBytes = 0;
-  private promisedBytes = 0;
+  private readonly reservations = new Set<Reservation>();
 
   constructor(
+    private readonly clock: Clock,
     private readonly index: EntryIndex,
     /** What the file system has left, less the reserve. */
     private readonly availableBytes: () => number,
@@ -15,31 +26,60 @@ export class Space {
     private readonly capacityBytes = Infinity,
   ) {}
 
-  /** Leaves out staged bytes: a file is still staged when it is reported, and the leader would count it twice. */
+  /** Counts staged bytes only while they are arriving: a file is still staged when it is reported, and would count twice. */
   get use(): DiskUse {
     const { usedBytes } = this.index.state;
     const { trouble } = this.health;
-    return trouble ? { usedBytes, freeBytes: 0, ...trouble } : { usedBytes, freeBytes: this.freeBytes(0) };
+    if (trouble) return { usedBytes, freeBytes: 0, ...trouble };
+    let arrivedBytes = 0;
+    for (const { sizeBytes, leftBytes } of this.reservations) arrivedBytes += sizeBytes - leftBytes;
+    return { usedBytes, freeBytes: Math.max(0, this.freeBytes(arrivedBytes) - this.reservedBytes) };
   }
 
   /** Sets room aside for bytes that are still to come. Of two writes that do not both fit, one then fails at its start. */
-  promise(sizeBytes: number): void {
-    this.require(sizeBytes + this.promisedBytes);
-    this.promisedBytes += sizeBytes;
+  reserve(sizeBytes: number): Reservation {
+    this.require(sizeBytes + this.reservedBytes);
+    const reservation = { sizeBytes, leftBytes: sizeBytes, usedAtMs: this.clock.nowMs() };
+    this.reservations.add(reservation);
+    return reservation;
   }
 
-  endPromise(sizeBytes: number): void {
-    this.promisedBytes -= sizeBytes;
+  cancel(reservation: Reservation): void {
+    reservation.leftBytes = 0;
+    this.reservations.delete(reservation);
   }
 
   /** For bytes that are about to be written and belong to no entry yet. */
-  claim(sizeBytes: number, { promised = false } = {}): void {
-    this.require(sizeBytes + (promised ? 0 : this.promisedBytes));
+  claim(sizeBytes: number, reservation?: Reservation): void {
+    const isReserved = reservation !== undefined && sizeBytes <= reservation.leftBytes;
+    if (reservation)
+      Object.assign(reservation, {
+        leftBytes: Math.max(0, reservation.leftBytes - sizeBytes),
+        usedAtMs: this.clock.nowMs(),
+      });
+    this.require(sizeBytes + (isReserved ? 0 : this.reservedBytes));
     this.stagedBytes += sizeBytes;
+  }
+
+  /** A commit that the index refuses may yet be on the disk, so none is tried while it is known to take nothing. */
+  requireWritableIndex(): void {
+    const { trouble } = this.health;
+    if (trouble?.unwritable)
+      throw new CairnError(
+        trouble.full ? "no_space" : "unavailable",
+        `The store cannot use its disk: ${trouble.problem}.`,
+      );
   }
 
   release(sizeBytes: number): void {
     this.stagedBytes -= sizeBytes;
+  }
+
+  private get reservedBytes(): number {
+    let bytes = 0;
+    for (const { leftBytes, usedAtMs } of this.reservations)
+      if (this.clock.nowMs() - usedAtMs < RESERVATION_IDLE_MS) bytes += leftBytes;
+    return bytes;
   }
 
   private require(sizeBytes: number): void {

@@ -6,7 +6,7 @@ import type { BlobRecord, BlobSlice } from "../index/rows.js";
 import type { BlobStore } from "./blob-store.js";
 import { BlockChecksums, INLINE_BYTES, MAX_BLOB_BYTES } from "./blocks.js";
 import type { BlobFileWriter } from "./files.js";
-import type { Space } from "./space.js";
+import type { Reservation, Space } from "./space.js";
 import type { Traffic } from "./traffic.js";
 
 export interface ContentParts {
@@ -38,13 +38,14 @@ export class StagedContent {
   private readonly pinned: number[] = [];
   private finished = false;
   private failure: { error: unknown } | undefined;
+  private readonly reservation: Reservation | undefined;
 
-  /** Fails with `no_space` unless it can set `promisedBytes` aside. */
+  /** Fails with `no_space` unless it can set `expectedBytes` aside. */
   constructor(
     private readonly parts: ContentParts,
-    private promisedBytes = 0,
+    expectedBytes = 0,
   ) {
-    if (promisedBytes > 0) parts.space.promise(promisedBytes);
+    if (expectedBytes > 0) this.reservation = parts.space.reserve(expectedBytes);
   }
 
   /** It has no further use for the bytes once this resolves. */
@@ -74,14 +75,12 @@ export class StagedContent {
       for (const id of this.pinned.splice(0)) this.parts.blobs.unpin(id);
       this.parts.space.release(this.claimedBytes);
       this.claimedBytes = 0;
-      this.endPromise(Infinity);
+      this.cancelReservation();
     });
   }
 
-  private endPromise(mostBytes: number): void {
-    const sizeBytes = Math.min(mostBytes, this.promisedBytes);
-    this.parts.space.endPromise(sizeBytes);
-    this.promisedBytes -= sizeBytes;
+  private cancelReservation(): void {
+    if (this.reservation) this.parts.space.cancel(this.reservation);
   }
 
   /** After a failed write or flush the file's state is unknown, and a second flush would falsely succeed. */
@@ -97,8 +96,7 @@ export class StagedContent {
 
   private async take(bytes: Uint8Array): Promise<void> {
     if (this.finished) throw new CairnError("invalid", "Bytes arrived after the commit.");
-    this.parts.space.claim(bytes.length, { promised: bytes.length <= this.promisedBytes });
-    this.endPromise(bytes.length);
+    this.parts.space.claim(bytes.length, this.reservation);
     this.claimedBytes += bytes.length;
     this.size += bytes.length;
     this.parts.traffic.writtenBytes += bytes.length;
@@ -148,7 +146,7 @@ export class StagedContent {
   private async finish(): Promise<void> {
     if (this.finished) return;
     this.finished = true;
-    this.endPromise(Infinity);
+    this.cancelReservation();
     if (this.small && this.size > 0) {
       const bytes = this.small.length === 1 ? (this.small[0] as Uint8Array) : Buffer.concat(this.small);
       const checksums = new BlockChecksums();

@@ -2,7 +2,6 @@ import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
 import { CairnError, hasCode, hasReason, quote } from "../../core/errors.js";
 import { validatePath } from "../../core/path.js";
 import type { Runtime } from "../../core/runtime.js";
-import { DiskRefusal } from "../../disk/causes.js";
 import type { Peers } from "../../rpc/peers.js";
 import type { Commit } from "../../transfer/commit.js";
 import { NOT_WRITTEN, refused, type WriteResult } from "../../transfer/write-result.js";
@@ -43,6 +42,7 @@ export class LocalStore {
     const { term, entry } = commit;
     let committing = false;
     const land = (slices: readonly BlobSlice[]): Promise<Outcome<PutOutcome>> => {
+      this.parts.space.requireWritableIndex();
       committing = true;
       return this.parts.index.commit("put", { entry, slices, ticket: entry.revision, epoch: term?.epoch });
     };
@@ -58,7 +58,7 @@ export class LocalStore {
       const held = this.parts.index.reader.get(entry.path)?.entry;
       const landed =
         held !== undefined && !isNewer(entry, held) && !hasCode(error, "invalid") && !hasReason(error, "sealed");
-      return { ...refused(error, this.address), uncertain: landed || (committing && !(error instanceof DiskRefusal)) };
+      return { ...refused(error, this.address), uncertain: landed || (committing && !hasCode(error, "no_space")) };
     }
   }
 

@@ -62,12 +62,16 @@ export const commands = {
     return bumped;
   },
 
-  /** Rule 16 (spare), for a store that has missed a round: these entries must outlast the /minver that it is about to learn. */
-  spare(tables: Tables, report: Report, { spared, minver }: { spared: readonly SparedPath[]; minver: bigint }): void {
+  /**
+   * Rule 16 (spare), for a store that has missed a round: these entries outlast the /minver that it learns. That seals
+   * it too, or a late write could replace one of them and then expire.
+   */
+  spare(tables: Tables, report: Report, { spared, seen }: { spared: readonly SparedPath[]; seen: SeenState }): void {
     for (const { path, floor } of spared) {
       const held = tables.get(path);
-      if (held && held.entry.version >= floor) raise(tables, report, held, minver);
+      if (held && held.entry.version >= floor) raise(tables, report, held, seen.minver);
     }
+    commands.remember(tables, report, seen);
   },
 
   /** Bumps every file up to a report number without touching a row. False if that could revive one. */

@@ -7,8 +7,8 @@ export function mayLackRoom(error: unknown): boolean {
 }
 
 /**
- * The transaction's last frame never reached the log, so it cannot come back after a crash. After any other error,
- * such as a failed flush, what is on the disk is unknown.
+ * The index goes on without the transaction. A crash can still bring it back, if a write of its last frame was cut
+ * short over bytes that happened to match. After any other error, such as a failed flush, nothing is known.
  */
 export function wasRolledBack(error: unknown): boolean {
   return mayLackRoom(error) || /^SQLITE_(BUSY|READONLY)/.test(systemCode(error) ?? "");

@@ -55,10 +55,9 @@ export class Fencing {
       believed: maxVersion(seen.minver, watermarkVersion),
     };
     const confirmed = await leader.confirmMinver(request, { signal, timeoutMs: CONFIRM_TIMEOUT_MS });
-    const believed = confirmed.minver < minver ? confirmed.minver : minver;
+    const news = { ...seen, minver: confirmed.minver < minver ? confirmed.minver : minver };
     const spared = sparedFromWire(confirmed.spared);
-    if (spared.length > 0) await this.index.commit("spare", { spared, minver: believed });
-    await this.remember({ ...seen, minver: believed });
+    await (spared.length > 0 ? this.index.commit("spare", { spared, seen: news }) : this.remember(news));
   }
 
   async remember(news: SeenState): Promise<void> {

@@ -68,7 +68,9 @@ test.serial("stores that are all read-only are still read, under a new leader to
   const { world, cairn, until } = rig;
   const [leader] = world.nameservers;
   for (const { disk } of world.stores) disk.ailment = AILMENTS.readOnly;
-  const { code, message, outcomeUnknown } = await failureOf(cairn.create("/p0", "new"));
+  // A commit that the disk cut short may yet be there after a crash. The stores try no further one.
+  t.like(await failureOf(cairn.create("/p0", "new")), { code: "unavailable", outcomeUnknown: true });
+  const { code, message, outcomeUnknown } = await failureOf(cairn.create("/p0", "newer"));
   t.deepEqual({ code, outcomeUnknown }, { code: "unavailable", outcomeUnknown: false });
   t.regex(message, /the file system is read-only/);
 

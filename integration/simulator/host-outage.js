@@ -1,4 +1,4 @@
-import { collectNow } from "#client/admin/admin.js";
+import { clusterStatus, collectNow } from "#client/admin/admin.js";
 import { findFailingCall } from "../history/every-kind.js";
 import { within } from "./healing.js";
 import { HOSTS } from "./plan.js";
@@ -34,6 +34,8 @@ export async function workWithoutOneHost(world, workload, clients) {
   await within(world, load, () => "a client's call never ended");
 
   const everything = async () => {
+    // A plan's short wait for stores can end before the successor has heard from those that are left.
+    while (!(await clusterStatus(context).catch(() => {}))?.complete) await scheduler.sleep(10);
     const failure = await findFailingCall(workload, cairn, name);
     if (failure) throw new Error(`Without the host ${zone}, ${failure}`);
     // A round fails for as long as the leader counts on a store of that host.

@@ -41,6 +41,12 @@ export const scripted = test.macro(async (t, plan, script) => {
     kill: each((store) => (world.crash(store, "kill"), until(async () => !(await isUp(store))))),
     holdersOf: (path) => world.stores.filter(({ disk }) => disk.rows.has(path)),
 
+    /** Resolves once the leader has had the time to hear of it. */
+    fill(stores) {
+      for (const { disk } of stores) disk.full = disk.wasFull = true;
+      return world.scheduler.sleep(2000);
+    },
+
     /** Kills these stores together with the leader, which is then started again. */
     async failOverWithout(stores = []) {
       const { leader } = world;
@@ -50,9 +56,12 @@ export const scripted = test.macro(async (t, plan, script) => {
     },
 
     /** A client that sends a write along this chain, and dies. Resolves to the stores' result. */
-    async putOn([first, ...rest], path, text) {
+    async putOn([first, ...rest], path, text, revision) {
       const { peers } = context;
-      const { term, version } = await peers.nameserver(world.leader.address).doCreate({ path });
+      const { term, version: fresh } = await peers
+        .nameserver(world.leader.address)
+        .doCreate({ path, chainOnly: revision !== undefined });
+      const version = revision ?? fresh;
       const data = Buffer.from(text);
       const entry = { path, revision: version, version, size: BigInt(data.length), checksum: checksumOf(data) };
       const chain = rest.map(({ address }) => address);

@@ -14,6 +14,7 @@ const PLAN = {
   zones: [],
   gcIntervalMs: 1e9,
   heartbeatMs: 1e6,
+  uploadIdleMs: 1e6,
   repairDelayMs: 1e6,
   rebalanceBytesPerSecond: 0,
 };
@@ -211,5 +212,47 @@ test.serial(
     await files.compose("/p2", parts.slice(0, 1), { ...NO_ATTRIBUTES, beside: "/p0", roomFor: parts });
     t.true(others.every(({ disk }) => disk.rows.has("/p2")));
     await holds("/p2", OLD);
+  },
+);
+
+async function* stalled() {
+  yield bytesFor("start", 2 * MiB);
+  await new Promise(() => {});
+}
+
+test.serial(
+  "the leader knows of the room that an upload has set aside, and it lapses",
+  scripted,
+  [20, 20, 20],
+  async (t, rig) => {
+    const { world, cairn, holds } = rig;
+    world
+      .connect("stalled", 1e6)
+      .cairn.create("/p1", stalled(), { sizeHint: 18.5 * MiB })
+      .catch(() => {});
+    await world.scheduler.sleep(1000);
+    const leader = rig.context.peers.nameserver(world.leader.address);
+    const refusal = await leader
+      .doCreate({ path: "/p2", size: BigInt(MiB), full: ["elsewhere:1"] })
+      .catch((error) => error);
+    t.like(refusal, { code: "no_space" });
+    await world.scheduler.sleep(5000);
+    await cairn.create("/p2", OLD);
+    await holds("/p2", OLD);
+  },
+);
+
+test.serial(
+  "the one store that is left under a pipe needs no room for the same bytes again",
+  scripted,
+  [20, 20, 20, 20],
+  async (t, rig) => {
+    const bytes = bytesFor("piped", 14 * MiB);
+    await rig.cairn.create(
+      "/p0",
+      pipeOf(bytes, () => fill(rig.holders.slice(1))),
+      { sizeHint: bytes.length },
+    );
+    await rig.holds("/p0", bytes);
   },
 );

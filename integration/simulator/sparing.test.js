@@ -1,8 +1,11 @@
 // Rule 16: a path that cannot be made safe holds up no round, and loses nothing by the rounds that pass it.
+import { inspect } from "node:util";
 import test from "ava";
 import { collectNow, forgetStore } from "#client/admin/admin.js";
+import { deferred } from "#core/async.js";
 import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
+import { AILMENTS } from "./disk.js";
 import { failureOf, scripted } from "./rig.js";
 
 /** Repair is slow to begin, so a failed write stays where it was put. */
@@ -149,8 +152,7 @@ test.serial(
     await cairn.create("/p1", "doomed");
     const [roomy, ...full] = world.stores;
     await rig.putOn([roomy], "/p0", "failed");
-    for (const { disk } of full) disk.full = true;
-    await world.scheduler.sleep(2000);
+    await rig.fill(full);
     await cairn.delete("/p1");
     t.is((await collectNow(context)).tombstones, 1);
     t.is(await read(rig, "/p0"), "acknowledged");
@@ -190,5 +192,86 @@ test.serial(
     await rig.kill(dying);
     t.is(await read(rig, "/p0"), "acknowledged");
     await checkOthersGoOn(t, rig, []);
+  },
+);
+
+test.serial(
+  "a late write cannot replace a spared entry while its store returns",
+  scripted,
+  { ...PLAN, stores: 3 },
+  async (t, rig) => {
+    const { world, context } = rig;
+    let late;
+    const away = await rotFailedWrite(rig, async (...holders) => {
+      await rig.putOn(holders, "/p0", "acknowledged");
+      late = await context.peers.nameserver(world.leader.address).doCreate({ path: "/p0" });
+    });
+    await checkOthersGoOn(t, rig, ["/p0"]);
+    let sent;
+    const mount = away.disk.mount.bind(away.disk);
+    away.disk.mount = (process) => {
+      const disk = mount(process);
+      const commit = async (batch) => {
+        if (inspect(batch).includes("spare'")) {
+          sent ??= rig.putOn([away], "/p0", "late", late.version);
+          await process.sleep(100);
+        }
+        return disk.commit(batch);
+      };
+      return { ...disk, commit };
+    };
+    await rig.boot(away);
+    t.like(await sent, { refusal: { reason: "sealed" } });
+    t.is(await read(rig, "/p0"), "acknowledged");
+  },
+);
+
+test.serial(
+  "no bare row is made of a file that was deleted while it was verified",
+  scripted,
+  { stores: 3 },
+  async (t, rig) => {
+    const { world, cairn, context } = rig;
+    const [holder, full, dying] = world.stores;
+    await rig.boot(world.stores);
+    await rig.fill([full]);
+    await cairn.create("/p0", "deleted");
+    const [verified, collected] = [deferred(), deferred()];
+    world.network.intercept(holder.address, FileStore.method.verify, (handle, ...call) =>
+      handle(...call).finally(() => (verified.resolve(), collected.promise)),
+    );
+    await rig.kill(dying);
+    await verified.promise;
+    await cairn.delete("/p0");
+    await collectNow(context);
+    await rig.fill([holder]);
+    collected.resolve();
+    await world.scheduler.sleep(1000);
+    await rig.boot(dying);
+    t.like(await failureOf(cairn.readFile("/p0")), { code: "not_found" });
+  },
+);
+
+test.serial(
+  "a read-only store is let in if another has only a bare row of its file",
+  scripted,
+  { stores: 4 },
+  async (t, rig) => {
+    const { world, cairn } = rig;
+    const [holder, dying, ...full] = world.stores;
+    await rig.boot(world.stores);
+    await rig.fill(full);
+    await cairn.create("/p0", "acknowledged");
+    await rig.kill(dying);
+    await rig.until(() => !world.roster.stores.includes(dying.disk.storeId));
+    holder.disk.ailment = AILMENTS.readOnly;
+    await rig.until(async () => (await rig.status()).stores.some(({ unwritable }) => unwritable));
+    const link = [holder.name, world.leader.name];
+    world.network.cut(...link);
+    await rig.failOverWithout();
+    await rig.until(async () => (await rig.status()).complete);
+    world.network.heal(...link);
+    await rig.boot(holder);
+    t.is(await read(rig, "/p0"), "acknowledged");
   },
 );

@@ -1,8 +1,9 @@
 // Rule 15: when the roster promises a quorum of zones, and what it then takes to write and to do without a host.
 import test from "ava";
-import { collectNow, drainStore, forgetStore } from "#client/admin/admin.js";
+import { collectNow, drainStore, forgetStore, probedStatus } from "#client/admin/admin.js";
 import { recoverOracle } from "#client/admin/recovery.js";
 import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
+import { MiB } from "../support/data.js";
 import { failureOf, scripted } from "./rig.js";
 
 const hosts = (layout, more) => ({ stores: layout.length, layout: [...layout], ...more });
@@ -159,8 +160,7 @@ test.serial("a drain keeps the only copy outside one zone", scripted, hosts("aaa
   await rig.until(() => rig.holdersOf("/p0").length === 3);
   const [leaving] = rig.holdersOf("/p0").filter(({ zone }) => zone === "b");
   const [full] = storesIn(rig, "b").filter((store) => store !== leaving);
-  full.disk.full = true;
-  await world.scheduler.sleep(2000);
+  await rig.fill([full]);
   await rig.kill(storesIn(rig, "c"));
   await drainStore(context, leaving.disk.storeId);
   await world.scheduler.sleep(3000);
@@ -178,11 +178,9 @@ test.serial(
     const { world, cairn } = rig;
     await start(rig);
     const [b, c] = storesIn(rig, "bc");
-    b.disk.full = true;
-    await world.scheduler.sleep(2000);
+    await rig.fill([b]);
     await cairn.create("/p1", "fits in two zones");
-    c.disk.full = true;
-    await world.scheduler.sleep(2000);
+    await rig.fill([c]);
     t.like(await failureOf(cairn.create("/p2", "x")), {
       code: "no_space",
       message: 'Fewer than 2 zones have room for "/p2"; delete files or add a store.',
@@ -195,8 +193,7 @@ test.serial("files stay readable with one zone full and another away", scripted,
   const { world, cairn, context } = rig;
   await start(rig);
   const [b, c] = storesIn(rig, "bc");
-  b.disk.full = b.disk.wasFull = true;
-  await world.scheduler.sleep(2000);
+  await rig.fill([b]);
   await cairn.create("/p1", "in a and c");
   await rig.failOverWithout([c]);
   t.is(String(await cairn.readFile("/p1")), "in a and c");
@@ -247,5 +244,62 @@ test.serial(
     await rig.putOn(world.stores, "/p1", "x");
     await rig.until(() => rotting.disk.rotten && rig.holdersOf("/p1").length === 2);
     t.like(rotting.disk.rows.get("/p1"), { damaged: 0 });
+  },
+);
+
+test.serial(
+  "a bare row does not pass for a second zone, and is filled once there is room",
+  scripted,
+  hosts("aaabc"),
+  async (t, rig) => {
+    const { cairn, context } = rig;
+    await start(rig);
+    const [b, c] = storesIn(rig, "bc");
+    await rig.fill([b]);
+    await cairn.create("/p1", "in a and c");
+    await rig.kill(c);
+    await rig.until(() => b.disk.rows.has("/p1") && rig.holdersOf("/p1").length === 5);
+    t.true((await probedStatus(context)).canLose.missing.includes("a quorum of sound copies of 1 file"));
+    b.disk.full = false;
+    await rig.until(() => !b.disk.rows.get("/p1").damaged);
+  },
+);
+
+test.serial(
+  "a write that has certainly failed in one zone does not replace the file in the others",
+  scripted,
+  hosts("aabc"),
+  async (t, rig) => {
+    const { world, cairn, context } = rig;
+    await start(rig);
+    await rig.until(() => rig.holdersOf("/p0").length === 3);
+    const others = storesIn(rig, "bc");
+    for (const { disk } of others) disk.full = disk.wasFull = true;
+    t.like(await rig.putOn(storesIn(rig, "a"), "/p0", "failed"), { acknowledged: false });
+    await rig.failOverWithout();
+    await rig.boot(world.stores);
+    await rig.until(async () => !(await failureOf(collectNow(context))));
+    t.is(String(await cairn.readFile("/p0")), "first");
+    await rig.failOverWithout(storesIn(rig, "a"));
+    t.is(String(await cairn.readFile("/p0")), "first");
+  },
+);
+
+test.serial(
+  "a pipe whose chain is left in one zone fails, and changes nothing",
+  scripted,
+  hosts("aabc"),
+  async (t, rig) => {
+    await start(rig);
+    const [b, c] = storesIn(rig, "bc");
+    await rig.fill([c]);
+    function* pipe() {
+      for (let piece = 0; piece < 14; piece++) {
+        b.disk.full = piece >= 10;
+        yield Buffer.alloc(MiB);
+      }
+    }
+    t.like(await failureOf(rig.cairn.create("/p0", pipe())), { code: "no_space", outcomeUnknown: false });
+    t.is(String(await rig.cairn.readFile("/p0")), "first");
   },
 );

@@ -59,6 +59,7 @@ export function adminHandlers(
         complete: view.complete,
         files: BigInt(namespace.files),
         unavailable: BigInt(namespace.unavailableCount),
+        fragile: BigInt(namespace.fragileCount),
         missingCopies: BigInt(namespace.missingCopies),
         collection: collection.progress,
         tombstones: BigInt(namespace.tombstones),

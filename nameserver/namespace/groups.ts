@@ -69,9 +69,9 @@ export class Groups<H extends Holder> {
     for (const group of this.byId) if (group) this.reopen(group, group.state);
   }
 
-  countOn(holder: H): number {
+  countWhere(matches: (state: WinnerState<H>) => boolean): number {
     let count = 0;
-    for (const group of this.byId) if (group?.state.holders.includes(holder)) count += group.winners;
+    for (const group of this.byId) if (group && matches(group.state)) count += group.winners;
     return count;
   }
 

@@ -79,6 +79,19 @@ export class Namespace<H extends Holder> {
     return this.winners.count(Trait.OUT_OF_REACH);
   }
 
+  /** How many winners are on no store, or only on stores whose copies are damaged. */
+  get withoutSoundCopyCount(): number {
+    return this.winners.count(Trait.underReplicatedWith(0));
+  }
+
+  /** How many files have sound copies that make no quorum without the damaged ones. */
+  get fragileCount(): number {
+    return this.winners.countWhere(({ holders, damaged }) => {
+      const sound = holders.filter((holder) => !damaged.includes(holder));
+      return damaged.length > 0 && sound.length > 0 && !isWriteQuorum(sound, this.rules.quorum);
+    });
+  }
+
   /** How many winners a draining store holds. */
   get drainingCount(): number {
     return this.winners.count(Trait.DRAINING);
@@ -103,7 +116,7 @@ export class Namespace<H extends Holder> {
 
   /** Tombstones count too. Its cost grows with the number of groups, not of paths. */
   winnersOn(holder: H): number {
-    return this.winners.countOn(holder);
+    return this.winners.countWhere(({ holders }) => holders.includes(holder));
   }
 
   outdatedOn(holder: H): number {

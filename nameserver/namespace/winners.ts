@@ -62,8 +62,8 @@ export class Winners<H extends Holder> {
     for (let path = this.next("", true, traits); path !== undefined; path = this.next(path, false, traits)) yield path;
   }
 
-  countOn(holder: H): number {
-    return this.groups.countOn(holder);
+  countWhere(matches: (state: WinnerState<H>) => boolean): number {
+    return this.groups.countWhere(matches);
   }
 
   reclassify(): void {

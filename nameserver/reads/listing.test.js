@@ -24,7 +24,13 @@ function namespaceOf(...groups) {
 async function firstPage(namespace, pattern, startAfter = "", limit = 0) {
   let steps = 0;
   namespace.nextPath = (...from) => (steps++, Namespace.prototype.nextPath.apply(namespace, from));
-  const view = { namespace, complete: true, znodes: { minver: 0n }, runtime: { clock: { nowMs: () => 0 } } };
+  const view = {
+    namespace,
+    complete: true,
+    neverSettled: () => false,
+    znodes: { minver: 0n },
+    runtime: { clock: { nowMs: () => 0 } },
+  };
   const { value } = await listPages(view, new Lookup(view), { pattern, startAfter, limit }).next();
   return { listed: value.length, steps };
 }

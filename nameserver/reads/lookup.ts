@@ -20,12 +20,11 @@ export class Lookup {
     private readonly repair: Repair,
   ) {}
 
-  /** The answer as it stands. A write of this term that has not settled is known to nobody, so it can be passed over. */
+  /** The answer as it stands. A write that has never settled is known to nobody, so it can be passed over. */
   peek(path: string): LookupResult {
     const { namespace, complete } = this.view;
     for (const revision of revisionsFrom(namespace.winner(path)))
-      if (revision.settled || !namespace.isOfThisTerm(revision.entry))
-        return { revision, certain: complete && revision.settled };
+      if (!this.view.neverSettled(revision)) return { revision, certain: complete && revision.settled };
     return { revision: undefined, certain: complete };
   }
 

@@ -9,6 +9,7 @@ import type { BackgroundTask, Rest } from "../view/background.js";
 import { PATHS_PER_TURN } from "../view/batches.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
+import { mayHaveBareRow, verifyWinner } from "./bare-rows.js";
 import { orderCopy } from "./orders.js";
 import { fateOfRuined, withdraw } from "./ruined-writes.js";
 import { Setbacks } from "./setbacks.js";
@@ -159,18 +160,11 @@ export class Repair implements BackgroundTask {
     return plan !== undefined;
   }
 
-  /**
-   * Rule 11 (damage): a bare row on a full store lets a file settle, which hides the revision before it for good.
-   * So the file must have settled before, or have a quorum's worth of sound copies and may have been acknowledged.
-   */
   private startBareRow(winner: Revision<Member>): boolean {
-    const { namespace, members, quorum } = this.view;
-    const sound = soundHolders(winner);
-    const hasEnough = sound.length >= quorum.size;
-    if (winner.settled ? sound.length === 0 : !hasEnough || namespace.isOfThisTerm(winner.entry)) return false;
-    const plan = planBareRow(winner, { stores: members.registered, quorum });
-    if (plan) void this.copy(winner.entry, plan, hasEnough ? undefined : sound[0]);
-    return plan !== undefined;
+    const { members, quorum } = this.view;
+    const plan = mayHaveBareRow(this.view, winner) && planBareRow(winner, { stores: members.registered, quorum });
+    if (plan) void this.copy(winner.entry, plan, soundHolders(winner)[0]);
+    return Boolean(plan);
   }
 
   private startWithdrawal(winner: Revision<Member>): boolean {
@@ -197,7 +191,7 @@ export class Repair implements BackgroundTask {
     this.copying.set(path, this.view.runtime.clock.nowMs());
     this.load += load;
     try {
-      if (verifier) await verifier.client.verify({ path, revision }, { signal: verifier.signal });
+      if (verifier) await verifyWinner(this.view, entry, verifier);
       await orderCopy(this.view, entry, plan);
       this.setbacks.clear(path);
       this.copiesMade++;

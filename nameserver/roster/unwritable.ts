@@ -14,7 +14,7 @@ export function canDoWithout(view: LeaderView, id: string): boolean {
   const otherIds = others.map((member) => member.id);
   return (
     view.complete &&
-    view.namespace.unavailableCount === 0 &&
+    view.namespace.withoutSoundCopyCount === 0 &&
     isWriteQuorum(writable, view.quorum) &&
     reachesEveryFile(view.znodes.roster, otherIds)
   );

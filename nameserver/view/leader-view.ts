@@ -1,6 +1,6 @@
 import type { Assert } from "../../core/assert.js";
 import { Notifier } from "../../core/async.js";
-import { isWriteQuorum, promisedQuorum, type Quorum } from "../../core/quorum.js";
+import { isWriteQuorum, keepsPromise, promisedQuorum, type Quorum } from "../../core/quorum.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { Peers } from "../../rpc/peers.js";
 import type { Lease } from "../leadership/election.js";
@@ -8,7 +8,7 @@ import type { Mutexes } from "../leadership/mutexes.js";
 import type { NameServerSettings } from "../leadership/settings.js";
 import type { TermZnodes } from "../leadership/term-znodes.js";
 import { VersionAllocator } from "../leadership/version-allocator.js";
-import { Namespace, type NamespaceRules } from "../namespace/namespace.js";
+import { Namespace, type NamespaceRules, type Revision } from "../namespace/namespace.js";
 import { CollectedTombstones } from "./collected-tombstones.js";
 import { Gates } from "./gates.js";
 import { Grants } from "./grants.js";
@@ -108,6 +108,15 @@ export class LeaderView implements TermParts {
 
   get rules(): NamespaceRules {
     return { replicas: this.replicas, quorum: this.quorum, inheritedMaxver: this.znodes.inheritedMaxver };
+  }
+
+  /** Rule 7 (read): no leader can have acknowledged or served this revision, so nobody has been told of it. */
+  neverSettled({ entry, settled }: Revision<Member>): boolean {
+    const { namespace, members, znodes } = this;
+    if (settled) return false;
+    if (namespace.isOfThisTerm(entry)) return true;
+    const holderIds = namespace.holdersSince(entry).map(({ id }) => id);
+    return this.complete && !keepsPromise(znodes.roster, [...holderIds, ...members.away]);
   }
 
   /** Takes on what the nameserver learnt as a standby, if anything. */

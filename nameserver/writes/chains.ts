@@ -40,7 +40,9 @@ export function chooseChain(view: LeaderView, request: DoCreateRequest): Member[
     // Its size is unknown and it may come from a pipe, which gets one try.
     const roomOn = (store: Member): number => store.disk.freeBytes - fetchedBy(store);
     const byRoom = ranked.filter(isSound).sort((a, b) => roomOn(b) - roomOn(a));
-    const roomiest = byRoom.filter((_, index) => !isWriteQuorum(byRoom.slice(0, index), quorum));
+    const roomiest = byRoom.slice(0, 1);
+    while (roomiest.length < byRoom.length && !isWriteQuorum(roomiest, quorum))
+      roomiest.push(byRoom[roomiest.length] as Member);
     const ampleBytes = Math.min(AMPLE_FOR_EDIT_BYTES, ...roomiest.map((store) => roomOn(store) / 2));
     quick = quick.filter((store) => roomOn(store) >= ampleBytes);
     ranked = [...new Set([...roomiest, ...ranked])];
@@ -61,7 +63,7 @@ interface Needs {
   readonly fits: (store: Member) => boolean;
 }
 
-function needsOf({ namespace }: LeaderView, { size, beside, sources }: DoCreateRequest): Needs {
+function needsOf({ namespace }: LeaderView, { size, beside, sources, staged }: DoCreateRequest): Needs {
   const source = beside === "" ? undefined : namespace.newestSettled(beside);
   const sharing = source && !source.entry.tombstone ? soundHolders(source).filter((store) => store.registered) : [];
   const held = sources && new Map(sources.holders.map((holder) => [holder.address, Number(holder.size)]));
@@ -71,7 +73,7 @@ function needsOf({ namespace }: LeaderView, { size, beside, sources }: DoCreateR
     return sharing.includes(store) ? 0 : sourceBytes;
   }
   function fits(store: Member): boolean {
-    const neededBytes = Number(size) + fetchedBy(store);
+    const neededBytes = (staged.includes(store.address) ? 0 : Number(size)) + fetchedBy(store);
     // Even a full store can refer to bytes that it has.
     return (
       hasRoom(store, neededBytes) ||

@@ -76,8 +76,8 @@ export class OracleClaim implements Claim {
     const marginMs = session.timeoutMs * STOPPING_MARGIN;
     const { node, reliableMs } = await this.retryWhileUnavailable(async () => {
       const reliableMs = (await session.confirm()) - marginMs;
-      // The timeout also sets the holder's pace and its time to stop, so a tiny one is not worth having.
-      if (reliableMs < marginMs) throw new CairnError("unavailable", "The session may be about to expire.");
+      // The timeout also sets the holder's pace and its time to stop, and a third of it must be the margin at least.
+      if (reliableMs < 2 * marginMs) throw new CairnError("unavailable", "The session may be about to expire.");
       return { reliableMs, node: await session.get(`${LOCKS}/${this.name}`) };
     });
     if (!node?.owned) throw removed();
