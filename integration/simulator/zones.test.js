@@ -175,7 +175,7 @@ test.serial(
   scripted,
   hosts("aabc"),
   async (t, rig) => {
-    const { world, cairn } = rig;
+    const { cairn } = rig;
     await start(rig);
     const [b, c] = storesIn(rig, "bc");
     await rig.fill([b]);
@@ -190,7 +190,7 @@ test.serial(
 );
 
 test.serial("files stay readable with one zone full and another away", scripted, hosts("aabc"), async (t, rig) => {
-  const { world, cairn, context } = rig;
+  const { cairn, context } = rig;
   await start(rig);
   const [b, c] = storesIn(rig, "bc");
   await rig.fill([b]);
