@@ -35,6 +35,8 @@ interface Committed {
 export interface Sender {
   /** The room that the stores still need when the commit comes. */
   readonly pendingBytes: number;
+  /** The stores that were sent the bytes ahead of the commit. */
+  readonly staged?: readonly string[];
   /**
    * Called before each commit. Uploads the bytes if they are not on the stores yet, and gives their size and checksum.
    */
@@ -101,6 +103,10 @@ export class UploadSender implements Sender {
     private readonly options: UploadOptions,
   ) {
     this.expectedBytes = options.sizeHint;
+  }
+
+  get staged(): readonly string[] {
+    return this.chain;
   }
 
   async prepare(placing: Placing): Promise<Content> {
@@ -188,7 +194,7 @@ export class UploadSender implements Sender {
         // It can finish on too few stores, and the leader then has it copied. With no room for that, it would replace
         // a good file and never settle, so it fails here.
         placing.full.note(stream, this.chain);
-        await placing.askForChain((checkedBytes = size), this.chain);
+        await placing.askForChain((checkedBytes = size), this.staged);
       }
       this.options.onProgress?.(stream.receivedBytes);
       return true;

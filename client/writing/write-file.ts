@@ -85,7 +85,7 @@ export async function writeFile(
           throw new CairnError("invalid", "The data changed between two tries.");
         for (;;) {
           if (!earlier) await beforeGrant?.();
-          const grant = await full.orAgain(() => ask(sender.pendingBytes, earlier !== undefined));
+          const grant = await full.orAgain(() => ask(sender.pendingBytes, earlier !== undefined, sender.staged));
           const sent =
             earlier ?? (await freshWrite(grant, content).catch((error: unknown) => operation.pauseAfter(error)));
           if (!sent) continue;

@@ -51,6 +51,13 @@ export class Space {
 
   /** For bytes that are about to be written and belong to no entry yet. */
   claim(sizeBytes: number, reservation?: Reservation): void {
+    // Its room may have gone to another write meanwhile.
+    if (
+      reservation &&
+      !this.isLive(reservation) &&
+      this.freeBytes(this.stagedBytes) < reservation.leftBytes + this.reservedBytes
+    )
+      this.cancel(reservation);
     const isReserved = reservation !== undefined && sizeBytes <= reservation.leftBytes;
     if (reservation)
       Object.assign(reservation, {
@@ -77,9 +84,12 @@ export class Space {
 
   private get reservedBytes(): number {
     let bytes = 0;
-    for (const { leftBytes, usedAtMs } of this.reservations)
-      if (this.clock.nowMs() - usedAtMs < RESERVATION_IDLE_MS) bytes += leftBytes;
+    for (const reservation of this.reservations) if (this.isLive(reservation)) bytes += reservation.leftBytes;
     return bytes;
+  }
+
+  private isLive({ usedAtMs }: Reservation): boolean {
+    return this.clock.nowMs() - usedAtMs < RESERVATION_IDLE_MS;
   }
 
   private require(sizeBytes: number): void {

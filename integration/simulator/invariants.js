@@ -20,6 +20,8 @@ export class Invariants {
   /** How many times the roster has begun, and has ceased, to promise a quorum of zones. */
   zonePromises = 0;
   zoneFalls = 0;
+  /** The paths that some round has spared. */
+  spared = new Set();
   /** How many sound copies of winners were dropped, by moves and by trims. */
   trimmed = 0;
   /** The rows that a leader has sent readers to, and that are still on their disks. */
@@ -55,7 +57,8 @@ export class Invariants {
     if (zonesSince !== before.zonesSince) this[zonesSince === undefined ? "zoneFalls" : "zonePromises"]++;
     if (!this.#epochBeganMs.has(epoch)) this.#epochBeganMs.set(epoch, this.world.scheduler.nowMs);
     for (const path of paths) {
-      const minver = Number(spared.find((item) => item.path === path)?.floor ?? zooKeeper.minver);
+      const kept = spared.find((item) => item.path === path && zooKeeper.minver <= Number(item.through));
+      const minver = Number(kept?.floor ?? zooKeeper.minver);
       const counting = disks.flatMap((disk) => {
         const row = disk.rows.get(path);
         if (row?.damaged) this.#checkDamage(disk, path, row);
@@ -143,6 +146,7 @@ export class Invariants {
     const { disks, zooKeeper } = this.world;
     const before = this.#roster.drained ?? [];
     this.#roster = { text, ...JSON.parse(text) };
+    for (const { path } of this.#roster.spared ?? []) this.spared.add(path);
     for (const id of this.#roster.drained ?? []) {
       if (this.#roster.stores.includes(id)) this.#fail(`${id} is drained, and yet on the roster.`);
       if (before.includes(id)) continue;

@@ -63,6 +63,7 @@ export function planFor(random) {
     gcIntervalMs: random.pick([100, 200, 400]),
     gcAgeMs: random.pick([0, 0, 100]),
     repairDelayMs: random.pick([0, 100, 1000]),
+    stuckAfterMs: random.pick([0, 0, 100, undefined]),
     rebalanceBytesPerSecond: random.pick([0, 200_000, 1e8, 1e8]),
     // Each store draws one of each, unless there is a layout. On so small a store, a single large file is worth moving.
     zones: layout ? HOSTS : random.pick([[], ["a", "b"], ["a", "b", "c", undefined]]),

@@ -71,3 +71,23 @@ test.serial(
     t.is((await rig.status()).stores.length, 4);
   },
 );
+
+test.serial(
+  "a file that a lost store brings back is not called missing for want of room",
+  scripted,
+  { stores: 5 },
+  async (t, rig) => {
+    const { world, cairn, context } = rig;
+    const holders = world.stores.slice(0, 2);
+    await rig.boot(world.stores);
+    await rig.fill(world.stores.slice(2));
+    await cairn.create("/kept", "acknowledged");
+    // Forgetting both of its stores breaks the promise on purpose.
+    world.invariants.check = () => {};
+    await rig.failOverWithout(holders);
+    for (const { disk } of holders) await forgetStore(context, disk.storeId);
+    await rig.until(() => world.roster.stores.length === 3);
+    await rig.boot(holders[0]);
+    t.like(await failureOf(cairn.stat("/kept")), { code: "unavailable" });
+  },
+);

@@ -18,6 +18,7 @@ export async function runSeeds({ from, count, keepGoing = () => true, onFailure,
     zonePromises: 0,
     zoneFalls: 0,
     hostOutages: 0,
+    spared: 0,
   };
   const failures = [];
   // It would end a real server, so it fails the seed.

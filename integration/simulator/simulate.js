@@ -48,7 +48,7 @@ async function scenario(world) {
   const hostOutages = await workWithoutOneHost(world, workload, clients);
   if (hostOutages > 0) await heal(world, operator, workload);
   workload.check();
-  const { resumed, staleAnswers, trimmed, drained, quorumRaises, zonePromises, zoneFalls } = world.invariants;
+  const { resumed, staleAnswers, trimmed, drained, quorumRaises, zonePromises, zoneFalls, spared } = world.invariants;
   return {
     ...workload.counts,
     collected: minver > 0,
@@ -60,6 +60,7 @@ async function scenario(world) {
     zonePromises,
     zoneFalls,
     hostOutages,
+    spared: spared.size,
     fingerprint: world.fingerprint(workload.history),
   };
 }

@@ -17,6 +17,9 @@ import { Process } from "./process.js";
 import { Scheduler } from "./scheduler.js";
 import { SimulatedZooKeeper } from "./zookeeper.js";
 
+/** A script that says how many stores it wants gets these, unless it asks for others. */
+const SCRIPT_DEFAULTS = { layout: undefined, zones: [], stuckAfterMs: undefined };
+
 /** A cluster of the production nameserver, store and client, on a simulated clock, network, oracle and disks. */
 export class World {
   /** Whether messages and disks misbehave. */
@@ -27,8 +30,7 @@ export class World {
 
   constructor(seed, { log, logCalls = false, plan } = {}) {
     this.random = seededRandom(seed);
-    // A script that says how many stores it wants does not get a layout that was drawn for another number.
-    this.plan = { ...planFor(this.random), ...(plan?.stores && { layout: undefined, zones: [] }), ...plan };
+    this.plan = { ...planFor(this.random), ...(plan?.stores && SCRIPT_DEFAULTS), ...plan };
     this.log = log;
     this.logCalls = logCalls;
     this.paths = Array.from({ length: this.plan.paths }, (_, index) => `/p${index}`).concat(COPY_PATH);

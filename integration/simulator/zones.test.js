@@ -280,6 +280,10 @@ test.serial(
     await rig.boot(world.stores);
     await rig.until(async () => !(await failureOf(collectNow(context))));
     t.is(String(await cairn.readFile("/p0")), "first");
+    // While this store is away, the leader cannot tell that the write has failed.
+    await rig.kill(others[1]);
+    await world.scheduler.sleep(2000);
+    await rig.boot(others[1]);
     await rig.failOverWithout(storesIn(rig, "a"));
     t.is(String(await cairn.readFile("/p0")), "first");
   },

@@ -13,4 +13,6 @@ export interface NameServerSettings {
   readonly repairDelayMs: number;
   /** With 0 only drains move copies, at the default rate. */
   readonly rebalanceBytesPerSecond: number;
+  /** How long repair fails at a file before a round does without it. Only the simulator, whose runs are short, sets it. */
+  readonly stuckAfterMs?: number;
 }

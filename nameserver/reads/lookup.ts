@@ -24,7 +24,7 @@ export class Lookup {
   peek(path: string): LookupResult {
     const { namespace, complete } = this.view;
     for (const revision of revisionsFrom(namespace.winner(path)))
-      if (!this.view.neverSettled(revision)) return { revision, certain: complete && revision.settled };
+      if (!this.mayPassOver(revision)) return { revision, certain: complete && revision.settled };
     return { revision: undefined, certain: complete };
   }
 
@@ -45,6 +45,12 @@ export class Lookup {
   /** Rounds bump files without a report for each, but every live file is at /minver or above. */
   shown(entry: Entry): Entry {
     return { ...entry, version: maxVersion(entry.version, this.view.znodes.minver) };
+  }
+
+  /** An earlier leader's write with nothing under it may be a file that a lost store has brought back. */
+  private mayPassOver(revision: Revision<Member>): boolean {
+    const { view } = this;
+    return view.neverSettled(revision) && (revision.older !== undefined || view.namespace.isOfThisTerm(revision.entry));
   }
 }
 

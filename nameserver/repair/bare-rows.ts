@@ -1,19 +1,25 @@
 // Rule 11 (damage): a bare row on a full store lets a sound file settle, which hides the revision before it for good.
 import type { EntryId } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
-import { type Revision, soundHolders } from "../namespace/namespace.js";
+import { type Revision, revisionsFrom, soundHolders } from "../namespace/namespace.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 
-/** The file must have settled before, or else have a quorum's worth of sound copies and perhaps have been acknowledged. */
+/**
+ * The file must have settled before. Or else it may have been acknowledged, has a quorum's worth of sound copies, and
+ * hides no sound one in sight.
+ */
 export function mayHaveBareRow(view: LeaderView, winner: Revision<Member>): boolean {
   const sound = soundHolders(winner).length;
-  return winner.settled ? sound > 0 : sound >= view.quorum.size && !view.neverSettled(winner);
+  if (winner.settled) return sound > 0;
+  const hidesSoundCopy = [...revisionsFrom(winner.older)].some((older) => soundHolders(older).length > 0);
+  return sound >= view.quorum.size && !hidesSoundCopy && !view.neverSettled(winner);
 }
 
 export async function verifyWinner(view: LeaderView, { path, revision }: EntryId, holder: Member): Promise<void> {
   await holder.client.verify({ path, revision }, { signal: holder.signal });
   // Rule 3 (seal): that may have taken long, and the order's ticket will vouch that the revision wins now.
-  if (view.namespace.winner(path)?.entry.revision !== revision || !view.gates.inCommand)
+  const winner = view.namespace.winner(path);
+  if (winner?.entry.revision !== revision || !mayHaveBareRow(view, winner) || !view.gates.inCommand)
     throw new CairnError("unavailable", "The file has changed while it was verified.");
 }

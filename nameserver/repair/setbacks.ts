@@ -3,7 +3,7 @@ import { soundHolders } from "../namespace/namespace.js";
 import type { LeaderView } from "../view/leader-view.js";
 
 /** Longer than a store is passed over after a failure, and shorter than a round waits for a file. */
-const LASTING_MS = 3000;
+const STUCK_AFTER_MS = 3000;
 const MAX_PATHS = 10_000;
 
 /** Since when repair has failed to copy each winner, or found no way to. */
@@ -24,10 +24,10 @@ export class Setbacks {
   }
 
   isLasting(path: string): boolean {
-    const { namespace, runtime } = this.view;
+    const { namespace, runtime, settings } = this.view;
     const setback = this.byPath.get(path);
     if (!setback || setback.revision !== namespace.winner(path)?.entry.revision) return false;
-    return runtime.clock.nowMs() - setback.sinceMs >= LASTING_MS;
+    return runtime.clock.nowMs() - setback.sinceMs >= (settings.stuckAfterMs ?? STUCK_AFTER_MS);
   }
 
   /** Forgets the winners that have been replaced, or have got their copies some other way. */

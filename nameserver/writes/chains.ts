@@ -73,11 +73,12 @@ function needsOf({ namespace }: LeaderView, { size, beside, sources, staged }: D
     return sharing.includes(store) ? 0 : sourceBytes;
   }
   function fits(store: Member): boolean {
-    const neededBytes = (staged.includes(store.address) ? 0 : Number(size)) + fetchedBy(store);
+    const isStaged = staged.includes(store.address);
+    const neededBytes = (isStaged ? 0 : Number(size)) + fetchedBy(store);
     // Even a full store can refer to bytes that it has.
     return (
       hasRoom(store, neededBytes) ||
-      (neededBytes === 0 && !store.ailing && (sourceBytes > 0 || sharing.includes(store)))
+      (neededBytes === 0 && !store.ailing && (isStaged || sourceBytes > 0 || sharing.includes(store)))
     );
   }
   return { sharing, fetchedBy, fits };
