@@ -17,6 +17,7 @@ function describe(status: ProbedStatus): string {
   const { leader, epoch, files, tombstones, minver, maxver, problem, canLose } = status;
   const summary = table([
     ...(problem === undefined ? [] : [["NOT SERVING", problem]]),
+    ...(canLose.writeBlocker === undefined ? [] : [["NOT WRITING", canLose.writeBlocker]]),
     ["leader", `${leader}, epoch ${epoch}`],
     ...status.standbys.map(({ address, stores, warm }) => [
       "standby",
@@ -39,13 +40,15 @@ function describe(status: ProbedStatus): string {
 function describeCopies({ underReplicated, replicas, stores }: ProbedStatus): string {
   const silent = stores.filter(({ state }) => state === "silent").length;
   const short = underReplicated > 0 && `${count(underReplicated, "entry has", "entries have")} fewer than ${replicas}`;
-  const doubt = silent > 0 && `some may be out of reach: ${count(silent, "store does", "stores do")} not answer`;
+  const doubt =
+    silent > 0 && `those on ${count(silent, "store that does", "stores that do")} not answer are still counted`;
   return [short, doubt].filter(Boolean).join("; ") || `${replicas} of everything`;
 }
 
 function storeTable(stores: readonly StoreStatus[]): string {
   const zoned = new Set(stores.flatMap(({ zone }) => zone ?? [])).size > 1;
-  const rows = stores.map(({ id, address, state, draining, files, usedBytes, freeBytes, zone = "-" }) => [
+  const sorted = stores.toSorted((a, b) => a.address.localeCompare(b.address, "en", { numeric: true }));
+  const rows = sorted.map(({ id, address, state, draining, files, usedBytes, freeBytes, zone = "-" }) => [
     id,
     address || "-",
     `${state === "silent" ? "does not answer" : state}${draining ? ", draining" : ""}`,

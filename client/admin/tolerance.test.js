@@ -23,12 +23,18 @@ test("it says what can be lost, and names what is missing", (t) => {
     ["aabbcc", { byZone: false }, "any one store, but not a whole zone"],
     ["---", { byZone: false }, "any one store"],
     ["aabcde", { quorum: 3 }, "any 2 zones"],
-    ["aAbbcc", {}, "no store", ["the store s1"]],
-    ["AAbbcc", {}, "no store", ["the zone a (s0, s1)"]],
+    ["aAbbcc", {}, "nothing more", ["the store s1"]],
+    ["AAbbcc", {}, "nothing more", ["the zone a (s0, s1)"]],
     ["AAbbcc", { gone: "a" }, "any one store, but not a whole zone", ["the zone a (s0, s1)"]],
-    ["AAbcc", { gone: "a" }, "no store", ["the zone a (s0, s1)"]],
+    ["AAbcc", { gone: "a" }, "nothing more", ["the zone a (s0, s1)"]],
   ])
     t.like(toleranceOf(snapshotOf(layout, options)), { summary, missing }, layout);
+});
+
+test("it says when writes fail already", (t) => {
+  t.is(toleranceOf(snapshotOf("AAbbcc")).writeBlocker, undefined);
+  t.is(toleranceOf(snapshotOf("AABBcc")).writeBlocker, "a write needs 2 zones, and 1 can take one");
+  t.is(toleranceOf(snapshotOf("AAa", { byZone: false })).writeBlocker, "a write needs 2 stores, and 1 can take one");
 });
 
 function* subsetsOf(items, size) {

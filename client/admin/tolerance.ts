@@ -1,7 +1,7 @@
 // What a cluster can lose at this moment, and what it lacks. `admin status` and the status page share it.
 import { ignore } from "../../core/async.js";
-import { isWriteQuorum, promisedQuorum, reachesEveryFile } from "../../core/quorum.js";
-import { groupByZone } from "../../core/zone.js";
+import { isWriteQuorum, promisedQuorum, type Quorum, reachesEveryFile } from "../../core/quorum.js";
+import { countZones, groupByZone } from "../../core/zone.js";
 import { oracleStateFromWire } from "../../proto/convert.js";
 import type { StatsResponse } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import type { StatusResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
@@ -23,6 +23,8 @@ export interface Tolerance {
   readonly summary: string;
   /** What is down, or was never there, in words. */
   readonly missing: readonly string[];
+  /** Why writes fail already, in words, if they do. */
+  readonly writeBlocker?: string;
 }
 
 interface Store {
@@ -95,12 +97,23 @@ export function toleranceOf(snapshot: ClusterSnapshot): Tolerance {
     zones: mostOf(smallestFirst.toReversed(), wholeFirst),
   };
   const sharesZones = smallestFirst.some((zone) => zone.length > 1);
-  return { ...canLose, summary: summarize(canLose, sharesZones), missing: findMissing(status, stores) };
+  return {
+    ...canLose,
+    summary: summarize(canLose, sharesZones),
+    missing: findMissing(status, stores),
+    writeBlocker: findWriteBlocker(writableFirst, promisedQuorum(roster)),
+  };
+}
+
+function findWriteBlocker(writable: readonly Store[], quorum: Quorum): string | undefined {
+  if (isWriteQuorum(writable, quorum)) return undefined;
+  const [count, unit] = quorum.byZone ? [countZones(writable), "zone"] : [writable.length, "store"];
+  return `a write needs ${quorum.size} ${unit}${quorum.size === 1 ? "" : "s"}, and ${count} can take one`;
 }
 
 function summarize({ stores, zones }: Pick<Tolerance, "stores" | "zones">, sharesZones: boolean): string {
   const any = (count: number, unit: string): string => (count === 1 ? `any one ${unit}` : `any ${count} ${unit}s`);
-  if (stores === 0) return "no store";
+  if (stores === 0) return "nothing more";
   if (!sharesZones) return any(stores, "store");
   return zones === 0 ? `${any(stores, "store")}, but not a whole zone` : any(zones, "zone");
 }

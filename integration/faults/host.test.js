@@ -39,7 +39,7 @@ test.serial("every kind of call goes on without the leader and a zone, and the s
   await cairn.delete("/doomed");
   t.true((await cluster.collect()).tombstones > 0n);
   const status = await statusOf(cluster);
-  t.regex(status, /^can lose +no store$/m);
+  t.regex(status, /^can lose +nothing more$/m);
   t.regex(status, /^missing +the zone a \(\w+ at 127[\d.:]+, \w+ at 127[\d.:]+\)\nmissing +a standby nameserver$/m);
 });
 

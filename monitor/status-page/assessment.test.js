@@ -67,6 +67,11 @@ const CASES = [
   ["up up up gone", { zones: "aabc" }, "degraded: Too few zones: With 2 zones up, some copies of each file share one."],
   ["up up up away gone", { zones: "aaabc" }, "danger: Too few zones: Writing takes 2 zones, and 1 is up."],
   ["up up up full full", { zones: "aaabc" }, "degraded: Out of space: With 2 stores full, writes fail."],
+  [
+    "",
+    { stores: [{ warning: "…", address: "a:1" }, {}, {}].map((store) => ({ ...store, state: "up", freeBytes: 1 })) },
+    "degraded: A disk may be missing: The store at a:1 is new, where another kept its files.",
+  ],
   ["up up up", { problem: "/roster is behind" }, "danger: Not serving: The leader refuses: /roster is behind."],
 ];
 

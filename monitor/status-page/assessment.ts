@@ -11,7 +11,9 @@ export function unknown(reason: string): Assessment {
 
 /** The cluster's worst problem, or "safe" if it has none. */
 export function assess(cluster: ClusterView): Assessment {
-  return findOutage(cluster) ?? findShortage(cluster) ?? findWeakness(cluster) ?? safe(cluster);
+  return (
+    findOutage(cluster) ?? findShortage(cluster) ?? findReplacement(cluster) ?? findWeakness(cluster) ?? safe(cluster)
+  );
 }
 
 function findOutage(cluster: ClusterView): Assessment | undefined {
@@ -56,6 +58,13 @@ function findShortage(cluster: ClusterView): Assessment | undefined {
   return fewest - copiesInDoubt(cluster) <= 1
     ? danger("Data is at risk", reasons.join(" "))
     : degraded("Degraded", reasons.join(" "));
+}
+
+function findReplacement({ stores }: ClusterView): Assessment | undefined {
+  const store = stores.find(({ warning }) => warning);
+  return (
+    store && degraded("A disk may be missing", `The store at ${store.address} is new, where another kept its files.`)
+  );
 }
 
 /** Problems that remain when every entry has all its copies: new files will get fewer, or the replica count is 1. */

@@ -57,7 +57,7 @@ export class Lookup {
 export function unsettled(path: string): CairnError {
   return new CairnError(
     "unavailable",
-    `The latest write of ${quote(path)} is on too few stores; bring back or add a store.`,
+    `The latest write of ${quote(path)} is on too few stores or zones; bring back or add a store.`,
   );
 }
 

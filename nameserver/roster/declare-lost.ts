@@ -23,7 +23,7 @@ export async function declareLost(
     if (member)
       throw new CairnError(
         "invalid",
-        `The store ${id} is registered from ${member.address}; only one that is away can be declared lost.`,
+        `The store ${id} is registered from ${member.address}; only one that is away can be declared lost, which takes two missed heartbeats.`,
       );
     if (!stores.includes(id)) {
       if (!view.members.absentees.has(id) && !siteOf(znodes.roster, id))
