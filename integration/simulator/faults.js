@@ -5,6 +5,8 @@ import { HOSTS } from "./plan.js";
 /** Starts faults at random until told to stop, and can then end all that are still under way. */
 export class Faults {
   #undos = new Set();
+  /** The operator's calls that begin or cancel a drain. */
+  drainCalls = [];
 
   constructor(world, clients, operator) {
     Object.assign(this, { world, clients, operator, random: world.random });
@@ -163,10 +165,10 @@ export class Faults {
   /** Half of them are cancelled, some after they have ended. The leader refuses those that leave too few stores. */
   drainStore() {
     const { storeId } = this.random.pick(this.world.stores).disk;
-    const ask = (options) => drainStore(this.operator.context, storeId, options).catch(() => {});
+    const ask = (options) => this.drainCalls.push(drainStore(this.operator.context, storeId, options).catch(() => {}));
     const cancel = this.random.chance(0.5);
-    void ask();
-    this.#forAWhile(`drain ${storeId}`, () => cancel && void ask({ cancel }));
+    ask();
+    this.#forAWhile(`drain ${storeId}`, () => cancel && ask({ cancel }));
   }
 
   changeZone() {

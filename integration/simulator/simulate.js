@@ -43,7 +43,7 @@ async function scenario(world) {
   world.stormy = false;
   faults.healAll();
 
-  await within(world, working, () => "a client's call never ended");
+  await within(world, Promise.all([working, ...faults.drainCalls]), () => "a client's call never ended");
   await heal(world, operator, workload);
   const hostOutages = await workWithoutOneHost(world, workload, clients);
   if (hostOutages > 0) await heal(world, operator, workload);
