@@ -39,6 +39,12 @@ test.serial("the seeds raise the quorum at least once in 25", async (t) => {
   t.true(raises >= (BATCHES * SEEDS_PER_BATCH) / 25, `${raises} raises`);
 });
 
+test.serial("some of the seeds spare a path", async (t) => {
+  let spared = 0;
+  for (const from of FIRST_SEEDS) spared += (await batchFrom(from)).totals.spared;
+  t.true(spared > 0);
+});
+
 test.serial("a seed replays its run exactly, and another seed runs differently", async (t) => {
   const fingerprints = [];
   for (const seed of [1, 2, 3, 1, 2, 3]) fingerprints.push((await simulate(seed)).fingerprint);
