@@ -307,3 +307,18 @@ test.serial(
     t.is(String(await rig.cairn.readFile("/p0")), "first");
   },
 );
+
+test.serial("a drain ends although the other copies fill one zone", scripted, hosts("aaabbc"), async (t, rig) => {
+  const { context } = rig;
+  await start(rig);
+  const [leaving] = storesIn(rig, "b");
+  // The surplus copy cannot be trimmed before the drain has begun.
+  const undo = rig.world.network.intercept(leaving.address, FileStore.method.verify, () =>
+    Promise.reject(new Error("not yet")),
+  );
+  await rig.putOn([...storesIn(rig, "a"), leaving], "/p1", "x");
+  await drainStore(context, leaving.disk.storeId);
+  undo();
+  await rig.until(async () => (await drainStore(context, leaving.disk.storeId)).state === "drained");
+  t.regex(zonesOf(rig.holdersOf("/p1")), /^a[bc]/);
+});

@@ -41,7 +41,10 @@ class Model {
         if (!move) continue;
         const { holders } = file;
         this.#charge(move.to, file.entry.size);
-        const { keep, drop } = planTrim({ ...file, holders: [move.to, ...holders] }, this.replicas);
+        const { keep, drop } = planTrim({ ...file, holders: [move.to, ...holders] }, this.replicas, {
+          size: 1,
+          byZone: false,
+        });
         this.#charge(drop[0], -file.entry.size);
         file.holders = keep;
         moves.push(move);

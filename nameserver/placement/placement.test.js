@@ -73,9 +73,9 @@ test("a ruined file is spread as a bare row, and no further than the replica cou
 
 test("trimming drops the damaged or fullest copy, and never one of too few sound ones", (t) => {
   const [a, b, c, full] = [store("a"), store("b"), store("c"), store("full", 1)];
-  t.deepEqual(planTrim(winner([full, a, b, c]), 3).drop, [full]);
-  t.deepEqual(planTrim(winner([full, a, b, c], { damaged: [a] }), 3).drop, [a]);
-  t.is(planTrim(winner([full, a, b, c], { damaged: [a, b] }), 3), undefined);
+  t.deepEqual(planTrim(winner([full, a, b, c]), 3, { size: 2, byZone: false }).drop, [full]);
+  t.deepEqual(planTrim(winner([full, a, b, c], { damaged: [a] }), 3, { size: 2, byZone: false }).drop, [a]);
+  t.is(planTrim(winner([full, a, b, c], { damaged: [a, b] }), 3, { size: 2, byZone: false }), undefined);
 });
 
 const BY_ZONE = { size: 2, byZone: true };

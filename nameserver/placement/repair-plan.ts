@@ -2,7 +2,7 @@ import { isWriteQuorum, type Quorum } from "../../core/quorum.js";
 import { shareZone } from "../../core/zone.js";
 import { holdersFrom, isOutOfReach, type Revision, soundHolders } from "../namespace/namespace.js";
 import { fullness } from "./fullness.js";
-import { hasRoom, type Placeable, rankStores, spreadOut } from "./placement.js";
+import { hasRoom, pickStores, type Placeable, rankStores, spreadOut } from "./placement.js";
 
 export interface Repairable extends Placeable {
   readonly id: string;
@@ -75,10 +75,16 @@ function adds<S extends Repairable>(store: S, beside: readonly S[], byZone: bool
 export function planTrim<S extends Repairable>(
   winner: Revision<S>,
   replicas: number,
+  quorum: Quorum,
 ): { keep: S[]; drop: S[] } | undefined {
-  const keep = chooseKeepers(soundHolders(winner), replicas, (store) => fullness(store, -winner.entry.size / 2));
+  const sound = soundHolders(winner);
+  const best = chooseKeepers(sound, replicas, (store) => fullness(store, -winner.entry.size / 2));
+  // Rule 15 (zones): a draining store keeps the only copy in another zone, until a move takes it elsewhere.
+  const keep = isWriteQuorum(best, quorum)
+    ? best
+    : pickStores([...new Set([...best, ...sound])], () => false, { wanted: replicas, needed: quorum });
   const drop = winner.holders.filter((store) => !keep.includes(store));
-  const sure = keep.length === replicas && !keep.some(({ suspect }) => suspect);
+  const sure = keep.length === replicas && isWriteQuorum(keep, quorum) && !keep.some(({ suspect }) => suspect);
   return sure && drop.length > 0 ? { keep, drop } : undefined;
 }
 

@@ -47,8 +47,8 @@ async function trimPaths(
   let batch: Trim[] = [];
   for (const path of paths) {
     const winner = view.namespace.winner(path);
-    const plan = winner && !isMoving(path) && planTrim(winner, view.replicas);
-    if (!plan || !isWriteQuorum(plan.keep, view.quorum) || plan.drop.some(cannotDrop)) continue;
+    const plan = winner && !isMoving(path) && planTrim(winner, view.replicas, view.quorum);
+    if (!plan || plan.drop.some(cannotDrop)) continue;
     batch.push({ entry: winner.entry, ...plan });
     if (batch.length < BATCH_PATHS && winner.entry.size <= SMALL_TRANSFER_BYTES) continue;
     await trim(view, batch);
@@ -70,7 +70,7 @@ export async function trim(view: LeaderView, batch: readonly Trim[]): Promise<En
       const winner = namespace.winner(entry.path);
       if (!verified[position] || winner?.entry.revision !== entry.revision) continue;
       if (keep.length < view.replicas || !keep.every((store) => soundHolders(winner).includes(store))) continue;
-      // Rule 15 (zones): the choice of keepers puts drains first, and the quorum may have changed since.
+      // Rule 15 (zones): the quorum may have changed since the keepers were chosen.
       if (!isWriteQuorum(keep, view.quorum)) continue;
       // A store that does not confirm a drop is expelled, and all of its files would then be copied.
       if (drop.some(cannotDrop)) continue;
