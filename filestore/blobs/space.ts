@@ -68,14 +68,14 @@ export class Space {
     this.stagedBytes += sizeBytes;
   }
 
-  /** A commit that the index refuses may yet be on the disk, so none is tried while it is known to take nothing. */
+  /**
+   * A commit that the index refuses may yet be on the disk, so none is tried while it is known to take nothing. A lack
+   * of room is the exception: its refusals are believed, and a delete should work as soon as there is a little.
+   */
   requireWritableIndex(): void {
     const { trouble } = this.health;
-    if (trouble?.unwritable)
-      throw new CairnError(
-        trouble.full ? "no_space" : "unavailable",
-        `The store cannot use its disk: ${trouble.problem}.`,
-      );
+    if (trouble?.unwritable && !trouble.full)
+      throw new CairnError("unavailable", `The store cannot use its disk: ${trouble.problem}.`);
   }
 
   release(sizeBytes: number): void {
