@@ -40,6 +40,8 @@ export class ChainUpload {
   private pendingCommit: Commit | undefined;
   private answer: WriteResult | undefined;
   private liveStores: number;
+  /** The store that is being streamed to, and those after it. */
+  private ahead: readonly string[];
   private skipped = NOT_WRITTEN;
   private skippedFurther = NOT_WRITTEN;
 
@@ -55,6 +57,7 @@ export class ChainUpload {
     this.changes = new Notifier(clock);
     this.lifetime = scope(signal);
     this.liveStores = chain.length;
+    this.ahead = chain;
     this.finished = this.run(chain);
   }
 
@@ -76,6 +79,13 @@ export class ChainUpload {
   /** The stores that have left the chain for lack of room. */
   get full(): string[] {
     return [...this.skipped.full, ...this.skippedFurther.full];
+  }
+
+  /** The stores that are known to be in the chain still. Of those that leave it further on, only the full are named. */
+  get remaining(): readonly string[] {
+    const { full } = this;
+    const candidates = this.ahead.filter((address) => !full.includes(address));
+    return candidates.length > this.liveStores ? candidates.slice(0, 1) : candidates;
   }
 
   /** No store of the chain is left. Writes are then discarded. */
@@ -140,6 +150,7 @@ export class ChainUpload {
   }
 
   private async streamTo(address: string, chain: string[]): Promise<void> {
+    this.ahead = [address, ...chain];
     const requests = new Channel<UploadRequestInit>();
     requests.push({ part: { case: "open", value: { uploadId: this.uploadId, chain, size: BigInt(this.sizeBytes) } } });
     const responses = this.peers.store(address).upload(this.stillNeeded(requests), { signal: this.lifetime.signal });

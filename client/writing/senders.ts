@@ -106,7 +106,7 @@ export class UploadSender implements Sender {
   }
 
   get staged(): readonly string[] {
-    return this.chain;
+    return this.stream?.remaining ?? [];
   }
 
   async prepare(placing: Placing): Promise<Content> {

@@ -322,3 +322,38 @@ test.serial("a drain ends although the other copies fill one zone", scripted, ho
   await rig.until(async () => (await drainStore(context, leaving.disk.storeId)).state === "drained");
   t.regex(zonesOf(rig.holdersOf("/p1")), /^a[bc]/);
 });
+
+test.serial("a partial view makes no bare row over a file that is away", scripted, hosts("aabbcc"), async (t, rig) => {
+  await start(rig);
+  const others = storesIn(rig, "bc");
+  for (const { disk } of others) disk.full = disk.wasFull = true;
+  const holders = others.filter(({ disk }) => disk.rows.has("/p0"));
+  t.like(await rig.putOn(storesIn(rig, "a"), "/p0", "failed"), { acknowledged: false });
+  await rig.failOverWithout(holders);
+  await rig.world.scheduler.sleep(5000);
+  await rig.boot(holders);
+  await rig.until(async () => !(await failureOf(collectNow(rig.context))));
+  await rig.kill(storesIn(rig, "a"));
+  t.is(String(await rig.cairn.readFile("/p0")), "first");
+});
+
+test.serial(
+  "a store that has left a pipe's chain is not taken to have its bytes",
+  scripted,
+  { stores: 3, uploadIdleMs: 1e6 },
+  async (t, rig) => {
+    await rig.boot(rig.world.stores);
+    await rig.cairn.create("/p0", "first");
+    const [, filling, restarted] = rig.world.stores;
+    async function* pipe() {
+      for (let piece = 0; piece < 24; piece++) {
+        if (piece === 10) await rig.kill(restarted).then(() => rig.boot(restarted));
+        restarted.disk.full = restarted.disk.wasFull = piece >= 10;
+        filling.disk.full = piece >= 12;
+        yield Buffer.alloc(MiB);
+      }
+    }
+    t.like(await failureOf(rig.cairn.create("/p0", pipe())), { code: "no_space", outcomeUnknown: false });
+    t.is(String(await rig.cairn.readFile("/p0")), "first");
+  },
+);

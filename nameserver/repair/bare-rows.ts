@@ -7,13 +7,13 @@ import type { Member } from "../view/member.js";
 
 /**
  * The file must have settled before. Or else it may have been acknowledged, has a quorum's worth of sound copies, and
- * hides no sound one in sight.
+ * hides no sound one in sight. A partial view could miss every copy of an acknowledged one.
  */
 export function mayHaveBareRow(view: LeaderView, winner: Revision<Member>): boolean {
   const sound = soundHolders(winner).length;
   if (winner.settled) return sound > 0;
   const hidesSoundCopy = [...revisionsFrom(winner.older)].some((older) => soundHolders(older).length > 0);
-  return sound >= view.quorum.size && !hidesSoundCopy && !view.neverSettled(winner);
+  return view.complete && sound >= view.quorum.size && !hidesSoundCopy && !view.neverSettled(winner);
 }
 
 export async function verifyWinner(view: LeaderView, { path, revision }: EntryId, holder: Member): Promise<void> {
