@@ -8,7 +8,7 @@
 //
 // Rule 15 (zones): while the roster promises it, a quorum counts zones and not stores.
 
-import { countZones, groupByZone, type Zoned } from "./zone.js";
+import { countZones, groupByZone, siteOf, type Zoned } from "./zone.js";
 
 /** What a write needs. */
 export interface Quorum {
@@ -63,8 +63,8 @@ export function mostLeftOut(roster: StoreSet): number {
   return largestFirst.slice(0, roster.quorum - 1).flat().length;
 }
 
-function sitesOf({ sites }: Promised, ids: readonly string[]): Zoned[] {
-  return ids.map((id) => sites?.find((site) => site.id === id) ?? {});
+function sitesOf(roster: Promised, ids: readonly string[]): Zoned[] {
+  return ids.map((id) => siteOf(roster, id) ?? {});
 }
 
 export function absentFrom({ stores }: Pick<StoreSet, "stores">, present: readonly string[]): string[] {

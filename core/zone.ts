@@ -31,3 +31,11 @@ export function countZones(stores: readonly Zoned[], enough = Infinity): number 
   for (const store of stores) if (zones.add(store.zone ?? store).size >= enough) break;
   return zones.size;
 }
+
+/** What a roster records of the store with this id. */
+export function siteOf<Site extends { readonly id: string }>(
+  { sites }: { readonly sites?: readonly Site[] },
+  id: string,
+): Site | undefined {
+  return sites?.find((site) => site.id === id);
+}

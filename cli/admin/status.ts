@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import type { ProbedStatus, StoreStatus } from "../../client/admin/admin.js";
+import { remarksOn } from "../../client/admin/remarks.js";
 import { withConnection } from "../arguments/connection.js";
 import type { ClientFlags } from "../arguments/flags.js";
 import { count, print, showPath, showSize, table, toJson } from "../terminal/output.js";
@@ -56,11 +57,4 @@ function storeTable(stores: readonly StoreStatus[]): string {
     zoned ? zone : "",
   ]);
   return table([["STORE", "ADDRESS", "STATE", "FILES", "USED", "FREE", zoned ? "ZONE" : ""], ...rows]);
-}
-
-function remarksOn({ id, state, problem, warning }: StoreStatus): string[] {
-  return [
-    problem && `The store ${id} ${state === "refused" ? "is refused" : "takes no new files"}: ${problem}.`,
-    warning && `The store ${id} may be on the wrong directory: ${warning}.`,
-  ].flatMap((remark) => remark || []);
 }

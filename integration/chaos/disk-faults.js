@@ -1,9 +1,8 @@
 import { mkdirSync, renameSync, rmdirSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
+import { EXIT_CODES } from "#cli/terminal/exit.js";
 import { limit } from "../support/limits.js";
 import { eventually } from "../support/wait.js";
-
-const UNAVAILABLE_EXIT_CODE = 4;
 
 /** `alone(targets, work)` keeps other faults off the targets meanwhile, and `restart(server)` starts one again. */
 export function diskFaults({ someStore, outage, alone, restart }) {
@@ -17,7 +16,7 @@ export function diskFaults({ someStore, outage, alone, restart }) {
         renameSync(dir, `${dir}.detached`);
         mkdirSync(dir);
         const { code } = await eventually(() => exited, { what: "a store without its disk to stop" });
-        if (code !== UNAVAILABLE_EXIT_CODE) throw new Error(`A store without its disk exited with ${code}.`);
+        if (code !== EXIT_CODES.unavailable) throw new Error(`A store without its disk exited with ${code}.`);
         // This fails if the store has written anything there.
         rmdirSync(dir);
         renameSync(`${dir}.detached`, dir);

@@ -1,10 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { EXIT_CODES } from "#cli/terminal/exit.js";
 import { eventually } from "../support/wait.js";
 import { diskFaults } from "./disk-faults.js";
 import { hostFaults } from "./host-faults.js";
 import { HOSTS, SESSION_TIMEOUT_MS } from "./rig.js";
-
-const UNAVAILABLE_EXIT_CODE = 4;
 
 /** Each fault does its harm, waits, and undoes it. It draws all its choices before it first waits. */
 export function faultsFor(rig, random, survivor) {
@@ -39,7 +38,7 @@ export function faultsFor(rig, random, survivor) {
       try {
         return await server.start();
       } catch (error) {
-        if (server.crashes.at(-1)?.code !== UNAVAILABLE_EXIT_CODE) throw error;
+        if (server.crashes.at(-1)?.code !== EXIT_CODES.unavailable) throw error;
         server.crashes.pop();
       }
     }

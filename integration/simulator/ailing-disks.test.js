@@ -2,6 +2,7 @@
 import test from "ava";
 import { clusterStatus, collectNow } from "#client/admin/admin.js";
 import { AILMENTS } from "./disk.js";
+import { failureOf } from "./rig.js";
 import { World } from "./world.js";
 
 const PLAN = {
@@ -17,12 +18,6 @@ const PLAN = {
 };
 /** Too large to live in the index. */
 const LARGE = Buffer.alloc(100_000, "x");
-
-const failureOf = (call) =>
-  call.then(
-    () => undefined,
-    (error) => error,
-  );
 
 /** Runs `script` with /p0 and /p1 on every store. */
 const scripted = test.macro(async (t, script) => {

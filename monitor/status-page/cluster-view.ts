@@ -1,4 +1,5 @@
 import { copyingOf } from "../../client/admin/admin.js";
+import { remarksOn } from "../../client/admin/remarks.js";
 import { type ClusterSnapshot, stateOf, toleranceOf } from "../../client/admin/tolerance.js";
 import { diskFromWire } from "../../proto/convert.js";
 import type { Totals } from "./history.js";
@@ -19,6 +20,7 @@ export function viewOf(snapshot: ClusterSnapshot): ClusterView {
     standbys: status.standbys.map(({ address, warm }) => ({ address, warm })),
     stores: status.stores.map(({ id, address, state, zone, draining, problem, warning, files, disk }) => ({
       ...{ id, address, zone, draining, problem, warning },
+      remarks: remarksOn({ id, state, problem, warning }),
       state: state === "stopped" ? "silent" : stateOf({ id, state }, snapshot),
       files: Number(files),
       ...diskFromWire(stats.get(id)?.disk ?? disk),

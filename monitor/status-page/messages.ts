@@ -15,6 +15,8 @@ export interface StoreView {
   readonly draining: boolean;
   readonly problem: string;
   readonly warning: string;
+  /** The problem and the warning, as sentences. */
+  readonly remarks: readonly string[];
   readonly files: number;
   readonly usedBytes: number;
   readonly freeBytes: number;

@@ -1,5 +1,5 @@
 import { quote } from "../../core/errors.js";
-import { siteOf } from "../leadership/roster-changes.js";
+import { siteOf } from "../../core/zone.js";
 import { revisionsFrom } from "../namespace/namespace.js";
 import type { Repair } from "../repair/repair.js";
 import type { LeaderView } from "../view/leader-view.js";

@@ -1,10 +1,10 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { CairnError } from "../../core/errors.js";
+import { siteOf } from "../../core/zone.js";
 import { diskToWire, oracleStateToWire } from "../../proto/convert.js";
 import type { NameServer, StoreStatusSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../../rpc/service.js";
 import type { CollectionSchedule } from "../collection/schedule.js";
-import { siteOf } from "../leadership/roster-changes.js";
 import type { Drains } from "../moves/drain.js";
 import type { Rebalancer } from "../moves/rebalancer.js";
 import type { Repair } from "../repair/repair.js";

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { highestQuorumOf, mostLeftOut, quorumOf } from "../../core/quorum.js";
 import type { StoreSite } from "../../core/term.js";
+import { siteOf } from "../../core/zone.js";
 import { type Roster, seenPartsOf } from "../../oracle/znodes.js";
 import type { NameServerSettings } from "./settings.js";
 
@@ -37,10 +38,6 @@ export function changed(before: Roster, change: RosterChange): Roster {
   // Rule 13 (vouching) counts stores, and a round may now leave out whole zones.
   const leftOut = mostLeftOut(after);
   return { ...after, serial, formerQuorum: leftOut < highestQuorumOf(after) ? after.formerQuorum : leftOut + 1 };
-}
-
-export function siteOf({ sites }: Roster, id: string): StoreSite | undefined {
-  return sites?.find((site) => site.id === id);
 }
 
 /** What must be on the roster before this store's copies count. Undefined if all of it is. */

@@ -1,7 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { CairnError, quote } from "../../core/errors.js";
+import { siteOf } from "../../core/zone.js";
 import type { ForgetResponseSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
-import { siteOf } from "../leadership/roster-changes.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { awaitServing } from "../view/serving.js";
 import type { Vouching } from "./vouching.js";

@@ -1,7 +1,6 @@
 import { CairnError } from "../../core/errors.js";
 import { isWriteQuorum, type Quorum } from "../../core/quorum.js";
-import { countZones } from "../../core/zone.js";
-import { siteOf } from "../leadership/roster-changes.js";
+import { countZones, siteOf } from "../../core/zone.js";
 import type { LeaderView } from "./leader-view.js";
 import type { Member } from "./member.js";
 

@@ -84,15 +84,8 @@ function stores({ stores, files, complete, canLose }: ClusterView): Child[] {
     figure(`Can lose ${canLose.summary}`),
     ...canLose.missing.map((missing) => warning(`Missing: ${missing}.`)),
     table(headings, sorted.map(storeRow)),
-    ...sorted.flatMap(remarksOn),
+    ...sorted.flatMap(({ remarks }) => remarks.map((remark) => warning(remark))),
     note(`${count(files, "file")}${complete ? "" : " in sight"}; the copies take ${showSize(usedBytes)}.`),
-  ];
-}
-
-function remarksOn({ id, state, problem, warning: doubt }: StoreView): Child[] {
-  return [
-    problem && warning(`The store ${id} ${state === "refused" ? "is refused" : "takes no new files"}: ${problem}.`),
-    doubt && warning(`The store ${id} may be on the wrong directory: ${doubt}.`),
   ];
 }
 
