@@ -1,5 +1,6 @@
 import { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
 import { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
+import { Health } from "../proto/gen/grpc/health/v1/health_pb.js";
 import { type Client, clientOf } from "./service.js";
 import type { Transport } from "./transport.js";
 
@@ -12,10 +13,12 @@ const MAX_REMEMBERED = 1024;
 export class Peers {
   readonly store: (address: string) => StoreClient;
   readonly nameserver: (address: string) => NameServerClient;
+  readonly health: (address: string) => Client<typeof Health>;
 
   constructor(transport: Transport) {
     this.store = remembering((address) => clientOf(transport, FileStore, address));
     this.nameserver = remembering((address) => clientOf(transport, NameServer, address));
+    this.health = (address) => clientOf(transport, Health, address);
   }
 }
 

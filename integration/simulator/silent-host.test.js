@@ -22,6 +22,8 @@ const PLAN = {
   linkTimeoutMs: 1e9,
 };
 const RESUME_MS = 3000;
+/** Counted from the cut, since no successor comes. The caller must find the store silent, and then the leader. */
+const RESUME_WITH_SAME_LEADER_MS = 4000;
 const LARGE = bytesFor("large", 300 * KiB);
 
 /** Runs `script` with ns0 leading and ns1 warm. Each store is on a host of its own. */
@@ -49,13 +51,15 @@ const scripted = test.macro(async (t, script) => {
     await until(async () => (await clusterStatus(context)).stores.filter(({ state }) => state === "up").length === 3);
     await world.boot(standby);
     await until(async () => (await clusterStatus(context)).standbys[0]?.warm);
-    await script(t, { world, cairn, leader, until, cutOff, untilSuccessor });
+    await script(t, { world, cairn, leader, standby, until, cutOff, untilSuccessor });
   }, 200_000);
 });
 
-for (const position of [0, 1, 2])
-  test.serial(`calls resume when the leader's host is cut off with store${position}`, scripted, async (t, rig) => {
-    const { world, cairn, leader, cutOff, untilSuccessor } = rig;
+const HOSTS = ["the leader", "the standby", "no nameserver"].flatMap((role) => [0, 1, 2].map((store) => [role, store]));
+
+for (const [role, position] of HOSTS)
+  test.serial(`calls resume when a host is cut off with ${role} and store${position}`, scripted, async (t, rig) => {
+    const { world, cairn, leader, standby, cutOff, untilSuccessor } = rig;
     const { scheduler } = world;
     const idle = world.connect("idle", 60_000).cairn;
     await Promise.all([idle.create("/small", "x"), idle.create("/large", LARGE), idle.create("/log", "")]);
@@ -84,9 +88,9 @@ for (const position of [0, 1, 2])
       resumedAtMs[kind] = scheduler.nowMs;
     });
     await scheduler.sleep(130);
-    cutOff(leader, world.stores[position]);
+    cutOff(...{ "the leader": [leader], "the standby": [standby], "no nameserver": [] }[role], world.stores[position]);
     cut = true;
-    const ledAtMs = await untilSuccessor();
+    const ledAtMs = role === "the leader" ? await untilSuccessor() : scheduler.nowMs;
     const newcomers = Object.entries({ idle, late: world.connect("late", 60_000).cairn }).map(
       async ([name, client]) => {
         await client.create(`/${name}`, "x", { ifAbsent: true });
@@ -95,7 +99,10 @@ for (const position of [0, 1, 2])
     );
     await Promise.all([...loops, ...newcomers]);
     for (const [kind, atMs] of Object.entries(resumedAtMs))
-      t.true(atMs - ledAtMs < RESUME_MS, `${kind} took ${atMs - ledAtMs} ms`);
+      t.true(
+        atMs - ledAtMs < (role === "the leader" ? RESUME_MS : RESUME_WITH_SAME_LEADER_MS),
+        `${kind} took ${atMs - ledAtMs} ms`,
+      );
     t.is((await cairn.stat("/log")).size, appends);
   });
 
@@ -112,10 +119,20 @@ test.serial("a file that the cut leaves with one copy holds up no conditional wr
 });
 
 for (const [what, disturb] of Object.entries({
-  "is silent, but that the leader counts": async ({ world }, { process }) => {
-    process.pause();
+  "is silent together with another that the write needs": async ({ world }) => {
+    for (const { process } of world.stores.slice(0, 2)) process.pause();
     await world.scheduler.sleep(8000);
-    process.resume();
+    for (const { process } of world.stores.slice(0, 2)) process.resume();
+  },
+  "is silent, but not to the leader": async ({ world }, { name }) => {
+    const others = ["client", ...world.stores.map((store) => store.name)];
+    const links = others.flatMap((other) => [
+      [name, other],
+      [other, name],
+    ]);
+    for (const link of links) world.network.cut(...link);
+    await world.scheduler.sleep(8000);
+    for (const link of links) world.network.heal(...link);
   },
   "answers, but that the leader has dropped": async ({ world, leader }, { name }) => {
     world.network.cut(name, leader.name);

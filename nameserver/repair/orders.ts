@@ -51,7 +51,12 @@ export class DropList {
 const SEALED_RETRY_MS = 100;
 
 /** A copy that meets a seal is ordered again on the same store, which has kept the bytes. */
-export async function orderCopy(view: LeaderView, entry: Entry, { target, sources }: CopyPlan<Member>): Promise<void> {
+export async function orderCopy(
+  view: LeaderView,
+  entry: Entry,
+  { target, sources }: CopyPlan<Member>,
+  signal = target.signal,
+): Promise<void> {
   const { path, revision } = entry;
   const addresses = sources.slice(0, MAX_REPLICAS).map(({ address }) => address);
   for (;;) {
@@ -64,11 +69,11 @@ export async function orderCopy(view: LeaderView, entry: Entry, { target, source
       ticket: view.seal.ticket,
     };
     try {
-      await target.client.copyFile(request, { signal: target.signal });
+      await target.client.copyFile(request, { signal });
       return;
     } catch (error) {
       if (!hasReason(error, "sealed") || entry.size <= SMALL_TRANSFER_BYTES) throw error;
-      await sleep(view.runtime.clock, SEALED_RETRY_MS, target.signal);
+      await sleep(view.runtime.clock, SEALED_RETRY_MS, signal);
       // Rule 3 (seal): the new ticket vouches that the revision wins now, so that must be checked again.
       if (view.namespace.winner(path)?.entry.revision !== revision || !view.gates.inCommand) throw error;
     }

@@ -1,8 +1,9 @@
-import { sleep } from "../../core/async.js";
+import { scope, sleep } from "../../core/async.js";
 import { type Entry, type EntryId, isNewer, maxVersion } from "../../core/entry.js";
-import { hasCode, messageOf } from "../../core/errors.js";
+import { CairnError, hasCode, messageOf } from "../../core/errors.js";
 import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
 import { isWriteQuorum } from "../../core/quorum.js";
+import { CALL_ENDED } from "../../rpc/failures.js";
 import { type Revision, soundHolders } from "../namespace/namespace.js";
 import { type CopyPlan, planBareRow, planCopy } from "../placement/repair-plan.js";
 import type { BackgroundTask, Rest } from "../view/background.js";
@@ -23,11 +24,19 @@ const PATHS_PER_REST_MS = 20;
 const WRITE_IN_FLIGHT_MS = 100;
 const SETTLE_TIMEOUT_MS = 3000;
 
+const SILENT_TARGET = new CairnError("unavailable", "The store does not answer, and someone waits for the copy.");
+
+interface Copying {
+  readonly sinceMs: number;
+  /** A withdrawal has none. */
+  readonly order?: { readonly target: Member; readonly call: AbortController };
+}
+
 /** Brings every winner back to the replica count, those with the fewest copies first. */
 export class Repair implements BackgroundTask {
   readonly name = "repair";
-  /** Paths, with when their copies began. */
-  private readonly copying = new Map<string, number>();
+  /** By path. */
+  private readonly copying = new Map<string, Copying>();
   /** Paths, with the revision that could not be read from its damaged copies. */
   private readonly ruined = new Map<string, bigint>();
   private readonly setbacks: Setbacks;
@@ -81,6 +90,7 @@ export class Repair implements BackgroundTask {
     const deadlineMs = runtime.clock.nowMs() + SETTLE_TIMEOUT_MS;
     if (namespace.isOfThisTerm(id)) await changes.until(done, { signal, timeoutMs: WRITE_IN_FLIGHT_MS });
     while (!done() && runtime.clock.nowMs() < deadlineMs) {
+      this.giveUpIfSilent(id.path);
       // Someone is waiting, so this may go past the usual bound.
       if (!this.copying.has(id.path) && (this.load >= 2 * this.capacity || !this.start(id.path))) return;
       await changes.until(done, { signal, timeoutMs: REST_MS });
@@ -92,13 +102,24 @@ export class Repair implements BackgroundTask {
     const { changes, signal, runtime } = this.view;
     if (!this.copying.has(path) && this.view.gates.mayRepair && this.load < 2 * this.capacity)
       this.start(path, { trustedOnly: true });
-    const leftMs = (this.copying.get(path) ?? -Infinity) + timeoutMs - runtime.clock.nowMs();
-    if (leftMs > 0) await changes.until(() => !this.copying.has(path), { signal, timeoutMs: leftMs });
+    const copying = this.copying.get(path);
+    const ended = (): boolean => this.copying.get(path) !== copying;
+    while (copying && !ended() && runtime.clock.nowMs() < copying.sinceMs + timeoutMs) {
+      this.giveUpIfSilent(path);
+      await changes.until(ended, { signal, timeoutMs: REST_MS });
+    }
   }
 
   /** Repairs the revisions up to this one without the usual delay. A round of collection cannot wait that out. */
   hurry(version: bigint): void {
     this.matureVersion = maxVersion(this.matureVersion, version);
+  }
+
+  /** For a copy that someone waits for. The order would otherwise last until its store is dropped. */
+  private giveUpIfSilent(path: string): void {
+    const { order } = this.copying.get(path) ?? {};
+    order?.target.probe.start();
+    if (order?.target.probe.unanswered) order.call.abort(SILENT_TARGET);
   }
 
   private get capacity(): number {
@@ -176,7 +197,7 @@ export class Repair implements BackgroundTask {
       const version = maxVersion(older.entry.version, seal.copyFloor);
       return this.startCopy({ ...older, entry: { ...older.entry, version } }, stores, false);
     }
-    this.copying.set(entry.path, runtime.clock.nowMs());
+    this.copying.set(entry.path, { sinceMs: runtime.clock.nowMs() });
     void withdraw(this.view, entry).then(() => {
       this.copying.delete(entry.path);
       changes.notify();
@@ -188,11 +209,12 @@ export class Repair implements BackgroundTask {
   private async copy(entry: Entry, plan: CopyPlan<Member>, verifier?: Member): Promise<void> {
     const { path, revision } = entry;
     const load = entry.size > SMALL_TRANSFER_BYTES ? LARGE_COPY_LOAD : 1;
-    this.copying.set(path, this.view.runtime.clock.nowMs());
+    const call = scope(plan.target.signal);
+    this.copying.set(path, { sinceMs: this.view.runtime.clock.nowMs(), order: { target: plan.target, call } });
     this.load += load;
     try {
       if (verifier) await verifyWinner(this.view, entry, verifier);
-      await orderCopy(this.view, entry, plan);
+      await orderCopy(this.view, entry, plan, call.signal);
       this.setbacks.clear(path);
       this.copiesMade++;
       if (plan.sources.length > 0) this.bytesCopied += entry.size;
@@ -203,6 +225,7 @@ export class Repair implements BackgroundTask {
       if (hasCode(error, "corrupt")) this.ruined.set(path, revision);
       this.view.runtime.log.debug({ path, target: plan.target.address, cause: messageOf(error) }, "a copy failed");
     }
+    call.abort(CALL_ENDED);
     this.copying.delete(path);
     this.load -= load;
     this.view.changes.notify();

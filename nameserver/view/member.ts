@@ -4,6 +4,7 @@ import { type CairnError, hasCode, isConnectionFailure } from "../../core/errors
 import type { Clock, Runtime } from "../../core/runtime.js";
 import type { DiskUse } from "../../proto/convert.js";
 import type { Peers, StoreClient } from "../../rpc/peers.js";
+import { Probe } from "./probe.js";
 
 export interface MemberIdentity {
   readonly id: string;
@@ -51,6 +52,7 @@ export class Member implements MemberIdentity {
   readonly address: string;
   readonly zone: string | undefined;
   readonly client: StoreClient;
+  readonly probe: Probe;
   /** Kept by the namespace. */
   files = 0;
 
@@ -77,6 +79,8 @@ export class Member implements MemberIdentity {
     this.heardAtMs = this.clock.nowMs();
     this.noteHeard(diskUse);
     this.lifetime = scope(view.signal);
+    const { signal } = this;
+    this.probe = new Probe(() => view.peers.health(this.address).check({}, { signal }), this.clock, signal);
   }
 
   /** Aborts when the member is dropped or the term ends. */
@@ -124,9 +128,10 @@ export class Member implements MemberIdentity {
     return this.clock.nowMs() - this.heardAtMs;
   }
 
-  /** Not dropped yet, but better avoided: it is stopping, has missed a beat, or failed a call since the last one. */
+  /** Not dropped yet, but better avoided: it is stopping, has missed a ping or a beat, or failed a call since its last beat. */
   get suspect(): boolean {
-    return this.isStopping || this.failedAtMs >= this.heardAtMs || this.silentMs > 1.5 * this.view.settings.heartbeatMs;
+    const missedBeat = this.silentMs > 1.5 * this.view.settings.heartbeatMs;
+    return this.isStopping || this.probe.unanswered || missedBeat || this.failedAtMs >= this.heardAtMs;
   }
 
   /** Its disk has worse trouble than a lack of room, so it is not even given tombstones. */

@@ -40,7 +40,8 @@ export type FindLeaderResponse = Message<"cairn.v1.FindLeaderResponse"> & {
 
   /**
    * From a leader that serves, and empty from any other nameserver: the addresses of itself, its standbys and its
-   * stores. A caller need not go on waiting for a silent server that is not among them.
+   * stores, less any that are silent and can be done without. A caller need not go on waiting for a silent server that
+   * is not among them.
    *
    * @generated from field: repeated string servers = 2;
    */
