@@ -52,10 +52,11 @@ export class ChainUpload {
     chain: readonly string[],
     /** The room that each store is to set aside. */
     private readonly sizeBytes = 0,
-    signal?: AbortSignal,
+    /** Whether the bytes could not be sent again. The last store that has them is then waited for, even if it is silent. */
+    private readonly isOnlyTry: () => boolean = () => false,
   ) {
     this.changes = new Notifier(clock);
-    this.lifetime = scope(signal);
+    this.lifetime = scope();
     this.liveStores = chain.length;
     this.ahead = chain;
     this.finished = this.run(chain);
@@ -153,7 +154,9 @@ export class ChainUpload {
     this.ahead = [address, ...chain];
     const requests = new Channel<UploadRequestInit>();
     requests.push({ part: { case: "open", value: { uploadId: this.uploadId, chain, size: BigInt(this.sizeBytes) } } });
-    const responses = this.peers.store(address).upload(this.stillNeeded(requests), { signal: this.lifetime.signal });
+    const isPatient = (): boolean => (chain.length === 0 || this.liveStores === 1) && this.isOnlyTry();
+    const { signal } = this.lifetime;
+    const responses = this.peers.store(address).upload(this.stillNeeded(requests), { signal, isPatient });
     try {
       for await (const { part } of responses) {
         if (part.case === "resumeOffset") this.resume(requests, address, Number(part.value));

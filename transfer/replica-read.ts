@@ -18,6 +18,8 @@ export interface ReplicaRead {
   readonly start: number;
   readonly end: number;
   readonly signal?: AbortSignal;
+  /** Waits for a silent replica even if the leader does without it. */
+  readonly patient?: boolean;
   readonly onFailure?: (address: string, error: CairnError) => void;
 }
 
@@ -80,7 +82,8 @@ async function* readFromOne(
   const giveUp = (): void => call.abort(new CairnError("unavailable", `The store at ${address} has stalled.`));
   let cancelTimer = clock.after(STALL_MS, giveUp);
   try {
-    for await (const { part } of peers.store(address).read(request, { signal: call.signal })) {
+    const options = { signal: call.signal, isPatient: () => read.patient ?? false };
+    for await (const { part } of peers.store(address).read(request, options)) {
       cancelTimer();
       if (part.case === "header") checkHeader(entry, part.value, address);
       else if (part.case === "data") yield part.value;

@@ -157,7 +157,9 @@ export class UploadSender implements Sender {
     for (;;) {
       const { chain, quorum } = await placing.full.orAgain(() => placing.askForChain(expectedBytes));
       this.chain = chain;
-      const stream = (this.stream = new ChainUpload(runtime.clock, peers, runtime.randomId(), chain, expectedBytes));
+      const isOnlyTry = (): boolean => !this.source.repeatable;
+      const stream = new ChainUpload(runtime.clock, peers, runtime.randomId(), chain, expectedBytes, isOnlyTry);
+      this.stream = stream;
       await operation.within(stream.opened(), "The upload");
       if (!stream.exhausted) return { stream, quorum };
       await this.afterLosing(stream, placing);

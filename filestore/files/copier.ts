@@ -114,7 +114,8 @@ export class Copier {
     const { runtime, peers, local } = this.parts;
     const content = local.stage();
     const fill = async (): Promise<void> => {
-      const read = { entry, replicas, start: 0, end: entry.size, signal: this.signal };
+      // To give up the only source would mean starting again from the first byte.
+      const read = { entry, replicas, start: 0, end: entry.size, signal: this.signal, patient: replicas.length === 1 };
       for await (const piece of readFromReplicas(runtime.clock, peers, read)) {
         await content.append(piece);
         release(piece);

@@ -171,3 +171,16 @@ test.serial(
       });
   },
 );
+
+test.serial("a pipe outlasts a stall of each of its stores in turn", scripted, async (t, { world, cairn }) => {
+  async function* source() {
+    for (let piece = 0; piece < 3; piece++) yield LARGE;
+    for (const { process } of world.stores) {
+      await world.scheduler.sleep(1000);
+      process.pause();
+      for (let piece = 0; piece < 5; piece++) yield await world.scheduler.sleep(1000).then(() => LARGE);
+      process.resume();
+    }
+  }
+  t.is((await cairn.create("/file", source())).size, 18 * LARGE.length);
+});

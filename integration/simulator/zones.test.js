@@ -323,19 +323,29 @@ test.serial("a drain ends although the other copies fill one zone", scripted, ho
   t.regex(zonesOf(rig.holdersOf("/p1")), /^a[bc]/);
 });
 
-test.serial("a partial view makes no bare row over a file that is away", scripted, hosts("aabbcc"), async (t, rig) => {
-  await start(rig);
-  const others = storesIn(rig, "bc");
-  for (const { disk } of others) disk.full = disk.wasFull = true;
-  const holders = others.filter(({ disk }) => disk.rows.has("/p0"));
-  t.like(await rig.putOn(storesIn(rig, "a"), "/p0", "failed"), { acknowledged: false });
-  await rig.failOverWithout(holders);
-  await rig.world.scheduler.sleep(5000);
-  await rig.boot(holders);
-  await rig.until(async () => !(await failureOf(collectNow(rig.context))));
-  await rig.kill(storesIn(rig, "a"));
-  t.is(String(await rig.cairn.readFile("/p0")), "first");
-});
+for (const when of ["before", "after"])
+  test.serial(
+    `no bare row hides a file whose stores leave ${when} a failover`,
+    scripted,
+    hosts("aabbcc"),
+    async (t, rig) => {
+      await start(rig);
+      const others = storesIn(rig, "bc");
+      for (const { disk } of others) disk.full = disk.wasFull = true;
+      const holders = others.filter(({ disk }) => disk.rows.has("/p0"));
+      t.like(await rig.putOn(storesIn(rig, "a"), "/p0", "failed"), { acknowledged: false });
+      await rig.failOverWithout(when === "before" ? holders : []);
+      if (when === "after") {
+        await rig.until(async () => (await rig.status()).stores.every(({ state }) => state === "up"));
+        await rig.kill(holders);
+      }
+      await rig.world.scheduler.sleep(5000);
+      await rig.boot(holders);
+      await rig.until(async () => !(await failureOf(collectNow(rig.context))));
+      await rig.kill(storesIn(rig, "a"));
+      t.is(String(await rig.cairn.readFile("/p0")), "first");
+    },
+  );
 
 test.serial(
   "a store that has left a pipe's chain is not taken to have its bytes",

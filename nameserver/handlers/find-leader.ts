@@ -1,4 +1,5 @@
 import { isWriteQuorum } from "../../core/quorum.js";
+import { hasRoom } from "../placement/placement.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 
@@ -12,10 +13,11 @@ export function describeLeader(view: LeaderView, leader: string): { leader: stri
   return { leader, servers: [leader, ...others.map(({ address }) => address)] };
 }
 
-/** Silent stores are left out only if every write can go on without them. Otherwise to wait is its best chance. */
+/** Silent stores are left out only if writes can go on without them. Otherwise to wait is its best chance. */
 function storesWorthWaitingFor({ members, quorum }: LeaderView): Member[] {
   const isSilent = ({ probe }: Member): boolean => probe.unanswered;
   const answering = members.all.filter((store) => !isSilent(store));
-  const canDoWithout = isWriteQuorum(answering, quorum) && !isWriteQuorum(members.all.filter(isSilent), quorum);
+  const writable = answering.filter((store) => store.registered && !store.stopping && hasRoom(store, 0));
+  const canDoWithout = isWriteQuorum(writable, quorum) && !isWriteQuorum(members.all.filter(isSilent), quorum);
   return canDoWithout ? answering : members.all;
 }

@@ -1,19 +1,22 @@
 // Rule 11 (damage): a bare row on a full store lets a sound file settle, which hides the revision before it for good.
 import type { EntryId } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
+import { areAllAbsentLost, reachesEveryFile } from "../../core/quorum.js";
 import { type Revision, revisionsFrom, soundHolders } from "../namespace/namespace.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
 
 /**
  * The file must have settled before. Or else it may have been acknowledged, has a quorum's worth of sound copies, and
- * hides no sound one in sight. A partial view could miss every copy of an acknowledged one.
+ * hides no sound one in sight. So few stores must be away that an acknowledged one would be in sight.
  */
 export function mayHaveBareRow(view: LeaderView, winner: Revision<Member>): boolean {
   const sound = soundHolders(winner).length;
   if (winner.settled) return sound > 0;
   const hidesSoundCopy = [...revisionsFrom(winner.older)].some((older) => soundHolders(older).length > 0);
-  return view.complete && sound >= view.quorum.size && !hidesSoundCopy && !view.neverSettled(winner);
+  const [{ roster }, present] = [view.znodes, view.members.registeredIds];
+  const seesEveryFile = view.complete && (reachesEveryFile(roster, present) || areAllAbsentLost(roster, present));
+  return seesEveryFile && sound >= view.quorum.size && !hidesSoundCopy && !view.neverSettled(winner);
 }
 
 export async function verifyWinner(view: LeaderView, { path, revision }: EntryId, holder: Member): Promise<void> {

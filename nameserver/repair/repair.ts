@@ -90,7 +90,7 @@ export class Repair implements BackgroundTask {
     const deadlineMs = runtime.clock.nowMs() + SETTLE_TIMEOUT_MS;
     if (namespace.isOfThisTerm(id)) await changes.until(done, { signal, timeoutMs: WRITE_IN_FLIGHT_MS });
     while (!done() && runtime.clock.nowMs() < deadlineMs) {
-      this.giveUpIfSilent(id.path);
+      this.redirectIfSilent(id.path);
       // Someone is waiting, so this may go past the usual bound.
       if (!this.copying.has(id.path) && (this.load >= 2 * this.capacity || !this.start(id.path))) return;
       await changes.until(done, { signal, timeoutMs: REST_MS });
@@ -104,10 +104,8 @@ export class Repair implements BackgroundTask {
       this.start(path, { trustedOnly: true });
     const copying = this.copying.get(path);
     const ended = (): boolean => this.copying.get(path) !== copying;
-    while (copying && !ended() && runtime.clock.nowMs() < copying.sinceMs + timeoutMs) {
-      this.giveUpIfSilent(path);
+    while (copying && !ended() && !goesToSilentStore(copying) && runtime.clock.nowMs() < copying.sinceMs + timeoutMs)
       await changes.until(ended, { signal, timeoutMs: REST_MS });
-    }
   }
 
   /** Repairs the revisions up to this one without the usual delay. A round of collection cannot wait that out. */
@@ -115,11 +113,14 @@ export class Repair implements BackgroundTask {
     this.matureVersion = maxVersion(this.matureVersion, version);
   }
 
-  /** For a copy that someone waits for. The order would otherwise last until its store is dropped. */
-  private giveUpIfSilent(path: string): void {
-    const { order } = this.copying.get(path) ?? {};
-    order?.target.probe.start();
-    if (order?.target.probe.unanswered) order.call.abort(SILENT_TARGET);
+  /** Gives up an order that would last until its store is dropped, if another store can take the copy. */
+  private redirectIfSilent(path: string): void {
+    const { namespace, members, replicas, quorum, runtime } = this.view;
+    const [copying, winner] = [this.copying.get(path), namespace.winner(path)];
+    if (!copying || !winner || !goesToSilentStore(copying)) return;
+    const stores = members.registered.filter((store) => !store.suspect);
+    if (planCopy(winner, { stores, replicas, quorum, ruined: false, random: runtime.random }))
+      copying.order?.call.abort(SILENT_TARGET);
   }
 
   private get capacity(): number {
@@ -230,4 +231,10 @@ export class Repair implements BackgroundTask {
     this.load -= load;
     this.view.changes.notify();
   }
+}
+
+/** Sets off a ping too, so a later call knows more. */
+function goesToSilentStore({ order }: Copying): boolean {
+  order?.target.probe.start();
+  return order?.target.probe.unanswered ?? false;
 }

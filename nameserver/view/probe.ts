@@ -2,14 +2,16 @@ import { ignore, sleep } from "../../core/async.js";
 import { isConnectionFailure } from "../../core/errors.js";
 import type { Clock } from "../../core/runtime.js";
 
-const PATIENCE_MS = 1000;
-/** The least time between two pings, however many callers ask. */
-const REST_MS = 250;
+/** Silence is measured in ticks and not in time, so that a stall of the leader is not blamed on a store. */
+const TICK_MS = 250;
+const SILENT_AFTER_TICKS = 4;
 
 /** Finds out within a second whether a store answers, where its missing heartbeats take half a minute to tell. */
 export class Probe {
   private running = false;
-  private askedAtMs: number | undefined;
+  private pinging = false;
+  /** Undefined once the store has answered. */
+  private quietTicks: number | undefined;
 
   constructor(
     private readonly ping: () => Promise<unknown>,
@@ -18,21 +20,31 @@ export class Probe {
   ) {}
 
   get unanswered(): boolean {
-    return this.askedAtMs !== undefined && this.clock.nowMs() - this.askedAtMs >= PATIENCE_MS;
+    return (this.quietTicks ?? 0) >= SILENT_AFTER_TICKS;
   }
 
-  /** Pings until the store answers. */
+  /** Pings until the store answers, and at most once a tick however often it is called. */
   start(): void {
     if (!this.running) this.run().catch(ignore);
   }
 
   private async run(): Promise<void> {
     this.running = true;
-    this.askedAtMs = this.clock.nowMs();
-    while (this.askedAtMs !== undefined) {
-      if (!(await this.ping().then(() => false, isConnectionFailure))) this.askedAtMs = undefined;
-      await sleep(this.clock, REST_MS, this.signal);
+    for (this.quietTicks = 0; this.quietTicks !== undefined; this.noteTick()) {
+      if (!this.pinging) void this.pingOnce();
+      await sleep(this.clock, TICK_MS, this.signal);
     }
     this.running = false;
+  }
+
+  private noteTick(): void {
+    if (this.quietTicks !== undefined) this.quietTicks++;
+  }
+
+  private async pingOnce(): Promise<void> {
+    this.pinging = true;
+    const failed = await this.ping().then(() => false, isConnectionFailure);
+    if (!failed) this.quietTicks = undefined;
+    this.pinging = false;
   }
 }
