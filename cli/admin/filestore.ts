@@ -5,6 +5,7 @@ import type { Entry } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import { MAX_VERSION } from "../../core/limits.js";
 import { connectOptionsOf, withClientFlags, withExample } from "../arguments/flags.js";
+import { clusterPath } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
 import { untilInterrupted } from "../terminal/interrupt.js";
 import { print, showPath, table, toJson } from "../terminal/output.js";
@@ -35,7 +36,7 @@ const ACTIONS: Record<string, StoreAction> = {
     usage: "PATH [LOCAL]",
     description: "fetch its copy of a file",
     async run(store, [path = "", local = "-"], _, signal) {
-      const entry = await store.entry(values.clusterPath(path));
+      const entry = await store.entry(clusterPath(path));
       const { saveLocal } = await import("../arguments/local-files.js");
       await saveLocal(local, entry.path, store.read(entry), signal);
     },
@@ -48,7 +49,7 @@ const ACTIONS: Record<string, StoreAction> = {
       const source = await openLocal(local);
       const data = typeof source.data === "function" ? source.data() : source.data;
       await printEntry(
-        await store.create(values.clusterPath(path), data, flags.revision, flags.chain).finally(() => source.close()),
+        await store.create(clusterPath(path), data, flags.revision, flags.chain).finally(() => source.close()),
         flags,
       );
     },
@@ -56,14 +57,13 @@ const ACTIONS: Record<string, StoreAction> = {
   delete: {
     usage: "PATH",
     description: "record a tombstone on it",
-    run: async (store, [path = ""], flags) =>
-      printEntry(await store.delete(values.clusterPath(path), flags.revision), flags),
+    run: async (store, [path = ""], flags) => printEntry(await store.delete(clusterPath(path), flags.revision), flags),
   },
   copy: {
     usage: "PATH FROM",
     description: "have it fetch a path from the store at FROM, a HOST:PORT",
     run: async (store, [path = "", from = ""], flags) =>
-      printEntry(await store.copy(values.clusterPath(path), values.address(from)), flags),
+      printEntry(await store.copy(clusterPath(path), values.address(from)), flags),
   },
   bump: {
     usage: "PATH [VERSION]",
@@ -71,7 +71,7 @@ const ACTIONS: Record<string, StoreAction> = {
     async run(store, [path = "", version], flags) {
       await printEntry(
         await store.bump(
-          values.clusterPath(path),
+          clusterPath(path),
           version === undefined ? MAX_VERSION : values.version(version),
           flags.revision,
         ),

@@ -2,6 +2,7 @@ import { type Command, Option } from "commander";
 import { type Role, ROLES } from "../../core/access.js";
 import { CairnError } from "../../core/errors.js";
 import { secretFileFlag, withExample } from "../arguments/flags.js";
+import { clusterPath } from "../arguments/paths.js";
 import { keyringOf } from "../arguments/secrets.js";
 import * as values from "../arguments/values.js";
 import { print, toJson } from "../terminal/output.js";
@@ -23,7 +24,7 @@ export function addTokenCommand(admin: Command): void {
         .choices(ROLES.filter((role) => role !== "server"))
         .default("read-only"),
     )
-    .option("--prefix <folder>", "confine it to this folder", values.clusterPath)
+    .option("--prefix <folder>", "confine it to this folder", clusterPath)
     .option("--expires <duration>", "how long it is valid (default: until the secret is replaced)", values.duration)
     .addOption(secretFileFlag())
     .option("--json", "print it as JSON, with its rights")

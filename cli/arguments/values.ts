@@ -1,8 +1,6 @@
 import { InvalidArgumentError } from "commander";
 import { parseAddress } from "../../core/address.js";
-import { CairnError } from "../../core/errors.js";
 import { MAX_VERSION } from "../../core/limits.js";
-import { validatePath } from "../../core/path.js";
 import { isZone, ZONE_RULE } from "../../core/zone.js";
 
 const DURATION_UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
@@ -68,18 +66,6 @@ export function hostNames(text: string, before: string[] = []): string[] {
 export function zone(text: string): string {
   if (text === "" || isZone(text)) return text;
   throw new InvalidArgumentError(`Write ${ZONE_RULE}.`);
-}
-
-export function withLeadingSlash(text: string): string {
-  return text.startsWith("/") ? text : `/${text}`;
-}
-
-export function clusterPath(text: string): string {
-  // An unset shell variable must not turn into the root.
-  if (text === "") throw new CairnError("invalid", "The path is empty; name a file.");
-  const path = withLeadingSlash(text);
-  validatePath(path);
-  return path;
 }
 
 /** Adds one NAME=VALUE to those before it. */

@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import { withClientFlags, withExample } from "../arguments/flags.js";
+import { clusterPattern } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
 
 /** Each action is imported when it is run, so that no command loads another's code. */
@@ -104,7 +105,7 @@ export function addFileCommands(program: Command): void {
       .option("-l, --long", "show size, modification time and revision")
       .option("--stale", "let a standby answer, even while no nameserver leads")
       .option("--partial", "list what is in sight even while too many stores are away")
-      .option("--start-after <path>", "begin after this path", values.withLeadingSlash)
+      .option("--start-after <path>", "begin after this path", clusterPattern)
       .option("--limit <n>", "list at most this many", values.integerBetween(0, Number.MAX_SAFE_INTEGER))
       .argument("[glob]")
       .action(lazily(() => import("./list.js"), "list")),

@@ -6,6 +6,7 @@ import { ignore } from "../../core/async.js";
 import { CairnError, quote } from "../../core/errors.js";
 import { withConnection } from "../arguments/connection.js";
 import { openLocal } from "../arguments/local-files.js";
+import { clusterPath } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
 import { print, toJson } from "../terminal/output.js";
 import { withProgress } from "../terminal/progress.js";
@@ -28,9 +29,9 @@ export function append(local: string, target: string, flags: FileFlags, command:
 }
 
 function destinationOf(local: string, target: string): string {
-  if (!target.endsWith("/")) return values.clusterPath(target);
+  if (!target.endsWith("/")) return clusterPath(target);
   if (local === "-") throw new CairnError("invalid", `${quote(target)} names a folder; add a name for the file.`);
-  return values.clusterPath(target + basename(resolve(local)));
+  return clusterPath(target + basename(resolve(local)));
 }
 
 async function send(

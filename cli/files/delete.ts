@@ -4,6 +4,7 @@ import { allIn, asFolder, isMarker } from "../../client/folders/paths.js";
 import type { FileInfo } from "../../client/types/types.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
 import { type Connection, withConnection } from "../arguments/connection.js";
+import { clusterPath } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
 import { reportFailure } from "../terminal/exit.js";
 import { reportChange, reported, summarize } from "../terminal/report.js";
@@ -14,7 +15,7 @@ interface DeleteFlags extends FileFlags {
 }
 
 export async function remove(targets: string[], flags: DeleteFlags, command: Command): Promise<void> {
-  const paths = targets.map(values.clusterPath);
+  const paths = targets.map(clusterPath);
   if (flags.ifRevision !== undefined && (paths.length > 1 || flags.glob))
     throw new CairnError("invalid", "--if-revision is for one file; name just that one.");
   await withConnection(command, async (connection) => {

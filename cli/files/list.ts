@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import type { ListItem } from "../../client/types/types.js";
 import { withConnection } from "../arguments/connection.js";
 import type { ClientFlags } from "../arguments/flags.js";
+import { clusterPath, clusterPattern } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
 import { count, print, showPath, showSize, showTime, toJson, warn } from "../terminal/output.js";
 
@@ -18,7 +19,7 @@ export async function list(glob: string | undefined, flags: ListFlags, command: 
   const { partial, startAfter, limit } = flags;
   await withConnection(command, async ({ cairn, signal }) => {
     let stale = false;
-    for await (const item of cairn.list(glob && values.withLeadingSlash(glob), {
+    for await (const item of cairn.list(glob && clusterPattern(glob), {
       signal,
       partial,
       stale: flags.stale,
@@ -40,7 +41,7 @@ function longLine({ folder, size, modified, revision, path }: ListItem): string 
 }
 
 export async function du(target: string, flags: ClientFlags, command: Command): Promise<void> {
-  const path = values.clusterPath(target);
+  const path = clusterPath(target);
   await withConnection(command, async ({ cairn, signal }) => {
     const usage = await cairn.du(path, { signal });
     if (usage.stale) warn("Stores are away, so these numbers may be out of date.");

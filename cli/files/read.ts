@@ -4,6 +4,7 @@ import { counting } from "../../client/local/save.js";
 import { CairnError, quote } from "../../core/errors.js";
 import { type Connection, withConnection } from "../arguments/connection.js";
 import { placeIn, saveLocal } from "../arguments/local-files.js";
+import { clusterPath } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
 import { print, toJson } from "../terminal/output.js";
 import { withProgress } from "../terminal/progress.js";
@@ -12,7 +13,7 @@ import { explainingFolder, warnIfStale } from "./explain.js";
 import { type FileFlags, refuseSingleFileFlags } from "./file-flags.js";
 
 export async function read(target: string, local: string, flags: FileFlags, command: Command): Promise<void> {
-  const path = values.clusterPath(target);
+  const path = clusterPath(target);
   if (local === "") throw new CairnError("invalid", "The local path is empty; name a file.");
   await withConnection(command, async (connection) => {
     const folder =

@@ -3,6 +3,7 @@ import { refuseNameClash } from "../../client/folders/clashes.js";
 import { fileAt, isFolder, nothingAt } from "../../client/folders/lookup.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
 import { withConnection } from "../arguments/connection.js";
+import { clusterPath } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
 import { reportChange, reported, summarize } from "../terminal/report.js";
 import { type FileFlags, refuseSingleFileFlags, writeOptionsOf } from "./file-flags.js";
@@ -22,10 +23,10 @@ async function relocate(
   flags: FileFlags,
   command: Command,
 ): Promise<void> {
-  const from = values.clusterPath(source);
+  const from = clusterPath(source);
   // Unlike with cp, only a final "/" means "into". Otherwise a second run would nest a folder inside the one that the
   // first made.
-  const path = values.clusterPath(target.endsWith("/") ? target + lastNameOf(from) : target);
+  const path = clusterPath(target.endsWith("/") ? target + lastNameOf(from) : target);
   await withConnection(command, async ({ cairn, signal }) => {
     const file = from.endsWith("/") ? undefined : await fileAt(cairn, from, signal);
     if (!file && (await isFolder(cairn, from, signal))) {

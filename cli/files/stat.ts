@@ -1,12 +1,13 @@
 import type { Command } from "commander";
 import { withConnection } from "../arguments/connection.js";
 import type { ClientFlags } from "../arguments/flags.js";
+import { clusterPath } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
 import { print, showPath, showSize, showTime, table, toJson } from "../terminal/output.js";
 import { explainingFolder, warnIfStale } from "./explain.js";
 
 export async function stat(target: string, flags: ClientFlags & { stale?: boolean }, command: Command): Promise<void> {
-  const path = values.clusterPath(target);
+  const path = clusterPath(target);
   const { stale } = flags;
   await withConnection(command, async (connection) => {
     const { cairn, signal } = connection;

@@ -4,6 +4,7 @@ import type { Cairn, Lock, LockOptions } from "../../client/types/types.js";
 import { CairnError, quote } from "../../core/errors.js";
 import { withConnection } from "../arguments/connection.js";
 import { type ClientFlags, withClientFlags, withExample } from "../arguments/flags.js";
+import { clusterPath } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
 import { reportFailure } from "../terminal/exit.js";
 import { Interrupted } from "../terminal/interrupt.js";
@@ -38,7 +39,7 @@ export function addLockCommand(program: Command): void {
 }
 
 async function lock(target: string, words: string[], flags: LockFlags, command: Command): Promise<void> {
-  const path = values.clusterPath(target);
+  const path = clusterPath(target);
   // Without "--", a flag that was meant for the command could be taken for one of Cairn's.
   if (!process.argv.slice(0, -words.length).includes("--"))
     throw new CairnError("invalid", 'Put "--" before the command, as in: cairn lock PATH -- COMMAND.');
