@@ -26,7 +26,11 @@ async function findFlaw(world, { context, cairn }, workload) {
     return error.message;
   }
   for (const path of world.paths)
-    if (!(await workload.call("read", cairn, path, "operator"))) return workload.lastFailure.message;
+    if (!(await workload.call("read", cairn, path, "operator"))) {
+      const { message } = workload.lastFailure;
+      if (cannotBeWithdrawn(world, path)) await workload.call("write", cairn, path, "operator");
+      return message;
+    }
   const { replicas, quorum, zonesSince, draining = [], drained = [] } = world.roster;
   const unfinished = world.stores.find(({ disk }) => draining.includes(disk.storeId));
   const staying = world.stores.filter(({ disk }) => ![...draining, ...drained].includes(disk.storeId));
@@ -36,7 +40,6 @@ async function findFlaw(world, { context, cairn }, workload) {
   if (unfinished) return `${unfinished.disk.storeId} is still draining`;
   const serving = world.stores.filter(({ disk }) => !drained.includes(disk.storeId));
   const disks = serving.map(({ disk }) => disk);
-  const zonesOf = (machines) => new Set(machines.map(({ zone, name }) => zone ?? name)).size;
   if (replicas <= disks.length && quorum !== quorumOf(replicas)) return `the quorum is ${quorum} of ${replicas}`;
   const enoughZones = serving.every(({ zone }) => zone) && zonesOf(serving) >= replicas;
   if (enoughZones && quorum > 1 && zonesSince === undefined) return "there is no quorum of zones";
@@ -51,6 +54,20 @@ async function findFlaw(world, { context, cairn }, workload) {
   }
   const littered = disks.find((disk) => disk.orphans().length > 0);
   return littered && `${littered.storeId} has the orphan blobs ${littered.orphans()}`;
+}
+
+function zonesOf(machines) {
+  return new Set(machines.map(({ zone, name }) => zone ?? name)).size;
+}
+
+/** A failed write has rotted on the last store of a zone that every quorum needs. The runbook has it overwritten. */
+function cannotBeWithdrawn({ roster: { quorum, zonesSince, drained = [] }, stores }, path) {
+  const serving = stores.filter(({ disk }) => !drained.includes(disk.storeId));
+  const revisionOn = ({ disk }) => disk.rows.get(path)?.revision ?? 0n;
+  const holders = serving.filter((store) => serving.every((other) => revisionOn(other) <= revisionOn(store)));
+  const others = serving.filter((store) => !holders.includes(store));
+  const isRuined = holders.every(({ disk }) => disk.rows.get(path)?.damaged);
+  return zonesSince !== undefined && isRuined && zonesOf(holders) < quorum && zonesOf(others) < quorum;
 }
 
 /** What the runbook says to do, and only once every other store is back. */

@@ -367,3 +367,26 @@ test.serial(
     t.is(String(await rig.cairn.readFile("/p0")), "first");
   },
 );
+
+test.serial(
+  "a failed write that rots on a zone's only store hides the file until that zone has another",
+  scripted,
+  hosts("aabb", { replicas: 2 }),
+  async (t, rig) => {
+    const { world, cairn } = rig;
+    const [only, added] = storesIn(rig, "b");
+    await rig.boot([...storesIn(rig, "a"), only]);
+    await rig.until(() => promised(rig));
+    await cairn.create("/p0", "first");
+    for (const store of storesIn(rig, "a")) world.crash(store, "kill");
+    t.like(await rig.putOn([only], "/p0", "failed"), { acknowledged: false });
+    only.disk.rot();
+    await rig.failOverWithout();
+    await rig.boot(storesIn(rig, "a"));
+    await world.scheduler.sleep(5000);
+    t.like(await failureOf(cairn.readFile("/p0")), { code: "unavailable" });
+    await rig.boot(added);
+    await rig.until(async () => !(await failureOf(cairn.readFile("/p0"))));
+    t.is(String(await cairn.readFile("/p0")), "first");
+  },
+);
