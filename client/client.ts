@@ -31,6 +31,9 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
 
     create: (path, data, options = {}) => write(options, (operation) => createFile(operation, path, data, options)),
 
+    uploadFile: async (local, path, options = {}) =>
+      (await import("./local/send.js")).uploadFile(cairn, local, path, options),
+
     append: (path, data, options = {}) => write(options, (operation) => appendToFile(operation, path, data, options)),
 
     copy: (from, to, options = {}) =>

@@ -50,7 +50,7 @@ export async function makeDirectoryDurably(path: string): Promise<void> {
  * Flushes the parent of an existing directory, since its creator may not have. The parent of one that an operator made
  * may be unreadable.
  */
-async function syncParentIfReadable(path: string): Promise<void> {
+export async function syncParentIfReadable(path: string): Promise<void> {
   try {
     await syncDirectory(dirname(path));
   } catch (error) {

@@ -35,7 +35,7 @@ const ACTIONS: Record<string, StoreAction> = {
   read: {
     usage: "PATH [LOCAL]",
     description: "fetch its copy of a file",
-    async run(store, [path = "", local = "-"], _, signal) {
+    async run(store, [path = "", local], _, signal) {
       const entry = await store.entry(clusterPath(path));
       const { saveLocal } = await import("../arguments/local-files.js");
       await saveLocal(local, entry.path, store.read(entry), signal);

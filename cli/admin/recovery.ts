@@ -1,4 +1,3 @@
-import { createInterface } from "node:readline";
 import type { Command } from "commander";
 import type { ForgetImpact } from "../../client/admin/admin.js";
 import { abortable } from "../../core/async.js";
@@ -7,6 +6,7 @@ import { withConnection } from "../arguments/connection.js";
 import { type ClientFlags, connectOptionsOf } from "../arguments/flags.js";
 import { keyringOf } from "../arguments/secrets.js";
 import * as values from "../arguments/values.js";
+import { confirm } from "../terminal/confirm.js";
 import { untilInterrupted } from "../terminal/interrupt.js";
 import { count, print, showPath, toJson } from "../terminal/output.js";
 
@@ -48,14 +48,6 @@ function describe(id: string, { partial, unavailableFiles, unavailablePaths, sti
       `Nothing is given up until ${stillAwaited.join(", ")} ${stillAwaited.length === 1 ? "is" : "are"} back or declared lost too.`,
     );
   return `${lines.join("\n")}\n`;
-}
-
-async function confirm(question: string): Promise<boolean> {
-  process.stderr.write(question);
-  let answer = "";
-  for await (answer of createInterface({ input: process.stdin, terminal: false })) break;
-  if (!process.stdin.isTTY) process.stderr.write("\n");
-  return /^y(es)?$/i.test(answer.trim());
 }
 
 export async function recover(

@@ -2,6 +2,18 @@ import { type Command, Option } from "commander";
 import { withClientFlags, withExample } from "../arguments/flags.js";
 import { clusterPattern } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
+import { withFilterFlags } from "./filter-flags.js";
+import {
+  GLOB_HELP,
+  ignored,
+  synonym,
+  withBandwidthFlag,
+  withCopyFlags,
+  withHumanFlag,
+  withRecursiveFlag,
+  withTransferFlags,
+  withWriteFlags,
+} from "./shared-flags.js";
 
 /** Each action is imported when it is run, so that no command loads another's code. */
 function lazily<Name extends string, Args extends unknown[]>(
@@ -11,140 +23,225 @@ function lazily<Name extends string, Args extends unknown[]>(
   return async (...args) => (await load())[name](...args);
 }
 
+const STALE_HELP = "let a standby answer, even while no nameserver leads";
+const WHERE_TO =
+  'A file goes into the destination if that is a folder. A folder goes into it only if it ends in "/" or\n' +
+  "there are several sources; otherwise the folder's contents are merged into it.";
+const WHICH_SIDE = 'Every path is in the cluster, unless one side has "cairn:" before it: then the other is local.';
+
 export function addFileCommands(program: Command): void {
-  const add = (name: string, description: string, ...examples: string[]): Command =>
-    withExample(program.command(name).description(description), ...examples);
+  const add = (name: string, usage: string, description: string, notes: string[], ...examples: string[]): Command => {
+    const command = program.command(name).usage(`[options] ${usage}`).description(description);
+    if (notes.length > 0) command.addHelpText("after", `\n${notes.join("\n")}`);
+    return withExample(command, ...examples);
+  };
+  const withRange = (command: Command): Command =>
+    command
+      .option("--offset <size>", "start at this byte", values.size)
+      .option("--length <size>", "read at most this many bytes", values.size);
 
   const commands = [
     withWriteFlags(
-      add(
-        "create",
-        "store a local file or folder, replacing what is at that path",
-        "cairn create notes.txt /docs/notes.txt",
-        "cairn create -r photos /backups/",
-        "tar -c src | cairn create - /backups/src.tar --if-absent",
-      )
-        .option("-r, --recursive", "store a folder and all that is in it")
-        .option("--offset <size>", "write over the file from this byte on, and keep the rest", values.size),
+      withCopyFlags(
+        add(
+          "create",
+          "<local...> [path]",
+          "upload files or folders, replacing what is there",
+          ['"-" is standard input. With no path, it goes to "/".', WHERE_TO],
+          "cairn put notes.txt /docs/notes.txt",
+          "cairn put a.jpg b.jpg /photos/",
+          "cairn put -r project /backups/ --exclude node_modules",
+          "tar -c src | cairn put - /backups/src.tar --if-absent",
+        ),
+        "store a folder and all that is in it",
+      ),
     )
       .alias("put")
-      .argument("<local>", 'a file, a folder, or "-" for standard input')
-      .argument("<path>", 'where to store it; after a final "/" the local name is added')
-      .action(lazily(() => import("./create.js"), "create")),
+      .option("--offset <size>", "write over the file from this byte on, and keep the rest", values.size)
+      .argument("<local...>")
+      .action(lazily(() => import("./upload.js"), "create")),
 
-    add(
-      "read",
-      "fetch a file or a folder",
-      "cairn read /docs/notes.txt notes.txt",
-      "cairn read -r /backups/photos photos",
-      "cairn cat /backups/src.tar | tar -x",
+    withRange(
+      withCopyFlags(
+        add(
+          "read",
+          "<path...> [local]",
+          "download files or folders, replacing what is there",
+          ['With no destination, or with "-", it prints the file.', WHERE_TO],
+          "cairn get /docs/notes.txt .",
+          "cairn get -r /backups/photos photos",
+          "cairn get --glob '/logs/**/*.gz' logs",
+        ),
+        "fetch a folder and all that is in it",
+      ),
     )
-      .aliases(["get", "cat"])
-      .option("-r, --recursive", "fetch a folder and all that is in it")
-      .option("--offset <size>", "start at this byte", values.size)
-      .option("--length <size>", "read at most this many bytes", values.size)
-      .argument("<path>")
-      .argument("[local]", 'where to put it, or "-" for standard output; after a final "/" its name is added', "-")
-      .action(lazily(() => import("./read.js"), "read")),
+      .alias("get")
+      .option("--glob", GLOB_HELP)
+      .argument("<path...>")
+      .action(lazily(() => import("./download.js"), "read")),
 
-    withWriteFlags(add("append", "add to the end of a file, or create it", "date | cairn append - /logs/runs.log"))
+    withBandwidthFlag(
+      withRange(
+        add(
+          "cat",
+          "<path...>",
+          "print files",
+          [
+            'Of exactly two names the second is a local file to save to, as with get, unless it has "cairn:" before it.',
+          ],
+          "cairn cat /backups/src.tar | tar -x",
+          "cairn cat cairn:/logs/1.log cairn:/logs/2.log",
+          "cairn cat --glob '/logs/*.log'",
+        ),
+      ),
+    )
+      .option("--glob", GLOB_HELP)
+      .addOption(new Option("-r, --recursive").hideHelp())
+      .argument("<path...>")
+      .action(lazily(() => import("./cat.js"), "cat")),
+
+    withBandwidthFlag(
+      withWriteFlags(
+        add(
+          "append",
+          "<local> <path>",
+          "add to the end of a file, or create it",
+          [],
+          "date | cairn append - /logs/runs.log",
+        ),
+      ),
+    )
       .argument("<local>", 'a file, or "-" for standard input')
       .argument("<path>")
-      .action(lazily(() => import("./create.js"), "append")),
+      .action(lazily(() => import("./upload.js"), "append")),
 
     withWriteFlags(
-      add(
-        "copy",
-        "copy a file or a folder inside the cluster",
-        "cairn copy /docs/notes.txt /archive/",
-        "cairn copy -r /docs /docs-before",
-      ).option("-r, --recursive", "copy a folder and all that is in it"),
+      withCopyFlags(
+        add(
+          "copy",
+          "<from...> <to>",
+          "copy files or folders inside the cluster, into it or out of it",
+          [WHICH_SIDE, WHERE_TO],
+          "cairn cp /docs/notes.txt /archive/",
+          "cairn cp -r /docs /docs-before",
+          "cairn cp notes.txt cairn:/docs/",
+          "cairn cp cairn:/docs/notes.txt .",
+        ),
+        "copy a folder and all that is in it",
+      ),
     )
       .alias("cp")
-      .argument("<from>")
-      .argument("<to>", "the copy's path; after a final \"/\" the source's name is added")
-      .action(lazily(() => import("./relocate.js"), "copy")),
+      .option("--glob", GLOB_HELP)
+      .argument("<from...>")
+      .action(lazily(() => import("./copy.js"), "copy")),
 
     withWriteFlags(
-      add(
-        "move",
-        "move a file or a folder; run it again to finish an interrupted move",
-        "cairn move /docs/draft.txt /docs/final.txt --if-absent",
-        "cairn move /docs /archive/",
+      withCopyFlags(
+        add(
+          "move",
+          "<from...> <to>",
+          "move files or folders; run it again to finish an interrupted move",
+          [WHICH_SIDE, WHERE_TO],
+          "cairn mv /docs/draft.txt /docs/final.txt --if-absent",
+          "cairn mv /docs /archive/",
+          "cairn mv scan.pdf cairn:/inbox/",
+        ),
+        "with --glob, also move the folders that match",
       ),
     )
       .alias("mv")
-      // Accepted and ignored, since people who need it for `copy` will type it here too.
-      .addOption(new Option("-r, --recursive").hideHelp())
-      .argument("<from>")
-      .argument("<to>", 'the new path; after a final "/" the source\'s name is added')
-      .action(lazily(() => import("./relocate.js"), "move")),
+      .option("--glob", GLOB_HELP)
+      .argument("<from...>")
+      .action(lazily(() => import("./copy.js"), "move")),
 
-    add(
-      "delete",
-      "delete files or folders",
-      "cairn delete /docs/notes.txt",
-      "cairn delete -r /docs",
-      "cairn delete --glob '/logs/**/*.tmp' --dry-run",
+    withFilterFlags(
+      withRecursiveFlag(
+        add(
+          "delete",
+          "<path...>",
+          "delete files or folders in the cluster",
+          [],
+          "cairn rm /docs/notes.txt",
+          "cairn rm -r /docs",
+          "cairn rm --glob '/logs/**/*.tmp' --dry-run",
+        ),
+        "delete folders and all that is in them",
+      ),
     )
       .alias("rm")
-      .option("-r, --recursive", "delete folders and all that is in them")
-      .option("--glob", "take each path as a pattern")
-      .option("--if-revision <n>", "only if the file is at this revision", values.version)
+      .option("-f, --force", "take a missing file for deleted")
+      .option("--glob", GLOB_HELP)
+      .option("--if-revision <n>", "fail unless the file is at this revision", values.version)
       .option("-n, --dry-run", "say what would be deleted, and delete nothing")
+      .addOption(synonym("--dryrun", { dryRun: true }))
+      .option("-v, --verbose", "name each file that is deleted")
       .argument("<path...>")
       .action(lazily(() => import("./delete.js"), "remove")),
 
-    add(
-      "list",
-      "list everything, a folder's children, or the matches of a glob",
-      "cairn list /docs",
-      "cairn list -l '/**/*.{jpg,png}'",
+    withHumanFlag(
+      add(
+        "list",
+        "[path...]",
+        "list everything, a folder's children, or the matches of a pattern",
+        [],
+        "cairn ls /docs",
+        "cairn ls -lR /docs",
+        "cairn ls -l '/**/*.{jpg,png}'",
+      ),
     )
       .alias("ls")
       .option("-l, --long", "show size, modification time and revision")
-      .option("--stale", "let a standby answer, even while no nameserver leads")
+      .option("-R, --recursive", "list all that is below a folder")
+      .addOption(ignored("-a, --all"))
+      .addOption(ignored("-A, --almost-all"))
+      .addOption(ignored("-1"))
+      .addOption(ignored("--glob"))
+      .option("--stale", STALE_HELP)
       .option("--partial", "list what is in sight even while too many stores are away")
       .option("--start-after <path>", "begin after this path", clusterPattern)
       .option("--limit <n>", "list at most this many", values.integerBetween(0, Number.MAX_SAFE_INTEGER))
-      .argument("[glob]")
+      .argument("[path...]")
       .action(lazily(() => import("./list.js"), "list")),
 
-    add("stat", "show a file's size, attributes, revision and replicas", "cairn stat /docs/notes.txt")
-      .option("--stale", "let a standby answer, even while no nameserver leads")
+    add("stat", "<path>", "show a file's size, attributes, revision and replicas", [], "cairn stat /docs/notes.txt")
+      .option("--stale", STALE_HELP)
       .argument("<path>")
       .action(lazily(() => import("./stat.js"), "stat")),
 
-    add("mkdir", "make folders that stay when they are empty", "cairn mkdir /docs/drafts")
-      // Accepted and ignored: a folder's parents exist as soon as it does.
-      .addOption(new Option("-p, --parents").hideHelp())
+    add("mkdir", "<path...>", "make folders that stay when they are empty", [], "cairn mkdir /docs/drafts")
+      .addOption(ignored("-p, --parents"))
       .argument("<path...>")
       .action(lazily(() => import("./mkdir.js"), "mkdir")),
 
-    add("du", "add up the size of a folder", "cairn du /docs")
-      .argument("[path]", "a folder or a file", "/")
-      .action(lazily(() => import("./list.js"), "du")),
+    withHumanFlag(add("du", "[path...]", "add up the size of folders, or of everything", [], "cairn du /docs /photos"))
+      .addOption(ignored("-s, --summarize"))
+      .argument("[path...]")
+      .action(lazily(() => import("./usage.js"), "du")),
 
-    add(
-      "sync",
-      "upload or download what differs between a local folder and one in the cluster",
-      "cairn sync photos cairn:/photos",
-      "cairn sync cairn:/photos photos --delete --dry-run",
+    withTransferFlags(
+      add(
+        "sync",
+        "<from> <to>",
+        "upload or download what differs between a local folder and one in the cluster",
+        ['It makes the contents of <to> match those of <from>, with or without a final "/".'],
+        "cairn sync photos cairn:/photos",
+        "cairn sync cairn:/photos photos --delete --dry-run",
+        "cairn sync . cairn:/project --exclude-from .gitignore --delete --max-delete 100",
+      )
+        .option("--delete", "also delete what the source lacks, unless it is excluded or anything else has failed")
+        .option(
+          "--max-delete <n>",
+          "delete nothing if more files than this would go",
+          values.integerBetween(0, Number.MAX_SAFE_INTEGER),
+        )
+        .option("-y, --yes", "do not ask before an empty source deletes everything")
+        .option("-n, --dry-run", "say what would change, and change nothing"),
     )
-      .option("--delete", "also delete what the source lacks, unless anything else has failed")
-      .option("-n, --dry-run", "say what would change, and change nothing")
-      .option("-v, --verbose", "name each file that changes")
+      .addOption(synonym("--dryrun", { dryRun: true }))
+      .addOption(ignored("-r, --recursive"))
       .argument("<from>", "a local folder, or cairn:/path")
       .argument("<to>", "cairn:/path, or a local folder")
       .action(lazily(() => import("./sync.js"), "sync")),
   ];
   commands.forEach(withClientFlags);
-}
-
-function withWriteFlags(command: Command): Command {
-  return command
-    .option("--if-absent", "only if there is no file at the destination")
-    .option("--if-revision <n>", "only if the file at the destination is at this revision", values.version)
-    .option("--content-type <type>", "set the content type")
-    .option("--meta <name=value>", "set the metadata; give it once for each name", values.metadata);
 }

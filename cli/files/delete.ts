@@ -6,43 +6,47 @@ import { CairnError, hasCode, quote } from "../../core/errors.js";
 import { type Connection, withConnection } from "../arguments/connection.js";
 import { clusterPath } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
-import { reportFailure } from "../terminal/exit.js";
-import { reportChange, reported, summarize } from "../terminal/report.js";
-import { type FileFlags, refuseSingleFileFlags } from "./file-flags.js";
+import { warn } from "../terminal/output.js";
+import { reportChange } from "../terminal/report.js";
+import { globHint, hasWildcard, withHint } from "./explain.js";
+import { type FileFlags, refuseRangeOrRevision, refuseSingleFileFlags } from "./file-flags.js";
+import { eachOperand, isLeftOut, lastNameOf, runOnMany } from "./operands.js";
 
 interface DeleteFlags extends FileFlags {
-  glob?: boolean;
+  force?: boolean;
 }
 
 export async function remove(targets: string[], flags: DeleteFlags, command: Command): Promise<void> {
   const paths = targets.map(clusterPath);
-  if (flags.ifRevision !== undefined && (paths.length > 1 || flags.glob))
-    throw new CairnError("invalid", "--if-revision is for one file; name just that one.");
-  await withConnection(command, async (connection) => {
-    for (const path of paths) {
-      try {
-        await (flags.glob ? removeMatches : removePath)(connection, path, flags);
-      } catch (error) {
-        if (!hasCode(error, "not_found") && !hasCode(error, "invalid")) throw error;
-        reportFailure(error);
-      }
-    }
-  });
+  refuseRangeOrRevision(flags, paths);
+  await withConnection(command, (connection) =>
+    eachOperand(paths, async (path) => {
+      if (flags.glob) return removeMatches(connection, path, flags);
+      await removePath(connection, path, paths.length, flags)
+        .catch(withHint(globHint(path)))
+        .catch((error: unknown) => {
+          if (!flags.force || !hasCode(error, "not_found")) throw error;
+          // Silence would look as if the matches had been deleted.
+          if (hasWildcard(path)) warn(error.message);
+        });
+    }),
+  );
 }
 
 async function removeMatches({ cairn, signal }: Connection, pattern: string, flags: DeleteFlags): Promise<void> {
   const { recursive } = flags;
-  const summary = await reported(flags, signal, (options) => cairn.deleteGlob(pattern, { ...options, recursive }));
-  summarize("delete", summary, flags);
+  await runOnMany("delete", pattern, flags, signal, (options) => cairn.deleteGlob(pattern, { ...options, recursive }));
 }
 
-async function removePath(connection: Connection, path: string, flags: DeleteFlags): Promise<void> {
+async function removePath(connection: Connection, path: string, named: number, flags: DeleteFlags): Promise<void> {
   const { cairn, signal } = connection;
   const file = path.endsWith("/") ? undefined : await fileAt(cairn, path, signal);
-  if (file || !(await isFolder(cairn, path, signal))) return removeFile(connection, path, file?.size ?? 0, flags);
-  refuseSingleFileFlags(flags, path);
+  const kind = file || !(await isFolder(cairn, path, signal)) ? "file" : "folder";
+  if (await isLeftOut(flags, lastNameOf(path), kind, named)) return;
+  if (kind === "file") return removeFile(connection, path, file?.size ?? 0, flags);
   if (flags.recursive)
-    return summarize("delete", await reported(flags, signal, (options) => cairn.deleteFolder(path, options)), flags);
+    return void (await runOnMany("delete", path, flags, signal, (options) => cairn.deleteFolder(path, options)));
+  refuseSingleFileFlags(flags, path);
   const contents: FileInfo[] = [];
   for await (const item of cairn.list(allIn(asFolder(path)), { signal, limit: 2 })) contents.push(item);
   const [only] = contents;

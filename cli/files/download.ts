@@ -1,47 +1,179 @@
+import { lstat } from "node:fs/promises";
 import type { Command } from "commander";
+import { downloadFolder } from "../../client/folders/download.js";
 import { fileAt } from "../../client/folders/lookup.js";
+import { isMarker } from "../../client/folders/paths.js";
+import { folderSource, globSource, type Source } from "../../client/folders/sources.js";
+import { downloadLink, isStoredLink } from "../../client/local/links.js";
 import { counting } from "../../client/local/save.js";
+import { Throttle } from "../../client/local/throttle.js";
+import type { Change, FileInfo } from "../../client/types/types.js";
+import { ignore } from "../../core/async.js";
 import { CairnError, quote } from "../../core/errors.js";
 import { type Connection, withConnection } from "../arguments/connection.js";
-import { placeIn, saveLocal } from "../arguments/local-files.js";
-import { clusterPath } from "../arguments/paths.js";
-import * as values from "../arguments/values.js";
-import { print, toJson } from "../terminal/output.js";
+import { isOutput, makeNamedFolder, nameIn, namesLocalFolder, placeIn, saveLocal } from "../arguments/local-files.js";
+import { clusterPath, localPath } from "../arguments/paths.js";
+import { warn } from "../terminal/output.js";
 import { withProgress } from "../terminal/progress.js";
-import { reported, summarize } from "../terminal/report.js";
-import { explainingFolder, warnIfStale } from "./explain.js";
-import { type FileFlags, refuseSingleFileFlags } from "./file-flags.js";
+import { reportChange } from "../terminal/report.js";
+import { explainingFolder, globHint, warnIfStale, withHint } from "./explain.js";
+import { type FileFlags, refuseRangeOrRevision } from "./file-flags.js";
+import {
+  eachOperand,
+  isLeftOut,
+  lastNameOf,
+  noFolderForSeveral,
+  refuseSameMatches,
+  refuseSameNames,
+  runOnMany,
+  warnOfKept,
+  warnOfNoMatch,
+} from "./operands.js";
 
-export async function read(target: string, local: string, flags: FileFlags, command: Command): Promise<void> {
-  const path = clusterPath(target);
-  if (local === "") throw new CairnError("invalid", "The local path is empty; name a file.");
-  await withConnection(command, async (connection) => {
-    const folder =
-      flags.recursive && (path.endsWith("/") || !(await fileAt(connection.cairn, path, connection.signal)));
-    await (folder ? readFolder : readFile)(connection, path, local, flags);
+/** What was fetched of one operand. */
+export interface Downloaded {
+  readonly changes: readonly Change[];
+  /** Where a folder or a pattern's matches went, if none of the files failed. */
+  readonly whole?: { readonly source: Source; readonly root: string };
+}
+
+export async function read(names: string[], flags: FileFlags, command: Command): Promise<void> {
+  const [sources, local] = names.length === 1 ? [names, undefined] : [names.slice(0, -1), names.at(-1)];
+  if (local !== undefined) localPath(local, 'add a local folder such as ".", or use "cairn cp"');
+  if (flags.glob && local === undefined)
+    throw new CairnError(
+      "invalid",
+      'Name a local folder for the matches, such as ".", or print them with "cairn cat".',
+    );
+  const paths = await downloadPaths(sources, local, flags);
+  await withConnection(command, (connection) => download(connection, paths, local, flags));
+}
+
+/** Checks what can be checked before any connection is made. */
+export async function downloadPaths(
+  sources: readonly string[],
+  local: string | undefined,
+  flags: FileFlags,
+): Promise<string[]> {
+  const paths = sources.map(clusterPath);
+  refuseRangeOrRevision(flags, sources);
+  if (sources.length === 1 || isOutput(local)) return paths;
+  if (!(await namesLocalFolder(local))) throw noFolderForSeveral(local);
+  if (!flags.glob) refuseSameNames(paths, lastNameOf);
+  return paths;
+}
+
+export async function download(
+  connection: Connection,
+  paths: readonly string[],
+  local: string | undefined,
+  flags: FileFlags,
+  afterEach?: (downloaded: Downloaded) => Promise<void>,
+): Promise<void> {
+  const { cairn, signal } = connection;
+  if (flags.glob && !isOutput(local)) await refuseSameMatches(connection, paths, flags);
+  async function downloadOperand(path: string): Promise<Downloaded> {
+    if (flags.glob) {
+      const source = globSource(cairn, path, flags.recursive);
+      if (isOutput(local)) return printMatches(connection, source, path, local, flags);
+      return downloadMany(connection, source, path, local, flags);
+    }
+    const isFolder = flags.recursive && (path.endsWith("/") || !(await fileAt(cairn, path, signal)));
+    if (await isLeftOut(flags, lastNameOf(path), isFolder ? "folder" : "file", paths.length)) return { changes: [] };
+    if (!isFolder) return downloadOne(connection, path, local, flags);
+    if (isOutput(local))
+      throw new CairnError("invalid", `The folder ${quote(path)} cannot go to standard output; name a local folder.`);
+    const goesInside = (local.endsWith("/") || paths.length > 1) && path !== "/";
+    const root = goesInside ? await placeIn(local, path.replace(/\/$/, "")) : local;
+    return downloadMany(connection, folderSource(cairn, path), path, root, flags);
+  }
+  await eachOperand(paths, async (path) => {
+    const downloaded = await downloadOperand(path).catch(withHint(flags.glob ? undefined : globHint(path)));
+    await afterEach?.(downloaded);
   });
 }
 
-async function readFile(connection: Connection, path: string, local: string, flags: FileFlags): Promise<void> {
-  const { cairn, signal } = connection;
-  const { offset, length } = flags;
-  const opening = cairn.read(path, { signal, offset, length });
-  const stream = await explainingFolder(connection, path, opening, "name a file in it, or add -r");
-  const { info } = stream;
-  warnIfStale(info);
-  const totalBytes = Math.min(Math.max(info.size - (offset ?? 0), 0), length ?? Infinity);
-  const saved = await withProgress((show) => {
-    const onScreen = local === "-" && process.stdout.isTTY;
-    const chunks = onScreen ? stream : counting(stream, (bytes) => show({ bytes, totalBytes }));
-    return saveLocal(local, path, chunks, signal, totalBytes === info.size ? info : undefined);
-  }).finally(() => stream.destroy());
-  if (flags.json && local !== "-") await print(toJson({ ...info, local: saved }));
+async function printMatches(
+  connection: Connection,
+  source: Source,
+  pattern: string,
+  local: "-" | undefined,
+  flags: FileFlags,
+): Promise<Downloaded> {
+  const files = (await source.list(connection.signal)).filter((file) => !isMarker(file));
+  if (files.length === 0) warnOfNoMatch(pattern, flags);
+  await eachOperand(files, async ({ path }) => {
+    if (!(await isLeftOut(flags, path.slice(source.folder.length), "file", files.length)))
+      await downloadOne(connection, path, local, flags);
+  });
+  return { changes: [] };
 }
 
-async function readFolder({ cairn, signal }: Connection, path: string, local: string, flags: FileFlags): Promise<void> {
-  if (local === "-")
-    throw new CairnError("invalid", `The folder ${quote(path)} cannot go to standard output; name a local folder.`);
-  refuseSingleFileFlags(flags, path);
-  const root = local.endsWith("/") && path !== "/" ? await placeIn(local, path.replace(/\/$/, "")) : local;
-  summarize("download", await reported(flags, signal, (options) => cairn.downloadFolder(path, root, options)), flags);
+async function downloadMany(
+  { cairn, signal }: Connection,
+  source: Source,
+  name: string,
+  root: string,
+  flags: FileFlags,
+): Promise<Downloaded> {
+  const changes: Change[] = [];
+  const { problems } = await runOnMany("download", name, flags, signal, (options) => {
+    const onChange = (change: Change): void => (changes.push(change), options.onChange?.(change));
+    return downloadFolder(cairn, source, root, { ...options, onChange }, "all");
+  });
+  return { changes, whole: problems.every(({ skipped }) => skipped) ? { source, root } : undefined };
+}
+
+async function downloadOne(
+  connection: Connection,
+  path: string,
+  local: string | undefined,
+  flags: FileFlags,
+): Promise<Downloaded> {
+  if (isOutput(local)) {
+    if (!flags.dryRun) await fetchFile(connection, path, local, flags);
+    return { changes: [] };
+  }
+  const { cairn, signal } = connection;
+  const stored = await explainingFolder(connection, path, cairn.stat(path, { signal }), FOLDER_REMEDY);
+  const target = (await namesLocalFolder(local)) ? nameIn(local, path) : local;
+  if (flags.clobber === false && (await lstat(target).catch(ignore))) {
+    warnOfKept(target);
+    return { changes: [] };
+  }
+  let info: FileInfo | undefined;
+  if (flags.dryRun) info = undefined;
+  else if (isStoredLink(stored) && flags.links) {
+    await makeNamedFolder(local);
+    info = await downloadLink(cairn, path, target, signal);
+  } else info = await fetchFile(connection, path, local, flags);
+  const change: Change = { action: "download", path, local: target, size: (info ?? stored).size, info };
+  reportChange(change, flags);
+  return { changes: [change] };
+}
+
+const FOLDER_REMEDY = "name a file in it, or add -r";
+
+async function fetchFile(
+  connection: Connection,
+  path: string,
+  local: string | undefined,
+  flags: FileFlags,
+): Promise<FileInfo> {
+  const { cairn, signal } = connection;
+  const { offset, length } = flags;
+  const throttle = new Throttle(flags.bwlimit || undefined, signal);
+  const stream = await explainingFolder(connection, path, cairn.read(path, { signal, offset, length }), FOLDER_REMEDY);
+  const { info } = stream;
+  warnIfStale(info);
+  if (isStoredLink(info))
+    warn(`${quote(path)} is a symbolic link, and this is only its target's name; --links keeps links.`);
+  const totalBytes = Math.min(Math.max(info.size - (offset ?? 0), 0), length ?? Infinity);
+  await withProgress((show) => {
+    const paced = throttle.pace(stream);
+    const chunks =
+      isOutput(local) && process.stdout.isTTY ? paced : counting(paced, (bytes) => show({ bytes, totalBytes }));
+    return saveLocal(local, path, chunks, signal, totalBytes === info.size ? info : undefined);
+  }).finally(() => stream.destroy());
+  return info;
 }

@@ -24,3 +24,24 @@ export async function explainingFolder<T>(
 export function warnIfStale({ stale, path }: FileInfo): void {
   if (stale) warn(`Stores are away, so ${quote(path)} may have a newer revision than this one.`);
 }
+
+/** Adds to a "not found" what the user may have meant. */
+export function withHint(hint: string | undefined): (error: unknown) => never {
+  return (error) => {
+    if (hint === undefined || !hasCode(error, "not_found")) throw error;
+    throw new CairnError("not_found", `${error.message.replace(/\.$/, "")}; ${hint}.`);
+  };
+}
+
+export function hasWildcard(name: string): boolean {
+  return /[*?]|\[.+\]|\{.*,.*\}/.test(name);
+}
+
+export function globHint(path: string): string | undefined {
+  return hasWildcard(path) ? "to take it as a pattern, add --glob" : undefined;
+}
+
+/** For a command that has no --glob. */
+export function otherGlobHint(path: string): string | undefined {
+  return hasWildcard(path) ? "patterns are for ls, and for get, cat, cp, mv and rm with --glob" : undefined;
+}

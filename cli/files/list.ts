@@ -1,36 +1,80 @@
 import type { Command } from "commander";
-import type { ListItem } from "../../client/types/types.js";
-import { withConnection } from "../arguments/connection.js";
+import { isFolder, nothingAt } from "../../client/folders/lookup.js";
+import { allIn, asFolder, belowMatches } from "../../client/folders/paths.js";
+import type { Cairn, ListItem, ListOptions } from "../../client/types/types.js";
+import { compileGlob } from "../../core/glob.js";
+import { escapeGlob } from "../../core/path.js";
+import { type Connection, withConnection } from "../arguments/connection.js";
 import type { ClientFlags } from "../arguments/flags.js";
-import { clusterPath, clusterPattern } from "../arguments/paths.js";
-import * as values from "../arguments/values.js";
-import { count, print, showPath, showSize, showTime, toJson, warn } from "../terminal/output.js";
+import { clusterPattern } from "../arguments/paths.js";
+import { print, showPath, showSize, showTime, toJson, warn } from "../terminal/output.js";
 
 interface ListFlags extends ClientFlags {
   long?: boolean;
+  recursive?: boolean;
   partial?: boolean;
   stale?: boolean;
   startAfter?: string;
   limit?: number;
 }
 
-export async function list(glob: string | undefined, flags: ListFlags, command: Command): Promise<void> {
+export async function list(globs: string[], flags: ListFlags, command: Command): Promise<void> {
   const show = flags.json ? toJson : flags.long ? longLine : ({ path }: ListItem): string => showPath(path);
-  const { partial, startAfter, limit } = flags;
-  await withConnection(command, async ({ cairn, signal }) => {
-    let stale = false;
-    for await (const item of cairn.list(glob && clusterPattern(glob), {
-      signal,
-      partial,
-      stale: flags.stale,
-      startAfter,
-      limit,
-    })) {
-      stale ||= item.stale;
-      await print(show(item), signal);
+  const patterns = globs.length === 0 ? [""] : globs.map((glob) => glob && clusterPattern(glob));
+  const { partial, startAfter } = flags;
+  await withConnection(command, async (connection) => {
+    const { cairn, signal } = connection;
+    let [stale, listed] = [false, 0];
+    for (const pattern of patterns) {
+      const before = listed;
+      const limit = flags.limit === undefined ? undefined : flags.limit - listed;
+      const options = { signal, partial, stale: flags.stale, startAfter, limit };
+      for await (const item of flags.recursive && pattern
+        ? listBelow(cairn, pattern, options)
+        : cairn.list(pattern, options)) {
+        stale ||= item.stale;
+        listed++;
+        await print(show(item), signal);
+      }
+      if (listed === before && limit !== 0 && startAfter === undefined) await warnIfMissing(connection, pattern, flags);
     }
     if (stale && !flags.stale) warn("Stores are away, so this listing may be incomplete or out of date.");
   });
+}
+
+/** The matches, and all that is in the folders among them. */
+async function* listBelow(
+  cairn: Cairn,
+  pattern: string,
+  { limit = Infinity, ...options }: ListOptions,
+): AsyncGenerator<ListItem> {
+  const [glob, below] = [compileGlob(pattern), compileGlob(belowMatches(pattern))];
+  const { prefix } = glob;
+  const candidates = glob.literal
+    ? [escapeGlob(prefix), allIn(asFolder(prefix))]
+    : [allIn(prefix.replace(/[^/]*$/, ""))];
+  let left = limit;
+  for (const [index, candidate] of candidates.entries()) {
+    // A name without wildcards would list its children too.
+    const isName = glob.literal && index === 0;
+    if (left === 0 || (isName && prefix.endsWith("/"))) continue;
+    for await (const item of cairn.list(candidate, { ...options, limit: isName ? 1 : undefined })) {
+      if (!glob.matches(item.path) && (isName || !below.matches(item.path))) continue;
+      yield item;
+      if (--left === 0) return;
+    }
+  }
+}
+
+/** The exit code stays 0, since scripts take an empty listing for their answer. */
+async function warnIfMissing(
+  { cairn, signal }: Connection,
+  pattern: string,
+  { stale, partial }: ListFlags,
+): Promise<void> {
+  if (pattern === "" || partial) return;
+  const { literal, prefix } = compileGlob(pattern);
+  if (literal && prefix !== "/" && !(await isFolder(cairn, prefix, signal, stale))) warn(nothingAt(prefix).message);
 }
 
 function longLine({ folder, size, modified, revision, path }: ListItem): string {
@@ -38,15 +82,4 @@ function longLine({ folder, size, modified, revision, path }: ListItem): string 
     ? ["-", "-", "-"]
     : [showSize(size), showTime(modified), String(revision)];
   return `${sizeText.padStart(10)}  ${time.padEnd(20)}  ${revisionText.padStart(8)}  ${showPath(path)}`;
-}
-
-export async function du(target: string, flags: ClientFlags, command: Command): Promise<void> {
-  const path = clusterPath(target);
-  await withConnection(command, async ({ cairn, signal }) => {
-    const usage = await cairn.du(path, { signal });
-    if (usage.stale) warn("Stores are away, so these numbers may be out of date.");
-    await print(
-      flags.json ? toJson(usage) : `${showSize(usage.size)}  ${count(usage.files, "file")}  ${showPath(path)}`,
-    );
-  });
 }

@@ -1,51 +1,86 @@
-import type { Command } from "commander";
+// Copies and moves inside the cluster.
+import { lstat } from "node:fs/promises";
 import { refuseNameClash } from "../../client/folders/clashes.js";
 import { fileAt, isFolder, nothingAt } from "../../client/folders/lookup.js";
+import { relocateFolder } from "../../client/folders/relocate.js";
+import { folderSource, globSource, type Source } from "../../client/folders/sources.js";
+import { ignore } from "../../core/async.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
-import { withConnection } from "../arguments/connection.js";
+import type { Connection } from "../arguments/connection.js";
 import { clusterPath } from "../arguments/paths.js";
-import * as values from "../arguments/values.js";
-import { reportChange, reported, summarize } from "../terminal/report.js";
-import { type FileFlags, refuseSingleFileFlags, writeOptionsOf } from "./file-flags.js";
+import { reportChange } from "../terminal/report.js";
+import { globHint, withHint } from "./explain.js";
+import { type FileFlags, writeOptionsOf } from "./file-flags.js";
+import {
+  destinationsIn,
+  eachOperand,
+  isKept,
+  isLeftOut,
+  lastNameOf,
+  refuseSameMatches,
+  runOnMany,
+} from "./operands.js";
 
-export function copy(from: string, to: string, flags: FileFlags, command: Command): Promise<void> {
-  return relocate("copy", from, to, flags, command);
-}
+export type Action = "copy" | "move";
 
-export function move(from: string, to: string, flags: FileFlags, command: Command): Promise<void> {
-  return relocate("move", from, to, { ...flags, recursive: true }, command);
-}
-
-async function relocate(
-  action: "copy" | "move",
-  source: string,
+/** `sources` are as they were typed. */
+export async function relocate(
+  connection: Connection,
+  action: Action,
+  sources: readonly string[],
   target: string,
   flags: FileFlags,
-  command: Command,
 ): Promise<void> {
-  const from = clusterPath(source);
-  // Unlike with cp, only a final "/" means "into". Otherwise a second run would nest a folder inside the one that the
-  // first made.
-  const path = clusterPath(target.endsWith("/") ? target + lastNameOf(from) : target);
-  await withConnection(command, async ({ cairn, signal }) => {
-    const file = from.endsWith("/") ? undefined : await fileAt(cairn, from, signal);
-    if (!file && (await isFolder(cairn, from, signal))) {
-      if (!flags.recursive) throw new CairnError("invalid", `${quote(from)} is a folder; add -r to copy all of it.`);
-      refuseSingleFileFlags(flags, from);
-      const summary = await reported(flags, signal, (options) => cairn[`${action}Folder`](from, path, options));
-      return summarize(action, summary, flags);
-    }
-    // The lookups above accept a partial view, so only a stat can tell a missing source from an unavailable one.
-    if (!file)
-      await cairn.stat(from, { signal }).catch((error: unknown) => {
-        throw hasCode(error, "not_found") ? nothingAt(from) : error;
-      });
-    await refuseNameClash(cairn, path, signal);
-    const info = await cairn[action](from, path, { ...writeOptionsOf(flags), signal });
-    reportChange({ action, from, path, size: info.size, info }, flags);
+  const { cairn, signal } = connection;
+  const relocateMany = async (source: Source, name: string, path: string): Promise<void> => {
+    await runOnMany(action, name, flags, signal, (options) => relocateFolder(cairn, action, source, path, options));
+  };
+  if (flags.glob) {
+    const patterns = sources.map(clusterPath);
+    await refuseSameMatches(connection, patterns, flags);
+    return eachOperand(patterns, (pattern) =>
+      relocateMany(globSource(cairn, pattern, flags.recursive), pattern, target),
+    );
+  }
+  const destinationOf = await destinationsIn(connection, target, sources.length);
+  await eachOperand(sources, async (typed) => {
+    const from = clusterPath(typed);
+    const kind = await kindAt(connection, from).catch(async (error: unknown) => withHint(await hintFor(typed))(error));
+    if (await isLeftOut(flags, lastNameOf(from), kind, sources.length)) return;
+    const path = clusterPath(destinationOf(lastNameOf(from), kind));
+    if (kind === "file") return relocateFile(connection, action, from, path, flags);
+    if (action === "copy" && !flags.recursive)
+      throw new CairnError("invalid", `${quote(from)} is a folder; add -r to copy all of it.`);
+    await relocateMany(folderSource(cairn, from), from, path);
   });
 }
 
-function lastNameOf(path: string): string {
-  return path.replace(/\/$/, "").split("/").at(-1) ?? "";
+async function kindAt({ cairn, signal }: Connection, path: string): Promise<"file" | "folder"> {
+  if (!path.endsWith("/") && (await fileAt(cairn, path, signal))) return "file";
+  if (await isFolder(cairn, path, signal)) return "folder";
+  // The lookups above accept a partial view, so only a stat can tell a missing source from an unavailable one.
+  await cairn.stat(path, { signal }).catch((error: unknown) => {
+    throw hasCode(error, "not_found") ? nothingAt(path) : error;
+  });
+  return "file";
+}
+
+async function hintFor(typed: string): Promise<string | undefined> {
+  const isLocal = await lstat(typed).catch(ignore);
+  return isLocal ? 'to upload the local one, write "cairn:" before the destination' : globHint(typed);
+}
+
+async function relocateFile(
+  connection: Connection,
+  action: Action,
+  from: string,
+  path: string,
+  flags: FileFlags,
+): Promise<void> {
+  const { cairn, signal } = connection;
+  await refuseNameClash(cairn, path, signal);
+  if (await isKept(connection, path, flags)) return;
+  const info = flags.dryRun ? undefined : await cairn[action](from, path, { ...writeOptionsOf(flags), signal });
+  const { size } = info ?? (await cairn.stat(from, { signal }));
+  reportChange({ action, from, path, size, info }, flags);
 }

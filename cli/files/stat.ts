@@ -4,14 +4,20 @@ import type { ClientFlags } from "../arguments/flags.js";
 import { clusterPath } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
 import { print, showPath, showSize, showTime, table, toJson } from "../terminal/output.js";
-import { explainingFolder, warnIfStale } from "./explain.js";
+import { explainingFolder, otherGlobHint, warnIfStale, withHint } from "./explain.js";
 
 export async function stat(target: string, flags: ClientFlags & { stale?: boolean }, command: Command): Promise<void> {
   const path = clusterPath(target);
   const { stale } = flags;
   await withConnection(command, async (connection) => {
     const { cairn, signal } = connection;
-    const info = await explainingFolder(connection, path, cairn.stat(path, { signal, stale }), "try list or du", stale);
+    const info = await explainingFolder(
+      connection,
+      path,
+      cairn.stat(path, { signal, stale }),
+      "try list or du",
+      stale,
+    ).catch(withHint(otherGlobHint(path)));
     if (!stale) warnIfStale(info);
     const rows = [
       ["path", showPath(info.path)],

@@ -1,63 +1,183 @@
-import { stat } from "node:fs/promises";
+import { lstat, stat } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import type { Command } from "commander";
 import { refuseNameClash } from "../../client/folders/clashes.js";
+import { localFailure } from "../../client/local/failure.js";
+import { uploadLink } from "../../client/local/links.js";
+import { sendSource, uploadFile } from "../../client/local/send.js";
+import type { Change, FileInfo } from "../../client/types/types.js";
 import { ignore } from "../../core/async.js";
-import { CairnError, quote } from "../../core/errors.js";
-import { withConnection } from "../arguments/connection.js";
-import { openLocal } from "../arguments/local-files.js";
-import { clusterPath } from "../arguments/paths.js";
-import * as values from "../arguments/values.js";
-import { print, toJson } from "../terminal/output.js";
+import { CairnError, messageOf, quote } from "../../core/errors.js";
+import { validatePath } from "../../core/path.js";
+import { type Connection, withConnection } from "../arguments/connection.js";
+import { destinationPath, hasScheme, localPath } from "../arguments/paths.js";
+import { print, toJson, warn } from "../terminal/output.js";
 import { withProgress } from "../terminal/progress.js";
-import { reported, summarize } from "../terminal/report.js";
-import { type FileFlags, refuseSingleFileFlags, writeOptionsOf } from "./file-flags.js";
+import { reportChange } from "../terminal/report.js";
+import { guessContentType } from "./content-type.js";
+import { hasWildcard } from "./explain.js";
+import { type FileFlags, refuseRangeOrRevision, refuseSingleFileFlags, writeOptionsOf } from "./file-flags.js";
+import { destinationsIn, eachOperand, isKept, isLeftOut, refuseSameNames, runOnMany } from "./operands.js";
 
-export async function create(local: string, target: string, flags: FileFlags, command: Command): Promise<void> {
-  const path = destinationOf(local, target);
-  if (local === "-" || !(await stat(local).catch(ignore))?.isDirectory())
-    return send("create", local, path, flags, command);
-  if (!flags.recursive) throw new CairnError("invalid", `${quote(local)} is a folder; add -r to store all of it.`);
-  refuseSingleFileFlags(flags, local);
-  await withConnection(command, async ({ cairn, signal }) => {
-    summarize("upload", await reported(flags, signal, (options) => cairn.uploadFolder(local, path, options)), flags);
+export interface LocalOperand {
+  readonly local: string;
+  /** A stream is standard input, a pipe or a device. */
+  readonly kind: "file" | "folder" | "link" | "stream";
+  readonly size: number;
+}
+
+/** What was stored of one operand. It is not complete if a file of a folder failed. */
+export interface Uploaded {
+  readonly changes: readonly Change[];
+  readonly complete: boolean;
+}
+
+export async function create(names: string[], flags: FileFlags, command: Command): Promise<void> {
+  const [sources, target] = names.length === 1 ? [names, "/"] : [names.slice(0, -1), names.at(-1) ?? ""];
+  if (names.length === 1 && names[0] === "-")
+    throw new CairnError("invalid", "Standard input has no name; add the path to store it at.");
+  const path = destinationPath(target, 'name a folder there, such as "/"');
+  const operands = await examine(sources, flags);
+  if (sources.length === 1) await warnIfSourceToo(sources[0] ?? "", target);
+  if (operands.length > 0)
+    await withConnection(command, (connection) => upload(connection, operands, sources.length, path, flags));
+}
+
+export async function append(local: string, target: string, flags: FileFlags, command: Command): Promise<void> {
+  const folderOrPath = destinationPath(target);
+  const operand = await examineOne(local, flags);
+  if (operand.kind === "folder") throw new CairnError("invalid", `${quote(local)} is a folder; name a file.`);
+  await withConnection(command, async (connection) => {
+    const path = pathFor(operand, await destinationsIn(connection, folderOrPath, 1));
+    await refuseNameClash(connection.cairn, path, connection.signal);
+    const info = await send(connection, operand, path, flags, "append");
+    if (flags.json) await print(toJson(info));
   });
 }
 
-export function append(local: string, target: string, flags: FileFlags, command: Command): Promise<void> {
-  return send("append", local, destinationOf(local, target), flags, command);
+/** Those of the names that can be uploaded. The others are reported before any connection is made. */
+export async function examine(sources: readonly string[], flags: FileFlags): Promise<LocalOperand[]> {
+  refuseRangeOrRevision(flags, sources);
+  refuseSameNames(sources, nameOf);
+  const operands: LocalOperand[] = [];
+  await eachOperand(sources, async (local) => {
+    const operand = await examineOne(local, flags);
+    if (operand.kind === "folder" && !flags.recursive)
+      throw new CairnError("invalid", `${quote(local)} is a folder; add -r to store all of it.`);
+    if (operand.kind === "folder") refuseSingleFileFlags(flags, local);
+    operands.push(operand);
+  });
+  return operands;
 }
 
-function destinationOf(local: string, target: string): string {
-  if (!target.endsWith("/")) return clusterPath(target);
-  if (local === "-") throw new CairnError("invalid", `${quote(target)} names a folder; add a name for the file.`);
-  return clusterPath(target + basename(resolve(local)));
+/** `named` counts the names that could not be read too. */
+export async function upload(
+  connection: Connection,
+  operands: readonly LocalOperand[],
+  named: number,
+  target: string,
+  flags: FileFlags,
+  afterEach?: (operand: LocalOperand, uploaded: Uploaded) => Promise<void>,
+): Promise<void> {
+  const destinationOf = await destinationsIn(connection, target, named);
+  await eachOperand(operands, async (operand) => {
+    const isFolder = operand.kind === "folder";
+    if (await isLeftOut(flags, nameOf(operand.local), isFolder ? "folder" : "file", named)) return;
+    const path = pathFor(operand, destinationOf);
+    const uploaded = await (isFolder ? uploadMany : uploadOne)(connection, operand, path, flags);
+    await afterEach?.(operand, uploaded);
+  });
 }
 
-async function send(
-  call: "create" | "append",
-  local: string,
+async function examineOne(local: string, { links }: FileFlags): Promise<LocalOperand> {
+  if (local === "-") return { local, kind: "stream", size: 0 };
+  const stats = await (links ? lstat : stat)(local).catch((error: unknown) => {
+    localPath(local, 'to fetch it use "cairn get", and to copy it there "cairn cp"');
+    const failure = localFailure("read", local, error);
+    if (!hasWildcard(local)) throw failure;
+    throw new CairnError("invalid", `${messageOf(failure)} A wildcard needs the shell, so leave it unquoted.`);
+  });
+  const kind = stats.isDirectory() ? "folder" : stats.isFile() ? "file" : stats.isSymbolicLink() ? "link" : "stream";
+  return { local, kind, size: stats.size };
+}
+
+/** `put *.txt` with two matches reads as a source and its destination. */
+async function warnIfSourceToo(local: string, target: string): Promise<void> {
+  if (target.startsWith("/") || hasScheme(target) || local === "-" || resolve(local) === resolve(target)) return;
+  if ((await stat(target).catch(ignore))?.isFile())
+    warn(`${quote(target)} is taken as the path in the cluster; to store both local files, add a folder such as "/".`);
+}
+
+function nameOf(local: string): string {
+  return basename(resolve(local));
+}
+
+function pathFor(
+  { local, kind }: LocalOperand,
+  destinationOf: (name: string, kind: "file" | "folder") => string,
+): string {
+  const nameless = destinationOf("", "file");
+  if (local === "-" && nameless.endsWith("/"))
+    throw new CairnError("invalid", `${quote(nameless)} is a folder; add a name for the file.`);
+  const path = destinationOf(nameOf(local), kind === "folder" ? "folder" : "file");
+  validatePath(path);
+  return path;
+}
+
+async function uploadMany(
+  { cairn, signal }: Connection,
+  { local }: LocalOperand,
   path: string,
   flags: FileFlags,
-  command: Command,
-): Promise<void> {
-  const source = await openLocal(local);
-  const { offset } = flags;
-  // An append or a write at an offset does not take the local file's time or executable bit.
-  const attributes = call === "create" && offset === undefined ? source.attributes : undefined;
-  const typed = local === "-" && process.stdin.isTTY;
-  try {
-    await withConnection(command, async ({ cairn, signal }) => {
-      await refuseNameClash(cairn, path, signal);
-      const options = { ...writeOptionsOf(flags), ...attributes, offset, signal, sizeHint: source.size };
-      const info = await withProgress((show) => {
-        const onProgress = typed ? ignore : (bytes: number): void => show({ bytes, totalBytes: source.size ?? 0 });
-        onProgress(0);
-        return cairn[call](path, source.data, { ...options, onProgress });
-      });
-      if (flags.json) await print(toJson(info));
-    });
-  } finally {
-    await source.close();
-  }
+): Promise<Uploaded> {
+  const changes: Change[] = [];
+  const { problems } = await runOnMany("upload", local, flags, signal, (options) =>
+    cairn.uploadFolder(local, path, {
+      ...options,
+      contentTypeOf: guessContentType,
+      onChange: (change) => (changes.push(change), options.onChange?.(change)),
+    }),
+  );
+  return { changes, complete: problems.every(({ skipped }) => skipped) };
+}
+
+async function uploadOne(
+  connection: Connection,
+  operand: LocalOperand,
+  path: string,
+  flags: FileFlags,
+): Promise<Uploaded> {
+  const { local, size } = operand;
+  await refuseNameClash(connection.cairn, path, connection.signal);
+  if (await isKept(connection, path, flags)) return { changes: [], complete: true };
+  const guess = flags.offset === undefined ? guessContentType(path, local) : undefined;
+  const typed = { ...flags, contentType: flags.contentType ?? guess };
+  const info = flags.dryRun ? undefined : await send(connection, operand, path, typed, "create");
+  const change: Change = { action: "upload", path, local, size: info?.size ?? size, info };
+  reportChange(change, flags);
+  return { changes: [change], complete: true };
+}
+
+function send(
+  { cairn, signal }: Connection,
+  { local, kind, size }: LocalOperand,
+  path: string,
+  flags: FileFlags,
+  call: "create" | "append",
+): Promise<FileInfo> {
+  const options = {
+    ...writeOptionsOf(flags),
+    offset: flags.offset,
+    bytesPerSecond: flags.bwlimit || undefined,
+    signal,
+  };
+  if (kind === "link") return uploadLink(cairn, local, path, options);
+  return withProgress((show) => {
+    const isTyped = local === "-" && process.stdin.isTTY;
+    const onProgress = isTyped ? ignore : (bytes: number): void => show({ bytes, totalBytes: size });
+    onProgress(0);
+    return local === "-"
+      ? sendSource(cairn, { data: process.stdin }, path, { ...options, onProgress }, call)
+      : uploadFile(cairn, local, path, { ...options, onProgress }, call);
+  });
 }

@@ -19,8 +19,12 @@ export function printNow(line: string): void {
 }
 
 /** Waits when the reader is slow, so that a long listing never piles up in memory. */
-export async function print(line: string, signal?: AbortSignal): Promise<void> {
-  if (!process.stdout.write(`${line}\n`)) await abortable(once(process.stdout, "drain"), signal);
+export function print(line: string, signal?: AbortSignal): Promise<void> {
+  return write(`${line}\n`, signal);
+}
+
+export async function write(data: string | Uint8Array, signal?: AbortSignal): Promise<void> {
+  if (!process.stdout.write(data)) await abortable(once(process.stdout, "drain"), signal);
 }
 
 export function warn(message: string): void {

@@ -2,28 +2,23 @@ import { CairnError, hasCode } from "../../core/errors.js";
 import { compileGlob } from "../../core/glob.js";
 import type { Cairn, DeleteGlobOptions, FileInfo, FolderOptions, Summary } from "../types/types.js";
 import { Job, type Task } from "./job.js";
-import { contentsOfSource } from "./lookup.js";
-import { asFolder } from "./paths.js";
+import { folderSource, globSource, type Source } from "./sources.js";
 
 export function deleteFolder(cairn: Cairn, path: string, options: FolderOptions): Promise<Summary> {
   refuseRoot(path);
-  return Job.run(options, async (job) => {
-    const files = await contentsOfSource(cairn, asFolder(path), job.signal);
-    await job.perform(files.map((file) => deletion(cairn, job, file)));
-  });
+  return deleteAll(cairn, folderSource(cairn, path), options);
 }
 
 export function deleteGlob(cairn: Cairn, pattern: string, options: DeleteGlobOptions): Promise<Summary> {
   const glob = compileGlob(pattern);
   if (glob.literal) refuseRoot(glob.prefix);
+  return deleteAll(cairn, globSource(cairn, pattern, options.recursive), options);
+}
+
+function deleteAll(cairn: Cairn, source: Source, options: FolderOptions): Promise<Summary> {
   return Job.run(options, async (job) => {
-    const { signal } = job;
-    const files = new Map<string, FileInfo>();
-    // A pattern without wildcards lists a folder's children too, and those are not its matches.
-    for await (const file of cairn.list(pattern, { signal, limit: glob.literal ? 1 : undefined }))
-      if (!glob.literal || file.path === glob.prefix) files.set(file.path, file);
-    if (options.recursive) for await (const file of cairn.list(below(pattern), { signal })) files.set(file.path, file);
-    await job.perform([...files.values()].map((file) => deletion(cairn, job, file)));
+    const files = job.taken(await source.list(job.signal), source.folder);
+    await job.perform(files.map((file) => deletion(cairn, job, file)));
   });
 }
 
@@ -40,12 +35,6 @@ export function deletion(cairn: Cairn, job: Job, { path, size }: FileInfo, ifRev
       }
     },
   };
-}
-
-function below(pattern: string): string {
-  // A final backslash stands for itself, and must not come to escape the slash.
-  const closed = pattern.replace(/\\.?/gsu, (escape) => (escape === "\\" ? "\\\\" : escape));
-  return closed.endsWith("/") ? `${closed}**` : `${closed}/**`;
 }
 
 /** An unset variable in "$folder/" must not empty the cluster. */

@@ -1,19 +1,23 @@
-import { lstat, mkdir, rm, rmdir, unlink } from "node:fs/promises";
+import type { Stats } from "node:fs";
+import { lstat, mkdir, rm } from "node:fs/promises";
 import { join, normalize } from "node:path";
 import { ignore } from "../../core/async.js";
-import { CairnError, quote, systemCode } from "../../core/errors.js";
+import { CairnError, quote } from "../../core/errors.js";
 import { ReplacedError } from "../files/read.js";
 import { failedTo, localFailure } from "../local/failure.js";
+import { downloadLink, isSameLink, isStoredLink } from "../local/links.js";
 import { isLocalName, validateLocalPath } from "../local/names.js";
 import { counting, replaceFile } from "../local/save.js";
-import { type LocalItem, scanFolder, stampOf } from "../local/scan.js";
+import { type LocalItem, scanFolder, withLinkAsSpecial } from "../local/scan.js";
 import { isSameFile, withRegularFile } from "../local/source.js";
 import { TargetFolder } from "../local/target-folder.js";
-import type { Cairn, FileInfo, FolderOptions, Summary } from "../types/types.js";
+import type { Cairn, FileInfo, Summary, SyncOptions } from "../types/types.js";
 import { StoredFolder } from "./clashes.js";
-import { Job, type TransferMode, type Task } from "./job.js";
-import { contentsOfSource } from "./lookup.js";
-import { asFolder, foldersOf, isMarker } from "./paths.js";
+import { confirmEmptySource } from "./delete-guards.js";
+import { Job, type Task, type TransferMode } from "./job.js";
+import { deletableFiles, deleteExtra } from "./local-extras.js";
+import { isMarker } from "./paths.js";
+import type { Source } from "./sources.js";
 
 interface FolderDownload {
   readonly cairn: Cairn;
@@ -23,39 +27,57 @@ interface FolderDownload {
   readonly root: string;
   readonly target: TargetFolder;
   readonly mode: TransferMode;
+  readonly options: SyncOptions;
 }
 
 export function downloadFolder(
   cairn: Cairn,
-  path: string,
+  source: Source,
   local: string,
-  options: FolderOptions,
+  options: SyncOptions,
   mode: TransferMode,
 ): Promise<Summary> {
   validateLocalPath(local);
-  const folder = asFolder(path);
+  const { folder } = source;
   const root = normalize(local);
   return Job.run(options, async (job) => {
-    const files = await contentsOfSource(cairn, folder, job.signal);
-    const stored = new StoredFolder(files);
-    const download = { cairn, job, folder, stored, root, target: new TargetFolder(root, job.dryRun), mode };
+    const listed = await source.list(job.signal);
+    const [stored, files] = [new StoredFolder(listed), job.taken(listed, folder)];
+    const target = new TargetFolder(root, job.dryRun, options.links ?? false);
+    const download = { cairn, job, folder, stored, root, target, mode, options };
     const extra = (await scanTarget(download)).filter(
       ({ name }) => !stored.files.has(folder + name) && !stored.folders.has(folder + name),
     );
+    const deletes = mode === "changed-then-delete";
+    const extraFiles = deletes ? deletableFiles(job, extra).length : 0;
+    await confirmEmptySource(options, { sourceFiles: files.filter((file) => !isMarker(file)).length, extraFiles });
     if (!job.dryRun)
       for (const { kind, local } of extra)
         if (kind === "temporary") await rm(local, { force: true }).catch(failedTo("delete", local));
-    await job.perform(files.map((file) => (isMarker(file) ? folderTask : fileTask)(download, file)));
-    if (mode === "changed-then-delete") await deleteExtra(download, extra);
+    const others = files.filter((file) => !isStoredLink(file));
+    await job.perform(others.map((file) => (isMarker(file) ? folderTask : fileTask)(download, file)));
+    // Last and one by one, so that no link can appear in a folder's place between its check and its use.
+    for (const link of files.filter(isStoredLink))
+      if (options.links) await job.perform([fileTask(download, link)]);
+      else job.skip(link.path, `Skipped ${quote(link.path)}, which is a symbolic link.`);
+    if (deletes)
+      await deleteExtra(
+        download,
+        extra,
+        listed.some((file) => file.stale),
+      );
   });
 }
 
-async function scanTarget({ job, folder, stored, root, mode }: FolderDownload): Promise<LocalItem[]> {
+async function scanTarget({ job, folder, stored, root, mode, options }: FolderDownload): Promise<LocalItem[]> {
   if (!(await lstat(root).catch(ignore))) {
     if (!job.dryRun) await mkdir(root, { recursive: true }).catch(failedTo("make", root, "folder"));
     return [];
   }
-  return scanFolder(root, job.signal, (name) => mode === "changed-then-delete" || stored.folders.has(folder + name));
+  const enters = (name: string): boolean =>
+    !job.filter.excludes(name) && (mode === "changed-then-delete" || stored.folders.has(folder + name));
+  const items = await scanFolder(root, job.signal, enters);
+  return options.links ? items : items.map(withLinkAsSpecial);
 }
 
 /** The one place where a stored path becomes a local one. */
@@ -80,7 +102,7 @@ function folderTask(download: FolderDownload, marker: FileInfo): Task {
 }
 
 function fileTask(download: FolderDownload, file: FileInfo): Task {
-  const { job, stored, root, target, mode } = download;
+  const { cairn, job, stored, root, target, mode, options } = download;
   const { path, size } = file;
   return {
     path,
@@ -91,10 +113,14 @@ function fileTask(download: FolderDownload, file: FileInfo): Task {
         throw new CairnError("invalid", `${quote(path)} is both a file and a folder in the cluster; move the file.`);
       const local = join(root, ...parts);
       const existing = await target.prepareFile(parts);
+      if (existing && options.skipExisting) return "unchanged";
       const comparable = existing?.size === size && mode !== "all" && !file.stale;
-      if (comparable && (await withRegularFile(local, (source) => isSameFile(source, file, job.signal))))
-        return "unchanged";
-      const info = job.dryRun ? undefined : await fetchFile(download, path, local, existing?.mode, onBytes);
+      if (comparable && (await isUnchanged(local, existing, file, job.signal))) return "unchanged";
+      const fetch = (): Promise<FileInfo> =>
+        isStoredLink(file)
+          ? downloadLink(cairn, path, local, job.signal)
+          : fetchFile(download, path, local, existing?.isFile() ? existing.mode : undefined, onBytes);
+      const info = job.dryRun ? undefined : await fetch();
       if (info?.stale)
         job.fail(path, new CairnError("unavailable", `Stores are away, so ${quote(path)} may have a newer revision.`));
       return { action: "download", path, local, size: info?.size ?? size, info };
@@ -102,8 +128,13 @@ function fileTask(download: FolderDownload, file: FileInfo): Task {
   };
 }
 
+async function isUnchanged(local: string, existing: Stats, file: FileInfo, signal: AbortSignal): Promise<boolean> {
+  if (isStoredLink(file)) return isSameLink(local, file);
+  return existing.isFile() && withRegularFile(local, (source) => isSameFile(source, file, signal));
+}
+
 async function fetchFile(
-  { cairn, job: { signal } }: FolderDownload,
+  { cairn, job: { signal, throttle } }: FolderDownload,
   path: string,
   local: string,
   oldMode: number | undefined,
@@ -112,7 +143,7 @@ async function fetchFile(
   for (;;) {
     const stream = await cairn.read(path, { signal });
     try {
-      await replaceFile(local, counting(stream, onBytes), oldMode, stream.info);
+      await replaceFile(local, counting(throttle.pace(stream), onBytes), oldMode, stream.info);
       return stream.info;
     } catch (error) {
       // The file was replaced during the read. Only a temporary file was written, so start again on the new revision.
@@ -121,46 +152,4 @@ async function fetchFile(
       stream.destroy();
     }
   }
-}
-
-/**
- * Deletes the local files and folders that the cluster lacks. What it could never have stored, such as a link, is kept,
- * and so are the folders above that.
- */
-async function deleteExtra({ job, folder, stored, root }: FolderDownload, extra: readonly LocalItem[]): Promise<void> {
-  const occupied = new Set<string>();
-  for (const item of extra) {
-    if (item.kind === "special") job.skip(item.local, `Kept ${quote(item.local)}, which is ${item.what}.`);
-    else if (item.kind === "misnamed") job.skip(item.local, `Kept ${quote(item.local)}, whose name is not UTF-8.`);
-    else if (item.kind === "unreadable") job.fail(item.local, item.error);
-    else continue;
-    for (const above of foldersOf(item.name)) occupied.add(above);
-  }
-  const files = extra.filter(({ kind }) => kind === "file");
-  const folders = extra.filter(({ kind, name }) => kind === "folder" && !occupied.has(name));
-  const stale = [...stored.files.values()].some((file) => file.stale);
-  if (files.length + folders.length === 0 || !job.mayDelete(root, stale)) return;
-  await job.perform(files.map((item) => localDeletion(job, folder, item)));
-  for (const item of folders.reverse()) await job.perform([localDeletion(job, folder, item)]);
-}
-
-function localDeletion(job: Job, folder: string, item: LocalItem): Task {
-  const { name, local } = item;
-  return {
-    path: local,
-    async run() {
-      try {
-        // It may have been edited since the scan, or be a download under another spelling of its name.
-        if (item.kind === "file" && stampOf(await lstat(local)) !== item.stamp) {
-          job.skip(local, `Kept ${quote(local)}, which changed during the sync.`);
-          return undefined;
-        }
-        if (!job.dryRun) await (item.kind === "file" ? unlink(local) : rmdir(local));
-        return { action: "delete", path: folder + name, local, size: item.kind === "file" ? item.size : 0 };
-      } catch (error) {
-        if (systemCode(error) === "ENOENT" || systemCode(error) === "ENOTEMPTY") return undefined;
-        throw localFailure("delete", local, error, item.kind);
-      }
-    },
-  };
 }

@@ -1,12 +1,16 @@
 import { scope } from "../../core/async.js";
 import { CairnError, type ErrorCode, messageOf } from "../../core/errors.js";
-import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
-import type { Change, FolderOptions, Problem, Progress, Summary } from "../types/types.js";
+import { KiB, SMALL_TRANSFER_BYTES } from "../../core/limits.js";
+import { Throttle } from "../local/throttle.js";
+import type { Change, FileInfo, Problem, Progress, Summary, TransferOptions } from "../types/types.js";
+import { type Filter, filterFor } from "./filter.js";
 import { isMarker } from "./paths.js";
 
 /** Small files wait on round trips, which batching shares. Large ones wait on bandwidth, and each holds buffers. */
 const SMALL_AT_ONCE = 64;
 const LARGE_AT_ONCE = 4;
+/** A small file crosses the network in one piece, so under a limit on the rate few may be under way. */
+const RATE_FOR_EACH_SMALL = 64 * KiB;
 
 /** These would fail every other file too. */
 const FATAL_CODES = new Set<ErrorCode>(["unavailable", "no_space", "denied"]);
@@ -26,30 +30,44 @@ export interface Task {
 /** One call on many files. It runs their tasks concurrently, and keeps the progress and the summary. */
 export class Job {
   readonly dryRun: boolean;
+  readonly throttle: Throttle;
   private readonly summary: Summary = { files: 0, bytes: 0, unchanged: 0, deleted: 0, problems: [] };
   private readonly progress: Progress = { files: 0, totalFiles: 0, bytes: 0, totalBytes: 0 };
   private readonly failures: unknown[] = [];
   private readonly lifetime: AbortController;
 
-  private constructor(private readonly options: FolderOptions) {
+  private constructor(
+    private readonly options: TransferOptions,
+    readonly filter: Filter,
+  ) {
     this.dryRun = Boolean(options.dryRun);
     this.lifetime = scope(options.signal);
+    this.throttle = new Throttle(options.bytesPerSecond, this.signal);
   }
 
-  static async run(options: FolderOptions, work: (job: Job) => Promise<void>): Promise<Summary> {
-    const job = new Job(options);
+  static async run(options: TransferOptions, work: (job: Job) => Promise<void>): Promise<Summary> {
+    const job = new Job(options, await filterFor(options));
     try {
       job.signal.throwIfAborted();
       await work(job);
     } finally {
       job.lifetime.abort();
     }
-    if (job.failures.length > 0 && !options.onProblem) throw combined(job.failures);
+    if (job.hasFailed && !options.onProblem) throw combined(job.failures);
     return job.summary;
   }
 
   get signal(): AbortSignal {
     return this.lifetime.signal;
+  }
+
+  get hasFailed(): boolean {
+    return this.failures.length > 0;
+  }
+
+  /** Those of a folder's files that pass the filter. */
+  taken(files: readonly FileInfo[], folder: string): FileInfo[] {
+    return files.filter(({ path }) => this.filter.takes(path.slice(folder.length)));
   }
 
   skip(path: string, message: string): void {
@@ -61,32 +79,18 @@ export class Job {
     this.report({ path, message: messageOf(error), skipped: false });
   }
 
-  /**
-   * Whether a sync may delete extra files. After a failure or a stale listing it may not, since what looks extra could
-   * be the only copy of a file.
-   */
-  mayDelete(target: string, stale: boolean): boolean {
-    if (stale)
-      this.fail(
-        target,
-        new CairnError("unavailable", "Nothing was deleted, because stores are away; bring them back."),
-      );
-    else if (this.failures.length > 0)
-      this.fail(target, new CairnError("invalid", "Nothing was deleted, because some files failed; mend those first."));
-    return this.failures.length === 0;
-  }
-
   /** Settles only when every task that began has ended, so that each has cleaned up. */
   async perform(tasks: readonly Task[]): Promise<void> {
     this.progress.totalFiles += tasks.length;
     for (const { bytes = 0 } of tasks) this.progress.totalBytes += bytes;
     this.advance(0, 0);
     const isLarge = ({ bytes = 0 }: Task): boolean => bytes > SMALL_TRANSFER_BYTES;
+    const { bytesPerSecond = Infinity } = this.throttle;
     await Promise.all([
       ...this.workers(tasks.filter(isLarge), LARGE_AT_ONCE),
       ...this.workers(
         tasks.filter((task) => !isLarge(task)),
-        SMALL_AT_ONCE,
+        Math.min(SMALL_AT_ONCE, Math.ceil(bytesPerSecond / RATE_FOR_EACH_SMALL)),
       ),
     ]);
     this.signal.throwIfAborted();

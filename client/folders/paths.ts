@@ -13,6 +13,13 @@ export function allIn(folder: string): string {
   return `${escapeGlob(folder)}**`;
 }
 
+/** A glob for all that is below the folders which `pattern` matches. */
+export function belowMatches(pattern: string): string {
+  // A final backslash stands for itself, and must not come to escape the slash.
+  const closed = pattern.replace(/\\.?/gsu, (escape) => (escape === "\\" ? "\\\\" : escape));
+  return closed.endsWith("/") ? `${closed}**` : `${closed}/**`;
+}
+
 export function isMarker({ path, size }: { path: string; size: number }): boolean {
   return size === 0 && path.endsWith("/");
 }

@@ -1,9 +1,11 @@
 import { CairnError, hasCode, quote } from "../../core/errors.js";
-import type { Cairn, FolderOptions, Summary } from "../types/types.js";
+import type { Cairn, CopyFolderOptions, Summary } from "../types/types.js";
 import { StoredFolder } from "./clashes.js";
 import { Job } from "./job.js";
-import { contentsOfSource } from "./lookup.js";
 import { asFolder, refuseLongPath } from "./paths.js";
+import type { Source } from "./sources.js";
+
+type Action = "copy" | "move";
 
 /**
  * Copies or moves a folder file by file. Each has the same destination on every run, so a second run finishes an
@@ -11,32 +13,30 @@ import { asFolder, refuseLongPath } from "./paths.js";
  */
 export function relocateFolder(
   cairn: Cairn,
-  action: "copy" | "move",
-  fromPath: string,
+  action: Action,
+  source: Source,
   toPath: string,
-  options: FolderOptions,
+  options: CopyFolderOptions,
 ): Promise<Summary> {
-  const [source, target] = [asFolder(fromPath), asFolder(toPath)];
-  if (source === target)
-    throw new CairnError("invalid", `${quote(source)} is both the source and the destination; name another.`);
-  if (source.startsWith(target) || target.startsWith(source))
-    throw new CairnError(
-      "invalid",
-      `One of ${quote(source)} and ${quote(target)} lies inside the other; ${action} the folder elsewhere.`,
-    );
+  const target = asFolder(toPath);
+  if (!source.isGlob) refuseNesting(action, source.folder, target);
+  const { skipExisting } = options;
+  const destinationOf = (from: string): string => target + from.slice(source.folder.length);
   return Job.run(options, async (job) => {
     const { signal } = job;
-    const files = await contentsOfSource(cairn, source, signal);
+    const files = job.taken(await source.list(signal), source.folder);
+    if (source.isGlob) refuseOverlap(action, new Set(files.map(({ path }) => path)), destinationOf);
     const stored = await StoredFolder.toWriteIn(cairn, target, signal);
     await job.perform(
       files.map(({ path: from, size }) => ({
         path: from,
         async run() {
-          const path = target + from.slice(source.length);
+          const path = destinationOf(from);
           refuseLongPath(path, from);
           stored.refuseClash(path);
+          if (skipExisting && stored.files.has(path)) return "unchanged";
           try {
-            const info = job.dryRun ? undefined : await cairn[action](from, path, { signal });
+            const info = job.dryRun ? undefined : await cairn[action](from, path, { signal, ifAbsent: skipExisting });
             return { action, from, path, size: info?.size ?? size, info };
           } catch (error) {
             // It has gone since the listing, perhaps by the last delete of an interrupted run.
@@ -47,4 +47,24 @@ export function relocateFolder(
       })),
     );
   });
+}
+
+function refuseNesting(action: Action, source: string, target: string): void {
+  if (source === target)
+    throw new CairnError("invalid", `${quote(source)} is both the source and the destination; name another.`);
+  if (source.startsWith(target) || target.startsWith(source))
+    throw new CairnError(
+      "invalid",
+      `One of ${quote(source)} and ${quote(target)} lies inside the other; ${action} the folder elsewhere.`,
+    );
+}
+
+/** A match that is replaced before its own turn would be lost. */
+function refuseOverlap(action: Action, paths: ReadonlySet<string>, destinationOf: (from: string) => string): void {
+  const overlap = [...paths].map(destinationOf).find((path) => paths.has(path));
+  if (overlap !== undefined)
+    throw new CairnError(
+      "invalid",
+      `${quote(overlap)} is both a match and a destination; ${action} the files elsewhere.`,
+    );
 }

@@ -1,12 +1,15 @@
 import { quote } from "../../core/errors.js";
+import { retryingChanges } from "../local/changes.js";
+import { isSameLink, isStoredLink, uploadLink } from "../local/links.js";
 import { validateLocalPath } from "../local/names.js";
-import { type LocalItem, scanFolder } from "../local/scan.js";
-import { isSameFile, withRegularFile } from "../local/source.js";
-import type { Cairn, FileInfo, FolderOptions, Summary } from "../types/types.js";
+import { type LocalItem, scanFolder, withLinkAsSpecial } from "../local/scan.js";
+import { isSameFile, type RegularSource, withRegularFile } from "../local/source.js";
+import type { Cairn, Change, FileInfo, Summary, SyncOptions } from "../types/types.js";
 import { StoredFolder } from "./clashes.js";
 import { deletion } from "./delete.js";
-import { Job, type TransferMode, type Task } from "./job.js";
-import { asFolder, foldersOf, refuseLongPath } from "./paths.js";
+import { confirmEmptySource, mayDelete } from "./delete-guards.js";
+import { Job, type Task, type TransferMode } from "./job.js";
+import { asFolder, foldersOf, isMarker, refuseLongPath } from "./paths.js";
 
 interface FolderUpload {
   readonly cairn: Cairn;
@@ -14,43 +17,58 @@ interface FolderUpload {
   readonly folder: string;
   readonly stored: StoredFolder;
   readonly mode: TransferMode;
+  readonly options: SyncOptions;
 }
 
 export function uploadFolder(
   cairn: Cairn,
   local: string,
   path: string,
-  options: FolderOptions,
+  options: SyncOptions,
   mode: TransferMode,
 ): Promise<Summary> {
   validateLocalPath(local);
   const folder = asFolder(path);
   return Job.run(options, async (job) => {
+    const { filter, signal } = job;
     // The cluster is listed first, so that a file which another writer adds during the scan is not taken for extra.
-    const stored = await StoredFolder.toWriteIn(cairn, folder, job.signal);
-    const items: LocalItem[] = [{ kind: "folder", name: "", local }, ...(await scanFolder(local, job.signal))];
-    await job.perform(tasksFor({ cairn, job, folder, stored, mode }, items));
-    if (mode !== "changed-then-delete") return;
+    const stored = await StoredFolder.toWriteIn(cairn, folder, signal);
+    const scanned = await scanFolder(local, signal, (name) => !filter.excludes(name));
+    const items: LocalItem[] = [
+      { kind: "folder", name: "", local },
+      ...(options.links ? scanned : scanned.map(withLinkAsSpecial)),
+    ];
+    // An unreadable folder may hold files that are wanted.
+    const taken = items.filter(({ kind, name }) =>
+      kind === "unreadable" ? !filter.excludes(name) : filter.takes(name),
+    );
     const files = [...stored.files.values()];
-    const extra = extraFiles(files, folder, items);
+    const extra = mode === "changed-then-delete" ? extraOf(job.taken(files, folder), folder, items) : [];
+    const extraFiles = extra.filter((file) => !isMarker(file)).length;
+    await confirmEmptySource(options, { sourceFiles: taken.filter(hasBytes).length, extraFiles });
+    await job.perform(tasksFor({ cairn, job, folder, stored, mode, options }, taken));
     const stale = files.some((file) => file.stale);
-    if (extra.length > 0 && job.mayDelete(folder, stale))
+    if (extra.length > 0 && mayDelete(job, options, { target: folder, stale, extraFiles }))
       await job.perform(extra.map((file) => deletion(cairn, job, file, file.revision)));
   });
+}
+
+function hasBytes({ kind }: LocalItem): boolean {
+  return kind === "file" || kind === "link";
 }
 
 function tasksFor(upload: FolderUpload, items: readonly LocalItem[]): Task[] {
   const { job, folder } = upload;
   const occupied = new Set(
-    items.flatMap(({ kind, name }) =>
-      name !== "" && (kind === "file" || kind === "folder") ? [foldersOf(folder + name.slice(0, -1)).at(-1)] : [],
-    ),
+    items
+      .filter((item) => item.name !== "" && (hasBytes(item) || item.kind === "folder"))
+      .map(({ name }) => foldersOf(folder + name.slice(0, -1)).at(-1)),
   );
   const tasks: Task[] = [];
   for (const item of items) {
     const { local } = item;
     const path = folder + item.name;
-    if (item.kind === "file") tasks.push(fileTask(upload, local, path, item.size));
+    if (item.kind === "file" || item.kind === "link") tasks.push(fileTask(upload, item, path));
     else if (item.kind === "special") job.skip(local, `Skipped ${quote(local)}, which is ${item.what}.`);
     else if (item.kind === "temporary") job.skip(local, `Skipped ${quote(local)}, which is an unfinished download.`);
     else if ("error" in item) job.fail(local, item.error);
@@ -60,23 +78,41 @@ function tasksFor(upload: FolderUpload, items: readonly LocalItem[]): Task[] {
   return tasks;
 }
 
-function fileTask({ cairn, job, stored, mode }: FolderUpload, local: string, path: string, bytes: number): Task {
-  const { signal } = job;
+function fileTask(upload: FolderUpload, { kind, local, size }: LocalItem & { size: number }, path: string): Task {
+  const { cairn, job, stored, mode, options } = upload;
+  const { signal, dryRun } = job;
+  const old = mode === "all" ? undefined : stored.files.get(path);
+  const sameKind = isStoredLink(old) === (kind === "link") ? old : undefined;
+  const comparable = sameKind?.stale ? undefined : sameKind;
+  // A local file has no content type or metadata, so a sync keeps those of the stored file.
+  const common = { metadata: old?.metadata, ifAbsent: options.skipExisting, signal };
+  const uploaded = (info?: FileInfo): Change => ({ action: "upload", path, local, size: info?.size ?? size, info });
+
+  async function sendLink(): Promise<Change | "unchanged"> {
+    if (comparable && (await isSameLink(local, comparable))) return "unchanged";
+    return uploaded(dryRun ? undefined : await uploadLink(cairn, local, path, common));
+  }
+
+  async function sendFile(source: RegularSource, onProgress: (bytes: number) => void): Promise<Change | "unchanged"> {
+    if (comparable && (await isSameFile(source, comparable, signal))) return "unchanged";
+    if (dryRun) return uploaded();
+    const contentType = sameKind?.contentType ?? options.contentTypeOf?.(path);
+    const fields = { ...common, ...source.attributes, contentType, sizeHint: source.size, onProgress };
+    return uploaded(await cairn.create(path, job.throttle.paceData(source.data), fields));
+  }
+
   return {
     path: local,
-    bytes,
-    run: (onProgress) =>
-      withRegularFile(local, async (source) => {
-        refuseLongPath(path, local);
-        stored.refuseClash(path);
-        const old = mode === "all" ? undefined : stored.files.get(path);
-        if (old && !old.stale && (await isSameFile(source, old, signal))) return "unchanged";
-        // A local file has no content type or metadata, so a sync keeps those of the stored file.
-        const kept = { contentType: old?.contentType, metadata: old?.metadata };
-        const options = { ...kept, ...source.attributes, sizeHint: source.size, signal, onProgress };
-        const info = job.dryRun ? undefined : await cairn.create(path, source.data, options);
-        return { action: "upload", path, local, size: info?.size ?? source.size, info };
-      }),
+    bytes: size,
+    async run(onProgress) {
+      refuseLongPath(path, local);
+      stored.refuseClash(path);
+      if (options.skipExisting && stored.files.has(path)) return "unchanged";
+      if (kind === "link") return sendLink();
+      return retryingChanges(signal, (mayGrow) =>
+        withRegularFile(local, (source) => sendFile(source, onProgress), { mayGrow }),
+      );
+    },
   };
 }
 
@@ -93,10 +129,10 @@ function markerTask({ cairn, job, stored }: FolderUpload, local: string, path: s
 }
 
 /**
- * The stored files that the local folder lacks. Those at or below a link or an unreadable item do not count, since what
+ * The stored files that the local folder lacks. Those at or below a skipped or unreadable item do not count, since what
  * it holds is unknown.
  */
-function extraFiles(files: readonly FileInfo[], folder: string, items: readonly LocalItem[]): FileInfo[] {
+function extraOf(files: readonly FileInfo[], folder: string, items: readonly LocalItem[]): FileInfo[] {
   const present = new Set(items.map(({ name }) => folder + name));
   const unknown = new Set(
     items

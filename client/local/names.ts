@@ -16,7 +16,7 @@ export function isTemporaryName(name: string): boolean {
   return /^\.cairn-[0-9a-f]{12}\.part$/.test(name);
 }
 
-export function validateLocalPath(local: string): void {
+export function validateLocalPath(local: string, kind = "folder"): void {
   if (typeof local !== "string" || local === "" || local.includes("\0"))
-    throw new CairnError("invalid", "The local path is empty or malformed; name a folder.");
+    throw new CairnError("invalid", `The local path is empty or malformed; name a ${kind}.`);
 }

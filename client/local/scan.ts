@@ -8,7 +8,7 @@ import { isTemporaryName } from "./names.js";
 
 /** `name` is relative to the folder that was scanned, with "/" between its parts. A folder's ends in "/". */
 export type LocalItem = { readonly name: string; readonly local: string } & (
-  | { readonly kind: "file" | "temporary"; readonly size: number; readonly stamp: string }
+  | { readonly kind: "file" | "link" | "temporary"; readonly size: number; readonly stamp: string }
   | { readonly kind: "folder" }
   /** What the cluster cannot hold. */
   | { readonly kind: "special"; readonly what: string }
@@ -43,6 +43,12 @@ export async function scanFolder(
   return items;
 }
 
+/** For a call that does not keep links, and so cannot hold them any more than a socket. */
+export function withLinkAsSpecial(item: LocalItem): LocalItem {
+  const { name, local } = item;
+  return item.kind === "link" ? { name, local, kind: "special", what: "a symbolic link" } : item;
+}
+
 /** Differs once a file has been written to or replaced. */
 export function stampOf({ ino, size, mtimeMs }: Stats): string {
   return `${ino} ${size} ${mtimeMs}`;
@@ -62,8 +68,9 @@ async function examine(folder: string, parent: string, bytes: Buffer): Promise<L
   try {
     const stats = await lstat(local);
     if (stats.isDirectory()) return { name: `${name}/`, local, kind: "folder" };
-    if (!stats.isFile()) return { name, local, kind: "special", what: describe(stats) };
-    return { name, local, kind: isTemporaryName(text) ? "temporary" : "file", size: stats.size, stamp: stampOf(stats) };
+    if (!stats.isFile() && !stats.isSymbolicLink()) return { name, local, kind: "special", what: describe(stats) };
+    const kind = isTemporaryName(text) ? "temporary" : stats.isFile() ? "file" : "link";
+    return { name, local, kind, size: stats.size, stamp: stampOf(stats) };
   } catch (error) {
     // It was removed a moment ago.
     if (systemCode(error) === "ENOENT") return undefined;
@@ -78,6 +85,5 @@ function withEscapes(bytes: Buffer): string {
 }
 
 function describe(stats: Stats): string {
-  if (stats.isSymbolicLink()) return "a symbolic link";
   return stats.isSocket() ? "a socket" : stats.isFIFO() ? "a named pipe" : "a device";
 }

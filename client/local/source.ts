@@ -1,16 +1,18 @@
-import { constants } from "node:fs";
+import { type BigIntStats, constants } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { ignore } from "../../core/async.js";
 import { checksumOf } from "../../core/checksum.js";
 import { CairnError, quote } from "../../core/errors.js";
 import { KiB, PIECE_BYTES } from "../../core/limits.js";
+import type { Content } from "../../transfer/commit.js";
 import { type LocalAttributes, localAttributesOf } from "./attributes.js";
+import { changeBetween, LocalChangeError } from "./changes.js";
 import { failedTo } from "./failure.js";
 
 const SMALLEST_BUFFER_BYTES = 4 * KiB;
 
 export interface LocalSource {
-  /** A function if the bytes can be read a second time. */
+  /** A function if the bytes can be read a second time. They then end in a LocalChangeError if they have changed. */
   readonly data: AsyncIterable<Uint8Array> | (() => AsyncIterable<Uint8Array>);
   readonly size?: number;
   readonly attributes?: LocalAttributes;
@@ -19,10 +21,19 @@ export interface LocalSource {
 
 export interface RegularSource extends Required<LocalSource> {
   readonly data: () => AsyncIterable<Uint8Array>;
+  checksum(signal?: AbortSignal): Promise<number>;
+}
+
+export interface OpenOptions {
+  /** Whether a file that only grows is sent as far as it went when its end was reached. */
+  readonly mayGrow?: boolean;
 }
 
 /** Opens a file, a pipe or a device. */
-export async function openLocalFile(local: string, flags: number = constants.O_RDONLY): Promise<LocalSource> {
+export async function openLocalFile(
+  local: string,
+  { mayGrow = true, flags = constants.O_RDONLY }: OpenOptions & { flags?: number } = {},
+): Promise<LocalSource | RegularSource> {
   const file = await open(local, flags).catch(failedTo("read", local));
   try {
     const stats = await file.stat({ bigint: true }).catch(failedTo("read", local));
@@ -34,8 +45,13 @@ export async function openLocalFile(local: string, flags: number = constants.O_R
         close: () => Promise.resolve(void file.close().catch(ignore)),
       };
     const size = Number(stats.size);
-    const data = (): AsyncIterable<Uint8Array> => chunksOf(file, local, 0, size);
-    return { data, size, attributes: localAttributesOf(stats), close: () => file.close() };
+    return {
+      data: () => steadyChunksOf(file, local, stats, mayGrow),
+      checksum: (signal) => checksumOfStart(chunksOf(file, local, 0, size), Infinity, signal),
+      size,
+      attributes: localAttributesOf(stats),
+      close: () => file.close(),
+    };
   } catch (error) {
     await file.close();
     throw error;
@@ -43,8 +59,13 @@ export async function openLocalFile(local: string, flags: number = constants.O_R
 }
 
 /** For a file that a scan found, and that may have been swapped for a link or a pipe since. */
-export async function withRegularFile<T>(local: string, use: (source: RegularSource) => Promise<T>): Promise<T> {
-  const source = await openLocalFile(local, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+export async function withRegularFile<T>(
+  local: string,
+  use: (source: RegularSource) => Promise<T>,
+  options?: OpenOptions,
+): Promise<T> {
+  const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+  const source = await openLocalFile(local, { ...options, flags });
   try {
     if (!isRegular(source)) throw new CairnError("invalid", `${quote(local)} is no longer a regular file.`);
     return await use(source);
@@ -62,18 +83,51 @@ function isRegular(source: LocalSource): source is RegularSource {
  * CRC-32 have the same checksum.
  */
 export async function isSameFile(
-  { data, size, attributes }: RegularSource,
-  stored: LocalAttributes & { readonly size: number; readonly checksum: number },
+  source: RegularSource,
+  stored: LocalAttributes & Content,
   signal: AbortSignal,
 ): Promise<boolean> {
-  if (size !== stored.size || attributes.executable !== stored.executable) return false;
-  if (attributes.modified.getTime() !== stored.modified.getTime()) return false;
-  let checksum = 0;
-  for await (const chunk of data()) {
-    signal.throwIfAborted();
-    checksum = checksumOf(chunk, checksum);
+  const { executable, modified } = source.attributes;
+  if (executable !== stored.executable || modified.getTime() !== stored.modified.getTime()) return false;
+  return hasContent(source, stored, signal);
+}
+
+export async function hasContent(source: RegularSource, stored: Content, signal: AbortSignal): Promise<boolean> {
+  return source.size === stored.size && (await source.checksum(signal)) === stored.checksum;
+}
+
+/** The check comes before the end of the data, and so before the write is committed. */
+async function* steadyChunksOf(
+  file: FileHandle,
+  local: string,
+  opened: BigIntStats,
+  mayGrow: boolean,
+): AsyncGenerator<Uint8Array> {
+  const read = { size: 0, checksum: 0 };
+  for await (const chunk of chunksOf(file, local, 0, Number(opened.size))) {
+    read.size += chunk.length;
+    read.checksum = checksumOf(chunk, read.checksum);
+    yield chunk;
   }
-  return checksum === stored.checksum;
+  const change = changeBetween(opened, await file.stat({ bigint: true }).catch(failedTo("read", local)));
+  if (change === "none") return;
+  const mayBeSame = read.size >= opened.size && (change === "touched" || (change === "grown" && mayGrow));
+  if (!mayBeSame || (await checksumOfStart(chunksOf(file, local, 0, read.size), read.size)) !== read.checksum)
+    throw new LocalChangeError(local);
+}
+
+async function checksumOfStart(
+  chunks: AsyncIterable<Uint8Array>,
+  bytes: number,
+  signal?: AbortSignal,
+): Promise<number> {
+  let [checksum, left] = [0, bytes];
+  for await (const chunk of chunks) {
+    signal?.throwIfAborted();
+    checksum = checksumOf(chunk.subarray(0, left), checksum);
+    if ((left -= chunk.length) <= 0) break;
+  }
+  return checksum;
 }
 
 async function* chunksOf(

@@ -14,6 +14,8 @@ export class TargetFolder {
   constructor(
     private readonly root: string,
     private readonly dryRun: boolean,
+    /** Whether a file may take the place of a link. None is ever followed. */
+    private readonly replacesLinks: boolean,
   ) {}
 
   /** Makes sure that a real folder lies at these parts. Resolves to whether it had to be made. */
@@ -26,14 +28,15 @@ export class TargetFolder {
   }
 
   /**
-   * Creates the file's folders, and returns the file that is already there, if any. Fails if something else has its
+   * Creates the file's folders, and returns the file or link that is already there, if any. Fails if something else has its
    * name.
    */
   async prepareFile(parts: readonly string[]): Promise<Stats | undefined> {
     await this.enter(parts.slice(0, -1));
     const local = join(this.root, ...parts);
     const existing = await look(local);
-    if (existing && !existing.isFile()) throw clash(local, existing, "file");
+    const replaceable = !existing || existing.isFile() || (existing.isSymbolicLink() && this.replacesLinks);
+    if (!replaceable) throw clash(local, existing, "file");
     return existing;
   }
 

@@ -59,6 +59,14 @@ export interface CreateOptions extends AppendOptions {
   offset?: number;
 }
 
+export interface BandwidthOptions {
+  /** The most that the call sends or fetches in a second, over all of its files. At least 1,024. */
+  bytesPerSecond?: number;
+}
+
+/** The local file gives `modified` and `executable`, unless these do or there is an `offset`. */
+export interface UploadFileOptions extends Omit<CreateOptions, "sizeHint">, BandwidthOptions {}
+
 /** The condition is on the destination. */
 export interface CopyOptions extends CallOptions, Condition, FileAttributes {}
 
@@ -134,6 +142,8 @@ export interface FileStream extends Readable {
 export interface Cairn extends FolderCalls {
   /** Creates or replaces a file. Readers see the old content or the new, whole. */
   create(path: string, data: FileData, options?: CreateOptions): Promise<FileInfo>;
+  /** Stores a local file. If that is rewritten meanwhile, it tries again, and after three tries stores nothing. */
+  uploadFile(local: string, path: string, options?: UploadFileOptions): Promise<FileInfo>;
   /** Adds to the end of a file, or creates it. Concurrent appends each land once, whole. */
   append(path: string, data: FileData, options?: AppendOptions): Promise<FileInfo>;
   /** Copies a file on the stores, which share the bytes between the two. */
@@ -172,7 +182,7 @@ export interface Problem {
   path: string;
   /** One sentence. */
   message: string;
-  /** True for what Cairn never stores, such as a symbolic link. False for a failure. */
+  /** True for what is passed over by design, such as a socket. False for a failure. */
   skipped: boolean;
 }
 
@@ -187,15 +197,38 @@ export interface Progress {
 export interface FolderOptions extends CallOptions {
   /** Reports what would change, and changes nothing. */
   dryRun?: boolean;
+  /** Lines of a gitignore file that lies in the folder. What they match is neither transferred nor deleted. */
+  exclude?: readonly string[];
+  /** Patterns of the same form. If there are any, what none of them matches is left out too. */
+  include?: readonly string[];
   onChange?: (change: Change) => void;
   /** Without this, a call in which some files failed does the rest and then rejects. */
   onProblem?: (problem: Problem) => void;
   onProgress?: (progress: Progress) => void;
 }
 
-export interface SyncOptions extends FolderOptions {
+export interface CopyFolderOptions extends FolderOptions {
+  /** Replaces no file. One whose destination exists counts as unchanged, and a move leaves it where it is. */
+  skipExisting?: boolean;
+}
+
+export interface TransferOptions extends CopyFolderOptions, BandwidthOptions {
+  /** Keeps symbolic links as links. Otherwise they are skipped. */
+  links?: boolean;
+}
+
+export interface UploadFolderOptions extends TransferOptions {
+  /** Gives the content type for the path of a file that is uploaded, unless a sync finds one on the stored file. */
+  contentTypeOf?: (path: string) => string | undefined;
+}
+
+export interface SyncOptions extends UploadFolderOptions {
   /** Also deletes what the source lacks, unless anything else has failed. */
   delete?: boolean;
+  /** If more files than this would be deleted, none is, and that is a failure. */
+  maxDelete?: number;
+  /** Asked before anything changes, if the source has no file and `delete` would remove this many. False ends the call. */
+  confirmEmptySource?: (files: number) => Promise<boolean> | boolean;
 }
 
 export interface DeleteGlobOptions extends FolderOptions {
@@ -228,11 +261,11 @@ export interface FolderCalls {
   /** Adds up a folder, a file, or everything. */
   du(path?: string, options?: CallOptions): Promise<Usage>;
   /** Stores the contents of a local folder below `path`. */
-  uploadFolder(local: string, path: string, options?: FolderOptions): Promise<Summary>;
+  uploadFolder(local: string, path: string, options?: UploadFolderOptions): Promise<Summary>;
   /** Fetches the contents of a folder into `local`, and never writes outside it. */
-  downloadFolder(path: string, local: string, options?: FolderOptions): Promise<Summary>;
-  copyFolder(from: string, to: string, options?: FolderOptions): Promise<Summary>;
-  moveFolder(from: string, to: string, options?: FolderOptions): Promise<Summary>;
+  downloadFolder(path: string, local: string, options?: TransferOptions): Promise<Summary>;
+  copyFolder(from: string, to: string, options?: CopyFolderOptions): Promise<Summary>;
+  moveFolder(from: string, to: string, options?: CopyFolderOptions): Promise<Summary>;
   deleteFolder(path: string, options?: FolderOptions): Promise<Summary>;
   deleteGlob(pattern: string, options?: DeleteGlobOptions): Promise<Summary>;
   /** Uploads or downloads what differs. The cluster's side is written `cairn:/path`. */

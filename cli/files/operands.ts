@@ -1,0 +1,124 @@
+// What the commands that take several names have in common.
+import { filterFor } from "../../client/folders/filter.js";
+import { fileAt, isFolder } from "../../client/folders/lookup.js";
+import { isMarker } from "../../client/folders/paths.js";
+import { globSource } from "../../client/folders/sources.js";
+import type { Summary, TransferOptions } from "../../client/types/types.js";
+import { CairnError, type ErrorCode, quote } from "../../core/errors.js";
+import type { Connection } from "../arguments/connection.js";
+import { reportFailure } from "../terminal/exit.js";
+import { warn } from "../terminal/output.js";
+import { reported, summarize, type Verb } from "../terminal/report.js";
+import { type FileFlags, refuseSingleFileFlags, transferOptionsOf } from "./file-flags.js";
+import { patternsOf } from "./filter-flags.js";
+
+/** These concern one name. Any other failure would befall the next too. */
+const OWN_FAILURES: ReadonlySet<ErrorCode> = new Set(["not_found", "invalid", "condition_failed", "corrupt"]);
+
+/** Works on each in turn. One that fails is named, and the others are still done. */
+export async function eachOperand<T>(operands: readonly T[], work: (operand: T) => Promise<void>): Promise<void> {
+  for (const operand of operands)
+    await work(operand).catch((error: unknown) => {
+      if (!(error instanceof CairnError && OWN_FAILURES.has(error.code)) || error.outcomeUnknown) throw error;
+      reportFailure(error);
+    });
+}
+
+export function lastNameOf(path: string): string {
+  return path.replace(/\/$/, "").split("/").at(-1) ?? "";
+}
+
+/** The second would replace the first, and a move would lose it. */
+export function refuseSameNames(sources: readonly string[], nameOf: (source: string) => string): void {
+  const firsts = new Map<string, string>();
+  for (const source of sources) {
+    const first = firsts.get(nameOf(source));
+    if (first !== undefined)
+      throw new CairnError(
+        "invalid",
+        `${quote(first)} and ${quote(source)} would get the same name; give them different destinations.`,
+      );
+    firsts.set(nameOf(source), source);
+  }
+}
+
+/** Likewise for the matches of different patterns. */
+export async function refuseSameMatches(
+  { cairn, signal }: Connection,
+  patterns: readonly string[],
+  { recursive }: FileFlags,
+): Promise<void> {
+  if (patterns.length === 1) return;
+  const names = new Map<string, string>();
+  for (const source of patterns.map((pattern) => globSource(cairn, pattern, recursive)))
+    for (const file of await source.list(signal))
+      if (!isMarker(file)) names.set(file.path, file.path.slice(source.folder.length));
+  refuseSameNames([...names.keys()], (path) => names.get(path) ?? path);
+}
+
+/**
+ * Where a source of this name goes in the cluster. Unlike with cp, a folder goes into the target only if that ends in
+ * "/" or takes several. Otherwise a second run would nest the folder inside the one that the first made.
+ */
+export async function destinationsIn(
+  { cairn, signal }: Connection,
+  target: string,
+  sources: number,
+): Promise<(name: string, kind: "file" | "folder") => string> {
+  if (target.endsWith("/")) return (name) => target + name;
+  const exists = (await isFolder(cairn, target, signal)) && !(await fileAt(cairn, target, signal));
+  if (sources > 1 && !exists) throw noFolderForSeveral(target);
+  return (name, kind) => (exists && (kind === "file" || sources > 1) ? `${target}/${name}` : target);
+}
+
+export function noFolderForSeveral(target: string): CairnError {
+  return new CairnError(
+    "invalid",
+    `Several files need a folder to go to, and ${quote(target)} is none; to make one, end it with "/".`,
+  );
+}
+
+/** The patterns are for what is inside a folder. But the shell has put several names in the place of a wildcard. */
+export async function isLeftOut(
+  flags: FileFlags,
+  name: string,
+  kind: "file" | "folder",
+  sources: number,
+): Promise<boolean> {
+  if (!flags.rules || (kind === "folder" && sources === 1)) return false;
+  const filter = await filterFor(patternsOf(flags.rules));
+  return kind === "folder" ? filter.excludes(`${name}/`) : !filter.takes(name);
+}
+
+/** Runs a call on the files of a folder or a pattern, and tells how it went. */
+export async function runOnMany(
+  verb: Verb,
+  source: string,
+  flags: FileFlags,
+  signal: AbortSignal,
+  call: (options: TransferOptions) => Promise<Summary>,
+): Promise<Summary> {
+  refuseSingleFileFlags(flags, source);
+  const summary = await reported(flags, signal, (options) => call({ ...options, ...transferOptionsOf(flags) }));
+  const { files, unchanged, deleted, problems } = summary;
+  if (files + unchanged + deleted + problems.length === 0 && verb !== "delete") warnOfNoMatch(source, flags);
+  if (unchanged > 0 && verb === "move") warn(`What exists at the destination already was left in ${quote(source)}.`);
+  summarize(verb, summary, flags);
+  return summary;
+}
+
+export function warnOfNoMatch(source: string, { rules, glob }: FileFlags): void {
+  if (rules) warn(`No file of ${quote(source)} passes --include and --exclude.`);
+  else if (glob) warn(`No file matches ${quote(source)}.`);
+}
+
+/** Whether --no-clobber protects this path. If a file appears there afterwards, the write's condition fails. */
+export async function isKept({ cairn, signal }: Connection, path: string, flags: FileFlags): Promise<boolean> {
+  const kept = flags.clobber === false && (await fileAt(cairn, path, signal)) !== undefined;
+  if (kept) warnOfKept(path);
+  return kept;
+}
+
+export function warnOfKept(name: string): void {
+  warn(`Kept ${quote(name)}, which exists already.`);
+}

@@ -1,0 +1,74 @@
+// The flags that several of the file commands take, and those that are there for the habits of other programs.
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { KiB } from "../../core/limits.js";
+import * as values from "../arguments/values.js";
+import { withFilterFlags } from "./filter-flags.js";
+
+export const GLOB_HELP = "take each path in the cluster as a pattern; quote it, or the shell will";
+
+export function withWriteFlags(command: Command): Command {
+  return command
+    .option("--if-absent", "fail if there is a file at the destination")
+    .option("--if-revision <n>", "fail unless the file at the destination is at this revision", values.version)
+    .option("--content-type <type>", "set the content type")
+    .option("--meta <name=value>", "set the metadata; give it once for each name", values.metadata);
+}
+
+export function withBandwidthFlag(command: Command): Command {
+  return command.option("--bwlimit <rate>", "transfer at most this much in a second, such as 500K or 2M", rate);
+}
+
+/** For whatever moves a folder's files between this machine and the cluster. */
+export function withTransferFlags(command: Command): Command {
+  return withBandwidthFlag(withFilterFlags(command))
+    .option("-l, --links", "keep symbolic links as links")
+    .option("-v, --verbose", "name each file that changes")
+    .addOption(synonym("-a, --archive", { recursive: true, links: true }));
+}
+
+/** For the commands that are like cp, where -n does not mean a dry run. */
+export function withCopyFlags(command: Command, recursiveHelp: string): Command {
+  const noClobber = new Option("-n, --no-clobber", "skip what exists at the destination");
+  return withTransferFlags(withRecursiveFlag(command, recursiveHelp).addOption(noClobber))
+    .option("--dry-run", "say what would be done, and do nothing")
+    .addOption(synonym("--dryrun", { dryRun: true }))
+    .addOption(ignored("-f, --force"))
+    .addOption(ignored("-p, --preserve"));
+}
+
+export function withRecursiveFlag(command: Command, help: string): Command {
+  return command.option("-r, --recursive", help).addOption(synonym("-R", { recursive: true }));
+}
+
+/** Sizes always have units, so -h has nothing to do. With nothing else to go by, it asks for the help. */
+export function withHumanFlag(command: Command): Command {
+  return command
+    .helpOption("--help")
+    .addOption(ignored("-h, --human-readable"))
+    .hook("preAction", () => {
+      const given = Object.keys(command.opts()).filter((name) => command.getOptionValueSource(name) === "cli");
+      const shapesOutput = given.some((name) => ["long", "all", "recursive", "summarize"].includes(name));
+      if (given.includes("humanReadable") && !shapesOutput && command.args.length === 0) command.help();
+    });
+}
+
+/** A flag of another program that asks for what Cairn does anyway. */
+export function ignored(flags: string): Option {
+  return new Option(flags).hideHelp();
+}
+
+export function synonym(flags: string, meaning: Record<string, boolean>): Option {
+  return ignored(flags).implies(meaning);
+}
+
+/** 0 means no limit. */
+function rate(text: string): number {
+  const amount = text.trim().replace(/\/s$/i, "");
+  if (/^[\d.]+$/.test(amount) && Number(amount) > 0)
+    throw new InvalidArgumentError(`A bare number is KiB to rsync and bytes to Cairn; write ${amount}K or ${amount}B.`);
+  if (/bit|bps/i.test(amount)) throw new InvalidArgumentError("Write it in bytes, not bits: 8 Mbit/s is 1MB.");
+  const bytesPerSecond = values.size(amount);
+  if (bytesPerSecond > 0 && bytesPerSecond < KiB)
+    throw new InvalidArgumentError("It must be at least 1KiB, or 0 for no limit.");
+  return bytesPerSecond;
+}

@@ -1,0 +1,9 @@
+import { createInterface } from "node:readline";
+
+export async function confirm(question: string): Promise<boolean> {
+  process.stderr.write(question);
+  let answer = "";
+  for await (answer of createInterface({ input: process.stdin, terminal: false })) break;
+  if (!process.stdin.isTTY) process.stderr.write("\n");
+  return /^y(es)?$/i.test(answer.trim());
+}
