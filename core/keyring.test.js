@@ -1,3 +1,4 @@
+import { createHmac } from "node:crypto";
 import { inspect } from "node:util";
 import test from "ava";
 import fc from "fast-check";
@@ -47,4 +48,57 @@ test("a weak or garbled secret is refused, and no secret is ever shown", (t) => 
     t.notRegex(message, /hunter2|0123/);
   }
   t.notRegex(inspect(keyring, { showHidden: true }) + JSON.stringify(keyring), /0123/);
+});
+
+const COMMENTS = [
+  "# cluster secret, made today",
+  "#cluster-secret-made-today",
+  "#TODO:Replace-before-2027",
+  `#${NEW}`,
+  "  ################",
+  "// the cluster's secret",
+  "; the cluster's secret",
+  "-----BEGIN PRIVATE KEY-----",
+  "changeme # the cluster's secret",
+];
+const ADMIN = { role: "admin" };
+
+/** An admin's token from exactly this line, whatever a keyring would make of it. */
+function signedWith(line) {
+  const signed = keyring.issue(ADMIN).replace(/\.[^.]+$/, "");
+  return `${signed}.${createHmac("sha256", line).update(signed).digest("base64url")}`;
+}
+
+test("a comment signs nothing, opens nothing and is in no ACL, wherever it stands", (t) => {
+  for (const comment of COMMENTS) {
+    for (const text of [`${comment}\n${OLD}`, `${OLD}\r\n${comment}`, `# short\n${OLD}\n# caf\ufffd\n${comment}`]) {
+      const commented = new Keyring(text, "the test");
+      t.is(commented.issue(ADMIN), signedWith(OLD));
+      t.deepEqual(commented.passwordsFor("zookeeper"), keyring.passwordsFor("zookeeper"));
+      t.throws(() => commented.verify(signedWith(comment.trim())), { code: "denied", message: /with a comment/ });
+    }
+    const alone = t.throws(() => new Keyring(comment, "the test"), { code: "invalid", message: /only a comment/ });
+    t.false(alone.message.includes(comment));
+  }
+});
+
+test("a secret with a # in it signs as it is written, or as it is escaped", (t) => {
+  const generated = "#k3J9x!Qm2Zp7&Lw4";
+  for (const [text, secret, caution] of [
+    [generated, generated, /begins with #/],
+    [`${OLD} # made today`, `${OLD} # made today`, /part of the secret/],
+    [`${OLD}#1`, `${OLD}#1`],
+    ["//k3J9xQm2Zp7Lw4a", "//k3J9xQm2Zp7Lw4a"],
+    [`\\#${OLD}\n${NEW}`, `#${OLD}`],
+    ["my dog \\# is seven years old", "my dog # is seven years old"],
+    [`${OLD}\n${generated}`, OLD],
+    [`# short\n${OLD}`, OLD],
+    [`${COMMENTS[0]}\n${OLD}`, OLD, /begins with a comment/],
+  ]) {
+    const read = new Keyring(text, "the test");
+    t.is(read.issue(ADMIN), signedWith(secret), text);
+    t.regex(read.caution ?? "none", caution ?? /^none$/, text);
+  }
+  t.like(new Keyring(`\\#${OLD}`, "the test").verify(signedWith(`\\#${OLD}`)), ADMIN);
+  t.throws(() => new Keyring(`${generated}\n${OLD}`, "the test").verify(signedWith(generated)), { code: "denied" });
 });

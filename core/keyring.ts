@@ -1,27 +1,24 @@
 import { createHmac, timingSafeEqual } from "node:crypto";
 import { type Rights, ROLES } from "./access.js";
 import { CairnError } from "./errors.js";
+import { parseSecretText } from "./secret-text.js";
 
-const SHORTEST_SECRET = 16;
 const TOKEN = /^(cairn1\.([\w-]+))\.([\w-]{43})$/;
 
 /** The cluster's secret, and any others that are honoured while it is being replaced. docs/security.md has the formats. */
 export class Keyring {
   // Private to the language, so that no log or error can show them.
   readonly #secrets: readonly [string, ...string[]];
+  readonly #comments: readonly string[];
+  /** What a server should warn of as it starts. */
+  readonly caution: string | undefined;
 
-  /** One secret on each line. The first signs. `source` names where the text came from. */
+  /** One secret on each line, among comments. The first signs. `source` names where the text came from. */
   constructor(text: string, source: string) {
-    const lines = text.split(/\r\n|\r|\n/).map((line) => line.trim());
-    const [first, ...others] = lines.filter((line) => line !== "");
-    const remedy = 'make one with "openssl rand -hex 32"';
-    if (first === undefined) throw new CairnError("invalid", `There is no secret in ${source}; ${remedy}.`);
-    this.#secrets = [first, ...others];
-    if (this.#secrets.some(({ length }) => length < SHORTEST_SECRET))
-      throw new CairnError("invalid", `A secret in ${source} has fewer than ${SHORTEST_SECRET} characters; ${remedy}.`);
-    // Whatever is not text would be read as U+FFFD, and the secret would be weaker than it looks.
-    if (this.#secrets.some((secret) => /[\ufffd\p{Cc}]/u.test(secret)))
-      throw new CairnError("invalid", `A secret in ${source} is not plain UTF-8 text; ${remedy}.`);
+    const { secrets, comments, caution } = parseSecretText(text, source);
+    this.#secrets = secrets;
+    this.#comments = comments;
+    this.caution = caution;
   }
 
   issue({ role, prefix, expiresMs }: Rights): string {
@@ -39,14 +36,24 @@ export class Keyring {
     const [, signed = "", claims = "", signature] = TOKEN.exec(token) ?? [];
     const matches = (secret: string): boolean =>
       signature !== undefined && timingSafeEqual(Buffer.from(sign(secret, signed)), Buffer.from(signature));
-    if (!this.#secrets.some(matches))
-      throw new CairnError("denied", "The token or secret is not this cluster's; check that it was copied whole.");
-    return parseRights(claims);
+    if (this.#secrets.some(matches)) return parseRights(claims);
+    throw new CairnError(
+      "denied",
+      this.#comments.some(matches)
+        ? "The token was signed with a comment in the secret's file, which is no secret; move the comment below the " +
+            'secret, then restart the server that sent it, or get a new one from "cairn admin token".'
+        : "The token or secret is not this cluster's; check that it was copied whole.",
+    );
   }
 
   /** For each secret, a password that tells nothing about it. */
   passwordsFor(purpose: "zookeeper"): string[] {
     return this.#secrets.map((secret) => sign(secret, purpose));
+  }
+
+  /** Those that the first release made of the comments. They serve only to replace an ACL that it has set. */
+  formerPasswordsFor(purpose: "zookeeper"): string[] {
+    return this.#comments.map((comment) => sign(comment, purpose));
   }
 }
 

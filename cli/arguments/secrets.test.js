@@ -39,3 +39,14 @@ test("a file that is missing, empty, endless or in another encoding is refused b
     t.true(t.throws(() => keyringOf({ secretFile }), { code: "invalid" }).message.includes(secretFile));
   t.throws(() => givenToken({ tokenFile: empty }), { code: "invalid", message: /no token/ });
 });
+
+test("comments are no part of a token", async (t) => {
+  const tokenFile = join(await temporaryDirectory(t), "token");
+  const read = (text) => writeFile(tokenFile, text).then(() => givenToken({ tokenFile }));
+  t.is(await read(`# for backups\r\n${TOKEN}  # until May\r\n#${TOKEN}x`), TOKEN);
+  await t.throwsAsync(read(`# ${TOKEN}`), { code: "invalid", message: /no token/ });
+  const { message } = await t.throwsAsync(read(`${TOKEN}\n${TOKEN}`), { code: "invalid", message: /several lines/ });
+  t.false(message.includes(TOKEN));
+  process.env.CAIRN_TOKEN = `# for backups\n${TOKEN}`;
+  t.is(givenToken({}), TOKEN);
+});

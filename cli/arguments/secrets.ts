@@ -2,6 +2,7 @@
 import { closeSync, openSync, readSync } from "node:fs";
 import { CairnError, messageOf, quote } from "../../core/errors.js";
 import { Keyring } from "../../core/keyring.js";
+import { tokenIn } from "../../core/token-text.js";
 
 const LARGEST_FILE_BYTES = 1024 * 1024;
 /** Text encodings, by their byte order mark in hex. */
@@ -39,8 +40,9 @@ export function keyringOf({ secretFile }: { secretFile?: string }): Keyring | un
 }
 
 export function givenToken({ tokenFile }: { tokenFile?: string }): string | undefined {
-  if (tokenFile === undefined) return process.env.CAIRN_TOKEN?.trim() || undefined;
-  const token = readSetting("--token-file", tokenFile).trim();
-  if (token === "") throw new CairnError("invalid", `There is no token in ${quote(tokenFile)}.`);
+  if (tokenFile === undefined) return tokenIn(process.env.CAIRN_TOKEN ?? "", "CAIRN_TOKEN");
+  const token = tokenIn(readSetting("--token-file", tokenFile), quote(tokenFile));
+  if (token === undefined)
+    throw new CairnError("invalid", `There is no token in ${quote(tokenFile)}; get one from "cairn admin token".`);
   return token;
 }

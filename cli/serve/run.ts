@@ -101,6 +101,8 @@ async function run(
   const logFor = await openLog(flags.logLevel);
   if ((flags.security.keyring || role === "gateway") && !flags.security.identity && !isLoopback(flags.listen))
     logFor(role).warn({}, "without --tls-cert, tokens and files cross the network in the clear");
+  const caution = flags.security.keyring?.caution;
+  if (caution !== undefined) logFor(role).warn({}, caution);
   try {
     const monitor = await monitorFor(role, flags, logFor(role), signal);
     teardown.add(() => monitor?.close());
@@ -123,12 +125,12 @@ function checkDirectory(directory: string): void {
 /** Stores only read the znodes, so they need no keyring. */
 async function zooKeeperOf({ zookeeper, sessionTimeout }: ZooKeeperFlags, keyring?: Keyring): Promise<Oracle> {
   const { ZooKeeperOracle } = await import("../../oracle/zookeeper/zookeeper.js");
-  const passwords = keyring?.passwordsFor("zookeeper");
   return new ZooKeeperOracle({
     connectString: zookeeper,
     sessionTimeoutMs: sessionTimeout,
     createChroot: true,
-    passwords,
+    passwords: keyring?.passwordsFor("zookeeper"),
+    formerPasswords: keyring?.formerPasswordsFor("zookeeper"),
   });
 }
 

@@ -16,6 +16,8 @@ export interface SessionOptions {
   readonly dialer: Dialer;
   /** If there are any, only their holders can change the nodes that this session creates. */
   readonly passwords: readonly string[];
+  /** Logged in with, but given no rights. */
+  readonly formerPasswords: readonly string[];
 }
 
 /**
@@ -215,7 +217,8 @@ export class ZooKeeperSession implements OracleSession {
   private dial(signal: AbortSignal): Promise<ZooKeeperConnection> {
     const onNodeChanged = (fullPath: string): void => this.nodeChanged(fullPath);
     const { timeoutMs: sessionTimeoutMs, credentials } = this;
-    const { dialer, passwords } = this.options;
+    const { dialer } = this.options;
+    const passwords = [...this.options.passwords, ...this.options.formerPasswords];
     return dialer.dial({ sessionTimeoutMs, credentials, passwords, onNodeChanged }, signal);
   }
 

@@ -17,6 +17,8 @@ export interface ZooKeeperOptions {
   readonly connectTimeoutMs?: number;
   /** Puts the chroot and its nodes under an ACL, so that only the holders of these can change them. */
   readonly passwords?: readonly string[];
+  /** The nodes' present ACL may admit only these. They are shown to ZooKeeper, and left out of the new ACL. */
+  readonly formerPasswords?: readonly string[];
 }
 
 const DEFAULT_CONNECT_TIMEOUT_MS = 10_000;
@@ -64,10 +66,10 @@ export class ZooKeeperOracle implements Oracle {
 
   private async openSession(signal: AbortSignal): Promise<OracleSession> {
     const { hosts, chroot } = this.target;
-    const { sessionTimeoutMs: requestedTimeoutMs, createChroot, passwords = [] } = this.options;
+    const { sessionTimeoutMs: requestedTimeoutMs, createChroot, passwords = [], formerPasswords = [] } = this.options;
     const dialer = new Dialer(hosts, Math.min(requestedTimeoutMs, this.connectTimeoutMs));
     const session = await ZooKeeperSession.open(
-      { description: this.description, chroot, requestedTimeoutMs, dialer, passwords },
+      { description: this.description, chroot, requestedTimeoutMs, dialer, passwords, formerPasswords },
       signal,
     );
     try {
