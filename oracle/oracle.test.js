@@ -236,15 +236,7 @@ contract("connect honours an aborted signal", async (t, _one, _other, oracle) =>
 });
 
 test("ZooKeeper: a malformed connect string is refused", (t) => {
-  const badHosts = [
-    "",
-    "localhost",
-    "localhost:0",
-    "localhost:70000",
-    "localhost:1,",
-    "localhost:1,localhost",
-    "/cairn",
-  ];
+  const badHosts = ["", ",", "localhost:", "localhost:0", "localhost:70000", "localhost:1,2181", "https://a", "/cairn"];
   const badChroots = ["/a/", "//a", "/a/../b", "/zookeeper/a", "/a\n", "/🪨"].map((chroot) => `localhost:1${chroot}`);
   for (const text of [...badHosts, ...badChroots])
     t.throws(() => zooKeeperOracle(text), { code: "invalid", message: /HOST:PORT/ }, text);

@@ -1,5 +1,6 @@
 import { program } from "commander";
-import { duration, integerBetween } from "#cli/arguments/values.js";
+import { duration, integerBetween, size } from "#cli/arguments/values.js";
+import { splitList } from "#core/values/text.js";
 import { KiB } from "#core/limits.js";
 import { INLINE_BYTES } from "#filestore/blobs/blocks.js";
 import { startZooKeeper } from "../../integration/support/zookeeper.js";
@@ -18,14 +19,15 @@ import { judge } from "./targets.js";
 const PHASES = { start: coldStart, memory, calls, glob, collection, return: returningStore, failover };
 const NAMES = [...Object.keys(PHASES), "repair"];
 
-const sizes = (text) => text.split(",").map((size) => integerBetween(300, 100_000_000)(size));
+const sizes = (text) => splitList(text).map(integerBetween(300, 100_000_000));
+const fileBytes = (text) => integerBetween(1, INLINE_BYTES)(String(size(text)));
 
 const settings = program
   .name("npm run bench:scale --")
   .description("Measures a cluster of three stores that holds many files. The data goes under TMPDIR.")
   .option("--files <counts>", "the sizes to compare", sizes, [100_000, 1_000_000])
   .option("--phases <names>", "what to measure", someOf(NAMES), NAMES)
-  .option("--file-bytes <size>", "the size of a seeded file", integerBetween(1, INLINE_BYTES), 100)
+  .option("--file-bytes <size>", "the size of a seeded file", fileBytes, 100)
   .option("--calls <count>", "timed creates and pages; there are four times as many stats", integerBetween(1, 1e6), 500)
   .option("--rest <duration>", "how long servers lie idle before their memory is read", duration, 20_000)
   .option("--heartbeat <duration>", "the servers' heartbeat, which sets how soon a store is dropped", duration, 2000)

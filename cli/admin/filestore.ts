@@ -63,7 +63,7 @@ const ACTIONS: Record<string, StoreAction> = {
     usage: "PATH FROM",
     description: "have it fetch a path from the store at FROM, a HOST:PORT",
     run: async (store, [path = "", from = ""], flags) =>
-      printEntry(await store.copy(clusterPath(path), values.address(from)), flags),
+      printEntry(await store.copy(clusterPath(path), values.storeAddress(from)), flags),
   },
   bump: {
     usage: "PATH [VERSION]",
@@ -99,7 +99,7 @@ export function addFileStoreCommand(admin: Command): void {
   const command = admin
     .command("filestore")
     .description("speak to one store directly, with or without a leader")
-    .argument("<address>", "the store's HOST:PORT", values.address)
+    .argument("<address>", "the store's HOST:PORT", values.storeAddress)
     .addArgument(new Argument("<action>").choices(Object.keys(ACTIONS)))
     .argument("[operands...]")
     .option(
@@ -107,9 +107,7 @@ export function addFileStoreCommand(admin: Command): void {
       "the revision to write (default: a fresh one from the leader), or to bump",
       values.version,
     )
-    .option("--chain <stores>", "create: further stores to pass the file to", (text) =>
-      text.split(",").map(values.address),
-    )
+    .option("--chain <stores>", "create: further stores to pass the file to", values.storeAddresses)
     .addHelpText("after", `\nActions:\n${actions}`)
     .action(run);
   withExample(withClientFlags(command), "cairn admin filestore 127.0.0.1:7401 list");

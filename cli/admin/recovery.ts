@@ -55,7 +55,7 @@ export async function recover(
   flags: ClientFlags & { force?: boolean },
   command: Command,
 ): Promise<void> {
-  const addresses = stores.flatMap((list) => list.split(",")).map(values.address);
+  const addresses = values.storeAddresses(stores.join(","));
   const options = connectOptionsOf(command);
   const { zookeeper, timeoutMs } = options;
   if (zookeeper === undefined) throw new CairnError("invalid", "Name the ZooKeeper to rebuild with --zookeeper.");
@@ -67,12 +67,14 @@ export async function recover(
     import("../../rpc/peers.js"),
     import("../../client/connection/credentials.js"),
   ]);
+  const keyring = keyringOf(flags);
   const oracle = new ZooKeeperOracle({
     connectString: zookeeper,
     sessionTimeoutMs: 10_000,
     createChroot: true,
     connectTimeoutMs: timeoutMs,
-    passwords: keyringOf(flags)?.passwordsFor("zookeeper"),
+    passwords: keyring?.passwordsFor("zookeeper"),
+    formerPasswords: keyring?.formerPasswordsFor("zookeeper"),
   });
   const transport = new GrpcTransport(undefined, credentialsOf(options));
   const session = await oracle.connect(signal);

@@ -10,7 +10,7 @@ import { print, toJson } from "../terminal/output.js";
 interface TokenFlags {
   role: Role;
   prefix?: string;
-  expires?: number;
+  expires?: Date;
   secretFile?: string;
   json?: boolean;
 }
@@ -25,7 +25,11 @@ export function addTokenCommand(admin: Command): void {
         .default("read-only"),
     )
     .option("--prefix <folder>", "confine it to this folder", clusterPath)
-    .option("--expires <duration>", "how long it is valid (default: until the secret is replaced)", values.duration)
+    .option(
+      "--expires <when>",
+      "a duration such as 90d, or a date such as 2030-01-31 (default: when the secret is replaced)",
+      values.expiry,
+    )
     .addOption(secretFileFlag())
     .option("--json", "print it as JSON, with its rights")
     .action(issue);
@@ -33,7 +37,7 @@ export function addTokenCommand(admin: Command): void {
 }
 
 function issue(flags: TokenFlags): Promise<void> {
-  const { role } = flags;
+  const { role, expires } = flags;
   const keyring = keyringOf(flags);
   if (!keyring)
     throw new CairnError(
@@ -45,9 +49,6 @@ function issue(flags: TokenFlags): Promise<void> {
   const prefix = folder === "/" ? undefined : folder;
   if (role === "admin" && prefix !== undefined)
     throw new CairnError("invalid", "An admin acts on the whole cluster; use --role read-write with --prefix.");
-  const expires = flags.expires === undefined ? undefined : new Date(Date.now() + flags.expires);
-  if (Number.isNaN(expires?.getTime()))
-    throw new CairnError("invalid", "--expires is too far off; leave it out for a token that does not expire.");
   const token = keyring.issue({ role, prefix, expiresMs: expires?.getTime() });
   return print(flags.json ? toJson({ token, role, prefix, expires }) : token);
 }

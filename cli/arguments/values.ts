@@ -1,17 +1,30 @@
+// The parsers of flags and arguments. Those that files and the library need too are in core/values.
 import { InvalidArgumentError } from "commander";
-import { parseAddress } from "../../core/address.js";
+import { CairnError, hasCode } from "../../core/errors.js";
 import { MAX_VERSION } from "../../core/limits.js";
+import { completeAddress, completeAddresses, DEFAULT_PORTS } from "../../core/values/addresses.js";
+import { parseDuration } from "../../core/values/duration.js";
+import { parseExpiry } from "../../core/values/expiry.js";
+import { parseRate, parseSize } from "../../core/values/size.js";
+import { splitList } from "../../core/values/text.js";
 import { isZone, ZONE_RULE } from "../../core/zone.js";
 
-const DURATION_UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
-const SIZE_PREFIXES = "kmgtp";
+type Parser<T> = (text: string) => T;
 
-export function durationOrZero(text: string): number {
-  const [, amount, unit = ""] = /^(\d+(?:\.\d+)?) ?(ms|s|m|h|d)$/.exec(text.trim()) ?? [];
-  if (text.trim() === "0") return 0;
-  if (amount === undefined) throw new InvalidArgumentError("Write a duration with its unit, such as 500ms, 15s or 2m.");
-  return Math.ceil(Number(amount) * (DURATION_UNITS[unit] ?? 1));
+/** Commander names the flag or variable, and its value, only for an error of its own class. */
+function forFlag<T>(parse: Parser<T>): Parser<T> {
+  return (text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      throw hasCode(error, "invalid") ? new InvalidArgumentError(error.message) : error;
+    }
+  };
 }
+
+export const size: Parser<number> = forFlag(parseSize);
+export const rate: Parser<number> = forFlag(parseRate);
+export const durationOrZero: Parser<number> = forFlag(parseDuration);
 
 export function duration(text: string): number {
   const durationMs = durationOrZero(text);
@@ -19,45 +32,46 @@ export function duration(text: string): number {
   return durationMs;
 }
 
-/** Formats a duration in the largest unit that divides it exactly. */
-export function durationText(durationMs: number): string {
-  const [unit, unitMs] = Object.entries(DURATION_UNITS).findLast(([, ms]) => durationMs % ms === 0) ?? ["ms", 1];
-  return `${durationMs / unitMs}${unit}`;
-}
+/** A moment still to come, as a date or as a duration from now. */
+export const expiry: Parser<Date> = forFlag((text) => {
+  const nowMs = Date.now();
+  const { expiresMs } = parseExpiry(text, nowMs);
+  if (expiresMs > nowMs) return new Date(expiresMs);
+  throw new InvalidArgumentError("That moment has passed, as a date means its start in UTC; write a later one.");
+});
 
-export function size(text: string): number {
-  const [, amount, prefix, binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgtp])(i)?b|b)?$/i.exec(text.trim()) ?? [];
-  const power = prefix === undefined ? 0 : SIZE_PREFIXES.indexOf(prefix.toLowerCase()) + 1;
-  const sizeBytes = Number(amount) * (binary ? 1024 : 1000) ** power;
-  if (!Number.isSafeInteger(power === 0 ? sizeBytes : Math.round(sizeBytes)))
-    throw new InvalidArgumentError("Write a size in bytes, or with a unit, such as 64KiB or 10GB.");
-  return Math.round(sizeBytes);
+/** Whether an environment variable turns its flag on. A word that is not known must not leave TLS off unnoticed. */
+export function isSwitchedOn(variable: string): boolean {
+  const word = process.env[variable]?.trim() ?? "";
+  if (/^(1|true|t|yes|y|on|enabled?)$/i.test(word)) return true;
+  if (/^(0|false|f|no|n|off|disabled?|none|null|)$/i.test(word)) return false;
+  throw new CairnError("invalid", `${variable} is neither on nor off; set it to 1 or 0.`);
 }
 
 export function integerBetween(lowest: number, highest: number): (text: string) => number {
   return (text) => {
-    if (/^\d+$/.test(text) && Number(text) >= lowest && Number(text) <= highest) return Number(text);
+    if (/^\d+$/.test(text.trim()) && Number(text) >= lowest && Number(text) <= highest) return Number(text);
     throw new InvalidArgumentError(`Write a whole number from ${lowest} to ${highest}.`);
   };
 }
 
 export function version(text: string): bigint {
-  if (/^\d{1,19}$/.test(text) && BigInt(text) >= 1n && BigInt(text) <= MAX_VERSION) return BigInt(text);
+  if (/^\d{1,19}$/.test(text.trim()) && BigInt(text) >= 1n && BigInt(text) <= MAX_VERSION) return BigInt(text);
   throw new InvalidArgumentError("Write a whole number of 1 or more.");
 }
 
-export function address(text: string): string {
-  try {
-    parseAddress(text);
-    return text;
-  } catch {
-    throw new InvalidArgumentError("Write it as HOST:PORT.");
-  }
+export function addressWithPort(defaultPort: number): Parser<string> {
+  return forFlag((text) => completeAddress(text, defaultPort));
 }
+
+/** A nameserver's. */
+export const address: Parser<string> = addressWithPort(DEFAULT_PORTS.nameserver);
+export const storeAddress: Parser<string> = addressWithPort(DEFAULT_PORTS.store);
+export const storeAddresses: Parser<string[]> = forFlag((text) => completeAddresses(text, DEFAULT_PORTS.store));
 
 /** Parses comma-separated host names, and adds them to those from earlier uses of the flag. */
 export function hostNames(text: string, before: string[] = []): string[] {
-  const names = text.split(",").flatMap((name) => name.trim().replace(/\.$/, "") || []);
+  const names = splitList(text).flatMap((name) => name.replace(/\.$/, "") || []);
   if (names.every((name) => /^[\w-]+(\.[\w-]+)*$/.test(name))) return [...before, ...names];
   throw new InvalidArgumentError("Write names such as s3.example.com, with no scheme or port, separated by commas.");
 }

@@ -1,6 +1,8 @@
 import { type Command, Option } from "commander";
 import { MAX_REPLICAS } from "../../core/limits.js";
 import { MAX_EMBEDDED_STORES, SERVER_DEFAULTS as DEFAULTS } from "../../core/server-defaults.js";
+import { DEFAULT_PORTS } from "../../core/values/addresses.js";
+import { durationText } from "../../core/values/duration.js";
 import type { DevFlags, FileStoreFlags, GatewayFlags, NameServerFlags } from "../../servers/host/flags.js";
 import { connectionFlags, connectOptionsOf, setting, toggle, withExample } from "../arguments/flags.js";
 import * as values from "../arguments/values.js";
@@ -41,19 +43,19 @@ export function addServerCommands(program: Command): void {
     ),
     setting(
       "--listen <address>",
-      "HOST:PORT of the nameserver; port 0 picks a free one",
+      "HOST[:PORT] of the nameserver; port 0 picks a free one",
       values.address,
       "127.0.0.1:7400",
     ),
     setting(
       "--http <address>",
-      "HOST:PORT of the status page and metrics (default: port 7480 of the same host, or else a free one)",
-      values.address,
+      "HOST[:PORT] of the status page and metrics (default: port 7480 of the same host, or else a free one)",
+      values.addressWithPort(DEFAULT_PORTS.nameserverHttp),
     ),
     setting(
       "--gateway <address>",
-      "HOST:PORT of the S3 gateway (default: port 7490 of the same host, or else a free one)",
-      values.address,
+      "HOST[:PORT] of the S3 gateway (default: port 7490 of the same host, or else a free one)",
+      values.addressWithPort(DEFAULT_PORTS.gateway),
     ),
     replicas(`${DEFAULTS.replicas}, or the number of stores if that is less`),
     new Option("--recover", "first rebuild a lost or outdated oracle from the stores"),
@@ -67,7 +69,12 @@ export function addServerCommands(program: Command): void {
     "nameserver",
     "run a nameserver, which leads or stands by",
     "cairn nameserver --zookeeper 127.0.0.1:2181/cairn --listen 127.0.0.1:7400",
-    [...clusterServerFlags(), replicas(String(DEFAULTS.replicas)), ...leaderFlags(), ...commonFlags("info")],
+    [
+      ...clusterServerFlags(DEFAULT_PORTS.nameserver, DEFAULT_PORTS.nameserverHttp),
+      replicas(String(DEFAULTS.replicas)),
+      ...leaderFlags(),
+      ...commonFlags("info"),
+    ],
   ).action(async (flags: NameServerFlags & LogFlags) => (await import("./run.js")).runNameServer(flags));
 
   add(
@@ -75,7 +82,7 @@ export function addServerCommands(program: Command): void {
     "run a store",
     "cairn filestore --zookeeper 127.0.0.1:2181/cairn --listen 127.0.0.1:7401 --dir /srv/cairn",
     [
-      ...clusterServerFlags(),
+      ...clusterServerFlags(DEFAULT_PORTS.store, DEFAULT_PORTS.storeHttp),
       setting("--dir <dir>", "where the store keeps its files").makeOptionMandatory(),
       setting("--zone <name>", "what fails with it, such as its rack (default: this machine's name)", values.zone),
       stopTimeoutFlag(DEFAULTS.stopTimeout),
@@ -89,11 +96,15 @@ export function addServerCommands(program: Command): void {
     "serve a cluster to S3 clients",
     "cairn gateway --listen 127.0.0.1:7490 --keys-file /etc/cairn/s3-keys",
     [
-      listenFlag(),
+      listenFlag(DEFAULT_PORTS.gateway),
       ...gatewayFlags(),
-      ...connectionFlags(values.durationText(DEFAULTS.gatewayTimeout)),
+      ...connectionFlags(durationText(DEFAULTS.gatewayTimeout)),
       ...certificateFlags(),
-      setting("--http <address>", "HOST:PORT for metrics and health checks; port 0 picks a free one", values.address),
+      setting(
+        "--http <address>",
+        `HOST[:PORT] for metrics and health checks; the port is ${DEFAULT_PORTS.gatewayHttp} unless given, and 0 picks a free one`,
+        values.addressWithPort(DEFAULT_PORTS.gatewayHttp),
+      ),
       toggle("--insecure", "serve --http beyond loopback without the cluster's secret"),
       stopTimeoutFlag(DEFAULTS.gatewayStopTimeout),
       logLevelFlag("info"),

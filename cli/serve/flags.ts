@@ -1,16 +1,17 @@
 import type { Option } from "commander";
 import { MiB } from "../../core/limits.js";
 import { SERVER_DEFAULTS as DEFAULTS } from "../../core/server-defaults.js";
+import { durationText } from "../../core/values/duration.js";
 import { secretFileFlag, setting, toggle } from "../arguments/flags.js";
 import * as values from "../arguments/values.js";
 
 const LOG_LEVELS = ["debug", "info", "warn", "error", "silent"];
 
-export const listenFlag = (): Option =>
+export const listenFlag = (defaultPort: number): Option =>
   setting(
     "--listen <address>",
-    "HOST:PORT to listen on (required); port 0 picks a free one",
-    values.address,
+    `HOST[:PORT] to listen on (required); the port is ${defaultPort} unless given, and 0 picks a free one`,
+    values.addressWithPort(defaultPort),
   ).makeOptionMandatory();
 
 export const logLevelFlag = (level: string): Option =>
@@ -21,7 +22,7 @@ export const stopTimeoutFlag = (timeoutMs: number): Option =>
     "--stop-timeout <duration>",
     "how long the reads and writes that are under way at SIGTERM have to finish",
     values.durationOrZero,
-    values.durationText(timeoutMs),
+    durationText(timeoutMs),
   );
 
 export function certificateFlags(): Option[] {
@@ -37,13 +38,13 @@ export function commonFlags(logLevel: string): Option[] {
       "--heartbeat <duration>",
       "time between a store's heartbeats; two missed ones drop it",
       values.duration,
-      values.durationText(DEFAULTS.heartbeat),
+      durationText(DEFAULTS.heartbeat),
     ),
     setting(
       "--link-timeout <duration>",
       "give up on a connection that is silent for this long",
       values.duration,
-      values.durationText(DEFAULTS.linkTimeout),
+      durationText(DEFAULTS.linkTimeout),
     ),
     secretFileFlag(),
     toggle("--insecure", "listen beyond loopback without a secret"),
@@ -53,25 +54,26 @@ export function commonFlags(logLevel: string): Option[] {
   ];
 }
 
-export function clusterServerFlags(): Option[] {
+export function clusterServerFlags(defaultPort: number, defaultHttpPort: number): Option[] {
   return [
-    setting("--zookeeper <hosts>", "HOST:PORT[,...][/CHROOT]").makeOptionMandatory(),
-    listenFlag(),
+    setting("--zookeeper <hosts>", "HOST[:PORT][,...][/CHROOT]").makeOptionMandatory(),
+    listenFlag(defaultPort),
     setting(
       "--advertise <address>",
-      "HOST:PORT at which others reach this server (default: where it listens)",
-      values.address,
+      "HOST[:PORT] at which others reach this server (default: where it listens)",
+      // Port 0 stands for the one that it listens on.
+      values.addressWithPort(0),
     ),
     setting(
       "--http <address>",
-      "HOST:PORT for metrics, health checks and a nameserver's status page; port 0 picks a free one",
-      values.address,
+      `HOST[:PORT] for metrics, health checks and a nameserver's status page; the port is ${defaultHttpPort} unless given, and 0 picks a free one`,
+      values.addressWithPort(defaultHttpPort),
     ),
     setting(
       "--session-timeout <duration>",
       "the ZooKeeper session timeout to ask for",
       values.duration,
-      values.durationText(DEFAULTS.sessionTimeout),
+      durationText(DEFAULTS.sessionTimeout),
     ),
   ];
 }
@@ -82,19 +84,19 @@ export function leaderFlags(): Option[] {
       "--startup-wait <duration>",
       "how long a new leader waits for stores to register",
       values.durationOrZero,
-      values.durationText(DEFAULTS.startupWait),
+      durationText(DEFAULTS.startupWait),
     ),
     setting(
       "--gc-interval <duration>",
       "time between rounds of collection",
       values.duration,
-      values.durationText(DEFAULTS.gcInterval),
+      durationText(DEFAULTS.gcInterval),
     ),
     setting(
       "--gc-age <duration>",
       "how long a round's target is set aside before it is used",
       values.durationOrZero,
-      values.durationText(DEFAULTS.gcAge),
+      durationText(DEFAULTS.gcAge),
     ),
     setting(
       "--gc-versions <n>",
@@ -106,12 +108,12 @@ export function leaderFlags(): Option[] {
       "--repair-delay <duration>",
       "how long a new write has to reach its whole chain",
       values.durationOrZero,
-      values.durationText(DEFAULTS.repairDelay),
+      durationText(DEFAULTS.repairDelay),
     ),
     setting(
       "--rebalance-rate <size>",
       "how much is moved between stores in a second; with 0, only for drains",
-      values.size,
+      values.rate,
       `${DEFAULTS.rebalanceRate / MiB}MiB`,
     ),
   ];
@@ -134,18 +136,18 @@ export function storeFlags(): Option[] {
       "--upload-idle <duration>",
       "drop an upload that sends nothing for this long",
       values.duration,
-      values.durationText(DEFAULTS.uploadIdle),
+      durationText(DEFAULTS.uploadIdle),
     ),
     setting(
       "--scrub-interval <duration>",
       "time between background checks of every copy",
       values.duration,
-      values.durationText(DEFAULTS.scrubInterval),
+      durationText(DEFAULTS.scrubInterval),
     ),
     setting(
       "--scrub-rate <size>",
       "how much such a check reads in a second; 0 turns it off",
-      values.size,
+      values.rate,
       `${DEFAULTS.scrubRate / MiB}MiB`,
     ),
   ];
@@ -164,13 +166,13 @@ export function gatewayFlags(): Option[] {
       "--upload-expiry <duration>",
       "remove a multipart upload that has had no part for this long",
       values.duration,
-      values.durationText(DEFAULTS.uploadExpiry),
+      durationText(DEFAULTS.uploadExpiry),
     ),
     setting(
       "--request-idle <duration>",
       "drop an S3 client that sends or takes nothing of a body for this long",
       values.duration,
-      values.durationText(DEFAULTS.requestIdle),
+      durationText(DEFAULTS.requestIdle),
     ),
   ];
 }

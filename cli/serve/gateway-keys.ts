@@ -5,6 +5,7 @@ import { join } from "node:path";
 import type { Context } from "../../client/connection/context.js";
 import { CairnError, quote } from "../../core/errors.js";
 import type { Runtime } from "../../core/runtime.js";
+import { DEFAULT_PORTS } from "../../core/values/addresses.js";
 import { writeFileDurably } from "../../disk/durable.js";
 import { AccessKey, keysById, parseKeys } from "../../gateway/auth/keys.js";
 import { type GatewayComponent, serveGateway } from "../../servers/gateway.js";
@@ -13,7 +14,6 @@ import { openBeside } from "../../servers/host/http-listener.js";
 import type { Teardown } from "../../servers/host/teardown.js";
 import { readSetting } from "../arguments/secrets.js";
 
-const DEV_PORT = 7490;
 const DEV_KEYS_FILE = "s3-keys";
 
 export interface KeyFlags {
@@ -58,7 +58,9 @@ export async function serveDevGateway(
   const keys = given.size > 0 ? given : keysById(own);
   const serveAt = (listen: string): Promise<GatewayComponent> =>
     serveGateway(runtime, context, teardown, { ...flags, listen, stopTimeout: 0 }, keys);
-  const gateway = await (flags.gateway ? serveAt(flags.gateway) : openBeside(flags.listen, DEV_PORT, serveAt));
+  const gateway = await (flags.gateway
+    ? serveAt(flags.gateway)
+    : openBeside(flags.listen, DEFAULT_PORTS.gateway, serveAt));
   return { gateway, shown: own[0] };
 }
 

@@ -1,9 +1,8 @@
 import type { Logger } from "../../core/runtime.js";
+import { DEFAULT_PORTS } from "../../core/values/addresses.js";
 import type { Monitor } from "../../monitor/monitor.js";
 import { openBeside } from "../../servers/host/http-listener.js";
 import { checkMayListen, type Security } from "../../servers/host/security.js";
-
-const DEV_PORT = 7480;
 
 export interface HttpFlags {
   listen: string;
@@ -25,5 +24,5 @@ export async function monitorFor(
 
   // Checked here, so that a refusal names the --listen address and not the one derived from it.
   checkMayListen(listen, security);
-  return openBeside(listen, DEV_PORT, openAt);
+  return openBeside(listen, DEFAULT_PORTS.nameserverHttp, openAt);
 }

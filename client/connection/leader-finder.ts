@@ -1,6 +1,6 @@
-import { parseAddress } from "../../core/address.js";
 import { ignore } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
+import { completeAddresses, DEFAULT_PORTS } from "../../core/values/addresses.js";
 import type { Oracle, OracleSession } from "../../oracle/oracle.js";
 import { LEADER, parseLeader, parseStandby, STANDBYS } from "../../oracle/znodes.js";
 import type { LeaderSearch } from "../../rpc/lookout.js";
@@ -31,8 +31,7 @@ export class NameServerList implements LeaderFinder, LeaderSearch {
   private stale: LeaderFinder | undefined;
 
   constructor(list: string) {
-    this.addresses = list.split(",").map((address) => address.trim());
-    this.addresses.forEach(parseAddress);
+    this.addresses = completeAddresses(list, DEFAULT_PORTS.nameserver);
     this.unreachable = `No nameserver answers at ${this.addresses.join(", ")}; check the address, or start a cluster with "cairn dev".`;
   }
 

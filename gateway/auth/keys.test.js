@@ -39,6 +39,7 @@ test("a line that could be misread is refused, by its number and without its sec
     ...[
       "id",
       "id short",
+      "id #to-be-filled-in",
       "id role=read-write",
       "id read-write",
       'id "top-secret"',
@@ -57,4 +58,22 @@ test("a line that could be misread is refused, by its number and without its sec
   }
   t.throws(() => read("# nothing"), { message: /no key/ });
   t.throws(() => keysById(parseKeys("id secret-one\nid secret-two", "")), { message: /twice/ });
+});
+
+test("a comment is never a key, though a generated secret may begin with #", (t) => {
+  const keys = read("-- production\n// for backups\n; formerly-used\n#old secret-old\nid #k3J9x!Qm2Zp");
+  t.deepEqual(
+    keys.map(({ id, secret }) => [id, secret]),
+    [["id", "#k3J9x!Qm2Zp"]],
+  );
+});
+
+test("an expiry is a moment, and a duration is answered with the moment to write", (t) => {
+  const expiryOf = (text) => read(`id top-secret expires=${text}`)[0].expiresMs;
+  for (const text of ["2020-01-31T12:00:00Z", "2020-01-31T14:00+02:00", '"2020-01-31 12:00 UTC"'])
+    t.is(expiryOf(text), Date.UTC(2020, 0, 31, 12));
+  const earliestMs = Date.now() - 1000;
+  const [, advised] = /every restart; write expires=(\S+),/.exec(t.throws(() => expiryOf("30days")).message);
+  const startMs = expiryOf(advised) - 30 * 86_400_000;
+  t.true(startMs >= earliestMs && startMs <= Date.now());
 });

@@ -1,5 +1,7 @@
 import { authorize, confine, hasRole, type Rights } from "../../core/access.js";
+import { isComment, linesOf, looksGenerated } from "../../core/comments.js";
 import { CairnError, quote } from "../../core/errors.js";
+import { parseExpiry } from "../../core/values/expiry.js";
 import { S3Error } from "../errors.js";
 import { isBucketName } from "../names.js";
 
@@ -54,12 +56,17 @@ export class AccessKey {
 /** Lines of `ID SECRET [role=ROLE] [prefix=FOLDER] [expires=DATE]`. `source` names where the text came from. */
 export function parseKeys(text: string, source: string): AccessKey[] {
   const keys: AccessKey[] = [];
-  for (const [index, line] of text.split(/\r\n|\r|\n/).entries()) {
-    const [, id, secret = "", rest = ""] = /^\s*([^\s#]\S*)\s*(\S*)(.*)$/s.exec(line) ?? [];
-    if (id === undefined) continue;
+  for (const [index, line] of linesOf(text).entries()) {
+    const [, id, secret = "", rest = ""] = /^(\S+)\s*(\S*)(.*)$/s.exec(line) ?? [];
+    if (id === undefined || isComment(line)) continue;
     try {
       if (/^((role|prefix|expires)=|read-?(only|write)$|$)/i.test(secret))
         throw new CairnError("invalid", 'The secret key is missing; write "ID SECRET", with a space between.');
+      if (secret.startsWith("#") && !looksGenerated(secret))
+        throw new CairnError(
+          "invalid",
+          "A comment stands where the secret key belongs; write one that does not begin with #.",
+        );
       if (/^["']/.test(secret)) throw new CairnError("invalid", "Write the secret key without quotes.");
       keys.push(new AccessKey(id, secret, parseRights(rest.match(WORD) ?? [])));
     } catch (error) {
@@ -95,10 +102,14 @@ function parseRights(words: readonly string[]): Rights {
 
 function expiryOf(text: string | undefined): number | undefined {
   if (text === undefined) return undefined;
-  const full = text.includes("T") ? text : `${text}T00:00:00Z`;
-  // The round trip refuses dates that Date would roll over, such as the 30th of February.
-  if (new Date(full).toJSON()?.replace(".000", "") === full) return Date.parse(full);
-  throw new CairnError("invalid", "Write the expiry as 2030-01-31 or 2030-01-31T12:00:00Z.");
+  const { expiresMs, relative } = parseExpiry(text, Date.now());
+  if (!relative) return expiresMs;
+  // The file does not say when a line was written, and its own time changes with every edit or copy.
+  const moment = new Date(expiresMs).toISOString().replace(/\.\d+Z$/, "Z");
+  throw new CairnError(
+    "invalid",
+    `A duration would begin again at every restart; write expires=${moment}, which is that long from now.`,
+  );
 }
 
 export function keysById(keys: readonly AccessKey[]): ReadonlyMap<string, AccessKey> {

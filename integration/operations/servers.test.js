@@ -76,6 +76,6 @@ test("every admin filestore command works, with a leader and without", async (t)
 
   assertRefused(t, await admin(one, "delete", "/file"), 2, /name one with --revision/);
   assertRefused(t, await admin(one, "read", "/alone"), 3, /tombstone/);
-  assertRefused(t, await admin(one, "copy", "/file", "no-port"), 2, /HOST:PORT/);
+  assertRefused(t, await admin(one, "copy", "/file", "host:port"), 2, /HOST:PORT/);
   assertRefused(t, await admin(leader, "stats"), 4, /Nothing answers/);
 });

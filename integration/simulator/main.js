@@ -1,7 +1,7 @@
 // npm run simulate -- [--seeds N | --duration 10m] [--from SEED]    runs many seeds
 // npm run simulate -- --seed N [--calls]                            replays one, with its log
 import { parseArgs } from "node:util";
-import { duration } from "#cli/arguments/values.js";
+import { duration, integerBetween } from "#cli/arguments/values.js";
 import { runSeeds } from "./seeds.js";
 import { simulate } from "./simulate.js";
 
@@ -11,9 +11,7 @@ const { values } = parseArgs({
 });
 
 function wholeNumber(name, fallback) {
-  if (values[name] === undefined) return fallback;
-  if (!/^\d+$/.test(values[name])) throw new Error(`--${name} takes a whole number.`);
-  return Number(values[name]);
+  return values[name] === undefined ? fallback : integerBetween(0, Number.MAX_SAFE_INTEGER)(values[name]);
 }
 
 if (values.seed === undefined) {

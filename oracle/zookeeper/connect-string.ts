@@ -1,5 +1,6 @@
 import { type Address, parseAddress } from "../../core/address.js";
 import { CairnError, quote } from "../../core/errors.js";
+import { completeAddresses, DEFAULT_PORTS } from "../../core/values/addresses.js";
 
 export interface ConnectString {
   readonly hosts: readonly Address[];
@@ -16,29 +17,15 @@ export function parseConnectString(text: string): ConnectString {
       "invalid",
       `The ZooKeeper connect string ${quote(text)} ${problem}; write it as HOST:PORT[,HOST:PORT...][/CHROOT].`,
     );
-  const chrootStart = text.includes("/") ? text.indexOf("/") : text.length;
-  const hosts = text
-    .slice(0, chrootStart)
-    .split(",")
-    .map((host) => {
-      const address = dialableAddress(host.trim());
-      if (!address) throw malformed(`has ${quote(host)} where a host and its port belong`);
-      return address;
-    });
+  // The first slash that is not a scheme's.
+  const chrootStart = /(?<!:\/)(?!(?<=:)\/\/)\//.exec(text)?.index ?? text.length;
+  const hosts = completeAddresses(text.slice(0, chrootStart), DEFAULT_PORTS.zookeeper).map(parseAddress);
+  if (hosts.some(({ port }) => port === 0)) throw malformed("has port 0, which cannot be dialled");
   const path = text.slice(chrootStart);
   const chroot = path === "/" ? "" : path;
   const problem = problemWithChroot(chroot);
   if (problem) throw malformed(`has a chroot ${problem}`);
   return { hosts, chroot };
-}
-
-function dialableAddress(text: string): Address | undefined {
-  try {
-    const address = parseAddress(text);
-    return address.port === 0 ? undefined : address;
-  } catch {
-    return undefined;
-  }
 }
 
 function problemWithChroot(chroot: string): string | undefined {
