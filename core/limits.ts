@@ -23,3 +23,6 @@ export const PAGE_BYTES = 256 * KiB;
 
 /** Held or awaited in one session. ZooKeeper ends a session in one transaction, which names them all and must fit 1 MB. */
 export const MAX_LOCKS = 4096;
+
+/** Of a limit on a transfer's rate. Any slower, and an upload that shares it with others would be dropped as idle. */
+export const LOWEST_BYTES_PER_SECOND = KiB;

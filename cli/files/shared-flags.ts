@@ -1,6 +1,6 @@
 // The flags that several of the file commands take, and those that are there for the habits of other programs.
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { KiB } from "../../core/limits.js";
+import { LOWEST_BYTES_PER_SECOND } from "../../core/limits.js";
 import * as values from "../arguments/values.js";
 import { withFilterFlags } from "./filter-flags.js";
 
@@ -15,7 +15,7 @@ export function withWriteFlags(command: Command): Command {
 }
 
 export function withBandwidthFlag(command: Command): Command {
-  return command.option("--bwlimit <rate>", "transfer at most this much in a second, such as 500K or 2M", rate);
+  return command.option("--bwlimit <rate>", "transfer at most this much in a second, such as 500K or 2M", bandwidth);
 }
 
 /** For whatever moves a folder's files between this machine and the cluster. */
@@ -62,13 +62,14 @@ export function synonym(flags: string, meaning: Record<string, boolean>): Option
 }
 
 /** 0 means no limit. */
-function rate(text: string): number {
-  const amount = text.trim().replace(/\/s$/i, "");
-  if (/^[\d.]+$/.test(amount) && Number(amount) > 0)
-    throw new InvalidArgumentError(`A bare number is KiB to rsync and bytes to Cairn; write ${amount}K or ${amount}B.`);
-  if (/bit|bps/i.test(amount)) throw new InvalidArgumentError("Write it in bytes, not bits: 8 Mbit/s is 1MB.");
-  const bytesPerSecond = values.size(amount);
-  if (bytesPerSecond > 0 && bytesPerSecond < KiB)
-    throw new InvalidArgumentError("It must be at least 1KiB, or 0 for no limit.");
+function bandwidth(text: string): number {
+  const bytesPerSecond = values.rate(text);
+  if (bytesPerSecond === 0) return 0;
+  if (/^\d+$/.test(text.trim()))
+    throw new InvalidArgumentError(
+      `A bare number is KiB to rsync and bytes to Cairn; write ${bytesPerSecond}K or ${bytesPerSecond}B.`,
+    );
+  if (bytesPerSecond < LOWEST_BYTES_PER_SECOND)
+    throw new InvalidArgumentError("It must be at least 1K, or 0 for no limit.");
   return bytesPerSecond;
 }

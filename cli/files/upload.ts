@@ -118,7 +118,7 @@ function pathFor(
 ): string {
   const nameless = destinationOf("", "file");
   if (local === "-" && nameless.endsWith("/"))
-    throw new CairnError("invalid", `${quote(nameless)} is a folder; add a name for the file.`);
+    throw new CairnError("invalid", `${quote(nameless.slice(0, -1) || "/")} is a folder; add a name for the file.`);
   const path = destinationOf(nameOf(local), kind === "folder" ? "folder" : "file");
   validatePath(path);
   return path;

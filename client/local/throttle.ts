@@ -1,10 +1,8 @@
 import { sleep } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
-import { KiB } from "../../core/limits.js";
+import { LOWEST_BYTES_PER_SECOND } from "../../core/limits.js";
 import { systemClock } from "../../core/runtime.js";
 
-/** Any slower, and an upload that shares the rate with many others would be dropped as idle. */
-export const LOWEST_BYTES_PER_SECOND = KiB;
 const SLICES_PER_SECOND = 10;
 /** Time that was lost to a late timer is made up for, but a longer pause earns no burst. */
 const CATCH_UP_MS = 50;

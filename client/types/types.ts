@@ -1,9 +1,9 @@
 import type { Readable } from "node:stream";
 
 export interface ConnectOptions {
-  /** `HOST:PORT[,HOST:PORT...][/CHROOT]` */
+  /** `HOST[:PORT][,...][/CHROOT]` */
   zookeeper?: string;
-  /** `HOST:PORT[,HOST:PORT...]`. With neither this nor `zookeeper`, 127.0.0.1:7400. */
+  /** `HOST[:PORT][,...]`. With neither this nor `zookeeper`, 127.0.0.1:7400. */
   nameserver?: string;
   /** How long a call keeps trying without progress, as during a failover. 60 s by default. */
   timeoutMs?: number;

@@ -5,13 +5,11 @@ import { join } from "node:path";
 import test from "ava";
 import { MiB } from "../support/data.js";
 import { shareDevCluster } from "../support/dev.js";
-import { assertRefused } from "../support/refusal.js";
+import { assertRefused, QUIET } from "../support/refusal.js";
 import { localFolder, localTree, storedTree, storeTree } from "../support/trees.js";
 import { eventually } from "../support/wait.js";
 
 shareDevCluster(test);
-
-const QUIET = { code: 0, stdout: "", stderr: "" };
 
 test.serial("a file keeps its attributes through create, append, copy, move and read", async (t) => {
   const { cairn, cli } = t.context;
