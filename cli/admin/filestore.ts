@@ -136,9 +136,10 @@ async function run(
       import("../../rpc/grpc-options.js"),
       import("../../client/connection/credentials.js"),
     ]);
+  const options = await connectOptionsOf(command, "server");
   const transport = new GrpcTransport(
-    flags.timeout && Math.min(flags.timeout, DEFAULT_LINK_TIMEOUT_MS),
-    credentialsOf(connectOptionsOf(command, "server")),
+    options.timeoutMs && Math.min(options.timeoutMs, DEFAULT_LINK_TIMEOUT_MS),
+    credentialsOf(options),
   );
   try {
     await storeAction.run(new DirectStore(new Peers(transport), address, signal), operands, flags, signal);

@@ -56,7 +56,7 @@ export async function recover(
   command: Command,
 ): Promise<void> {
   const addresses = values.storeAddresses(stores.join(","));
-  const options = connectOptionsOf(command);
+  const options = await connectOptionsOf(command);
   const { zookeeper, timeoutMs } = options;
   if (zookeeper === undefined) throw new CairnError("invalid", "Name the ZooKeeper to rebuild with --zookeeper.");
   const signal = untilInterrupted();

@@ -110,6 +110,6 @@ export function addServerCommands(program: Command): void {
       logLevelFlag("info"),
     ],
   ).action(async (flags: GatewayFlags & LogFlags, command: Command) =>
-    (await import("./run.js")).runGateway(flags, connectOptionsOf(command, "read-write")),
+    (await import("./run.js")).runGateway(flags, await connectOptionsOf(command, "read-write")),
   );
 }
