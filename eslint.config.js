@@ -45,7 +45,7 @@ const SUB_FOLDERS = {
   ],
   client: ["types", "connection", "writing", "files", "locks", "admin", "local", "folders", TOP],
   servers: ["host", TOP],
-  cli: ["terminal", "arguments", "files", "lock", "admin", "serve", TOP],
+  cli: ["terminal", "arguments", "files", "lock", "profile", "admin", "serve", "completion", TOP],
 };
 
 function importRules(folder) {

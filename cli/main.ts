@@ -3,8 +3,10 @@ import { readFileSync } from "node:fs";
 import { Command, CommanderError, InvalidArgumentError } from "commander";
 import { CairnError, escapeControls, systemCode } from "../core/errors.js";
 import { addAdminCommands } from "./admin/commands.js";
+import { withProfileNote } from "./arguments/profile-note.js";
 import { addFileCommands } from "./files/commands.js";
 import { addLockCommand } from "./lock/command.js";
+import { addProfileCommands } from "./profile/commands.js";
 import { addServerCommands } from "./serve/commands.js";
 import { EXIT_CODES, reportFailure } from "./terminal/exit.js";
 import { dieOf, Interrupted } from "./terminal/interrupt.js";
@@ -38,6 +40,7 @@ const program = new Command("cairn")
   });
 addFileCommands(program);
 addLockCommand(program);
+addProfileCommands(program);
 addAdminCommands(program);
 addServerCommands(program);
 
@@ -47,7 +50,7 @@ try {
   if (error instanceof Interrupted) dieOf(error.signal);
   else if (error instanceof InvalidArgumentError) reportFailure(new CairnError("invalid", error.message));
   else if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT_CODES.invalid;
-  else reportFailure(error);
+  else reportFailure(withProfileNote(error));
 }
 // An unfinished read of standard input would keep the process alive.
 process.stdout.write("", () => process.stderr.write("", () => process.exit()));

@@ -19,7 +19,7 @@ export async function withConnection(command: Command, use: (connection: Connect
     import("../../client/client.js"),
   ]);
   const { context, close } = await openContext({
-    ...connectOptionsOf(command),
+    ...(await connectOptionsOf(command)),
     signal,
     startsNoPrograms: command.name() !== "lock",
   });

@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import type { ConnectOptions } from "../../client/types/types.js";
 import type { Role } from "../../core/access.js";
-import { givenToken, keyringOf, readSetting } from "./secrets.js";
+import type { Keyring } from "../../core/keyring.js";
 import { duration } from "./values.js";
 
 /** A flag that can also come from the environment: --gc-age is CAIRN_GC_AGE. */
@@ -29,7 +29,12 @@ export function secretFileFlag(): Option {
   return setting("--secret-file <file>", "the file that holds the cluster's secret; or put the secret in CAIRN_SECRET");
 }
 
+export function profileFlag(): Option {
+  return setting("--profile <name|file>", 'a connection saved by "cairn profile add", or "none"');
+}
+
 export interface ClientFlags {
+  profile?: string;
   tokenFile?: string;
   secretFile?: string;
   tls?: boolean;
@@ -42,6 +47,7 @@ export interface ClientFlags {
 
 export function connectionFlags(defaultTimeout: string): Option[] {
   return [
+    profileFlag(),
     setting("--zookeeper <hosts>", "find the cluster through ZooKeeper: HOST:PORT[,...][/CHROOT]"),
     setting("--nameserver <hosts>", "find the cluster through its nameservers (default: 127.0.0.1:7400)"),
     setting("--timeout <duration>", `give up after this long without progress (default: ${defaultTimeout})`, duration),
@@ -57,25 +63,14 @@ export function withClientFlags(command: Command): Command {
   return command.option("--json", "print one JSON object per line");
 }
 
-/**
- * Of --zookeeper and --nameserver, one on the command line wins over the other in the environment. A caller with the
- * secret and no token issues itself one for `role`.
- */
-export function connectOptionsOf(command: Command, role: Role = "admin"): ConnectOptions {
-  const flags = command.opts<ClientFlags>();
-  const { zookeeper, nameserver, timeout, tls, tlsCa } = flags;
-  const typed = (name: string): boolean => command.getOptionValueSource(name) === "cli";
-  return {
-    zookeeper: typed("zookeeper") ? zookeeper : typed("nameserver") ? undefined : zookeeper || undefined,
-    nameserver: typed("nameserver")
-      ? nameserver
-      : typed("zookeeper") || zookeeper
-        ? undefined
-        : nameserver || undefined,
-    timeoutMs: timeout,
-    token: (typed("secretFile") ? undefined : givenToken(flags)) ?? keyringOf(flags)?.issue({ role }),
-    tls: tlsCa === undefined ? tls : { ca: readSetting("--tls-ca", tlsCa) },
-  };
+/** The connection that the flags, the environment and the profile describe. Help loads none of that code. */
+export async function connectOptionsOf(command: Command, role: Role = "admin"): Promise<ConnectOptions> {
+  return (await import("./connect-options.js")).resolveConnectOptions(command, role);
+}
+
+/** The secret from the flags or the environment, or else from the profile. */
+export async function keyringFor(command: Command): Promise<Keyring | undefined> {
+  return (await import("./connect-options.js")).resolveKeyring(command);
 }
 
 export function withExample(command: Command, ...examples: string[]): Command {

@@ -7,6 +7,8 @@ export const CAIRN = fileURLToPath(new URL("../../dist/bin/cairn.js", import.met
 
 /** Loading extra certificates would add a tenth of a second to every start. */
 const LEFT_OUT_OF_ENVIRONMENT = /^(CAIRN_|NODE_EXTRA_CA_CERTS$)/;
+/** Hides the developer's profiles. Nothing can be read or saved below it. */
+export const WITHOUT_PROFILES = { XDG_CONFIG_HOME: "/dev/null" };
 const KEPT_LOG_CHARACTERS = 200_000;
 
 /** Exit handlers do not run when a test process is killed, but its end of a pipe always closes. */
@@ -20,14 +22,14 @@ export function killWithThisProcess(child) {
 }
 
 /**
- * Starts `cairn`, unaffected by the developer's own CAIRN_ settings. `command` may be another build's. A `launcher` is a
- * command that execs it.
+ * Starts `cairn`, unaffected by the developer's own CAIRN_ settings and profiles. `command` may be another build's. A
+ * `launcher` is a command that execs it.
  */
 export function spawnCairn(args, { command = CAIRN, env, launcher = [], ...options } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !LEFT_OUT_OF_ENVIRONMENT.test(name));
   const [program, ...rest] = [...launcher, process.execPath, command, ...args];
   const child = spawn(program, rest, {
-    env: { ...Object.fromEntries(inherited), ...env },
+    env: { ...Object.fromEntries(inherited), ...WITHOUT_PROFILES, ...env },
     ...options,
   });
   killWithThisProcess(child);

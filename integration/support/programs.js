@@ -1,14 +1,14 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { projectRoot } from "../../scripts/commands.js";
-import { killWithThisProcess, outcomeOf } from "./processes.js";
+import { killWithThisProcess, outcomeOf, WITHOUT_PROFILES } from "./processes.js";
 
-/** Starts any program, unaffected by the developer's CAIRN_ settings and by the npm that runs the tests. */
+/** Starts any program, unaffected by the developer's settings for Cairn and by the npm that runs the tests. */
 function spawnProgram(program, args, { env, cwd = projectRoot } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(CAIRN_|npm_)/.test(name));
   const child = spawn(program, args, {
     cwd,
-    env: { ...Object.fromEntries(inherited), ...env },
+    env: { ...Object.fromEntries(inherited), ...WITHOUT_PROFILES, ...env },
     stdio: ["ignore", "pipe", "pipe"],
   });
   killWithThisProcess(child);

@@ -1,0 +1,61 @@
+// Lays the flags and the environment over a profile.
+import type { Command } from "commander";
+import type { ConnectOptions } from "../../client/types/types.js";
+import type { Role } from "../../core/access.js";
+import { Keyring } from "../../core/keyring.js";
+import { warn } from "../terminal/output.js";
+import type { ClientFlags } from "./flags.js";
+import { profileOf } from "./profile-choice.js";
+import type { Profile } from "./profile-format.js";
+import { givenToken, keyringOf, readSetting } from "./secrets.js";
+
+type Address = Pick<Profile, "nameserver" | "zookeeper">;
+
+/** A caller with the secret and no token issues itself one for `role`. */
+export function resolveConnectOptions(command: Command, role: Role): ConnectOptions {
+  const flags = command.opts<ClientFlags>();
+  const profile = profileOf(command);
+  return {
+    ...addressOf(command, profile),
+    timeoutMs: flags.timeout ?? profile.timeoutMs,
+    token:
+      tokenOf(command) ?? keyringOf(flags)?.issue({ role }) ?? profile.token ?? keyringIn(profile)?.issue({ role }),
+    tls: flags.tlsCa === undefined ? (flags.tls ?? profile.tls) : { ca: readSetting("--tls-ca", flags.tlsCa) },
+  };
+}
+
+export function resolveKeyring(command: Command): Keyring | undefined {
+  return keyringOf(command.opts<ClientFlags>()) ?? keyringIn(profileOf(command));
+}
+
+function keyringIn({ secret }: Profile): Keyring | undefined {
+  return secret === undefined ? undefined : new Keyring(secret, "the profile");
+}
+
+/** Of --zookeeper and --nameserver, one on the command line wins over the other in the environment. */
+export function addressOf(command: Command, profile: Profile): Address {
+  const { zookeeper, nameserver } = command.opts<ClientFlags>();
+  if (isTyped(command, "zookeeper") || isTyped(command, "nameserver"))
+    return {
+      zookeeper: isTyped(command, "zookeeper") ? zookeeper : undefined,
+      nameserver: isTyped(command, "nameserver") ? nameserver : undefined,
+    };
+  const saved = profile.zookeeper ?? profile.nameserver;
+  const fromEnvironment = zookeeper || nameserver;
+  if (!fromEnvironment) return { zookeeper: profile.zookeeper, nameserver: profile.nameserver };
+  // Whoever names a profile and has forgotten the variable is about to act on the wrong cluster.
+  if (saved !== undefined && saved !== fromEnvironment)
+    warn(
+      `Using ${fromEnvironment} from CAIRN_${zookeeper ? "ZOOKEEPER" : "NAMESERVER"}, and not the profile's ${saved}.`,
+    );
+  return zookeeper ? { zookeeper } : { nameserver };
+}
+
+/** The token from the flags or the environment, unless a secret on the command line wins over it. */
+export function tokenOf(command: Command): string | undefined {
+  return isTyped(command, "secretFile") ? undefined : givenToken(command.opts<ClientFlags>());
+}
+
+function isTyped(command: Command, name: string): boolean {
+  return command.getOptionValueSource(name) === "cli";
+}
