@@ -3,8 +3,7 @@ import type { ForgetImpact } from "../../client/admin/admin.js";
 import { abortable } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
 import { withConnection } from "../arguments/connection.js";
-import { type ClientFlags, connectOptionsOf } from "../arguments/flags.js";
-import { keyringOf } from "../arguments/secrets.js";
+import { type ClientFlags, connectOptionsOf, keyringFor } from "../arguments/flags.js";
 import * as values from "../arguments/values.js";
 import { confirm } from "../terminal/confirm.js";
 import { untilInterrupted } from "../terminal/interrupt.js";
@@ -67,7 +66,7 @@ export async function recover(
     import("../../rpc/peers.js"),
     import("../../client/connection/credentials.js"),
   ]);
-  const keyring = keyringOf(flags);
+  const keyring = await keyringFor(command);
   const oracle = new ZooKeeperOracle({
     connectString: zookeeper,
     sessionTimeoutMs: 10_000,

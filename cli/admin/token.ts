@@ -1,9 +1,8 @@
 import { type Command, Option } from "commander";
 import { type Role, ROLES } from "../../core/access.js";
 import { CairnError } from "../../core/errors.js";
-import { secretFileFlag, withExample } from "../arguments/flags.js";
+import { keyringFor, profileFlag, secretFileFlag, withExample } from "../arguments/flags.js";
 import { clusterPath } from "../arguments/paths.js";
-import { keyringOf } from "../arguments/secrets.js";
 import * as values from "../arguments/values.js";
 import { print, toJson } from "../terminal/output.js";
 
@@ -31,14 +30,15 @@ export function addTokenCommand(admin: Command): void {
       values.expiry,
     )
     .addOption(secretFileFlag())
+    .addOption(profileFlag())
     .option("--json", "print it as JSON, with its rights")
     .action(issue);
   withExample(command, "cairn admin token --role read-write --prefix /photos --expires 90d");
 }
 
-function issue(flags: TokenFlags): Promise<void> {
+async function issue(flags: TokenFlags, command: Command): Promise<void> {
   const { role, expires } = flags;
-  const keyring = keyringOf(flags);
+  const keyring = await keyringFor(command);
   if (!keyring)
     throw new CairnError(
       "invalid",

@@ -20,6 +20,7 @@ import type {
 import { isLoopback } from "../../servers/host/security.js";
 import { Teardown } from "../../servers/host/teardown.js";
 import { listenAsNameServer, serveNameServer } from "../../servers/nameserver.js";
+import { flagAgainstProfile } from "../arguments/profile-choice.js";
 import { readSetting } from "../arguments/secrets.js";
 import { Interrupted, untilInterrupted } from "../terminal/interrupt.js";
 import { print } from "../terminal/output.js";
@@ -142,7 +143,7 @@ function nextSteps(
 ): string {
   // Under npm the command is most likely not on the PATH.
   const cairn = process.env.npm_lifecycle_event ? "npx cairn" : "cairn";
-  const flag = address === "127.0.0.1:7400" ? "" : ` --nameserver ${address}`;
+  const flag = (address === "127.0.0.1:7400" ? "" : ` --nameserver ${address}`) + flagAgainstProfile();
   const keys = shown ? `the access key ${shown.id} and the secret key ${shown.secret}` : "the keys that you gave";
   return `
 Cairn is running, with its data in ${resolve(directory)}. Ctrl-C stops it.
