@@ -4,6 +4,7 @@ import { Command, CommanderError, InvalidArgumentError } from "commander";
 import { CairnError, escapeControls, systemCode } from "../core/errors.js";
 import { addAdminCommands } from "./admin/commands.js";
 import { withProfileNote } from "./arguments/profile-note.js";
+import { addCompletionCommands } from "./completion/commands.js";
 import { addFileCommands } from "./files/commands.js";
 import { addLockCommand } from "./lock/command.js";
 import { addProfileCommands } from "./profile/commands.js";
@@ -43,6 +44,7 @@ addLockCommand(program);
 addProfileCommands(program);
 addAdminCommands(program);
 addServerCommands(program);
+addCompletionCommands(program);
 
 try {
   await program.parseAsync();

@@ -27,6 +27,8 @@ const TOOLS = {
     remedy: "The tests need openssl on the PATH. Run `brew install openssl`.",
   },
   curl: { find: () => findOnPath("curl"), remedy: "The tests need curl on the PATH. Run `brew install curl`." },
+  zsh: { find: () => findOnPath("zsh"), remedy: "The tests need zsh on the PATH. Run `brew install zsh`." },
+  fish: { find: () => findOnPath("fish"), remedy: "The tests need fish on the PATH. Run `brew install fish`." },
   chromium: {
     find: findChromium,
     remedy: "The tests need Chromium or Chrome. Install one, or set CHROMIUM to its path.",
