@@ -23,11 +23,18 @@ process.stdout.on("error", (error: Error) => {
   process.exit();
 });
 
+/** By its usage and not its arguments, which cannot say that several sources come before one destination. */
+function termOf(command: Command): string {
+  const names = [command.name(), ...command.aliases()].join("|");
+  return `${names} ${command.usage().replace(/\[(options|command)\] ?/g, "")}`.trim();
+}
+
 const program = new Command("cairn")
   .description(description)
   .version(version)
   .enablePositionalOptions()
   .exitOverride()
+  .configureHelp({ subcommandTerm: termOf })
   .configureOutput({
     outputError: (text, write) =>
       write(
@@ -39,14 +46,14 @@ const program = new Command("cairn")
         )}\n`,
       ),
   });
-addFileCommands(program);
-addLockCommand(program);
-addProfileCommands(program);
-addAdminCommands(program);
-addServerCommands(program);
-addCompletionCommands(program);
 
 try {
+  addFileCommands(program);
+  addLockCommand(program);
+  addProfileCommands(program);
+  addAdminCommands(program);
+  addServerCommands(program);
+  addCompletionCommands(program);
   await program.parseAsync();
 } catch (error) {
   if (error instanceof Interrupted) dieOf(error.signal);

@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import type { ConnectOptions } from "../../client/types/types.js";
 import type { Role } from "../../core/access.js";
 import type { Keyring } from "../../core/keyring.js";
-import { duration } from "./values.js";
+import { duration, isSwitchedOn } from "./values.js";
 
 /** A flag that can also come from the environment: --gc-age is CAIRN_GC_AGE. */
 export function setting<T>(flags: string, description: string, parse?: (text: string) => T, fallback?: string): Option {
@@ -13,12 +13,12 @@ export function setting<T>(flags: string, description: string, parse?: (text: st
   return option;
 }
 
-/** A setting without a value. In the environment, only 1, true and yes turn it on: commander would take "false" too. */
+/** A setting without a value. Its variable is read here, since commander would take "false" for on. */
 export function toggle(flag: string, description: string): Option {
   const option = new Option(flag, description);
   const variable = variableOf(option);
   option.description += ` (env: ${variable}=1)`;
-  return /^(1|true|yes)$/i.test(process.env[variable] ?? "") ? option.default(true) : option;
+  return isSwitchedOn(variable) ? option.default(true) : option;
 }
 
 function variableOf(option: Option): string {
@@ -48,7 +48,7 @@ export interface ClientFlags {
 export function connectionFlags(defaultTimeout: string): Option[] {
   return [
     profileFlag(),
-    setting("--zookeeper <hosts>", "find the cluster through ZooKeeper: HOST:PORT[,...][/CHROOT]"),
+    setting("--zookeeper <hosts>", "find the cluster through ZooKeeper: HOST[:PORT][,...][/CHROOT]"),
     setting("--nameserver <hosts>", "find the cluster through its nameservers (default: 127.0.0.1:7400)"),
     setting("--timeout <duration>", `give up after this long without progress (default: ${defaultTimeout})`, duration),
     setting("--token-file <file>", "the file that holds your token; or put the token in CAIRN_TOKEN"),

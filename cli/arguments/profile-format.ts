@@ -3,6 +3,7 @@
 import { X509Certificate } from "node:crypto";
 import { CairnError, messageOf, quote } from "../../core/errors.js";
 import { Keyring } from "../../core/keyring.js";
+import { durationText } from "../../core/values/duration.js";
 import * as values from "./values.js";
 
 /** How to reach a cluster. It has at most one kind of address, and at most one credential. */
@@ -30,7 +31,7 @@ const READERS = new Map<string, (value: string) => Profile>([
 ]);
 
 export function formatProfile({ nameserver, zookeeper, timeoutMs, token, secret, tls }: Profile): string {
-  const timeout = timeoutMs === undefined ? undefined : values.durationText(timeoutMs);
+  const timeout = timeoutMs === undefined ? undefined : durationText(timeoutMs);
   const lines = Object.entries({ nameserver, zookeeper, timeout, token, secret, tls: tls ? "yes" : undefined }).flatMap(
     ([key, value]) =>
       value === undefined ? [] : `${key} = ${NEEDS_NO_QUOTES.test(value) ? value : JSON.stringify(value)}\n`,

@@ -1,6 +1,7 @@
 // The commands on profiles that have been saved.
 import { rm } from "node:fs/promises";
 import { messageOf, quote } from "../../core/errors.js";
+import { durationText } from "../../core/values/duration.js";
 import { defaultProfile } from "../arguments/profile-choice.js";
 import {
   fileOfProfile,
@@ -11,7 +12,6 @@ import {
   readSavedProfile,
   savedNames,
 } from "../arguments/profile-files.js";
-import { durationText } from "../arguments/values.js";
 import { print, table, toJson, warn } from "../terminal/output.js";
 import { writePrivately } from "./private-file.js";
 import { type Summary, summaryOf } from "./summary.js";
