@@ -3,7 +3,9 @@
 import { X509Certificate } from "node:crypto";
 import { CairnError, messageOf, quote } from "../../core/errors.js";
 import { Keyring } from "../../core/keyring.js";
+import { completeAddresses, DEFAULT_PORTS } from "../../core/values/addresses.js";
 import { durationText } from "../../core/values/duration.js";
+import { parseSwitch } from "../../core/values/switch.js";
 import * as values from "./values.js";
 
 /** How to reach a cluster. It has at most one kind of address, and at most one credential. */
@@ -75,8 +77,7 @@ export function certificatesIn(text: string, source: string): string | undefined
 }
 
 export function addressList(text: string): string {
-  const addresses = text.split(",").flatMap((address) => address.trim() || []);
-  return (addresses.length > 0 ? addresses : [text]).map((address) => values.address(address)).join(",");
+  return completeAddresses(text, DEFAULT_PORTS.nameserver).join(",");
 }
 
 export function checkedToken(token: string): string {
@@ -105,8 +106,8 @@ function unquoted(text: string): string {
 }
 
 function yesOrNo(text: string): boolean {
-  if (/^(yes|true|on|1)$/i.test(text)) return true;
-  if (/^(no|false|off|0)$/i.test(text)) return false;
+  const isOn = parseSwitch(text);
+  if (isOn !== undefined) return isOn;
   throw new Error("write yes or no.");
 }
 

@@ -6,6 +6,7 @@ import { completeAddress, completeAddresses, DEFAULT_PORTS } from "../../core/va
 import { parseDuration } from "../../core/values/duration.js";
 import { parseExpiry } from "../../core/values/expiry.js";
 import { parseRate, parseSize } from "../../core/values/size.js";
+import { parseSwitch } from "../../core/values/switch.js";
 import { splitList } from "../../core/values/text.js";
 import { isZone, ZONE_RULE } from "../../core/zone.js";
 
@@ -42,9 +43,8 @@ export const expiry: Parser<Date> = forFlag((text) => {
 
 /** Whether an environment variable turns its flag on. A word that is not known must not leave TLS off unnoticed. */
 export function isSwitchedOn(variable: string): boolean {
-  const word = process.env[variable]?.trim() ?? "";
-  if (/^(1|true|t|yes|y|on|enabled?)$/i.test(word)) return true;
-  if (/^(0|false|f|no|n|off|disabled?|none|null|)$/i.test(word)) return false;
+  const isOn = parseSwitch(process.env[variable] ?? "");
+  if (isOn !== undefined) return isOn;
   throw new CairnError("invalid", `${variable} is neither on nor off; set it to 1 or 0.`);
 }
 

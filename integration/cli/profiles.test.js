@@ -161,7 +161,7 @@ test.serial("bad input gets one sentence, and saves nothing", async (t) => {
     [["profile", "add", "cairn", ...address], /reserved/],
     [["profile", "add", "x".repeat(65), ...address], /up to 64/],
     [["profile", "add", "x"], /needs one address/],
-    [["profile", "add", "x", "--nameserver", "a b"], /--nameserver/],
+    [["profile", "add", "x", "--nameserver", "a:port"], /--nameserver/],
     [["profile", "add", "x", ...address, "--save-secret"], /needs the secret/],
     [["profile", "add", "x", ...address, "--token-file", secretFile], /token/],
     [["profile", "add", "x", ...address, "--tls-ca", secretFile], /no certificate/],
