@@ -29,23 +29,35 @@ function termOf(command: Command): string {
   return `${names} ${command.usage().replace(/\[(options|command)\] ?/g, "")}`.trim();
 }
 
+/** What other programs call these. */
+const ELSEWHERE: Partial<Record<string, string>> = {
+  rmdir: "rm",
+  token: "admin token",
+  status: "admin status",
+  df: "admin status",
+  rsync: "sync",
+  upload: "put",
+  download: "get",
+};
+
+function explainUsage(text: string): string {
+  const message = text
+    .replace(/^error: /, "")
+    .trim()
+    .replace("\n(", " (");
+  const [unknown, name = ""] = /^unknown command '(\w+)'/.exec(message) ?? [];
+  if (unknown && Object.hasOwn(ELSEWHERE, name)) return `${unknown} (Did you mean "cairn ${ELSEWHERE[name]}"?)`;
+  const isMisplaced = message.startsWith(`unknown option '${process.argv[2]}'`);
+  return isMisplaced ? `${message}; flags go after the command` : message;
+}
+
 const program = new Command("cairn")
   .description(description)
   .version(version)
   .enablePositionalOptions()
   .exitOverride()
   .configureHelp({ subcommandTerm: termOf })
-  .configureOutput({
-    outputError: (text, write) =>
-      write(
-        `cairn: ${escapeControls(
-          text
-            .replace(/^error: /, "")
-            .trim()
-            .replace("\n(", " ("),
-        )}\n`,
-      ),
-  });
+  .configureOutput({ outputError: (text, write) => write(`cairn: ${escapeControls(explainUsage(text))}\n`) });
 
 try {
   addFileCommands(program);

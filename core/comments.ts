@@ -2,6 +2,8 @@
 
 /** No generated secret has a space, so one may begin with any marker but "#". PEM's BEGIN and END lines are public too. */
 const COMMENT = /^(#|(\/\/|;).*\s|-{2,}(\s|BEGIN |END ))/;
+/** Block comments, rulers, and headings between rulers. */
+const DECORATION = /^(\/\*.*\*\/$|<!--|[-=*_~/+;. ]+$|[=*_~]{3,}\s)/;
 
 /** Trimmed, whichever system's line ends they have. Blank ones are kept, so that they can be numbered. */
 export function linesOf(text: string): string[] {
@@ -9,7 +11,7 @@ export function linesOf(text: string): string[] {
 }
 
 export function isComment(line: string): boolean {
-  return COMMENT.test(line);
+  return COMMENT.test(line) || DECORATION.test(line);
 }
 
 /**

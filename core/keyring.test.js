@@ -51,6 +51,11 @@ test("a weak or garbled secret is refused, and no secret is ever shown", (t) => 
 });
 
 const COMMENTS = [
+  "-".repeat(20),
+  "/".repeat(20),
+  "/* the production cluster */",
+  "<!-- the production cluster -->",
+  "=== the production cluster ===",
   "# cluster secret, made today",
   "#cluster-secret-made-today",
   "#TODO:Replace-before-2027",

@@ -15,11 +15,17 @@ type Address = Pick<Profile, "nameserver" | "zookeeper">;
 export function resolveConnectOptions(command: Command, role: Role): ConnectOptions {
   const flags = command.opts<ClientFlags>();
   const profile = profileOf(command);
+  const address = addressOf(command, profile);
+  const ownToken = tokenOf(command) ?? keyringOf(flags)?.issue({ role });
+  const typed = (["nameserver", "zookeeper"] as const).find((name) => isTyped(command, name));
+  const lendsCredential = ownToken === undefined && (profile.token ?? profile.secret) !== undefined;
+  // Whoever types an address may have forgotten the variable.
+  if (typed && lendsCredential && !isTyped(command, "profile") && address[typed] !== profile[typed])
+    warn(`Sending the credential of CAIRN_PROFILE to ${address[typed]}; --profile none would withhold it.`);
   return {
-    ...addressOf(command, profile),
+    ...address,
     timeoutMs: flags.timeout ?? profile.timeoutMs,
-    token:
-      tokenOf(command) ?? keyringOf(flags)?.issue({ role }) ?? profile.token ?? keyringIn(profile)?.issue({ role }),
+    token: ownToken ?? profile.token ?? keyringIn(profile)?.issue({ role }),
     tls: flags.tlsCa === undefined ? (flags.tls ?? profile.tls) : { ca: readSetting("--tls-ca", flags.tlsCa) },
   };
 }

@@ -10,6 +10,7 @@ import {
   withBandwidthFlag,
   withCopyFlags,
   withHumanFlag,
+  withJoinedHumanFlag,
   withRecursiveFlag,
   withTransferFlags,
   withWriteFlags,
@@ -85,7 +86,7 @@ export function addFileCommands(program: Command): void {
         add(
           "cat",
           "<path...>",
-          "print files",
+          'print files; of exactly two, write "cairn:" before each',
           [
             'Of exactly two names the second is a local file to save to, as with get, unless it has "cairn:" before it.',
           ],
@@ -192,6 +193,9 @@ export function addFileCommands(program: Command): void {
       .alias("ls")
       .option("-l, --long", "show size, modification time and revision")
       .option("-R, --recursive", "list all that is below a folder")
+      .option("-t", "sort by time, newest first")
+      .option("-S", "sort by size, largest first")
+      .option("-r, --reverse", "reverse the order")
       .addOption(ignored("-a, --all"))
       .addOption(ignored("-A, --almost-all"))
       .addOption(ignored("-1"))
@@ -203,9 +207,9 @@ export function addFileCommands(program: Command): void {
       .argument("[path...]")
       .action(lazily(() => import("./list.js"), "list")),
 
-    add("stat", "<path>", "show a file's size, attributes, revision and replicas", [], "cairn stat /docs/notes.txt")
+    add("stat", "<path...>", "show a file's size, attributes, revision and replicas", [], "cairn stat /docs/notes.txt")
       .option("--stale", STALE_HELP)
-      .argument("<path>")
+      .argument("<path...>")
       .action(lazily(() => import("./stat.js"), "stat")),
 
     add("mkdir", "<path...>", "make folders that stay when they are empty", [], "cairn mkdir /docs/drafts")
@@ -219,14 +223,16 @@ export function addFileCommands(program: Command): void {
       .action(lazily(() => import("./usage.js"), "du")),
 
     withTransferFlags(
-      add(
-        "sync",
-        "<from> <to>",
-        "upload or download what differs between a local folder and one in the cluster",
-        ['It makes the contents of <to> match those of <from>, with or without a final "/".'],
-        "cairn sync photos cairn:/photos",
-        "cairn sync cairn:/photos photos --delete --dry-run",
-        "cairn sync . cairn:/project --exclude-from .gitignore --delete --max-delete 100",
+      withJoinedHumanFlag(
+        add(
+          "sync",
+          "<from> <to>",
+          "upload or download what differs between a local folder and one in the cluster",
+          ['It makes the contents of <to> match those of <from>, with or without a final "/".'],
+          "cairn sync photos cairn:/photos",
+          "cairn sync cairn:/photos photos --delete --dry-run",
+          "cairn sync . cairn:/project --exclude-from .gitignore --delete --max-delete 100",
+        ),
       )
         .option("--delete", "also delete what the source lacks, unless it is excluded or anything else has failed")
         .option(
@@ -234,7 +240,10 @@ export function addFileCommands(program: Command): void {
           "delete nothing if more files than this would go",
           values.integerBetween(0, Number.MAX_SAFE_INTEGER),
         )
-        .option("-y, --yes", "do not ask before an empty source deletes everything")
+        .option(
+          "-y, --yes",
+          "do not ask on a terminal before an empty source deletes everything; a script is never asked",
+        )
         .option("-n, --dry-run", "say what would change, and change nothing"),
     )
       .addOption(synonym("--dryrun", { dryRun: true }))

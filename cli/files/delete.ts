@@ -11,14 +11,12 @@ import { reportChange } from "../terminal/report.js";
 import { globHint, hasWildcard, withHint } from "./explain.js";
 import { type FileFlags, refuseRangeOrRevision, refuseSingleFileFlags } from "./file-flags.js";
 import { eachOperand, isLeftOut, lastNameOf, runOnMany } from "./operands.js";
+import { refuseIdleInclude } from "./patterns.js";
 
-interface DeleteFlags extends FileFlags {
-  force?: boolean;
-}
-
-export async function remove(targets: string[], flags: DeleteFlags, command: Command): Promise<void> {
+export async function remove(targets: string[], flags: FileFlags, command: Command): Promise<void> {
   const paths = targets.map(clusterPath);
   refuseRangeOrRevision(flags, paths);
+  refuseIdleInclude(flags.rules);
   await withConnection(command, (connection) =>
     eachOperand(paths, async (path) => {
       if (flags.glob) return removeMatches(connection, path, flags);
@@ -33,12 +31,12 @@ export async function remove(targets: string[], flags: DeleteFlags, command: Com
   );
 }
 
-async function removeMatches({ cairn, signal }: Connection, pattern: string, flags: DeleteFlags): Promise<void> {
+async function removeMatches({ cairn, signal }: Connection, pattern: string, flags: FileFlags): Promise<void> {
   const { recursive } = flags;
   await runOnMany("delete", pattern, flags, signal, (options) => cairn.deleteGlob(pattern, { ...options, recursive }));
 }
 
-async function removePath(connection: Connection, path: string, named: number, flags: DeleteFlags): Promise<void> {
+async function removePath(connection: Connection, path: string, named: number, flags: FileFlags): Promise<void> {
   const { cairn, signal } = connection;
   const file = path.endsWith("/") ? undefined : await fileAt(cairn, path, signal);
   const kind = file || !(await isFolder(cairn, path, signal)) ? "file" : "folder";
@@ -56,12 +54,7 @@ async function removePath(connection: Connection, path: string, named: number, f
   await removeFile(connection, only.path, only.size, flags);
 }
 
-async function removeFile(
-  { cairn, signal }: Connection,
-  path: string,
-  size: number,
-  flags: DeleteFlags,
-): Promise<void> {
+async function removeFile({ cairn, signal }: Connection, path: string, size: number, flags: FileFlags): Promise<void> {
   const { ifRevision } = flags;
   if (flags.dryRun) {
     const { revision } = await cairn.stat(path, { signal });

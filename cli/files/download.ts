@@ -12,7 +12,7 @@ import { ignore } from "../../core/async.js";
 import { CairnError, quote } from "../../core/errors.js";
 import { type Connection, withConnection } from "../arguments/connection.js";
 import { isOutput, makeNamedFolder, nameIn, namesLocalFolder, placeIn, saveLocal } from "../arguments/local-files.js";
-import { clusterPath, localPath } from "../arguments/paths.js";
+import { clusterPath, localDestination } from "../arguments/paths.js";
 import { warn } from "../terminal/output.js";
 import { withProgress } from "../terminal/progress.js";
 import { reportChange } from "../terminal/report.js";
@@ -23,12 +23,14 @@ import {
   isLeftOut,
   lastNameOf,
   noFolderForSeveral,
+  noteMerge,
   refuseSameMatches,
   refuseSameNames,
   runOnMany,
   warnOfKept,
   warnOfNoMatch,
 } from "./operands.js";
+import { keepReplaced, namesOtherStoredFile } from "./second-name.js";
 
 /** What was fetched of one operand. */
 export interface Downloaded {
@@ -39,14 +41,20 @@ export interface Downloaded {
 
 export async function read(names: string[], flags: FileFlags, command: Command): Promise<void> {
   const [sources, local] = names.length === 1 ? [names, undefined] : [names.slice(0, -1), names.at(-1)];
-  if (local !== undefined) localPath(local, 'add a local folder such as ".", or use "cairn cp"');
+  if (local !== undefined) localDestination(local);
   if (flags.glob && local === undefined)
     throw new CairnError(
       "invalid",
       'Name a local folder for the matches, such as ".", or print them with "cairn cat".',
     );
   const paths = await downloadPaths(sources, local, flags);
-  await withConnection(command, (connection) => download(connection, paths, local, flags));
+  const [path = ""] = paths;
+  const mayReplace = paths.length === 1 && !isOutput(local) && !flags.dryRun && flags.clobber !== false;
+  await withConnection(command, async (connection) => {
+    if (mayReplace && lastNameOf(local) !== lastNameOf(path) && (await namesOtherStoredFile(connection, path, local)))
+      await keepReplaced(connection, path, local, 'to fetch both files, add a folder such as "."');
+    await download(connection, paths, local, flags);
+  });
 }
 
 /** Checks what can be checked before any connection is made. */
@@ -84,6 +92,7 @@ export async function download(
     if (isOutput(local))
       throw new CairnError("invalid", `The folder ${quote(path)} cannot go to standard output; name a local folder.`);
     const goesInside = (local.endsWith("/") || paths.length > 1) && path !== "/";
+    if (!goesInside && (await namesLocalFolder(local))) noteMerge(lastNameOf(path), local);
     const root = goesInside ? await placeIn(local, path.replace(/\/$/, "")) : local;
     return downloadMany(connection, folderSource(cairn, path), path, root, flags);
   }

@@ -1,11 +1,13 @@
 import type { Condition, FileAttributes, TransferOptions } from "../../client/types/types.js";
 import { CairnError, quote } from "../../core/errors.js";
 import type { ReportFlags } from "../terminal/report.js";
-import { patternsOf, type Rule } from "./filter-flags.js";
+import type { Rule } from "./filter-flags.js";
+import { patternsOf } from "./patterns.js";
 
 export interface FileFlags extends ReportFlags {
   recursive?: boolean;
   glob?: boolean;
+  force?: boolean;
   /** False after --no-clobber. */
   clobber?: boolean;
   links?: boolean;
@@ -40,8 +42,16 @@ export function writeOptionsOf({
   return { ifAbsent: ifAbsent || clobber === false, ifRevision, contentType, metadata: meta };
 }
 
-export function transferOptionsOf({ rules, clobber, links, bwlimit }: FileFlags): TransferOptions {
-  return { ...patternsOf(rules), skipExisting: clobber === false, links, bytesPerSecond: bwlimit || undefined };
+export function transferOptionsOf(
+  { rules, clobber, links, bwlimit }: FileFlags,
+  ...folders: string[]
+): TransferOptions {
+  return {
+    ...patternsOf(rules, ...folders),
+    skipExisting: clobber === false,
+    links,
+    bytesPerSecond: bwlimit || undefined,
+  };
 }
 
 /** The first of these flags that was given, as it is typed. */

@@ -1,14 +1,15 @@
 import test from "ava";
 import { Command } from "commander";
 import fc from "fast-check";
-import { patternsOf, withFilterFlags } from "#cli/files/filter-flags.js";
+import { withFilterFlags } from "#cli/files/filter-flags.js";
+import { patternsOf } from "#cli/files/patterns.js";
 import { filterFor } from "#client/folders/filter.js";
 
 const NAMES = ["a.jpg", "a.JPG", "keep.log", "x.log", "tmp/b.jpg", "sub/c.jpg", "sub/tmp/d", "#e#"];
 
 async function taken(flags, names = NAMES) {
   const { rules } = withFilterFlags(new Command()).parse(flags, { from: "user" }).opts();
-  const filter = await filterFor(patternsOf(rules));
+  const filter = await filterFor(patternsOf(rules, "./top/", "cairn:/stored"));
   return names.filter((name) => filter.takes(name));
 }
 
@@ -28,6 +29,9 @@ test("each program's way of writing a filter takes what its user meant", async (
     ["--exclude tmp/ --include b.jpg", without("tmp/b.jpg", "sub/tmp/d")],
     ["--exclude /tmp", without("tmp/b.jpg")],
     ["--exclude ./tmp", without("tmp/b.jpg")],
+    ["--exclude top/tmp", without("tmp/b.jpg")],
+    [`--exclude ${process.cwd()}/top/tmp`, without("tmp/b.jpg")],
+    ["--exclude cairn:/stored/tmp", without("tmp/b.jpg")],
     ["--exclude #*#", without("#e#")],
     ["--exclude *", []],
   ])
@@ -46,7 +50,10 @@ test("a last --exclude of a name always spares it, and no stored name makes a fi
     pattern.map((pieces) => pieces.join("")),
   );
   const property = fc.asyncProperty(fc.array(flag, { maxLength: 4 }), name, async (flags, odd) => {
-    const found = await taken([...flags.flat(), "--exclude", "b"], [odd, "b", "a/b", "b/a"]);
+    const found = await taken([...flags.flat(), "--exclude", "b"], [odd, "b", "a/b", "b/a"]).catch((error) => {
+      if (!/undoes --include/.test(error.message)) throw error;
+      return [];
+    });
     return found.every((one) => one === odd);
   });
   await t.notThrowsAsync(fc.assert(property, { seed: 1, numRuns: 500 }));

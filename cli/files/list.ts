@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { isFolder, nothingAt } from "../../client/folders/lookup.js";
 import { allIn, asFolder, belowMatches } from "../../client/folders/paths.js";
+import { isStoredLink } from "../../client/local/links.js";
 import type { Cairn, ListItem, ListOptions } from "../../client/types/types.js";
 import { compileGlob } from "../../core/glob.js";
 import { escapeGlob } from "../../core/path.js";
@@ -12,6 +13,9 @@ import { print, showPath, showSize, showTime, toJson, warn } from "../terminal/o
 interface ListFlags extends ClientFlags {
   long?: boolean;
   recursive?: boolean;
+  t?: boolean;
+  S?: boolean;
+  reverse?: boolean;
   partial?: boolean;
   stale?: boolean;
   startAfter?: string;
@@ -29,9 +33,8 @@ export async function list(globs: string[], flags: ListFlags, command: Command):
       const before = listed;
       const limit = flags.limit === undefined ? undefined : flags.limit - listed;
       const options = { signal, partial, stale: flags.stale, startAfter, limit };
-      for await (const item of flags.recursive && pattern
-        ? listBelow(cairn, pattern, options)
-        : cairn.list(pattern, options)) {
+      const items = flags.recursive && pattern ? listBelow(cairn, pattern, options) : cairn.list(pattern, options);
+      for await (const item of flags.t || flags.S || flags.reverse ? await sorted(items, flags) : items) {
         stale ||= item.stale;
         listed++;
         await print(show(item), signal);
@@ -40,6 +43,14 @@ export async function list(globs: string[], flags: ListFlags, command: Command):
     }
     if (stale && !flags.stale) warn("Stores are away, so this listing may be incomplete or out of date.");
   });
+}
+
+async function sorted(listing: AsyncIterable<ListItem>, flags: ListFlags): Promise<ListItem[]> {
+  const items: ListItem[] = [];
+  for await (const item of listing) items.push(item);
+  if (flags.S) items.sort((a, b) => b.size - a.size);
+  else if (flags.t) items.sort((a, b) => b.modified.getTime() - a.modified.getTime());
+  return flags.reverse ? items.reverse() : items;
 }
 
 /** The matches, and all that is in the folders among them. */
@@ -77,9 +88,10 @@ async function warnIfMissing(
   if (literal && prefix !== "/" && !(await isFolder(cairn, prefix, signal, stale))) warn(nothingAt(prefix).message);
 }
 
-function longLine({ folder, size, modified, revision, path }: ListItem): string {
+function longLine(item: ListItem): string {
+  const { folder, size, modified, revision, path } = item;
   const [sizeText, time, revisionText] = folder
     ? ["-", "-", "-"]
-    : [showSize(size), showTime(modified), String(revision)];
+    : [isStoredLink(item) ? "link" : showSize(size), showTime(modified), String(revision)];
   return `${sizeText.padStart(10)}  ${time.padEnd(20)}  ${revisionText.padStart(8)}  ${showPath(path)}`;
 }

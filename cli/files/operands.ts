@@ -1,7 +1,7 @@
 // What the commands that take several names have in common.
 import { filterFor } from "../../client/folders/filter.js";
 import { fileAt, isFolder } from "../../client/folders/lookup.js";
-import { isMarker } from "../../client/folders/paths.js";
+import { asFolder, foldersOf, isMarker } from "../../client/folders/paths.js";
 import { globSource } from "../../client/folders/sources.js";
 import type { Summary, TransferOptions } from "../../client/types/types.js";
 import { CairnError, type ErrorCode, quote } from "../../core/errors.js";
@@ -10,7 +10,7 @@ import { reportFailure } from "../terminal/exit.js";
 import { warn } from "../terminal/output.js";
 import { reported, summarize, type Verb } from "../terminal/report.js";
 import { type FileFlags, refuseSingleFileFlags, transferOptionsOf } from "./file-flags.js";
-import { patternsOf } from "./filter-flags.js";
+import { patternsOf } from "./patterns.js";
 
 /** These concern one name. Any other failure would befall the next too. */
 const OWN_FAILURES: ReadonlySet<ErrorCode> = new Set(["not_found", "invalid", "condition_failed", "corrupt"]);
@@ -30,30 +30,55 @@ export function lastNameOf(path: string): string {
 
 /** The second would replace the first, and a move would lose it. */
 export function refuseSameNames(sources: readonly string[], nameOf: (source: string) => string): void {
-  const firsts = new Map<string, string>();
+  if (sources.length > 1 && sources.some((source) => nameOf(source) === ""))
+    throw new CairnError("invalid", "The root has no name to go by among several sources; name it alone.");
+  const taken = new Map<string, string>();
   for (const source of sources) {
-    const first = firsts.get(nameOf(source));
-    if (first !== undefined)
-      throw new CairnError(
-        "invalid",
-        `${quote(first)} and ${quote(source)} would get the same name; give them different destinations.`,
-      );
-    firsts.set(nameOf(source), source);
+    const first = taken.get(nameOf(source));
+    if (first !== undefined) throw sameName(first, source);
+    taken.set(nameOf(source), source);
   }
 }
 
-/** Likewise for the matches of different patterns. */
+/** Likewise for the matches of different patterns. `target` is their folder, if that is in the cluster. */
 export async function refuseSameMatches(
   { cairn, signal }: Connection,
   patterns: readonly string[],
   { recursive }: FileFlags,
+  target?: string,
 ): Promise<void> {
   if (patterns.length === 1) return;
-  const names = new Map<string, string>();
+  const taken = new Map<string, string>();
   for (const source of patterns.map((pattern) => globSource(cairn, pattern, recursive)))
-    for (const file of await source.list(signal))
-      if (!isMarker(file)) names.set(file.path, file.path.slice(source.folder.length));
-  refuseSameNames([...names.keys()], (path) => names.get(path) ?? path);
+    for (const { path } of (await source.list(signal)).filter((file) => !isMarker(file))) {
+      const name = path.slice(source.folder.length);
+      const first = taken.get(name) ?? path;
+      if (first !== path) throw sameName(first, path);
+      taken.set(name, path);
+    }
+  if (target !== undefined)
+    refuseReplacedSource(
+      [...taken.values()],
+      [...taken.keys()].map((name) => asFolder(target) + name),
+    );
+}
+
+/** A source that is replaced before its own turn would be lost. */
+export function refuseReplacedSource(sources: readonly string[], destinations: readonly string[]): void {
+  const written = new Set(destinations.map(asFolder));
+  const source = sources.find((path) => foldersOf(asFolder(path)).some((folder) => written.has(folder)));
+  if (source !== undefined)
+    throw new CairnError(
+      "invalid",
+      `${quote(source)} is both a source and among the destinations; deal with it separately.`,
+    );
+}
+
+function sameName(first: string, second: string): CairnError {
+  return new CairnError(
+    "invalid",
+    `${quote(first)} and ${quote(second)} would get the same name; give them different destinations.`,
+  );
 }
 
 /**
@@ -68,7 +93,19 @@ export async function destinationsIn(
   if (target.endsWith("/")) return (name) => target + name;
   const exists = (await isFolder(cairn, target, signal)) && !(await fileAt(cairn, target, signal));
   if (sources > 1 && !exists) throw noFolderForSeveral(target);
-  return (name, kind) => (exists && (kind === "file" || sources > 1) ? `${target}/${name}` : target);
+  return (name, kind) => {
+    if (exists && (kind === "file" || sources > 1)) return `${target}/${name}`;
+    if (exists) noteMerge(name, target);
+    return target;
+  };
+}
+
+/** For someone at a terminal, who may expect what cp does. */
+export function noteMerge(name: string, target: string): void {
+  if (process.stderr.isTTY && name !== "" && name !== lastNameOf(target))
+    warn(
+      `The contents of ${quote(name)} are merged into ${quote(target)}; a final "/" would put the folder inside it.`,
+    );
 }
 
 export function noFolderForSeveral(target: string): CairnError {
@@ -99,7 +136,7 @@ export async function runOnMany(
   call: (options: TransferOptions) => Promise<Summary>,
 ): Promise<Summary> {
   refuseSingleFileFlags(flags, source);
-  const summary = await reported(flags, signal, (options) => call({ ...options, ...transferOptionsOf(flags) }));
+  const summary = await reported(flags, signal, (options) => call({ ...options, ...transferOptionsOf(flags, source) }));
   const { files, unchanged, deleted, problems } = summary;
   if (files + unchanged + deleted + problems.length === 0 && verb !== "delete") warnOfNoMatch(source, flags);
   if (unchanged > 0 && verb === "move") warn(`What exists at the destination already was left in ${quote(source)}.`);

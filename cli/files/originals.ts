@@ -3,6 +3,7 @@
 import { lstat, realpath, rmdir, stat, unlink } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { deletion } from "../../client/folders/delete.js";
+import { filterFor } from "../../client/folders/filter.js";
 import { Job, type Task } from "../../client/folders/job.js";
 import { isMarker } from "../../client/folders/paths.js";
 import { failedTo } from "../../client/local/failure.js";
@@ -10,42 +11,58 @@ import { isSameLink, isStoredLink } from "../../client/local/links.js";
 import { scanFolder, stampOf } from "../../client/local/scan.js";
 import { hasContent, withRegularFile } from "../../client/local/source.js";
 import type { Change, FileInfo } from "../../client/types/types.js";
-import { ignore } from "../../core/async.js";
+import { ignore, scope } from "../../core/async.js";
 import { CairnError, quote } from "../../core/errors.js";
 import { syncParentIfReadable } from "../../disk/durable.js";
 import type { Connection } from "../arguments/connection.js";
-import { reported } from "../terminal/report.js";
+import { reportChange, reported } from "../terminal/report.js";
 import type { Downloaded } from "./download.js";
 import { type FileFlags, transferOptionsOf } from "./file-flags.js";
 import type { LocalOperand, Uploaded } from "./upload.js";
+
+type Stamps = ReadonlyMap<string, string>;
 
 interface Transferred {
   readonly local: string;
   readonly info: FileInfo;
 }
 
-export async function refuseUnmovable(sources: readonly string[], { links }: FileFlags): Promise<void> {
+export async function refuseUnmovable(sources: readonly string[]): Promise<void> {
   for (const source of sources) {
     // The final "/" would make the system follow a link.
     const stats = await lstat(source.replace(/(?<=.)\/+\.?$/, "")).catch(ignore);
-    if (stats?.isSymbolicLink() && (!links || /\/\.?$/.test(source)))
+    if (stats?.isSymbolicLink() && /\/\.?$/.test(source))
       throw new CairnError(
         "invalid",
-        `${quote(source)} is a symbolic link; name what it points to, or move the link with --links.`,
+        `${quote(source)} is a symbolic link; name what it points to, or leave out the final "/" to move the link.`,
       );
     if (source === "-" || (stats && !stats.isFile() && !stats.isDirectory() && !stats.isSymbolicLink()))
       throw new CairnError("invalid", `${quote(source)} is no file or folder, so it cannot be moved; use cp.`);
   }
 }
 
+/** By absolute path, from before the upload. A file that changes after that may still be being written. */
+export async function stampsOf(operands: readonly LocalOperand[], flags: FileFlags): Promise<Stamps> {
+  const stamps = new Map<string, string>();
+  for (const { kind, local } of operands) {
+    const filter = await filterFor(transferOptionsOf(flags, local));
+    if (kind !== "folder") stamps.set(resolve(local), stampOf(await lstat(local).catch(failedTo("read", local))));
+    else
+      for (const item of await scanFolder(local, scope().signal, (name) => !filter.excludes(name)))
+        if ("stamp" in item) stamps.set(resolve(item.local), item.stamp);
+  }
+  return stamps;
+}
+
 export function deleteLocal(
   connection: Connection,
   operand: LocalOperand,
   { changes, complete }: Uploaded,
+  stamps: Stamps,
   flags: FileFlags,
 ): Promise<void> {
-  return runDeletes(connection, flags, async (job) => {
-    await job.perform(transferredOf(changes).map((file) => localDeletion(job, file)));
+  return runDeletes(connection, operand.local, changes, flags, async (job) => {
+    await job.perform(transferredOf(changes).map((file) => localDeletion(job, file, stamps.get(resolve(file.local)))));
     if (operand.kind !== "folder" || !complete) return;
     const items = await scanFolder(operand.local, job.signal, (name) => !job.filter.excludes(name));
     const folders = [{ name: "", local: operand.local }, ...items.filter(({ kind }) => kind === "folder")];
@@ -56,7 +73,7 @@ export function deleteLocal(
 
 export function deleteStored(connection: Connection, { changes, whole }: Downloaded, flags: FileFlags): Promise<void> {
   const { cairn } = connection;
-  return runDeletes(connection, flags, async (job) => {
+  return runDeletes(connection, whole?.source.folder ?? "/", changes, flags, async (job) => {
     const files = transferredOf(changes);
     await flushNames(files.map(({ local }) => local));
     await job.perform(
@@ -64,7 +81,7 @@ export function deleteStored(connection: Connection, { changes, whole }: Downloa
         path: info.path,
         async run(onBytes) {
           // It may have gone to a device, or share its name with another on a disk that ignores case.
-          if (!(await isSame(isStoredLink(info) && flags.links ? local : await realpath(local), info, job.signal)))
+          if (!(await isSame(isStoredLink(info) ? local : await realpath(local), info, job.signal)))
             throw new CairnError(
               "invalid",
               `Kept ${quote(info.path)}, because ${quote(local)} does not hold the same bytes.`,
@@ -82,23 +99,35 @@ export function deleteStored(connection: Connection, { changes, whole }: Downloa
   });
 }
 
-async function runDeletes({ signal }: Connection, flags: FileFlags, work: (job: Job) => Promise<void>): Promise<void> {
+async function runDeletes(
+  { signal }: Connection,
+  source: string,
+  changes: readonly Change[],
+  flags: FileFlags,
+  work: (job: Job) => Promise<void>,
+): Promise<void> {
   if (!flags.dryRun)
-    await reported(flags, signal, (options) => Job.run({ ...options, ...transferOptionsOf(flags) }, work));
+    await reported(flags, signal, (options) => Job.run({ ...options, ...transferOptionsOf(flags, source) }, work));
+  else
+    for (const { action, path, local, size } of changes)
+      if (action !== "mkdir")
+        reportChange({ action: "delete", path, size, local: action === "upload" ? local : undefined }, flags);
 }
 
 function transferredOf(changes: readonly Change[]): Transferred[] {
   return changes.flatMap(({ action, local, info }) => (action !== "mkdir" && local && info ? { local, info } : []));
 }
 
-function localDeletion({ signal }: Job, { local, info }: Transferred): Task {
+function localDeletion({ signal }: Job, { local, info }: Transferred, stamp: string | undefined): Task {
   const stampNow = async (): Promise<string> => stampOf(await lstat(local).catch(failedTo("delete", local)));
   return {
     path: local,
     async run() {
-      const stamp = await stampNow();
       if (!(await isSame(local, info, signal)) || (await stampNow()) !== stamp)
-        throw new CairnError("invalid", `Kept ${quote(local)}, which has changed since it was stored; move it again.`);
+        throw new CairnError(
+          "invalid",
+          `Kept ${quote(local)}, which changed during the move; move it again when it is at rest.`,
+        );
       await unlink(local).catch(failedTo("delete", local));
       return { action: "delete", path: info.path, local, size: info.size };
     },

@@ -8,6 +8,7 @@ import { ignore } from "../../core/async.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
 import type { Connection } from "../arguments/connection.js";
 import { clusterPath } from "../arguments/paths.js";
+import { warn } from "../terminal/output.js";
 import { reportChange } from "../terminal/report.js";
 import { globHint, withHint } from "./explain.js";
 import { type FileFlags, writeOptionsOf } from "./file-flags.js";
@@ -17,9 +18,12 @@ import {
   isKept,
   isLeftOut,
   lastNameOf,
+  refuseReplacedSource,
   refuseSameMatches,
   runOnMany,
 } from "./operands.js";
+
+const UPLOAD_HINT = 'to upload the local one, write "cairn:" before the destination';
 
 export type Action = "copy" | "move";
 
@@ -37,17 +41,25 @@ export async function relocate(
   };
   if (flags.glob) {
     const patterns = sources.map(clusterPath);
-    await refuseSameMatches(connection, patterns, flags);
+    await refuseSameMatches(connection, patterns, flags, target);
     return eachOperand(patterns, (pattern) =>
       relocateMany(globSource(cairn, pattern, flags.recursive), pattern, target),
     );
   }
   const destinationOf = await destinationsIn(connection, target, sources.length);
+  const paths = sources.map(clusterPath);
+  if (paths.length > 1)
+    refuseReplacedSource(
+      paths,
+      paths.map((from) => destinationOf(lastNameOf(from), "folder")),
+    );
   await eachOperand(sources, async (typed) => {
     const from = clusterPath(typed);
     const kind = await kindAt(connection, from).catch(async (error: unknown) => withHint(await hintFor(typed))(error));
     if (await isLeftOut(flags, lastNameOf(from), kind, sources.length)) return;
     const path = clusterPath(destinationOf(lastNameOf(from), kind));
+    if (!typed.startsWith("/") && (await lstat(typed).catch(ignore)))
+      warn(`${quote(typed)} is taken as the cluster's ${quote(from)}; ${UPLOAD_HINT}.`);
     if (kind === "file") return relocateFile(connection, action, from, path, flags);
     if (action === "copy" && !flags.recursive)
       throw new CairnError("invalid", `${quote(from)} is a folder; add -r to copy all of it.`);
@@ -67,7 +79,7 @@ async function kindAt({ cairn, signal }: Connection, path: string): Promise<"fil
 
 async function hintFor(typed: string): Promise<string | undefined> {
   const isLocal = await lstat(typed).catch(ignore);
-  return isLocal ? 'to upload the local one, write "cairn:" before the destination' : globHint(typed);
+  return isLocal ? UPLOAD_HINT : globHint(typed);
 }
 
 async function relocateFile(

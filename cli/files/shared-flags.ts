@@ -23,7 +23,14 @@ export function withTransferFlags(command: Command): Command {
   return withBandwidthFlag(withFilterFlags(command))
     .option("-l, --links", "keep symbolic links as links")
     .option("-v, --verbose", "name each file that changes")
-    .addOption(synonym("-a, --archive", { recursive: true, links: true }));
+    .addOption(
+      new Option("-a, --archive", "as -r --links; owners, and rights other than to execute, are never kept").implies({
+        recursive: true,
+        links: true,
+      }),
+    )
+    .addOption(ignored("-z, --compress"))
+    .addOption(ignored("-P, --progress"));
 }
 
 /** For the commands that are like cp, where -n does not mean a dry run. */
@@ -47,9 +54,17 @@ export function withHumanFlag(command: Command): Command {
     .addOption(ignored("-h, --human-readable"))
     .hook("preAction", () => {
       const given = Object.keys(command.opts()).filter((name) => command.getOptionValueSource(name) === "cli");
-      const shapesOutput = given.some((name) => ["long", "all", "recursive", "summarize"].includes(name));
+      const shapesOutput = given.some((name) => ["long", "all", "recursive", "summarize", "t", "S"].includes(name));
       if (given.includes("humanReadable") && !shapesOutput && command.args.length === 0) command.help();
     });
+}
+
+/** For rsync's -avh. On its own, -h asks for the help, and must not set off a command that deletes. */
+export function withJoinedHumanFlag(command: Command): Command {
+  return command
+    .helpOption("--help")
+    .addOption(ignored("-h, --human-readable"))
+    .on("option:human-readable", () => command.parent?.args.includes("-h") && command.help());
 }
 
 /** A flag of another program that asks for what Cairn does anyway. */

@@ -1,10 +1,12 @@
+import { resolve } from "node:path";
 import type { Command } from "commander";
+import type { SyncOptions } from "../../client/types/types.js";
 import { abortable } from "../../core/async.js";
 import { quote } from "../../core/errors.js";
 import { withConnection } from "../arguments/connection.js";
-import { destinationPath, hasScheme } from "../arguments/paths.js";
-import { confirm } from "../terminal/confirm.js";
-import { count, print, toJson } from "../terminal/output.js";
+import { destinationPath, hasScheme, localDestination } from "../arguments/paths.js";
+import { canAsk, confirm } from "../terminal/confirm.js";
+import { count, print, toJson, warn } from "../terminal/output.js";
 import { reported, summaryLine } from "../terminal/report.js";
 import { guessContentType } from "./content-type.js";
 import { type FileFlags, transferOptionsOf } from "./file-flags.js";
@@ -17,22 +19,26 @@ interface SyncFlags extends FileFlags {
 }
 
 export async function sync(from: string, to: string, flags: SyncFlags, command: Command): Promise<void> {
-  if (hasScheme(to)) destinationPath(to);
-  const asks = process.stdin.isTTY && process.stderr.isTTY && !flags.yes;
+  const isRoot = hasScheme(to) ? destinationPath(to) === "/" : resolve(localDestination(to)) === "/";
+  const patterns = transferOptionsOf(flags, from, to);
   await withConnection(command, async ({ cairn, signal }) => {
-    const ask = (files: number): Promise<boolean> =>
-      abortable(
-        confirm(`${quote(from)} has no file. Delete ${count(files, "file")} from ${quote(to)}? [y/N] `),
-        signal,
-      );
+    // Either is more often a disk that is not mounted, or a variable that is not set, than a wish.
+    const confirmDelete: SyncOptions["confirmDelete"] = ({ sourceFiles, extraFiles }) => {
+      if (flags.yes || !(sourceFiles === 0 || (isRoot && extraFiles > sourceFiles))) return true;
+      const doubt = sourceFiles === 0 ? `${quote(from)} has no file` : `${quote(to)} is the root`;
+      const files = `${count(extraFiles, "file")} from ${quote(to)}`;
+      if (canAsk()) return abortable(confirm(`${doubt}. Delete ${files}? [y/N] `), signal);
+      warn(`${doubt}, and the sync deletes ${files}; --max-delete would prevent that.`);
+      return true;
+    };
     const summary = await reported(flags, signal, (options) =>
       cairn.sync(from, to, {
         ...options,
-        ...transferOptionsOf(flags),
+        ...patterns,
         delete: flags.delete,
         maxDelete: flags.maxDelete,
         contentTypeOf: guessContentType,
-        confirmEmptySource: asks ? ask : undefined,
+        confirmDelete,
       }),
     );
     const { problems, ...counts } = summary;

@@ -1,16 +1,18 @@
 import { lstat, stat } from "node:fs/promises";
-import { basename, resolve } from "node:path";
+import { basename, dirname, extname, resolve } from "node:path";
 import type { Command } from "commander";
 import { refuseNameClash } from "../../client/folders/clashes.js";
+import { fileAt } from "../../client/folders/lookup.js";
 import { localFailure } from "../../client/local/failure.js";
 import { uploadLink } from "../../client/local/links.js";
 import { sendSource, uploadFile } from "../../client/local/send.js";
 import type { Change, FileInfo } from "../../client/types/types.js";
-import { ignore } from "../../core/async.js";
+import { abortable, ignore } from "../../core/async.js";
 import { CairnError, messageOf, quote } from "../../core/errors.js";
 import { validatePath } from "../../core/path.js";
 import { type Connection, withConnection } from "../arguments/connection.js";
-import { destinationPath, hasScheme, localPath } from "../arguments/paths.js";
+import { clusterPath, destinationPath, hasScheme, localPath } from "../arguments/paths.js";
+import { canAsk, confirm } from "../terminal/confirm.js";
 import { print, toJson, warn } from "../terminal/output.js";
 import { withProgress } from "../terminal/progress.js";
 import { reportChange } from "../terminal/report.js";
@@ -38,9 +40,11 @@ export async function create(names: string[], flags: FileFlags, command: Command
     throw new CairnError("invalid", "Standard input has no name; add the path to store it at.");
   const path = destinationPath(target, 'name a folder there, such as "/"');
   const operands = await examine(sources, flags);
-  if (sources.length === 1) await warnIfSourceToo(sources[0] ?? "", target);
-  if (operands.length > 0)
-    await withConnection(command, (connection) => upload(connection, operands, sources.length, path, flags));
+  if (operands.length === 0) return;
+  await withConnection(command, async (connection) => {
+    if (names.length === 2) await checkSecondName(connection, sources[0] ?? "", target, flags);
+    await upload(connection, operands, sources.length, path, flags);
+  });
 }
 
 export async function append(local: string, target: string, flags: FileFlags, command: Command): Promise<void> {
@@ -102,10 +106,28 @@ async function examineOne(local: string, { links }: FileFlags): Promise<LocalOpe
 }
 
 /** `put *.txt` with two matches reads as a source and its destination. */
-async function warnIfSourceToo(local: string, target: string): Promise<void> {
+async function checkSecondName(
+  { cairn, signal }: Connection,
+  local: string,
+  target: string,
+  flags: FileFlags,
+): Promise<void> {
   if (target.startsWith("/") || hasScheme(target) || local === "-" || resolve(local) === resolve(target)) return;
-  if ((await stat(target).catch(ignore))?.isFile())
-    warn(`${quote(target)} is taken as the path in the cluster; to store both local files, add a folder such as "/".`);
+  if (!(await stat(target).catch(ignore))?.isFile()) return;
+  warn(`${quote(target)} is taken as the path in the cluster; to store both local files, add a folder such as "/".`);
+  const looksExpanded = dirname(local) === dirname(target) && extname(local) === extname(target);
+  const path = clusterPath(target);
+  if (
+    !looksExpanded ||
+    !canAsk() ||
+    flags.force ||
+    flags.dryRun ||
+    flags.clobber === false ||
+    !(await fileAt(cairn, path, signal))
+  )
+    return;
+  if (!(await abortable(confirm(`Replace ${quote(path)} with ${quote(local)}? [y/N] `), signal)))
+    throw new CairnError("condition_failed", "Nothing was stored.");
 }
 
 function nameOf(local: string): string {

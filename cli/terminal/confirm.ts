@@ -7,3 +7,7 @@ export async function confirm(question: string): Promise<boolean> {
   if (!process.stdin.isTTY) process.stderr.write("\n");
   return /^y(es)?$/i.test(answer.trim());
 }
+
+export function canAsk(): boolean {
+  return Boolean(process.stdin.isTTY && process.stderr.isTTY);
+}

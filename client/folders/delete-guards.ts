@@ -3,14 +3,13 @@ import { CairnError } from "../../core/errors.js";
 import type { SyncOptions } from "../types/types.js";
 import type { Job } from "./job.js";
 
-/** A source without a file is more often a disk that is not mounted than a wish to delete everything. */
-export async function confirmEmptySource(
+export async function confirmDelete(
   options: SyncOptions,
-  { sourceFiles, extraFiles }: { sourceFiles: number; extraFiles: number },
+  counts: { sourceFiles: number; extraFiles: number },
 ): Promise<void> {
-  if (sourceFiles > 0 || extraFiles === 0 || options.dryRun || extraFiles > (options.maxDelete ?? Infinity)) return;
-  if (options.confirmEmptySource && !(await options.confirmEmptySource(extraFiles)))
-    throw new CairnError("condition_failed", "Nothing was changed, because the source has no file.");
+  if (counts.extraFiles === 0 || options.dryRun || counts.extraFiles > (options.maxDelete ?? Infinity)) return;
+  if (options.confirmDelete && !(await options.confirmDelete(counts)))
+    throw new CairnError("condition_failed", "Nothing was changed, because the deletes were not confirmed.");
 }
 
 /** If the extra files of `target` may not be deleted, it says why as a failure of the job. */

@@ -13,7 +13,7 @@ import { isSameFile, withRegularFile } from "../local/source.js";
 import { TargetFolder } from "../local/target-folder.js";
 import type { Cairn, FileInfo, Summary, SyncOptions } from "../types/types.js";
 import { StoredFolder } from "./clashes.js";
-import { confirmEmptySource } from "./delete-guards.js";
+import { confirmDelete } from "./delete-guards.js";
 import { Job, type Task, type TransferMode } from "./job.js";
 import { deletableFiles, deleteExtra } from "./local-extras.js";
 import { isMarker } from "./paths.js";
@@ -50,7 +50,7 @@ export function downloadFolder(
     );
     const deletes = mode === "changed-then-delete";
     const extraFiles = deletes ? deletableFiles(job, extra).length : 0;
-    await confirmEmptySource(options, { sourceFiles: files.filter((file) => !isMarker(file)).length, extraFiles });
+    await confirmDelete(options, { sourceFiles: files.filter((file) => !isMarker(file)).length, extraFiles });
     if (!job.dryRun)
       for (const { kind, local } of extra)
         if (kind === "temporary") await rm(local, { force: true }).catch(failedTo("delete", local));

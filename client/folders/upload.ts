@@ -7,7 +7,7 @@ import { isSameFile, type RegularSource, withRegularFile } from "../local/source
 import type { Cairn, Change, FileInfo, Summary, SyncOptions } from "../types/types.js";
 import { StoredFolder } from "./clashes.js";
 import { deletion } from "./delete.js";
-import { confirmEmptySource, mayDelete } from "./delete-guards.js";
+import { confirmDelete, mayDelete } from "./delete-guards.js";
 import { Job, type Task, type TransferMode } from "./job.js";
 import { asFolder, foldersOf, isMarker, refuseLongPath } from "./paths.js";
 
@@ -45,7 +45,7 @@ export function uploadFolder(
     const files = [...stored.files.values()];
     const extra = mode === "changed-then-delete" ? extraOf(job.taken(files, folder), folder, items) : [];
     const extraFiles = extra.filter((file) => !isMarker(file)).length;
-    await confirmEmptySource(options, { sourceFiles: taken.filter(hasBytes).length, extraFiles });
+    await confirmDelete(options, { sourceFiles: taken.filter(hasBytes).length, extraFiles });
     await job.perform(tasksFor({ cairn, job, folder, stored, mode, options }, taken));
     const stale = files.some((file) => file.stale);
     if (extra.length > 0 && mayDelete(job, options, { target: folder, stale, extraFiles }))
@@ -109,8 +109,8 @@ function fileTask(upload: FolderUpload, { kind, local, size }: LocalItem & { siz
       stored.refuseClash(path);
       if (options.skipExisting && stored.files.has(path)) return "unchanged";
       if (kind === "link") return sendLink();
-      return retryingChanges(signal, (mayGrow) =>
-        withRegularFile(local, (source) => sendFile(source, onProgress), { mayGrow }),
+      return retryingChanges(signal, (steadiness) =>
+        withRegularFile(local, (source) => sendFile(source, onProgress), steadiness),
       );
     },
   };

@@ -7,7 +7,10 @@ import { systemClock } from "../../core/runtime.js";
 const PAUSES_MS = [250, 1000];
 
 export class LocalChangeError extends CairnError {
-  constructor(local: string) {
+  constructor(
+    local: string,
+    readonly sizeWhenOpened: number,
+  ) {
     super("invalid", `${quote(local)} changed while it was read, so it was not stored; try again when it is at rest.`);
   }
 }
@@ -23,17 +26,29 @@ export function changeBetween(before: BigIntStats, after: BigIntStats): "none" |
   return after.ctimeNs === before.ctimeNs ? "none" : "touched";
 }
 
-/** Each try must open the file anew. After a rewrite, growth is no longer taken for that of a log: `mayGrow` is false. */
+/** What a try must find, given what the tries before it have seen. */
+export interface Steadiness {
+  /** Whether a file that only grows is sent as far as it went when its end was reached. */
+  readonly mayGrow: boolean;
+  /** A file that has shrunk may belong to a writer that has only paused. */
+  readonly leastBytes: number;
+}
+
+export const FIRST_TRY: Steadiness = { mayGrow: true, leastBytes: 0 };
+
+/** Each try must open the file anew. */
 export async function retryingChanges<T>(
   signal: AbortSignal | undefined,
-  attempt: (mayGrow: boolean) => Promise<T>,
+  attempt: (steadiness: Steadiness) => Promise<T>,
 ): Promise<T> {
+  let steadiness = FIRST_TRY;
   for (let tries = 0; ; tries++) {
     try {
-      return await attempt(tries === 0);
+      return await attempt(steadiness);
     } catch (error) {
       const pauseMs = PAUSES_MS[tries];
       if (!(error instanceof LocalChangeError) || pauseMs === undefined) throw error;
+      steadiness = { mayGrow: false, leastBytes: Math.max(steadiness.leastBytes, error.sizeWhenOpened) };
       await sleep(systemClock, pauseMs, signal);
     }
   }

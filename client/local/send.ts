@@ -13,8 +13,8 @@ export function uploadFile(
   call: "create" | "append" = "create",
 ): Promise<FileInfo> {
   validateLocalPath(local, "file");
-  return retryingChanges(options.signal, async (mayGrow) => {
-    const source = await openLocalFile(local, { mayGrow });
+  return retryingChanges(options.signal, async (steadiness) => {
+    const source = await openLocalFile(local, steadiness);
     return sendSource(cairn, source, path, options, call).finally(() => source.close());
   });
 }

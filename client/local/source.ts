@@ -6,7 +6,7 @@ import { CairnError, quote } from "../../core/errors.js";
 import { KiB, PIECE_BYTES } from "../../core/limits.js";
 import type { Content } from "../../transfer/commit.js";
 import { type LocalAttributes, localAttributesOf } from "./attributes.js";
-import { changeBetween, LocalChangeError } from "./changes.js";
+import { changeBetween, FIRST_TRY, LocalChangeError, type Steadiness } from "./changes.js";
 import { failedTo } from "./failure.js";
 
 const SMALLEST_BUFFER_BYTES = 4 * KiB;
@@ -24,15 +24,11 @@ export interface RegularSource extends Required<LocalSource> {
   checksum(signal?: AbortSignal): Promise<number>;
 }
 
-export interface OpenOptions {
-  /** Whether a file that only grows is sent as far as it went when its end was reached. */
-  readonly mayGrow?: boolean;
-}
-
 /** Opens a file, a pipe or a device. */
 export async function openLocalFile(
   local: string,
-  { mayGrow = true, flags = constants.O_RDONLY }: OpenOptions & { flags?: number } = {},
+  { mayGrow, leastBytes }: Steadiness = FIRST_TRY,
+  flags: number = constants.O_RDONLY,
 ): Promise<LocalSource | RegularSource> {
   const file = await open(local, flags).catch(failedTo("read", local));
   try {
@@ -45,6 +41,7 @@ export async function openLocalFile(
         close: () => Promise.resolve(void file.close().catch(ignore)),
       };
     const size = Number(stats.size);
+    if (size < leastBytes) throw new LocalChangeError(local, size);
     return {
       data: () => steadyChunksOf(file, local, stats, mayGrow),
       checksum: (signal) => checksumOfStart(chunksOf(file, local, 0, size), Infinity, signal),
@@ -62,10 +59,10 @@ export async function openLocalFile(
 export async function withRegularFile<T>(
   local: string,
   use: (source: RegularSource) => Promise<T>,
-  options?: OpenOptions,
+  steadiness?: Steadiness,
 ): Promise<T> {
   const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
-  const source = await openLocalFile(local, { ...options, flags });
+  const source = await openLocalFile(local, steadiness, flags);
   try {
     if (!isRegular(source)) throw new CairnError("invalid", `${quote(local)} is no longer a regular file.`);
     return await use(source);
@@ -113,7 +110,7 @@ async function* steadyChunksOf(
   if (change === "none") return;
   const mayBeSame = read.size >= opened.size && (change === "touched" || (change === "grown" && mayGrow));
   if (!mayBeSame || (await checksumOfStart(chunksOf(file, local, 0, read.size), read.size)) !== read.checksum)
-    throw new LocalChangeError(local);
+    throw new LocalChangeError(local, Number(opened.size));
 }
 
 async function checksumOfStart(

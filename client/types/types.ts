@@ -227,8 +227,8 @@ export interface SyncOptions extends UploadFolderOptions {
   delete?: boolean;
   /** If more files than this would be deleted, none is, and that is a failure. */
   maxDelete?: number;
-  /** Asked before anything changes, if the source has no file and `delete` would remove this many. False ends the call. */
-  confirmEmptySource?: (files: number) => Promise<boolean> | boolean;
+  /** Asked before anything changes, if files are about to be deleted. False ends the call. */
+  confirmDelete?: (counts: { sourceFiles: number; extraFiles: number }) => Promise<boolean> | boolean;
 }
 
 export interface DeleteGlobOptions extends FolderOptions {

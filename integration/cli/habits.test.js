@@ -7,6 +7,7 @@ import { pathsIn } from "../support/files.js";
 import { assertRefused, QUIET } from "../support/refusal.js";
 import { ON_TERMINAL } from "../support/terminal.js";
 import { localFolder, localTree, storedTree, storeTree } from "../support/trees.js";
+import { eventually } from "../support/wait.js";
 
 shareDevCluster(test);
 
@@ -37,6 +38,17 @@ test.serial("cat with two names keeps the file that it replaces, if it may have 
   ])
     t.like(await run(`cat ${names}`), { ...QUIET, stdout: text });
   t.like(await run("cat one missing two"), { code: 3, stdout: "12" });
+  await t.context.cairn.create("/not-here/three", "3");
+  t.like(await run("cat one not-here/three"), { ...QUIET, stdout: "13" }, "it could not be saved");
+});
+
+test.serial("get and put with two names of one kind replace nothing by surprise", async (t) => {
+  const { cairn, run, here } = await setUp(t, "", { "p.txt": "P", "q.txt": "Q" }, { "p.txt": "p", "q.txt": "q" });
+  t.like(await run("put p.txt q.txt", { env: ON_TERMINAL, input: "n\n" }), { code: 5 });
+  t.is(String(await cairn.readFile("/q.txt")), "Q");
+  t.regex((await run("cp p.txt /r.txt")).stderr, /taken as the cluster's/);
+  t.regex((await run("get p.txt q.txt")).stderr, /kept as/);
+  t.deepEqual(await here(), { "p.txt": "p", "q.txt": "P", "q.txt.~1~": "q" });
 });
 
 test.serial("cairn: is taken wherever a cluster path goes, and tells cp which way to go", async (t) => {
@@ -63,7 +75,7 @@ test.serial("cairn: is taken wherever a cluster path goes, and tells cp which wa
 test.serial("mv across deletes only the originals that have arrived", async (t) => {
   const tree = { "d/a": "a", "d/sub/b": "b", "d/empty/": "" };
   const { run, here, there } = await setUp(t, "/m", { taken: "theirs" }, { ...tree, "d/a.tmp": "t", taken: "mine" });
-  t.like(await run("mv d cairn:/m/ --dry-run"), { code: 0 });
+  t.regex((await run("mv d cairn:/m/ --dry-run")).stdout, /^would delete d\/a$/m);
   t.like(await run("mv d cairn:/m/ --exclude *.tmp"), QUIET);
   t.regex((await run("mv -n taken cairn:/m")).stderr, /Kept "\/m\/taken"/);
   t.deepEqual(
@@ -79,6 +91,15 @@ test.serial("mv across deletes only the originals that have arrived", async (t) 
   t.like(await run("mv cairn:/m/d back"), QUIET);
   t.deepEqual(await there(), { taken: "theirs" });
   t.like(await here(), { "back/a": "a", "back/sub/b": "b", "back/empty/": "", taken: "mine" });
+});
+
+test.serial("mv keeps a file that is written to while it is moved", async (t) => {
+  const { cwd, run, here } = await setUp(t, "/w", {}, { log: "x".repeat(3000) });
+  let ended = false;
+  const moving = run("mv log cairn:/w/ --bwlimit 2K").finally(() => (ended = true));
+  await eventually(async () => (await writeFile(join(cwd, "log"), "+", { flag: "a" }), ended));
+  t.regex((await moving).stderr, /"log".* changed/);
+  t.regex((await here()).log, /^x{3000}\+/);
 });
 
 test.serial("what was plainly meant otherwise is refused, and changes nothing", async (t) => {
@@ -107,6 +128,17 @@ test.serial("what was plainly meant otherwise is refused, and changes nothing", 
     ["mv --glob /no/x/* /no/y/* /no/z/", 2, /same name/],
     ["mv --glob cairn:/no/x/* cairn:/no/y/* .", 2, /same name/],
     ["mv --glob /no/*/n /no/", 2, /both a match and a destination/],
+    ["mv --glob /no/x/* /no/y/** /no/*/n /else", 2, /same name/],
+    ["mv cairn:/no/r cairn:/ x/", 2, /root has no name/],
+    ["mv /else/x /no/x/n /no/", 2, /both a source and among the destinations/],
+    ["mv --glob /no/y/* /no/*/n /no/x", 2, /both a source and among the destinations/],
+    ["rm -r /no --exclude x --include *.tmp", 2, /put it first/],
+    ["rm -r /no --include a.log --exclude *.log", 2, /put the include last/],
+    ["rm -r /no --exclude *.{a,b}", 2, /braces/],
+    ["put c s3://bucket/c", 2, /another host/],
+    ["sync cairn:/no host:/backup", 2, /another host/],
+    ["rmdir /no", 2, /"cairn rm"/],
+    ["--profile work ls", 2, /after the command/],
     ["mv link/ cairn:/no/", 2, /symbolic link/],
     ["put -", 2, /no name/],
     ["put c /no/c --bwlimit 500", 2, /500K or 500B/],
@@ -162,6 +194,10 @@ test.serial("rm, ls and du take their usual flags", async (t) => {
   t.is((await run("ls -aR /u/d")).stdout, "/u/d/e/f\n");
   t.is((await run("ls -R /u/d* --limit 1")).stdout, "/u/d/e/f\n");
   t.is((await run("ls -R /u/dd /u/.*")).stdout, "/u/dd\n/u/.a\n");
+  t.is((await run("ls -RSr /u")).stdout, "/u/.a\n/u/d/e/f\n/u/dd\n");
+  t.is((await run("stat /u/dd /u/.a --json")).json.length, 2);
+  t.regex((await run("sync . cairn:/u --delete -h")).stdout, /^Usage/);
+  t.regex((await run("sync -avzhn . cairn:/u")).stdout, /would be uploaded/);
   t.regex((await run("ls -lh /u")).stdout, /^ +1 B .* \/u\/\.a\n/);
   t.is((await run("du -sh /u/d /u")).stdout, "2 B  1 file  /u/d\n6 B  3 files  /u\n");
   for (const name of ["ls", "du"]) t.regex((await run(`${name} -h`)).stdout, /^Usage/);
@@ -222,7 +258,7 @@ test.serial("filters are read from flags and from a file that Windows has saved"
 });
 
 test.serial("sync --delete from an empty source asks on a terminal, and obeys --max-delete", async (t) => {
-  const { run, there } = await setUp(t, "/e", { a: "a", b: "b" }, { "mount/lost+found/": "" });
+  const { run, there } = await setUp(t, "/e", { a: "a", b: "b" }, { "mount/lost+found/": "", "one/file": "" });
   const sync = "sync mount cairn:/e --delete";
   const declined = await run(sync, { env: ON_TERMINAL, input: "\n" });
   t.is(declined.code, 5);
@@ -231,14 +267,17 @@ test.serial("sync --delete from an empty source asks on a terminal, and obeys --
   t.like(await run(`${sync} --max-delete 1`), { code: 1 });
   t.like(await run(`${sync} --exclude b`, { env: ON_TERMINAL, input: "y\n" }), { code: 0 });
   t.deepEqual(await there(), { b: "b", "lost+found/": "" });
-  t.like(await run(sync), { code: 0, stderr: "" }, "a script is not asked");
+  t.regex((await run(sync)).stderr, /--max-delete would prevent/, "a script is not asked");
   t.deepEqual(await there(), { "lost+found/": "" });
+  await storeTree(t.context.cairn, "/e", { a: "", b: "" });
+  t.regex((await run("sync one cairn:/ --delete", { env: ON_TERMINAL, input: "\n" })).stderr, /is the root\. Delete/);
+  t.like(await there(), { a: "", b: "" });
 });
 
 test.serial("a link that is named goes up and down as a link with --links", async (t) => {
   const { cwd, run, there } = await setUp(t, "/l", {}, { file: "text" });
   await symlink("file", join(cwd, "link"));
-  for (const line of ["put link /l/followed", "mv -l link cairn:/l/", "cp -a cairn:/l/link back"])
+  for (const line of ["put link /l/followed", "mv link cairn:/l/", "cp -a cairn:/l/link back"])
     t.like(await run(line), QUIET, line);
   t.deepEqual(await there(), { followed: "text", link: "file" });
   t.is(await readlink(join(cwd, "back")), "file");

@@ -48,11 +48,13 @@ test("a download deletes nothing past maxDelete, or for an empty source that is 
   const root = await localFolder(t, tree);
   const sync = (options) => cairn.sync("cairn:/empty", root, { delete: true, ...options });
   await t.throwsAsync(sync({ maxDelete: 1 }), { message: /lacks 2 of the files and the limit is 1/ });
-  await t.throwsAsync(sync({ confirmEmptySource: (files) => files !== 2 }), { code: "condition_failed" });
+  await t.throwsAsync(sync({ confirmDelete: ({ sourceFiles, extraFiles }) => sourceFiles !== 0 || extraFiles !== 2 }), {
+    code: "condition_failed",
+  });
   for (const options of [{ maxDelete: -1 }, { exclude: "a" }, { exclude: ["a".repeat(4097)] }, { bytesPerSecond: 1 }])
     await t.throwsAsync(sync(options), { code: "invalid" });
   t.deepEqual(await localTree(root), tree);
-  t.like(await sync({ maxDelete: 2, confirmEmptySource: () => true }), { deleted: 2 });
+  t.like(await sync({ maxDelete: 2, confirmDelete: () => true }), { deleted: 2 });
 });
 
 test("links go up and down as links, and can turn into files and back", async (t) => {

@@ -29,7 +29,6 @@ function changing(change, times = 1) {
 }
 
 const CHANGES = {
-  emptied: [(local) => truncateSync(local), Buffer.alloc(0)],
   rewritten: [(local) => writeFileSync(local, NEW), NEW],
   "rewritten longer": [(local) => writeFileSync(local, Buffer.concat([NEW, OLD])), Buffer.concat([NEW, OLD])],
   "rewritten under its old time": [
@@ -45,6 +44,18 @@ for (const [how, [change, expected]] of Object.entries(CHANGES))
     t.is(digestOf(await cairn.readFile("/changed")), digestOf(expected));
     t.is(modified.getTime(), Math.floor(statSync(local).mtimeMs));
   });
+
+for (const size of [0, 8])
+  test.serial(
+    `a file that is cut to ${size} bytes may be half written, and does not replace the stored one`,
+    async (t) => {
+      const { local, cairn } = await setUp(t);
+      await cairn.create("/cut", "good");
+      const onProgress = changing(() => truncateSync(local, size));
+      await t.throwsAsync(cairn.uploadFile(local, "/cut", { onProgress }), { message: /changed while it was read/ });
+      t.is(String(await cairn.readFile("/cut")), "good");
+    },
+  );
 
 test.serial("a log that grows, or is rotated, is stored at the first try", async (t) => {
   const { local, cairn } = await setUp(t);

@@ -1,0 +1,81 @@
+// Turns the filter flags, in whichever program's manner they were written, into the library's two lists.
+import { resolve } from "node:path";
+import gitignore from "ignore";
+import type { FolderOptions } from "../../client/types/types.js";
+import { CairnError, quote } from "../../core/errors.js";
+import { clusterPattern, hasScheme } from "../arguments/paths.js";
+import type { Rule } from "./filter-flags.js";
+
+const EVERYTHING = /^\*\*?$/;
+
+/** `folders` are those that the command names, as they were typed. */
+export function patternsOf(
+  given: readonly Rule[] = [],
+  ...folders: string[]
+): Pick<FolderOptions, "exclude" | "include"> {
+  const ordered = withoutCatchAll(given);
+  refuseUndoneInclude(ordered);
+  const prefixes = [...new Set(folders.flatMap(spellingsOf))];
+  const rules = ordered.flatMap((rule) => [rule, ...fromInside(rule, prefixes)]);
+  const firstExclude = rules.findIndex(({ includes }) => !includes);
+  return {
+    include: rules[0]?.includes ? rules.filter(({ includes }) => includes).map(({ pattern }) => pattern) : [],
+    exclude: rules
+      .slice(firstExclude < 0 ? rules.length : firstExclude)
+      .map(({ includes, pattern }) => (includes ? `!${pattern}` : pattern)),
+  };
+}
+
+// "Only these" is written with --exclude '*' before the includes for aws, and after them for rsync, which also needs
+// --include '*/'. By git's rules either would leave out every folder, and so all that is in them.
+function withoutCatchAll(rules: readonly Rule[]): readonly Rule[] {
+  const isCatchAll = (rule: Rule | undefined): boolean => rule?.includes === false && EVERYTHING.test(rule.pattern);
+  if (isCatchAll(rules[0]) && rules[1]?.includes) return rules.slice(1);
+  const rest = rules.slice(0, -1).filter(({ includes, pattern }) => !(includes && pattern === "*/"));
+  if (!isCatchAll(rules.at(-1)) || !rest.some(({ includes }) => includes)) return rules;
+  // In rsync's form an exclude that comes first wins, as one that comes last does here.
+  return rest.toSorted((a, b) => Number(b.includes) - Number(a.includes));
+}
+
+/** For rsync the first match wins, so there the include is an exception to the exclude. Here it would take nothing. */
+function refuseUndoneInclude(rules: readonly Rule[]): void {
+  for (const [index, { includes, pattern }] of rules.entries())
+    if (includes && rules[0]?.includes && covers(rules.slice(index + 1), pattern))
+      throw new CairnError(
+        "invalid",
+        `A later --exclude undoes --include ${quote(pattern)}, since the last match wins; put the include last.`,
+      );
+}
+
+/** A delete must not take "only these" for "these too", and so delete everything else. */
+export function refuseIdleInclude(given: readonly Rule[] = []): void {
+  const rules = withoutCatchAll(given);
+  for (const [index, { includes, pattern }] of rules.entries())
+    if (includes && !rules[0]?.includes && !covers(rules.slice(0, index), pattern))
+      throw new CairnError(
+        "invalid",
+        `After an --exclude, --include ${quote(pattern)} limits nothing; to delete only its matches, put it first.`,
+      );
+}
+
+/** Whether the excludes match the pattern's own text, and so most likely all that it matches. */
+function covers(rules: readonly Rule[], pattern: string): boolean {
+  const excludes = rules.filter(({ includes }) => !includes).map((rule) => rule.pattern);
+  const name = pattern.replace(/^\/+/, "");
+  return name !== "" && gitignore({ ignoreCase: false, allowRelativePaths: true }).add(excludes).ignores(name);
+}
+
+function spellingsOf(folder: string): string[] {
+  const spellings = hasScheme(folder) ? [clusterPattern(folder)] : [folder, resolve(folder)];
+  // Of a glob, only the folders before its first wildcard.
+  const trimmed = spellings.map((path) => path.replace(/[^/]*[*?[{].*$/s, "").replace(/^\.?\/|\/+$/g, ""));
+  return trimmed.filter((path) => path !== "" && path !== ".").map((path) => `${path}/`);
+}
+
+/** With tar and rsync, a pattern may begin with the folder's own path. */
+function fromInside({ includes, pattern }: Rule, prefixes: readonly string[]): Rule[] {
+  const [, negation = "", path = ""] = /^(!?)\/?(.*)$/s.exec(pattern) ?? [];
+  return prefixes
+    .filter((prefix) => path.startsWith(prefix) && path !== prefix)
+    .map((prefix) => ({ includes, pattern: `${negation}/${path.slice(prefix.length)}` }));
+}
