@@ -2,8 +2,11 @@
 
 /** No generated secret has a space, so one may begin with any marker but "#". PEM's BEGIN and END lines are public too. */
 const COMMENT = /^(#|(\/\/|;).*\s|-{2,}(\s|BEGIN |END ))/;
-/** Block comments, rulers, and headings between rulers. */
-const DECORATION = /^(\/\*.*\*\/$|<!--|[-=*_~/+;. ]+$|[=*_~]{3,}\s)/;
+/**
+ * Block comments, rulers, and headings between rulers. A short line is left out so that it is refused as a secret: a
+ * lone opening mark or underline shows that the line beside it is no secret either.
+ */
+const DECORATION = /^(?=.{16})(\/\*.*\s|<!--|\* |[-=*_~/+;. ]+$|[=*_~]{3,}\s)/;
 
 /** Trimmed, whichever system's line ends they have. Blank ones are kept, so that they can be numbered. */
 export function linesOf(text: string): string[] {

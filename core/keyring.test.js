@@ -87,6 +87,15 @@ test("a comment signs nothing, opens nothing and is in no ACL, wherever it stand
   }
 });
 
+test("a comment of several lines is refused, and its text is not taken for the secret", (t) => {
+  for (const comment of [
+    "/*\nthe production cluster\n*/",
+    "<!--\nthe production cluster\n-->",
+    "The production cluster\n=====",
+  ])
+    t.throws(() => new Keyring(`${comment}\n${OLD}`, "the test"), { code: "invalid" });
+});
+
 test("a secret with a # in it signs as it is written, or as it is escaped", (t) => {
   const generated = "#k3J9x!Qm2Zp7&Lw4";
   for (const [text, secret, caution] of [

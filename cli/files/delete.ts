@@ -5,12 +5,11 @@ import type { FileInfo } from "../../client/types/types.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
 import { type Connection, withConnection } from "../arguments/connection.js";
 import { clusterPath } from "../arguments/paths.js";
-import * as values from "../arguments/values.js";
 import { warn } from "../terminal/output.js";
 import { reportChange } from "../terminal/report.js";
 import { globHint, hasWildcard, withHint } from "./explain.js";
 import { type FileFlags, refuseRangeOrRevision, refuseSingleFileFlags } from "./file-flags.js";
-import { eachOperand, isLeftOut, lastNameOf, runOnMany } from "./operands.js";
+import { eachOperand, isLeftOut, runOnMany } from "./operands.js";
 import { refuseIdleInclude } from "./patterns.js";
 
 export async function remove(targets: string[], flags: FileFlags, command: Command): Promise<void> {
@@ -31,19 +30,22 @@ export async function remove(targets: string[], flags: FileFlags, command: Comma
   );
 }
 
-async function removeMatches({ cairn, signal }: Connection, pattern: string, flags: FileFlags): Promise<void> {
+async function removeMatches(connection: Connection, pattern: string, flags: FileFlags): Promise<void> {
+  const { cairn } = connection;
   const { recursive } = flags;
-  await runOnMany("delete", pattern, flags, signal, (options) => cairn.deleteGlob(pattern, { ...options, recursive }));
+  await runOnMany("delete", pattern, flags, connection, (options) =>
+    cairn.deleteGlob(pattern, { ...options, recursive }),
+  );
 }
 
 async function removePath(connection: Connection, path: string, named: number, flags: FileFlags): Promise<void> {
   const { cairn, signal } = connection;
   const file = path.endsWith("/") ? undefined : await fileAt(cairn, path, signal);
   const kind = file || !(await isFolder(cairn, path, signal)) ? "file" : "folder";
-  if (await isLeftOut(flags, lastNameOf(path), kind, named)) return;
+  if (await isLeftOut(flags, { path, isLocal: false }, kind, named)) return;
   if (kind === "file") return removeFile(connection, path, file?.size ?? 0, flags);
   if (flags.recursive)
-    return void (await runOnMany("delete", path, flags, signal, (options) => cairn.deleteFolder(path, options)));
+    return void (await runOnMany("delete", path, flags, connection, (options) => cairn.deleteFolder(path, options)));
   refuseSingleFileFlags(flags, path);
   const contents: FileInfo[] = [];
   for await (const item of cairn.list(allIn(asFolder(path)), { signal, limit: 2 })) contents.push(item);

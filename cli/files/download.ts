@@ -1,6 +1,7 @@
 import { lstat } from "node:fs/promises";
 import type { Command } from "commander";
 import { downloadFolder } from "../../client/folders/download.js";
+import { filterFor } from "../../client/folders/filter.js";
 import { fileAt } from "../../client/folders/lookup.js";
 import { isMarker } from "../../client/folders/paths.js";
 import { folderSource, globSource, type Source } from "../../client/folders/sources.js";
@@ -17,14 +18,14 @@ import { warn } from "../terminal/output.js";
 import { withProgress } from "../terminal/progress.js";
 import { reportChange } from "../terminal/report.js";
 import { explainingFolder, globHint, warnIfStale, withHint } from "./explain.js";
-import { type FileFlags, refuseRangeOrRevision } from "./file-flags.js";
+import { type FileFlags, refuseRangeOrRevision, transferOptionsOf } from "./file-flags.js";
 import {
   eachOperand,
+  globSources,
   isLeftOut,
   lastNameOf,
   noFolderForSeveral,
   noteMerge,
-  refuseSameMatches,
   refuseSameNames,
   runOnMany,
   warnOfKept,
@@ -79,15 +80,16 @@ export async function download(
   afterEach?: (downloaded: Downloaded) => Promise<void>,
 ): Promise<void> {
   const { cairn, signal } = connection;
-  if (flags.glob && !isOutput(local)) await refuseSameMatches(connection, paths, flags);
+  const globs = flags.glob && !isOutput(local) ? await globSources(connection, paths, flags) : undefined;
   async function downloadOperand(path: string): Promise<Downloaded> {
     if (flags.glob) {
-      const source = globSource(cairn, path, flags.recursive);
+      const source = globs?.get(path) ?? globSource(cairn, path, flags.recursive);
       if (isOutput(local)) return printMatches(connection, source, path, local, flags);
       return downloadMany(connection, source, path, local, flags);
     }
     const isFolder = flags.recursive && (path.endsWith("/") || !(await fileAt(cairn, path, signal)));
-    if (await isLeftOut(flags, lastNameOf(path), isFolder ? "folder" : "file", paths.length)) return { changes: [] };
+    if (await isLeftOut(flags, { path, isLocal: false }, isFolder ? "folder" : "file", paths.length))
+      return { changes: [] };
     if (!isFolder) return downloadOne(connection, path, local, flags);
     if (isOutput(local))
       throw new CairnError("invalid", `The folder ${quote(path)} cannot go to standard output; name a local folder.`);
@@ -109,24 +111,24 @@ async function printMatches(
   local: "-" | undefined,
   flags: FileFlags,
 ): Promise<Downloaded> {
-  const files = (await source.list(connection.signal)).filter((file) => !isMarker(file));
+  const filter = await filterFor(transferOptionsOf(flags));
+  const isTaken = (file: FileInfo): boolean => !isMarker(file) && filter.takes(file.path.slice(source.folder.length));
+  const files = (await source.list(connection.signal)).filter(isTaken);
   if (files.length === 0) warnOfNoMatch(pattern, flags);
-  await eachOperand(files, async ({ path }) => {
-    if (!(await isLeftOut(flags, path.slice(source.folder.length), "file", files.length)))
-      await downloadOne(connection, path, local, flags);
-  });
+  await eachOperand(files, async ({ path }) => void (await downloadOne(connection, path, local, flags)));
   return { changes: [] };
 }
 
 async function downloadMany(
-  { cairn, signal }: Connection,
+  connection: Connection,
   source: Source,
   name: string,
   root: string,
   flags: FileFlags,
 ): Promise<Downloaded> {
+  const { cairn } = connection;
   const changes: Change[] = [];
-  const { problems } = await runOnMany("download", name, flags, signal, (options) => {
+  const { problems } = await runOnMany("download", name, flags, connection, (options) => {
     const onChange = (change: Change): void => (changes.push(change), options.onChange?.(change));
     return downloadFolder(cairn, source, root, { ...options, onChange }, "all");
   });

@@ -42,12 +42,9 @@ export function writeOptionsOf({
   return { ifAbsent: ifAbsent || clobber === false, ifRevision, contentType, metadata: meta };
 }
 
-export function transferOptionsOf(
-  { rules, clobber, links, bwlimit }: FileFlags,
-  ...folders: string[]
-): TransferOptions {
+export function transferOptionsOf({ rules, clobber, links, bwlimit }: FileFlags): TransferOptions {
   return {
-    ...patternsOf(rules, ...folders),
+    ...patternsOf(rules),
     skipExisting: clobber === false,
     links,
     bytesPerSecond: bwlimit || undefined,

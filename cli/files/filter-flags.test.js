@@ -9,7 +9,7 @@ const NAMES = ["a.jpg", "a.JPG", "keep.log", "x.log", "tmp/b.jpg", "sub/c.jpg", 
 
 async function taken(flags, names = NAMES) {
   const { rules } = withFilterFlags(new Command()).parse(flags, { from: "user" }).opts();
-  const filter = await filterFor(patternsOf(rules, "./top/", "cairn:/stored"));
+  const filter = await filterFor(patternsOf(rules));
   return names.filter((name) => filter.takes(name));
 }
 
@@ -29,9 +29,6 @@ test("each program's way of writing a filter takes what its user meant", async (
     ["--exclude tmp/ --include b.jpg", without("tmp/b.jpg", "sub/tmp/d")],
     ["--exclude /tmp", without("tmp/b.jpg")],
     ["--exclude ./tmp", without("tmp/b.jpg")],
-    ["--exclude top/tmp", without("tmp/b.jpg")],
-    [`--exclude ${process.cwd()}/top/tmp`, without("tmp/b.jpg")],
-    ["--exclude cairn:/stored/tmp", without("tmp/b.jpg")],
     ["--exclude #*#", without("#e#")],
     ["--exclude *", []],
   ])

@@ -6,6 +6,7 @@ import { readSetting } from "../arguments/secrets.js";
 export interface Rule {
   readonly includes: boolean;
   readonly pattern: string;
+  readonly fromFile?: boolean;
 }
 
 /** The three flags add to one list, `rules`, since their order counts. */
@@ -21,7 +22,7 @@ export function withFilterFlags(command: Command): Command {
       add([{ includes: true, pattern: asLine(text) }]),
     )
     .option("--exclude-from <file>", "leave out what this file in the form of .gitignore matches", (file) =>
-      add(linesOf(file).map((pattern) => ({ includes: false, pattern }))),
+      add(linesOf(file).map((pattern) => ({ includes: false, pattern, fromFile: true }))),
     );
 }
 

@@ -2,7 +2,6 @@ import type { Command } from "commander";
 import { withConnection } from "../arguments/connection.js";
 import type { ClientFlags } from "../arguments/flags.js";
 import { destinationPath } from "../arguments/paths.js";
-import * as values from "../arguments/values.js";
 import { print, toJson } from "../terminal/output.js";
 
 export async function mkdir(targets: string[], flags: ClientFlags, command: Command): Promise<void> {

@@ -1,8 +1,9 @@
 // What the commands that take several names have in common.
+import { basename, resolve } from "node:path";
 import { filterFor } from "../../client/folders/filter.js";
 import { fileAt, isFolder } from "../../client/folders/lookup.js";
 import { asFolder, foldersOf, isMarker } from "../../client/folders/paths.js";
-import { globSource } from "../../client/folders/sources.js";
+import { globSource, type Source } from "../../client/folders/sources.js";
 import type { Summary, TransferOptions } from "../../client/types/types.js";
 import { CairnError, type ErrorCode, quote } from "../../core/errors.js";
 import type { Connection } from "../arguments/connection.js";
@@ -10,6 +11,7 @@ import { reportFailure } from "../terminal/exit.js";
 import { warn } from "../terminal/output.js";
 import { reported, summarize, type Verb } from "../terminal/report.js";
 import { type FileFlags, refuseSingleFileFlags, transferOptionsOf } from "./file-flags.js";
+import { isExcludedByPath, type NamedFolder, refuseOwnPath } from "./pattern-paths.js";
 import { patternsOf } from "./patterns.js";
 
 /** These concern one name. Any other failure would befall the next too. */
@@ -40,27 +42,38 @@ export function refuseSameNames(sources: readonly string[], nameOf: (source: str
   }
 }
 
-/** Likewise for the matches of different patterns. `target` is their folder, if that is in the cluster. */
-export async function refuseSameMatches(
+/**
+ * A source for each pattern. Several are all listed first, so that none matches what another has written, and no two
+ * matches get the same name. `target` is their folder, if that is in the cluster.
+ */
+export async function globSources(
   { cairn, signal }: Connection,
   patterns: readonly string[],
   { recursive }: FileFlags,
   target?: string,
-): Promise<void> {
-  if (patterns.length === 1) return;
+): Promise<Map<string, Source>> {
+  const sources = new Map(patterns.map((pattern) => [pattern, globSource(cairn, pattern, recursive)]));
+  if (sources.size === 1) return sources;
   const taken = new Map<string, string>();
-  for (const source of patterns.map((pattern) => globSource(cairn, pattern, recursive)))
-    for (const { path } of (await source.list(signal)).filter((file) => !isMarker(file))) {
-      const name = path.slice(source.folder.length);
-      const first = taken.get(name) ?? path;
-      if (first !== path) throw sameName(first, path);
-      taken.set(name, path);
+  const listed = new Set<string>();
+  for (const [pattern, source] of sources) {
+    const files = (await source.list(signal)).filter(({ path }) => !listed.has(path));
+    for (const file of files) {
+      listed.add(file.path);
+      if (isMarker(file)) continue;
+      const name = file.path.slice(source.folder.length);
+      const first = taken.get(name);
+      if (first !== undefined) throw sameName(first, file.path);
+      taken.set(name, file.path);
     }
+    sources.set(pattern, { ...source, list: () => Promise.resolve(files) });
+  }
   if (target !== undefined)
     refuseReplacedSource(
       [...taken.values()],
       [...taken.keys()].map((name) => asFolder(target) + name),
     );
+  return sources;
 }
 
 /** A source that is replaced before its own turn would be lost. */
@@ -117,14 +130,17 @@ export function noFolderForSeveral(target: string): CairnError {
 
 /** The patterns are for what is inside a folder. But the shell has put several names in the place of a wildcard. */
 export async function isLeftOut(
-  flags: FileFlags,
-  name: string,
+  { rules }: FileFlags,
+  operand: NamedFolder,
   kind: "file" | "folder",
   sources: number,
 ): Promise<boolean> {
-  if (!flags.rules || (kind === "folder" && sources === 1)) return false;
-  const filter = await filterFor(patternsOf(flags.rules));
-  return kind === "folder" ? filter.excludes(`${name}/`) : !filter.takes(name);
+  if (!rules || (kind === "folder" && sources === 1)) return false;
+  const name = operand.isLocal ? basename(resolve(operand.path)) : lastNameOf(operand.path);
+  const filter = await filterFor(patternsOf(rules));
+  return (
+    (kind === "folder" ? filter.excludes(`${name}/`) : !filter.takes(name)) || isExcludedByPath(rules, operand, kind)
+  );
 }
 
 /** Runs a call on the files of a folder or a pattern, and tells how it went. */
@@ -132,11 +148,15 @@ export async function runOnMany(
   verb: Verb,
   source: string,
   flags: FileFlags,
-  signal: AbortSignal,
+  connection: Connection,
   call: (options: TransferOptions) => Promise<Summary>,
 ): Promise<Summary> {
   refuseSingleFileFlags(flags, source);
-  const summary = await reported(flags, signal, (options) => call({ ...options, ...transferOptionsOf(flags, source) }));
+  const path = flags.glob ? globSource(connection.cairn, source).folder : source;
+  await refuseOwnPath(connection, flags.rules, [{ path, isLocal: verb === "upload" }]);
+  const summary = await reported(flags, connection.signal, (options) =>
+    call({ ...options, ...transferOptionsOf(flags) }),
+  );
   const { files, unchanged, deleted, problems } = summary;
   if (files + unchanged + deleted + problems.length === 0 && verb !== "delete") warnOfNoMatch(source, flags);
   if (unchanged > 0 && verb === "move") warn(`What exists at the destination already was left in ${quote(source)}.`);

@@ -43,9 +43,9 @@ export async function refuseUnmovable(sources: readonly string[]): Promise<void>
 
 /** By absolute path, from before the upload. A file that changes after that may still be being written. */
 export async function stampsOf(operands: readonly LocalOperand[], flags: FileFlags): Promise<Stamps> {
+  const filter = await filterFor(transferOptionsOf(flags));
   const stamps = new Map<string, string>();
   for (const { kind, local } of operands) {
-    const filter = await filterFor(transferOptionsOf(flags, local));
     if (kind !== "folder") stamps.set(resolve(local), stampOf(await lstat(local).catch(failedTo("read", local))));
     else
       for (const item of await scanFolder(local, scope().signal, (name) => !filter.excludes(name)))
@@ -61,7 +61,7 @@ export function deleteLocal(
   stamps: Stamps,
   flags: FileFlags,
 ): Promise<void> {
-  return runDeletes(connection, operand.local, changes, flags, async (job) => {
+  return runDeletes(connection, changes, flags, async (job) => {
     await job.perform(transferredOf(changes).map((file) => localDeletion(job, file, stamps.get(resolve(file.local)))));
     if (operand.kind !== "folder" || !complete) return;
     const items = await scanFolder(operand.local, job.signal, (name) => !job.filter.excludes(name));
@@ -73,7 +73,7 @@ export function deleteLocal(
 
 export function deleteStored(connection: Connection, { changes, whole }: Downloaded, flags: FileFlags): Promise<void> {
   const { cairn } = connection;
-  return runDeletes(connection, whole?.source.folder ?? "/", changes, flags, async (job) => {
+  return runDeletes(connection, changes, flags, async (job) => {
     const files = transferredOf(changes);
     await flushNames(files.map(({ local }) => local));
     await job.perform(
@@ -101,13 +101,12 @@ export function deleteStored(connection: Connection, { changes, whole }: Downloa
 
 async function runDeletes(
   { signal }: Connection,
-  source: string,
   changes: readonly Change[],
   flags: FileFlags,
   work: (job: Job) => Promise<void>,
 ): Promise<void> {
   if (!flags.dryRun)
-    await reported(flags, signal, (options) => Job.run({ ...options, ...transferOptionsOf(flags, source) }, work));
+    await reported(flags, signal, (options) => Job.run({ ...options, ...transferOptionsOf(flags) }, work));
   else
     for (const { action, path, local, size } of changes)
       if (action !== "mkdir")

@@ -1,22 +1,14 @@
 // Turns the filter flags, in whichever program's manner they were written, into the library's two lists.
-import { resolve } from "node:path";
 import gitignore from "ignore";
 import type { FolderOptions } from "../../client/types/types.js";
 import { CairnError, quote } from "../../core/errors.js";
-import { clusterPattern, hasScheme } from "../arguments/paths.js";
 import type { Rule } from "./filter-flags.js";
 
 const EVERYTHING = /^\*\*?$/;
 
-/** `folders` are those that the command names, as they were typed. */
-export function patternsOf(
-  given: readonly Rule[] = [],
-  ...folders: string[]
-): Pick<FolderOptions, "exclude" | "include"> {
-  const ordered = withoutCatchAll(given);
-  refuseUndoneInclude(ordered);
-  const prefixes = [...new Set(folders.flatMap(spellingsOf))];
-  const rules = ordered.flatMap((rule) => [rule, ...fromInside(rule, prefixes)]);
+export function patternsOf(given: readonly Rule[] = []): Pick<FolderOptions, "exclude" | "include"> {
+  const rules = withoutCatchAll(given);
+  refuseUndoneInclude(rules);
   const firstExclude = rules.findIndex(({ includes }) => !includes);
   return {
     include: rules[0]?.includes ? rules.filter(({ includes }) => includes).map(({ pattern }) => pattern) : [],
@@ -54,7 +46,7 @@ export function refuseIdleInclude(given: readonly Rule[] = []): void {
     if (includes && !rules[0]?.includes && !covers(rules.slice(0, index), pattern))
       throw new CairnError(
         "invalid",
-        `After an --exclude, --include ${quote(pattern)} limits nothing; to delete only its matches, put it first.`,
+        `After an --exclude, --include ${quote(pattern)} would not limit the delete to its matches; for that put it first, and for an exception write --exclude '!PATTERN'.`,
       );
 }
 
@@ -63,19 +55,4 @@ function covers(rules: readonly Rule[], pattern: string): boolean {
   const excludes = rules.filter(({ includes }) => !includes).map((rule) => rule.pattern);
   const name = pattern.replace(/^\/+/, "");
   return name !== "" && gitignore({ ignoreCase: false, allowRelativePaths: true }).add(excludes).ignores(name);
-}
-
-function spellingsOf(folder: string): string[] {
-  const spellings = hasScheme(folder) ? [clusterPattern(folder)] : [folder, resolve(folder)];
-  // Of a glob, only the folders before its first wildcard.
-  const trimmed = spellings.map((path) => path.replace(/[^/]*[*?[{].*$/s, "").replace(/^\.?\/|\/+$/g, ""));
-  return trimmed.filter((path) => path !== "" && path !== ".").map((path) => `${path}/`);
-}
-
-/** With tar and rsync, a pattern may begin with the folder's own path. */
-function fromInside({ includes, pattern }: Rule, prefixes: readonly string[]): Rule[] {
-  const [, negation = "", path = ""] = /^(!?)\/?(.*)$/s.exec(pattern) ?? [];
-  return prefixes
-    .filter((prefix) => path.startsWith(prefix) && path !== prefix)
-    .map((prefix) => ({ includes, pattern: `${negation}/${path.slice(prefix.length)}` }));
 }

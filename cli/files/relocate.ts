@@ -3,7 +3,7 @@ import { lstat } from "node:fs/promises";
 import { refuseNameClash } from "../../client/folders/clashes.js";
 import { fileAt, isFolder, nothingAt } from "../../client/folders/lookup.js";
 import { relocateFolder } from "../../client/folders/relocate.js";
-import { folderSource, globSource, type Source } from "../../client/folders/sources.js";
+import { folderSource, type Source } from "../../client/folders/sources.js";
 import { ignore } from "../../core/async.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
 import type { Connection } from "../arguments/connection.js";
@@ -15,11 +15,11 @@ import { type FileFlags, writeOptionsOf } from "./file-flags.js";
 import {
   destinationsIn,
   eachOperand,
+  globSources,
   isKept,
   isLeftOut,
   lastNameOf,
   refuseReplacedSource,
-  refuseSameMatches,
   runOnMany,
 } from "./operands.js";
 
@@ -35,16 +35,13 @@ export async function relocate(
   target: string,
   flags: FileFlags,
 ): Promise<void> {
-  const { cairn, signal } = connection;
+  const { cairn } = connection;
   const relocateMany = async (source: Source, name: string, path: string): Promise<void> => {
-    await runOnMany(action, name, flags, signal, (options) => relocateFolder(cairn, action, source, path, options));
+    await runOnMany(action, name, flags, connection, (options) => relocateFolder(cairn, action, source, path, options));
   };
   if (flags.glob) {
-    const patterns = sources.map(clusterPath);
-    await refuseSameMatches(connection, patterns, flags, target);
-    return eachOperand(patterns, (pattern) =>
-      relocateMany(globSource(cairn, pattern, flags.recursive), pattern, target),
-    );
+    const globs = await globSources(connection, sources.map(clusterPath), flags, target);
+    return eachOperand([...globs], ([pattern, source]) => relocateMany(source, pattern, target));
   }
   const destinationOf = await destinationsIn(connection, target, sources.length);
   const paths = sources.map(clusterPath);
@@ -56,7 +53,7 @@ export async function relocate(
   await eachOperand(sources, async (typed) => {
     const from = clusterPath(typed);
     const kind = await kindAt(connection, from).catch(async (error: unknown) => withHint(await hintFor(typed))(error));
-    if (await isLeftOut(flags, lastNameOf(from), kind, sources.length)) return;
+    if (await isLeftOut(flags, { path: from, isLocal: false }, kind, sources.length)) return;
     const path = clusterPath(destinationOf(lastNameOf(from), kind));
     if (!typed.startsWith("/") && (await lstat(typed).catch(ignore)))
       warn(`${quote(typed)} is taken as the cluster's ${quote(from)}; ${UPLOAD_HINT}.`);

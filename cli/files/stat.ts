@@ -2,7 +2,6 @@ import type { Command } from "commander";
 import { type Connection, withConnection } from "../arguments/connection.js";
 import type { ClientFlags } from "../arguments/flags.js";
 import { clusterPath } from "../arguments/paths.js";
-import * as values from "../arguments/values.js";
 import { print, showPath, showSize, showTime, table, toJson } from "../terminal/output.js";
 import { explainingFolder, otherGlobHint, warnIfStale, withHint } from "./explain.js";
 import { eachOperand } from "./operands.js";

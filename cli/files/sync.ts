@@ -3,6 +3,7 @@ import type { Command } from "commander";
 import type { SyncOptions } from "../../client/types/types.js";
 import { abortable } from "../../core/async.js";
 import { quote } from "../../core/errors.js";
+import { pathAfterScheme } from "../../core/scheme.js";
 import { withConnection } from "../arguments/connection.js";
 import { destinationPath, hasScheme, localDestination } from "../arguments/paths.js";
 import { canAsk, confirm } from "../terminal/confirm.js";
@@ -11,6 +12,7 @@ import { reported, summaryLine } from "../terminal/report.js";
 import { guessContentType } from "./content-type.js";
 import { type FileFlags, transferOptionsOf } from "./file-flags.js";
 import { warnOfNoMatch } from "./operands.js";
+import { refuseOwnPath } from "./pattern-paths.js";
 
 interface SyncFlags extends FileFlags {
   delete?: boolean;
@@ -20,8 +22,11 @@ interface SyncFlags extends FileFlags {
 
 export async function sync(from: string, to: string, flags: SyncFlags, command: Command): Promise<void> {
   const isRoot = hasScheme(to) ? destinationPath(to) === "/" : resolve(localDestination(to)) === "/";
-  const patterns = transferOptionsOf(flags, from, to);
-  await withConnection(command, async ({ cairn, signal }) => {
+  const patterns = transferOptionsOf(flags);
+  await withConnection(command, async (connection) => {
+    const { cairn, signal } = connection;
+    const sides = [from, to].map((side) => ({ path: pathAfterScheme(side) ?? side, isLocal: !hasScheme(side) }));
+    await refuseOwnPath(connection, flags.rules, sides);
     // Either is more often a disk that is not mounted, or a variable that is not set, than a wish.
     const confirmDelete: SyncOptions["confirmDelete"] = ({ sourceFiles, extraFiles }) => {
       if (flags.yes || !(sourceFiles === 0 || (isRoot && extraFiles > sourceFiles))) return true;

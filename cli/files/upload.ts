@@ -86,7 +86,7 @@ export async function upload(
   const destinationOf = await destinationsIn(connection, target, named);
   await eachOperand(operands, async (operand) => {
     const isFolder = operand.kind === "folder";
-    if (await isLeftOut(flags, nameOf(operand.local), isFolder ? "folder" : "file", named)) return;
+    if (await isLeftOut(flags, { path: operand.local, isLocal: true }, isFolder ? "folder" : "file", named)) return;
     const path = pathFor(operand, destinationOf);
     const uploaded = await (isFolder ? uploadMany : uploadOne)(connection, operand, path, flags);
     await afterEach?.(operand, uploaded);
@@ -147,13 +147,14 @@ function pathFor(
 }
 
 async function uploadMany(
-  { cairn, signal }: Connection,
+  connection: Connection,
   { local }: LocalOperand,
   path: string,
   flags: FileFlags,
 ): Promise<Uploaded> {
+  const { cairn } = connection;
   const changes: Change[] = [];
-  const { problems } = await runOnMany("upload", local, flags, signal, (options) =>
+  const { problems } = await runOnMany("upload", local, flags, connection, (options) =>
     cairn.uploadFolder(local, path, {
       ...options,
       contentTypeOf: guessContentType,

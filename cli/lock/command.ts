@@ -5,7 +5,6 @@ import { CairnError, quote } from "../../core/errors.js";
 import { withConnection } from "../arguments/connection.js";
 import { type ClientFlags, withClientFlags, withExample } from "../arguments/flags.js";
 import { clusterPath } from "../arguments/paths.js";
-import * as values from "../arguments/values.js";
 import { reportFailure } from "../terminal/exit.js";
 import { Interrupted } from "../terminal/interrupt.js";
 import { print, toJson, warn } from "../terminal/output.js";

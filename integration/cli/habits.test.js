@@ -134,6 +134,8 @@ test.serial("what was plainly meant otherwise is refused, and changes nothing", 
     ["mv --glob /no/y/* /no/*/n /no/x", 2, /both a source and among the destinations/],
     ["rm -r /no --exclude x --include *.tmp", 2, /put it first/],
     ["rm -r /no --include a.log --exclude *.log", 2, /put the include last/],
+    ...["/no/x", "no/x", "cairn:/no/x"].map((pattern) => [`rm -r /no --exclude ${pattern}`, 2, /write "\/x"/]),
+    ["sync cairn:/no/y x --delete --exclude x/n", 2, /write "\/n"/],
     ["rm -r /no --exclude *.{a,b}", 2, /braces/],
     ["put c s3://bucket/c", 2, /another host/],
     ["sync cairn:/no host:/backup", 2, /another host/],
@@ -255,6 +257,19 @@ test.serial("filters are read from flags and from a file that Windows has saved"
   t.like(await run("rm -r /f/keep.log /f/src --exclude src"), QUIET);
   t.deepEqual(await there(), { "src/build/y": "" });
   t.regex((await run("put -r p /f --include *.none")).stderr, /No file of "p" passes/);
+});
+
+test.serial("a pattern may name a folder inside one of the same name, or a file that is named too", async (t) => {
+  const { run, there } = await setUp(t, "/app", { top: "", "app/old": "", "d/x": "", "d/keep": "" }, {});
+  t.like(await run("rm -r /app --include app/*"), QUIET);
+  t.like(await run("rm /app/d/x /app/d/keep --exclude /app/d/keep"), QUIET);
+  t.deepEqual(await there(), { top: "", "d/keep": "" });
+});
+
+test.serial("one pattern does not match what another has just moved", async (t) => {
+  const { run, there } = await setUp(t, "/r", { "in/f": "1", "in/sub/f": "2", "t/sub/g": "3" }, {});
+  t.like(await run("mv --glob /r/in/** /r/t/sub/* /r/t"), QUIET);
+  t.deepEqual(await there(), { "t/f": "1", "t/sub/f": "2", "t/g": "3" });
 });
 
 test.serial("sync --delete from an empty source asks on a terminal, and obeys --max-delete", async (t) => {
