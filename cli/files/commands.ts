@@ -10,7 +10,6 @@ import {
   withBandwidthFlag,
   withCopyFlags,
   withHumanFlag,
-  withJoinedHumanFlag,
   withRecursiveFlag,
   withTransferFlags,
   withWriteFlags,
@@ -189,6 +188,7 @@ export function addFileCommands(program: Command): void {
         "cairn ls -lR /docs",
         "cairn ls -l '/**/*.{jpg,png}'",
       ),
+      { standsAlone: true },
     )
       .alias("ls")
       .option("-l, --long", "show size, modification time and revision")
@@ -217,13 +217,16 @@ export function addFileCommands(program: Command): void {
       .argument("<path...>")
       .action(lazily(() => import("./mkdir.js"), "mkdir")),
 
-    withHumanFlag(add("du", "[path...]", "add up the size of folders, or of everything", [], "cairn du /docs /photos"))
+    withHumanFlag(
+      add("du", "[path...]", "add up the size of folders, or of everything", [], "cairn du /docs /photos"),
+      { standsAlone: true },
+    )
       .addOption(ignored("-s, --summarize"))
       .argument("[path...]")
       .action(lazily(() => import("./usage.js"), "du")),
 
     withTransferFlags(
-      withJoinedHumanFlag(
+      withHumanFlag(
         add(
           "sync",
           "<from> <to>",
@@ -233,6 +236,7 @@ export function addFileCommands(program: Command): void {
           "cairn sync cairn:/photos photos --delete --dry-run",
           "cairn sync . cairn:/project --exclude-from .gitignore --delete --max-delete 100",
         ),
+        { standsAlone: false },
       )
         .option("--delete", "also delete what the source lacks, unless it is excluded or anything else has failed")
         .option(

@@ -47,24 +47,24 @@ export function withRecursiveFlag(command: Command, help: string): Command {
   return command.option("-r, --recursive", help).addOption(synonym("-R", { recursive: true }));
 }
 
-/** Sizes always have units, so -h has nothing to do. With nothing else to go by, it asks for the help. */
-export function withHumanFlag(command: Command): Command {
-  return command
-    .helpOption("--help")
-    .addOption(ignored("-h, --human-readable"))
-    .hook("preAction", () => {
-      const given = Object.keys(command.opts()).filter((name) => command.getOptionValueSource(name) === "cli");
-      const shapesOutput = given.some((name) => ["long", "all", "recursive", "summarize", "t", "S"].includes(name));
-      if (given.includes("humanReadable") && !shapesOutput && command.args.length === 0) command.help();
-    });
-}
-
-/** For rsync's -avh. On its own, -h asks for the help, and must not set off a command that deletes. */
-export function withJoinedHumanFlag(command: Command): Command {
-  return command
-    .helpOption("--help")
-    .addOption(ignored("-h, --human-readable"))
-    .on("option:human-readable", () => command.parent?.args.includes("-h") && command.help());
+/**
+ * Takes the "h" of -lh or -avh for human-readable sizes, which they always are. With `standsAlone`, so is a separate
+ * -h beside a name or another short flag. Any other -h is the help, which must never set off a command that deletes.
+ */
+export function withHumanFlag(command: Command, { standsAlone }: { standsAlone: boolean }): Command {
+  const parse = command.parseOptions.bind(command);
+  const takesValue = (arg = ""): boolean => command.options.some(({ long, required }) => required && long === arg);
+  command.parseOptions = (args) => {
+    const end = args.includes("--") ? args.indexOf("--") : args.length;
+    const isShort = (arg: string, at: number): boolean => at < end && /^-\w+$/.test(arg) && !takesValue(args[at - 1]);
+    const isLoneH = (arg: string, at: number): boolean => standsAlone && arg === "-h" && isShort(arg, at);
+    const rest = args.map((arg, at) => (isShort(arg, at) && /[^-h]/.test(arg) ? arg.replaceAll("h", "") : arg));
+    const parsed = parse(rest.filter((arg, at) => !isLoneH(arg, at)));
+    const hasOtherShort = args.some((arg, at) => isShort(arg, at) && arg !== "-h");
+    if (args.some(isLoneH) && parsed.operands.length === 0 && !hasOtherShort) parsed.unknown.push("-h");
+    return parsed;
+  };
+  return command;
 }
 
 /** A flag of another program that asks for what Cairn does anyway. */

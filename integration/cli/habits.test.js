@@ -201,6 +201,7 @@ test.serial("rm, ls and du take their usual flags", async (t) => {
   t.regex((await run("sync . cairn:/u --delete -h")).stdout, /^Usage/);
   t.regex((await run("sync -avzhn . cairn:/u")).stdout, /would be uploaded/);
   t.regex((await run("ls -lh /u")).stdout, /^ +1 B .* \/u\/\.a\n/);
+  t.is((await run("du -h /u/dd")).stdout, "3 B  1 file  /u/dd\n");
   t.is((await run("du -sh /u/d /u")).stdout, "2 B  1 file  /u/d\n6 B  3 files  /u\n");
   for (const name of ["ls", "du"]) t.regex((await run(`${name} -h`)).stdout, /^Usage/);
   t.like(await run("ls /u/missing"), {

@@ -1,14 +1,17 @@
 import { spawn } from "node:child_process";
+import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const CAIRN = fileURLToPath(new URL("../../dist/bin/cairn.js", import.meta.url));
 
 /** Loading extra certificates would add a tenth of a second to every start. */
 const LEFT_OUT_OF_ENVIRONMENT = /^(CAIRN_|NODE_EXTRA_CA_CERTS$)/;
-/** Hides the developer's profiles. Nothing can be read or saved below it. */
-export const WITHOUT_PROFILES = { XDG_CONFIG_HOME: "/dev/null" };
+/** Hides the developer's profiles. The folder does not exist. */
+export const WITHOUT_PROFILES = { XDG_CONFIG_HOME: join(tmpdir(), `cairn-test-${randomUUID()}`) };
 const KEPT_LOG_CHARACTERS = 200_000;
 
 /** Exit handlers do not run when a test process is killed, but its end of a pipe always closes. */
