@@ -172,6 +172,8 @@ export class SimulatedDisk {
   }
 
   #maybeRunOutOfSpace(code) {
-    if (this.world.mishap("noSpace")) throw Object.assign(new Error("no space left on device"), { code });
+    if (!this.world.mishap("noSpace")) return;
+    this.wasFull = true;
+    throw Object.assign(new Error("no space left on device"), { code });
   }
 }
