@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { lstat } from "node:fs/promises";
 import type { Command } from "commander";
 import { downloadFolder } from "../../client/folders/download.js";
@@ -17,7 +18,7 @@ import { clusterPath, localDestination } from "../arguments/paths.js";
 import { warn } from "../terminal/output.js";
 import { withProgress } from "../terminal/progress.js";
 import { reportChange } from "../terminal/report.js";
-import { explainingFolder, globHint, warnIfStale, withHint } from "./explain.js";
+import { explainingFolder, globHint, hasWildcard, warnIfStale, withHint } from "./explain.js";
 import { type FileFlags, refuseRangeOrRevision, transferOptionsOf } from "./file-flags.js";
 import {
   eachOperand,
@@ -33,6 +34,8 @@ import {
 } from "./operands.js";
 import { keepReplaced, namesOtherStoredFile } from "./second-name.js";
 
+const FOLDER_REMEDY = "name a file in it, or add -r";
+
 /** What was fetched of one operand. */
 export interface Downloaded {
   readonly changes: readonly Change[];
@@ -43,7 +46,8 @@ export interface Downloaded {
 export async function read(names: string[], flags: FileFlags, command: Command): Promise<void> {
   const [sources, local] = names.length === 1 ? [names, undefined] : [names.slice(0, -1), names.at(-1)];
   if (local !== undefined) localDestination(local);
-  if (flags.glob && local === undefined)
+  // A last name with a wildcard is one more pattern.
+  if (flags.glob && (local === undefined || (hasWildcard(local) && !existsSync(local))))
     throw new CairnError(
       "invalid",
       'Name a local folder for the matches, such as ".", or print them with "cairn cat".',
@@ -152,18 +156,15 @@ async function downloadOne(
     warnOfKept(target);
     return { changes: [] };
   }
-  let info: FileInfo | undefined;
-  if (flags.dryRun) info = undefined;
-  else if (isStoredLink(stored) && flags.links) {
-    await makeNamedFolder(local);
-    info = await downloadLink(cairn, path, target, signal);
-  } else info = await fetchFile(connection, path, local, flags);
+  const fetch = (): Promise<FileInfo> =>
+    isStoredLink(stored) && flags.links
+      ? makeNamedFolder(local).then(() => downloadLink(cairn, path, target, signal))
+      : fetchFile(connection, path, local, flags);
+  const info = flags.dryRun ? undefined : await fetch();
   const change: Change = { action: "download", path, local: target, size: (info ?? stored).size, info };
   reportChange(change, flags);
   return { changes: [change] };
 }
-
-const FOLDER_REMEDY = "name a file in it, or add -r";
 
 async function fetchFile(
   connection: Connection,

@@ -36,6 +36,9 @@ export async function downloadLink(cairn: Cairn, path: string, local: string, si
   const { info } = stream;
   if (!isStoredLink(info) || info.size === 0 || info.size > MAX_TARGET_BYTES || target.includes(0))
     throw new CairnError("invalid", `${quote(path)} does not hold the target of a link; read it as a file.`);
+  const existing = await lstat(local).catch(ignore);
+  if (existing && !existing.isFile() && !existing.isSymbolicLink())
+    throw new CairnError("invalid", `${quote(local)} is no file, so the link ${quote(path)} cannot take its place.`);
   const temporary = join(dirname(local), temporaryName());
   try {
     await symlink(target, temporary);

@@ -1,4 +1,5 @@
 // The command as hands that are used to cp, rsync and aws s3 type it.
+import { execFileSync } from "node:child_process";
 import { readlink, symlink, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
@@ -142,6 +143,7 @@ test.serial("what was plainly meant otherwise is refused, and changes nothing", 
     ["rmdir /no", 2, /"cairn rm"/],
     ["--profile work ls", 2, /after the command/],
     ["mv link/ cairn:/no/", 2, /symbolic link/],
+    ["get --glob /no/x/* no/y/*", 2, /Name a local folder/],
     ["put -", 2, /no name/],
     ["put c /no/c --bwlimit 500", 2, /500K or 500B/],
     ["rm -r /no --exclude ", 2, /pattern is empty/],
@@ -297,4 +299,6 @@ test.serial("a link that is named goes up and down as a link with --links", asyn
     t.like(await run(line), QUIET, line);
   t.deepEqual(await there(), { followed: "text", link: "file" });
   t.is(await readlink(join(cwd, "back")), "file");
+  execFileSync("mkfifo", [join(cwd, "pipe")]);
+  assertRefused(t, await run("mv cairn:/l/link pipe"), 2, /cannot take its place/);
 });
