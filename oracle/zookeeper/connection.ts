@@ -206,6 +206,16 @@ export class ZooKeeperConnection {
     });
   }
 
+  get isAwaitingAnswers(): boolean {
+    return !this.isClosed && this.unanswered.size > 0;
+  }
+
+  /** Resolves once no request is under way, or when the time is up. */
+  async untilAnswered(timeoutMs: number): Promise<void> {
+    const deadlineMs = performance.now() + timeoutMs;
+    while (this.isAwaitingAnswers && performance.now() < deadlineMs) await new Promise((go) => setTimeout(go, 1));
+  }
+
   /** Always settles: the C client gives up on a server that is silent for two thirds of the session timeout. */
   private async request(send: (done: (answer: ZooKeeperReply) => void) => number): Promise<ZooKeeperReply> {
     if (this.isClosed) return { status: Status.connectionLoss };

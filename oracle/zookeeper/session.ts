@@ -9,6 +9,7 @@ import { aclFor } from "./acl.js";
 import { type ZooKeeperReply, type SessionCredentials, Status, type ZooKeeperConnection } from "./connection.js";
 import { type Dialer, passThroughQuorum } from "./dialer.js";
 
+const LAST_ANSWERS_MS = 250;
 export interface SessionOptions {
   readonly description: string;
   readonly chroot: string;
@@ -118,9 +119,10 @@ export class ZooKeeperSession implements OracleSession {
     });
   }
 
-  close(): Promise<void> {
+  async close(): Promise<void> {
+    // An answer that is left unread resets the socket, and ZooKeeper may then miss the close and wait for the expiry.
+    if (this.connection?.isAwaitingAnswers) await this.connection.untilAnswered(LAST_ANSWERS_MS);
     this.end("was closed");
-    return Promise.resolve();
   }
 
   async createChroot(): Promise<void> {
