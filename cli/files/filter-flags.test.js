@@ -19,6 +19,7 @@ test("each program's way of writing a filter takes what its user meant", async (
   for (const [flags, expected] of [
     ["--include *.jpg", jpegs],
     ["--exclude * --include *.jpg", jpegs],
+    ["--exclude * --include */ --include *.jpg", jpegs],
     ["--include *.jpg --exclude *", jpegs],
     ["--include */ --include *.jpg --exclude *", jpegs],
     ["--exclude tmp/ --include */ --include *.jpg --exclude *", ["a.jpg", "sub/c.jpg"]],

@@ -22,8 +22,9 @@ export function patternsOf(given: readonly Rule[] = []): Pick<FolderOptions, "ex
 // --include '*/'. By git's rules either would leave out every folder, and so all that is in them.
 function withoutCatchAll(rules: readonly Rule[]): readonly Rule[] {
   const isCatchAll = (rule: Rule | undefined): boolean => rule?.includes === false && EVERYTHING.test(rule.pattern);
-  if (isCatchAll(rules[0]) && rules[1]?.includes) return rules.slice(1);
-  const rest = rules.slice(0, -1).filter(({ includes, pattern }) => !(includes && pattern === "*/"));
+  const naming = rules.filter(({ includes, pattern }) => !(includes && pattern === "*/"));
+  if (isCatchAll(rules[0]) && naming[1]?.includes) return naming.slice(1);
+  const rest = naming.slice(0, -1);
   if (!isCatchAll(rules.at(-1)) || !rest.some(({ includes }) => includes)) return rules;
   // In rsync's form an exclude that comes first wins, as one that comes last does here.
   return rest.toSorted((a, b) => Number(b.includes) - Number(a.includes));
