@@ -40,6 +40,7 @@ const SUB_FOLDERS = {
     "moves",
     "reads",
     "writes",
+    "history",
     "handlers",
     TOP,
   ],

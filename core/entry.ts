@@ -1,6 +1,6 @@
 import { CairnError, quote } from "./errors.js";
+import { validateKey } from "./hidden.js";
 import { MAX_ATTRIBUTE_BYTES, MAX_LINEAGE_BYTES, MAX_VERSION } from "./limits.js";
-import { validatePath } from "./path.js";
 
 export type Attributes = Readonly<Record<string, string>>;
 
@@ -18,6 +18,8 @@ export interface Entry {
   /** CRC-32 of the whole content. */
   readonly checksum: number;
   readonly modifiedMs: number;
+  /** Its moment: when the cluster took the write. The first release did not note that. */
+  readonly takenMs?: number;
   readonly attributes: Attributes;
   /** Only for a conditional write: the revisions that it builds on, in a form that only the leader reads. */
   readonly lineage?: Uint8Array;
@@ -60,9 +62,16 @@ export function validateVersion(version: bigint): void {
 
 /** The range of JavaScript's Date. */
 const MAX_TIME_MS = 8.64e15;
+/** A nameserver packs it into six bytes, which last until the year 10889. */
+const MAX_MOMENT_MS = 2 ** 48 - 1;
+
+/** It is rounded up, so that a time which was noted just before a write does not show that write. */
+export function momentAt(wallMs: number): number {
+  return Math.min(Math.max(Math.floor(wallMs) + 1, 1), MAX_MOMENT_MS);
+}
 
 export function validateEntry(entry: Entry): void {
-  validatePath(entry.path);
+  validateKey(entry.path);
   validateVersion(entry.revision);
   validateVersion(entry.version);
   validateAttributes(entry.attributes);
@@ -77,6 +86,7 @@ function problemWith(entry: Entry): string | undefined {
   if (entry.tombstone && entry.size > 0) return "is a tombstone with content";
   if (!Number.isInteger(entry.modifiedMs) || Math.abs(entry.modifiedMs) > MAX_TIME_MS)
     return "has an impossible modification time";
+  if ((entry.takenMs ?? 0) > MAX_MOMENT_MS) return "has an impossible moment";
   return undefined;
 }
 
@@ -103,7 +113,7 @@ export function attributeBytes(attributes: Attributes): number {
 export function encodedSizeBound(entry: Pick<Entry, "path"> & Partial<Entry>): number {
   const framingPerAttributeByte = 8;
   return (
-    80 +
+    90 +
     3 * entry.path.length +
     (entry.lineage?.length ?? 0) +
     framingPerAttributeByte * attributeBytes(entry.attributes ?? NO_ATTRIBUTES)

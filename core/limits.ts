@@ -2,6 +2,8 @@ export const KiB = 1024;
 export const MiB = 1024 * KiB;
 
 export const MAX_PATH_BYTES = 2048;
+/** Of a hidden entry, whose key holds a path with its escapes, and a revision. */
+export const MAX_KEY_BYTES = 2 * MAX_PATH_BYTES + 18;
 export const MAX_PATTERN_BYTES = 4096;
 /** Names and values together, in UTF-8. */
 export const MAX_ATTRIBUTE_BYTES = 8 * KiB;
@@ -13,6 +15,12 @@ export const MAX_REPLICAS = 9;
 export const MAX_STANDBYS = 8;
 /** Of one composed write. */
 export const MAX_PARTS = 1000;
+
+/** That have settings of their own. Every store is sent their names in one message. */
+export const MAX_FOLDERS_WITH_SETTINGS = 1000;
+/** Of `keep` and `expire`. */
+export const SHORTEST_PERIOD_MS = 1000;
+export const LONGEST_PERIOD_MS = 100 * 365 * 86_400_000;
 
 /** Up to this size a file travels whole, in one batched call, and not as a stream. */
 export const SMALL_TRANSFER_BYTES = 256 * KiB;

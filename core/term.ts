@@ -15,7 +15,7 @@ export interface StoreSite {
   readonly replaces?: string;
 }
 
-/** What a store can do beyond the first release. From 1 on, it keeps the paths that a round has spared. */
+/** What a store can do beyond the first release. From 1 on, it keeps history, and the paths that a round has spared. */
 export const PROTOCOL_LEVEL = 1;
 
 /** Rule 16 (spare): while /minver is at most `through`, this path's entries count from `floor` on. */

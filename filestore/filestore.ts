@@ -13,6 +13,7 @@ import { Peers } from "../rpc/peers.js";
 import { routesOf } from "../rpc/service.js";
 import type { Route, Transport } from "../rpc/transport.js";
 import { BlobStore } from "./blobs/blob-store.js";
+import { RecentReads } from "./blobs/recent-reads.js";
 import { Space } from "./blobs/space.js";
 import { Traffic } from "./blobs/traffic.js";
 import { DiskHealth } from "./disk/health.js";
@@ -23,12 +24,14 @@ import { OpenUploads, type UploadLimits } from "./files/open-uploads.js";
 import { Scrubber, type ScrubSettings } from "./files/scrubber.js";
 import { storePolicy } from "./handlers/access.js";
 import { collectionHandlers } from "./handlers/collection.js";
+import { historyHandlers } from "./handlers/history.js";
 import { KnownStores } from "./handlers/known-stores.js";
 import { readHandlers } from "./handlers/read.js";
 import { writeHandlers } from "./handlers/write.js";
 import { EntryIndex } from "./index/entry-index.js";
 import { sealOf } from "./index/state.js";
 import { Fencing } from "./membership/fencing.js";
+import { Keeping } from "./membership/keeping.js";
 import { LeaderLink } from "./membership/leader-link.js";
 import { StandbyFeeds } from "./membership/standby-feeds.js";
 
@@ -87,9 +90,11 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
   const space = new Space(runtime.clock, index, disk.availableBytes, health, settings.capacityBytes);
   const fencing = new Fencing(index, oracle);
   const traffic = new Traffic();
-  const local = new LocalStore(runtime, address, { index, blobs, space, traffic }, fencing, peers);
+  const recent = new RecentReads(runtime.clock);
+  const keeping = new Keeping(runtime.clock);
+  const local = new LocalStore(runtime, address, { index, blobs, space, traffic, recent }, fencing, peers, keeping);
   const uploads = new OpenUploads(runtime, peers, local, settings);
-  const parts = { runtime, peers, oracle, index, space, health, fencing, local, uploads, address, runId };
+  const parts = { runtime, peers, oracle, index, space, health, fencing, keeping, local, uploads, address, runId };
   const feeds = new StandbyFeeds(runtime.clock, index, signal);
   const link = new LeaderLink(
     { ...parts, heartbeatMs: settings.heartbeatMs, zone: settings.zone },
@@ -114,6 +119,7 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
     ...writeHandlers(parts),
     ...readHandlers({ ...parts, traffic }),
     ...collectionHandlers({ ...parts, link }),
+    ...historyHandlers({ ...parts, link }),
     follow: (request, call) => feeds.serve(request, call.signal),
     async copyFile(request) {
       const entry = await copier.copy(request);
@@ -121,8 +127,8 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
     },
     scrub: (_, call) => scrubber.scrubNow(call.signal),
     stats() {
-      const { storeId, files, tombstones, damaged, seen } = index.state;
-      const counts = { files: BigInt(files), tombstones: BigInt(tombstones), damaged: BigInt(damaged) };
+      const { storeId, files, hiddenEntries, tombstones, damaged, seen } = index.state;
+      const counts = { files: BigInt(files - hiddenEntries), tombstones: BigInt(tombstones), damaged: BigInt(damaged) };
       const ties = { leader: link.leader, problem: link.problem, seen: seen && oracleStateToWire(seen) };
       const bytes = { bytesWritten: BigInt(traffic.writtenBytes), bytesRead: BigInt(traffic.readBytes) };
       return {

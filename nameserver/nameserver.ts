@@ -97,6 +97,11 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
     prepareDelete: (...call) => leading().prepareDelete(...call),
     doDelete: (...call) => leading().doDelete(...call),
     list: (request, call) => reading(request).list(request, call),
+    readPast: (...call) => leading().readPast(...call),
+    listPast: (...call) => leading().listPast(...call),
+    getFolder: (...call) => leading().getFolder(...call),
+    setFolder: (...call) => leading().setFolder(...call),
+    purge: (...call) => leading().purge(...call),
     lock: (...call) => locks.serve(...call),
     async registerFilesAndTombstones(...call) {
       // Stores see /leader change before the term has begun, and would otherwise back off.

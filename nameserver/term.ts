@@ -1,9 +1,14 @@
 import { CollectionSchedule } from "./collection/schedule.js";
 import { type AdminHandlers, adminHandlers } from "./handlers/admin.js";
 import { type ClientHandlers, clientHandlers } from "./handlers/client.js";
+import { type HistoryHandlers, historyHandlers } from "./handlers/history.js";
 import { type StoreHandlers, storeHandlers } from "./handlers/store.js";
+import { Announcer } from "./history/announcer.js";
+import { Timekeeper } from "./history/timekeeper.js";
+import { Upkeep } from "./history/upkeep.js";
 import { Drains } from "./moves/drain.js";
 import { Rebalancer } from "./moves/rebalancer.js";
+import { Lookup } from "./reads/lookup.js";
 import { Repair } from "./repair/repair.js";
 import { ReplicaChange } from "./repair/replica-change.js";
 import { Trimming } from "./repair/trimming.js";
@@ -16,8 +21,9 @@ import { Takeover } from "./standby/takeover.js";
 import { runInBackground } from "./view/background.js";
 import { LeaderView, type TermParts } from "./view/leader-view.js";
 import type { Member } from "./view/member.js";
+import { Granting } from "./writes/granting.js";
 
-export type LeaderHandlers = ClientHandlers & StoreHandlers & AdminHandlers;
+export type LeaderHandlers = ClientHandlers & HistoryHandlers & StoreHandlers & AdminHandlers;
 
 export type OnTakeover = (view: LeaderView, resumed: readonly Member[]) => void;
 
@@ -40,6 +46,11 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
   const replicaChange = new ReplicaChange(view);
   const zonePromise = new ZonePromise(view);
   const trimming = new Trimming(view, (path) => rebalancer.isMoving(path));
+  const lookup = new Lookup(view, repair);
+  const granting = new Granting(view, lookup, repair, collection);
+  const history = { view, repair, lookup, granting, collection };
+  const announcer = new Announcer(view);
+  const timekeeper = new Timekeeper(history);
   const tasks = [
     repair,
     collection,
@@ -50,6 +61,9 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
     zonePromise,
     new WriteOffs(view),
     new UnwritableStores(view),
+    announcer,
+    timekeeper,
+    new Upkeep(history, timekeeper),
   ];
 
   async function work(onTakeover?: OnTakeover): Promise<never> {
@@ -60,7 +74,8 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
   return {
     view,
     handlers: {
-      ...clientHandlers(view, repair, collection),
+      ...clientHandlers(view, repair, lookup, granting),
+      ...historyHandlers(history, announcer),
       ...storeHandlers(view, takeover, vouching),
       ...adminHandlers(view, { collection, repair, rebalancer, drains, replicaChange, zonePromise, vouching }, address),
     },

@@ -11,7 +11,7 @@ export const STANDBYS = "/standbys";
 export const OWN_NODES = [LEADER, LOCKS, MAXVER, MINVER, ROSTER, STANDBYS];
 
 const ROSTER_FORMAT = 2;
-/** The first release may drop every later field but `spared`, so the roster stays open to it while that is empty. */
+/** The first release may drop every later field but `spared` and `hasSettings`, so the roster stays open to it without those. */
 const FIRST_FORMAT = 1;
 
 /** Unlike damage, this must never be written over. */
@@ -35,6 +35,8 @@ export interface Roster {
   /** Of `stores`, and of those that were written off and not forgotten. */
   readonly sites?: readonly StoreSite[];
   readonly spared?: readonly SparedPath[];
+  /** Rule 17 (keep): the stores may hold settings of folders. */
+  readonly hasSettings?: true;
   /** The ids of the stores that may hold data. */
   readonly stores: readonly string[];
   /** Those of `stores` that the operator has declared lost. */
@@ -58,7 +60,7 @@ export function seenPartsOf(
 export function formatRoster(roster: Roster): string {
   const spared = roster.spared?.map(({ path, floor, through }) => ({ path, floor: `${floor}`, through: `${through}` }));
   return JSON.stringify({
-    format: spared?.length ? ROSTER_FORMAT : FIRST_FORMAT,
+    format: spared?.length || roster.hasSettings ? ROSTER_FORMAT : FIRST_FORMAT,
     ...roster,
     epoch: Number(roster.epoch),
     serial: Number(roster.serial),
@@ -108,6 +110,7 @@ export function parseRoster(text: string): Roster {
     ...(spared.length > 0 && {
       spared: spared.map(({ path, floor, through }) => ({ path, floor: BigInt(floor), through: BigInt(through) })),
     }),
+    ...(optional.hasSettings === true && { hasSettings: true }),
     ...(draining.length > 0 && { draining }),
     ...(drained.length > 0 && { drained }),
   };

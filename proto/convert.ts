@@ -23,13 +23,14 @@ export function entryToWire(entry: Entry): MessageInitShape<typeof wire.EntrySch
     size,
     checksum,
     modifiedMs: BigInt(entry.modifiedMs),
+    takenMs: BigInt(entry.takenMs ?? 0),
     attributes,
     lineage,
   };
 }
 
 export function entryFromWire(message: wire.Entry | undefined): Entry {
-  const { path, revision, version, tombstone, size, checksum, modifiedMs, attributes, lineage } = required(
+  const { path, revision, version, tombstone, size, checksum, modifiedMs, takenMs, attributes, lineage } = required(
     message,
     "entry",
   );
@@ -41,6 +42,7 @@ export function entryFromWire(message: wire.Entry | undefined): Entry {
     size: Number(size),
     checksum,
     modifiedMs: Number(modifiedMs),
+    takenMs: Number(takenMs) || undefined,
     attributes: Object.keys(attributes).length > 0 ? attributes : NO_ATTRIBUTES,
     lineage: lineageFromWire(lineage),
   };
@@ -73,14 +75,18 @@ export interface DiskTrouble {
 export interface DiskUse extends Partial<DiskTrouble> {
   readonly usedBytes: number;
   readonly freeBytes: number;
+  /** The part of `usedBytes` that only history refers to. */
+  readonly keptBytes?: number;
 }
 
 export function diskToWire(disk: DiskUse): MessageInitShape<typeof wire.DiskUseSchema> {
-  return { ...disk, usedBytes: BigInt(disk.usedBytes), freeBytes: BigInt(disk.freeBytes) };
+  const { usedBytes, freeBytes, keptBytes = 0 } = disk;
+  return { ...disk, usedBytes: BigInt(usedBytes), freeBytes: BigInt(freeBytes), keptBytes: BigInt(keptBytes) };
 }
 
 export function diskFromWire(disk: wire.DiskUse | undefined): DiskUse {
-  const use = { usedBytes: Number(disk?.usedBytes ?? 0), freeBytes: Number(disk?.freeBytes ?? 0) };
+  const { usedBytes = 0, freeBytes = 0, keptBytes = 0 } = disk ?? {};
+  const use = { usedBytes: Number(usedBytes), freeBytes: Number(freeBytes), keptBytes: Number(keptBytes) };
   if (!disk?.problem) return use;
   const problem = escapeControls(disk.problem.slice(0, LONGEST_PROBLEM));
   return { ...use, problem, full: disk.full, unwritable: disk.unwritable };

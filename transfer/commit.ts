@@ -2,6 +2,7 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import { type Entry, validateEntry } from "../core/entry.js";
 import { CairnError } from "../core/errors.js";
 import { MAX_PARTS, MAX_REPLICAS } from "../core/limits.js";
+import { validatePath } from "../core/path.js";
 import type { Term } from "../core/term.js";
 import { entryFromWire, entryToWire } from "../proto/convert.js";
 import type { UploadCommit, UploadCommitSchema } from "../proto/gen/cairn/v1/filestore_pb.js";
@@ -67,6 +68,7 @@ export function commitFromWire({
 
 /** For the commit of a new file, as opposed to a tombstone or a copy made for repair. */
 export function validateCommit({ entry, composition }: Commit): void {
+  validatePath(entry.path);
   validateEntry(entry);
   if (entry.tombstone || entry.version !== entry.revision)
     throw new CairnError("invalid", "A new file's version must equal its revision, and it cannot be a tombstone.");
@@ -80,6 +82,7 @@ export function validateCommit({ entry, composition }: Commit): void {
 }
 
 function validateRange({ source, offset, length, replicas }: SourceRange): number {
+  validatePath(source.path);
   validateEntry(source);
   if (offset + length > source.size || replicas.length > MAX_REPLICAS)
     throw new CairnError(

@@ -9,7 +9,7 @@ import type * as wire from "../proto/gen/cairn/v1/common_pb.js";
 import type { Peers } from "../rpc/peers.js";
 
 /** A replica that answers pings but sends nothing for this long has a hung disk. */
-const STALL_MS = 30_000;
+export const STALL_MS = 30_000;
 
 export interface ReplicaRead {
   readonly entry: Entry;

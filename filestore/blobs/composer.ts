@@ -26,6 +26,7 @@ export class Composer {
     private readonly runtime: Runtime,
     private readonly parts: ContentParts,
     private readonly peers: Peers,
+    private readonly signal?: AbortSignal,
   ) {}
 
   /** The slices stay in place until `release`. */
@@ -56,12 +57,11 @@ export class Composer {
   /** Returns a function that gives the range's slices, and fetches them if this store lacks them. */
   private open({ source, offset, length, replicas }: SourceRange): () => Promise<readonly Borrowed[]> {
     if (length === 0) return () => Promise.resolve([]);
-    const from = StoredContent.open(this.parts, this.runtime.log, source.path);
+    const from = StoredContent.open(this.parts, this.runtime.log, source);
     if (from) this.opened.push(from);
-    const { entry, damaged } = from?.held ?? {};
-    if (!from || damaged || entry?.revision !== source.revision || !sameContent(entry, source)) {
+    if (!from || from.held.damaged || !sameContent(from.entry, source)) {
       const content = this.stage(length);
-      const read = { entry: source, replicas, start: offset, end: offset + length };
+      const read = { entry: source, replicas, start: offset, end: offset + length, signal: this.signal };
       return () => fill(content, readFromReplicas(this.runtime.clock, this.peers, read));
     }
     return async () => {

@@ -28,12 +28,13 @@ export class Space {
 
   /** Counts staged bytes only while they are arriving: a file is still staged when it is reported, and would count twice. */
   get use(): DiskUse {
-    const { usedBytes } = this.index.state;
+    const { keptBytes } = this.index.state;
+    const taken = { usedBytes: this.usedBytes, keptBytes };
     const { trouble } = this.health;
-    if (trouble) return { usedBytes, freeBytes: 0, ...trouble };
+    if (trouble) return { ...taken, freeBytes: 0, ...trouble };
     let arrivedBytes = 0;
     for (const { sizeBytes, leftBytes } of this.reservations) arrivedBytes += sizeBytes - leftBytes;
-    return { usedBytes, freeBytes: Math.max(0, this.freeBytes(arrivedBytes) - this.reservedBytes) };
+    return { ...taken, freeBytes: Math.max(0, this.freeBytes(arrivedBytes) - this.reservedBytes) };
   }
 
   /** Sets room aside for bytes that are still to come. Of two writes that do not both fit, one then fails at its start. */
@@ -82,6 +83,10 @@ export class Space {
     this.stagedBytes -= sizeBytes;
   }
 
+  private get usedBytes(): number {
+    return this.index.state.usedBytes + this.index.state.keptBytes;
+  }
+
   private get reservedBytes(): number {
     let bytes = 0;
     for (const reservation of this.reservations) if (this.isLive(reservation)) bytes += reservation.leftBytes;
@@ -100,7 +105,7 @@ export class Space {
   }
 
   private freeBytes(stagedBytes: number): number {
-    const withinCapacity = this.capacityBytes - this.index.state.usedBytes - stagedBytes;
+    const withinCapacity = this.capacityBytes - this.usedBytes - stagedBytes;
     return Math.max(0, Math.floor(Math.min(this.availableBytes(), withinCapacity)));
   }
 }

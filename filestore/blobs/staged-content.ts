@@ -6,6 +6,7 @@ import type { BlobRecord, BlobSlice } from "../index/rows.js";
 import type { BlobStore } from "./blob-store.js";
 import { BlockChecksums, INLINE_BYTES, MAX_BLOB_BYTES } from "./blocks.js";
 import type { BlobFileWriter } from "./files.js";
+import type { RecentReads } from "./recent-reads.js";
 import type { Reservation, Space } from "./space.js";
 import type { Traffic } from "./traffic.js";
 
@@ -14,6 +15,7 @@ export interface ContentParts {
   readonly blobs: BlobStore;
   readonly space: Space;
   readonly traffic: Traffic;
+  readonly recent: RecentReads;
 }
 
 type Expected = Pick<Entry, "path" | "size" | "checksum">;

@@ -1,6 +1,9 @@
+import { createHash } from "node:crypto";
 import { ignore } from "../../core/async.js";
 import { release } from "../../core/buffers.js";
-import { CairnError, messageOf, quote } from "../../core/errors.js";
+import type { Entry, EntryId } from "../../core/entry.js";
+import { CairnError, messageOf } from "../../core/errors.js";
+import { describeKey, fromHistoryEntry, historyKey, isHidden } from "../../core/hidden.js";
 import type { Logger } from "../../core/runtime.js";
 import type { BlobRecord, BlobSlice, Held } from "../index/rows.js";
 import { INLINE_BYTES } from "./blocks.js";
@@ -12,10 +15,17 @@ export class StoredContent {
   private readonly inline = new Map<number, BlobRecord>();
   private readonly pinned: number[] = [];
 
-  static open(parts: ContentParts, log: Logger, path: string): StoredContent | undefined {
-    return parts.index.reader.snapshot(() => {
-      const held = parts.index.reader.get(path);
-      return held && new StoredContent(parts, log, held);
+  /** That revision, as the file or in history. A revision of 0 opens whichever the path has. */
+  static open(parts: ContentParts, log: Logger, id: EntryId): StoredContent | undefined {
+    const { reader } = parts.index;
+    return reader.snapshot(() => {
+      const held = reader.get(id.path);
+      if (id.revision === 0n || held?.entry.revision === id.revision)
+        return held && new StoredContent(parts, log, held, held.entry);
+      const kept = isHidden(id.path) ? undefined : reader.get(historyKey(id));
+      return kept && !kept.entry.tombstone
+        ? new StoredContent(parts, log, kept, fromHistoryEntry(kept.entry))
+        : undefined;
     });
   }
 
@@ -23,6 +33,8 @@ export class StoredContent {
     private readonly parts: ContentParts,
     private readonly log: Logger,
     readonly held: Held,
+    /** As it was asked for, which for a revision in history is as the file was. */
+    readonly entry: Entry,
   ) {
     for (const [id, offset, length] of held.extents) {
       // A file of 10,000 extents is opened for every ranged read, and only a small blob can be in the index.
@@ -61,20 +73,55 @@ export class StoredContent {
   async explain(error: unknown): Promise<unknown> {
     if (!isDamage(error)) return error;
     const { entry, damaged } = this.held;
+    this.parts.recent.forget();
     if (!damaged) {
       this.log.error({ path: entry.path, cause: messageOf(error) }, "found a damaged copy");
       await this.mark(true);
     }
-    return new CairnError("corrupt", `This store's copy of ${quote(entry.path)} is damaged.`, { cause: error });
+    return new CairnError("corrupt", `This store's copy of ${describeKey(entry.path)} is damaged.`, { cause: error });
   }
 
-  /** Reads every byte. A copy that turns out to be sound again, as when a disk is mounted anew, loses its mark. */
-  async verify(afterPiece: (sizeBytes: number) => Promise<void> | void): Promise<void> {
-    for await (const piece of this.read(0, this.held.entry.size)) {
-      await afterPiece(piece.length);
-      release(piece);
+  /**
+   * Reads every byte, except that a history entry passes over those that were read since `sinceMs`. A copy that turns
+   * out to be sound again, as when a disk is mounted anew, loses its mark.
+   */
+  async verify(
+    afterPiece: (sizeBytes: number) => Promise<void> | void,
+    sinceMs = this.parts.recent.freshSinceMs,
+  ): Promise<void> {
+    const { recent, blobs } = this.parts;
+    const { entry, damaged } = this.held;
+    const sparesReads = isHidden(entry.path) && !damaged;
+    try {
+      for (const whole of this.slices(0, entry.size)) {
+        const slice = sparesReads ? recent.unread(whole, sinceMs) : whole;
+        if (slice.length === 0) continue;
+        for await (const piece of readSlice(blobs.files, slice)) {
+          await afterPiece(piece.length);
+          release(piece);
+        }
+        if (sparesReads) recent.noteRead(slice);
+      }
+    } catch (error) {
+      throw await this.explain(error);
     }
-    if (this.held.damaged) await this.mark(false);
+    if (damaged) await this.mark(false);
+  }
+
+  /** The SHA-256 of a range. */
+  async digest(start: number, end: number): Promise<Uint8Array> {
+    try {
+      return await this.parts.recent.digestOf([...this.slices(start, end)], async () => {
+        const hash = createHash("sha256");
+        for await (const piece of this.read(start, end)) {
+          hash.update(piece);
+          release(piece);
+        }
+        return hash.digest();
+      });
+    } catch (error) {
+      throw await this.explain(error);
+    }
   }
 
   close(): void {

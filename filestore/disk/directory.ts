@@ -13,13 +13,13 @@ import { DirectoryBlobFiles } from "../blobs/files.js";
 import { openIndexFile } from "../index/connection.js";
 import { availableBytes, Ballast, blockBytesOf, gaugeOf } from "../index/disk-reserve.js";
 import { damagedIndex } from "../index/rows.js";
-import { createSchema } from "../index/schema.js";
+import { createSchema, migrateSchema } from "../index/schema.js";
 import { loadState } from "../index/state.js";
 import { startWriterThread } from "../index/writer-thread.js";
 import { cannotKeepStore, explainFailure, findOutsideCause, INDEX_FILE } from "./diagnosis.js";
 import type { StoreDisk } from "./store-disk.js";
 
-const FORMAT = 1;
+const FORMAT = 2;
 const FORMAT_FILE = "format";
 const BLOBS = "blobs";
 /** A larger one would delay the start. Registration and the scrub then find its damage, and stop the store. */
@@ -40,11 +40,16 @@ export async function openDirectory(path: string, newStoreId: string): Promise<S
     closers.push(lockDirectory(directory.path));
     const blockBytes = blockBytesOf(directory.path, statfsSync(directory.path));
     const database = await directory.use(async (route) => {
-      if (!(await checkFormat(directory.path))) await initialize(route, newStoreId);
+      const format = await readFormat(directory.path);
+      if (format === undefined) await initialize(route, newStoreId);
       await makeDirectoryDurably(join(route, BLOBS));
       for (const folder of [route, join(route, BLOBS)]) await rm(join(folder, PROBE_FILE), { force: true });
-      const opened = await openEvenIfFull(directory, new Ballast(route, blockBytes));
+      const ballast = new Ballast(route, blockBytes);
+      const opened = await evenIfFull(directory, ballast, () => openChecked(join(directory.path, INDEX_FILE)));
       closers.push(() => opened.close());
+      // In this order, so that an earlier release never opens an index that has been migrated.
+      if ((format ?? FORMAT) < FORMAT) await evenIfFull(directory, ballast, () => writeFormat(route));
+      await evenIfFull(directory, ballast, () => migrateSchema(opened));
       return opened;
     });
     for (const name of [INDEX_FILE, `${INDEX_FILE}-wal`]) directory.watch(name);
@@ -62,7 +67,7 @@ async function hold(path: string): Promise<HeldDirectory> {
   openLimits();
   try {
     // Before the lock, so that a directory of a newer format is left exactly as it is.
-    await checkFormat(path);
+    await readFormat(path);
     await makeDirectoryDurably(path);
     return new HeldDirectory(path);
   } catch (error) {
@@ -70,15 +75,15 @@ async function hold(path: string): Promise<HeldDirectory> {
   }
 }
 
-/** False if the directory holds no store yet. */
-async function checkFormat(directory: string): Promise<boolean> {
+/** Undefined if the directory holds no store yet. */
+async function readFormat(directory: string): Promise<number | undefined> {
   const file = join(directory, FORMAT_FILE);
   const text = await readFile(file, "utf8").catch((error: unknown) => {
     if (systemCode(error) !== "ENOENT") throw error;
   });
-  if (text === undefined) return false;
+  if (text === undefined) return undefined;
   const format = Number(/^cairn-filestore (\d+)$/.exec(text.trim())?.[1]);
-  if (format === FORMAT) return true;
+  if (format >= 1 && format <= FORMAT) return format;
   throw new CairnError(
     "invalid",
     format > FORMAT
@@ -106,7 +111,11 @@ async function initialize(directory: string, storeId: string): Promise<void> {
     await rename(draft, index);
     await syncDirectory(directory);
   }
-  await writeFileDurably(join(directory, FORMAT_FILE), `cairn-filestore ${FORMAT}\n`);
+  await writeFormat(directory);
+}
+
+function writeFormat(directory: string): Promise<void> {
+  return writeFileDurably(join(directory, FORMAT_FILE), `cairn-filestore ${FORMAT}\n`);
 }
 
 function checkIsOurs(directory: string): void {
@@ -119,14 +128,13 @@ function checkIsOurs(directory: string): void {
 }
 
 /** SQLite has several ways to say that it could not grow its side files. */
-async function openEvenIfFull(directory: HeldDirectory, ballast: Ballast): Promise<Sqlite.Database> {
-  const file = join(directory.path, INDEX_FILE);
+async function evenIfFull<T>(directory: HeldDirectory, ballast: Ballast, step: () => Promise<T> | T): Promise<T> {
   try {
-    return openChecked(file);
+    return await step();
   } catch (error) {
     if (!(await findOutsideCause(directory, error))?.full) throw error;
     ballast.release();
-    return openChecked(file);
+    return step();
   }
 }
 

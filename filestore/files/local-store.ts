@@ -1,6 +1,6 @@
 import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
 import { CairnError, hasCode, hasReason, quote } from "../../core/errors.js";
-import { validatePath } from "../../core/path.js";
+import { describeKey, isHidden, validateKey } from "../../core/hidden.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { Peers } from "../../rpc/peers.js";
 import type { Commit } from "../../transfer/commit.js";
@@ -12,6 +12,7 @@ import type { PutOutcome } from "../index/commands.js";
 import type { Outcome } from "../index/entry-index.js";
 import type { BlobSlice } from "../index/rows.js";
 import type { Fencing } from "../membership/fencing.js";
+import type { Keeping } from "../membership/keeping.js";
 
 /** Reads and writes this store's own entries. */
 export class LocalStore {
@@ -21,19 +22,23 @@ export class LocalStore {
     private readonly parts: ContentParts,
     private readonly fencing: Fencing,
     private readonly peers: Peers,
+    readonly keeping: Keeping,
   ) {}
 
   stage(expectedBytes = 0): StagedContent {
     return new StagedContent(this.parts, expectedBytes);
   }
 
+  composer(signal?: AbortSignal): Composer {
+    return new Composer(this.runtime, this.parts, this.peers, signal);
+  }
+
   /** A revision of 0 opens whichever is held. Close the result. */
   open({ path, revision }: EntryId): StoredContent {
-    validatePath(path);
-    const content = StoredContent.open(this.parts, this.runtime.log, path);
-    if (content && (revision === 0n || revision === content.held.entry.revision)) return content;
-    content?.close();
-    const what = revision === 0n ? quote(path) : `revision ${revision} of ${quote(path)}`;
+    validateKey(path);
+    const content = StoredContent.open(this.parts, this.runtime.log, { path, revision });
+    if (content) return content;
+    const what = revision === 0n || isHidden(path) ? describeKey(path) : `revision ${revision} of ${quote(path)}`;
     throw new CairnError("not_found", `The store at ${this.address} does not hold ${what}.`);
   }
 
@@ -44,15 +49,18 @@ export class LocalStore {
     const land = (slices: readonly BlobSlice[]): Promise<Outcome<PutOutcome>> => {
       this.parts.space.requireWritableIndex();
       committing = true;
-      return this.parts.index.commit("put", { entry, slices, ticket: entry.revision, epoch: term?.epoch });
+      const command = this.keeping.isKept(entry.path) ? "putAndKeep" : "put";
+      return this.parts.index.commit(command, { entry, slices, ticket: entry.revision, epoch: term?.epoch });
     };
     try {
       await this.fencing.admit(term, entry.revision);
       const { result, reported } = await (content ? this.withContent(commit, content, land) : land([]));
       committing = false;
+      // Unless the file itself was stored, the report was only that of its history entry.
+      const acknowledged = (await reported) && result === "stored";
       if (result === "superseded") return { ...NOT_WRITTEN, uncertain: true, refusal: superseded(entry) };
       checkOutcome(entry, result);
-      return { ...NOT_WRITTEN, holders: [this.address], acknowledged: await reported };
+      return { ...NOT_WRITTEN, holders: [this.address], acknowledged };
     } catch (error) {
       // The write may have landed by another route. An edit then fails here, because it has replaced its own base.
       const held = this.parts.index.reader.get(entry.path)?.entry;
@@ -69,7 +77,7 @@ export class LocalStore {
   ): Promise<T> {
     if (!composition) return content.flushed(entry, land);
     return content.flushed({ path: entry.path, ...composition.sent }, async (sent) => {
-      const composer = new Composer(this.runtime, this.parts, this.peers);
+      const composer = this.composer();
       try {
         return await land(await composer.compose(entry, composition.parts, sent));
       } finally {

@@ -91,13 +91,14 @@ export class Scrubber {
     const pace = this.pacer(bytesPerSecond, signal);
     const { runtime, index } = this.parts;
     const { lastReport } = index.state;
+    const beganMs = runtime.clock.nowMs();
     let unread = 0;
     for (let after = afterReport; after < lastReport;) {
       const page = index.reader.pageAfterReport(after).filter(({ report }) => report <= lastReport);
       for (const held of page) {
         await pace(COST_OF_A_FILE_BYTES);
         if (held.entry.tombstone) continue;
-        const result = await this.check(held, pace, signal);
+        const result = await this.check(held, pace, beganMs, signal);
         if (typeof result === "object" && ++unread <= MOST_UNREAD_LOGGED)
           runtime.log.warn({ path: held.entry.path, cause: result.unread }, "could not scrub a copy");
         yield { held, result };
@@ -107,11 +108,11 @@ export class Scrubber {
   }
 
   /** One copy that cannot be read must not keep the scrub from all of those behind it. */
-  private async check(held: Held, pace: Pace, signal: AbortSignal): Promise<ScrubResult> {
+  private async check(held: Held, pace: Pace, beganMs: number, signal: AbortSignal): Promise<ScrubResult> {
     let content;
     try {
       content = this.parts.local.open(held.entry);
-      await content.verify(pace);
+      await content.verify(pace, beganMs);
       return "sound";
     } catch (error) {
       signal.throwIfAborted();

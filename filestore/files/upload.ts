@@ -44,8 +44,9 @@ export class Upload {
   }
 
   /** Rule 6 (acknowledge): only this makes an entry. A stream that merely ends may have been cut short. */
-  commit(commit: Commit): Promise<WriteResult> {
-    validateCommit(commit);
+  commit(received: Commit): Promise<WriteResult> {
+    validateCommit(received);
+    const commit = this.local.keeping.stamp(received);
     this.committed = true;
     return this.committing.run(async () => {
       const [here, further] = await Promise.all([

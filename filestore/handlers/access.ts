@@ -17,6 +17,8 @@ export function storePolicy(knownStores: KnownStores): Policy<typeof FileStore> 
     rights: Rights,
   ): Promise<void> | void {
     mayWrite(entry?.path ?? "", term, rights);
+    // An early moment would pass a write off as the state of the past.
+    if (entry && !hasRole(rights, "server")) entry.takenMs = 0n;
     const parts = composition?.parts ?? [];
     for (const { source } of parts) if (source) authorize(rights, "read-only", source.path);
     return mayDial([...chain, ...parts.flatMap(({ replicas }) => replicas)], rights);
@@ -26,6 +28,7 @@ export function storePolicy(knownStores: KnownStores): Policy<typeof FileStore> 
     read: ["read-only", mayRead],
     fetch: ["read-only", mayRead],
     checksum: ["read-only", mayRead],
+    digest: ["read-only", mayRead],
 
     put: ["read-write", (request, rights) => mayCommit(request, request.chain, rights)],
     create: [
@@ -64,6 +67,8 @@ export function storePolicy(knownStores: KnownStores): Policy<typeof FileStore> 
     revive: "server",
     sweep: "server",
     follow: "server",
+    keepFolders: "server",
+    putHidden: "server",
   };
 }
 

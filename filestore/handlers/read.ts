@@ -12,6 +12,7 @@ import type {
   ListFilesAndTombstonesResponseSchema,
 } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import type { Handlers } from "../../rpc/service.js";
+import { digestPages } from "../blobs/digests.js";
 import type { Traffic } from "../blobs/traffic.js";
 import type { LocalStore } from "../files/local-store.js";
 import type { EntryIndex } from "../index/entry-index.js";
@@ -28,14 +29,14 @@ export interface ReadParts {
 
 export function readHandlers(
   parts: ReadParts,
-): Pick<Handlers<typeof FileStore>, "read" | "fetch" | "verify" | "checksum" | "listFilesAndTombstones"> {
+): Pick<Handlers<typeof FileStore>, "read" | "fetch" | "verify" | "checksum" | "digest" | "listFilesAndTombstones"> {
   const { local, traffic } = parts;
   return {
     async *read(request) {
       const content = local.open(request);
       try {
-        yield { part: { case: "header", value: entryToWire(content.held.entry) } };
-        for await (const value of content.read(...rangeOf(content.held.entry, request))) {
+        yield { part: { case: "header", value: entryToWire(content.entry) } };
+        for await (const value of content.read(...rangeOf(content.entry, request))) {
           traffic.readBytes += value.length;
           yield { part: { case: "data", value } };
           release(value);
@@ -48,14 +49,14 @@ export function readHandlers(
     async fetch(request) {
       const content = local.open(request);
       try {
-        const [start, end] = rangeOf(content.held.entry, request);
+        const [start, end] = rangeOf(content.entry, request);
         if (end - start > SMALL_TRANSFER_BYTES)
           throw new CairnError("invalid", `Fetch gives up to ${SMALL_TRANSFER_BYTES} bytes; use Read for more.`);
         const pieces: Uint8Array[] = [];
         for await (const piece of content.read(start, end)) pieces.push(piece);
         traffic.readBytes += end - start;
         return {
-          header: entryToWire(content.held.entry),
+          header: entryToWire(content.entry),
           data: pieces.length === 1 ? pieces[0] : Buffer.concat(pieces),
         };
       } finally {
@@ -66,6 +67,9 @@ export function readHandlers(
     async verify(request, { signal }) {
       const content = local.open(request);
       try {
+        // The leader is about to rely on this very entry.
+        if (content.held.entry.path !== request.path)
+          throw new CairnError("not_found", "The store has that revision only in history.");
         await content.verify(() => signal.throwIfAborted());
         return {};
       } finally {
@@ -77,12 +81,21 @@ export function readHandlers(
       const content = local.open(request);
       try {
         let checksum = 0;
-        for await (const piece of content.read(...rangeOf(content.held.entry, request))) {
+        for await (const piece of content.read(...rangeOf(content.entry, request))) {
           signal.throwIfAborted();
           checksum = checksumOf(piece, checksum);
           release(piece);
         }
         return { checksum };
+      } finally {
+        content.close();
+      }
+    },
+
+    async *digest(request, { signal }) {
+      const content = local.open(request);
+      try {
+        for await (const ranges of digestPages(parts.runtime.clock, content, request, signal)) yield { ranges };
       } finally {
         content.close();
       }

@@ -1,7 +1,14 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { Channel, ignore, scope } from "../../core/async.js";
 import { release } from "../../core/buffers.js";
-import { type Entry, tombstoneFor, validateAttributes, validateEntry, validateVersion } from "../../core/entry.js";
+import {
+  type Entry,
+  momentAt,
+  tombstoneFor,
+  validateAttributes,
+  validateEntry,
+  validateVersion,
+} from "../../core/entry.js";
 import { CairnError, hasCode, hasReason } from "../../core/errors.js";
 import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
 import { validatePath } from "../../core/path.js";
@@ -78,7 +85,7 @@ export function writeHandlers(
 
     async put(request) {
       const { data, chain } = request;
-      const commit = commitFromWire(request);
+      const commit = local.keeping.stamp(commitFromWire(request));
       validateCommit(commit);
       validateChain(chain);
       if (data.length > SMALL_TRANSFER_BYTES)
@@ -93,9 +100,12 @@ export function writeHandlers(
 
     async delete({ term, path, version, modifiedMs, lineage }) {
       const tombstone = tombstoneFor({ path, revision: version }, Number(modifiedMs ?? runtime.clock.wallMs()));
-      const entry = { ...tombstone, lineage: lineageFromWire(lineage) };
+      // The leader's time is the moment, so that it is the same on every store.
+      const takenMs = term && modifiedMs !== undefined ? momentAt(tombstone.modifiedMs) : undefined;
+      const entry = { ...tombstone, takenMs, lineage: lineageFromWire(lineage) };
+      validatePath(path);
       validateEntry(entry);
-      return { result: resultToWire(await local.write({ term, entry })) };
+      return { result: resultToWire(await local.write(local.keeping.stamp({ term, entry }))) };
     },
   };
 }

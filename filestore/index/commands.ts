@@ -1,4 +1,5 @@
 import { type Entry, type EntryId, isNewer, maxVersion, sameContent } from "../../core/entry.js";
+import { fromHistoryEntry, toHistoryEntry } from "../../core/hidden.js";
 import type { SeenState, SparedPath } from "../../core/term.js";
 import type { BlobSlice, Held } from "./rows.js";
 import { liveThrough, mergeSeen, minverOf, sealOf, type StoreState } from "./state.js";
@@ -50,6 +51,27 @@ export const commands = {
     if (previous && !held) report(expiryOf(previous));
     report({ entry: { ...entry, version }, damaged, removed: false });
     return "stored";
+  },
+
+  /**
+   * Rule 17 (keep): a write in a kept folder. It is kept even if a newer one came first, since that will acknowledge it.
+   * The file is reported last, because the answer to the last report is the write's.
+   */
+  putAndKeep(tables: Tables, report: Report, write: Put): PutOutcome {
+    const changes: EntryChange[] = [];
+    const outcome = commands.put(tables, (change) => changes.push(change), write);
+    if (outcome !== "sealed" && outcome !== "conflict")
+      commands.put(tables, report, { ...write, entry: toHistoryEntry(write.entry) });
+    changes.forEach(report);
+    return outcome;
+  },
+
+  /** The leader's own writes. It passes over a history entry whose file is not here, and sound. */
+  putHidden(tables: Tables, report: Report, { entries, epoch }: { entries: readonly Entry[]; epoch?: bigint }): void {
+    for (const entry of entries) {
+      const slices = entry.size === 0 ? [] : slicesOfKeptFile(tables, entry);
+      if (slices) commands.put(tables, report, { entry, slices, ticket: entry.revision, epoch });
+    }
   },
 
   bump(tables: Tables, report: Report, bump: { ids: readonly EntryId[]; version: bigint }): number {
@@ -201,6 +223,13 @@ export const commands = {
     for (const id of ids) tables.forgetBlob(id);
   },
 };
+
+function slicesOfKeptFile(tables: Tables, historyEntry: Entry): BlobSlice[] | undefined {
+  const wanted = fromHistoryEntry(historyEntry);
+  const file = tables.get(wanted.path);
+  const isSame = file?.entry.revision === wanted.revision && sameContent(file.entry, wanted);
+  return isSame && !file.damaged ? tables.slicesOf(file) : undefined;
+}
 
 /** False if the entry is there already, or no longer counts. */
 function raise(tables: Tables, report: Report, held: Held, version: bigint): boolean {

@@ -4,6 +4,8 @@ import { PAGE_BYTES } from "../../core/limits.js";
 import { type BlobRecord, damagedIndex, fromRow, type Held, type HeldRow } from "./rows.js";
 import { selectHeld } from "./tables.js";
 
+const SOUND_BETWEEN = "path > ? AND path < ? AND size > 0 AND NOT damaged";
+
 /** Queries that run on the event loop. Each touches a bounded number of rows and sees only flushed commits. */
 export class IndexReader {
   private readonly sql;
@@ -18,6 +20,8 @@ export class IndexReader {
     this.sql = {
       byPath: selectHeld<[string]>(database, "path = ?"),
       afterPath: selectHeld<[string]>(database, "path > ? ORDER BY path"),
+      firstSound: selectHeld<[string, string]>(database, `${SOUND_BETWEEN} ORDER BY path LIMIT 1`),
+      lastSound: selectHeld<[string, string]>(database, `${SOUND_BETWEEN} ORDER BY path DESC LIMIT 1`),
       afterReport: selectHeld<[number]>(database, "report > ? ORDER BY report"),
       blob: database.prepare<[number], BlobRecord>("SELECT id, size, checksums, bytes FROM blobs WHERE id = ?"),
       unreferenced: database
@@ -52,6 +56,15 @@ export class IndexReader {
   /** Makes the queries inside `read` see one moment of the index. */
   snapshot<T>(read: () => T): T {
     return this.inSnapshot(read) as T;
+  }
+
+  /** Of the entries that have bytes and no known damage. */
+  firstSoundBetween(after: string, before: string): Held | undefined {
+    return this.guarded(() => this.sql.firstSound.all(after, before).map(fromRow)[0]);
+  }
+
+  lastSoundBetween(after: string, before: string): Held | undefined {
+    return this.guarded(() => this.sql.lastSound.all(after, before).map(fromRow)[0]);
   }
 
   pageAfterPath(path: string): Held[] {

@@ -30,7 +30,7 @@ export interface BlobSlice {
   readonly length: number;
 }
 
-/** The columns that a row's digest covers, in the table's order. */
+/** The columns that a row's digest covers, in the table's order. It covers `takenMs` too, unless that is null. */
 type Columns = [
   report: bigint,
   path: string,
@@ -45,17 +45,17 @@ type Columns = [
   lineage: string,
 ];
 
-export type EntryRow = [...Columns, digest: bigint, damaged: bigint];
+export type EntryRow = [...Columns, digest: bigint, damaged: bigint, takenMs: bigint | null];
 
 /** A row of the view `held`, as `HELD_ROW` gives it. */
 export type HeldRow = string;
 
 /**
  * One string costs half as much to fetch as fourteen values, and its tail is the very text that the digest covers.
- * No column can hold a NUL.
+ * No column can hold a NUL, and one that is null is left out.
  */
 export const HELD_ROW = `concat_ws(char(0), digest, damaged, version,
-  report, path, revision, own_version, tombstone, size, checksum, modified_ms, attributes, extents, lineage)`;
+  report, path, revision, own_version, tombstone, size, checksum, modified_ms, attributes, extents, lineage, taken_ms)`;
 
 export function toRow({ report, entry, damaged, extents }: Held): EntryRow {
   const columns: Columns = [
@@ -71,7 +71,8 @@ export function toRow({ report, entry, damaged, extents }: Held): EntryRow {
     JSON.stringify(extents),
     entry.lineage ? Buffer.from(entry.lineage).toString("base64") : "",
   ];
-  return [...columns, digestOf(columns), BigInt(damaged)];
+  const takenMs = entry.takenMs ? BigInt(entry.takenMs) : null;
+  return [...columns, digestOf(takenMs ? [...columns, takenMs] : columns), BigInt(damaged), takenMs];
 }
 
 export function fromRow(row: HeldRow): Held {
@@ -91,7 +92,8 @@ export function fromRow(row: HeldRow): Held {
   const modifiedMs = columns.number();
   const attributes = columns.text();
   const extents = JSON.parse(columns.text()) as Extent[];
-  const lineage = columns.rest();
+  const lineage = columns.text();
+  const takenMs = columns.number() || undefined;
   const entry = {
     path,
     revision,
@@ -100,6 +102,7 @@ export function fromRow(row: HeldRow): Held {
     size,
     checksum,
     modifiedMs,
+    takenMs,
     attributes: attributes === "{}" ? NO_ATTRIBUTES : (JSON.parse(attributes) as Attributes),
     lineage: lineage === "" ? undefined : Buffer.from(lineage, "base64"),
   };
@@ -135,7 +138,7 @@ class ColumnReader {
   }
 
   skip(): void {
-    this.position = this.row.indexOf("\0", this.position) + 1;
+    this.position = this.row.indexOf("\0", this.position) + 1 || this.row.length + 1;
   }
 
   rest(): string {

@@ -17,6 +17,8 @@ CREATE TABLE state (
   used_bytes INTEGER NOT NULL DEFAULT 0,
   scrubbed_report INTEGER NOT NULL DEFAULT 0,
   scrub_ended_ms INTEGER NOT NULL DEFAULT 0,
+  hidden_entries INTEGER NOT NULL DEFAULT 0,
+  kept_bytes INTEGER NOT NULL DEFAULT 0,
   digest INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 
@@ -33,7 +35,8 @@ CREATE TABLE entries (
   extents TEXT NOT NULL,
   lineage TEXT NOT NULL,
   digest INTEGER NOT NULL,
-  damaged INTEGER NOT NULL
+  damaged INTEGER NOT NULL,
+  taken_ms INTEGER
 ) STRICT;
 CREATE INDEX tombstones ON entries (own_version) WHERE tombstone;
 
@@ -42,7 +45,8 @@ CREATE TABLE blobs (
   refs INTEGER NOT NULL,
   size INTEGER NOT NULL,
   checksums BLOB NOT NULL,
-  bytes BLOB
+  bytes BLOB,
+  kept_refs INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 CREATE INDEX unreferenced ON blobs (id) WHERE refs = 0;
 
@@ -51,12 +55,31 @@ SELECT entries.*, iif(NOT tombstone AND report <= watermark_report, max(own_vers
 FROM entries CROSS JOIN state;
 `;
 
+/** It rewrites no entry and no blob, so it takes a moment however large the store is. */
+const FROM_FORMAT_1 = `
+ALTER TABLE entries ADD COLUMN taken_ms INTEGER;
+ALTER TABLE blobs ADD COLUMN kept_refs INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE state DROP COLUMN digest;
+ALTER TABLE state ADD COLUMN hidden_entries INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE state ADD COLUMN kept_bytes INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE state ADD COLUMN digest INTEGER NOT NULL DEFAULT 0;
+`;
+
 export function createSchema(database: Database, storeId: string): void {
   // It cannot be turned on later, and without it deleting small files would never give space back.
   database.pragma("auto_vacuum = INCREMENTAL");
   database.transaction(() => {
     database.exec(SCHEMA);
     database.prepare("INSERT INTO state (store_id) VALUES (?)").run(storeId);
+    stateSaver(database)(loadState(database, { verify: false }));
+  })();
+}
+
+/** Brings an index of an earlier format up to date, in one transaction. */
+export function migrateSchema(database: Database): void {
+  if ("keptBytes" in loadState(database)) return;
+  database.transaction(() => {
+    database.exec(FROM_FORMAT_1);
     stateSaver(database)(loadState(database, { verify: false }));
   })();
 }

@@ -19,7 +19,12 @@ export interface StoreState {
   files: number;
   tombstones: number;
   damaged: number;
+  /** The sizes of the files, each in full. */
   usedBytes: number;
+  /** Those of `files` that are hidden entries. */
+  hiddenEntries: number;
+  /** The sizes of the blobs that only history entries refer to. */
+  keptBytes: number;
   /** How far the background scrub has got. 0 between passes. */
   scrubbedReport: number;
   /** By the wall clock. */

@@ -1,7 +1,17 @@
 import type { Database, Statement } from "better-sqlite3";
 import { assert } from "../../core/assert.js";
 import { isNewer } from "../../core/entry.js";
-import { type BlobSlice, type EntryRow, fromRow, type Held, HELD_ROW, type HeldRow, toRow } from "./rows.js";
+import { isHidden } from "../../core/hidden.js";
+import {
+  type BlobRecord,
+  type BlobSlice,
+  type EntryRow,
+  fromRow,
+  type Held,
+  HELD_ROW,
+  type HeldRow,
+  toRow,
+} from "./rows.js";
 import { loadState, minverOf, stateSaver, type StoreState } from "./state.js";
 
 /** How many rows one step of a sweep looks at. */
@@ -38,17 +48,26 @@ export class Tables {
           "SELECT report FROM entries WHERE report > ? ORDER BY report LIMIT 1 OFFSET ?",
         )
         .pluck(),
-      insert: database.prepare<EntryRow>("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"),
+      insert: database.prepare<EntryRow>("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"),
       write: database.prepare<EntryRow>(
-        "INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT OR REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
       ),
       remove: database.prepare<[number]>("DELETE FROM entries WHERE report = ?"),
-      announceBlob: database.prepare<[number]>("INSERT INTO blobs VALUES (?, 0, 0, x'', NULL)"),
-      referBlob: database.prepare<[number, number, Uint8Array, Uint8Array | null]>(`
-        INSERT INTO blobs VALUES (?, 1, ?, ?, ?)
-        ON CONFLICT DO UPDATE SET refs = refs + 1, size = excluded.size, checksums = excluded.checksums`),
+      blob: database.prepare<[number], BlobRecord>("SELECT id, size, checksums, bytes FROM blobs WHERE id = ?"),
+      announceBlob: database.prepare<[number]>("INSERT INTO blobs VALUES (?, 0, 0, x'', NULL, 0)"),
+      referBlob: database.prepare<[number, number, Uint8Array, Uint8Array | null, number]>(`
+        INSERT INTO blobs VALUES (?, 1, ?, ?, ?, ?)
+        ON CONFLICT DO UPDATE SET
+          refs = refs + 1, kept_refs = kept_refs + excluded.kept_refs, size = excluded.size, checksums = excluded.checksums`),
       removeInlineBlob: database.prepare<[number]>("DELETE FROM blobs WHERE id = ? AND refs = 1 AND bytes NOT NULL"),
-      releaseBlob: database.prepare<[number]>("UPDATE blobs SET refs = refs - 1 WHERE id = ?"),
+      releaseBlob: database
+        .prepare<[number, number], number>(
+          "UPDATE blobs SET refs = refs - 1, kept_refs = kept_refs - ? WHERE id = ? RETURNING refs",
+        )
+        .pluck(),
+      keptSize: database
+        .prepare<[number], number>("SELECT size FROM blobs WHERE id = ? AND refs > 0 AND refs = kept_refs")
+        .pluck(),
       forgetBlob: database.prepare<[number]>("DELETE FROM blobs WHERE id = ? AND refs = 0"),
       saveState: stateSaver(database),
     };
@@ -81,7 +100,11 @@ export class Tables {
       !previous || previous.entry.version < minver || !isNewer(previous.entry, entry),
       "an entry that counts is never replaced by an older one",
     );
-    for (const { blob } of slices) this.sql.referBlob.run(blob.id, blob.size, blob.checksums, blob.bytes);
+    const hidden = Number(isHidden(entry.path));
+    for (const { blob } of slices)
+      this.changeBlob(blob.id, hidden, () =>
+        this.sql.referBlob.run(blob.id, blob.size, blob.checksums, blob.bytes, hidden),
+      );
     if (previous) this.remove(previous);
     const held: Held = {
       report: ++this.state.lastReport,
@@ -103,11 +126,18 @@ export class Tables {
   remove(held: Held): void {
     this.sql.remove.run(held.report);
     this.count(held, -1);
-    for (const [blobId] of held.extents) {
-      if (this.sql.removeInlineBlob.run(blobId).changes > 0) continue;
-      this.sql.releaseBlob.run(blobId);
-      this.madeGarbage = true;
-    }
+    const hidden = Number(isHidden(held.entry.path));
+    for (const [blobId] of held.extents)
+      this.changeBlob(blobId, hidden, () => {
+        if (this.sql.removeInlineBlob.run(blobId).changes > 0) return;
+        if (this.sql.releaseBlob.get(hidden, blobId) === 0) this.madeGarbage = true;
+      });
+  }
+
+  /** For another entry to refer to. Undefined if a blob is missing. */
+  slicesOf({ extents }: Held): BlobSlice[] | undefined {
+    const slices = extents.map(([id, offset, length]) => ({ blob: this.sql.blob.get(id), offset, length }));
+    return slices.every((slice): slice is BlobSlice => slice.blob !== undefined) ? slices : undefined;
   }
 
   announceBlob(id: number): void {
@@ -130,7 +160,15 @@ export class Tables {
 
   private count({ entry, damaged }: Held, sign: 1 | -1): void {
     this.state[entry.tombstone ? "tombstones" : "files"] += sign;
-    this.state.usedBytes += sign * entry.size;
+    if (!isHidden(entry.path)) this.state.usedBytes += sign * entry.size;
+    else if (!entry.tombstone) this.state.hiddenEntries += sign;
     if (damaged) this.state.damaged += sign;
+  }
+
+  private changeBlob(id: number, hidden: number, change: () => unknown): void {
+    if (!hidden && this.state.hiddenEntries === 0) return void change();
+    this.state.keptBytes -= this.sql.keptSize.get(id) ?? 0;
+    change();
+    this.state.keptBytes += this.sql.keptSize.get(id) ?? 0;
   }
 }

@@ -16,6 +16,7 @@ import type { EntryIndex } from "../index/entry-index.js";
 import type { EntryChange } from "../index/tables.js";
 import type { Feed } from "./feed.js";
 import type { Fencing } from "./fencing.js";
+import type { Keeping } from "./keeping.js";
 import { inventoryPages, MAX_QUEUED_CHANGES, toReport } from "./reports.js";
 
 const CALL_TIMEOUT_MS = 30_000;
@@ -27,6 +28,7 @@ export interface RegistrationParts {
   readonly runtime: Runtime;
   readonly index: EntryIndex;
   readonly fencing: Fencing;
+  readonly keeping: Keeping;
   readonly space: Space;
   readonly health: DiskHealth;
   readonly address: string;
@@ -92,8 +94,10 @@ export class Registration {
     try {
       // If the disk refuses this, so will the leader the store, but it will have heard why.
       await this.parts.fencing.learnFromLeader(this.leader, this.parts.address, signal).catch(unlessRefused);
+      const askedAtMs = this.parts.runtime.clock.nowMs();
       const answer = await this.leader.registerFilesAndTombstones(this.inventory(), { signal });
-      const { state, heartbeatMs, warning } = answer;
+      const { state, heartbeatMs, warning, wallMs } = answer;
+      this.parts.keeping.noteLeaderClock(wallMs, askedAtMs);
       if (warning) this.parts.runtime.log.error({ cause: warning }, "this store may be on the wrong directory");
       return await Promise.race([
         this.accept(oracleStateFromWire(state), onAccepted).then(() => this.sendReports()),
@@ -218,10 +222,12 @@ export class Registration {
   }
 
   private async beat(timeoutMs: number): Promise<void> {
-    const { space, health, fencing } = this.parts;
+    const { space, health, fencing, keeping, runtime } = this.parts;
     this.troubleTold = health.trouble;
     const request = { session: this.session, disk: diskToWire(space.use), stopping: this.stopping };
-    const { state } = await this.leader.heartBeat(request, { signal: this.lifetime.signal, timeoutMs });
+    const askedAtMs = runtime.clock.nowMs();
+    const { state, wallMs } = await this.leader.heartBeat(request, { signal: this.lifetime.signal, timeoutMs });
+    keeping.noteLeaderClock(wallMs, askedAtMs);
     // Not awaited: a slow disk must not make the next beat late.
     fencing.remember(oracleStateFromWire(state)).catch(ignore);
   }

@@ -1,6 +1,7 @@
 import { ignore, scope } from "../../core/async.js";
 import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
-import { CairnError, quote } from "../../core/errors.js";
+import { CairnError } from "../../core/errors.js";
+import { describeKey, needsRoom } from "../../core/hidden.js";
 import { reachesEveryFile } from "../../core/quorum.js";
 import { revisionsFrom } from "../namespace/namespace.js";
 import { hasRoom } from "../placement/placement.js";
@@ -11,6 +12,7 @@ import { inBatches } from "../view/batches.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { COMMAND_TIMEOUT_MS, type Member } from "../view/member.js";
 import { describeAway, describeProblem, describeShortage } from "../view/serving.js";
+import { dropOrphans } from "./orphans.js";
 import { Sparing } from "./sparing.js";
 
 export interface RoundResult {
@@ -56,6 +58,7 @@ export async function runRound(view: LeaderView, repair: Repair, target: bigint,
 
     // Rule 3 (seal): from here on nothing below the target can appear that the leader has not seen.
     repair.hurry(target);
+    await dropOrphans(view, target, signal);
     const withOlder = namespace.withOlder().map(({ entry }) => entry);
     const sparing = new Sparing(view, repair, target);
     const awaitsRepair = ({ path, revision }: EntryId): boolean =>
@@ -107,7 +110,7 @@ async function sealAll(
 /** Full replication, as far as stores have room for it. */
 function copiesPossible(view: LeaderView, entry: Entry, holders: readonly Member[]): number {
   const possible = view.members.registered.filter(
-    (store) => (entry.tombstone && !store.ailing) || holders.includes(store) || hasRoom(store, entry.size),
+    (store) => (!needsRoom(entry) && !store.ailing) || holders.includes(store) || hasRoom(store, entry.size),
   );
   return Math.min(view.replicas, possible.length);
 }
@@ -137,7 +140,9 @@ async function moveMinver(
   signal.throwIfAborted();
   const [leftover] = outdatedCopiesUnder(view, winners);
   if (leftover)
-    throw abandoned(`the store at ${leftover[0].address} still has an outdated copy of ${quote(leftover[1].path)}`);
+    throw abandoned(
+      `the store at ${leftover[0].address} still has an outdated copy of ${describeKey(leftover[1].path)}`,
+    );
   view.assert(
     view.complete && reachesEveryFile(view.znodes.roster, view.members.registeredIds),
     "/minver moves only while fewer than a quorum of stores are away",

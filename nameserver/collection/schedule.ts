@@ -83,6 +83,12 @@ export class CollectionSchedule implements BackgroundTask {
     });
   }
 
+  /** A round now, after which every write that was granted before has settled or never will. Resolves like `passVersion`. */
+  async passAll(): Promise<string | undefined> {
+    const result = await this.view.mutexes.removal.run(() => this.collectFresh("quorum"));
+    return typeof result === "string" ? result : undefined;
+  }
+
   private async collectFresh(copies: Copies): Promise<RoundResult | string> {
     const { view } = this;
     const { changes, runtime, signal } = view;

@@ -1,4 +1,4 @@
-import { quote } from "../../core/errors.js";
+import { describeKey } from "../../core/hidden.js";
 import { siteOf } from "../../core/zone.js";
 import { revisionsFrom } from "../namespace/namespace.js";
 import type { Repair } from "../repair/repair.js";
@@ -65,5 +65,5 @@ export class Sparing {
 }
 
 export function describeSpared(path: string): string {
-  return `collection has to spare ${quote(path)}, whose latest write cannot be copied`;
+  return `collection has to spare ${describeKey(path)}, whose latest write cannot be copied`;
 }

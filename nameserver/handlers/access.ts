@@ -1,5 +1,6 @@
-import { authorize, confine, type Rights, type Role } from "../../core/access.js";
+import { authorize, confine, hasRole, type Rights, type Role } from "../../core/access.js";
 import { compileGlob } from "../../core/glob.js";
+import { required } from "../../proto/convert.js";
 import type { ListRequest, NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Policy } from "../../rpc/guard.js";
 
@@ -13,6 +14,9 @@ export const NAMESERVER_POLICY: Policy<typeof NameServer> = {
   findLeader: "read-only",
   doRead: onPath("read-only"),
   list: ["read-only", confineListing],
+  readPast: onPath("read-only"),
+  listPast: ["read-only", ({ list }, rights) => confineListing(required(list, "list"), rights)],
+  getFolder: onPath("read-only"),
   lock: [
     "read-only",
     ({ part }, rights) => {
@@ -30,7 +34,15 @@ export const NAMESERVER_POLICY: Policy<typeof NameServer> = {
   confirmWrite: onPath("read-write"),
   prepareDelete: onPath("read-write"),
   doDelete: onPath("read-write"),
+  setFolder: [
+    "read-write",
+    (request, rights) => {
+      authorize(rights, "read-write", request.path);
+      request.onlyLonger ||= !hasRole(rights, "admin");
+    },
+  ],
 
+  purge: onPath("admin"),
   status: "admin",
   collect: "admin",
   fsck: "admin",

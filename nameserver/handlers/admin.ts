@@ -103,7 +103,11 @@ function describeStores(view: LeaderView): MessageInitShape<typeof StoreStatusSc
       const { address, registered, files, disk, zone, draining } = member;
       const state = member.stopping ? "stopped" : registered ? "up" : "registering";
       const warning = replacementWarning(view, member);
-      const use = { files: BigInt(files), disk: diskToWire(disk), problem: disk.problem };
+      const use = {
+        files: BigInt(files - view.namespace.hiddenOn(member)),
+        disk: diskToWire(disk),
+        problem: disk.problem,
+      };
       return { id, address, state, ...use, zone, draining, warning };
     }
     const site = siteOf(roster, id);

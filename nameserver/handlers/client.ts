@@ -1,51 +1,33 @@
 import { validateVersion } from "../../core/entry.js";
-import { CairnError, quote } from "../../core/errors.js";
-import { validatePath } from "../../core/path.js";
+import { CairnError } from "../../core/errors.js";
 import type { Term } from "../../core/term.js";
 import { entryToWire, lineageFromWire } from "../../proto/convert.js";
 import type { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../../rpc/service.js";
-import type { CallContext } from "../../rpc/transport.js";
-import type { CollectionSchedule } from "../collection/schedule.js";
-import { type Revision, soundHolders } from "../namespace/namespace.js";
-import { shuffled, suspectsLast } from "../placement/repair-plan.js";
-import { listPages } from "../reads/listing.js";
-import { Lookup, partialView, unsettled } from "../reads/lookup.js";
+import { listPages, liveFiles } from "../reads/listing.js";
+import { Lookup, partialView } from "../reads/lookup.js";
+import { replicasOf, whereToRead } from "../reads/replicas.js";
 import type { Repair } from "../repair/repair.js";
 import type { LeaderView } from "../view/leader-view.js";
-import type { Member } from "../view/member.js";
 import { awaitServing, checkStillLeading } from "../view/serving.js";
 import { chooseChain } from "../writes/chains.js";
 import { writeTombstone } from "../writes/deletion.js";
 import { Granting } from "../writes/granting.js";
+import { fileToKeep, keepFiles, settleWrite } from "../writes/keeping.js";
 import { lineageAfter } from "../writes/lineage.js";
+import { checkQuota, quotaOver } from "../writes/quota.js";
 import { RoomCheck } from "../writes/room-check.js";
 import { verdictOn } from "../writes/verdict.js";
+import { guarded } from "./guarded.js";
 
 export type ClientHandlers = Pick<
   Handlers<typeof NameServer>,
   "doCreate" | "confirmWrite" | "doRead" | "prepareDelete" | "doDelete" | "list"
 >;
 
-export function clientHandlers(view: LeaderView, repair: Repair, collection: CollectionSchedule): ClientHandlers {
-  const lookup = new Lookup(view, repair);
-  const granting = new Granting(view, lookup, repair, collection);
+export function clientHandlers(view: LeaderView, repair: Repair, lookup: Lookup, granting: Granting): ClientHandlers {
   const roomCheck = new RoomCheck(view, repair);
   const { znodes, grants } = view;
-
-  function guarded<Request extends { path: string }, Response>(
-    handle: (request: Request, context: CallContext) => Promise<Response>,
-  ): (request: Request, context: CallContext) => Promise<Response> {
-    return async (request, context) => {
-      validatePath(request.path);
-      if (!view.gates.started || !view.gates.inCommand) await awaitServing(view);
-      try {
-        return await handle(request, context);
-      } finally {
-        checkStillLeading(view);
-      }
-    };
-  }
 
   async function prepareDelete(
     path: string,
@@ -53,6 +35,7 @@ export function clientHandlers(view: LeaderView, repair: Repair, collection: Col
     signal: AbortSignal,
   ): Promise<{ version: bigint; lineage?: Uint8Array }> {
     if (!view.complete) throw partialView(view, "Nothing can be deleted");
+    if (fileToKeep(view, path)) await keepFiles(view, repair, [path]);
     const grant = (version: bigint): bigint => (grants.add(path, version, 0), version);
     if (revision !== 0n)
       return granting.grantIf(
@@ -70,11 +53,19 @@ export function clientHandlers(view: LeaderView, repair: Repair, collection: Col
 
   return {
     doCreate: guarded(
+      view,
       roomCheck.placing(async (request, { signal }) => {
         const { path, precondition, chainOnly, beside } = request;
+        if (!view.folders.known) throw partialView(view, "The settings of folders are unknown");
+        // Rule 17 (keep): it may be replaced before the walk that follows a new setting has come to it.
+        if (fileToKeep(view, path)) await keepFiles(view, repair, [path]);
+        const quota = quotaOver(view, path);
+        if (quota) await quota.meter.counted;
         const offer = (version: bigint): { term: Term; version: bigint; chain: string[]; quorum: number } => {
+          const growthBytes = quota ? checkQuota(view, quota, request) : 0;
           const chain = chooseChain(view, request).map(({ address }) => address);
           if (version !== 0n) grants.add(path, version, chain.length);
+          if (version !== 0n) quota?.meter.reserve(path, growthBytes);
           return { term: znodes.term, version, chain, quorum: view.quorum.size };
         };
         if (chainOnly) return offer(0n);
@@ -88,30 +79,22 @@ export function clientHandlers(view: LeaderView, repair: Repair, collection: Col
       }),
     ),
 
-    confirmWrite: guarded(async (write) => {
+    confirmWrite: guarded(view, async (write) => {
       checkHandedOut(view, write.revision);
-      if (!view.namespace.isDecided(write)) await repair.settle(write);
+      await settleWrite(view, repair, write);
       await roomCheck.refuseIfStranded(write);
       return { verdict: verdictOn(view, write, write.kind) };
     }),
 
-    doRead: guarded(async ({ path }) => {
+    doRead: guarded(view, async ({ path }) => {
       const found = await lookup.find(path);
       const revision = lookup.requireFile(path, found);
-      if (revision.holders.length === 0)
-        throw new CairnError("unavailable", `Every store that holds ${quote(path)} is away; bring one back.`);
-      if (view.complete && !found.certain) throw unsettled(path);
-      return {
-        entry: entryToWire(lookup.shown(revision.entry)),
-        replicas: replicasOf(view, revision),
-        damagedReplicas: revision.damaged.map(({ address }) => address),
-        stale: !found.certain,
-      };
+      return whereToRead(view, lookup.shown(revision.entry), { ...found, revision });
     }),
 
-    prepareDelete: guarded(({ path, ifRevision }, { signal }) => prepareDelete(path, ifRevision, signal)),
+    prepareDelete: guarded(view, ({ path, ifRevision }, { signal }) => prepareDelete(path, ifRevision, signal)),
 
-    doDelete: guarded(async ({ path, version, lineage }, { signal }) => {
+    doDelete: guarded(view, async ({ path, version, lineage }, { signal }) => {
       if (version !== 0n) checkHandedOut(view, version);
       const revision = version || (await prepareDelete(path, 0n, signal)).version;
       await writeTombstone(view, repair, {
@@ -125,7 +108,7 @@ export function clientHandlers(view: LeaderView, repair: Repair, collection: Col
     async *list(request, { signal }) {
       await awaitServing(view);
       if (!view.complete && !request.partial) throw partialView(view, "A listing could miss files");
-      for await (const items of listPages(view, lookup, request, signal)) {
+      for await (const items of listPages(view, liveFiles(lookup, request), request, signal)) {
         checkStillLeading(view);
         yield { items };
       }
@@ -136,8 +119,4 @@ export function clientHandlers(view: LeaderView, repair: Repair, collection: Col
 function checkHandedOut({ versions }: LeaderView, version: bigint): void {
   validateVersion(version);
   if (version > versions.last) throw new CairnError("invalid", `The version ${version} has not been handed out.`);
-}
-
-function replicasOf({ runtime }: LeaderView, revision: Revision<Member> | undefined): string[] {
-  return suspectsLast(shuffled(revision ? soundHolders(revision) : [], runtime.random)).map(({ address }) => address);
 }

@@ -1,6 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { ignore, sleep } from "../../core/async.js";
 import { encodedSizeBound } from "../../core/entry.js";
+import { describeKey, isHidden, pathBehind } from "../../core/hidden.js";
 import { pagesOf } from "../../core/pages.js";
 import type { FindingSchema, FsckResponseSchema, ShortfallSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import { soundHolders } from "../namespace/namespace.js";
@@ -54,7 +55,8 @@ function findingFor({ namespace, replicas }: LeaderView, path: string, lastVersi
   if (soundCopies >= replicas) return undefined;
   const problem =
     winner.holders.length === 0 ? "unavailable" : winner.damaged.length > 0 ? "damaged" : "under_replicated";
-  return { problem, path, tombstone: winner.entry.tombstone, soundCopies, damagedCopies: winner.damaged.length };
+  const named = isHidden(path) ? { path: pathBehind(path), detail: describeKey(path) } : { path };
+  return { problem, ...named, tombstone: winner.entry.tombstone, soundCopies, damagedCopies: winner.damaged.length };
 }
 
 /** Far more than are ever in flight, and few enough to look at without giving up the event loop. */

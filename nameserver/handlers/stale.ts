@@ -7,7 +7,7 @@ import { entryToWire } from "../../proto/convert.js";
 import type { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../../rpc/service.js";
 import { soundHolders } from "../namespace/namespace.js";
-import { listPages } from "../reads/listing.js";
+import { listPages, liveFiles } from "../reads/listing.js";
 import type { LookupResult } from "../reads/lookup.js";
 import type { MirroredStore } from "../standby/mirror.js";
 import type { Standby } from "../standby/standby.js";
@@ -56,7 +56,7 @@ export function staleHandlers(runtime: Runtime, standby: Standby): StaleHandlers
       try {
         for await (const items of listPages(
           { namespace: mirror.namespace, runtime },
-          lookup,
+          liveFiles(lookup, request),
           request,
           listing.signal,
         )) {

@@ -1,6 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { type Entry, validateEntry } from "../../core/entry.js";
 import { CairnError, messageOf, quote } from "../../core/errors.js";
+import { isHidden } from "../../core/hidden.js";
 import { showsEarlierWrites } from "../../core/quorum.js";
 import { diskFromWire, entryFromWire, oracleStateToWire } from "../../proto/convert.js";
 import type { Report } from "../../proto/gen/cairn/v1/common_pb.js";
@@ -58,7 +59,7 @@ export function storeHandlers(view: LeaderView, takeover: Takeover, vouching: Vo
         member.noteStopping();
       }
       view.changes.notify();
-      return { state: oracleStateToWire(view.znodes.state) };
+      return describeTerm(view);
     },
 
     addFileOrTombstone({ session, sequence, reports, disk }) {
@@ -87,7 +88,7 @@ async function takePage(view: LeaderView, member: Member, reports: readonly Repo
 
 /** Rule 6 (acknowledge): this answer to a report is what makes a write succeed. */
 function mayAcknowledge(view: LeaderView, entry: Entry): boolean {
-  return isAcknowledged(view, entry) && view.gates.inCommand;
+  return !isHidden(entry.path) && isAcknowledged(view, entry) && view.gates.inCommand;
 }
 
 function complete(view: LeaderView, member: Member): MessageInitShape<typeof RegisterFilesAndTombstonesResponseSchema> {
@@ -96,7 +97,14 @@ function complete(view: LeaderView, member: Member): MessageInitShape<typeof Reg
   void keepSwept(view, member);
   const warning = replacementWarning(view, member);
   if (warning) view.runtime.log.warn({ store: member.id, cause: warning }, "a store may be on the wrong directory");
-  return { state: oracleStateToWire(view.znodes.state), heartbeatMs: Math.ceil(view.settings.heartbeatMs), warning };
+  return { ...describeTerm(view), heartbeatMs: Math.ceil(view.settings.heartbeatMs), warning };
+}
+
+function describeTerm({ znodes, runtime }: LeaderView): {
+  state: ReturnType<typeof oracleStateToWire>;
+  wallMs: bigint;
+} {
+  return { state: oracleStateToWire(znodes.state), wallMs: BigInt(runtime.clock.wallMs()) };
 }
 
 function apply(view: LeaderView, member: Member, reports: readonly Report[]): Entry[] {

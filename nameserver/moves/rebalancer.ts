@@ -1,6 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { sleep } from "../../core/async.js";
-import { messageOf, quote } from "../../core/errors.js";
+import { messageOf } from "../../core/errors.js";
+import { describeKey, fileOf } from "../../core/hidden.js";
 import { KiB, SMALL_TRANSFER_BYTES } from "../../core/limits.js";
 import { isWriteQuorum } from "../../core/quorum.js";
 import { SERVER_DEFAULTS } from "../../core/server-defaults.js";
@@ -16,6 +17,7 @@ import { trim } from "../repair/trimming.js";
 import type { BackgroundTask, Rest } from "../view/background.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
+import { companyOf, followingMove } from "./company.js";
 import { countPoorlySpread, type Goal, goalsOf } from "./goals.js";
 
 /** Against the rate limit, even the smallest move counts as this much. */
@@ -27,6 +29,12 @@ const LARGE_MOVE_LOAD = 16;
 const PATHS_PER_BATCH = 250;
 const REST_MS = 250;
 const PATHS_PER_REST_MS = 50;
+
+/** The keys of the entries that are to make the same move. */
+interface Followers {
+  readonly move: Move<Member>;
+  readonly keys: readonly string[];
+}
 
 /** A walk that found nothing to move. It holds until it is repeated, or the stores change. */
 interface DeadEnd {
@@ -84,10 +92,10 @@ export class Rebalancer implements BackgroundTask {
     const path = this.deadEndOf("drain")?.firstPath;
     const winner = path === undefined ? undefined : view.namespace.winner(path);
     if (!winner?.holders.some(({ draining }) => draining)) return undefined;
-    if (soundHolders(winner).length === 0) return `every copy of ${quote(winner.entry.path)} is damaged`;
+    if (soundHolders(winner).length === 0) return `every copy of ${describeKey(winner.entry.path)} is damaged`;
     const fits = (store: Member): boolean =>
       !store.draining && !winner.holders.includes(store) && hasRoom(store, winner.entry.size);
-    return view.members.registered.some(fits) ? undefined : `no other store can take ${quote(winner.entry.path)}`;
+    return view.members.registered.some(fits) ? undefined : `no other store can take ${describeKey(winner.entry.path)}`;
   }
 
   /** Trimming leaves such a path alone, since the move drops the surplus copy itself. */
@@ -148,6 +156,7 @@ export class Rebalancer implements BackgroundTask {
       this.deadEnds.delete(goal.name);
       this.nextBatchMs = runtime.clock.nowMs() + batch.costBytes / this.bytesPerMs;
       await this.carryOut(batch.moves);
+      await this.bringAlong(batch.followers, membersChange);
     }
     this.unfinished.delete(goal.name);
     const retryAtMs = runtime.clock.nowMs() + walked * goal.restMsPerPath;
@@ -157,6 +166,7 @@ export class Rebalancer implements BackgroundTask {
 
   private planBatch(paths: Iterator<string>): {
     moves: Move<Member>[];
+    followers: Followers[];
     costBytes: number;
     walked: string[];
     ended: boolean;
@@ -164,22 +174,47 @@ export class Rebalancer implements BackgroundTask {
     const { namespace, replicas, quorum } = this.view;
     const { registered } = this.view.members;
     const balance = new Balance(registered);
-    const batch = { moves: [] as Move<Member>[], costBytes: 0, walked: [] as string[], ended: false };
+    const batch = {
+      moves: [] as Move<Member>[],
+      followers: [] as Followers[],
+      costBytes: 0,
+      walked: [] as string[],
+      ended: false,
+    };
+    const files = new Set<string>();
     let load = 0;
     while (load < BATCH_LOAD && batch.costBytes < BATCH_MS * this.bytesPerMs && batch.walked.length < PATHS_PER_BATCH) {
       const next = paths.next();
       if (next.done) return { ...batch, ended: true };
       batch.walked.push(next.value);
       const winner = namespace.winner(next.value);
-      const move = winner && planMove(winner, balance, replicas);
+      if (!winner || files.has(fileOf(next.value)) || !this.view.mayCopy(winner.entry)) continue;
+      if (!planMove(winner, balance, replicas)) continue;
+      const { keys, weightBytes } = companyOf(namespace, winner);
+      const move = planMove(winner, balance, replicas, weightBytes);
       if (!move || !isWriteQuorum(move.keep, quorum) || !(this.enabled || move.from.draining)) continue;
       const { size } = move.entry;
-      balance.noteMove(move.from, move.to, size);
+      balance.noteMove(move.from, move.to, Math.max(size, weightBytes));
       batch.moves.push(move);
+      if (keys.length > 0) batch.followers.push({ move, keys });
+      files.add(fileOf(next.value));
       batch.costBytes += Math.max(size, SMALLEST_COST_BYTES);
       load += size > SMALL_TRANSFER_BYTES ? LARGE_MOVE_LOAD : 1;
     }
     return batch;
+  }
+
+  /** One of each file's relatives at a time, since each is to share the bytes of those before it. */
+  private async bringAlong(followers: readonly Followers[], membersChange: AbortSignal): Promise<void> {
+    const { namespace, gates } = this.view;
+    for (let turn = 0; followers.some(({ keys }) => turn < keys.length); turn++) {
+      if (membersChange.aborted || !gates.mayMove) return;
+      // Rule 3 (seal): an order vouches that its entry wins now, so each is looked up anew.
+      const moves = followers.flatMap(
+        ({ move, keys }) => followingMove(namespace.winner(keys[turn] ?? ""), move) ?? [],
+      );
+      await this.carryOut(moves.filter(({ entry }) => this.view.mayCopy(entry)));
+    }
   }
 
   private async carryOut(moves: readonly Move<Member>[]): Promise<void> {

@@ -132,7 +132,8 @@ export class Groups<H extends Holder> {
 }
 
 function areAlike<H>(a: WinnerState<H>, b: WinnerState<H>): boolean {
-  if (a.settled !== b.settled || a.tombstone !== b.tombstone || a.empty !== b.empty) return false;
+  if (a.settled !== b.settled || a.tombstone !== b.tombstone || a.empty !== b.empty || a.hidden !== b.hidden)
+    return false;
   return haveSameMembers(a.holders, b.holders) && haveSameMembers(a.damaged, b.damaged);
 }
 

@@ -1,4 +1,5 @@
 import { type Entry, type EntryId, isNewer, maxVersion } from "../../core/entry.js";
+import { fileOf, HISTORY, historyRange } from "../../core/hidden.js";
 import { isWriteQuorum, type Quorum } from "../../core/quorum.js";
 import { Groups, type Holder } from "./groups.js";
 import {
@@ -14,7 +15,7 @@ import {
   withoutCopy,
 } from "./revisions.js";
 import * as Trait from "./traits.js";
-import { Winners } from "./winners.js";
+import { type Watcher, Winners } from "./winners.js";
 
 export { type Holder, holdersFrom, isOutOfReach, type Revision, revisionsFrom, soundHolders };
 
@@ -50,7 +51,28 @@ export class Namespace<H extends Holder> {
   }
 
   get files(): number {
-    return this.winners.count(Trait.FILE);
+    return this.winners.count(Trait.FILE) - this.hiddenCount;
+  }
+
+  /** Without their tombstones. */
+  get hiddenCount(): number {
+    return this.winners.count(Trait.HIDDEN);
+  }
+
+  hiddenOn(holder: H): number {
+    return this.winners.countWhere(
+      ({ hidden, tombstone, holders }) => hidden && !tombstone && holders.includes(holder),
+    );
+  }
+
+  /** The keys of the hidden entries from this revision on, all at once. */
+  hiddenSince(revision: bigint): string[] {
+    return this.winners.pathsSince(Trait.HIDDEN, revision);
+  }
+
+  /** The watcher must not use the namespace. */
+  watch(watcher: Watcher): void {
+    this.winners.watcher = watcher;
   }
 
   get tombstones(): number {
@@ -172,6 +194,27 @@ export class Namespace<H extends Holder> {
   /** The first path that sorts after `path`, or at it if `inclusive`. Settled tombstones are left out. */
   nextPath(path: string, inclusive: boolean): string | undefined {
     return this.winners.next(path, inclusive, Trait.LISTABLE);
+  }
+
+  /** Likewise, those that begin with the prefix. */
+  *pathsFrom(prefix: string): Generator<string> {
+    for (let path = this.nextPath(prefix, true); path?.startsWith(prefix); path = this.nextPath(path, false))
+      yield path;
+  }
+
+  /** The keys of a path's history entries, oldest first. */
+  *historyOf(path: string): Generator<string> {
+    const [after, before] = historyRange(path);
+    for (const key of this.pathsFrom(after)) {
+      if (key >= before) return;
+      yield key;
+    }
+  }
+
+  /** The first path with a history entry that sorts after `path`, or at it if `inclusive`. */
+  nextWithHistory(path: string, inclusive: boolean): string | undefined {
+    const key = this.nextPath(historyRange(path)[inclusive ? 0 : 1], true);
+    return key?.startsWith(HISTORY) ? fileOf(key) : undefined;
   }
 
   winner(path: string): Revision<H> | undefined {
@@ -298,14 +341,14 @@ export class Namespace<H extends Holder> {
     onCollected?: (tombstone: Entry) => void,
     paths: Iterable<string> = this.collectable(),
   ): number {
-    const before = this.files + this.tombstones;
+    const before = this.files + this.hiddenCount + this.tombstones;
     const stays = ({ entry }: Revision<H>): boolean => {
       if (!entry.tombstone || entry.revision >= minver) return true;
       onCollected?.(entry);
       return false;
     };
     for (const path of paths) this.set(path, keepOnly(this.winners.get(path), stays));
-    return before - this.files - this.tombstones;
+    return before - this.files - this.hiddenCount - this.tombstones;
   }
 
   private get crowdedOutOfQuorum(): number {

@@ -13,6 +13,7 @@ export interface WinnerState<H> {
   readonly settled: boolean;
   readonly tombstone: boolean;
   readonly empty: boolean;
+  readonly hidden: boolean;
 }
 
 // What winners are counted and searched by, one bit each. The lowest bits are those of `underReplicatedWith`.
@@ -26,8 +27,10 @@ export const OUT_OF_REACH = FILE << 4;
 export const ABANDONED = FILE << 5;
 /** Some holder is draining. */
 export const DRAINING = FILE << 6;
+/** A hidden entry that is no tombstone. It has `FILE` too. */
+export const HIDDEN = FILE << 7;
 /** Some sound copies share a zone, and all are in one. The bits above it are for two zones, three and so on. */
-const CROWDED = FILE << 7;
+const CROWDED = FILE << 8;
 export const UNDER_REPLICATED = underReplicatedBelow(MAX_REPLICAS);
 
 /** Short of the replica count, with exactly this many sound copies. */
@@ -46,11 +49,12 @@ export function crowdedBelow(zones: number): number {
 }
 
 export function traitsOf<H extends Site>(
-  { holders, damaged, settled, tombstone, empty }: WinnerState<H>,
+  { holders, damaged, settled, tombstone, empty, hidden }: WinnerState<H>,
   replicas: number,
 ): number {
   const sound = holders.length - damaged.length;
   let traits = tombstone ? TOMBSTONE : FILE;
+  if (hidden && !tombstone) traits |= HIDDEN;
   if (!(tombstone && settled)) traits |= LISTABLE;
   if (sound < replicas) traits |= underReplicatedWith(sound);
   if (holders.length > replicas) traits |= SURPLUS;

@@ -1,13 +1,18 @@
+import { isHidden } from "../../core/hidden.js";
 import { Groups, type Holder } from "./groups.js";
 import { Table } from "./packed/table.js";
 import type { Revision, RevisionList } from "./revisions.js";
 import type { WinnerState } from "./traits.js";
+
+/** Hears of every change to a path's revisions, but for a holder that leaves, and of how much larger its winner has become. */
+export type Watcher = (path: string, growthBytes: number) => void;
 
 /**
  * Keeps each path's revisions, and each holder's count of files. A winner is a packed entry that is tagged with its
  * group. Only the paths that have further revisions under it are objects as well.
  */
 export class Winners<H extends Holder> {
+  watcher: Watcher | undefined;
   private readonly withOlderByPath = new Map<string, Revision<H>>();
   /** Calls come in runs for one path, which is then unpacked only once. */
   private recentPath: string | undefined;
@@ -46,6 +51,7 @@ export class Winners<H extends Holder> {
     if (winner?.older) this.withOlderByPath.set(path, winner);
     else if (before?.older) this.withOlderByPath.delete(path);
     this.recent = winner;
+    this.watcher?.(path, (winner?.entry.size ?? 0) - (before?.entry.size ?? 0));
   }
 
   /** How many winners have any of these traits, which must exclude each other. */
@@ -60,6 +66,10 @@ export class Winners<H extends Holder> {
 
   *pathsWith(traits: number): Generator<string> {
     for (let path = this.next("", true, traits); path !== undefined; path = this.next(path, false, traits)) yield path;
+  }
+
+  pathsSince(traits: number, revision: bigint): string[] {
+    return this.count(traits) === 0 ? [] : this.table.pathsSince(traits, revision);
   }
 
   countWhere(matches: (state: WinnerState<H>) => boolean): number {
@@ -81,10 +91,12 @@ export class Winners<H extends Holder> {
   /** Deletes each winner with the trait that `isDoomed` picks. It must pick none that has older revisions. */
   deleteWhere(trait: number, isDoomed: (revision: bigint) => boolean): void {
     if (this.count(trait) === 0) return;
-    this.table.deleteWhere(trait, (group, revision) => {
-      const doomed = isDoomed(revision);
-      if (doomed) this.groups.leave(group);
-      return doomed;
+    this.table.deleteWhere(trait, (group, revision, entry) => {
+      if (!isDoomed(revision)) return false;
+      this.groups.leave(group);
+      const { path, size } = entry();
+      this.watcher?.(path, -size);
+      return true;
     });
     this.recentPath = undefined;
   }
@@ -105,7 +117,14 @@ export class Winners<H extends Holder> {
 }
 
 function stateOf<H>({ entry, holders, damaged, settled }: Revision<H>): WinnerState<H> {
-  return { holders, damaged, settled, tombstone: entry.tombstone, empty: entry.size === 0 };
+  return {
+    holders,
+    damaged,
+    settled,
+    tombstone: entry.tombstone,
+    empty: entry.size === 0,
+    hidden: isHidden(entry.path),
+  };
 }
 
 function countFiles(revisions: RevisionList<Holder>, change: number): void {

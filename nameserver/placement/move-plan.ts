@@ -1,4 +1,5 @@
 import type { Entry } from "../../core/entry.js";
+import { needsRoom } from "../../core/hidden.js";
 import { countZones, shareZone } from "../../core/zone.js";
 import type { Revision } from "../namespace/namespace.js";
 import type { Balance } from "./fullness.js";
@@ -20,6 +21,8 @@ export function planMove<S extends Repairable>(
   winner: Revision<S>,
   balance: Balance<S>,
   replicas: number,
+  /** The most that the move can shift, with the entries that go along. */
+  weightBytes = winner.entry.size,
 ): Move<S> | undefined {
   const { entry, holders, damaged, older } = winner;
   // Repair and trimming come first.
@@ -34,7 +37,7 @@ export function planMove<S extends Repairable>(
     const from = holders.find((holder) => !keep.includes(holder));
     if (!from || (best && countZones(keep) <= countZones(best.keep))) continue;
     // A file with outdated copies has changed lately, and may well do so again before its copy lands.
-    if (from.draining || countZones(keep) > zonesBefore || (!older && balance.isEvenedBy(from, to, entry.size)))
+    if (from.draining || countZones(keep) > zonesBefore || (!older && balance.isEvenedBy(from, to, weightBytes)))
       best = { entry, from, to, keep };
   }
   return best;
@@ -46,7 +49,7 @@ function targetsFor<S extends Repairable>({ entry, holders }: Revision<S>, balan
   const emptiestByKind = new Map<number, S>();
   for (const store of balance.staying) {
     if (store.suspect || store.justFailed || holders.includes(store)) continue;
-    if (!entry.tombstone && !balance.hasRoom(store, entry.size)) continue;
+    if (needsRoom(entry) && !balance.hasRoom(store, entry.size)) continue;
     const kind = 2 * holders.findIndex((holder) => shareZone(holder, store)) + Number(balance.excessBytes(store) < 0);
     const rival = emptiestByKind.get(kind);
     if (!rival || after(store) < after(rival)) emptiestByKind.set(kind, store);

@@ -18,13 +18,13 @@ export function hasRoom({ disk }: Placeable, sizeBytes: number): boolean {
 export function rankStores<S extends Placeable>(
   stores: readonly S[],
   preferred: readonly S[],
-  random: () => number,
+  random: (store: S) => number,
 ): S[] {
   return stores
     .map((store) => ({
       store,
       tier: preferred.includes(store) ? 0 : 1,
-      draw: -Math.log(1 - random()) / Math.max(1, store.disk.freeBytes),
+      draw: -Math.log(1 - random(store)) / Math.max(1, store.disk.freeBytes),
     }))
     .sort((a, b) => a.tier - b.tier || a.draw - b.draw)
     .map(({ store }) => store);

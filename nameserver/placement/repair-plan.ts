@@ -1,3 +1,5 @@
+import { createHash } from "node:crypto";
+import { fileOf, needsRoom } from "../../core/hidden.js";
 import { isWriteQuorum, type Quorum } from "../../core/quorum.js";
 import { shareZone } from "../../core/zone.js";
 import { holdersFrom, isOutOfReach, type Revision, soundHolders } from "../namespace/namespace.js";
@@ -23,6 +25,8 @@ export interface RepairContext<S> {
   /** Reading from all of its damaged copies together has failed. */
   readonly ruined: boolean;
   readonly random: () => number;
+  /** For a file with history, and its history entries: the stores that hold others of them. */
+  readonly related?: readonly S[];
 }
 
 /** The next copy to make of a winner, if it needs one and one can be made. */
@@ -38,13 +42,17 @@ export function planCopy<S extends Repairable>(
   const hasCount = counted.length >= context.replicas;
   if (isOutOfReach(winner) || (hasCount && isWriteQuorum(counted, context.quorum))) return undefined;
 
-  const fits = (store: S): boolean => entry.tombstone || rowOnly || hasRoom(store, entry.size);
+  const fits = (store: S): boolean => !needsRoom(entry) || rowOnly || hasRoom(store, entry.size);
   const candidates = context.stores.filter(
     (store) => adds(store, counted, hasCount) && !store.justFailed && fits(store),
   );
   // A copy that replaces a damaged or outdated one leaves nothing to clear away.
   const inPlace = [...damaged, ...holdersFrom(winner.older)];
-  const ranked = rankStores(candidates, inPlace, context.random);
+  const { related } = context;
+  // They share bytes only on one store, so copies that are planned side by side must draw the same one.
+  const ranked = related
+    ? rankStores(candidates, [...inPlace, ...related], ({ id }) => fixedDraw(`${id} ${fileOf(entry.path)}`))
+    : rankStores(candidates, inPlace, context.random);
   const trusted = ranked.filter((store) => !store.suspect);
   const [target] = spreadOut(trusted.length > 0 ? trusted : ranked, 1, counted);
   if (!target) return undefined;
@@ -52,6 +60,10 @@ export function planCopy<S extends Repairable>(
     target,
     sources: rowOnly || entry.size === 0 ? [] : [...suspectsLast(shuffled(sound, context.random)), ...damaged],
   };
+}
+
+function fixedDraw(text: string): number {
+  return createHash("sha256").update(text).digest().readUInt32LE() / 2 ** 32;
 }
 
 /** A bare row that would bring a winner nearer to the quorum, if none of the stores that would has room for its bytes. */

@@ -15,9 +15,9 @@ import { type LookupResult, unsettled } from "./lookup.js";
 /** How long a listing keeps the event loop before it lets other calls in. */
 const TURN_MS = 5;
 
-type Listed = MessageInitShape<typeof ListedSchema>;
+export type Listed = MessageInitShape<typeof ListedSchema>;
 
-type Paths = Pick<Namespace<Holder>, "nextPath">;
+export type Paths = Pick<Namespace<Holder>, "nextPath">;
 
 /** A leader's view or a standby's mirror. */
 interface ListingSource {
@@ -41,10 +41,28 @@ interface Walk {
   readonly delimiter?: string;
 }
 
+/** What a listing shows of one path. It gives a promise only if it has to wait. */
+export type ItemsAt = (path: string) => readonly Listed[] | Promise<readonly Listed[]>;
+
+/** The live file at each path. */
+export function liveFiles(lookup: PathLookup, { partial }: ListRequest): ItemsAt {
+  function itemsOf(path: string, { revision, certain }: LookupResult<Holder>): Listed[] {
+    // Leaving a path out says that it is deleted, and that cannot be marked as stale.
+    if (revision?.entry.tombstone && !certain && !partial) throw unsettled(path);
+    return revision && !revision.entry.tombstone
+      ? [{ entry: entryToWire(lookup.shown(revision.entry)), stale: !certain }]
+      : [];
+  }
+  return (path) => {
+    const peeked = lookup.peek(path);
+    return peeked.certain ? itemsOf(path, peeked) : lookup.find(path).then((found) => itemsOf(path, found));
+  };
+}
+
 /** Pages of the paths that match, in the order of their UTF-8 bytes. A page is empty if its time ran out before any match. */
 export async function* listPages(
   source: ListingSource,
-  lookup: PathLookup,
+  itemsAt: ItemsAt,
   request: ListRequest,
   signal: AbortSignal,
 ): AsyncGenerator<Listed[]> {
@@ -54,40 +72,35 @@ export async function* listPages(
   let pageBytes = 0;
   let wanted = request.limit || Infinity;
   let turnEndsMs = runtime.clock.nowMs() + TURN_MS;
+  async function* endTurn(): AsyncGenerator<Listed[]> {
+    yield page;
+    await sleep(runtime.clock, 0, signal);
+    [page, pageBytes, turnEndsMs] = [[], 0, runtime.clock.nowMs() + TURN_MS];
+  }
   for (const walk of walksFor(request)) {
     const namespace = walk.prefix.startsWith(STAGING) ? allowed : withoutStaging(allowed);
     let path = firstPath(namespace, walk, request.startAfter);
     while (path !== undefined && (walk.exact ? path === walk.prefix : path.startsWith(walk.prefix))) {
-      let listed: Listed | undefined;
-      if (walk.matches(path)) {
-        const peeked = lookup.peek(path);
-        const { revision, certain } = peeked.certain ? peeked : await lookup.find(path);
-        // Leaving a path out says that it is deleted, and that cannot be marked as stale.
-        if (revision?.entry.tombstone && !certain && !request.partial) throw unsettled(path);
-        if (revision && !revision.entry.tombstone) {
-          const folder = folderOf(walk, path);
-          listed =
-            folder === undefined
-              ? { entry: entryToWire(lookup.shown(revision.entry)), stale: !certain }
-              : { entry: { path: folder }, folder: true, stale: !certain };
-          page.push(listed);
-          pageBytes += encodedSizeBound(revision.entry);
-          if (--wanted === 0) {
-            yield page;
-            return;
-          }
+      const found = walk.matches(path) ? itemsAt(path) : NOTHING;
+      const items = found instanceof Promise ? await found : found;
+      const folder = items.length > 0 ? folderOf(walk, path) : undefined;
+      for (const item of folder ? [{ entry: { path: folder }, folder: true, stale: items[0]?.stale }] : items) {
+        page.push(item);
+        pageBytes += encodedSizeBound({ path, attributes: item.entry?.attributes, lineage: item.entry?.lineage });
+        if (--wanted === 0) {
+          yield page;
+          return;
         }
+        if (pageBytes >= PAGE_BYTES) yield* endTurn();
       }
-      if (pageBytes >= PAGE_BYTES || runtime.clock.nowMs() >= turnEndsMs) {
-        yield page;
-        await sleep(runtime.clock, 0, signal);
-        [page, pageBytes, turnEndsMs] = [[], 0, runtime.clock.nowMs() + TURN_MS];
-      }
-      path = listed ? pathAfterListed(namespace, walk, path) : namespace.nextPath(path, false);
+      if (runtime.clock.nowMs() >= turnEndsMs) yield* endTurn();
+      path = items.length > 0 ? pathAfterListed(namespace, walk, path) : namespace.nextPath(path, false);
     }
   }
   yield page;
 }
+
+const NOTHING: readonly Listed[] = [];
 
 function narrowed(namespace: Paths, within: string): Paths {
   const nextPath = (path: string, inclusive: boolean): string | undefined => {

@@ -1,5 +1,6 @@
 import { type Entry, maxVersion } from "../../core/entry.js";
 import { CairnError, quote } from "../../core/errors.js";
+import { describeKey } from "../../core/hidden.js";
 import { type Revision, revisionsFrom } from "../namespace/namespace.js";
 import type { Repair } from "../repair/repair.js";
 import type { LeaderView } from "../view/leader-view.js";
@@ -57,7 +58,7 @@ export class Lookup {
 export function unsettled(path: string): CairnError {
   return new CairnError(
     "unavailable",
-    `The latest write of ${quote(path)} is on too few stores or zones; bring back or add a store.`,
+    `The latest write of ${describeKey(path)} is on too few stores or zones; bring back or add a store.`,
   );
 }
 

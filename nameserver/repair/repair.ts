@@ -5,6 +5,7 @@ import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
 import { isWriteQuorum } from "../../core/quorum.js";
 import { CALL_ENDED } from "../../rpc/failures.js";
 import { type Revision, soundHolders } from "../namespace/namespace.js";
+import { holdersOfRelatives } from "../namespace/relatives.js";
 import { type CopyPlan, planBareRow, planCopy } from "../placement/repair-plan.js";
 import type { BackgroundTask, Rest } from "../view/background.js";
 import { PATHS_PER_TURN } from "../view/batches.js";
@@ -165,6 +166,7 @@ export class Repair implements BackgroundTask {
     const stores = trustedOnly ? members.registered.filter((store) => !store.suspect) : members.registered;
     const winner = namespace.winner(path);
     if (!winner || !gates.inCommand) return false;
+    if (!this.view.mayCopy(winner.entry)) return (this.setbacks.note(path), false);
     const ruined = this.ruined.get(path) === winner.entry.revision;
     const fate = ruined ? fateOfRuined(this.view, winner) : "spread";
     const started =
@@ -176,8 +178,9 @@ export class Repair implements BackgroundTask {
   }
 
   private startCopy(revision: Revision<Member>, stores: readonly Member[], ruined: boolean): boolean {
-    const { replicas, quorum, runtime } = this.view;
-    const plan = planCopy(revision, { stores, replicas, quorum, ruined, random: runtime.random });
+    const { replicas, quorum, runtime, namespace } = this.view;
+    const related = holdersOfRelatives(namespace, revision.entry.path);
+    const plan = planCopy(revision, { stores, replicas, quorum, ruined, random: runtime.random, related });
     if (plan) void this.copy(revision.entry, plan);
     return plan !== undefined;
   }

@@ -1,5 +1,5 @@
 import type { Entry, EntryId } from "../../core/entry.js";
-import { quote } from "../../core/errors.js";
+import { describeKey } from "../../core/hidden.js";
 import { isWriteQuorum, type Quorum } from "../../core/quorum.js";
 import { countZones } from "../../core/zone.js";
 import { revisionsFrom } from "../namespace/namespace.js";
@@ -46,8 +46,8 @@ export async function awaitCopies(
       if ((await changes.until(done, { signal, timeoutMs: STALL_MS })) || done()) continue;
       const holders = holdersOf(view, entry);
       return holders.length < needed() || !quorum.byZone
-        ? `${quote(entry.path)} is on ${holders.length} of the ${needed()} stores that it needs`
-        : `${quote(entry.path)} is in ${countZones(holders)} of the ${quorum.size} zones that it needs`;
+        ? `${describeKey(entry.path)} is on ${holders.length} of the ${needed()} stores that it needs`
+        : `${describeKey(entry.path)} is in ${countZones(holders)} of the ${quorum.size} zones that it needs`;
     }
   signal.throwIfAborted();
   return undefined;

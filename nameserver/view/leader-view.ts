@@ -1,5 +1,7 @@
 import type { Assert } from "../../core/assert.js";
 import { Notifier } from "../../core/async.js";
+import type { Entry } from "../../core/entry.js";
+import { SETTINGS, writeKeptAt } from "../../core/hidden.js";
 import { isWriteQuorum, keepsPromise, promisedQuorum, type Quorum } from "../../core/quorum.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { Peers } from "../../rpc/peers.js";
@@ -10,6 +12,8 @@ import type { TermZnodes } from "../leadership/term-znodes.js";
 import { VersionAllocator } from "../leadership/version-allocator.js";
 import { Namespace, type NamespaceRules, type Revision } from "../namespace/namespace.js";
 import { CollectedTombstones } from "./collected-tombstones.js";
+import { FolderSettings } from "./folder-settings.js";
+import { FolderUsage } from "./folder-usage.js";
 import { Gates } from "./gates.js";
 import { Grants } from "./grants.js";
 import { KnownStandbys } from "./known-standbys.js";
@@ -53,6 +57,8 @@ export class LeaderView implements TermParts {
   readonly grants: Grants;
   readonly collected: CollectedTombstones;
   readonly standbys: KnownStandbys;
+  readonly folders = new FolderSettings(this);
+  readonly usage = new FolderUsage(this);
 
   private currentNamespace: Namespace<Member>;
   private hasAdopted = false;
@@ -119,11 +125,27 @@ export class LeaderView implements TermParts {
     return this.complete && !keepsPromise(znodes.roster, [...holderIds, ...members.away]);
   }
 
+  /** Rule 17 (keep): false for the history entry of a write that may yet turn out to have failed. */
+  isReached(key: string): boolean {
+    const write = writeKeptAt(key);
+    return !write || write.revision < this.znodes.minverOf(write.path) || this.namespace.hasSettled(write);
+  }
+
+  /** Rule 17 (keep): a copy on another store could outlive the write, and carry it past the round that is to expire it. */
+  mayCopy({ path, tombstone }: Entry): boolean {
+    return tombstone || this.isReached(path);
+  }
+
   /** Takes on what the nameserver learnt as a standby, if anything. */
   adopt(namespace: Namespace<Member>): void {
     this.assert(!this.hasAdopted, "a term adopts one namespace");
     this.currentNamespace = namespace;
     this.hasAdopted = true;
+    this.folders.invalidate();
+    namespace.watch((key, growthBytes) => {
+      if (key.startsWith(SETTINGS)) this.folders.invalidate();
+      else this.usage.noteGrowth(key, growthBytes);
+    });
     this.changes.notify();
   }
 

@@ -55,6 +55,21 @@ export function chooseChain(view: LeaderView, request: DoCreateRequest): Member[
   return chosen;
 }
 
+/** For a tombstone, or another entry that takes no room. */
+export function storesForEmpty(view: LeaderView, path: string): Member[] {
+  const { namespace, replicas, quorum, runtime } = view;
+  const { registered } = view.members;
+  if (!view.writable) throw tooFewStores(view);
+  const holders = holdersFrom(namespace.winner(path));
+  const ranked = rankStores(registered, holders, runtime.random);
+  const spread = pickStores(ranked, (store) => store.suspect || store.ailing, { wanted: replicas, needed: quorum });
+  // The other holders too, so that the file's space is free at once.
+  const others = holders.filter(
+    (store) => store.registered && !store.suspect && !store.draining && !store.disk.unwritable,
+  );
+  return [...new Set([...spread, ...others])];
+}
+
 interface Needs {
   /** The stores that hold the file at `beside`. */
   readonly sharing: readonly Member[];

@@ -9,13 +9,11 @@ import {
   resultFromWire,
   type WriteResult,
 } from "../../transfer/write-result.js";
-import { holdersFrom } from "../namespace/namespace.js";
-import { pickStores, rankStores } from "../placement/placement.js";
 import { unsettled } from "../reads/lookup.js";
 import type { Repair } from "../repair/repair.js";
 import type { LeaderView } from "../view/leader-view.js";
-import type { Member } from "../view/member.js";
-import { tooFewStores } from "../view/serving.js";
+import { storesForEmpty } from "./chains.js";
+import { settleWrite } from "./keeping.js";
 import { isAcknowledged } from "./verdict.js";
 
 const STORE_TIMEOUT_MS = 5000;
@@ -29,7 +27,7 @@ export async function writeTombstone(
   id: EntryId & Pick<Entry, "lineage">,
 ): Promise<void> {
   const { runtime, signal } = view;
-  const stores = chooseStores(view, id.path);
+  const stores = storesForEmpty(view, id.path);
   const request = {
     term: view.znodes.term,
     path: id.path,
@@ -56,20 +54,6 @@ export async function writeTombstone(
   cancelTimer?.();
   if (result.acknowledged) return;
   if (!mayHaveLanded(result) && result.refusal) throw result.refusal;
-  await repair.settle(id);
+  await settleWrite(view, repair, id);
   if (!isAcknowledged(view, id)) throw unsettled(id.path);
-}
-
-function chooseStores(view: LeaderView, path: string): Member[] {
-  const { namespace, replicas, quorum, runtime } = view;
-  const { registered } = view.members;
-  if (!view.writable) throw tooFewStores(view);
-  const holders = holdersFrom(namespace.winner(path));
-  const ranked = rankStores(registered, holders, runtime.random);
-  const spread = pickStores(ranked, (store) => store.suspect || store.ailing, { wanted: replicas, needed: quorum });
-  // The other holders too, so that the file's space is free at once.
-  const others = holders.filter(
-    (store) => store.registered && !store.suspect && !store.draining && !store.disk.unwritable,
-  );
-  return [...new Set([...spread, ...others])];
 }

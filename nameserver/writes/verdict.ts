@@ -1,4 +1,5 @@
 import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
+import { historyIdOf } from "../../core/hidden.js";
 import { Verdict, WriteKind } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import { partialView, unsettled } from "../reads/lookup.js";
 import type { LeaderView } from "../view/leader-view.js";
@@ -9,19 +10,41 @@ const BEFORE_EMPTY = Symbol("before empty");
 
 /** Rule 6 (acknowledge): what has become of a write. It fails with `unavailable` while that is still open. */
 export function verdictOn(view: LeaderView, id: EntryId, kind: WriteKind): Verdict {
-  const settled = settledSince(view, id);
-  const found = settled ? judge(settled, id, kind) : judgeUnseen(view, id);
-  const verdict = found === BEFORE_EMPTY ? judgeByCollected(view, id, kind) : found;
-  if (verdict !== Verdict.UNKNOWABLE || kind === WriteKind.UNSPECIFIED) return verdict;
-  const succeeded = view.grants.hasSucceeded(id);
-  return succeeded === undefined ? verdict : succeeded ? Verdict.ACKNOWLEDGED : Verdict.VOID;
+  if (!view.folders.known) throw partialView(view, "The outcome of the write is unknown");
+  const verdict = judgeByPath(view, id, kind);
+  const kept = historyIdOf(id);
+  const keptVerdict =
+    view.folders.isKept(id.path) || view.namespace.winner(kept.path)
+      ? judgeByPath(view, kept, WriteKind.UNSPECIFIED)
+      : undefined;
+  // Rule 17 (keep): it is in history exactly if it succeeds. So a conditional write that was overtaken succeeds too,
+  // which is sound: it was granted on its base, and before the write that overtook it.
+  if (keptVerdict === Verdict.UNSEEN) return Verdict.UNSEEN;
+  if (keptVerdict === Verdict.ACKNOWLEDGED && verdict !== Verdict.UNSEEN)
+    return verdict === Verdict.VOID ? Verdict.UNKNOWABLE : Verdict.ACKNOWLEDGED;
+  const alone = verdict === Verdict.UNKNOWABLE && kind !== WriteKind.UNSPECIFIED ? judgeByGrants(view, id) : verdict;
+  return keptVerdict !== undefined && alone === Verdict.ACKNOWLEDGED ? Verdict.UNKNOWABLE : alone;
 }
 
 /** For an entry that a store has reported, or a tombstone that the leader is writing. */
 export function isAcknowledged(view: LeaderView, entry: EntryId & Pick<Entry, "lineage">): boolean {
+  const { folders, namespace } = view;
   const settled = settledSince(view, entry);
   const kind = entry.lineage ? WriteKind.CONDITIONAL : WriteKind.UNSPECIFIED;
-  return settled !== undefined && judge(settled, entry, kind) === Verdict.ACKNOWLEDGED;
+  if (settled === undefined || judge(settled, entry, kind) !== Verdict.ACKNOWLEDGED) return false;
+  // Rule 17 (keep).
+  return folders.known && (!folders.isKept(entry.path) || namespace.isDecided(historyIdOf(entry)));
+}
+
+function judgeByPath(view: LeaderView, id: EntryId, kind: WriteKind): Verdict {
+  const settled = settledSince(view, id);
+  const found = settled ? judge(settled, id, kind) : judgeUnseen(view, id);
+  return found === BEFORE_EMPTY ? judgeByCollected(view, id, kind) : found;
+}
+
+function judgeByGrants({ grants }: LeaderView, id: EntryId): Verdict {
+  const succeeded = grants.hasSucceeded(id);
+  return succeeded === undefined ? Verdict.UNKNOWABLE : succeeded ? Verdict.ACKNOWLEDGED : Verdict.VOID;
 }
 
 function settledSince({ namespace }: LeaderView, id: EntryId): Entry | undefined {

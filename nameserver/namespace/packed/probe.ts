@@ -1,4 +1,4 @@
-import { MAX_PATH_BYTES } from "../../../core/limits.js";
+import { MAX_KEY_BYTES } from "../../../core/limits.js";
 import type { Page } from "./page.js";
 import { PATH, pathBytesAt, writePath } from "./record.js";
 
@@ -8,7 +8,7 @@ export const FENCE_BYTES = 64;
 /** A path that is being searched for. */
 export class Probe {
   /** Longer text is cut short, but stays longer than any path, and so keeps its place among them. */
-  private readonly bytes = Buffer.alloc(MAX_PATH_BYTES + 4);
+  private readonly bytes = Buffer.alloc(MAX_KEY_BYTES + 4);
   private readonly view = new DataView(this.bytes.buffer);
   private sizeBytes = 0;
 

@@ -1,5 +1,5 @@
 import { type Entry, NO_ATTRIBUTES } from "../../../core/entry.js";
-import { MAX_ATTRIBUTE_BYTES, MAX_LINEAGE_BYTES, MAX_PATH_BYTES } from "../../../core/limits.js";
+import { MAX_ATTRIBUTE_BYTES, MAX_KEY_BYTES, MAX_LINEAGE_BYTES } from "../../../core/limits.js";
 import { Page } from "./page.js";
 
 // An entry as bytes: these fields, then the path in UTF-8, the lineage, and the attributes as JSON if there are any.
@@ -10,12 +10,14 @@ const MODIFIED_MS = 24;
 const CHECKSUM = 32;
 const LINEAGE_BYTES = 36;
 const PATH_BYTES = 38;
-export const PATH = 40;
+const TAKEN_MS = 40;
+const TAKEN_MS_BYTES = 6;
+export const PATH = TAKEN_MS + TAKEN_MS_BYTES;
 
 /** Stands in for the size of a tombstone, which has none. */
 const TOMBSTONE = -1;
 /** JSON may spend six bytes on a byte of an attribute, and six more around each attribute. */
-export const MAX_RECORD_BYTES = PATH + MAX_PATH_BYTES + MAX_LINEAGE_BYTES + 12 * MAX_ATTRIBUTE_BYTES;
+export const MAX_RECORD_BYTES = PATH + MAX_KEY_BYTES + MAX_LINEAGE_BYTES + 12 * MAX_ATTRIBUTE_BYTES;
 
 const SHORT_PATH = 128;
 
@@ -30,6 +32,7 @@ export function pack(entry: Entry): Uint8Array {
   view.setBigUint64(VERSION, entry.version, true);
   view.setFloat64(SIZE, entry.tombstone ? TOMBSTONE : entry.size, true);
   view.setFloat64(MODIFIED_MS, entry.modifiedMs, true);
+  bytes.writeUIntLE(entry.takenMs ?? 0, TAKEN_MS, TAKEN_MS_BYTES);
   view.setUint32(CHECKSUM, entry.checksum, true);
   view.setUint16(LINEAGE_BYTES, lineageBytes, true);
   view.setUint16(PATH_BYTES, pathBytes, true);
@@ -57,6 +60,7 @@ export function unpack({ bytes, view }: Page, start: number, end: number, path: 
     size: Math.max(size, 0),
     checksum: view.getUint32(start + CHECKSUM, true),
     modifiedMs: view.getFloat64(start + MODIFIED_MS, true),
+    takenMs: bytes.readUIntLE(start + TAKEN_MS, TAKEN_MS_BYTES) || undefined,
     attributes:
       attributes < end ? (JSON.parse(bytes.toString("utf8", attributes, end)) as Entry["attributes"]) : NO_ATTRIBUTES,
     lineage: lineage < attributes ? new Uint8Array(bytes.subarray(lineage, attributes)) : undefined,
@@ -69,6 +73,10 @@ export function pathAt(page: Page, start: number): string {
 
 export function pathBytesAt({ view }: Page, start: number): number {
   return view.getUint16(start + PATH_BYTES, true);
+}
+
+export function sizeAt({ view }: Page, start: number): number {
+  return Math.max(view.getFloat64(start + SIZE, true), 0);
 }
 
 export function revisionAt({ view }: Page, start: number): bigint {

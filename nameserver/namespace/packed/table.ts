@@ -3,7 +3,7 @@ import { KiB } from "../../../core/limits.js";
 import { Page, SLOT_BYTES } from "./page.js";
 import { Directory } from "./page-directory.js";
 import { Probe } from "./probe.js";
-import { headAt, MAX_RECORD_BYTES, pack, pathAt, revisionAt, unpack } from "./record.js";
+import { headAt, MAX_RECORD_BYTES, pack, pathAt, revisionAt, sizeAt, unpack } from "./record.js";
 
 const PAGE_BYTES = 16 * KiB;
 /** A split fills pages to the first of these sizes. A page that shrinks below the second joins a neighbour. */
@@ -86,17 +86,37 @@ export class Table {
   }
 
   /** Asks about each entry that has any of these traits, far faster than they could be unpacked. */
-  deleteWhere(traits: number, isDoomed: (tag: number, revision: bigint) => boolean): void {
+  deleteWhere(
+    traits: number,
+    isDoomed: (tag: number, revision: bigint, entry: () => Pick<Entry, "path" | "size">) => boolean,
+  ): void {
     const kept: Page[] = [];
     for (const page of this.directory.pages) {
       if (this.firstWith(traits, page, 0) !== undefined)
-        page.removeWhere((tag, start) => (this.traitsOf(tag) & traits) !== 0 && isDoomed(tag, revisionAt(page, start)));
+        page.removeWhere(
+          (tag, start) =>
+            (this.traitsOf(tag) & traits) !== 0 &&
+            isDoomed(tag, revisionAt(page, start), () => ({ path: pathAt(page, start), size: sizeAt(page, start) })),
+        );
       const last = kept.at(-1);
       if (last && last.usedBytes + page.usedBytes <= FULL_BYTES) last.append(page);
       else if (page.count > 0) kept.push(page);
     }
     this.directory.replace(0, this.directory.pages.length, kept.length > 0 ? kept : [new Page(PAGE_BYTES)]);
     this.sought = undefined;
+  }
+
+  /** The paths of the entries with any of these traits and at least this revision. It unpacks none. */
+  pathsSince(traits: number, revision: bigint): string[] {
+    const paths: string[] = [];
+    for (const page of this.directory.pages)
+      for (
+        let slot = this.firstWith(traits, page, 0);
+        slot !== undefined;
+        slot = this.firstWith(traits, page, slot + 1)
+      )
+        if (revisionAt(page, page.start(slot)) >= revision) paths.push(pathAt(page, page.start(slot)));
+    return paths;
   }
 
   /** Must be called when tags that are in use have gained traits. */

@@ -10,7 +10,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/common.proto.
  */
 export const file_cairn_v1_common: GenFile = /*@__PURE__*/
-  fileDesc("ChVjYWlybi92MS9jb21tb24ucHJvdG8SCGNhaXJuLnYxIvkBCgVFbnRyeRIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg8KB3ZlcnNpb24YAyABKAQSEQoJdG9tYnN0b25lGAQgASgIEgwKBHNpemUYBSABKAQSEAoIY2hlY2tzdW0YBiABKAcSEwoLbW9kaWZpZWRfbXMYByABKAMSMwoKYXR0cmlidXRlcxgIIAMoCzIfLmNhaXJuLnYxLkVudHJ5LkF0dHJpYnV0ZXNFbnRyeRIPCgdsaW5lYWdlGAkgASgMGjEKD0F0dHJpYnV0ZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIlkKBFBhcnQSHwoGc291cmNlGAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGb2Zmc2V0GAIgASgEEg4KBmxlbmd0aBgDIAEoBBIQCghyZXBsaWNhcxgEIAMoCSJWCgtDb21wb3NpdGlvbhIdCgVwYXJ0cxgBIAMoCzIOLmNhaXJuLnYxLlBhcnQSEQoJc2VudF9zaXplGAIgASgEEhUKDXNlbnRfY2hlY2tzdW0YAyABKAciKQoHRW50cnlJZBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEIkoKBlJlcG9ydBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2RhbWFnZWQYAiABKAgSDwoHcmVtb3ZlZBgDIAEoCCIpCgRUZXJtEhIKCmNsdXN0ZXJfaWQYASABKAkSDQoFZXBvY2gYAiABKAQihwIKC09yYWNsZVN0YXRlEhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEg8KB3Rlcm1faWQYAiABKAkSFQoNcm9zdGVyX3NlcmlhbBgDIAEoBBIRCglzdG9yZV9pZHMYBCADKAkSEAoIcmVwbGljYXMYBSABKA0SDgoGcXVvcnVtGAYgASgNEg4KBm1pbnZlchgHIAEoBBIOCgZtYXh2ZXIYCCABKAQSEwoLem9uZXNfc2luY2UYCSABKAQSIgoFc2l0ZXMYCiADKAsyEy5jYWlybi52MS5TdG9yZVNpdGUSJAoGc3BhcmVkGAsgAygLMhQuY2Fpcm4udjEuU3BhcmVkUGF0aCJXCglTdG9yZVNpdGUSCgoCaWQYASABKAkSDwoHYWRkcmVzcxgCIAEoCRIMCgR6b25lGAMgASgJEg0KBWxldmVsGAQgASgNEhAKCHJlcGxhY2VzGAUgASgJIjoKClNwYXJlZFBhdGgSDAoEcGF0aBgBIAEoCRINCgVmbG9vchgCIAEoBBIPCgd0aHJvdWdoGAMgASgEIkgKB0ZhaWx1cmUSDAoEY29kZRgBIAEoCRIPCgdtZXNzYWdlGAIgASgJEg4KBnJlYXNvbhgDIAEoCRIOCgZsZWFkZXIYBCABKAkieQoLV3JpdGVSZXN1bHQSDwoHaG9sZGVycxgBIAMoCRIUCgxhY2tub3dsZWRnZWQYAiABKAgSEQoJdW5jZXJ0YWluGAMgASgIEiIKB3JlZnVzYWwYBCABKAsyES5jYWlybi52MS5GYWlsdXJlEgwKBGZ1bGwYBSADKAkiZAoHRGlza1VzZRISCgp1c2VkX2J5dGVzGAEgASgEEhIKCmZyZWVfYnl0ZXMYAiABKAQSDwoHcHJvYmxlbRgDIAEoCRIMCgRmdWxsGAQgASgIEhIKCnVud3JpdGFibGUYBSABKAhiBnByb3RvMw");
+  fileDesc("ChVjYWlybi92MS9jb21tb24ucHJvdG8SCGNhaXJuLnYxIosCCgVFbnRyeRIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg8KB3ZlcnNpb24YAyABKAQSEQoJdG9tYnN0b25lGAQgASgIEgwKBHNpemUYBSABKAQSEAoIY2hlY2tzdW0YBiABKAcSEwoLbW9kaWZpZWRfbXMYByABKAMSMwoKYXR0cmlidXRlcxgIIAMoCzIfLmNhaXJuLnYxLkVudHJ5LkF0dHJpYnV0ZXNFbnRyeRIPCgdsaW5lYWdlGAkgASgMEhAKCHRha2VuX21zGAogASgEGjEKD0F0dHJpYnV0ZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIlkKBFBhcnQSHwoGc291cmNlGAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGb2Zmc2V0GAIgASgEEg4KBmxlbmd0aBgDIAEoBBIQCghyZXBsaWNhcxgEIAMoCSJWCgtDb21wb3NpdGlvbhIdCgVwYXJ0cxgBIAMoCzIOLmNhaXJuLnYxLlBhcnQSEQoJc2VudF9zaXplGAIgASgEEhUKDXNlbnRfY2hlY2tzdW0YAyABKAciKQoHRW50cnlJZBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEIkoKBlJlcG9ydBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2RhbWFnZWQYAiABKAgSDwoHcmVtb3ZlZBgDIAEoCCIpCgRUZXJtEhIKCmNsdXN0ZXJfaWQYASABKAkSDQoFZXBvY2gYAiABKAQihwIKC09yYWNsZVN0YXRlEhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEg8KB3Rlcm1faWQYAiABKAkSFQoNcm9zdGVyX3NlcmlhbBgDIAEoBBIRCglzdG9yZV9pZHMYBCADKAkSEAoIcmVwbGljYXMYBSABKA0SDgoGcXVvcnVtGAYgASgNEg4KBm1pbnZlchgHIAEoBBIOCgZtYXh2ZXIYCCABKAQSEwoLem9uZXNfc2luY2UYCSABKAQSIgoFc2l0ZXMYCiADKAsyEy5jYWlybi52MS5TdG9yZVNpdGUSJAoGc3BhcmVkGAsgAygLMhQuY2Fpcm4udjEuU3BhcmVkUGF0aCJXCglTdG9yZVNpdGUSCgoCaWQYASABKAkSDwoHYWRkcmVzcxgCIAEoCRIMCgR6b25lGAMgASgJEg0KBWxldmVsGAQgASgNEhAKCHJlcGxhY2VzGAUgASgJIjoKClNwYXJlZFBhdGgSDAoEcGF0aBgBIAEoCRINCgVmbG9vchgCIAEoBBIPCgd0aHJvdWdoGAMgASgEIkgKB0ZhaWx1cmUSDAoEY29kZRgBIAEoCRIPCgdtZXNzYWdlGAIgASgJEg4KBnJlYXNvbhgDIAEoCRIOCgZsZWFkZXIYBCABKAkieQoLV3JpdGVSZXN1bHQSDwoHaG9sZGVycxgBIAMoCRIUCgxhY2tub3dsZWRnZWQYAiABKAgSEQoJdW5jZXJ0YWluGAMgASgIEiIKB3JlZnVzYWwYBCABKAsyES5jYWlybi52MS5GYWlsdXJlEgwKBGZ1bGwYBSADKAkieAoHRGlza1VzZRISCgp1c2VkX2J5dGVzGAEgASgEEhIKCmZyZWVfYnl0ZXMYAiABKAQSDwoHcHJvYmxlbRgDIAEoCRIMCgRmdWxsGAQgASgIEhIKCnVud3JpdGFibGUYBSABKAgSEgoKa2VwdF9ieXRlcxgGIAEoBGIGcHJvdG8z");
 
 /**
  * A whole file or a tombstone.
@@ -19,7 +19,7 @@ export const file_cairn_v1_common: GenFile = /*@__PURE__*/
  */
 export type Entry = Message<"cairn.v1.Entry"> & {
   /**
-   * Begins with "/", has no NUL and is at most 2,048 bytes.
+   * Begins with "/", has no NUL and is at most 2,048 bytes. Servers also have hidden entries, whose keys begin otherwise.
    *
    * @generated from field: string path = 1;
    */
@@ -77,6 +77,14 @@ export type Entry = Message<"cairn.v1.Entry"> & {
    * @generated from field: bytes lineage = 9;
    */
   lineage: Uint8Array;
+
+  /**
+   * Its moment: when the cluster took the write, in milliseconds since the Unix epoch. 0 if that is not known.
+   * A writer leaves it 0.
+   *
+   * @generated from field: uint64 taken_ms = 10;
+   */
+  takenMs: bigint;
 };
 
 /**
@@ -509,6 +517,13 @@ export type DiskUse = Message<"cairn.v1.DiskUse"> & {
    * @generated from field: bool unwritable = 5;
    */
   unwritable: boolean;
+
+  /**
+   * The part of used_bytes that only history refers to. What its revisions share is counted once.
+   *
+   * @generated from field: uint64 kept_bytes = 6;
+   */
+  keptBytes: bigint;
 };
 
 /**

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/filestore.proto.
  */
 export const file_cairn_v1_filestore: GenFile = /*@__PURE__*/
-  fileDesc("ChhjYWlybi92MS9maWxlc3RvcmUucHJvdG8SCGNhaXJuLnYxInsKDUNyZWF0ZVJlcXVlc3QSKAoGaGVhZGVyGAEgASgLMhYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVySAASDgoEZGF0YRgCIAEoDEgAEigKBmNvbW1pdBgDIAEoCzIWLmNhaXJuLnYxLkNyZWF0ZUNvbW1pdEgAQgYKBHBhcnQi8wEKDENyZWF0ZUhlYWRlchIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIMCgRwYXRoGAIgASgJEg8KB3ZlcnNpb24YAyABKAQSDQoFY2hhaW4YBCADKAkSGAoLbW9kaWZpZWRfbXMYBSABKANIAIgBARI6CgphdHRyaWJ1dGVzGAYgAygLMiYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVyLkF0dHJpYnV0ZXNFbnRyeRoxCg9BdHRyaWJ1dGVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIOCgxfbW9kaWZpZWRfbXMiXQoMQ3JlYXRlQ29tbWl0EgwKBHNpemUYASABKAQSEAoIY2hlY2tzdW0YAiABKAcSHAoEdGVybRgDIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgEIAEoBCI3Cg5DcmVhdGVSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCKgAQoNVXBsb2FkUmVxdWVzdBIkCgRvcGVuGAEgASgLMhQuY2Fpcm4udjEuVXBsb2FkT3BlbkgAEiYKBXBpZWNlGAIgASgLMhUuY2Fpcm4udjEuVXBsb2FkUGllY2VIABIoCgZjb21taXQYAyABKAsyFi5jYWlybi52MS5VcGxvYWRDb21taXRIABIPCgVjbG9zZRgEIAEoCEgAQgYKBHBhcnQiPAoKVXBsb2FkT3BlbhIRCgl1cGxvYWRfaWQYASABKAkSDQoFY2hhaW4YAiADKAkSDAoEc2l6ZRgDIAEoBCIrCgtVcGxvYWRQaWVjZRIOCgZvZmZzZXQYASABKAQSDAoEZGF0YRgCIAEoDCJ4CgxVcGxvYWRDb21taXQSHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SHgoFZW50cnkYAiABKAsyDy5jYWlybi52MS5FbnRyeRIqCgtjb21wb3NpdGlvbhgDIAEoCzIVLmNhaXJuLnYxLkNvbXBvc2l0aW9uIogBCg5VcGxvYWRSZXNwb25zZRIXCg1yZXN1bWVfb2Zmc2V0GAEgASgESAASLAoIcHJvZ3Jlc3MYAiABKAsyGC5jYWlybi52MS5VcGxvYWRQcm9ncmVzc0gAEicKBnJlc3VsdBgDIAEoCzIVLmNhaXJuLnYxLldyaXRlUmVzdWx0SABCBgoEcGFydCJqCg5VcGxvYWRQcm9ncmVzcxIWCg5yZWNlaXZlZF9ieXRlcxgBIAEoBBIOCgZzdG9yZXMYAiABKA0SIgoHcmVmdXNhbBgDIAEoCzIRLmNhaXJuLnYxLkZhaWx1cmUSDAoEZnVsbBgEIAMoCSKTAQoKUHV0UmVxdWVzdBIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIeCgVlbnRyeRgCIAEoCzIPLmNhaXJuLnYxLkVudHJ5EgwKBGRhdGEYAyABKAwSDQoFY2hhaW4YBCADKAkSKgoLY29tcG9zaXRpb24YBSABKAsyFS5jYWlybi52MS5Db21wb3NpdGlvbiI0CgtQdXRSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCJdCgtSZWFkUmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg4KBm9mZnNldBgDIAEoBBITCgZsZW5ndGgYBCABKARIAIgBAUIJCgdfbGVuZ3RoIkkKDFJlYWRSZXNwb25zZRIhCgZoZWFkZXIYASABKAsyDy5jYWlybi52MS5FbnRyeUgAEg4KBGRhdGEYAiABKAxIAEIGCgRwYXJ0Il4KDEZldGNoUmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg4KBm9mZnNldBgDIAEoBBITCgZsZW5ndGgYBCABKARIAIgBAUIJCgdfbGVuZ3RoIj4KDUZldGNoUmVzcG9uc2USHwoGaGVhZGVyGAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDAoEZGF0YRgCIAEoDCKHAQoNRGVsZXRlUmVxdWVzdBIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIMCgRwYXRoGAIgASgJEg8KB3ZlcnNpb24YAyABKAQSGAoLbW9kaWZpZWRfbXMYBCABKANIAIgBARIPCgdsaW5lYWdlGAUgASgMQg4KDF9tb2RpZmllZF9tcyI3Cg5EZWxldGVSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCI2Ch1MaXN0RmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBIVCg1iZWxvd192ZXJzaW9uGAEgASgEIl4KHkxpc3RGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZRIkCgdlbnRyaWVzGAEgAygLMhMuY2Fpcm4udjEuSGVsZEVudHJ5EhYKDnRocm91Z2hfcmVwb3J0GAIgASgEIjwKCUhlbGRFbnRyeRIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2RhbWFnZWQYAiABKAgiSQoNRm9sbG93UmVxdWVzdBISCgpjbHVzdGVyX2lkGAEgASgJEhAKCHN0b3JlX2lkGAIgASgJEhIKCm5hbWVzZXJ2ZXIYAyABKAkitgEKDkZvbGxvd1Jlc3BvbnNlEiEKB3JlcG9ydHMYASADKAsyEC5jYWlybi52MS5SZXBvcnQSDgoGbWludmVyGAIgASgEEhkKDGNvbGxlY3RlZF90bxgDIAEoBEgAiAEBEiAKBG1hcmsYBCABKAsyEi5jYWlybi52MS5GZWVkTWFyaxIOCgZxdW9ydW0YBSABKA0SEwoLem9uZXNfc2luY2UYBiABKARCDwoNX2NvbGxlY3RlZF90byIqCghGZWVkTWFyaxIPCgdzZXNzaW9uGAEgASgJEg0KBWZpbGVzGAIgASgEIn4KD0NvcHlGaWxlUmVxdWVzdBIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIMCgRwYXRoGAIgASgJEg8KB3NvdXJjZXMYAyADKAkSHgoFZW50cnkYBCABKAsyDy5jYWlybi52MS5FbnRyeRIOCgZ0aWNrZXQYBSABKAQiMgoQQ29weUZpbGVSZXNwb25zZRIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5IooBChJCdW1wVmVyc2lvblJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIPCgd2ZXJzaW9uGAIgASgEEiIKB2VudHJpZXMYAyADKAsyES5jYWlybi52MS5FbnRyeUlkEhsKDnRocm91Z2hfcmVwb3J0GAQgASgESACIAQFCEQoPX3Rocm91Z2hfcmVwb3J0IiUKE0J1bXBWZXJzaW9uUmVzcG9uc2USDgoGYnVtcGVkGAEgASgNIi4KC1NlYWxSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSDgoGdGFyZ2V0GAIgASgEIiMKDFNlYWxSZXNwb25zZRITCgtsYXN0X3JlcG9ydBgBIAEoBCJUCgtEcm9wUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEiIKB2VudHJpZXMYAiADKAsyES5jYWlybi52MS5FbnRyeUlkEhAKCHNlcXVlbmNlGAMgASgEIh8KDERyb3BSZXNwb25zZRIPCgdkcm9wcGVkGAEgASgNImAKDVJldml2ZVJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIOCgZtaW52ZXIYAiABKAQSFgoOdGhyb3VnaF9yZXBvcnQYAyABKAQSFgoOb3V0ZGF0ZWRfcGF0aHMYBCADKAkiEAoOUmV2aXZlUmVzcG9uc2UiLwoMU3dlZXBSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSDgoGbWludmVyGAIgASgEIh4KDVN3ZWVwUmVzcG9uc2USDQoFc3dlcHQYASABKAQiLwoNVmVyaWZ5UmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEIhAKDlZlcmlmeVJlc3BvbnNlImEKD0NoZWNrc3VtUmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg4KBm9mZnNldBgDIAEoBBITCgZsZW5ndGgYBCABKARIAIgBAUIJCgdfbGVuZ3RoIiQKEENoZWNrc3VtUmVzcG9uc2USEAoIY2hlY2tzdW0YASABKAciDgoMU2NydWJSZXF1ZXN0IkQKDVNjcnViUmVzcG9uc2USDQoFZmlsZXMYASABKAQSDQoFYnl0ZXMYAiABKAQSFQoNZGFtYWdlZF9wYXRocxgDIAMoCSIOCgxTdGF0c1JlcXVlc3QimAIKDVN0YXRzUmVzcG9uc2USEAoIc3RvcmVfaWQYASABKAkSDgoGcnVuX2lkGAIgASgJEg0KBWZpbGVzGAMgASgEEhIKCnRvbWJzdG9uZXMYBCABKAQSDwoHZGFtYWdlZBgFIAEoBBIfCgRkaXNrGAYgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIMCgRzZWFsGAcgASgEEiMKBHNlZW4YCCABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIOCgZsZWFkZXIYCSABKAkSDwoHcHJvYmxlbRgKIAEoCRIRCglidW1wZWRfdG8YCyABKAQSFQoNYnl0ZXNfd3JpdHRlbhgMIAEoBBISCgpieXRlc19yZWFkGA0gASgEMocJCglGaWxlU3RvcmUSPQoGQ3JlYXRlEhcuY2Fpcm4udjEuQ3JlYXRlUmVxdWVzdBoYLmNhaXJuLnYxLkNyZWF0ZVJlc3BvbnNlKAESPwoGVXBsb2FkEhcuY2Fpcm4udjEuVXBsb2FkUmVxdWVzdBoYLmNhaXJuLnYxLlVwbG9hZFJlc3BvbnNlKAEwARIyCgNQdXQSFC5jYWlybi52MS5QdXRSZXF1ZXN0GhUuY2Fpcm4udjEuUHV0UmVzcG9uc2USNwoEUmVhZBIVLmNhaXJuLnYxLlJlYWRSZXF1ZXN0GhYuY2Fpcm4udjEuUmVhZFJlc3BvbnNlMAESOAoFRmV0Y2gSFi5jYWlybi52MS5GZXRjaFJlcXVlc3QaFy5jYWlybi52MS5GZXRjaFJlc3BvbnNlEjsKBkRlbGV0ZRIXLmNhaXJuLnYxLkRlbGV0ZVJlcXVlc3QaGC5jYWlybi52MS5EZWxldGVSZXNwb25zZRJtChZMaXN0RmlsZXNBbmRUb21ic3RvbmVzEicuY2Fpcm4udjEuTGlzdEZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QaKC5jYWlybi52MS5MaXN0RmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2UwARI9CgZGb2xsb3cSFy5jYWlybi52MS5Gb2xsb3dSZXF1ZXN0GhguY2Fpcm4udjEuRm9sbG93UmVzcG9uc2UwARJBCghDb3B5RmlsZRIZLmNhaXJuLnYxLkNvcHlGaWxlUmVxdWVzdBoaLmNhaXJuLnYxLkNvcHlGaWxlUmVzcG9uc2USSgoLQnVtcFZlcnNpb24SHC5jYWlybi52MS5CdW1wVmVyc2lvblJlcXVlc3QaHS5jYWlybi52MS5CdW1wVmVyc2lvblJlc3BvbnNlEjUKBFNlYWwSFS5jYWlybi52MS5TZWFsUmVxdWVzdBoWLmNhaXJuLnYxLlNlYWxSZXNwb25zZRI1CgREcm9wEhUuY2Fpcm4udjEuRHJvcFJlcXVlc3QaFi5jYWlybi52MS5Ecm9wUmVzcG9uc2USOwoGUmV2aXZlEhcuY2Fpcm4udjEuUmV2aXZlUmVxdWVzdBoYLmNhaXJuLnYxLlJldml2ZVJlc3BvbnNlEjgKBVN3ZWVwEhYuY2Fpcm4udjEuU3dlZXBSZXF1ZXN0GhcuY2Fpcm4udjEuU3dlZXBSZXNwb25zZRI7CgZWZXJpZnkSFy5jYWlybi52MS5WZXJpZnlSZXF1ZXN0GhguY2Fpcm4udjEuVmVyaWZ5UmVzcG9uc2USOgoFU2NydWISFi5jYWlybi52MS5TY3J1YlJlcXVlc3QaFy5jYWlybi52MS5TY3J1YlJlc3BvbnNlMAESQQoIQ2hlY2tzdW0SGS5jYWlybi52MS5DaGVja3N1bVJlcXVlc3QaGi5jYWlybi52MS5DaGVja3N1bVJlc3BvbnNlEjgKBVN0YXRzEhYuY2Fpcm4udjEuU3RhdHNSZXF1ZXN0GhcuY2Fpcm4udjEuU3RhdHNSZXNwb25zZWIGcHJvdG8z", [file_cairn_v1_common]);
+  fileDesc("ChhjYWlybi92MS9maWxlc3RvcmUucHJvdG8SCGNhaXJuLnYxInsKDUNyZWF0ZVJlcXVlc3QSKAoGaGVhZGVyGAEgASgLMhYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVySAASDgoEZGF0YRgCIAEoDEgAEigKBmNvbW1pdBgDIAEoCzIWLmNhaXJuLnYxLkNyZWF0ZUNvbW1pdEgAQgYKBHBhcnQi8wEKDENyZWF0ZUhlYWRlchIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIMCgRwYXRoGAIgASgJEg8KB3ZlcnNpb24YAyABKAQSDQoFY2hhaW4YBCADKAkSGAoLbW9kaWZpZWRfbXMYBSABKANIAIgBARI6CgphdHRyaWJ1dGVzGAYgAygLMiYuY2Fpcm4udjEuQ3JlYXRlSGVhZGVyLkF0dHJpYnV0ZXNFbnRyeRoxCg9BdHRyaWJ1dGVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4AUIOCgxfbW9kaWZpZWRfbXMiXQoMQ3JlYXRlQ29tbWl0EgwKBHNpemUYASABKAQSEAoIY2hlY2tzdW0YAiABKAcSHAoEdGVybRgDIAEoCzIOLmNhaXJuLnYxLlRlcm0SDwoHdmVyc2lvbhgEIAEoBCI3Cg5DcmVhdGVSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCKgAQoNVXBsb2FkUmVxdWVzdBIkCgRvcGVuGAEgASgLMhQuY2Fpcm4udjEuVXBsb2FkT3BlbkgAEiYKBXBpZWNlGAIgASgLMhUuY2Fpcm4udjEuVXBsb2FkUGllY2VIABIoCgZjb21taXQYAyABKAsyFi5jYWlybi52MS5VcGxvYWRDb21taXRIABIPCgVjbG9zZRgEIAEoCEgAQgYKBHBhcnQiPAoKVXBsb2FkT3BlbhIRCgl1cGxvYWRfaWQYASABKAkSDQoFY2hhaW4YAiADKAkSDAoEc2l6ZRgDIAEoBCIrCgtVcGxvYWRQaWVjZRIOCgZvZmZzZXQYASABKAQSDAoEZGF0YRgCIAEoDCJ4CgxVcGxvYWRDb21taXQSHAoEdGVybRgBIAEoCzIOLmNhaXJuLnYxLlRlcm0SHgoFZW50cnkYAiABKAsyDy5jYWlybi52MS5FbnRyeRIqCgtjb21wb3NpdGlvbhgDIAEoCzIVLmNhaXJuLnYxLkNvbXBvc2l0aW9uIogBCg5VcGxvYWRSZXNwb25zZRIXCg1yZXN1bWVfb2Zmc2V0GAEgASgESAASLAoIcHJvZ3Jlc3MYAiABKAsyGC5jYWlybi52MS5VcGxvYWRQcm9ncmVzc0gAEicKBnJlc3VsdBgDIAEoCzIVLmNhaXJuLnYxLldyaXRlUmVzdWx0SABCBgoEcGFydCJqCg5VcGxvYWRQcm9ncmVzcxIWCg5yZWNlaXZlZF9ieXRlcxgBIAEoBBIOCgZzdG9yZXMYAiABKA0SIgoHcmVmdXNhbBgDIAEoCzIRLmNhaXJuLnYxLkZhaWx1cmUSDAoEZnVsbBgEIAMoCSKTAQoKUHV0UmVxdWVzdBIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIeCgVlbnRyeRgCIAEoCzIPLmNhaXJuLnYxLkVudHJ5EgwKBGRhdGEYAyABKAwSDQoFY2hhaW4YBCADKAkSKgoLY29tcG9zaXRpb24YBSABKAsyFS5jYWlybi52MS5Db21wb3NpdGlvbiI0CgtQdXRSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCJdCgtSZWFkUmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg4KBm9mZnNldBgDIAEoBBITCgZsZW5ndGgYBCABKARIAIgBAUIJCgdfbGVuZ3RoIkkKDFJlYWRSZXNwb25zZRIhCgZoZWFkZXIYASABKAsyDy5jYWlybi52MS5FbnRyeUgAEg4KBGRhdGEYAiABKAxIAEIGCgRwYXJ0Il4KDEZldGNoUmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg4KBm9mZnNldBgDIAEoBBITCgZsZW5ndGgYBCABKARIAIgBAUIJCgdfbGVuZ3RoIj4KDUZldGNoUmVzcG9uc2USHwoGaGVhZGVyGAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDAoEZGF0YRgCIAEoDCKHAQoNRGVsZXRlUmVxdWVzdBIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIMCgRwYXRoGAIgASgJEg8KB3ZlcnNpb24YAyABKAQSGAoLbW9kaWZpZWRfbXMYBCABKANIAIgBARIPCgdsaW5lYWdlGAUgASgMQg4KDF9tb2RpZmllZF9tcyI3Cg5EZWxldGVSZXNwb25zZRIlCgZyZXN1bHQYASABKAsyFS5jYWlybi52MS5Xcml0ZVJlc3VsdCI2Ch1MaXN0RmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBIVCg1iZWxvd192ZXJzaW9uGAEgASgEIl4KHkxpc3RGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZRIkCgdlbnRyaWVzGAEgAygLMhMuY2Fpcm4udjEuSGVsZEVudHJ5EhYKDnRocm91Z2hfcmVwb3J0GAIgASgEIjwKCUhlbGRFbnRyeRIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg8KB2RhbWFnZWQYAiABKAgiSQoNRm9sbG93UmVxdWVzdBISCgpjbHVzdGVyX2lkGAEgASgJEhAKCHN0b3JlX2lkGAIgASgJEhIKCm5hbWVzZXJ2ZXIYAyABKAkitgEKDkZvbGxvd1Jlc3BvbnNlEiEKB3JlcG9ydHMYASADKAsyEC5jYWlybi52MS5SZXBvcnQSDgoGbWludmVyGAIgASgEEhkKDGNvbGxlY3RlZF90bxgDIAEoBEgAiAEBEiAKBG1hcmsYBCABKAsyEi5jYWlybi52MS5GZWVkTWFyaxIOCgZxdW9ydW0YBSABKA0SEwoLem9uZXNfc2luY2UYBiABKARCDwoNX2NvbGxlY3RlZF90byIqCghGZWVkTWFyaxIPCgdzZXNzaW9uGAEgASgJEg0KBWZpbGVzGAIgASgEIn4KD0NvcHlGaWxlUmVxdWVzdBIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIMCgRwYXRoGAIgASgJEg8KB3NvdXJjZXMYAyADKAkSHgoFZW50cnkYBCABKAsyDy5jYWlybi52MS5FbnRyeRIOCgZ0aWNrZXQYBSABKAQiMgoQQ29weUZpbGVSZXNwb25zZRIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5IooBChJCdW1wVmVyc2lvblJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIPCgd2ZXJzaW9uGAIgASgEEiIKB2VudHJpZXMYAyADKAsyES5jYWlybi52MS5FbnRyeUlkEhsKDnRocm91Z2hfcmVwb3J0GAQgASgESACIAQFCEQoPX3Rocm91Z2hfcmVwb3J0IiUKE0J1bXBWZXJzaW9uUmVzcG9uc2USDgoGYnVtcGVkGAEgASgNIi4KC1NlYWxSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSDgoGdGFyZ2V0GAIgASgEIiMKDFNlYWxSZXNwb25zZRITCgtsYXN0X3JlcG9ydBgBIAEoBCJUCgtEcm9wUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEiIKB2VudHJpZXMYAiADKAsyES5jYWlybi52MS5FbnRyeUlkEhAKCHNlcXVlbmNlGAMgASgEIh8KDERyb3BSZXNwb25zZRIPCgdkcm9wcGVkGAEgASgNImAKDVJldml2ZVJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIOCgZtaW52ZXIYAiABKAQSFgoOdGhyb3VnaF9yZXBvcnQYAyABKAQSFgoOb3V0ZGF0ZWRfcGF0aHMYBCADKAkiEAoOUmV2aXZlUmVzcG9uc2UiLwoMU3dlZXBSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSDgoGbWludmVyGAIgASgEIh4KDVN3ZWVwUmVzcG9uc2USDQoFc3dlcHQYASABKAQiLwoNVmVyaWZ5UmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEIhAKDlZlcmlmeVJlc3BvbnNlImEKD0NoZWNrc3VtUmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg4KBm9mZnNldBgDIAEoBBITCgZsZW5ndGgYBCABKARIAIgBAUIJCgdfbGVuZ3RoIiQKEENoZWNrc3VtUmVzcG9uc2USEAoIY2hlY2tzdW0YASABKAciUAoNRGlnZXN0UmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEgwKBGN1dHMYAyADKAQSEQoJYnlfZXh0ZW50GAQgASgIIjcKDkRpZ2VzdFJlc3BvbnNlEiUKBnJhbmdlcxgBIAMoCzIVLmNhaXJuLnYxLlJhbmdlRGlnZXN0Ii0KC1JhbmdlRGlnZXN0Eg4KBmxlbmd0aBgBIAEoDRIOCgZzaGEyNTYYAiABKAwiQwoSS2VlcEZvbGRlcnNSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSDAoEa2VwdBgCIAMoCRIOCgZ1bmtlcHQYAyADKAkiFQoTS2VlcEZvbGRlcnNSZXNwb25zZSJSChBQdXRIaWRkZW5SZXF1ZXN0EhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEiAKB2VudHJpZXMYAiADKAsyDy5jYWlybi52MS5FbnRyeSITChFQdXRIaWRkZW5SZXNwb25zZSIOCgxTY3J1YlJlcXVlc3QiRAoNU2NydWJSZXNwb25zZRINCgVmaWxlcxgBIAEoBBINCgVieXRlcxgCIAEoBBIVCg1kYW1hZ2VkX3BhdGhzGAMgAygJIg4KDFN0YXRzUmVxdWVzdCKYAgoNU3RhdHNSZXNwb25zZRIQCghzdG9yZV9pZBgBIAEoCRIOCgZydW5faWQYAiABKAkSDQoFZmlsZXMYAyABKAQSEgoKdG9tYnN0b25lcxgEIAEoBBIPCgdkYW1hZ2VkGAUgASgEEh8KBGRpc2sYBiABKAsyES5jYWlybi52MS5EaXNrVXNlEgwKBHNlYWwYByABKAQSIwoEc2VlbhgIIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEg4KBmxlYWRlchgJIAEoCRIPCgdwcm9ibGVtGAogASgJEhEKCWJ1bXBlZF90bxgLIAEoBBIVCg1ieXRlc193cml0dGVuGAwgASgEEhIKCmJ5dGVzX3JlYWQYDSABKAQy2AoKCUZpbGVTdG9yZRI9CgZDcmVhdGUSFy5jYWlybi52MS5DcmVhdGVSZXF1ZXN0GhguY2Fpcm4udjEuQ3JlYXRlUmVzcG9uc2UoARI/CgZVcGxvYWQSFy5jYWlybi52MS5VcGxvYWRSZXF1ZXN0GhguY2Fpcm4udjEuVXBsb2FkUmVzcG9uc2UoATABEjIKA1B1dBIULmNhaXJuLnYxLlB1dFJlcXVlc3QaFS5jYWlybi52MS5QdXRSZXNwb25zZRI3CgRSZWFkEhUuY2Fpcm4udjEuUmVhZFJlcXVlc3QaFi5jYWlybi52MS5SZWFkUmVzcG9uc2UwARI4CgVGZXRjaBIWLmNhaXJuLnYxLkZldGNoUmVxdWVzdBoXLmNhaXJuLnYxLkZldGNoUmVzcG9uc2USOwoGRGVsZXRlEhcuY2Fpcm4udjEuRGVsZXRlUmVxdWVzdBoYLmNhaXJuLnYxLkRlbGV0ZVJlc3BvbnNlEm0KFkxpc3RGaWxlc0FuZFRvbWJzdG9uZXMSJy5jYWlybi52MS5MaXN0RmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBooLmNhaXJuLnYxLkxpc3RGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZTABEj0KBkZvbGxvdxIXLmNhaXJuLnYxLkZvbGxvd1JlcXVlc3QaGC5jYWlybi52MS5Gb2xsb3dSZXNwb25zZTABEkEKCENvcHlGaWxlEhkuY2Fpcm4udjEuQ29weUZpbGVSZXF1ZXN0GhouY2Fpcm4udjEuQ29weUZpbGVSZXNwb25zZRJKCgtCdW1wVmVyc2lvbhIcLmNhaXJuLnYxLkJ1bXBWZXJzaW9uUmVxdWVzdBodLmNhaXJuLnYxLkJ1bXBWZXJzaW9uUmVzcG9uc2USNQoEU2VhbBIVLmNhaXJuLnYxLlNlYWxSZXF1ZXN0GhYuY2Fpcm4udjEuU2VhbFJlc3BvbnNlEjUKBERyb3ASFS5jYWlybi52MS5Ecm9wUmVxdWVzdBoWLmNhaXJuLnYxLkRyb3BSZXNwb25zZRI7CgZSZXZpdmUSFy5jYWlybi52MS5SZXZpdmVSZXF1ZXN0GhguY2Fpcm4udjEuUmV2aXZlUmVzcG9uc2USOAoFU3dlZXASFi5jYWlybi52MS5Td2VlcFJlcXVlc3QaFy5jYWlybi52MS5Td2VlcFJlc3BvbnNlEjsKBlZlcmlmeRIXLmNhaXJuLnYxLlZlcmlmeVJlcXVlc3QaGC5jYWlybi52MS5WZXJpZnlSZXNwb25zZRI6CgVTY3J1YhIWLmNhaXJuLnYxLlNjcnViUmVxdWVzdBoXLmNhaXJuLnYxLlNjcnViUmVzcG9uc2UwARJBCghDaGVja3N1bRIZLmNhaXJuLnYxLkNoZWNrc3VtUmVxdWVzdBoaLmNhaXJuLnYxLkNoZWNrc3VtUmVzcG9uc2USPQoGRGlnZXN0EhcuY2Fpcm4udjEuRGlnZXN0UmVxdWVzdBoYLmNhaXJuLnYxLkRpZ2VzdFJlc3BvbnNlMAESOAoFU3RhdHMSFi5jYWlybi52MS5TdGF0c1JlcXVlc3QaFy5jYWlybi52MS5TdGF0c1Jlc3BvbnNlEkoKC0tlZXBGb2xkZXJzEhwuY2Fpcm4udjEuS2VlcEZvbGRlcnNSZXF1ZXN0Gh0uY2Fpcm4udjEuS2VlcEZvbGRlcnNSZXNwb25zZRJECglQdXRIaWRkZW4SGi5jYWlybi52MS5QdXRIaWRkZW5SZXF1ZXN0GhsuY2Fpcm4udjEuUHV0SGlkZGVuUmVzcG9uc2ViBnByb3RvMw", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.CreateRequest
@@ -426,7 +426,7 @@ export type ReadRequest = Message<"cairn.v1.ReadRequest"> & {
   path: string;
 
   /**
-   * Fails with not_found unless the store has exactly this revision. 0 takes whichever it has.
+   * Fails with not_found unless the store has exactly this revision, as the file or in history. 0 takes the file it has.
    *
    * @generated from field: uint64 revision = 2;
    */
@@ -1151,6 +1151,162 @@ export const ChecksumResponseSchema: GenMessage<ChecksumResponse> = /*@__PURE__*
   messageDesc(file_cairn_v1_filestore, 39);
 
 /**
+ * A range ends at every multiple of 4 MiB.
+ *
+ * @generated from message cairn.v1.DigestRequest
+ */
+export type DigestRequest = Message<"cairn.v1.DigestRequest"> & {
+  /**
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * @generated from field: uint64 revision = 2;
+   */
+  revision: bigint;
+
+  /**
+   * Up to 16 further offsets at which one ends.
+   *
+   * @generated from field: repeated uint64 cuts = 3;
+   */
+  cuts: bigint[];
+
+  /**
+   * One also ends wherever the file's bytes go on in another place on this store, as they do after an edit.
+   *
+   * @generated from field: bool by_extent = 4;
+   */
+  byExtent: boolean;
+};
+
+/**
+ * Describes the message cairn.v1.DigestRequest.
+ * Use `create(DigestRequestSchema)` to create a new message.
+ */
+export const DigestRequestSchema: GenMessage<DigestRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 40);
+
+/**
+ * @generated from message cairn.v1.DigestResponse
+ */
+export type DigestResponse = Message<"cairn.v1.DigestResponse"> & {
+  /**
+   * End to end, and after those of the previous message.
+   *
+   * @generated from field: repeated cairn.v1.RangeDigest ranges = 1;
+   */
+  ranges: RangeDigest[];
+};
+
+/**
+ * Describes the message cairn.v1.DigestResponse.
+ * Use `create(DigestResponseSchema)` to create a new message.
+ */
+export const DigestResponseSchema: GenMessage<DigestResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 41);
+
+/**
+ * @generated from message cairn.v1.RangeDigest
+ */
+export type RangeDigest = Message<"cairn.v1.RangeDigest"> & {
+  /**
+   * @generated from field: uint32 length = 1;
+   */
+  length: number;
+
+  /**
+   * @generated from field: bytes sha256 = 2;
+   */
+  sha256: Uint8Array;
+};
+
+/**
+ * Describes the message cairn.v1.RangeDigest.
+ * Use `create(RangeDigestSchema)` to create a new message.
+ */
+export const RangeDigestSchema: GenMessage<RangeDigest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 42);
+
+/**
+ * @generated from message cairn.v1.KeepFoldersRequest
+ */
+export type KeepFoldersRequest = Message<"cairn.v1.KeepFoldersRequest"> & {
+  /**
+   * @generated from field: string session = 1;
+   */
+  session: string;
+
+  /**
+   * Each ends in "/". Of those above a path, the nearest counts.
+   *
+   * @generated from field: repeated string kept = 2;
+   */
+  kept: string[];
+
+  /**
+   * @generated from field: repeated string unkept = 3;
+   */
+  unkept: string[];
+};
+
+/**
+ * Describes the message cairn.v1.KeepFoldersRequest.
+ * Use `create(KeepFoldersRequestSchema)` to create a new message.
+ */
+export const KeepFoldersRequestSchema: GenMessage<KeepFoldersRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 43);
+
+/**
+ * @generated from message cairn.v1.KeepFoldersResponse
+ */
+export type KeepFoldersResponse = Message<"cairn.v1.KeepFoldersResponse"> & {
+};
+
+/**
+ * Describes the message cairn.v1.KeepFoldersResponse.
+ * Use `create(KeepFoldersResponseSchema)` to create a new message.
+ */
+export const KeepFoldersResponseSchema: GenMessage<KeepFoldersResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 44);
+
+/**
+ * @generated from message cairn.v1.PutHiddenRequest
+ */
+export type PutHiddenRequest = Message<"cairn.v1.PutHiddenRequest"> & {
+  /**
+   * @generated from field: cairn.v1.Term term = 1;
+   */
+  term?: Term | undefined;
+
+  /**
+   * @generated from field: repeated cairn.v1.Entry entries = 2;
+   */
+  entries: Entry[];
+};
+
+/**
+ * Describes the message cairn.v1.PutHiddenRequest.
+ * Use `create(PutHiddenRequestSchema)` to create a new message.
+ */
+export const PutHiddenRequestSchema: GenMessage<PutHiddenRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 45);
+
+/**
+ * @generated from message cairn.v1.PutHiddenResponse
+ */
+export type PutHiddenResponse = Message<"cairn.v1.PutHiddenResponse"> & {
+};
+
+/**
+ * Describes the message cairn.v1.PutHiddenResponse.
+ * Use `create(PutHiddenResponseSchema)` to create a new message.
+ */
+export const PutHiddenResponseSchema: GenMessage<PutHiddenResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_filestore, 46);
+
+/**
  * @generated from message cairn.v1.ScrubRequest
  */
 export type ScrubRequest = Message<"cairn.v1.ScrubRequest"> & {
@@ -1161,7 +1317,7 @@ export type ScrubRequest = Message<"cairn.v1.ScrubRequest"> & {
  * Use `create(ScrubRequestSchema)` to create a new message.
  */
 export const ScrubRequestSchema: GenMessage<ScrubRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 40);
+  messageDesc(file_cairn_v1_filestore, 47);
 
 /**
  * What was checked since the previous message.
@@ -1190,7 +1346,7 @@ export type ScrubResponse = Message<"cairn.v1.ScrubResponse"> & {
  * Use `create(ScrubResponseSchema)` to create a new message.
  */
 export const ScrubResponseSchema: GenMessage<ScrubResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 41);
+  messageDesc(file_cairn_v1_filestore, 48);
 
 /**
  * @generated from message cairn.v1.StatsRequest
@@ -1203,7 +1359,7 @@ export type StatsRequest = Message<"cairn.v1.StatsRequest"> & {
  * Use `create(StatsRequestSchema)` to create a new message.
  */
 export const StatsRequestSchema: GenMessage<StatsRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 42);
+  messageDesc(file_cairn_v1_filestore, 49);
 
 /**
  * @generated from message cairn.v1.StatsResponse
@@ -1292,7 +1448,7 @@ export type StatsResponse = Message<"cairn.v1.StatsResponse"> & {
  * Use `create(StatsResponseSchema)` to create a new message.
  */
 export const StatsResponseSchema: GenMessage<StatsResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_filestore, 43);
+  messageDesc(file_cairn_v1_filestore, 50);
 
 /**
  * Holds at most one entry for each path.
@@ -1473,12 +1629,42 @@ export const FileStore: GenService<{
     output: typeof ChecksumResponseSchema;
   },
   /**
+   * The SHA-256 of each range of a file, which shows where two revisions have the same bytes.
+   *
+   * @generated from rpc cairn.v1.FileStore.Digest
+   */
+  digest: {
+    methodKind: "server_streaming";
+    input: typeof DigestRequestSchema;
+    output: typeof DigestResponseSchema;
+  },
+  /**
    * @generated from rpc cairn.v1.FileStore.Stats
    */
   stats: {
     methodKind: "unary";
     input: typeof StatsRequestSchema;
     output: typeof StatsResponseSchema;
+  },
+  /**
+   * Names the folders in which a write is committed together with its history entry.
+   *
+   * @generated from rpc cairn.v1.FileStore.KeepFolders
+   */
+  keepFolders: {
+    methodKind: "unary";
+    input: typeof KeepFoldersRequestSchema;
+    output: typeof KeepFoldersResponseSchema;
+  },
+  /**
+   * Writes hidden entries and their tombstones. A history entry with bytes is made only from a sound copy of its file.
+   *
+   * @generated from rpc cairn.v1.FileStore.PutHidden
+   */
+  putHidden: {
+    methodKind: "unary";
+    input: typeof PutHiddenRequestSchema;
+    output: typeof PutHiddenResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_cairn_v1_filestore, 0);

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/nameserver.proto.
  */
 export const file_cairn_v1_nameserver: GenFile = /*@__PURE__*/
-  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCI1ChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEg8KB3NlcnZlcnMYAiADKAkiiQEKC0xvY2tSZXF1ZXN0EiQKBWNsYWltGAEgASgLMhMuY2Fpcm4udjEuTG9ja0NsYWltSAASJQoHY29uZmlybRgCIAEoCzISLmNhaXJuLnYxLkxvY2tTdGVwSAASJQoHcmVsZWFzZRgDIAEoCzISLmNhaXJuLnYxLkxvY2tTdGVwSABCBgoEcGFydCIpCglMb2NrQ2xhaW0SDAoEcGF0aBgBIAEoCRIOCgZzaGFyZWQYAiABKAgiCgoITG9ja1N0ZXAiMwoMTG9ja1Jlc3BvbnNlEg8KB2Jsb2NrZWQYASABKAgSEgoKdGltZW91dF9tcxgCIAEoDSLQAQoPRG9DcmVhdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSDAoEc2l6ZRgCIAEoBBINCgVhdm9pZBgDIAMoCRIsCgxwcmVjb25kaXRpb24YBCABKAsyFi5jYWlybi52MS5QcmVjb25kaXRpb24SEgoKY2hhaW5fb25seRgFIAEoCBIOCgZiZXNpZGUYBiABKAkSDAoEZnVsbBgHIAMoCRIiCgdzb3VyY2VzGAggASgLMhEuY2Fpcm4udjEuU291cmNlcxIOCgZzdGFnZWQYCSADKAkiQAoHU291cmNlcxIMCgRzaXplGAEgASgEEicKB2hvbGRlcnMYAiADKAsyFi5jYWlybi52MS5Tb3VyY2VIb2xkZXIiLQoMU291cmNlSG9sZGVyEg8KB2FkZHJlc3MYASABKAkSDAoEc2l6ZRgCIAEoBCIwCgxQcmVjb25kaXRpb24SDgoGYWJzZW50GAEgASgIEhAKCHJldmlzaW9uGAIgASgEIqcBChBEb0NyZWF0ZVJlc3BvbnNlEhwKBHRlcm0YASABKAsyDi5jYWlybi52MS5UZXJtEg8KB3ZlcnNpb24YAiABKAQSDQoFY2hhaW4YAyADKAkSDgoGcXVvcnVtGAQgASgNEh0KBGJhc2UYBSABKAsyDy5jYWlybi52MS5FbnRyeRIPCgdsaW5lYWdlGAYgASgMEhUKDWJhc2VfcmVwbGljYXMYByADKAkiWAoTQ29uZmlybVdyaXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEiEKBGtpbmQYAyABKA4yEy5jYWlybi52MS5Xcml0ZUtpbmQiOgoUQ29uZmlybVdyaXRlUmVzcG9uc2USIgoHdmVyZGljdBgBIAEoDjIRLmNhaXJuLnYxLlZlcmRpY3QiLAoNRG9SZWFkUmVxdWVzdBIMCgRwYXRoGAEgASgJEg0KBXN0YWxlGAIgASgIImsKDkRvUmVhZFJlc3BvbnNlEh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSEAoIcmVwbGljYXMYAiADKAkSGAoQZGFtYWdlZF9yZXBsaWNhcxgDIAMoCRINCgVzdGFsZRgEIAEoCCI5ChRQcmVwYXJlRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEhMKC2lmX3JldmlzaW9uGAIgASgEIjkKFVByZXBhcmVEZWxldGVSZXNwb25zZRIPCgd2ZXJzaW9uGAEgASgEEg8KB2xpbmVhZ2UYAiABKAwiQQoPRG9EZWxldGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSDwoHdmVyc2lvbhgCIAEoBBIPCgdsaW5lYWdlGAMgASgMIiQKEERvRGVsZXRlUmVzcG9uc2USEAoIcmV2aXNpb24YASABKAQilQEKC0xpc3RSZXF1ZXN0Eg8KB3BhdHRlcm4YASABKAkSEwoLc3RhcnRfYWZ0ZXIYAiABKAkSDwoHcGFydGlhbBgDIAEoCBINCgVsaW1pdBgEIAEoDRINCgVzdGFsZRgFIAEoCBIOCgZ3aXRoaW4YBiABKAkSDgoGcHJlZml4GAcgASgJEhEKCWRlbGltaXRlchgIIAEoCSIvCgxMaXN0UmVzcG9uc2USHwoFaXRlbXMYASADKAsyEC5jYWlybi52MS5MaXN0ZWQiRwoGTGlzdGVkEh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGZm9sZGVyGAIgASgIEg0KBXN0YWxlGAMgASgIIl8KFENvbmZpcm1NaW52ZXJSZXF1ZXN0EhIKCmNsdXN0ZXJfaWQYASABKAkSEAoIc3RvcmVfaWQYAiABKAkSEAoIYmVsaWV2ZWQYAyABKAQSDwoHYWRkcmVzcxgEIAEoCSJNChVDb25maXJtTWludmVyUmVzcG9uc2USDgoGbWludmVyGAEgASgEEiQKBnNwYXJlZBgCIAMoCzIULmNhaXJuLnYxLlNwYXJlZFBhdGgimAEKIVJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBIuCgZoZWFkZXIYASABKAsyHC5jYWlybi52MS5SZWdpc3RyYXRpb25IZWFkZXJIABInCgRwYWdlGAIgASgLMhcuY2Fpcm4udjEuSW52ZW50b3J5UGFnZUgAEhIKCGNvbXBsZXRlGAMgASgISABCBgoEcGFydCLTAQoSUmVnaXN0cmF0aW9uSGVhZGVyEhAKCHN0b3JlX2lkGAEgASgJEg4KBnJ1bl9pZBgCIAEoCRIPCgdzZXNzaW9uGAMgASgJEg8KB2FkZHJlc3MYBCABKAkSHwoEZGlzaxgFIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USIwoEc2VlbhgGIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEhYKDnJlc3VtZV9pbl90ZXJtGAcgASgJEgwKBHpvbmUYCCABKAkSDQoFbGV2ZWwYCSABKA0iMgoNSW52ZW50b3J5UGFnZRIhCgdyZXBvcnRzGAEgAygLMhAuY2Fpcm4udjEuUmVwb3J0InEKIlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIUCgxoZWFydGJlYXRfbXMYAiABKA0SDwoHd2FybmluZxgDIAEoCSJWChBIZWFydEJlYXRSZXF1ZXN0Eg8KB3Nlc3Npb24YASABKAkSHwoEZGlzaxgCIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USEAoIc3RvcHBpbmcYAyABKAgiOQoRSGVhcnRCZWF0UmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZSKCAQoZQWRkRmlsZU9yVG9tYnN0b25lUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEhAKCHNlcXVlbmNlGAIgASgEEiEKB3JlcG9ydHMYAyADKAsyEC5jYWlybi52MS5SZXBvcnQSHwoEZGlzaxgEIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2UiMgoaQWRkRmlsZU9yVG9tYnN0b25lUmVzcG9uc2USFAoMYWNrbm93bGVkZ2VkGAEgAygIIjQKDlN0YW5kQnlSZXF1ZXN0Eg8KB2FkZHJlc3MYASABKAkSEQoJc3RvcmVfaWRzGAIgAygJIp0BCg9TdGFuZEJ5UmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRI1CgZzdG9yZXMYAiADKAsyJS5jYWlybi52MS5TdGFuZEJ5UmVzcG9uc2UuU3RvcmVzRW50cnkaLQoLU3RvcmVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASJBCg1TdGF0dXNSZXF1ZXN0EhwKD3Nob3J0ZmFsbF91cF90bxgBIAEoBEgAiAEBQhIKEF9zaG9ydGZhbGxfdXBfdG8ixAQKDlN0YXR1c1Jlc3BvbnNlEg4KBmxlYWRlchgBIAEoCRIkCgVzdGF0ZRgCIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEhAKCGNvbXBsZXRlGAMgASgIEg0KBWZpbGVzGAQgASgEEhIKCnRvbWJzdG9uZXMYBSABKAQSGAoQdW5kZXJfcmVwbGljYXRlZBgGIAEoBBIlCgZzdG9yZXMYByADKAsyFS5jYWlybi52MS5TdG9yZVN0YXR1cxIaChJjb2xsZWN0aW9uX2Jsb2NrZXIYCCABKAkSDwoHcHJvYmxlbRgJIAEoCRIpCghzdGFuZGJ5cxgKIAMoCzIXLmNhaXJuLnYxLlN0YW5kYnlTdGF0dXMSJgoGcmVwYWlyGAsgASgLMhYuY2Fpcm4udjEuUmVwYWlyU3RhdHVzEiwKCXJlYmFsYW5jZRgMIAEoCzIZLmNhaXJuLnYxLlJlYmFsYW5jZVN0YXR1cxIWCg5yZXBsaWNhX2NoYW5nZRgPIAEoCRITCgt1bmF2YWlsYWJsZRgQIAEoBBIWCg5taXNzaW5nX2NvcGllcxgRIAEoBBIuCgpjb2xsZWN0aW9uGBIgASgLMhouY2Fpcm4udjEuQ29sbGVjdGlvblN0YXR1cxIUCgxsYXN0X3ZlcnNpb24YEyABKAQSJgoJc2hvcnRmYWxsGBQgASgLMhMuY2Fpcm4udjEuU2hvcnRmYWxsEhQKDHpvbmVfYmxvY2tlchgVIAEoCRIPCgdmcmFnaWxlGBYgASgEIk4KCVNob3J0ZmFsbBIPCgdlbnRyaWVzGAEgASgEEg4KBnJ1aW5lZBgCIAEoBBIgCgV3b3JzdBgDIAMoCzIRLmNhaXJuLnYxLkZpbmRpbmcibAoQQ29sbGVjdGlvblN0YXR1cxIOCgZyb3VuZHMYASABKAQSDgoGYWdlX21zGAIgASgEEgsKA2R1ZRgDIAEoCBISCgp0b21ic3RvbmVzGAQgASgEEhcKD291dGRhdGVkX2NvcGllcxgFIAEoBCJTCgxSZXBhaXJTdGF0dXMSGAoQY29waWVzX3VuZGVyX3dheRgBIAEoDRITCgtjb3BpZXNfbWFkZRgCIAEoBBIUCgxieXRlc19jb3BpZWQYAyABKAQipAEKD1JlYmFsYW5jZVN0YXR1cxIQCghiYWxhbmNlZBgBIAEoCBIVCg1ieXRlc190b19tb3ZlGAIgASgEEhMKC2J5dGVzX21vdmVkGAMgASgEEhcKD21vdmVzX3VuZGVyX3dheRgEIAEoDRISCgptb3Zlc19tYWRlGAUgASgEEhUKDXBvb3JseV9zcHJlYWQYBiABKAQSDwoHYmxvY2tlchgHIAEoCSI+Cg1TdGFuZGJ5U3RhdHVzEg8KB2FkZHJlc3MYASABKAkSDgoGc3RvcmVzGAIgASgNEgwKBHdhcm0YAyABKAgiqwEKC1N0b3JlU3RhdHVzEgoKAmlkGAEgASgJEg8KB2FkZHJlc3MYAiABKAkSDQoFc3RhdGUYAyABKAkSDQoFZmlsZXMYBCABKAQSHwoEZGlzaxgFIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USDwoHcHJvYmxlbRgGIAEoCRIMCgR6b25lGAcgASgJEhAKCGRyYWluaW5nGAggASgIEg8KB3dhcm5pbmcYCSABKAkiEAoOQ29sbGVjdFJlcXVlc3QibgoPQ29sbGVjdFJlc3BvbnNlEg4KBm1pbnZlchgBIAEoBBISCgp0b21ic3RvbmVzGAIgASgEEhcKD291dGRhdGVkX2NvcGllcxgDIAEoBBINCgVmaWxlcxgEIAEoBBIPCgdibG9ja2VyGAUgASgJIg0KC0ZzY2tSZXF1ZXN0IjMKDEZzY2tSZXNwb25zZRIjCghmaW5kaW5ncxgBIAMoCzIRLmNhaXJuLnYxLkZpbmRpbmcieQoHRmluZGluZxIPCgdwcm9ibGVtGAEgASgJEgwKBHBhdGgYAiABKAkSEQoJdG9tYnN0b25lGAMgASgIEhQKDHNvdW5kX2NvcGllcxgEIAEoDRIWCg5kYW1hZ2VkX2NvcGllcxgFIAEoDRIOCgZkZXRhaWwYBiABKAkiPwoMRHJhaW5SZXF1ZXN0EhAKCHN0b3JlX2lkGAEgASgJEg4KBmNhbmNlbBgCIAEoCBINCgV3YXRjaBgDIAEoCCJZCg1EcmFpblJlc3BvbnNlEg0KBXN0YXRlGAEgASgJEhQKDGVudHJpZXNfbGVmdBgCIAEoBBISCgpieXRlc19sZWZ0GAMgASgEEg8KB2Jsb2NrZXIYBCABKAkiMgoNRm9yZ2V0UmVxdWVzdBIQCghzdG9yZV9pZBgBIAEoCRIPCgdwcmV2aWV3GAIgASgIIoEBCg5Gb3JnZXRSZXNwb25zZRIRCglvbl9yb3N0ZXIYASABKAgSDwoHcGFydGlhbBgCIAEoCBIZChF1bmF2YWlsYWJsZV9maWxlcxgDIAEoBBIZChF1bmF2YWlsYWJsZV9wYXRocxgEIAMoCRIVCg1zdGlsbF9hd2FpdGVkGAUgAygJKlgKCVdyaXRlS2luZBIaChZXUklURV9LSU5EX1VOU1BFQ0lGSUVEEAASEwoPV1JJVEVfS0lORF9FRElUEAESGgoWV1JJVEVfS0lORF9DT05ESVRJT05BTBACKnoKB1ZlcmRpY3QSFwoTVkVSRElDVF9VTlNQRUNJRklFRBAAEhgKFFZFUkRJQ1RfQUNLTk9XTEVER0VEEAESEgoOVkVSRElDVF9VTlNFRU4QAhIQCgxWRVJESUNUX1ZPSUQQAxIWChJWRVJESUNUX1VOS05PV0FCTEUQBDKOCgoKTmFtZVNlcnZlchJHCgpGaW5kTGVhZGVyEhsuY2Fpcm4udjEuRmluZExlYWRlclJlcXVlc3QaHC5jYWlybi52MS5GaW5kTGVhZGVyUmVzcG9uc2USQQoIRG9DcmVhdGUSGS5jYWlybi52MS5Eb0NyZWF0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0NyZWF0ZVJlc3BvbnNlEk0KDENvbmZpcm1Xcml0ZRIdLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlcXVlc3QaHi5jYWlybi52MS5Db25maXJtV3JpdGVSZXNwb25zZRI7CgZEb1JlYWQSFy5jYWlybi52MS5Eb1JlYWRSZXF1ZXN0GhguY2Fpcm4udjEuRG9SZWFkUmVzcG9uc2USUAoNUHJlcGFyZURlbGV0ZRIeLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXF1ZXN0Gh8uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlc3BvbnNlEkEKCERvRGVsZXRlEhkuY2Fpcm4udjEuRG9EZWxldGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9EZWxldGVSZXNwb25zZRI3CgRMaXN0EhUuY2Fpcm4udjEuTGlzdFJlcXVlc3QaFi5jYWlybi52MS5MaXN0UmVzcG9uc2UwARI5CgRMb2NrEhUuY2Fpcm4udjEuTG9ja1JlcXVlc3QaFi5jYWlybi52MS5Mb2NrUmVzcG9uc2UoATABElAKDUNvbmZpcm1NaW52ZXISHi5jYWlybi52MS5Db25maXJtTWludmVyUmVxdWVzdBofLmNhaXJuLnYxLkNvbmZpcm1NaW52ZXJSZXNwb25zZRJ5ChpSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lcxIrLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBosLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2UoARJECglIZWFydEJlYXQSGi5jYWlybi52MS5IZWFydEJlYXRSZXF1ZXN0GhsuY2Fpcm4udjEuSGVhcnRCZWF0UmVzcG9uc2USXwoSQWRkRmlsZU9yVG9tYnN0b25lEiMuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVxdWVzdBokLmNhaXJuLnYxLkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEj4KB1N0YW5kQnkSGC5jYWlybi52MS5TdGFuZEJ5UmVxdWVzdBoZLmNhaXJuLnYxLlN0YW5kQnlSZXNwb25zZRI7CgZTdGF0dXMSFy5jYWlybi52MS5TdGF0dXNSZXF1ZXN0GhguY2Fpcm4udjEuU3RhdHVzUmVzcG9uc2USPgoHQ29sbGVjdBIYLmNhaXJuLnYxLkNvbGxlY3RSZXF1ZXN0GhkuY2Fpcm4udjEuQ29sbGVjdFJlc3BvbnNlEjcKBEZzY2sSFS5jYWlybi52MS5Gc2NrUmVxdWVzdBoWLmNhaXJuLnYxLkZzY2tSZXNwb25zZTABEjsKBkZvcmdldBIXLmNhaXJuLnYxLkZvcmdldFJlcXVlc3QaGC5jYWlybi52MS5Gb3JnZXRSZXNwb25zZRI4CgVEcmFpbhIWLmNhaXJuLnYxLkRyYWluUmVxdWVzdBoXLmNhaXJuLnYxLkRyYWluUmVzcG9uc2ViBnByb3RvMw", [file_cairn_v1_common]);
+  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCI1ChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEg8KB3NlcnZlcnMYAiADKAkiiQEKC0xvY2tSZXF1ZXN0EiQKBWNsYWltGAEgASgLMhMuY2Fpcm4udjEuTG9ja0NsYWltSAASJQoHY29uZmlybRgCIAEoCzISLmNhaXJuLnYxLkxvY2tTdGVwSAASJQoHcmVsZWFzZRgDIAEoCzISLmNhaXJuLnYxLkxvY2tTdGVwSABCBgoEcGFydCIpCglMb2NrQ2xhaW0SDAoEcGF0aBgBIAEoCRIOCgZzaGFyZWQYAiABKAgiCgoITG9ja1N0ZXAiMwoMTG9ja1Jlc3BvbnNlEg8KB2Jsb2NrZWQYASABKAgSEgoKdGltZW91dF9tcxgCIAEoDSKlAgoPRG9DcmVhdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSDAoEc2l6ZRgCIAEoBBINCgVhdm9pZBgDIAMoCRIsCgxwcmVjb25kaXRpb24YBCABKAsyFi5jYWlybi52MS5QcmVjb25kaXRpb24SEgoKY2hhaW5fb25seRgFIAEoCBIOCgZiZXNpZGUYBiABKAkSDAoEZnVsbBgHIAMoCRIiCgdzb3VyY2VzGAggASgLMhEuY2Fpcm4udjEuU291cmNlcxIOCgZzdGFnZWQYCSADKAkSFgoJc2VudF9zaXplGAogASgESACIAQESEwoGb2Zmc2V0GAsgASgESAGIAQESDQoFbW92ZXMYDCABKAhCDAoKX3NlbnRfc2l6ZUIJCgdfb2Zmc2V0IkAKB1NvdXJjZXMSDAoEc2l6ZRgBIAEoBBInCgdob2xkZXJzGAIgAygLMhYuY2Fpcm4udjEuU291cmNlSG9sZGVyIi0KDFNvdXJjZUhvbGRlchIPCgdhZGRyZXNzGAEgASgJEgwKBHNpemUYAiABKAQiMAoMUHJlY29uZGl0aW9uEg4KBmFic2VudBgBIAEoCBIQCghyZXZpc2lvbhgCIAEoBCKnAQoQRG9DcmVhdGVSZXNwb25zZRIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIPCgd2ZXJzaW9uGAIgASgEEg0KBWNoYWluGAMgAygJEg4KBnF1b3J1bRgEIAEoDRIdCgRiYXNlGAUgASgLMg8uY2Fpcm4udjEuRW50cnkSDwoHbGluZWFnZRgGIAEoDBIVCg1iYXNlX3JlcGxpY2FzGAcgAygJIlgKE0NvbmZpcm1Xcml0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIQCghyZXZpc2lvbhgCIAEoBBIhCgRraW5kGAMgASgOMhMuY2Fpcm4udjEuV3JpdGVLaW5kIjoKFENvbmZpcm1Xcml0ZVJlc3BvbnNlEiIKB3ZlcmRpY3QYASABKA4yES5jYWlybi52MS5WZXJkaWN0IiwKDURvUmVhZFJlcXVlc3QSDAoEcGF0aBgBIAEoCRINCgVzdGFsZRgCIAEoCCJrCg5Eb1JlYWRSZXNwb25zZRIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5EhAKCHJlcGxpY2FzGAIgAygJEhgKEGRhbWFnZWRfcmVwbGljYXMYAyADKAkSDQoFc3RhbGUYBCABKAgiOQoUUHJlcGFyZURlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRITCgtpZl9yZXZpc2lvbhgCIAEoBCI5ChVQcmVwYXJlRGVsZXRlUmVzcG9uc2USDwoHdmVyc2lvbhgBIAEoBBIPCgdsaW5lYWdlGAIgASgMIkEKD0RvRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEg8KB3ZlcnNpb24YAiABKAQSDwoHbGluZWFnZRgDIAEoDCIkChBEb0RlbGV0ZVJlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEIpUBCgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgSDQoFbGltaXQYBCABKA0SDQoFc3RhbGUYBSABKAgSDgoGd2l0aGluGAYgASgJEg4KBnByZWZpeBgHIAEoCRIRCglkZWxpbWl0ZXIYCCABKAkiLwoMTGlzdFJlc3BvbnNlEh8KBWl0ZW1zGAEgAygLMhAuY2Fpcm4udjEuTGlzdGVkIn0KBkxpc3RlZBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg4KBmZvbGRlchgCIAEoCBINCgVzdGFsZRgDIAEoCBIPCgdjdXJyZW50GAQgASgIEg8KB3Vua25vd24YBSABKAgSEgoKZGVsZXRlZF9tcxgGIAEoBCJNCg9SZWFkUGFzdFJlcXVlc3QSDAoEcGF0aBgBIAEoCRISCghyZXZpc2lvbhgCIAEoBEgAEg8KBWF0X21zGAMgASgDSABCBwoFd2hpY2giOwoQUmVhZFBhc3RSZXNwb25zZRInCgVmb3VuZBgBIAEoCzIYLmNhaXJuLnYxLkRvUmVhZFJlc3BvbnNlImcKD0xpc3RQYXN0UmVxdWVzdBIjCgRsaXN0GAEgASgLMhUuY2Fpcm4udjEuTGlzdFJlcXVlc3QSIAoEdmlldxgCIAEoDjISLmNhaXJuLnYxLlBhc3RWaWV3Eg0KBWF0X21zGAMgASgDIjMKEExpc3RQYXN0UmVzcG9uc2USHwoFaXRlbXMYASADKAsyEC5jYWlybi52MS5MaXN0ZWQiIAoQR2V0Rm9sZGVyUmVxdWVzdBIMCgRwYXRoGAEgASgJIrwBChFHZXRGb2xkZXJSZXNwb25zZRIlCgRrZWVwGAEgASgLMhcuY2Fpcm4udjEuRm9sZGVyU2V0dGluZxImCgVxdW90YRgCIAEoCzIXLmNhaXJuLnYxLkZvbGRlclNldHRpbmcSJwoGZXhwaXJlGAMgASgLMhcuY2Fpcm4udjEuRm9sZGVyU2V0dGluZxIYChBxdW90YV91c2VkX2J5dGVzGAQgASgEEhUKDWtlcHRfc2luY2VfbXMYBSABKAQiLAoNRm9sZGVyU2V0dGluZxINCgV2YWx1ZRgBIAEoBBIMCgRmcm9tGAIgASgJIp4BChBTZXRGb2xkZXJSZXF1ZXN0EgwKBHBhdGgYASABKAkSEQoEa2VlcBgCIAEoBEgAiAEBEhIKBXF1b3RhGAMgASgESAGIAQESEwoGZXhwaXJlGAQgASgESAKIAQESDQoFdW5zZXQYBSADKAkSEwoLb25seV9sb25nZXIYBiABKAhCBwoFX2tlZXBCCAoGX3F1b3RhQgkKB19leHBpcmUiEwoRU2V0Rm9sZGVyUmVzcG9uc2UiLwoMUHVyZ2VSZXF1ZXN0EgwKBHBhdGgYASABKAkSEQoJcmVjdXJzaXZlGAIgASgIIkIKDVB1cmdlUmVzcG9uc2USEQoJcmV2aXNpb25zGAEgASgEEg0KBWJ5dGVzGAIgASgEEg8KB2RlbGV0ZXMYAyABKAQiXwoUQ29uZmlybU1pbnZlclJlcXVlc3QSEgoKY2x1c3Rlcl9pZBgBIAEoCRIQCghzdG9yZV9pZBgCIAEoCRIQCghiZWxpZXZlZBgDIAEoBBIPCgdhZGRyZXNzGAQgASgJIk0KFUNvbmZpcm1NaW52ZXJSZXNwb25zZRIOCgZtaW52ZXIYASABKAQSJAoGc3BhcmVkGAIgAygLMhQuY2Fpcm4udjEuU3BhcmVkUGF0aCKYAQohUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0Ei4KBmhlYWRlchgBIAEoCzIcLmNhaXJuLnYxLlJlZ2lzdHJhdGlvbkhlYWRlckgAEicKBHBhZ2UYAiABKAsyFy5jYWlybi52MS5JbnZlbnRvcnlQYWdlSAASEgoIY29tcGxldGUYAyABKAhIAEIGCgRwYXJ0ItMBChJSZWdpc3RyYXRpb25IZWFkZXISEAoIc3RvcmVfaWQYASABKAkSDgoGcnVuX2lkGAIgASgJEg8KB3Nlc3Npb24YAyABKAkSDwoHYWRkcmVzcxgEIAEoCRIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIjCgRzZWVuGAYgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSFgoOcmVzdW1lX2luX3Rlcm0YByABKAkSDAoEem9uZRgIIAEoCRINCgVsZXZlbBgJIAEoDSIyCg1JbnZlbnRvcnlQYWdlEiEKB3JlcG9ydHMYASADKAsyEC5jYWlybi52MS5SZXBvcnQiggEKIlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIUCgxoZWFydGJlYXRfbXMYAiABKA0SDwoHd2FybmluZxgDIAEoCRIPCgd3YWxsX21zGAQgASgDIlYKEEhlYXJ0QmVhdFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIfCgRkaXNrGAIgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIQCghzdG9wcGluZxgDIAEoCCJKChFIZWFydEJlYXRSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEg8KB3dhbGxfbXMYAiABKAMiggEKGUFkZEZpbGVPclRvbWJzdG9uZVJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIQCghzZXF1ZW5jZRgCIAEoBBIhCgdyZXBvcnRzGAMgAygLMhAuY2Fpcm4udjEuUmVwb3J0Eh8KBGRpc2sYBCABKAsyES5jYWlybi52MS5EaXNrVXNlIjIKGkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEhQKDGFja25vd2xlZGdlZBgBIAMoCCI0Cg5TdGFuZEJ5UmVxdWVzdBIPCgdhZGRyZXNzGAEgASgJEhEKCXN0b3JlX2lkcxgCIAMoCSKdAQoPU3RhbmRCeVJlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSNQoGc3RvcmVzGAIgAygLMiUuY2Fpcm4udjEuU3RhbmRCeVJlc3BvbnNlLlN0b3Jlc0VudHJ5Gi0KC1N0b3Jlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiQQoNU3RhdHVzUmVxdWVzdBIcCg9zaG9ydGZhbGxfdXBfdG8YASABKARIAIgBAUISChBfc2hvcnRmYWxsX3VwX3RvIsQECg5TdGF0dXNSZXNwb25zZRIOCgZsZWFkZXIYASABKAkSJAoFc3RhdGUYAiABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIQCghjb21wbGV0ZRgDIAEoCBINCgVmaWxlcxgEIAEoBBISCgp0b21ic3RvbmVzGAUgASgEEhgKEHVuZGVyX3JlcGxpY2F0ZWQYBiABKAQSJQoGc3RvcmVzGAcgAygLMhUuY2Fpcm4udjEuU3RvcmVTdGF0dXMSGgoSY29sbGVjdGlvbl9ibG9ja2VyGAggASgJEg8KB3Byb2JsZW0YCSABKAkSKQoIc3RhbmRieXMYCiADKAsyFy5jYWlybi52MS5TdGFuZGJ5U3RhdHVzEiYKBnJlcGFpchgLIAEoCzIWLmNhaXJuLnYxLlJlcGFpclN0YXR1cxIsCglyZWJhbGFuY2UYDCABKAsyGS5jYWlybi52MS5SZWJhbGFuY2VTdGF0dXMSFgoOcmVwbGljYV9jaGFuZ2UYDyABKAkSEwoLdW5hdmFpbGFibGUYECABKAQSFgoObWlzc2luZ19jb3BpZXMYESABKAQSLgoKY29sbGVjdGlvbhgSIAEoCzIaLmNhaXJuLnYxLkNvbGxlY3Rpb25TdGF0dXMSFAoMbGFzdF92ZXJzaW9uGBMgASgEEiYKCXNob3J0ZmFsbBgUIAEoCzITLmNhaXJuLnYxLlNob3J0ZmFsbBIUCgx6b25lX2Jsb2NrZXIYFSABKAkSDwoHZnJhZ2lsZRgWIAEoBCJOCglTaG9ydGZhbGwSDwoHZW50cmllcxgBIAEoBBIOCgZydWluZWQYAiABKAQSIAoFd29yc3QYAyADKAsyES5jYWlybi52MS5GaW5kaW5nImwKEENvbGxlY3Rpb25TdGF0dXMSDgoGcm91bmRzGAEgASgEEg4KBmFnZV9tcxgCIAEoBBILCgNkdWUYAyABKAgSEgoKdG9tYnN0b25lcxgEIAEoBBIXCg9vdXRkYXRlZF9jb3BpZXMYBSABKAQiUwoMUmVwYWlyU3RhdHVzEhgKEGNvcGllc191bmRlcl93YXkYASABKA0SEwoLY29waWVzX21hZGUYAiABKAQSFAoMYnl0ZXNfY29waWVkGAMgASgEIqQBCg9SZWJhbGFuY2VTdGF0dXMSEAoIYmFsYW5jZWQYASABKAgSFQoNYnl0ZXNfdG9fbW92ZRgCIAEoBBITCgtieXRlc19tb3ZlZBgDIAEoBBIXCg9tb3Zlc191bmRlcl93YXkYBCABKA0SEgoKbW92ZXNfbWFkZRgFIAEoBBIVCg1wb29ybHlfc3ByZWFkGAYgASgEEg8KB2Jsb2NrZXIYByABKAkiPgoNU3RhbmRieVN0YXR1cxIPCgdhZGRyZXNzGAEgASgJEg4KBnN0b3JlcxgCIAEoDRIMCgR3YXJtGAMgASgIIqsBCgtTdG9yZVN0YXR1cxIKCgJpZBgBIAEoCRIPCgdhZGRyZXNzGAIgASgJEg0KBXN0YXRlGAMgASgJEg0KBWZpbGVzGAQgASgEEh8KBGRpc2sYBSABKAsyES5jYWlybi52MS5EaXNrVXNlEg8KB3Byb2JsZW0YBiABKAkSDAoEem9uZRgHIAEoCRIQCghkcmFpbmluZxgIIAEoCBIPCgd3YXJuaW5nGAkgASgJIhAKDkNvbGxlY3RSZXF1ZXN0Im4KD0NvbGxlY3RSZXNwb25zZRIOCgZtaW52ZXIYASABKAQSEgoKdG9tYnN0b25lcxgCIAEoBBIXCg9vdXRkYXRlZF9jb3BpZXMYAyABKAQSDQoFZmlsZXMYBCABKAQSDwoHYmxvY2tlchgFIAEoCSINCgtGc2NrUmVxdWVzdCIzCgxGc2NrUmVzcG9uc2USIwoIZmluZGluZ3MYASADKAsyES5jYWlybi52MS5GaW5kaW5nInkKB0ZpbmRpbmcSDwoHcHJvYmxlbRgBIAEoCRIMCgRwYXRoGAIgASgJEhEKCXRvbWJzdG9uZRgDIAEoCBIUCgxzb3VuZF9jb3BpZXMYBCABKA0SFgoOZGFtYWdlZF9jb3BpZXMYBSABKA0SDgoGZGV0YWlsGAYgASgJIj8KDERyYWluUmVxdWVzdBIQCghzdG9yZV9pZBgBIAEoCRIOCgZjYW5jZWwYAiABKAgSDQoFd2F0Y2gYAyABKAgiWQoNRHJhaW5SZXNwb25zZRINCgVzdGF0ZRgBIAEoCRIUCgxlbnRyaWVzX2xlZnQYAiABKAQSEgoKYnl0ZXNfbGVmdBgDIAEoBBIPCgdibG9ja2VyGAQgASgJIjIKDUZvcmdldFJlcXVlc3QSEAoIc3RvcmVfaWQYASABKAkSDwoHcHJldmlldxgCIAEoCCKBAQoORm9yZ2V0UmVzcG9uc2USEQoJb25fcm9zdGVyGAEgASgIEg8KB3BhcnRpYWwYAiABKAgSGQoRdW5hdmFpbGFibGVfZmlsZXMYAyABKAQSGQoRdW5hdmFpbGFibGVfcGF0aHMYBCADKAkSFQoNc3RpbGxfYXdhaXRlZBgFIAMoCSpYCglXcml0ZUtpbmQSGgoWV1JJVEVfS0lORF9VTlNQRUNJRklFRBAAEhMKD1dSSVRFX0tJTkRfRURJVBABEhoKFldSSVRFX0tJTkRfQ09ORElUSU9OQUwQAip6CgdWZXJkaWN0EhcKE1ZFUkRJQ1RfVU5TUEVDSUZJRUQQABIYChRWRVJESUNUX0FDS05PV0xFREdFRBABEhIKDlZFUkRJQ1RfVU5TRUVOEAISEAoMVkVSRElDVF9WT0lEEAMSFgoSVkVSRElDVF9VTktOT1dBQkxFEAQqhAEKCFBhc3RWaWV3EhkKFVBBU1RfVklFV19VTlNQRUNJRklFRBAAEhAKDFBBU1RfVklFV19BVBABEh0KGVBBU1RfVklFV19BVF9XSVRIX1VOS05PV04QAhIVChFQQVNUX1ZJRVdfREVMRVRFRBADEhUKEVBBU1RfVklFV19FQVJMSUVSEAQy4AwKCk5hbWVTZXJ2ZXISRwoKRmluZExlYWRlchIbLmNhaXJuLnYxLkZpbmRMZWFkZXJSZXF1ZXN0GhwuY2Fpcm4udjEuRmluZExlYWRlclJlc3BvbnNlEkEKCERvQ3JlYXRlEhkuY2Fpcm4udjEuRG9DcmVhdGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9DcmVhdGVSZXNwb25zZRJNCgxDb25maXJtV3JpdGUSHS5jYWlybi52MS5Db25maXJtV3JpdGVSZXF1ZXN0Gh4uY2Fpcm4udjEuQ29uZmlybVdyaXRlUmVzcG9uc2USOwoGRG9SZWFkEhcuY2Fpcm4udjEuRG9SZWFkUmVxdWVzdBoYLmNhaXJuLnYxLkRvUmVhZFJlc3BvbnNlElAKDVByZXBhcmVEZWxldGUSHi5jYWlybi52MS5QcmVwYXJlRGVsZXRlUmVxdWVzdBofLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXNwb25zZRJBCghEb0RlbGV0ZRIZLmNhaXJuLnYxLkRvRGVsZXRlUmVxdWVzdBoaLmNhaXJuLnYxLkRvRGVsZXRlUmVzcG9uc2USNwoETGlzdBIVLmNhaXJuLnYxLkxpc3RSZXF1ZXN0GhYuY2Fpcm4udjEuTGlzdFJlc3BvbnNlMAESOQoETG9jaxIVLmNhaXJuLnYxLkxvY2tSZXF1ZXN0GhYuY2Fpcm4udjEuTG9ja1Jlc3BvbnNlKAEwARJBCghSZWFkUGFzdBIZLmNhaXJuLnYxLlJlYWRQYXN0UmVxdWVzdBoaLmNhaXJuLnYxLlJlYWRQYXN0UmVzcG9uc2USQwoITGlzdFBhc3QSGS5jYWlybi52MS5MaXN0UGFzdFJlcXVlc3QaGi5jYWlybi52MS5MaXN0UGFzdFJlc3BvbnNlMAESRAoJR2V0Rm9sZGVyEhouY2Fpcm4udjEuR2V0Rm9sZGVyUmVxdWVzdBobLmNhaXJuLnYxLkdldEZvbGRlclJlc3BvbnNlEkYKCVNldEZvbGRlchIaLmNhaXJuLnYxLlNldEZvbGRlclJlcXVlc3QaGy5jYWlybi52MS5TZXRGb2xkZXJSZXNwb25zZTABEjoKBVB1cmdlEhYuY2Fpcm4udjEuUHVyZ2VSZXF1ZXN0GhcuY2Fpcm4udjEuUHVyZ2VSZXNwb25zZTABElAKDUNvbmZpcm1NaW52ZXISHi5jYWlybi52MS5Db25maXJtTWludmVyUmVxdWVzdBofLmNhaXJuLnYxLkNvbmZpcm1NaW52ZXJSZXNwb25zZRJ5ChpSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lcxIrLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBosLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2UoARJECglIZWFydEJlYXQSGi5jYWlybi52MS5IZWFydEJlYXRSZXF1ZXN0GhsuY2Fpcm4udjEuSGVhcnRCZWF0UmVzcG9uc2USXwoSQWRkRmlsZU9yVG9tYnN0b25lEiMuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVxdWVzdBokLmNhaXJuLnYxLkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEj4KB1N0YW5kQnkSGC5jYWlybi52MS5TdGFuZEJ5UmVxdWVzdBoZLmNhaXJuLnYxLlN0YW5kQnlSZXNwb25zZRI7CgZTdGF0dXMSFy5jYWlybi52MS5TdGF0dXNSZXF1ZXN0GhguY2Fpcm4udjEuU3RhdHVzUmVzcG9uc2USPgoHQ29sbGVjdBIYLmNhaXJuLnYxLkNvbGxlY3RSZXF1ZXN0GhkuY2Fpcm4udjEuQ29sbGVjdFJlc3BvbnNlEjcKBEZzY2sSFS5jYWlybi52MS5Gc2NrUmVxdWVzdBoWLmNhaXJuLnYxLkZzY2tSZXNwb25zZTABEjsKBkZvcmdldBIXLmNhaXJuLnYxLkZvcmdldFJlcXVlc3QaGC5jYWlybi52MS5Gb3JnZXRSZXNwb25zZRI4CgVEcmFpbhIWLmNhaXJuLnYxLkRyYWluUmVxdWVzdBoXLmNhaXJuLnYxLkRyYWluUmVzcG9uc2ViBnByb3RvMw", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.FindLeaderRequest
@@ -222,6 +222,27 @@ export type DoCreateRequest = Message<"cairn.v1.DoCreateRequest"> & {
    * @generated from field: repeated string staged = 9;
    */
   staged: string[];
+
+  /**
+   * For a quota: how many bytes the write brings in all, once that is known. Without it, `size` is taken for that.
+   *
+   * @generated from field: optional uint64 sent_size = 10;
+   */
+  sentSize?: bigint | undefined;
+
+  /**
+   * For a quota: where an edit puts them, unless that is the end.
+   *
+   * @generated from field: optional uint64 offset = 11;
+   */
+  offset?: bigint | undefined;
+
+  /**
+   * For a quota: the file at `beside` is about to be deleted.
+   *
+   * @generated from field: bool moves = 12;
+   */
+  moves: boolean;
 };
 
 /**
@@ -668,6 +689,27 @@ export type Listed = Message<"cairn.v1.Listed"> & {
    * @generated from field: bool stale = 3;
    */
   stale: boolean;
+
+  /**
+   * In ListPast: it is the live file.
+   *
+   * @generated from field: bool current = 4;
+   */
+  current: boolean;
+
+  /**
+   * In ListPast: history does not show what the path held then. Only the entry's path is set.
+   *
+   * @generated from field: bool unknown = 5;
+   */
+  unknown: boolean;
+
+  /**
+   * In ListPast, for a deleted file: the moment of the delete.
+   *
+   * @generated from field: uint64 deleted_ms = 6;
+   */
+  deletedMs: bigint;
 };
 
 /**
@@ -676,6 +718,315 @@ export type Listed = Message<"cairn.v1.Listed"> & {
  */
 export const ListedSchema: GenMessage<Listed> = /*@__PURE__*/
   messageDesc(file_cairn_v1_nameserver, 21);
+
+/**
+ * @generated from message cairn.v1.ReadPastRequest
+ */
+export type ReadPastRequest = Message<"cairn.v1.ReadPastRequest"> & {
+  /**
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * @generated from oneof cairn.v1.ReadPastRequest.which
+   */
+  which: {
+    /**
+     * @generated from field: uint64 revision = 2;
+     */
+    value: bigint;
+    case: "revision";
+  } | {
+    /**
+     * Milliseconds since the Unix epoch.
+     *
+     * @generated from field: int64 at_ms = 3;
+     */
+    value: bigint;
+    case: "atMs";
+  } | { case: undefined; value?: undefined };
+};
+
+/**
+ * Describes the message cairn.v1.ReadPastRequest.
+ * Use `create(ReadPastRequestSchema)` to create a new message.
+ */
+export const ReadPastRequestSchema: GenMessage<ReadPastRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 22);
+
+/**
+ * @generated from message cairn.v1.ReadPastResponse
+ */
+export type ReadPastResponse = Message<"cairn.v1.ReadPastResponse"> & {
+  /**
+   * @generated from field: cairn.v1.DoReadResponse found = 1;
+   */
+  found?: DoReadResponse | undefined;
+};
+
+/**
+ * Describes the message cairn.v1.ReadPastResponse.
+ * Use `create(ReadPastResponseSchema)` to create a new message.
+ */
+export const ReadPastResponseSchema: GenMessage<ReadPastResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 23);
+
+/**
+ * @generated from message cairn.v1.ListPastRequest
+ */
+export type ListPastRequest = Message<"cairn.v1.ListPastRequest"> & {
+  /**
+   * It cannot be partial or stale.
+   *
+   * @generated from field: cairn.v1.ListRequest list = 1;
+   */
+  list?: ListRequest | undefined;
+
+  /**
+   * @generated from field: cairn.v1.PastView view = 2;
+   */
+  view: PastView;
+
+  /**
+   * @generated from field: int64 at_ms = 3;
+   */
+  atMs: bigint;
+};
+
+/**
+ * Describes the message cairn.v1.ListPastRequest.
+ * Use `create(ListPastRequestSchema)` to create a new message.
+ */
+export const ListPastRequestSchema: GenMessage<ListPastRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 24);
+
+/**
+ * @generated from message cairn.v1.ListPastResponse
+ */
+export type ListPastResponse = Message<"cairn.v1.ListPastResponse"> & {
+  /**
+   * @generated from field: repeated cairn.v1.Listed items = 1;
+   */
+  items: Listed[];
+};
+
+/**
+ * Describes the message cairn.v1.ListPastResponse.
+ * Use `create(ListPastResponseSchema)` to create a new message.
+ */
+export const ListPastResponseSchema: GenMessage<ListPastResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 25);
+
+/**
+ * @generated from message cairn.v1.GetFolderRequest
+ */
+export type GetFolderRequest = Message<"cairn.v1.GetFolderRequest"> & {
+  /**
+   * Ends in "/".
+   *
+   * @generated from field: string path = 1;
+   */
+  path: string;
+};
+
+/**
+ * Describes the message cairn.v1.GetFolderRequest.
+ * Use `create(GetFolderRequestSchema)` to create a new message.
+ */
+export const GetFolderRequestSchema: GenMessage<GetFolderRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 26);
+
+/**
+ * @generated from message cairn.v1.GetFolderResponse
+ */
+export type GetFolderResponse = Message<"cairn.v1.GetFolderResponse"> & {
+  /**
+   * In milliseconds.
+   *
+   * @generated from field: cairn.v1.FolderSetting keep = 1;
+   */
+  keep?: FolderSetting | undefined;
+
+  /**
+   * In bytes.
+   *
+   * @generated from field: cairn.v1.FolderSetting quota = 2;
+   */
+  quota?: FolderSetting | undefined;
+
+  /**
+   * In milliseconds.
+   *
+   * @generated from field: cairn.v1.FolderSetting expire = 3;
+   */
+  expire?: FolderSetting | undefined;
+
+  /**
+   * The live bytes in the folder that has the quota.
+   *
+   * @generated from field: uint64 quota_used_bytes = 4;
+   */
+  quotaUsedBytes: bigint;
+
+  /**
+   * History is whole from this time on, but for purges. 0 unless it is kept.
+   *
+   * @generated from field: uint64 kept_since_ms = 5;
+   */
+  keptSinceMs: bigint;
+};
+
+/**
+ * Describes the message cairn.v1.GetFolderResponse.
+ * Use `create(GetFolderResponseSchema)` to create a new message.
+ */
+export const GetFolderResponseSchema: GenMessage<GetFolderResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 27);
+
+/**
+ * @generated from message cairn.v1.FolderSetting
+ */
+export type FolderSetting = Message<"cairn.v1.FolderSetting"> & {
+  /**
+   * 0 turns it off.
+   *
+   * @generated from field: uint64 value = 1;
+   */
+  value: bigint;
+
+  /**
+   * The folder that has it.
+   *
+   * @generated from field: string from = 2;
+   */
+  from: string;
+};
+
+/**
+ * Describes the message cairn.v1.FolderSetting.
+ * Use `create(FolderSettingSchema)` to create a new message.
+ */
+export const FolderSettingSchema: GenMessage<FolderSetting> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 28);
+
+/**
+ * @generated from message cairn.v1.SetFolderRequest
+ */
+export type SetFolderRequest = Message<"cairn.v1.SetFolderRequest"> & {
+  /**
+   * Ends in "/".
+   *
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * As in FolderSetting. Those that are absent stay as they are.
+   *
+   * @generated from field: optional uint64 keep = 2;
+   */
+  keep?: bigint | undefined;
+
+  /**
+   * @generated from field: optional uint64 quota = 3;
+   */
+  quota?: bigint | undefined;
+
+  /**
+   * @generated from field: optional uint64 expire = 4;
+   */
+  expire?: bigint | undefined;
+
+  /**
+   * The names of the settings that the folder is to inherit.
+   *
+   * @generated from field: repeated string unset = 5;
+   */
+  unset: string[];
+
+  /**
+   * Refuses any change but keeping history for longer. A token that is not admin sets it.
+   *
+   * @generated from field: bool only_longer = 6;
+   */
+  onlyLonger: boolean;
+};
+
+/**
+ * Describes the message cairn.v1.SetFolderRequest.
+ * Use `create(SetFolderRequestSchema)` to create a new message.
+ */
+export const SetFolderRequestSchema: GenMessage<SetFolderRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 29);
+
+/**
+ * Shows that the call is still going.
+ *
+ * @generated from message cairn.v1.SetFolderResponse
+ */
+export type SetFolderResponse = Message<"cairn.v1.SetFolderResponse"> & {
+};
+
+/**
+ * Describes the message cairn.v1.SetFolderResponse.
+ * Use `create(SetFolderResponseSchema)` to create a new message.
+ */
+export const SetFolderResponseSchema: GenMessage<SetFolderResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 30);
+
+/**
+ * @generated from message cairn.v1.PurgeRequest
+ */
+export type PurgeRequest = Message<"cairn.v1.PurgeRequest"> & {
+  /**
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * Also all that is below the folder of that name.
+   *
+   * @generated from field: bool recursive = 2;
+   */
+  recursive: boolean;
+};
+
+/**
+ * Describes the message cairn.v1.PurgeRequest.
+ * Use `create(PurgeRequestSchema)` to create a new message.
+ */
+export const PurgeRequestSchema: GenMessage<PurgeRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 31);
+
+/**
+ * What was removed since the previous message.
+ *
+ * @generated from message cairn.v1.PurgeResponse
+ */
+export type PurgeResponse = Message<"cairn.v1.PurgeResponse"> & {
+  /**
+   * @generated from field: uint64 revisions = 1;
+   */
+  revisions: bigint;
+
+  /**
+   * @generated from field: uint64 bytes = 2;
+   */
+  bytes: bigint;
+
+  /**
+   * @generated from field: uint64 deletes = 3;
+   */
+  deletes: bigint;
+};
+
+/**
+ * Describes the message cairn.v1.PurgeResponse.
+ * Use `create(PurgeResponseSchema)` to create a new message.
+ */
+export const PurgeResponseSchema: GenMessage<PurgeResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 32);
 
 /**
  * @generated from message cairn.v1.ConfirmMinverRequest
@@ -709,7 +1060,7 @@ export type ConfirmMinverRequest = Message<"cairn.v1.ConfirmMinverRequest"> & {
  * Use `create(ConfirmMinverRequestSchema)` to create a new message.
  */
 export const ConfirmMinverRequestSchema: GenMessage<ConfirmMinverRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 22);
+  messageDesc(file_cairn_v1_nameserver, 33);
 
 /**
  * @generated from message cairn.v1.ConfirmMinverResponse
@@ -733,7 +1084,7 @@ export type ConfirmMinverResponse = Message<"cairn.v1.ConfirmMinverResponse"> & 
  * Use `create(ConfirmMinverResponseSchema)` to create a new message.
  */
 export const ConfirmMinverResponseSchema: GenMessage<ConfirmMinverResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 23);
+  messageDesc(file_cairn_v1_nameserver, 34);
 
 /**
  * @generated from message cairn.v1.RegisterFilesAndTombstonesRequest
@@ -770,7 +1121,7 @@ export type RegisterFilesAndTombstonesRequest = Message<"cairn.v1.RegisterFilesA
  * Use `create(RegisterFilesAndTombstonesRequestSchema)` to create a new message.
  */
 export const RegisterFilesAndTombstonesRequestSchema: GenMessage<RegisterFilesAndTombstonesRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 24);
+  messageDesc(file_cairn_v1_nameserver, 35);
 
 /**
  * @generated from message cairn.v1.RegistrationHeader
@@ -828,7 +1179,7 @@ export type RegistrationHeader = Message<"cairn.v1.RegistrationHeader"> & {
   zone: string;
 
   /**
-   * What the store can do beyond the first release. From 1 on, it keeps the paths that a round has spared.
+   * What the store can do beyond the first release. From 1 on, it keeps history, and the paths that a round has spared.
    *
    * @generated from field: uint32 level = 9;
    */
@@ -840,7 +1191,7 @@ export type RegistrationHeader = Message<"cairn.v1.RegistrationHeader"> & {
  * Use `create(RegistrationHeaderSchema)` to create a new message.
  */
 export const RegistrationHeaderSchema: GenMessage<RegistrationHeader> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 25);
+  messageDesc(file_cairn_v1_nameserver, 36);
 
 /**
  * @generated from message cairn.v1.InventoryPage
@@ -857,7 +1208,7 @@ export type InventoryPage = Message<"cairn.v1.InventoryPage"> & {
  * Use `create(InventoryPageSchema)` to create a new message.
  */
 export const InventoryPageSchema: GenMessage<InventoryPage> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 26);
+  messageDesc(file_cairn_v1_nameserver, 37);
 
 /**
  * @generated from message cairn.v1.RegisterFilesAndTombstonesResponse
@@ -881,6 +1232,13 @@ export type RegisterFilesAndTombstonesResponse = Message<"cairn.v1.RegisterFiles
    * @generated from field: string warning = 3;
    */
   warning: string;
+
+  /**
+   * As in HeartBeatResponse.
+   *
+   * @generated from field: int64 wall_ms = 4;
+   */
+  wallMs: bigint;
 };
 
 /**
@@ -888,7 +1246,7 @@ export type RegisterFilesAndTombstonesResponse = Message<"cairn.v1.RegisterFiles
  * Use `create(RegisterFilesAndTombstonesResponseSchema)` to create a new message.
  */
 export const RegisterFilesAndTombstonesResponseSchema: GenMessage<RegisterFilesAndTombstonesResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 27);
+  messageDesc(file_cairn_v1_nameserver, 38);
 
 /**
  * @generated from message cairn.v1.HeartBeatRequest
@@ -917,7 +1275,7 @@ export type HeartBeatRequest = Message<"cairn.v1.HeartBeatRequest"> & {
  * Use `create(HeartBeatRequestSchema)` to create a new message.
  */
 export const HeartBeatRequestSchema: GenMessage<HeartBeatRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 28);
+  messageDesc(file_cairn_v1_nameserver, 39);
 
 /**
  * @generated from message cairn.v1.HeartBeatResponse
@@ -927,6 +1285,13 @@ export type HeartBeatResponse = Message<"cairn.v1.HeartBeatResponse"> & {
    * @generated from field: cairn.v1.OracleState state = 1;
    */
   state?: OracleState | undefined;
+
+  /**
+   * The leader's clock, in milliseconds since the Unix epoch.
+   *
+   * @generated from field: int64 wall_ms = 2;
+   */
+  wallMs: bigint;
 };
 
 /**
@@ -934,7 +1299,7 @@ export type HeartBeatResponse = Message<"cairn.v1.HeartBeatResponse"> & {
  * Use `create(HeartBeatResponseSchema)` to create a new message.
  */
 export const HeartBeatResponseSchema: GenMessage<HeartBeatResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 29);
+  messageDesc(file_cairn_v1_nameserver, 40);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneRequest
@@ -968,7 +1333,7 @@ export type AddFileOrTombstoneRequest = Message<"cairn.v1.AddFileOrTombstoneRequ
  * Use `create(AddFileOrTombstoneRequestSchema)` to create a new message.
  */
 export const AddFileOrTombstoneRequestSchema: GenMessage<AddFileOrTombstoneRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 30);
+  messageDesc(file_cairn_v1_nameserver, 41);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneResponse
@@ -987,7 +1352,7 @@ export type AddFileOrTombstoneResponse = Message<"cairn.v1.AddFileOrTombstoneRes
  * Use `create(AddFileOrTombstoneResponseSchema)` to create a new message.
  */
 export const AddFileOrTombstoneResponseSchema: GenMessage<AddFileOrTombstoneResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 31);
+  messageDesc(file_cairn_v1_nameserver, 42);
 
 /**
  * @generated from message cairn.v1.StandByRequest
@@ -1011,7 +1376,7 @@ export type StandByRequest = Message<"cairn.v1.StandByRequest"> & {
  * Use `create(StandByRequestSchema)` to create a new message.
  */
 export const StandByRequestSchema: GenMessage<StandByRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 32);
+  messageDesc(file_cairn_v1_nameserver, 43);
 
 /**
  * @generated from message cairn.v1.StandByResponse
@@ -1035,7 +1400,7 @@ export type StandByResponse = Message<"cairn.v1.StandByResponse"> & {
  * Use `create(StandByResponseSchema)` to create a new message.
  */
 export const StandByResponseSchema: GenMessage<StandByResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 33);
+  messageDesc(file_cairn_v1_nameserver, 44);
 
 /**
  * @generated from message cairn.v1.StatusRequest
@@ -1054,7 +1419,7 @@ export type StatusRequest = Message<"cairn.v1.StatusRequest"> & {
  * Use `create(StatusRequestSchema)` to create a new message.
  */
 export const StatusRequestSchema: GenMessage<StatusRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 34);
+  messageDesc(file_cairn_v1_nameserver, 45);
 
 /**
  * @generated from message cairn.v1.StatusResponse
@@ -1186,7 +1551,7 @@ export type StatusResponse = Message<"cairn.v1.StatusResponse"> & {
  * Use `create(StatusResponseSchema)` to create a new message.
  */
 export const StatusResponseSchema: GenMessage<StatusResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 35);
+  messageDesc(file_cairn_v1_nameserver, 46);
 
 /**
  * What is short of sound copies, apart from writes in flight.
@@ -1219,7 +1584,7 @@ export type Shortfall = Message<"cairn.v1.Shortfall"> & {
  * Use `create(ShortfallSchema)` to create a new message.
  */
 export const ShortfallSchema: GenMessage<Shortfall> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 36);
+  messageDesc(file_cairn_v1_nameserver, 47);
 
 /**
  * @generated from message cairn.v1.CollectionStatus
@@ -1264,7 +1629,7 @@ export type CollectionStatus = Message<"cairn.v1.CollectionStatus"> & {
  * Use `create(CollectionStatusSchema)` to create a new message.
  */
 export const CollectionStatusSchema: GenMessage<CollectionStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 37);
+  messageDesc(file_cairn_v1_nameserver, 48);
 
 /**
  * The totals count from the start of this leader's term.
@@ -1293,7 +1658,7 @@ export type RepairStatus = Message<"cairn.v1.RepairStatus"> & {
  * Use `create(RepairStatusSchema)` to create a new message.
  */
 export const RepairStatusSchema: GenMessage<RepairStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 38);
+  messageDesc(file_cairn_v1_nameserver, 49);
 
 /**
  * Moves of copies between stores: to even out their use, to spread over zones, and to drain.
@@ -1351,7 +1716,7 @@ export type RebalanceStatus = Message<"cairn.v1.RebalanceStatus"> & {
  * Use `create(RebalanceStatusSchema)` to create a new message.
  */
 export const RebalanceStatusSchema: GenMessage<RebalanceStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 39);
+  messageDesc(file_cairn_v1_nameserver, 50);
 
 /**
  * @generated from message cairn.v1.StandbyStatus
@@ -1382,7 +1747,7 @@ export type StandbyStatus = Message<"cairn.v1.StandbyStatus"> & {
  * Use `create(StandbyStatusSchema)` to create a new message.
  */
 export const StandbyStatusSchema: GenMessage<StandbyStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 40);
+  messageDesc(file_cairn_v1_nameserver, 51);
 
 /**
  * @generated from message cairn.v1.StoreStatus
@@ -1452,7 +1817,7 @@ export type StoreStatus = Message<"cairn.v1.StoreStatus"> & {
  * Use `create(StoreStatusSchema)` to create a new message.
  */
 export const StoreStatusSchema: GenMessage<StoreStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 41);
+  messageDesc(file_cairn_v1_nameserver, 52);
 
 /**
  * @generated from message cairn.v1.CollectRequest
@@ -1465,7 +1830,7 @@ export type CollectRequest = Message<"cairn.v1.CollectRequest"> & {
  * Use `create(CollectRequestSchema)` to create a new message.
  */
 export const CollectRequestSchema: GenMessage<CollectRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 42);
+  messageDesc(file_cairn_v1_nameserver, 53);
 
 /**
  * @generated from message cairn.v1.CollectResponse
@@ -1508,7 +1873,7 @@ export type CollectResponse = Message<"cairn.v1.CollectResponse"> & {
  * Use `create(CollectResponseSchema)` to create a new message.
  */
 export const CollectResponseSchema: GenMessage<CollectResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 43);
+  messageDesc(file_cairn_v1_nameserver, 54);
 
 /**
  * @generated from message cairn.v1.FsckRequest
@@ -1521,7 +1886,7 @@ export type FsckRequest = Message<"cairn.v1.FsckRequest"> & {
  * Use `create(FsckRequestSchema)` to create a new message.
  */
 export const FsckRequestSchema: GenMessage<FsckRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 44);
+  messageDesc(file_cairn_v1_nameserver, 55);
 
 /**
  * @generated from message cairn.v1.FsckResponse
@@ -1538,7 +1903,7 @@ export type FsckResponse = Message<"cairn.v1.FsckResponse"> & {
  * Use `create(FsckResponseSchema)` to create a new message.
  */
 export const FsckResponseSchema: GenMessage<FsckResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 45);
+  messageDesc(file_cairn_v1_nameserver, 56);
 
 /**
  * @generated from message cairn.v1.Finding
@@ -1574,6 +1939,7 @@ export type Finding = Message<"cairn.v1.Finding"> & {
 
   /**
    * For the cluster's problems, in words.
+   * With a path, it is set for a hidden entry, and says which.
    *
    * @generated from field: string detail = 6;
    */
@@ -1585,7 +1951,7 @@ export type Finding = Message<"cairn.v1.Finding"> & {
  * Use `create(FindingSchema)` to create a new message.
  */
 export const FindingSchema: GenMessage<Finding> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 46);
+  messageDesc(file_cairn_v1_nameserver, 57);
 
 /**
  * @generated from message cairn.v1.DrainRequest
@@ -1616,7 +1982,7 @@ export type DrainRequest = Message<"cairn.v1.DrainRequest"> & {
  * Use `create(DrainRequestSchema)` to create a new message.
  */
 export const DrainRequestSchema: GenMessage<DrainRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 47);
+  messageDesc(file_cairn_v1_nameserver, 58);
 
 /**
  * @generated from message cairn.v1.DrainResponse
@@ -1654,7 +2020,7 @@ export type DrainResponse = Message<"cairn.v1.DrainResponse"> & {
  * Use `create(DrainResponseSchema)` to create a new message.
  */
 export const DrainResponseSchema: GenMessage<DrainResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 48);
+  messageDesc(file_cairn_v1_nameserver, 59);
 
 /**
  * @generated from message cairn.v1.ForgetRequest
@@ -1678,7 +2044,7 @@ export type ForgetRequest = Message<"cairn.v1.ForgetRequest"> & {
  * Use `create(ForgetRequestSchema)` to create a new message.
  */
 export const ForgetRequestSchema: GenMessage<ForgetRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 49);
+  messageDesc(file_cairn_v1_nameserver, 60);
 
 /**
  * @generated from message cairn.v1.ForgetResponse
@@ -1725,7 +2091,7 @@ export type ForgetResponse = Message<"cairn.v1.ForgetResponse"> & {
  * Use `create(ForgetResponseSchema)` to create a new message.
  */
 export const ForgetResponseSchema: GenMessage<ForgetResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 50);
+  messageDesc(file_cairn_v1_nameserver, 61);
 
 /**
  * @generated from enum cairn.v1.WriteKind
@@ -1802,6 +2168,52 @@ export enum Verdict {
  */
 export const VerdictSchema: GenEnum<Verdict> = /*@__PURE__*/
   enumDesc(file_cairn_v1_nameserver, 1);
+
+/**
+ * @generated from enum cairn.v1.PastView
+ */
+export enum PastView {
+  /**
+   * Every revision and delete of each path, oldest first.
+   *
+   * @generated from enum value: PAST_VIEW_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED = 0,
+
+  /**
+   * The files as they were at `at_ms`.
+   *
+   * @generated from enum value: PAST_VIEW_AT = 1;
+   */
+  AT = 1,
+
+  /**
+   * Those, and the paths whose history does not reach back so far.
+   *
+   * @generated from enum value: PAST_VIEW_AT_WITH_UNKNOWN = 2;
+   */
+  AT_WITH_UNKNOWN = 2,
+
+  /**
+   * The last revision of each file that is deleted.
+   *
+   * @generated from enum value: PAST_VIEW_DELETED = 3;
+   */
+  DELETED = 3,
+
+  /**
+   * The revisions that are no longer live.
+   *
+   * @generated from enum value: PAST_VIEW_EARLIER = 4;
+   */
+  EARLIER = 4,
+}
+
+/**
+ * Describes the enum cairn.v1.PastView.
+ */
+export const PastViewSchema: GenEnum<PastView> = /*@__PURE__*/
+  enumDesc(file_cairn_v1_nameserver, 2);
 
 /**
  * Knows which stores hold what. A standby answers FindLeader, Lock, and a DoRead or List that allows a stale answer.
@@ -1888,6 +2300,56 @@ export const NameServer: GenService<{
     methodKind: "bidi_streaming";
     input: typeof LockRequestSchema;
     output: typeof LockResponseSchema;
+  },
+  /**
+   * DoRead for a revision in history, or for the one that a path had at some time.
+   *
+   * @generated from rpc cairn.v1.NameServer.ReadPast
+   */
+  readPast: {
+    methodKind: "unary";
+    input: typeof ReadPastRequestSchema;
+    output: typeof ReadPastResponseSchema;
+  },
+  /**
+   * List for history.
+   *
+   * @generated from rpc cairn.v1.NameServer.ListPast
+   */
+  listPast: {
+    methodKind: "server_streaming";
+    input: typeof ListPastRequestSchema;
+    output: typeof ListPastResponseSchema;
+  },
+  /**
+   * The settings that apply in a folder, its own or inherited.
+   *
+   * @generated from rpc cairn.v1.NameServer.GetFolder
+   */
+  getFolder: {
+    methodKind: "unary";
+    input: typeof GetFolderRequestSchema;
+    output: typeof GetFolderResponseSchema;
+  },
+  /**
+   * Changes a folder's settings. The stream ends once the files that are there are kept. It is safe to repeat.
+   *
+   * @generated from rpc cairn.v1.NameServer.SetFolder
+   */
+  setFolder: {
+    methodKind: "server_streaming";
+    input: typeof SetFolderRequestSchema;
+    output: typeof SetFolderResponseSchema;
+  },
+  /**
+   * Removes history for good. Live files stay.
+   *
+   * @generated from rpc cairn.v1.NameServer.Purge
+   */
+  purge: {
+    methodKind: "server_streaming";
+    input: typeof PurgeRequestSchema;
+    output: typeof PurgeResponseSchema;
   },
   /**
    * For a store that finds /minver above where it has been bumped to. It believes only the leader about that.

@@ -1,0 +1,74 @@
+import type { Attributes, Entry } from "../../core/entry.js";
+
+/** So many fit in an entry's attributes, and leave gaps of about a twentieth of their age. */
+const MAX_MARKS = 300;
+/** The part of a period that must have passed on this clock. The rest allows for downtime, and for those gaps. */
+const TRUSTED_PART = 0.9;
+
+interface Mark {
+  readonly version: bigint;
+  /** On the monotonic clock. */
+  readonly atMs: number;
+}
+
+export interface Now {
+  readonly nowMs: number;
+  readonly wallMs: number;
+}
+
+/**
+ * Rule 18 (age): how long ago each version had been handed out, at the least. It counts only time that a leader has
+ * measured on a monotonic clock, so no jump of a wall clock makes anything look old.
+ */
+export class RunningClock {
+  private constructor(
+    /** By the wall clock, when the first mark was made. */
+    private readonly beganMs: number,
+    /** The oldest first. */
+    private readonly marks: Mark[],
+  ) {}
+
+  /** Goes on from what `save` gave, or begins anew. */
+  static load({ began, marks = "" }: Attributes, { nowMs, wallMs }: Now): RunningClock {
+    const parsed = [...marks.matchAll(/([\da-f]+):(\w+)/g)].map(([, version, ageMs = ""]) => ({
+      version: BigInt(`0x${version}`),
+      atMs: nowMs - parseInt(ageMs, 36),
+    }));
+    return new RunningClock(parsed.length > 0 ? Number(began) : wallMs, parsed);
+  }
+
+  save(nowMs: number): Attributes {
+    const marks = this.marks.map(
+      ({ version, atMs }) => `${version.toString(16)}:${Math.floor(nowMs - atMs).toString(36)}`,
+    );
+    return { began: String(this.beganMs), marks: marks.join() };
+  }
+
+  /** Every version up to this one has been handed out by now. */
+  mark(version: bigint, nowMs: number): void {
+    const { marks } = this;
+    if (version <= (marks.at(-1)?.version ?? -1n)) return;
+    if (marks.push({ version, atMs: nowMs }) <= MAX_MARKS) return;
+    // The versions of a mark that goes count from the next one. It is the mark for which that matters least.
+    const ageOf = (position: number): number => nowMs - (marks[position]?.atMs ?? 0) + 1;
+    const losses = marks.slice(1, -1).map((_, before) => ageOf(before) / ageOf(before + 2));
+    marks.splice(1 + losses.indexOf(Math.min(...losses)), 1);
+  }
+
+  /** Whether both clocks say that this write was taken so long ago. */
+  hasAged({ revision, takenMs = 0 }: Aging, periodMs: number, { nowMs, wallMs }: Now): boolean {
+    if (wallMs - takenMs < periodMs) return false;
+    const mark = this.marks.find(({ version }) => version >= revision);
+    return mark !== undefined && nowMs - mark.atMs >= TRUSTED_PART * periodMs;
+  }
+
+  /** Like `hasAged`, but a file from before this clock began starts at the age that the wall clock gave it then. */
+  hasFileAged(file: Aging, periodMs: number, now: Now): boolean {
+    const isEarlier = file.revision <= (this.marks[0]?.version ?? 0n);
+    const takenMs = file.takenMs ?? this.beganMs;
+    const headStartMs = isEarlier ? Math.max(0, this.beganMs - takenMs) : 0;
+    return this.hasAged({ ...file, takenMs }, periodMs, { ...now, nowMs: now.nowMs + headStartMs });
+  }
+}
+
+type Aging = Pick<Entry, "revision" | "takenMs">;

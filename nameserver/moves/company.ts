@@ -1,0 +1,43 @@
+// A file that moved without its history would free no room, and take as much again.
+import { fileOf, writeKeptAt } from "../../core/hidden.js";
+import type { Namespace, Revision } from "../namespace/namespace.js";
+import { relativesOf } from "../namespace/relatives.js";
+import type { Move } from "../placement/move-plan.js";
+import type { Member } from "../view/member.js";
+
+const MOST_MOVED_TOGETHER = 1000;
+
+/**
+ * The relatives that go along when this winner moves, and the most that they can all take together. That is 0 unless it
+ * is the first of them, so that only the first moves to even out the stores.
+ */
+export function companyOf(
+  namespace: Namespace<Member>,
+  { entry, holders }: Revision<Member>,
+): { keys: string[]; weightBytes: number } {
+  const keys: string[] = [];
+  const sizes = new Map([[revisionOf(entry), entry.size]]);
+  let [looked, isFirst] = [0, true];
+  for (const relative of entry.size > 0 ? relativesOf(namespace, fileOf(entry.path)) : []) {
+    if (looked++ === 0) isFirst = relative.entry.path === entry.path;
+    if (looked > MOST_MOVED_TOGETHER) break;
+    if (relative.entry.path === entry.path || !isHeldBy(relative, holders)) continue;
+    keys.push(relative.entry.path);
+    sizes.set(revisionOf(relative.entry), relative.entry.size);
+  }
+  return { keys, weightBytes: isFirst ? [...sizes.values()].reduce((sum, size) => sum + size) : 0 };
+}
+
+/** The same move for a relative, if that is where the first one was. */
+export function followingMove(winner: Revision<Member> | undefined, move: Move<Member>): Move<Member> | undefined {
+  const holders = [move.from, ...move.keep.filter((store) => store !== move.to)];
+  return winner && isHeldBy(winner, holders) ? { ...move, entry: winner.entry } : undefined;
+}
+
+function isHeldBy({ holders, damaged }: Revision<Member>, stores: readonly Member[]): boolean {
+  return damaged.length === 0 && holders.length === stores.length && holders.every((store) => stores.includes(store));
+}
+
+function revisionOf({ path, revision }: Revision<Member>["entry"]): bigint {
+  return writeKeptAt(path)?.revision ?? revision;
+}

@@ -1,0 +1,122 @@
+import type { Attributes } from "../../core/entry.js";
+import { foldersOver, nearestIn, SETTINGS } from "../../core/hidden.js";
+import { SETTING_NAMES, type SettingName } from "../../core/settings.js";
+import type { TermZnodes } from "../leadership/term-znodes.js";
+import { type Namespace, revisionsFrom } from "../namespace/namespace.js";
+import type { Member } from "./member.js";
+
+/**
+ * What one folder's entry says. `since` is there once `keep` has been set or unset: history here reaches back no further
+ * than that time.
+ */
+export type OwnSettings = Readonly<Partial<Record<SettingName | "since", number>>>;
+
+export interface Setting {
+  readonly value: number;
+  readonly from: string;
+}
+
+interface Loaded {
+  readonly own: ReadonlyMap<string, OwnSettings>;
+  readonly kept: ReadonlyMap<string, boolean>;
+  readonly settled: boolean;
+}
+
+interface SettingsParts {
+  readonly namespace: Namespace<Member>;
+  readonly znodes: TermZnodes;
+  readonly complete: boolean;
+}
+
+/** The folders' settings, as their entries in the namespace have them. */
+export class FolderSettings {
+  private cache: Loaded | undefined;
+
+  constructor(private readonly view: SettingsParts) {}
+
+  /** By folder. The map is replaced whenever a setting may have changed. */
+  get own(): ReadonlyMap<string, OwnSettings> {
+    return this.loaded.own;
+  }
+
+  /** Whether each of those folders is kept. */
+  get kept(): ReadonlyMap<string, boolean> {
+    return this.loaded.kept;
+  }
+
+  /** Rule 17 (keep): no setting can be out of sight. */
+  get known(): boolean {
+    return this.view.complete || (!this.view.znodes.roster.hasSettings && this.own.size === 0);
+  }
+
+  /** Rule 18 (age): no later leader can find older ones, so something may be removed on their word. */
+  get certain(): boolean {
+    return this.view.complete && this.loaded.settled;
+  }
+
+  isKept(path: string): boolean {
+    return nearestIn(this.kept, path) ?? false;
+  }
+
+  /** The nearest, which may turn it off. */
+  settingFor(name: SettingName, path: string): Setting | undefined {
+    return nearestSetting(this.own, name, path);
+  }
+
+  /** Whether somebody has ended `keep` here. If there is no such word, the settings may only have been lost. */
+  isUnkeptOnPurpose(path: string): boolean {
+    return !this.isKept(path) && [...foldersOver(path)].some((folder) => this.own.get(folder)?.since !== undefined);
+  }
+
+  /** From when on history shows all that the path has held. Infinity if it is not kept. */
+  keptSinceMs(path: string, nowMs: number): number {
+    let sinceMs = 0;
+    for (const folder of foldersOver(path)) {
+      const { keep, since = 0 } = this.own.get(folder) ?? {};
+      sinceMs = Math.max(sinceMs, since);
+      if (keep !== undefined) return keep > 0 ? Math.max(sinceMs, nowMs - keep) : Infinity;
+    }
+    return Infinity;
+  }
+
+  invalidate(): void {
+    this.cache = undefined;
+  }
+
+  private get loaded(): Loaded {
+    return (this.cache ??= load(this.view.namespace));
+  }
+}
+
+function nearestSetting(own: Loaded["own"], name: SettingName, path: string): Setting | undefined {
+  if (own.size === 0) return undefined;
+  for (const from of foldersOver(path)) {
+    const value = own.get(from)?.[name];
+    if (value !== undefined) return { value, from };
+  }
+  return undefined;
+}
+
+function load(namespace: Namespace<Member>): Loaded {
+  // A change that has not settled may yet be forgotten, so a folder is kept if it is with the change or without.
+  const [own, before] = [new Map<string, OwnSettings>(), new Map<string, OwnSettings>()];
+  let settled = true;
+  for (const key of namespace.pathsFrom(SETTINGS)) {
+    const revisions = [...revisionsFrom(namespace.winner(key))];
+    const [winner, fallback] = [revisions[0], revisions.find((revision) => revision.settled) ?? revisions.at(-1)];
+    own.set(key.slice(1), parseSettings(winner?.entry.attributes));
+    if (fallback !== winner || winner?.settled) before.set(key.slice(1), parseSettings(fallback?.entry.attributes));
+    settled &&= winner?.settled ?? false;
+  }
+  const isKept = (folder: string): boolean => [own, before].some((map) => nearestSetting(map, "keep", folder)?.value);
+  return { own, kept: new Map([...own.keys()].map((folder) => [folder, isKept(folder)])), settled };
+}
+
+function parseSettings(attributes: Attributes = {}): OwnSettings {
+  const names = [...SETTING_NAMES, "since"].filter((name) => name in attributes);
+  return Object.fromEntries(names.map((name) => [name, Number(attributes[name])]));
+}
+
+export function formatSettings(settings: OwnSettings): Attributes {
+  return Object.fromEntries(Object.entries(settings).map(([name, value]) => [name, String(value)]));
+}
