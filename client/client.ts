@@ -6,6 +6,7 @@ import type { Entry } from "../core/entry.js";
 import { CairnError, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
 import type { Context } from "./connection/context.js";
+import { withContext } from "./connection/contexts.js";
 import { Operation } from "./connection/operation.js";
 import { copyFile, moveFile } from "./files/copy.js";
 import { appendToFile, createFile } from "./files/create.js";
@@ -76,7 +77,7 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
 
     close: () => locks.close().then(close),
   };
-  return cairn;
+  return withContext(cairn, context);
 }
 
 async function readStream(context: Context, path: string, options: ReadOptions): Promise<FileStream> {

@@ -18,11 +18,11 @@ export async function refuseNameClash(cairn: Cairn, path: string, signal?: Abort
 }
 
 /** A folder in the cluster as one listing showed it, so that many paths can be checked without another. */
-export class StoredFolder {
-  readonly files: ReadonlyMap<string, FileInfo>;
+export class StoredFolder<File extends FileInfo = FileInfo> {
+  readonly files: ReadonlyMap<string, File>;
   readonly folders: ReadonlySet<string>;
 
-  constructor(files: readonly FileInfo[]) {
+  constructor(files: readonly File[]) {
     this.files = new Map(files.map((file) => [file.path, file]));
     const folders = new Set<string>();
     for (const { path } of files) for (const folder of foldersOf(path)) folders.add(folder);
@@ -35,10 +35,18 @@ export class StoredFolder {
   }
 
   refuseClash(path: string): void {
+    const clash = this.clashOf(path);
+    if (clash) throw clash;
+  }
+
+  clashOf(path: string): CairnError | undefined {
     if (!path.endsWith("/") && this.folders.has(`${path}/`))
-      throw new CairnError("invalid", `${quote(path)} is a folder, so no file can take its name; move one of the two.`);
+      return new CairnError(
+        "invalid",
+        `${quote(path)} is a folder, so no file can take its name; move one of the two.`,
+      );
     const file = namesAbove(path).find((name) => this.files.has(name));
-    if (file !== undefined) throw fileInTheWay(file, path);
+    return file === undefined ? undefined : fileInTheWay(file, path);
   }
 }
 

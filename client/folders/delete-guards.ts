@@ -2,6 +2,15 @@
 import { CairnError } from "../../core/errors.js";
 import type { SyncOptions } from "../types/types.js";
 import type { Job } from "./job.js";
+import type { Role } from "./side-error.js";
+
+interface Deletes {
+  readonly target: string;
+  readonly stale: boolean;
+  /** Which of two clusters gave the stale listing. */
+  readonly staleIn?: Role;
+  readonly extraFiles: number;
+}
 
 export async function confirmDelete(
   options: SyncOptions,
@@ -16,11 +25,11 @@ export async function confirmDelete(
 export function mayDelete(
   job: Job,
   { maxDelete = Infinity }: SyncOptions,
-  { target, stale, extraFiles }: { target: string; stale: boolean; extraFiles: number },
+  { target, stale, staleIn, extraFiles }: Deletes,
 ): boolean {
   const refuse = (code: "unavailable" | "invalid", cause: string): void =>
     job.fail(target, new CairnError(code, `Nothing was deleted, because ${cause}.`));
-  if (stale) refuse("unavailable", "stores are away; bring them back");
+  if (stale) refuse("unavailable", `stores ${staleIn ? `of the ${staleIn} cluster ` : ""}are away; bring them back`);
   else if (job.hasFailed) refuse("invalid", "some files failed; mend those first");
   else if (extraFiles > maxDelete)
     refuse(

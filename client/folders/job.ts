@@ -66,7 +66,7 @@ export class Job {
   }
 
   /** Those of a folder's files that pass the filter. */
-  taken(files: readonly FileInfo[], folder: string): FileInfo[] {
+  taken<File extends FileInfo>(files: readonly File[], folder: string): File[] {
     return files.filter(({ path }) => this.filter.takes(path.slice(folder.length)));
   }
 

@@ -32,7 +32,11 @@ export async function contentsOf(cairn: Cairn, folder: string, signal: AbortSign
 /** Like `contentsOf`, but fails if there is nothing, so that a mistyped source is not taken for an empty folder. */
 export async function contentsOfSource(cairn: Cairn, folder: string, signal: AbortSignal): Promise<FileInfo[]> {
   const files = await contentsOf(cairn, folder, signal);
-  if (files.length > 0) return files;
+  return files.length > 0 ? files : refuseMissingSource(cairn, folder, signal);
+}
+
+/** Says why a folder's listing was empty. */
+export async function refuseMissingSource(cairn: Cairn, folder: string, signal: AbortSignal): Promise<never> {
   if (folder === "/") throw new CairnError("not_found", "The cluster holds no files.");
   const path = folder.slice(0, -1);
   if (await fileAt(cairn, path, signal)) throw new CairnError("invalid", `${quote(path)} is a file; name a folder.`);

@@ -34,3 +34,18 @@ export function refuseLongPath(path: string, source: string): void {
   if (Buffer.byteLength(path) > MAX_PATH_BYTES)
     throw new CairnError("invalid", `The path for ${quote(source)} would be over ${MAX_PATH_BYTES} bytes; shorten it.`);
 }
+
+/** Whether two folders are the same, or one lies inside the other. */
+export function areNested(folder: string, other: string): boolean {
+  return folder.startsWith(other) || other.startsWith(folder);
+}
+
+export function refuseNesting(action: "copy" | "move" | "sync", source: string, target: string): void {
+  if (source === target)
+    throw new CairnError("invalid", `${quote(source)} is both the source and the destination; name another.`);
+  if (areNested(source, target))
+    throw new CairnError(
+      "invalid",
+      `One of ${quote(source)} and ${quote(target)} lies inside the other; ${action} the folder elsewhere.`,
+    );
+}

@@ -2,7 +2,7 @@ import { CairnError, hasCode, quote } from "../../core/errors.js";
 import type { Cairn, CopyFolderOptions, Summary } from "../types/types.js";
 import { StoredFolder } from "./clashes.js";
 import { Job } from "./job.js";
-import { asFolder, refuseLongPath } from "./paths.js";
+import { asFolder, refuseLongPath, refuseNesting } from "./paths.js";
 import type { Source } from "./sources.js";
 
 type Action = "copy" | "move";
@@ -47,16 +47,6 @@ export function relocateFolder(
       })),
     );
   });
-}
-
-function refuseNesting(action: Action, source: string, target: string): void {
-  if (source === target)
-    throw new CairnError("invalid", `${quote(source)} is both the source and the destination; name another.`);
-  if (source.startsWith(target) || target.startsWith(source))
-    throw new CairnError(
-      "invalid",
-      `One of ${quote(source)} and ${quote(target)} lies inside the other; ${action} the folder elsewhere.`,
-    );
 }
 
 /** A match that is replaced before its own turn would be lost. */

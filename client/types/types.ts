@@ -223,6 +223,8 @@ export interface UploadFolderOptions extends TransferOptions {
 }
 
 export interface SyncOptions extends UploadFolderOptions {
+  /** The connection whose cluster `to` is in, if that is not this one's. */
+  destination?: Cairn;
   /** Also deletes what the source lacks, unless anything else has failed. */
   delete?: boolean;
   /** If more files than this would be deleted, none is, and that is a failure. */
@@ -268,6 +270,6 @@ export interface FolderCalls {
   moveFolder(from: string, to: string, options?: CopyFolderOptions): Promise<Summary>;
   deleteFolder(path: string, options?: FolderOptions): Promise<Summary>;
   deleteGlob(pattern: string, options?: DeleteGlobOptions): Promise<Summary>;
-  /** Uploads or downloads what differs. The cluster's side is written `cairn:/path`. */
+  /** Uploads, downloads or copies what differs. A side that is in a cluster is written `cairn:/path`. */
   sync(from: string, to: string, options?: SyncOptions): Promise<Summary>;
 }
