@@ -6,6 +6,7 @@ import { Keyring } from "../../core/keyring.js";
 import { warn } from "../terminal/output.js";
 import type { ClientFlags } from "./flags.js";
 import { profileOf } from "./profile-choice.js";
+import { readSavedProfile } from "./profile-files.js";
 import type { Profile } from "./profile-format.js";
 import { givenToken, keyringOf, readSetting } from "./secrets.js";
 
@@ -28,6 +29,14 @@ export function resolveConnectOptions(command: Command, role: Role): ConnectOpti
     token: ownToken ?? profile.token ?? keyringIn(profile)?.issue({ role }),
     tls: flags.tlsCa === undefined ? (flags.tls ?? profile.tls) : { ca: readSetting("--tls-ca", flags.tlsCa) },
   };
+}
+
+/** For PROFILE:/path. The flags and the environment are another cluster's, so only their timeout applies. */
+export function resolveProfileAlone(command: Command, role: Role, name: string): ConnectOptions {
+  const profile = readSavedProfile(name);
+  const { nameserver, zookeeper, tls } = profile;
+  const timeoutMs = command.opts<ClientFlags>().timeout ?? profile.timeoutMs;
+  return { nameserver, zookeeper, tls, timeoutMs, token: profile.token ?? keyringIn(profile)?.issue({ role }) };
 }
 
 export function resolveKeyring(command: Command): Keyring | undefined {

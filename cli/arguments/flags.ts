@@ -63,9 +63,19 @@ export function withClientFlags(command: Command): Command {
   return command.option("--json", "print one JSON object per line");
 }
 
-/** The connection that the flags, the environment and the profile describe. Help loads none of that code. */
-export async function connectOptionsOf(command: Command, role: Role = "admin"): Promise<ConnectOptions> {
-  return (await import("./connect-options.js")).resolveConnectOptions(command, role);
+/**
+ * The connection that the flags, the environment and the profile describe, or else that of the profile which an operand
+ * names. Help loads none of that code.
+ */
+export async function connectOptionsOf(
+  command: Command,
+  role: Role = "admin",
+  operandProfile?: string,
+): Promise<ConnectOptions> {
+  const { resolveConnectOptions, resolveProfileAlone } = await import("./connect-options.js");
+  return operandProfile === undefined
+    ? resolveConnectOptions(command, role)
+    : resolveProfileAlone(command, role, operandProfile);
 }
 
 /** The secret from the flags or the environment, or else from the profile. */

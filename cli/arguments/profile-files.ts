@@ -74,12 +74,24 @@ export function namesFile(nameOrFile: string): boolean {
   return /[/.]/.test(nameOrFile);
 }
 
-export function noSuchProfile(name: string): CairnError {
+export function isSaved(name: string): boolean {
+  try {
+    return existsSync(fileOfProfile(name));
+  } catch {
+    // It is no name, or the account has no home.
+    return false;
+  }
+}
+
+/** For someone who has named a profile that is not there. */
+export function profileRemedy(): string {
   const names = savedNames();
-  const remedy =
-    names.length > 0 ? `choose from ${names.slice(0, 20).join(", ")}` : 'save one with "cairn profile add"';
+  return names.length > 0 ? `choose from ${names.slice(0, 20).join(", ")}` : 'save one with "cairn profile add"';
+}
+
+export function noSuchProfile(name: string): CairnError {
   const asFile = existsSync(name) ? `, or write ./${name} for the file` : "";
-  return new CairnError("invalid", `There is no profile ${quote(name)}; ${remedy}${asFile}.`);
+  return new CairnError("invalid", `There is no profile ${quote(name)}; ${profileRemedy()}${asFile}.`);
 }
 
 export function readSavedProfile(name: string): Profile {

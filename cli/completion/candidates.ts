@@ -2,6 +2,7 @@
 import type { Command, Option } from "commander";
 import { hasScheme } from "../arguments/paths.js";
 import { namesFile, NO_PROFILE, savedNames } from "../arguments/profile-files.js";
+import { profileBefore } from "../arguments/sync-sides.js";
 import { type CommandLine, flagNamed, fullName, readCommandLine } from "./command-line.js";
 import { type OperandKind, OPERANDS } from "./operands.js";
 
@@ -80,10 +81,11 @@ async function valuesOf(flag: Option, line: CommandLine, typed: string): Promise
 async function operandsOf(kind: OperandKind, line: CommandLine, typed: string): Promise<Candidates> {
   if (kind === "profile") return plain(savedNames());
   if (kind === "profile or none") return plain([...savedNames(), NO_PROFILE]);
-  const mayBeLocal = kind !== "cluster" && !hasScheme(typed);
+  const profile = kind === "profile's path" ? profileBefore(typed) : undefined;
+  const mayBeLocal = kind !== "cluster" && profile === undefined && !hasScheme(typed);
   if (mayBeLocal && (kind === "local" || LOOKS_LOCAL.test(typed))) return "files";
   const { clusterPaths } = await import("./cluster-paths.js");
   // A message would land in the middle of the line. The command will give it when it is run.
-  const paths = await clusterPaths(line, typed).catch(() => []);
+  const paths = await clusterPaths(line, typed, profile).catch(() => []);
   return paths.length === 0 && mayBeLocal ? "files" : plain(paths);
 }

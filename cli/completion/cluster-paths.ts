@@ -4,7 +4,6 @@ import { Operation } from "../../client/connection/operation.js";
 import { listEntries } from "../../client/files/list.js";
 import { abortable, ignore } from "../../core/async.js";
 import { escapeGlob } from "../../core/path.js";
-import { SCHEME } from "../../core/scheme.js";
 import { connectOptionsOf } from "../arguments/flags.js";
 import { hasScheme } from "../arguments/paths.js";
 import type { CommandLine } from "./command-line.js";
@@ -13,15 +12,18 @@ import type { CommandLine } from "./command-line.js";
 const TIMEOUT_MS = 1500;
 const MOST_PATHS = 500;
 
-/** The files and folders of one folder that begin with `typed`, each written the way that `typed` is. */
-export async function clusterPaths(line: CommandLine, typed: string): Promise<string[]> {
+/**
+ * The files and folders of one folder that begin with `typed`, each written the way that `typed` is. With a `profile`,
+ * it is PROFILE:/path.
+ */
+export async function clusterPaths(line: CommandLine, typed: string, profile?: string): Promise<string[]> {
   const isPattern = line.command.name() === "list" || [...line.flags.keys()].some(({ long }) => long === "--glob");
-  const written = hasScheme(typed) ? typed.slice(SCHEME.length) : typed;
+  const written = profile !== undefined || hasScheme(typed) ? typed.slice(typed.indexOf(":") + 1) : typed;
   const prefix = (isPattern ? written.replace(/\\(.)/gs, "$1") : written).replace(/^\/?/, "/");
   const start = written === "" ? `${typed}/` : typed;
 
   const signal = AbortSignal.timeout(TIMEOUT_MS);
-  const paths = await abortable(pathsFrom(line, prefix, signal), signal);
+  const paths = await abortable(pathsFrom(line, profile, prefix, signal), signal);
   const candidates = paths
     .slice(0, MOST_PATHS)
     .filter((path) => path.startsWith(prefix) && !(path === prefix && path.endsWith("/")))
@@ -31,9 +33,14 @@ export async function clusterPaths(line: CommandLine, typed: string): Promise<st
   return paths.length > MOST_PATHS ? [start, ...candidates] : candidates;
 }
 
-async function pathsFrom(line: CommandLine, prefix: string, signal: AbortSignal): Promise<string[]> {
+async function pathsFrom(
+  line: CommandLine,
+  profile: string | undefined,
+  prefix: string,
+  signal: AbortSignal,
+): Promise<string[]> {
   applyFlags(line);
-  const options = await connectOptionsOf(line.command);
+  const options = await connectOptionsOf(line.command, "admin", profile);
   const { context, close } = await openContext({ ...options, timeoutMs: TIMEOUT_MS, signal, startsNoPrograms: true });
   try {
     return await Operation.run(context, signal, async (operation) => {

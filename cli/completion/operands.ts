@@ -1,8 +1,9 @@
 // What each command's operands are. All else about a command is read from its definition.
 import { hasScheme } from "../arguments/paths.js";
+import { profileBefore } from "../arguments/sync-sides.js";
 
 /** "either" is a path in the cluster, or a local one if the cluster has none that begins so. */
-export type OperandKind = "cluster" | "local" | "either" | "profile" | "profile or none";
+export type OperandKind = "cluster" | "local" | "either" | "profile's path" | "profile" | "profile or none";
 
 interface Operand {
   /** What has been typed of it. */
@@ -22,7 +23,7 @@ export const OPERANDS: Partial<Record<string, (operand: Operand) => OperandKind 
   cat: inCluster,
   copy: fromTo,
   move: fromTo,
-  sync: () => "local",
+  sync: ({ text }) => (profileBefore(text) === undefined ? "local" : "profile's path"),
   delete: inCluster,
   list: inCluster,
   stat: inCluster,

@@ -230,10 +230,14 @@ export function addFileCommands(program: Command): void {
         add(
           "sync",
           "<from> <to>",
-          "upload or download what differs between a local folder and one in the cluster",
-          ['It makes the contents of <to> match those of <from>, with or without a final "/".'],
+          "transfer what differs between two folders: local, in the cluster, or in another",
+          [
+            'It makes the contents of <to> match those of <from>, with or without a final "/".',
+            "PROFILE:/path is in the cluster of a saved profile. Of the connection flags, only --timeout applies to it.",
+          ],
           "cairn sync photos cairn:/photos",
           "cairn sync cairn:/photos photos --delete --dry-run",
+          "cairn sync cairn:/photos offsite:/photos --bwlimit 10M",
           "cairn sync . cairn:/project --exclude-from .gitignore --delete --max-delete 100",
         ),
         { standsAlone: false },
@@ -252,8 +256,8 @@ export function addFileCommands(program: Command): void {
     )
       .addOption(synonym("--dryrun", { dryRun: true }))
       .addOption(ignored("-r, --recursive"))
-      .argument("<from>", "a local folder, or cairn:/path")
-      .argument("<to>", "cairn:/path, or a local folder")
+      .argument("<from>", "a local folder, cairn:/path or PROFILE:/path")
+      .argument("<to>", "the same, but only one of the two can be local")
       .action(lazily(() => import("./sync.js"), "sync")),
   ];
   commands.forEach(withClientFlags);

@@ -11,6 +11,8 @@ import type { Rule } from "./filter-flags.js";
 export interface NamedFolder {
   readonly path: string;
   readonly isLocal: boolean;
+  /** Looks in the folder's own cluster, if the command has two. */
+  readonly hasFolder?: (path: string) => Promise<boolean>;
 }
 
 /** Refuses a pattern that begins with a folder's path and so can match nothing, since a delete would not spare what it names. */
@@ -19,8 +21,11 @@ export async function refuseOwnPath(
   rules: readonly Rule[] = [],
   folders: readonly NamedFolder[],
 ): Promise<void> {
-  const holds = async ({ path, isLocal }: NamedFolder, name: string): Promise<boolean> =>
-    isLocal ? existsSync(join(path, name)) : isFolder(cairn, asFolder(path) + name, signal);
+  const holds = async ({ path, isLocal, hasFolder }: NamedFolder, name: string): Promise<boolean> => {
+    if (isLocal) return existsSync(join(path, name));
+    const folder = asFolder(path) + name;
+    return hasFolder ? hasFolder(folder) : isFolder(cairn, folder, signal);
+  };
   const prefixes = folders.flatMap(spellingsOf);
   for (const { pattern } of rules.filter(({ fromFile }) => !fromFile)) {
     const path = pattern.replace(/^!?\/?/, "").replace(/\\(.)/gs, "$1");
