@@ -44,7 +44,7 @@ const SUB_FOLDERS = {
     "handlers",
     TOP,
   ],
-  client: ["types", "connection", "writing", "files", "locks", "admin", "local", "folders", TOP],
+  client: ["types", "connection", "writing", "files", "locks", "admin", "local", "folders", "history", TOP],
   servers: ["host", TOP],
   cli: ["terminal", "arguments", "files", "lock", "profile", "admin", "serve", "completion", TOP],
 };

@@ -14,9 +14,10 @@ import { deleteFile } from "./files/delete.js";
 import { listFiles } from "./files/list.js";
 import { locate, openRead, ReplacedError } from "./files/read.js";
 import { folderCalls } from "./folders/calls.js";
+import { historyCalls } from "./history/calls.js";
 import { Locks } from "./locks/locks.js";
 import { infoOf } from "./types/file-info.js";
-import { revisionOf, validateCount } from "./types/options.js";
+import { pastOf, revisionOf, validateCount } from "./types/options.js";
 import type { Cairn, CallOptions, FileInfo, FileStream, ReadOptions, StatOptions } from "./types/types.js";
 
 /** Checks arguments, and gives each call its Operation. */
@@ -29,6 +30,7 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
 
   const cairn: Cairn = {
     ...folderCalls(() => cairn),
+    ...historyCalls(context, () => cairn),
 
     create: (path, data, options = {}) => write(options, (operation) => createFile(operation, path, data, options)),
 
@@ -50,7 +52,8 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
     stat: (path, options = {}) =>
       Operation.run(contextFor(options), options.signal, async (operation) => {
         validatePath(path);
-        const { entry, stale, replicas } = await locate(operation, path, Boolean(options.stale));
+        const wanted = { stale: Boolean(options.stale), past: pastOf(options) };
+        const { entry, stale, replicas } = await locate(operation, path, wanted);
         return { ...infoOf(entry, stale), replicas: replicas.sort() };
       }),
 
@@ -85,7 +88,7 @@ async function readStream(context: Context, path: string, options: ReadOptions):
   // Always with a signal of its own, so that destroying the stream cancels the transfer.
   const operation = new Operation(context, options.signal ?? context.signal);
   try {
-    const { located, pieces, close } = await openRead(operation, path, () => options);
+    const { located, pieces, close } = await openRead(operation, path, () => options, pastOf(options));
     const stream: Readable = new Readable({
       read() {
         pieces.next().then(
@@ -112,7 +115,7 @@ async function readStream(context: Context, path: string, options: ReadOptions):
 async function readWhole(operation: Operation, path: string, options: ReadOptions): Promise<Buffer> {
   validateRead(path, options);
   for (;;) {
-    const { length, pieces, close } = await openRead(operation, path, () => options);
+    const { length, pieces, close } = await openRead(operation, path, () => options, pastOf(options));
     try {
       if (length > constants.MAX_LENGTH)
         throw new CairnError("invalid", `${quote(path)} is too large for one buffer; stream it with read().`);

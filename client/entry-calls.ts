@@ -75,7 +75,9 @@ export class EntryCalls {
     });
   }
 
-  async *list(query: Omit<ListQuery, "pattern" | "partial" | "stale">): AsyncGenerator<Entry & { folder: boolean }> {
+  async *list(
+    query: Omit<ListQuery, "pattern" | "partial" | "stale" | "past" | "tree">,
+  ): AsyncGenerator<Entry & { folder: boolean }> {
     const operation = new Operation(this.context, this.signal);
     try {
       for await (const { entry, folder, stale } of listEntries(operation, query)) {

@@ -60,6 +60,9 @@ export class CairnError extends Error {
   }
 }
 
+/** The server has no such method: it is of another kind, or of an earlier release. */
+export class UnknownMethod extends CairnError {}
+
 export function hasCode(error: unknown, code: ErrorCode): error is CairnError & { code: typeof code } {
   return error instanceof CairnError && error.code === code;
 }

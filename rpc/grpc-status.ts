@@ -1,5 +1,5 @@
 import { Metadata, status, type StatusObject } from "@grpc/grpc-js";
-import { asCairnError, CairnError, type ErrorCode } from "../core/errors.js";
+import { asCairnError, CairnError, type ErrorCode, UnknownMethod } from "../core/errors.js";
 import { failureFromWire, failureToWire } from "../proto/convert.js";
 import { type Failure, FailureSchema } from "../proto/gen/cairn/v1/common_pb.js";
 import { decode, encode } from "./codec.js";
@@ -40,7 +40,7 @@ export function fromStatus(address: string, failed: StatusObject): CairnError {
 }
 
 function wrongServer(address: string): CairnError {
-  return new CairnError("unavailable", `The server at ${address} is of another kind; check the address.`, {
+  return new UnknownMethod("unavailable", `The server at ${address} is of another kind; check the address.`, {
     reason: "declined",
   });
 }

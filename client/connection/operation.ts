@@ -134,6 +134,20 @@ export class Operation {
     }
   }
 
+  /** Reads a stream from the leader to its end, and from its start again after a failure. The call must be safe to repeat. */
+  async readFromLeader<T, Result>(
+    call: (leader: NameServerClient, signal: AbortSignal) => AsyncIterable<T>,
+    read: (messages: AsyncIterable<T>) => Promise<Result>,
+  ): Promise<Result> {
+    for (;;) {
+      try {
+        return await read(this.streamFromLeader(call));
+      } catch (error) {
+        await this.pauseAfter(error);
+      }
+    }
+  }
+
   private findLeader(): Promise<string> | string {
     const found = this.context.finder.find();
     return typeof found === "string" ? found : this.within(found, "The search for the leader");

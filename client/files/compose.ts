@@ -51,7 +51,7 @@ export function composeFile(
   });
 }
 
-function sourcesOf(ranges: readonly SourceRange[]): Sources {
+export function sourcesOf(ranges: readonly SourceRange[]): Sources {
   const held = new Map<string, number>();
   for (const { replicas, length } of ranges)
     for (const address of replicas) held.set(address, (held.get(address) ?? 0) + length);

@@ -3,7 +3,7 @@ import { CairnError, hasCode, quote } from "../../core/errors.js";
 import { validatePath } from "../../core/path.js";
 import type { Operation } from "../connection/operation.js";
 import { attributesOf } from "../types/file-info.js";
-import { preconditionOf, validateFileAttributes } from "../types/options.js";
+import { type Past, preconditionOf, validateFileAttributes } from "../types/options.js";
 import type { CopyOptions } from "../types/types.js";
 import { smallSender } from "../writing/senders.js";
 import { writeFile } from "../writing/write-file.js";
@@ -17,6 +17,7 @@ export async function copyFile(
   from: string,
   to: string,
   options: CopyOptions,
+  moves = false,
 ): Promise<{ source: Entry; copy: Entry }> {
   validatePath(from);
   validatePath(to);
@@ -30,6 +31,7 @@ export async function copyFile(
     sender: smallSender(operation, NO_BYTES),
     precondition,
     beside: from,
+    forQuota: { moves },
     // The source is looked up before the grant. Looked up after it, the source could be newer than the copy's own
     // revision, and a write in between could hide the copy.
     beforeGrant: async () => void (located = await locateSource(operation, from)),
@@ -46,7 +48,7 @@ export async function copyFile(
 
 /** The copy is acknowledged before the source is deleted, so the file always exists under at least one name. */
 export async function moveFile(operation: Operation, from: string, to: string, options: CopyOptions): Promise<Entry> {
-  const { source, copy } = await copyFile(operation, from, to, options);
+  const { source, copy } = await copyFile(operation, from, to, options, true);
   operation.progressed();
   try {
     await deleteFile(operation, from, source.revision);
@@ -68,9 +70,9 @@ export async function moveFile(operation: Operation, from: string, to: string, o
  * Locates a file to copy from, and retries while the answer is stale: a copy of an outdated revision would look up to
  * date.
  */
-export async function locateSource(operation: Operation, path: string): Promise<Located> {
+export async function locateSource(operation: Operation, path: string, past?: Past): Promise<Located> {
   for (;;) {
-    const located = await locate(operation, path);
+    const located = await locate(operation, path, { past });
     if (located.replicas.length === 0)
       throw new CairnError(
         "corrupt",

@@ -16,7 +16,7 @@ const WHATEVER_IS_THERE = { absent: false, revision: 0n };
 export function createFile(operation: Operation, path: string, data: FileData, options: CreateOptions): Promise<Entry> {
   validateCount("offset", options.offset);
   const { offset } = options;
-  if (offset !== undefined) return editFile(operation, path, data, options, () => offset);
+  if (offset !== undefined) return editFile(operation, path, data, options, offset);
   const precondition = preconditionOf(options);
   const draft = (sent: Content): Draft => ({
     ...sent,
@@ -32,7 +32,7 @@ export function appendToFile(
   data: FileData,
   options: AppendOptions,
 ): Promise<Entry> {
-  return editFile(operation, path, data, options, (size) => size);
+  return editFile(operation, path, data, options);
 }
 
 /**
@@ -44,13 +44,13 @@ function editFile(
   path: string,
   data: FileData,
   options: AppendOptions,
-  offsetIn: (size: number) => number,
+  at?: number,
 ): Promise<Entry> {
   // Checksums of the overwritten range, by revision. Computing one can take so long that another write voids the grant,
   // so a retry reuses it.
   const checksums = new Map<bigint, number>();
   async function draft(sent: Content, { base, baseReplicas: replicas }: Granted): Promise<Draft> {
-    const offset = offsetIn(base?.size ?? 0);
+    const offset = at ?? base?.size ?? 0;
     if (offset > (base?.size ?? 0)) throw pastTheEnd(path, offset, base);
     const attributes = attributesOf(options, base && afterEdit(base.attributes));
     const fields = { attributes, modifiedMs: timeOf(operation, options) };
@@ -68,6 +68,7 @@ function editFile(
     path,
     precondition: preconditionOf(options) ?? WHATEVER_IS_THERE,
     beside: path,
+    forQuota: { offset: at === undefined ? undefined : BigInt(at) },
     draft,
   });
 }

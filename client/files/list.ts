@@ -1,14 +1,23 @@
 import { CairnError } from "../../core/errors.js";
 import { entryFromWire } from "../../proto/convert.js";
-import type { Listed, ListRequest } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import {
+  type Listed,
+  type ListPastRequest,
+  type ListRequest,
+  PastView,
+} from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Operation } from "../connection/operation.js";
 import { infoOf } from "../types/file-info.js";
+import { pastOf } from "../types/options.js";
 import type { ListItem, ListOptions } from "../types/types.js";
 
 const MAX_WIRE_LIMIT = 2 ** 32 - 1;
 
 /** As on the wire, except that a limit of 0 lists nothing. */
-export type ListQuery = Partial<Omit<ListRequest, "$typeName" | "$unknown">>;
+export type ListQuery = Partial<Omit<ListRequest, "$typeName" | "$unknown">> & {
+  /** Lists history instead. */
+  past?: Partial<Pick<ListPastRequest, "view" | "atMs">>;
+};
 
 export async function* listFiles(
   operation: Operation,
@@ -17,19 +26,32 @@ export async function* listFiles(
 ): AsyncGenerator<ListItem> {
   validatePaging(options);
   const { partial = false, startAfter, limit } = options;
-  const query = { pattern, partial, stale: Boolean(options.stale), startAfter, limit };
-  for await (const { entry, stale, folder } of listEntries(operation, query))
-    yield { ...infoOf(entryFromWire(entry), stale), folder };
+  const query = { pattern, partial, stale: Boolean(options.stale), startAfter, limit, past: pastViewOf(options) };
+  for await (const { entry, stale, folder, deletedMs } of listEntries(operation, query)) {
+    const item = { ...infoOf(entryFromWire(entry), stale), folder };
+    yield deletedMs > 0n ? { ...item, deletedAt: new Date(Number(deletedMs)) } : item;
+  }
 }
 
-/** Streams a listing from the leader. After a failover it resumes after the last path that it yielded. */
-export async function* listEntries(operation: Operation, query: ListQuery): AsyncGenerator<Listed> {
+function pastViewOf({ at, deleted }: ListOptions): ListQuery["past"] {
+  if (deleted && at !== undefined)
+    throw new CairnError("invalid", "List either the deleted files or those of some time, not both.");
+  if (deleted) return { view: PastView.DELETED };
+  return at === undefined ? undefined : { view: PastView.AT, atMs: pastOf({ at })?.value };
+}
+
+/**
+ * Streams a listing from the leader. After a failover it resumes after the last path that it yielded, so it is not for
+ * the views that show a path more than once.
+ */
+export async function* listEntries(operation: Operation, { past, ...query }: ListQuery): AsyncGenerator<Listed> {
   let { startAfter = "", limit: wanted = Infinity } = query;
   while (wanted > 0) {
     const limit = wanted > MAX_WIRE_LIMIT ? 0 : wanted;
     try {
-      const pages = operation.streamFromLeader((leader, signal) =>
-        leader.list({ ...query, startAfter, limit }, { signal }),
+      const list = { ...query, startAfter, limit };
+      const pages = operation.streamFromLeader<{ items: Listed[] }>((leader, signal) =>
+        past ? leader.listPast({ list, ...past }, { signal }) : leader.list(list, { signal }),
       );
       for await (const { items } of pages)
         for (const listed of items) {

@@ -1,8 +1,9 @@
 import type { Entry } from "../../core/entry.js";
 import { CairnError, hasCode, isConnectionFailure, quote } from "../../core/errors.js";
-import { entryFromWire } from "../../proto/convert.js";
+import { entryFromWire, required } from "../../proto/convert.js";
 import { readFromReplicas, verifyWhole } from "../../transfer/replica-read.js";
 import type { Operation } from "../connection/operation.js";
+import type { Past } from "../types/options.js";
 import type { ReadOptions } from "../types/types.js";
 
 export interface Located {
@@ -21,11 +22,24 @@ export interface OpenRead {
   readonly close: () => Promise<unknown>;
 }
 
-export async function locate(operation: Operation, path: string, allowStale = false): Promise<Located> {
-  const { entry, replicas, damagedReplicas, stale } = await operation.askLeader((leader, options) =>
-    leader.doRead({ path, stale: allowStale }, options),
+export interface Wanted {
+  /** A standby may answer, unless it is about the past. */
+  readonly stale?: boolean;
+  readonly past?: Past;
+}
+
+export async function locate(
+  operation: Operation,
+  path: string,
+  { stale = false, past }: Wanted = {},
+): Promise<Located> {
+  const found = await operation.askLeader(async (leader, options) =>
+    past
+      ? required((await leader.readPast({ path, which: past }, options)).found, "answer")
+      : leader.doRead({ path, stale }, options),
   );
-  return { entry: entryFromWire(entry), replicas, damagedReplicas, stale };
+  const { replicas, damagedReplicas } = found;
+  return { entry: entryFromWire(found.entry), replicas, damagedReplicas, stale: found.stale };
 }
 
 /**
@@ -35,17 +49,18 @@ export async function locate(operation: Operation, path: string, allowStale = fa
 export async function openRead(
   operation: Operation,
   path: string,
-  choose: (located: Located) => ReadOptions,
+  choose: (located: Located) => Pick<ReadOptions, "offset" | "length">,
+  past?: Past,
 ): Promise<OpenRead> {
   for (;;) {
-    const located = await locate(operation, path);
+    const located = await locate(operation, path, { past });
     const { offset = 0, length = Infinity } = choose(located);
     const { size } = located.entry;
     const [start, end] = [Math.min(offset, size), Math.min(offset + length, size)];
     const stream = readRange(operation, located, start, end);
     try {
       const first = await operation.within(stream.next(), "The read");
-      const pieces = resuming(operation, located.entry, start, end, stream, first);
+      const pieces = resuming(operation, located.entry, { start, end, isPast: past !== undefined }, stream, first);
       const close = (): Promise<unknown> => stream.return(undefined);
       return {
         located,
@@ -62,8 +77,7 @@ export async function openRead(
 async function* resuming(
   operation: Operation,
   { path, revision }: Entry,
-  start: number,
-  end: number,
+  { start, end, isPast }: { start: number; end: number; isPast: boolean },
   opened: AsyncGenerator<Uint8Array>,
   first: IteratorResult<Uint8Array>,
 ): AsyncGenerator<Uint8Array> {
@@ -80,8 +94,9 @@ async function* resuming(
           break;
         } catch (error) {
           await pauseAfterStores(operation, error);
-          const located = await locate(operation, path).catch((cause: unknown) => {
-            if (!hasCode(cause, "not_found")) throw cause;
+          const past = isPast ? ({ case: "revision", value: revision } as const) : undefined;
+          const located = await locate(operation, path, { past }).catch((cause: unknown) => {
+            if (isPast || !hasCode(cause, "not_found")) throw cause;
           });
           if (located?.entry.revision !== revision) throw new ReplacedError(path);
           stream = readRange(operation, located, offset, end);

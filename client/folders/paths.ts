@@ -40,7 +40,7 @@ export function areNested(folder: string, other: string): boolean {
   return folder.startsWith(other) || other.startsWith(folder);
 }
 
-export function refuseNesting(action: "copy" | "move" | "sync", source: string, target: string): void {
+export function refuseNesting(action: "copy" | "move" | "sync" | "restore", source: string, target: string): void {
   if (source === target)
     throw new CairnError("invalid", `${quote(source)} is both the source and the destination; name another.`);
   if (areNested(source, target))

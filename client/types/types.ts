@@ -72,18 +72,27 @@ export interface CopyOptions extends CallOptions, Condition, FileAttributes {}
 
 export interface DeleteOptions extends CallOptions, Pick<Condition, "ifRevision"> {}
 
-export interface ReadOptions extends CallOptions {
+/** Names a revision in history. Give at most one. */
+export interface PastOptions {
+  /** The one that the path had at this time. */
+  at?: Date;
+  revision?: bigint | number;
+}
+
+export interface ReadOptions extends CallOptions, PastOptions {
   offset?: number;
   /** A range is cut off at the end of the file. */
   length?: number;
 }
 
-export interface StatOptions extends CallOptions {
+export interface StatOptions extends CallOptions, PastOptions {
   /** Lets a standby nameserver answer, even while none leads. Its answer may be out of date, and is marked `stale`. */
   stale?: boolean;
 }
 
-export interface ListOptions extends StatOptions {
+export interface ListOptions extends Omit<StatOptions, "revision"> {
+  /** Lists the last revision of each deleted file that history has. */
+  deleted?: boolean;
   /** Lists the files that the leader knows of, even while too many stores are away for the listing to be complete. */
   partial?: boolean;
   /** Begins after this path, such as the last of the page before. */
@@ -131,6 +140,18 @@ export interface FileStat extends FileInfo {
 export interface ListItem extends FileInfo {
   /** A child folder in the listing of a folder. Its path ends in "/", and its numbers are 0. */
   folder: boolean;
+  /** In a listing of deleted files. */
+  deletedAt?: Date;
+}
+
+/** One write of a path. */
+export interface HistoryItem extends FileInfo {
+  /** When the cluster took it. Undefined if that was before Cairn noted such times. */
+  time: Date | undefined;
+  /** It is a delete, and has no content. */
+  deleted: boolean;
+  /** It is the live file. */
+  current: boolean;
 }
 
 export interface FileStream extends Readable {
@@ -139,7 +160,7 @@ export interface FileStream extends Readable {
 }
 
 /** A connection to a cluster. Calls may run concurrently, and fail with a CairnError. */
-export interface Cairn extends FolderCalls {
+export interface Cairn extends FolderCalls, HistoryCalls {
   /** Creates or replaces a file. Readers see the old content or the new, whole. */
   create(path: string, data: FileData, options?: CreateOptions): Promise<FileInfo>;
   /** Stores a local file. If that is rewritten meanwhile, it tries again, and after three tries stores nothing. */
@@ -170,6 +191,8 @@ export interface Change {
   path: string;
   /** The source of a copy or a move. */
   from?: string;
+  /** The revision of `from` that a restore has copied. */
+  revision?: bigint;
   /** The local file that was read, written or deleted. */
   local?: string;
   size: number;
@@ -252,6 +275,10 @@ export interface Usage {
   files: number;
   /** Of the files' contents, each counted once. */
   size: number;
+  /** The revisions in history that are no longer live. */
+  keptRevisions: number;
+  /** Of those, each counted in full, though they may share bytes on the stores. */
+  keptSize: number;
   /** Too many stores are away to be sure of these numbers. */
   stale: boolean;
 }
@@ -272,4 +299,66 @@ export interface FolderCalls {
   deleteGlob(pattern: string, options?: DeleteGlobOptions): Promise<Summary>;
   /** Uploads, downloads or copies what differs. A side that is in a cluster is written `cairn:/path`. */
   sync(from: string, to: string, options?: SyncOptions): Promise<Summary>;
+}
+
+/** 0 turns a setting off, and null has the folder inherit it. One that is left out stays as it is. */
+export interface FolderChanges {
+  /** How long a revision stays in history after it is replaced or deleted. */
+  keepMs?: number | null;
+  /** The most that the live files may take. */
+  quotaBytes?: number | null;
+  /** The age at which files are deleted. */
+  expireMs?: number | null;
+}
+
+export interface Setting {
+  /** 0 if it is turned off. */
+  value: number;
+  /** The folder that has it: this one, or the nearest above. */
+  from: string;
+}
+
+/** The settings that apply in a folder. */
+export interface FolderSettings {
+  path: string;
+  keepMs?: Setting;
+  quotaBytes?: Setting;
+  expireMs?: Setting;
+  /** How much of the quota is used. */
+  usedBytes?: number;
+  /** From this time on, history shows all that the folder has held, but for purges. */
+  keptSince?: Date;
+}
+
+/** With neither `at` nor `revision`, it brings back what is deleted. */
+export interface RestoreOptions extends FolderOptions, PastOptions {
+  /** Puts it here, and leaves the original place alone. */
+  to?: string;
+  /** With `at`, also deletes the files that were not there then, unless anything else has failed. */
+  delete?: boolean;
+}
+
+export interface PurgeOptions extends CallOptions {
+  /** Also purges everything below the folder of that name. */
+  recursive?: boolean;
+}
+
+/** What a purge has removed. */
+export interface Purged {
+  revisions: number;
+  /** Of those revisions, each counted in full. */
+  size: number;
+  deletes: number;
+}
+
+export interface HistoryCalls {
+  folder(path: string, options?: CallOptions): Promise<FolderSettings>;
+  /** Once it resolves, the files that are there are kept. Any change but a longer `keepMs` takes an admin. */
+  setFolder(path: string, changes: FolderChanges, options?: CallOptions): Promise<FolderSettings>;
+  /** The revisions and deletes of a file, or of all that is below a folder, newest first. */
+  history(path: string, options?: CallOptions): Promise<HistoryItem[]>;
+  /** Puts a file or a folder back as it was, by copies on the stores. It can be run again, and undone. */
+  restore(path: string, options?: RestoreOptions): Promise<Summary>;
+  /** Removes history for good, and leaves the live files. It takes an admin. */
+  purge(path: string, options?: PurgeOptions): Promise<Purged>;
 }

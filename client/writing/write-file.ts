@@ -31,6 +31,8 @@ export interface FileWrite {
   readonly beside?: string;
   /** What it is composed from, unless that is just the file at `beside`. Called after `beforeGrant`. */
   readonly sources?: () => Sources;
+  /** As in DoCreateRequest. */
+  readonly forQuota?: { readonly offset?: bigint; readonly moves?: boolean };
   /** Called before each fresh revision is granted. */
   readonly beforeGrant?: () => Promise<void>;
   /** Called after each fresh grant, to build the entry. */
@@ -50,14 +52,22 @@ interface Sent {
  */
 export async function writeFile(
   operation: Operation,
-  { path, sender, precondition, beside, sources, beforeGrant, draft }: FileWrite,
+  { path, sender, precondition, beside, sources, forQuota, beforeGrant, draft }: FileWrite,
 ): Promise<Entry> {
   const full = new FullStores(operation);
+  let sentSize: bigint | undefined;
   const ask = (sizeBytes: number, chainOnly: boolean, staged: readonly string[] = []): Promise<DoCreateResponse> =>
     operation.askLeader((leader, options) => {
       // An older leader knows only of `avoid`.
       const stores = { avoid: [...operation.context.suspects.addresses, ...full.addresses], full: full.addresses };
-      const content = { size: BigInt(sizeBytes), beside, sources: sources?.(), staged: [...staged] };
+      const content = {
+        size: BigInt(sizeBytes),
+        beside,
+        sources: sources?.(),
+        staged: [...staged],
+        sentSize,
+        ...forQuota,
+      };
       return leader.doCreate(
         { path, ...stores, ...content, chainOnly, precondition: chainOnly ? undefined : precondition },
         options,
@@ -81,6 +91,7 @@ export async function writeFile(
       kind: kindOf(precondition),
       async attempt(earlier) {
         const content = await sender.prepare(placing);
+        sentSize = BigInt(content.size);
         if (earlier && (content.size !== earlier.content.size || content.checksum !== earlier.content.checksum))
           throw new CairnError("invalid", "The data changed between two tries.");
         for (;;) {

@@ -59,7 +59,8 @@ export const NAMESERVER_POLICY: Policy<typeof NameServer> = {
 /** A pattern that reaches beyond the token's folder shows only what is inside. One that cannot reach it is refused. */
 function confineListing(request: ListRequest, { prefix }: Rights): void {
   if (prefix === undefined) return;
-  const within = confine(prefix, request.pattern === "" ? request.prefix || "/" : compileGlob(request.pattern).prefix);
+  const start = request.pattern === "" ? request.prefix || request.tree || "/" : compileGlob(request.pattern).prefix;
+  const within = confine(prefix, start);
   if (within.startsWith(request.within)) request.within = within;
   else authorize({ role: "read-only", prefix }, "read-only", request.within);
 }

@@ -4,7 +4,7 @@ import { encodedSizeBound, type Entry } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import { compileGlob } from "../../core/glob.js";
 import { PAGE_BYTES } from "../../core/limits.js";
-import { comparePaths, pastPrefix } from "../../core/path.js";
+import { comparePaths, pastPrefix, validatePath } from "../../core/path.js";
 import type { Runtime } from "../../core/runtime.js";
 import { STAGING } from "../../core/staging.js";
 import { entryToWire } from "../../proto/convert.js";
@@ -119,15 +119,27 @@ function withoutStaging(namespace: Paths): Paths {
   return { nextPath };
 }
 
-function walksFor({ pattern, prefix, delimiter }: ListRequest): Walk[] {
+function walksFor({ pattern, prefix, delimiter, tree }: ListRequest): Walk[] {
+  if (tree !== "") {
+    validatePath(tree);
+    if (pattern || prefix || delimiter)
+      throw new CairnError("invalid", "A listing of a tree takes no pattern or prefix.");
+    return fileAndFolder(tree, (folder) => ({ prefix: folder, matches: () => true }));
+  }
   if ((prefix || delimiter) && (pattern !== "" || !prefix.startsWith("/")))
     throw new CairnError("invalid", 'A listing takes either a pattern, or a prefix that begins with "/".');
   if (pattern === "") return [{ prefix: prefix || "/", matches: () => true, delimiter }];
   const glob = compileGlob(pattern);
   if (!glob.literal) return [{ prefix: glob.prefix, matches: (path) => glob.matches(path) }];
-  const folder = glob.prefix.endsWith("/") ? glob.prefix : `${glob.prefix}/`;
-  const children = { prefix: folder, matches: (path: string) => path !== folder, delimiter: "/" };
-  return folder === glob.prefix ? [children] : [{ prefix: glob.prefix, matches: () => true, exact: true }, children];
+  return fileAndFolder(glob.prefix, (folder) => ({
+    prefix: folder,
+    matches: (path) => path !== folder,
+    delimiter: "/",
+  }));
+}
+
+function fileAndFolder(path: string, walkIn: (folder: string) => Walk): Walk[] {
+  return path.endsWith("/") ? [walkIn(path)] : [{ prefix: path, matches: () => true, exact: true }, walkIn(`${path}/`)];
 }
 
 function firstPath(namespace: Paths, walk: Walk, startAfter: string): string | undefined {
