@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { PastWorkload } from "../history/past-workload.js";
 import { COPY_PATH, Workload } from "../history/workload.js";
 import { seededRandom } from "../support/random.js";
 import { eventually } from "../support/wait.js";
@@ -6,7 +7,8 @@ import { faultsFor, shuffledForEver } from "./faults.js";
 import { untilHealed } from "./healing.js";
 import { startRig } from "./rig.js";
 
-const PATHS = Array.from({ length: 8 }, (_, index) => `/chaos/${index}`);
+const PAST = { folder: "/chaos/kept/", keepMs: 10_000, expireMs: 3000 };
+const PATHS = Array.from({ length: 8 }, (_, index) => `${index % 2 === 1 ? PAST.folder : "/chaos/"}${index}`);
 /** Impatient clients leave unknown outcomes behind, and patient ones retry through whole failovers. */
 const CLIENT_TIMEOUTS_MS = [500, 2000, 10_000, 20_000];
 const LONGEST_THINK_MS = 80;
@@ -38,29 +40,41 @@ export async function runChaos({ seed, zooKeepers, stores, durationMs = 0, log =
         await sleep(workload.random() * LONGEST_THINK_MS);
       }
     };
+    const past = new PastWorkload(workload, PAST);
+    const lookBack = async () => {
+      while (stormy) await past.step(clients[1]).then(() => sleep(workload.random() * 4 * LONGEST_THINK_MS));
+    };
     const storm = rage(
       rig,
       seededRandom(`${seed} faults`),
       { workload, cairn: clients.at(-1) },
       { durationMs, log, keepGoing: () => stormy },
     );
-    const tasks = [storm, ...clients.map(work)].map((task) => task.finally(() => (stormy = false)));
+    const tasks = [storm, lookBack(), ...clients.map(work)].map((task) => task.finally(() => (stormy = false)));
     for (const outcome of await Promise.allSettled(tasks)) if (outcome.reason) throw outcome.reason;
     const { faults, minvers } = await storm;
 
+    await untilPastIsSound(past, clients.at(-1));
     await untilHealed(cluster);
     for (const path of [...PATHS, COPY_PATH])
       if (!(await workload.call("read", clients.at(-1), path, "final"))) throw workload.lastFailure;
     workload.check();
+    past.check();
     const [crash] = cluster.servers.flatMap((server) => server.crashes);
     if (crash) throw new Error(`A server exited with ${crash.code ?? crash.signal}:\n${crash.log}`);
-    return checkProgress({ ...workload.counts, faults, minvers });
+    return checkProgress({ ...workload.counts, ...past.counts, faults, minvers });
   } catch (error) {
     for (const server of cluster.servers) log(`--- ${server.role} ${server.address}\n${server.log.slice(-4000)}`);
     throw error;
   } finally {
     await rig.close();
   }
+}
+
+async function untilPastIsSound(past, cairn) {
+  const endMs = performance.now() + 60_000;
+  for (let flaw; (flaw = await past.findFlaw(cairn)); await sleep(200))
+    if (performance.now() > endMs) throw new Error(`After the faults, ${flaw}`);
 }
 
 /** Bursts of overlapping faults, with a lull after each until calls succeed again. */
@@ -93,8 +107,9 @@ async function rage(rig, random, survivor, { durationMs, log, keepGoing }) {
 
 /** An empty history is linearizable too. */
 function checkProgress(result) {
-  const { succeeded, failed, unknown, minvers } = result;
+  const { succeeded, failed, unknown, minvers, keptSeen } = result;
   if (succeeded < 2 * (failed + unknown)) throw new Error(`Too few calls succeeded: ${JSON.stringify(result)}`);
+  if (keptSeen === 0) throw new Error(`No history was seen: ${JSON.stringify(result)}`);
   if (minvers < 2) throw new Error(`/minver did not move during the faults: ${JSON.stringify(result)}`);
   return result;
 }

@@ -99,6 +99,12 @@ export class SimulatedDisk {
     );
   }
 
+  miscountsKeptBytes() {
+    const usedBy = (keys) => `(SELECT value ->> 0 FROM entries, json_each(extents) WHERE entries.path ${keys} '/*')`;
+    const kept = `SELECT total(size) FROM blobs WHERE id IN ${usedBy("NOT GLOB")} AND id NOT IN ${usedBy("GLOB")}`;
+    return this.database.prepare(`SELECT kept_bytes != (${kept}) FROM state`).pluck().get() === 1;
+  }
+
   #noteRows() {
     const text = this.selectRows.get();
     if (text === this.rowsText) return;
@@ -117,7 +123,8 @@ export class SimulatedDisk {
       (a?.version === b?.version || (a?.version >= minver && b?.version >= minver));
     for (const [path, row] of before)
       if (!this.rows.has(path)) this.world.invariants.checkRemoval(path, row, this.#seenReplicas());
-    this.world.invariants.check(this.world.paths.filter((path) => !same(before.get(path), this.rows.get(path))));
+    const paths = [...new Set([...before.keys(), ...this.rows.keys()])];
+    this.world.invariants.check(paths.filter((path) => !same(before.get(path), this.rows.get(path))));
   }
 
   #seenReplicas() {

@@ -25,6 +25,7 @@ export class Faults {
 
   healAll() {
     for (const undo of this.#undos) undo();
+    this.world.clockErrorsMs.clear();
   }
 
   crashStore() {
@@ -169,6 +170,16 @@ export class Faults {
     const cancel = this.random.chance(0.5);
     ask();
     this.#forAWhile(`drain ${storeId}`, () => cancel && ask({ cancel }));
+  }
+
+  /** One server's wall clock, or all of them. */
+  jumpClock() {
+    const { world, random } = this;
+    const errorMs = random.pick([-1e6, -500, 0, 500, 1e6, 1e11]);
+    for (const { name } of random.chance(0.5) ? world.machines : [random.pick(world.machines)]) {
+      world.trace(() => `FAULT the clock of ${name} is off by ${errorMs} ms`);
+      world.clockErrorsMs.set(name, errorMs);
+    }
   }
 
   changeZone() {

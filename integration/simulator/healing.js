@@ -1,4 +1,5 @@
 import { clusterStatus, collectNow, drainStore, forgetStore } from "#client/admin/admin.js";
+import { CLOCK_KEY } from "#core/hidden.js";
 import { quorumOf } from "#core/quorum.js";
 
 const HEALING_MS = 60_000;
@@ -9,16 +10,16 @@ export function within(world, work, describe) {
   return work.finally(cancel);
 }
 
-export async function heal(world, operator, workload) {
+export async function heal(world, operator, workload, past) {
   let flaw = "nothing was checked";
   const untilClean = async () => {
     do await world.scheduler.sleep(CHECK_MS);
-    while ((flaw = await findFlaw(world, operator, workload)) !== undefined);
+    while ((flaw = await findFlaw(world, operator, workload, past)) !== undefined);
   };
   await within(world, untilClean(), () => flaw);
 }
 
-async function findFlaw(world, { context, cairn }, workload) {
+async function findFlaw(world, { context, cairn }, workload, past) {
   try {
     await forgetLostDisks(world, context);
     await collectNow(context);
@@ -31,6 +32,8 @@ async function findFlaw(world, { context, cairn }, workload) {
       if (cannotBeWithdrawn(world, path)) await workload.call("write", cairn, path, "operator");
       return message;
     }
+  const flaw = await past?.findFlaw(cairn);
+  if (flaw) return flaw;
   const { replicas, quorum, zonesSince, draining = [], drained = [] } = world.roster;
   const unfinished = world.stores.find(({ disk }) => draining.includes(disk.storeId));
   const staying = world.stores.filter(({ disk }) => ![...draining, ...drained].includes(disk.storeId));
@@ -43,7 +46,9 @@ async function findFlaw(world, { context, cairn }, workload) {
   if (replicas <= disks.length && quorum !== quorumOf(replicas)) return `the quorum is ${quorum} of ${replicas}`;
   const enoughZones = serving.every(({ zone }) => zone) && zonesOf(serving) >= replicas;
   if (enoughZones && quorum > 1 && zonesSince === undefined) return "there is no quorum of zones";
-  for (const path of world.paths) {
+  for (const path of new Set(disks.flatMap(({ rows }) => [...rows.keys()]))) {
+    // It is written again and again.
+    if (path === CLOCK_KEY) continue;
     const rows = disks.flatMap((disk) => disk.rows.get(path) ?? []);
     const sound = rows.filter((row) => !row.tombstone && !row.damaged && row.revision === rows[0].revision);
     if (rows.length > 0 && (rows.length !== sound.length || sound.length !== Math.min(replicas, disks.length)))
@@ -52,6 +57,8 @@ async function findFlaw(world, { context, cairn }, workload) {
     if (world.plan.rebalanceBytesPerSecond > 0 && zones < Math.min(rows.length, zonesOf(serving)))
       return `${path} is in only ${zones} zones`;
   }
+  const miscounted = disks.find((disk) => disk.miscountsKeptBytes());
+  if (miscounted) throw new Error(`${miscounted.storeId} has lost count of its kept bytes.`);
   const littered = disks.find((disk) => disk.orphans().length > 0);
   return littered && `${littered.storeId} has the orphan blobs ${littered.orphans()}`;
 }

@@ -1,5 +1,6 @@
+import { historyIdOf, writeKeptAt } from "#core/hidden.js";
 import { revisionsFrom } from "#nameserver/namespace/namespace.js";
-import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
+import { NameServer, Verdict } from "#proto/gen/cairn/v1/nameserver_pb.js";
 
 /**
  * The promise, checked on the disks themselves after every commit and every write to the oracle. A history shows a
@@ -12,6 +13,8 @@ export class Invariants {
   #deletions = new Map();
   #grantedVersions = new Set();
   #roster = {};
+  /** Later revisions are in a kept folder. */
+  #keptAbove = Infinity;
   #epochBeganMs = new Map();
   /** How many times a store has confirmed a mirror in place of sending its inventory. */
   resumed = 0;
@@ -33,20 +36,26 @@ export class Invariants {
     this.world = world;
   }
 
+  /** Called once every path is known to be kept. */
+  beginKeeping() {
+    if (this.#keptAbove === Infinity) this.#keptAbove = Math.max(0, ...[...this.#grantedVersions].map(Number));
+  }
+
   observe(method, request, response) {
-    const { addFileOrTombstone, doRead, doDelete, doCreate, prepareDelete } = NameServer.method;
+    const { addFileOrTombstone, confirmWrite, doRead, doDelete, doCreate, prepareDelete } = NameServer.method;
     if (method === addFileOrTombstone)
-      request.reports.forEach(({ entry }, position) => response.acknowledged[position] && this.#promise(entry));
+      request.reports.forEach(({ entry }, position) => response.acknowledged[position] && this.#acknowledge(entry));
+    if (method === confirmWrite && response.verdict === Verdict.ACKNOWLEDGED) this.#promiseToKeep(request);
     if (method === doRead && !response.stale) this.#promise(response.entry);
     if (method === doRead && !response.stale) this.#noteOffered(response);
     if (method === doRead && response.stale) this.#checkStale(response.entry);
-    if (method === doDelete) this.#promise({ path: request.path, revision: response.revision });
+    if (method === doDelete) this.#acknowledge({ path: request.path, revision: response.revision });
     if ((method !== doCreate && method !== prepareDelete) || request.chainOnly) return;
     if (this.#grantedVersions.has(response.version)) this.#fail(`Version ${response.version} was handed out twice.`);
     this.#grantedVersions.add(response.version);
   }
 
-  check(paths = this.world.paths) {
+  check(paths = new Set([...this.world.paths, ...this.#promised.keys()])) {
     const { disks, zooKeeper } = this.world;
     const text = zooKeeper.nodes["/roster"]?.data;
     if (text === undefined) return;
@@ -84,6 +93,8 @@ export class Invariants {
     this.#offered.delete(`${storeId} ${path}@${revision}`);
     const rows = disks.flatMap((disk) => disk.rows.get(path) ?? []);
     if (damaged || version < zooKeeper.minver || rows.some((row) => row.revision > revision)) return;
+    // A round drops the history entry of a write that never took effect.
+    if (writeKeptAt(path)?.revision >= zooKeeper.minver && !this.#promised.has(path)) return;
     this.trimmed++;
     const left = rows.filter((row) => row.revision === revision).length;
     if (left < replicas) this.#fail(`${storeId} dropped ${path}@${revision}, which leaves ${left} copies.`);
@@ -170,6 +181,16 @@ export class Invariants {
       if (!row.tombstone || !this.#isQuorum(rows.filter(({ revision }) => revision >= row.revision))) continue;
       this.#deletions.set(path, (this.#deletions.get(path) ?? new Set()).add(row.revision));
     }
+  }
+
+  #acknowledge(write) {
+    this.#promise(write);
+    this.#promiseToKeep(write);
+  }
+
+  /** Rule 17 (keep). */
+  #promiseToKeep(write) {
+    if (write.revision > this.#keptAbove) this.#promise(historyIdOf(write));
   }
 
   #promise({ path, revision }) {

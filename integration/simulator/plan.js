@@ -40,6 +40,18 @@ function threeHosts(random) {
   return HOSTS.flatMap((host, index) => Array(counts[index]).fill(host));
 }
 
+/** Undefined for the seeds that keep no history. It has its own randomness, so the scripts' worlds do not depend on it. */
+export function pastPlanFor(random) {
+  if (random.chance(0.6)) return undefined;
+  return {
+    folder: "/",
+    keepMs: random.pick([1000, 2500, 1e9, 1e9]),
+    expireMs: 1000,
+    setUpInStorm: random.chance(0.4),
+    clocksJump: random.chance(0.4),
+  };
+}
+
 /** Each seed gets its own cluster, pace and mix of faults. Leaving kinds out finds more than using all every time. */
 export function planFor(random) {
   const replicas = Number(random.weighted({ 3: 16, 2: 1, 5: 1 }));

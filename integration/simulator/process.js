@@ -18,7 +18,7 @@ export class Process {
     this.runtime = {
       clock: {
         nowMs: () => scheduler.nowMs,
-        wallMs: () => Math.floor(scheduler.nowMs),
+        wallMs: () => Math.floor(scheduler.nowMs) + (world.clockErrorsMs.get(name) ?? 0),
         // Even an immediate takes a moment, so that a loop of them cannot stop time.
         after: (delayMs, callback) => this.after(Math.max(delayMs, 0.01), callback),
       },

@@ -19,6 +19,10 @@ export async function runSeeds({ from, count, keepGoing = () => true, onFailure,
     zoneFalls: 0,
     hostOutages: 0,
     spared: 0,
+    views: 0,
+    keptSeen: 0,
+    purges: 0,
+    expired: 0,
   };
   const failures = [];
   // It would end a real server, so it fails the seed.

@@ -1,12 +1,18 @@
+import { PastWorkload } from "../history/past-workload.js";
 import { MIXES, Workload } from "../history/workload.js";
+import { seededRandom } from "../support/random.js";
 import { Faults } from "./faults.js";
 import { heal, within } from "./healing.js";
 import { workWithoutOneHost } from "./host-outage.js";
+import { pastPlanFor } from "./plan.js";
 import { World } from "./world.js";
 
 /** Runs one seed: load under faults, healing, and then work without one host. Throws at the first fault that it finds. */
 export async function simulate(seed, options) {
   const world = new World(seed, options);
+  const past = options?.plan && "past" in options.plan ? options.plan.past : pastPlanFor(seededRandom(`${seed} past`));
+  world.plan.past = past;
+  if (past?.clocksJump) world.plan.faults = [...world.plan.faults, "jumpClock", "jumpClock"];
   world.trace(() => JSON.stringify(world.plan));
   try {
     return await world.scheduler.run(Promise.race([world.failed, scenario(world)]));
@@ -30,27 +36,34 @@ async function scenario(world) {
   const operator = world.connect("operator", 2000);
   const faults = new Faults(world, clients, operator);
 
+  const past = plan.past && new PastWorkload(workload, plan.past);
+  while (past && !plan.past.setUpInStorm && !past.isSetUp) await past.step(operator.cairn);
+  const endMs = scheduler.nowMs + plan.durationMs;
+
   world.stormy = true;
   const work = clients.map(async ({ cairn, name }) => {
-    while (scheduler.nowMs < plan.durationMs) {
+    while (scheduler.nowMs < endMs) {
       await workload.step(cairn, name);
       await scheduler.sleep(random() ** 2 * plan.thinkMs);
     }
   });
-  const working = Promise.all([...work, readStale(world)]).catch((error) => world.fail(error));
-  await faults.runUntil(plan.durationMs);
+  const others = [readStale(world, endMs), past && lookBack(world, past, endMs)];
+  const working = Promise.all([...work, ...others]).catch((error) => world.fail(error));
+  await faults.runUntil(endMs);
   const { minver } = world.zooKeeper;
   world.stormy = false;
   faults.healAll();
 
   await within(world, Promise.all([working, ...faults.drainCalls]), () => "a client's call never ended");
-  await heal(world, operator, workload);
+  await heal(world, operator, workload, past);
   const hostOutages = await workWithoutOneHost(world, workload, clients);
-  if (hostOutages > 0) await heal(world, operator, workload);
+  if (hostOutages > 0) await heal(world, operator, workload, past);
   workload.check();
+  past?.check();
   const { resumed, staleAnswers, trimmed, drained, quorumRaises, zonePromises, zoneFalls, spared } = world.invariants;
   return {
     ...workload.counts,
+    ...past?.counts,
     collected: minver > 0,
     resumed,
     staleAnswers,
@@ -65,11 +78,21 @@ async function scenario(world) {
   };
 }
 
+async function lookBack(world, past, endMs) {
+  const { plan, scheduler, random } = world;
+  const { cairn } = world.connect("historian", plan.clientTimeoutMs);
+  while (scheduler.nowMs < endMs) {
+    if (past.isSetUp) world.invariants.beginKeeping();
+    await past.step(cairn);
+    await scheduler.sleep(random() ** 2 * plan.thinkMs);
+  }
+}
+
 /** Asks each nameserver directly. The invariants see the answers. */
-async function readStale(world) {
+async function readStale(world, endMs) {
   const { plan, scheduler, random } = world;
   const { peers } = world.connect("browser", plan.clientTimeoutMs).context;
-  while (scheduler.nowMs < plan.durationMs) {
+  while (scheduler.nowMs < endMs) {
     const nameserver = peers.nameserver(random.pick(world.nameservers).address);
     await nameserver.doRead({ path: random.pick(world.paths), stale: true }, { timeoutMs: 100 }).catch(() => {});
     await scheduler.sleep(random() * 50);

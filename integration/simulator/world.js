@@ -26,6 +26,8 @@ export class World {
   stormy = false;
   /** Every disk that there has been, lost ones too. */
   disks = [];
+  /** How far each machine's wall clock is off, by its name. */
+  clockErrorsMs = new Map();
   #failure = deferred();
 
   constructor(seed, { log, logCalls = false, plan } = {}) {

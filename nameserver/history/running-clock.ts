@@ -57,9 +57,11 @@ export class RunningClock {
 
   /** Whether both clocks say that this write was taken so long ago. */
   hasAged({ revision, takenMs = 0 }: Aging, periodMs: number, { nowMs, wallMs }: Now): boolean {
-    if (wallMs - takenMs < periodMs) return false;
+    // A moment far in the future was given by a wrong clock, and would keep it for that much longer.
+    const isMislabelled = takenMs > wallMs + periodMs;
+    if (!isMislabelled && wallMs - takenMs < periodMs) return false;
     const mark = this.marks.find(({ version }) => version >= revision);
-    return mark !== undefined && nowMs - mark.atMs >= TRUSTED_PART * periodMs;
+    return mark !== undefined && nowMs - mark.atMs >= (isMislabelled ? 1 : TRUSTED_PART) * periodMs;
   }
 
   /** Like `hasAged`, but a file from before this clock began starts at the age that the wall clock gave it then. */

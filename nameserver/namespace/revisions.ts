@@ -1,4 +1,4 @@
-import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
+import { type Entry, type EntryId, isNewer, maxVersion } from "../../core/entry.js";
 import { isWriteQuorum, type Quorum } from "../../core/quorum.js";
 import type { Zoned } from "../../core/zone.js";
 
@@ -67,12 +67,19 @@ function joined<H extends Zoned>(revisions: RevisionList<H>, copy: Copy<H>, quor
   if (isNewer(revisions.entry, entry)) return over(revisions, joined(revisions.older, copy, quorum));
   const holders = [...revisions.holders, holder];
   return {
-    entry: entry.version > revisions.entry.version ? { ...revisions.entry, version: entry.version } : revisions.entry,
+    entry: merged(revisions.entry, entry),
     holders,
     damaged: damaged ? [...revisions.damaged, holder] : revisions.damaged,
     settled: revisions.settled || isWriteQuorum(holders, quorum),
     older: revisions.older,
   };
+}
+
+/** A write that was sent again has a later moment on some stores, but it was taken at the first. */
+function merged(known: Entry, copy: Entry): Entry {
+  const isEarlier = (copy.takenMs ?? Infinity) < (known.takenMs ?? Infinity);
+  if (!isEarlier && copy.version <= known.version) return known;
+  return { ...known, version: maxVersion(known.version, copy.version), takenMs: (isEarlier ? copy : known).takenMs };
 }
 
 /** The holder has neither this revision nor an older one. */
