@@ -5,12 +5,15 @@ import { cp, mkdir, mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { connect } from "cairnfs";
 import { checksumOf } from "#core/checksum.js";
+import { isHidden } from "#core/hidden.js";
+import { LONGEST_PERIOD_MS } from "#core/limits.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { Peers } from "#rpc/peers.js";
-import { connect } from "cairnfs";
 import { GATEWAY_KEYS } from "../integration/support/cluster.js";
 import { digestOf } from "../integration/support/data.js";
+import { describeKept } from "../integration/support/kept.js";
 import { freePort } from "../integration/support/ports.js";
 import { ServerProcess } from "../integration/support/processes.js";
 import { s3At, uploadParts } from "../integration/support/s3.js";
@@ -53,6 +56,10 @@ async function populate(cairn, leader, peers, gateway) {
   await put("/attributes", "{}", { "content-type": "application/json", clé: "värde" });
   for (const path of [...ODD_NAMES, "/overwritten", "/collected", "/deleted"]) await put(path, path);
   await remove("/collected");
+  await cairn.setFolder("/kept", { keepMs: LONGEST_PERIOD_MS, quotaBytes: 1_000_000 });
+  for (const content of ["first\n", "second\n"]) await put("/kept/file", content, { "user.says": content });
+  await put("/kept/deleted", "deleted\n");
+  await remove("/kept/deleted");
   const { blocker } = await leader.collect({});
   if (blocker) throw new Error(blocker);
   // Everything so far lives by the watermark alone.
@@ -77,6 +84,7 @@ async function populate(cairn, leader, peers, gateway) {
   for await (const { entries } of peers.store(store).listFilesAndTombstones({}))
     for (const { entry } of entries) {
       const { path, revision, size, modifiedMs, attributes } = entry;
+      if (isHidden(path)) continue;
       if (entry.tombstone) tombstones.push(path);
       else if (!files.has(path)) {
         const sha256 = digestOf(await cairn.readFile(path));
@@ -85,7 +93,7 @@ async function populate(cairn, leader, peers, gateway) {
       }
     }
   const inByteOrder = (a, b) => Buffer.compare(Buffer.from(a.path), Buffer.from(b.path));
-  return { files: [...files.values()].sort(inByteOrder), tombstones, s3 };
+  return { files: [...files.values()].sort(inByteOrder), tombstones, s3, kept: await describeKept(cairn, "/kept") };
 }
 
 /** Resolves to what HeadObject says of each object, and to the completion of an upload that is left unfinished. */

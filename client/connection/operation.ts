@@ -139,10 +139,18 @@ export class Operation {
     call: (leader: NameServerClient, signal: AbortSignal) => AsyncIterable<T>,
     read: (messages: AsyncIterable<T>) => Promise<Result>,
   ): Promise<Result> {
+    let best = { messages: 0, deadlineMs: this.deadlineMs };
     for (;;) {
+      let messages = 0;
+      async function* counted(stream: AsyncIterable<T>): AsyncGenerator<T> {
+        for await (const message of stream) yield (messages++, message);
+      }
       try {
-        return await read(this.streamFromLeader(call));
+        return await read(counted(this.streamFromLeader(call)));
       } catch (error) {
+        // Getting no further than an earlier try is no progress, or a call that always fails midway would never end.
+        if (messages > best.messages) best = { messages, deadlineMs: this.deadlineMs };
+        this.deadlineMs = best.deadlineMs;
         await this.pauseAfter(error);
       }
     }

@@ -3,7 +3,7 @@ import { Space } from "#filestore/blobs/space.js";
 
 test("a write that has stalled does not take its room back from one that was given it meanwhile", (t) => {
   let nowMs = 0;
-  const space = new Space({ nowMs: () => nowMs }, { state: { usedBytes: 0 } }, () => Infinity, {}, 100);
+  const space = new Space({ nowMs: () => nowMs }, { state: { usedBytes: 0, keptBytes: 0 } }, () => Infinity, {}, 100);
   const stalled = space.reserve(60);
   t.throws(() => space.reserve(60), { code: "no_space" });
   nowMs += 6000;

@@ -274,6 +274,7 @@ test("every column comes back as it was written, at the ends of its range too", 
       fc.constant({}),
       text.map((value) => ({ name: `${value}\0` })),
     ),
+    takenMs: fc.option(fc.integer({ min: 1, max: 2 ** 48 - 1 }), { nil: undefined }),
     lineage: fc.option(fc.uint8Array({ minLength: 1 }).map(Buffer.from), { nil: undefined }),
   });
   fc.assert(
@@ -291,6 +292,7 @@ test("a change to any column that the digest covers is noticed", (t) => {
   const changes = [
     ...numbers.map((column) => `${column} = ${column} + 1`),
     ...["path", "attributes", "extents", "lineage"].map((column) => `${column} = ${column} || char(0)`),
+    "taken_ms = 1",
   ];
   for (const change of changes) {
     const index = newIndex();

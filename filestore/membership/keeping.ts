@@ -32,7 +32,9 @@ export class Keeping {
   stamp(commit: Commit): Commit {
     if (commit.entry.takenMs !== undefined) return commit;
     const nowMs = this.clock.nowMs();
-    const wallMs = Math.min(Math.max(this.clock.wallMs(), nowMs + this.lead.leastMs), nowMs + this.lead.mostMs);
+    const [ownMs, { leastMs, mostMs }] = [this.clock.wallMs(), this.lead];
+    // The leader read its clock as it answered, so the lower bound is the closer one.
+    const wallMs = ownMs >= nowMs + leastMs && ownMs <= nowMs + mostMs ? ownMs : nowMs + leastMs;
     return { ...commit, entry: { ...commit.entry, takenMs: momentAt(wallMs) } };
   }
 }

@@ -1,21 +1,13 @@
 import { CairnError } from "cairnfs";
-import { contextOf } from "#client/connection/contexts.js";
-import { Operation } from "#client/connection/operation.js";
-import { purge } from "#client/history/purge.js";
-import { restoreFile } from "#client/history/restore-file.js";
-import { historyOf } from "#client/history/revisions.js";
-import { changeSettings } from "#client/history/settings.js";
 import { toArray } from "../support/data.js";
 import { Contents } from "./contents.js";
+import { pastCallsOf } from "./past-calls.js";
 import { checkPast } from "./past-rules.js";
 import { COPY_PATH } from "./workload.js";
 
 export const EXPIRING_FOLDER = "/expiring/";
 
 const MIX = { view: 16, read: 6, restore: 3, purge: 1, writeExpiring: 1, statExpiring: 3 };
-
-/** The library loads these calls on first use, which would take real time in a simulation. */
-const run = (cairn, work) => Operation.run(contextOf(cairn), undefined, work);
 
 /** Calls on the history of those of a `Workload`'s paths that are in `folder`, and on files that expire. */
 export class PastWorkload {
@@ -77,16 +69,13 @@ export class PastWorkload {
 
   async setUp(cairn) {
     const { folder, keepMs, expireMs } = this;
-    await run(cairn, (operation) => changeSettings(cairn, operation, EXPIRING_FOLDER, { expireMs }));
-    await run(cairn, (operation) => changeSettings(cairn, operation, folder, { keepMs }));
+    await pastCallsOf(cairn).setFolder(EXPIRING_FOLDER, { expireMs });
+    await pastCallsOf(cairn).setFolder(folder, { keepMs });
     this.#keptFrom = this.now();
   }
 
   async view(cairn, path, start) {
-    const items = await run(cairn, (operation) => historyOf(operation, path)).catch((error) => {
-      if (error.code === "not_found") return [];
-      throw error;
-    });
+    const items = await pastCallsOf(cairn).history(path);
     this.#views.push({ path, start, end: this.now(), items });
     this.counts.views++;
     this.counts.keptSeen += items.filter(({ current, deleted }) => !current && !deleted).length;
@@ -118,17 +107,19 @@ export class PastWorkload {
         end: this.now(),
         outcome,
       });
-    await run(cairn, (operation) => restoreFile(operation, item, COPY_PATH, false)).catch((error) => {
-      record(error.outcomeUnknown ? "unknown" : "failed");
-      throw error;
-    });
+    await pastCallsOf(cairn)
+      .restoreFile(item, COPY_PATH)
+      .catch((error) => {
+        record(error.outcomeUnknown ? "unknown" : "failed");
+        throw error;
+      });
     record("ok");
   }
 
   async purge(cairn, path, start) {
     const call = { path, start, end: Infinity, ok: false };
     this.#purges.push(call);
-    await run(cairn, (operation) => purge(operation, path, false));
+    await pastCallsOf(cairn).purge(path);
     Object.assign(call, { end: this.now(), ok: true });
     this.counts.purges++;
   }

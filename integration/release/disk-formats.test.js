@@ -7,6 +7,7 @@ import { openDirectory } from "#filestore/disk/directory.js";
 import { GATEWAY_KEYS, shareZooKeeper, startCluster, temporaryDirectory } from "../support/cluster.js";
 import { digestOf } from "../support/data.js";
 import { pathsIn, readCopy } from "../support/files.js";
+import { describeKept } from "../support/kept.js";
 import { freePort } from "../support/ports.js";
 import { ServerProcess } from "../support/processes.js";
 import { s3At, textOf } from "../support/s3.js";
@@ -25,7 +26,7 @@ async function stage(t, format) {
 
 /** Each store is checked by itself, since the others would hide what one had lost. */
 async function assertHolds(t, cluster, store, { files, tombstones }) {
-  const entries = await cluster.entriesOn(store);
+  const entries = (await cluster.entriesOn(store)).filter(({ path }) => path.startsWith("/"));
   const held = [];
   for (const { path, revision, size, modifiedMs, attributes } of entries.filter(({ tombstone }) => !tombstone)) {
     const sha256 = digestOf(await readCopy(cluster, store, { path }));
@@ -60,6 +61,19 @@ async function assertWhole(t, cluster, contents) {
   await cairn.delete("/new");
   await cluster.collect();
   for (const store of stores) await assertHolds(t, cluster, store, { ...contents, tombstones: [] });
+  if (contents.kept) t.deepEqual(await describeKept(cairn, contents.kept.folder), contents.kept);
+  await assertCanBeKept(t, cairn, contents);
+}
+
+async function assertCanBeKept(t, cairn, { files }) {
+  await cairn.setFolder("/", { keepMs: 86_400_000 });
+  const at = new Date();
+  const plain = files.filter(({ path }) => ["/inline", "/empty", "/blob", "/edited"].includes(path));
+  for (const { path, sha256 } of plain) {
+    await cairn.delete(path);
+    await cairn.restore(path, { at });
+    t.is(digestOf(await cairn.readFile(path)), sha256);
+  }
 }
 
 async function assertServesS3(t, gateway, { heads, unfinished }) {

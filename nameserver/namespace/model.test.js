@@ -132,6 +132,7 @@ function entryFor(path, revision, bump) {
     checksum: 7,
     modifiedMs: Number(revision),
     attributes: revision % 2n === 0n ? {} : { note: "x".repeat(7000) },
+    takenMs: revision === 3n ? undefined : Number(revision),
     lineage: revision === 2n ? Uint8Array.of(1, 2) : undefined,
   };
 }

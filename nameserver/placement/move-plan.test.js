@@ -26,7 +26,7 @@ class Model {
   }
 
   write(size, holders) {
-    this.files.push({ entry: { size, tombstone: false }, holders, damaged: [] });
+    this.files.push({ entry: { path: "/f", size, tombstone: false }, holders, damaged: [] });
     for (const store of holders) this.#charge(store, size);
   }
 
@@ -137,7 +137,7 @@ test("writes and repairs take a new zone if there is one, and a draining store o
   t.deepEqual(chain([leaving, a1, a2, b]), [a1, b, a2]);
   t.deepEqual(chain([leaving, a1, a2]), [a1, a2, leaving]);
 
-  const winner = { entry: { size: 1 }, holders: [a1, b], damaged: [] };
+  const winner = { entry: { path: "/f", size: 1 }, holders: [a1, b], damaged: [] };
   const target = (stores) => planCopy(winner, { stores, replicas: 3, quorum, random: seededRandom(1) }).target;
   a2.disk.freeBytes = leaving.disk.freeBytes = 1e6 * GiB;
   t.deepEqual([[leaving, a2, none], [leaving, a2], [leaving]].map(target), [none, a2, leaving]);

@@ -1,6 +1,6 @@
 import test from "ava";
 import { Namespace } from "#nameserver/namespace/namespace.js";
-import { listPages } from "#nameserver/reads/listing.js";
+import { listPages, liveFiles } from "#nameserver/reads/listing.js";
 import { Lookup } from "#nameserver/reads/lookup.js";
 
 const nameOf = (number) => String(number).padStart(6, "0");
@@ -31,7 +31,8 @@ async function firstPage(namespace, pattern, startAfter = "", limit = 0) {
     znodes: { minver: 0n },
     runtime: { clock: { nowMs: () => 0 } },
   };
-  const { value } = await listPages(view, new Lookup(view), { pattern, startAfter, limit }).next();
+  const request = { pattern, startAfter, limit, tree: "" };
+  const { value } = await listPages(view, liveFiles(new Lookup(view), request), request).next();
   return { listed: value.length, steps };
 }
 

@@ -20,6 +20,7 @@ function verdict(winner, revision, kind, collected = new CollectedTombstones(10_
     namespace,
     collected,
     complete: true,
+    folders: { known: true, isKept: () => false },
     znodes: { minver: 10_000n, minverOf: () => 10_000n },
     grants: { hasSucceeded: () => undefined },
   };

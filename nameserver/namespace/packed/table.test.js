@@ -19,6 +19,7 @@ const entryFor = (path, more) => ({
   checksum: 0,
   modifiedMs: 0,
   attributes: {},
+  takenMs: undefined,
   lineage: undefined,
   ...more,
 });
@@ -105,6 +106,7 @@ test("entries at every limit come back whole", (t) => {
       checksum: 2 ** 32 - 1,
       modifiedMs: -8.64e15,
       attributes: Object.fromEntries(names.map((name) => [name, ""])),
+      takenMs: 2 ** 48 - 1,
       lineage: new Uint8Array(MAX_LINEAGE_BYTES).fill(255),
     }),
   );
