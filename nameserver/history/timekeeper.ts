@@ -34,9 +34,7 @@ export class Timekeeper implements BackgroundTask {
   step(): Promise<Rest> {
     const { view, repair } = this.parts;
     const { now } = this;
-    // Whichever revision is in sight, it claims no more time than has passed.
-    const saved = view.namespace.winner(CLOCK_KEY)?.entry.attributes;
-    const clock = (this.running ??= RunningClock.load(saved ?? {}, now));
+    const clock = (this.running ??= this.load(now));
     clock.mark(view.versions.last, now.nowMs);
     const countsTime = [...view.folders.own.values()].some(({ keep, expire }) => keep || expire);
     if (countsTime && view.writable && now.nowMs >= this.saveAtMs) {
@@ -45,5 +43,13 @@ export class Timekeeper implements BackgroundTask {
       writeHidden(view, repair, () => [emptyDraft(view, CLOCK_KEY, clock.save(this.now.nowMs))]).catch(ignore);
     }
     return Promise.resolve({ ms: Math.min(TICK_MS, view.settings.gcIntervalMs) });
+  }
+
+  private load(now: Now): RunningClock {
+    const { namespace, settings } = this.parts.view;
+    // Whichever revision is in sight, it claims no more time than has passed.
+    const saved = namespace.winner(CLOCK_KEY)?.entry.attributes;
+    if (saved) this.saveAtMs = now.nowMs + settings.gcIntervalMs;
+    return RunningClock.load(saved ?? {}, now);
   }
 }
