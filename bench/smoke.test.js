@@ -7,7 +7,7 @@ import { formatReport as formatScale } from "./scale/report.js";
 import { formatReport as formatSpeed } from "./speed/report.js";
 
 async function reportOf(script, flags) {
-  return (await runProgram(process.execPath, [script, ...toFlags({ ...flags, json: true })])).json[0];
+  return (await runProgram(process.execPath, ["--expose-gc", script, ...toFlags({ ...flags, json: true })])).json[0];
 }
 
 test("the speed benchmark gives a rate for every measure", async (t) => {
@@ -34,4 +34,15 @@ test("the scale benchmark serves its seeded files, and counts what a round and a
   t.like(report.results[0].phases, { collection: { rowsWritten: 0 }, return: { copies: 70, rowsRewritten: 0 } });
   t.true(report.rows.every(({ values }) => values[0] === true || Number.isFinite(values[0])));
   t.regex(formatScale(report), /Live rows that it wrote +\| 0 +\| 0 +\| met/);
+});
+
+test("the history benchmark compares every measure, and weighs a revision", async (t) => {
+  const { rates, memoryBytes } = await reportOf("bench/history/main.js", {
+    batches: 1,
+    smallFiles: 20,
+    revisions: 20_000,
+  });
+  t.deepEqual(Object.keys(rates), ["create", "overwrite", "list", "delete"]);
+  t.true(Object.values(rates).every(({ ratio }) => ratio > 0));
+  t.true(memoryBytes > 50);
 });

@@ -217,7 +217,7 @@ test.serial(
   async (t, base) => {
     const { stores } = base.world;
     const [both, onlyNew, ...onlyOld] = stores;
-    const rig = await keeping(base, 4000, [both, ...onlyOld]);
+    const rig = await keeping(base, 15_000, [both, ...onlyOld]);
     await rig.cairn.create("/p0", "old");
     await rig.cairn.create("/p0", "new");
     await rig.boot(onlyNew);
@@ -231,9 +231,11 @@ test.serial(
         ),
       );
     const undos = onlyOld.flatMap(refuseSettings);
-    await rig.until(async () => !(await failureOf(rig.setFolder("/", { keepMs: DAY_MS }))));
+    // A round would drop the outdated copies.
+    rig.refuse([both], FileStore.method.seal);
+    t.regex((await failureOf(rig.setFolder("/", { keepMs: DAY_MS }))).message, /The setting is made/);
     await rig.failOverWithout([both]);
-    await rig.sleep(10_000);
+    await rig.sleep(20_000);
     undos.forEach((undo) => undo());
     t.deepEqual(await rig.texts("/p0"), ["old", "new"]);
     t.like(await rig.folder("/"), { keepMs: { value: DAY_MS } });
@@ -354,10 +356,10 @@ test.serial(
     await rig.until(async () => (await rig.status()).rebalance.balanced);
     t.true((await usedBytes()).every((size) => size > before / 10));
     t.is(total(await usedBytes()), before);
-    await rig.until(async () => (await drainStore(rig.context, stores[0].disk.storeId)).state === "drained");
-    t.is(total(await usedBytes()), before);
     await rig.kill(stores[1]);
     await rig.until(async () => (await rig.status()).underReplicated === 0);
+    t.is(total(await usedBytes()), before);
+    await rig.until(async () => (await drainStore(rig.context, stores[0].disk.storeId)).state === "drained");
     t.is(total(await usedBytes()), before);
     for (const path of paths) t.is((await rig.texts(path)).length, 2);
   },

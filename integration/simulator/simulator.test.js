@@ -29,6 +29,7 @@ for (const from of FIRST_SEEDS)
     t.true(totals.quorumRaises > 0, JSON.stringify(totals));
     t.true(totals.zonePromises > SEEDS_PER_BATCH / 5 && totals.zoneFalls > 0, JSON.stringify(totals));
     t.true(totals.hostOutages > SEEDS_PER_BATCH / 20, JSON.stringify(totals));
+    t.true(totals.keptSeen > SEEDS_PER_BATCH && totals.purges > 0 && totals.expired > 0, JSON.stringify(totals));
     t.true(totals.failed > 0 && totals.unknown > 0, JSON.stringify(totals));
   });
 
