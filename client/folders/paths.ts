@@ -20,6 +20,11 @@ export function belowMatches(pattern: string): string {
   return closed.endsWith("/") ? `${closed}**` : `${closed}/**`;
 }
 
+/** With its final "/". A folder's marker lies in that folder. */
+export function parentOf(path: string): string {
+  return path.slice(0, path.lastIndexOf("/") + 1);
+}
+
 export function isMarker({ path, size }: { path: string; size: number }): boolean {
   return size === 0 && path.endsWith("/");
 }

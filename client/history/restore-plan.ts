@@ -6,7 +6,7 @@ import { PastView } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Operation } from "../connection/operation.js";
 import { listEntries, type ListQuery } from "../files/list.js";
 import { locate } from "../files/read.js";
-import { asFolder, refuseNesting } from "../folders/paths.js";
+import { asFolder, parentOf, refuseNesting } from "../folders/paths.js";
 import { pastOf } from "../types/options.js";
 import type { RestoreOptions } from "../types/types.js";
 import { settingsOf } from "./settings.js";
@@ -20,7 +20,7 @@ export interface RestorePlan {
   readonly present: readonly Entry[];
   /** Some of those may not be the latest. */
   readonly stale: boolean;
-  /** Unless history shows all that the folder held at that time: why not, as a clause. */
+  /** As `findGap` gives it, for a folder. */
   readonly gap: string | undefined;
   readonly destination: string;
   readonly destinationOf: (path: string) => string;
@@ -46,8 +46,7 @@ export async function planRestore(operation: Operation, path: string, options: R
       ? { files: [(await locate(operation, path, { past })).entry], unknown: [] }
       : await listAt(operation, path, view);
   const isOneFile = wanted.length === 1 && wanted[0]?.path === path && path !== folder;
-  const { keptSince } = await settingsOf(operation, isOneFile ? path.slice(0, path.lastIndexOf("/") + 1) : folder);
-  const gap = describeGap(keptSince, at);
+  const gap = await findGap(operation, isOneFile ? parentOf(path) : folder, at);
   const isEmptied = inPlace && options.delete && present.files.length > 0;
   if (wanted.length === 0 && !(isEmptied && unknown.length < present.files.length))
     refuseNothing(path, at, gap, inPlace ? present.files : []);
@@ -60,9 +59,11 @@ export async function planRestore(operation: Operation, path: string, options: R
   };
 }
 
-function describeGap(keptSince: Date | undefined, at: Date | undefined): string | undefined {
-  if (!keptSince) return "the folder keeps no history";
-  return at && at < keptSince ? `its history is whole only from ${keptSince.toJSON()} on` : undefined;
+/** Unless history shows all that the folder held at that time: why not, as a clause. */
+export async function findGap(operation: Operation, folder: string, at: Date | undefined): Promise<string | undefined> {
+  const { keptSince } = await settingsOf(operation, folder);
+  if (!keptSince) return "no history is kept";
+  return at && at < keptSince ? `history is whole only from ${keptSince.toJSON()} on` : undefined;
 }
 
 /** A folder with nothing left to undelete passes, so that a restore can be run again. */

@@ -6,11 +6,11 @@ import { refuseNameClash, StoredFolder } from "../folders/clashes.js";
 import { deletion } from "../folders/delete.js";
 import { mayDelete } from "../folders/delete-guards.js";
 import { Job, type Task } from "../folders/job.js";
-import { asFolder, isMarker, refuseLongPath } from "../folders/paths.js";
+import { asFolder, isMarker, parentOf, refuseLongPath } from "../folders/paths.js";
 import { infoOf } from "../types/file-info.js";
 import type { Cairn, RestoreOptions, Summary } from "../types/types.js";
 import { isRestored, restoreFile } from "./restore-file.js";
-import { planRestore, type RestorePlan } from "./restore-plan.js";
+import { findGap, planRestore, type RestorePlan } from "./restore-plan.js";
 
 interface Restore {
   readonly job: Job;
@@ -51,9 +51,14 @@ export function restore(cairn: Cairn, path: string, options: RestoreOptions): Pr
     await job.perform(plan.wanted.flatMap((file) => (takes(file.path, source) ? restoreTask(restoring, file) : [])));
 
     if (extra.length === 0) return;
-    // In its own place, each file's history says whether it was there. Elsewhere only a whole history can.
-    if (gap && source !== target) job.fail(target, new CairnError("invalid", `Nothing was deleted, because ${gap}.`));
-    else if (mayDelete(job, {}, { target, stale, extraFiles: extra.length }))
+    // In its own place, each file's history says whether it was there. Elsewhere only a whole history of its folder can.
+    const folders = source === target ? [] : extra.map((file) => source + parentOf(file.path).slice(target.length));
+    for (const folder of new Set(folders)) {
+      const gap = await run((operation) => findGap(operation, folder, options.at));
+      if (gap)
+        return job.fail(folder, new CairnError("invalid", `Nothing was deleted, because in ${quote(folder)} ${gap}.`));
+    }
+    if (mayDelete(job, {}, { target, stale, extraFiles: extra.length }))
       await job.perform(extra.map((file) => deletion(cairn, job, file, file.revision)));
   });
 }

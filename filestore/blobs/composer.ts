@@ -26,7 +26,7 @@ export class Composer {
     private readonly runtime: Runtime,
     private readonly parts: ContentParts,
     private readonly peers: Peers,
-    private readonly signal?: AbortSignal,
+    private readonly options: { readonly isKept: boolean; readonly signal?: AbortSignal },
   ) {}
 
   /** The slices stay in place until `release`. */
@@ -38,7 +38,7 @@ export class Composer {
       for (const range of ranges) borrowed.push(...(await range()));
       await this.checkWhole(entry, borrowed);
       const slices: BlobSlice[] = [];
-      for (const group of groupForMerging(borrowed))
+      for (const group of groupForMerging(borrowed, this.options.isKept))
         slices.push(...(group.length === 1 ? group : await fill(this.stage(), this.readAll(group))));
       return slices.map(({ blob, offset, length }) => ({ blob, offset, length }));
     } catch (error) {
@@ -61,7 +61,7 @@ export class Composer {
     if (from) this.opened.push(from);
     if (!from || from.held.damaged || !sameContent(from.entry, source)) {
       const content = this.stage(length);
-      const read = { entry: source, replicas, start: offset, end: offset + length, signal: this.signal };
+      const read = { entry: source, replicas, start: offset, end: offset + length, signal: this.options.signal };
       return () => fill(content, readFromReplicas(this.runtime.clock, this.peers, read));
     }
     return async () => {

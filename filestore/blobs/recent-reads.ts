@@ -1,5 +1,6 @@
 import type { Clock } from "../../core/runtime.js";
 import type { BlobSlice } from "../index/rows.js";
+import { BLOCK_BYTES } from "./blocks.js";
 
 const MOST_REMEMBERED = 20_000;
 /** For how long a read stands for the same bytes in other revisions, outside a scrub. */
@@ -10,8 +11,8 @@ const FRESH_MS = 60_000;
  * would otherwise be read a thousand times.
  */
 export class RecentReads {
-  /** By blob. */
-  private readonly ranges = new Map<number, { start: number; end: number; atMs: number }>();
+  /** By blob: 1 for each block that has been read, none of them before `sinceMs`. */
+  private readonly blocks = new Map<number, { read: Uint8Array; sinceMs: number }>();
   private readonly digests = new Map<string, { sha256: Uint8Array; atMs: number }>();
 
   constructor(private readonly clock: Clock) {}
@@ -20,17 +21,19 @@ export class RecentReads {
     return this.clock.nowMs() - FRESH_MS;
   }
 
-  /** The end of the slice that has not been read since then. */
-  unread(slice: BlobSlice, sinceMs: number): BlobSlice {
-    const known = this.ranges.get(slice.blob.id);
-    if (!known || known.atMs < sinceMs || slice.offset < known.start || slice.offset >= known.end) return slice;
-    return { ...slice, offset: known.end, length: Math.max(0, slice.offset + slice.length - known.end) };
-  }
-
-  noteRead({ blob, offset, length }: BlobSlice): void {
-    const known = this.ranges.get(blob.id);
-    const range = known?.end === offset ? known : { start: offset, atMs: this.clock.nowMs() };
-    remember(this.ranges, blob.id, { ...range, end: offset + length });
+  /** The runs of the slice's blocks that have not been read since then. Each counts as read once the next is asked for. */
+  *unread({ blob, offset, length }: BlobSlice, sinceMs: number): Generator<BlobSlice> {
+    let known = this.blocks.get(blob.id);
+    if (!known || known.sinceMs < sinceMs) {
+      known = { read: new Uint8Array(Math.ceil(blob.size / BLOCK_BYTES)), sinceMs: this.clock.nowMs() };
+      remember(this.blocks, blob.id, known);
+    }
+    const read = known.read.subarray(0, Math.ceil((offset + length) / BLOCK_BYTES));
+    for (let first = read.indexOf(0, Math.floor(offset / BLOCK_BYTES)); first !== -1; first = read.indexOf(0, first)) {
+      const end = read.includes(1, first) ? read.indexOf(1, first) : read.length;
+      yield { blob, offset: first * BLOCK_BYTES, length: Math.min(end * BLOCK_BYTES, blob.size) - first * BLOCK_BYTES };
+      read.fill(1, first, end);
+    }
   }
 
   async digestOf(slices: readonly BlobSlice[], compute: () => Promise<Uint8Array>): Promise<Uint8Array> {
@@ -44,7 +47,7 @@ export class RecentReads {
 
   /** Damage seldom comes alone. */
   forget(): void {
-    this.ranges.clear();
+    this.blocks.clear();
     this.digests.clear();
   }
 }

@@ -93,15 +93,12 @@ export class StoredContent {
     const { entry, damaged } = this.held;
     const sparesReads = isHidden(entry.path) && !damaged;
     try {
-      for (const whole of this.slices(0, entry.size)) {
-        const slice = sparesReads ? recent.unread(whole, sinceMs) : whole;
-        if (slice.length === 0) continue;
-        for await (const piece of readSlice(blobs.files, slice)) {
-          await afterPiece(piece.length);
-          release(piece);
-        }
-        if (sparesReads) recent.noteRead(slice);
-      }
+      for (const whole of this.slices(0, entry.size))
+        for (const slice of sparesReads ? recent.unread(whole, sinceMs) : [whole])
+          for await (const piece of readSlice(blobs.files, slice)) {
+            await afterPiece(piece.length);
+            release(piece);
+          }
     } catch (error) {
       throw await this.explain(error);
     }

@@ -142,7 +142,7 @@ export class Copier {
     const { signal } = this;
     const ranges = await planSharing(this.parts, entry, { relatives, replicas, signal });
     if (!ranges) return undefined;
-    const composer = this.parts.local.composer(signal);
+    const composer = this.parts.local.composer(true, signal);
     held.push(composer);
     return composer.compose(entry, ranges, []);
   }

@@ -29,8 +29,8 @@ export class LocalStore {
     return new StagedContent(this.parts, expectedBytes);
   }
 
-  composer(signal?: AbortSignal): Composer {
-    return new Composer(this.runtime, this.parts, this.peers, signal);
+  composer(isKept: boolean, signal?: AbortSignal): Composer {
+    return new Composer(this.runtime, this.parts, this.peers, { isKept, signal });
   }
 
   /** A revision of 0 opens whichever is held. Close the result. */
@@ -77,7 +77,7 @@ export class LocalStore {
   ): Promise<T> {
     if (!composition) return content.flushed(entry, land);
     return content.flushed({ path: entry.path, ...composition.sent }, async (sent) => {
-      const composer = this.composer();
+      const composer = this.composer(this.keeping.isKept(entry.path));
       try {
         return await land(await composer.compose(entry, composition.parts, sent));
       } finally {

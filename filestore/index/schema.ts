@@ -55,7 +55,7 @@ SELECT entries.*, iif(NOT tombstone AND report <= watermark_report, max(own_vers
 FROM entries CROSS JOIN state;
 `;
 
-/** It rewrites no entry and no blob, so it takes a moment however large the store is. */
+/** It rewrites no entry and no blob, so it needs next to no room. SQLite does read the tables once. */
 const FROM_FORMAT_1 = `
 ALTER TABLE entries ADD COLUMN taken_ms INTEGER;
 ALTER TABLE blobs ADD COLUMN kept_refs INTEGER NOT NULL DEFAULT 0;

@@ -164,6 +164,10 @@ test.serial(
     await t.throwsAsync(cairn.restore("/fool", { at, delete: true }), { message: /does not show what .*unkept/ });
     t.deepEqual(await cairn.readFile("/fool/file"), sealed("good"));
     t.deepEqual(await textsOf(cairn, "/fool/scratch/unkept"), ["second"]);
+    await cairn.move("/fool/scratch/unkept", "/fool-copy/scratch/unkept");
+    const intoCopy = cairn.restore("/fool", { at, to: "/fool-copy", delete: true });
+    await t.throwsAsync(intoCopy, { message: /Nothing was deleted, because in "\/fool\/scratch\/" no history/ });
+    t.is(await text(cairn, "/fool-copy/scratch/unkept"), "second");
   },
 );
 
@@ -178,6 +182,9 @@ test.serial("a read-write token can keep history for longer, and can destroy non
     for (const folder of ["/safe", "/safe/sub/deeper"])
       await t.throwsAsync(thief.setFolder(folder, changes), { code: "denied" });
   await thief.setFolder("/safe/sub/deeper", { keepMs: 2 * DAY_MS });
+  await thief.setFolder("/later/trap", { keepMs: 1000 });
+  await cairn.setFolder("/later", { keepMs: DAY_MS });
+  t.like(await cairn.folder("/later/trap"), { keepMs: { value: DAY_MS, from: "/later/" } });
   await t.throwsAsync(thief.purge("/safe", { recursive: true }), { code: "denied" });
 
   const transport = new GrpcTransport(3000, cluster.security.credentials(rights));

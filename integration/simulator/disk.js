@@ -30,6 +30,8 @@ export class SimulatedDisk {
   /** Each value that `rows` has had, with the time until which it had it. */
   pastRows = [];
   files = new Map();
+  /** From those files. */
+  readBytes = 0;
 
   constructor(world, storeId) {
     this.world = world;
@@ -160,7 +162,11 @@ export class SimulatedDisk {
         this.#maybeRefuse("open");
         const file = this.files.get(id);
         if (!file) throw Object.assign(new Error(`blob ${id} does not exist`), { code: "ENOENT" });
-        return { read: async (offset, length) => file.bytes.subarray(offset, offset + length), close: async () => {} };
+        const read = async (offset, length) => (
+          (this.readBytes += length),
+          file.bytes.subarray(offset, offset + length)
+        );
+        return { read, close: async () => {} };
       },
       remove: async (ids) => {
         await wait();

@@ -7,7 +7,7 @@ import { historyKey } from "#core/hidden.js";
 import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { Verdict, WriteKind } from "#proto/gen/cairn/v1/nameserver_pb.js";
 import { pastCallsOf } from "../history/past-calls.js";
-import { bytesFor, KiB } from "../support/data.js";
+import { bytesFor, KiB, toArray } from "../support/data.js";
 import { failureOf, scripted } from "./rig.js";
 
 const DAY_MS = 86_400_000;
@@ -387,3 +387,82 @@ test.serial(
     t.like(await rig.folder("/q"), { usedBytes: 900 });
   },
 );
+
+test.serial(
+  "a file is not replaced while its history entry is on one store",
+  scripted,
+  { stores: 3 },
+  async (t, base) => {
+    const rig = await keeping(base, 0);
+    const key = historyKey(await rig.cairn.create("/p0", "old"));
+    for (const { address } of rig.world.stores.slice(1))
+      for (const method of [FileStore.method.putHidden, FileStore.method.copyFile])
+        rig.world.network.intercept(address, method, (handle, request, call) =>
+          (request.path ?? request.entries[0].path) === key ? Promise.reject(REFUSAL) : handle(request, call),
+        );
+    t.like(await failureOf(rig.setFolder("/", { keepMs: DAY_MS })), { code: "unavailable" });
+    t.like(await failureOf(rig.cairn.create("/p0", "new")), { code: "unavailable", outcomeUnknown: false });
+  },
+);
+
+test.serial(
+  "a revision has its whole time after a write in doubt has replaced it",
+  scripted,
+  SLOW_REPAIR,
+  async (t, base) => {
+    const rig = await keeping(base, 100_000);
+    const [away] = rig.world.stores;
+    await rig.cairn.create("/p0", "precious");
+    await rig.putOn([away], "/p0", "late");
+    await rig.kill(away);
+    // So that no round can settle the doubt meanwhile.
+    const allowRounds = rig.refuse(rig.world.stores.slice(1), FileStore.method.seal);
+    await rig.sleep(100_000);
+    await rig.boot(away);
+    allowRounds();
+    t.is(String(await rig.cairn.readFile("/p0")), "late");
+    await rig.sleep(10_000);
+    t.deepEqual(await rig.texts("/p0"), ["precious", "late"]);
+  },
+);
+
+test.serial(
+  "a grant that nobody uses does not stop history from expiring",
+  scripted,
+  { stores: 3 },
+  async (t, base) => {
+    const rig = await keeping(base, 2000);
+    await rig.leader().doCreate({ path: "/p1" });
+    for (const text of ["old", "new"]) await rig.cairn.create("/p0", text);
+    await rig.sleep(8000);
+    t.deepEqual(await rig.texts("/p0"), ["new"]);
+  },
+);
+
+test.serial(
+  "expire deletes nothing on the word of a clock that is wrong when it is set",
+  scripted,
+  { stores: 3 },
+  async (t, base) => {
+    const rig = await keeping(base, 0);
+    await rig.cairn.create("/p0", "fresh");
+    for (const { name } of rig.world.machines) rig.world.clockErrorsMs.set(name, 400 * DAY_MS);
+    await rig.setFolder("/", { expireMs: 90 * DAY_MS });
+    await rig.sleep(10_000);
+    t.deepEqual(await rig.texts("/p0"), ["fresh"]);
+  },
+);
+
+test.serial("edits in place share their bytes, which a scrub reads once", scripted, { stores: 3 }, async (t, base) => {
+  const rig = await keeping(base);
+  const sizeBytes = 2048 * KiB;
+  await rig.cairn.create("/p0", bytesFor("edited", sizeBytes));
+  for (let edit = 0; edit < 20; edit++) await rig.cairn.create("/p0", `edit ${edit}`, { offset: sizeBytes / 2 });
+  await rig.purge("/p0");
+  for (let edit = 1; edit <= 20; edit++) await rig.cairn.create("/p0", "edit", { offset: edit * 97 * KiB });
+  const [{ disk, address }] = rig.world.stores;
+  const before = disk.readBytes;
+  await toArray(rig.context.peers.store(address).scrub({}));
+  t.true(disk.readBytes - before < 4 * sizeBytes, `${disk.readBytes - before} bytes were read`);
+  t.true((await rig.status()).stores.every(({ usedBytes }) => usedBytes < 2.5 * sizeBytes));
+});

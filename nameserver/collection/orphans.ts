@@ -1,7 +1,7 @@
+import { sleep } from "../../core/async.js";
 import { isNewer } from "../../core/entry.js";
 import { writeKeptAt } from "../../core/hidden.js";
 import { DropList } from "../repair/orders.js";
-import { inBatches } from "../view/batches.js";
 import type { LeaderView } from "../view/leader-view.js";
 
 /**
@@ -11,8 +11,7 @@ import type { LeaderView } from "../view/leader-view.js";
 export async function dropOrphans(view: LeaderView, target: bigint, signal: AbortSignal): Promise<void> {
   const { namespace, znodes, runtime } = view;
   const lowest = znodes.spared.reduce((low, { floor }) => (floor < low ? floor : low), znodes.minver);
-  for await (const keys of inBatches(namespace.hiddenSince(lowest), runtime.clock, signal)) {
-    signal.throwIfAborted();
+  for (const keys of namespace.historySince(lowest)) {
     const drops = new DropList(view);
     for (const key of keys) {
       const write = writeKeptAt(key);
@@ -23,6 +22,6 @@ export async function dropOrphans(view: LeaderView, target: bigint, signal: Abor
       namespace.forgetWinner(key);
     }
     await drops.sendOrExpel();
+    await sleep(runtime.clock, 0, signal);
   }
-  signal.throwIfAborted();
 }

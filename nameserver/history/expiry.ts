@@ -4,6 +4,8 @@ import { fromHistoryEntry } from "../../core/hidden.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Now, RunningClock } from "./running-clock.js";
 
+const LONGEST_HISTORY_CHECKED = 100;
+
 export interface Clocks {
   readonly running: RunningClock;
   readonly now: Now;
@@ -47,7 +49,9 @@ function* settledHistoryOf(view: LeaderView, path: string): Generator<Entry, und
 export function lacksDeleteMark(view: LeaderView, path: string): boolean {
   const { namespace, folders } = view;
   if (namespace.winner(path) || !folders.isKept(path)) return false;
-  const last = [...namespace.historyOf(path)].at(-1) ?? "";
+  let [last, left] = ["", LONGEST_HISTORY_CHECKED];
+  // A longer one is checked once it has become short, which is soon enough for its last revision.
+  for (last of namespace.historyOf(path)) if (left-- === 0) return false;
   const kept = namespace.winner(last)?.entry;
   return kept !== undefined && !kept.tombstone && view.isReached(last) && !fromHistoryEntry(kept).tombstone;
 }
@@ -62,5 +66,5 @@ export function expiredFileAt(
   const file = expireMs ? namespace.winner(path) : undefined;
   if (!expireMs || !file?.settled || file.entry.tombstone || (path.endsWith("/") && file.entry.size === 0))
     return undefined;
-  return running.hasFileAged(file.entry, expireMs, now) ? file.entry : undefined;
+  return running.hasAged(file.entry, expireMs, now) ? file.entry : undefined;
 }

@@ -16,7 +16,7 @@ test("whatever the wall clock says, nothing ages early, and little ages late", (
     // Each leader's monotonic clock starts anywhere.
     let [trueMs, originMs] = [0, 0];
     const now = () => ({ nowMs: trueMs - originMs, wallMs: WRONG_WALL_MS });
-    let clock = RunningClock.load({}, now());
+    let clock = new RunningClock({}, 0);
     const writes = steps.map(({ waitMs, restarts }, index) => {
       trueMs += waitMs;
       const revision = MAX_VERSION - 1000n + BigInt(index);
@@ -25,7 +25,7 @@ test("whatever the wall clock says, nothing ages early, and little ages late", (
         const saved = clock.save(now().nowMs);
         validateAttributes(saved);
         originMs += 12_345_678;
-        clock = RunningClock.load(saved, now());
+        clock = new RunningClock(saved, now().nowMs);
       }
       return { revision, takenMs: 1, atMs: trueMs };
     });
@@ -38,19 +38,8 @@ test("whatever the wall clock says, nothing ages early, and little ages late", (
   fc.assert(property, { seed: 1, numRuns: 5 });
 });
 
-test("a file from before the clock began is as old as its moment says, and one with no moment is new", (t) => {
-  const began = { nowMs: 0, wallMs: 100 * DAY_MS };
-  const clock = RunningClock.load({}, began);
-  clock.mark(10n, 0);
-  clock.mark(20n, 1);
-  t.true(clock.hasFileAged({ revision: 5n, takenMs: 1 }, 90 * DAY_MS, began));
-  t.false(clock.hasFileAged({ revision: 5n }, 90 * DAY_MS, began));
-  t.false(clock.hasFileAged({ revision: 15n, takenMs: 1 }, 90 * DAY_MS, began), "a later write with a wrong moment");
-  t.true(clock.hasFileAged({ revision: 5n }, 90 * DAY_MS, { nowMs: 90 * DAY_MS, wallMs: 190 * DAY_MS }));
-});
-
 test("a moment far in the future does not keep a write for ever", (t) => {
-  const clock = RunningClock.load({}, { nowMs: 0, wallMs: 0 });
+  const clock = new RunningClock({}, 0);
   clock.mark(10n, 0);
   const write = { revision: 10n, takenMs: 400 * DAY_MS };
   t.false(clock.hasAged(write, DAY_MS, { nowMs: DAY_MS - 1, wallMs: DAY_MS }));

@@ -17,34 +17,28 @@ export interface Now {
 }
 
 /**
- * Rule 18 (age): how long ago each version had been handed out, at the least. It counts only time that a leader has
+ * Rule 18 (age): how long ago the write of each version had taken effect, at the least. It counts only time that a leader has
  * measured on a monotonic clock, so no jump of a wall clock makes anything look old.
  */
 export class RunningClock {
-  private constructor(
-    /** By the wall clock, when the first mark was made. */
-    private readonly beganMs: number,
-    /** The oldest first. */
-    private readonly marks: Mark[],
-  ) {}
+  /** The oldest first. */
+  private readonly marks: Mark[];
 
-  /** Goes on from what `save` gave, or begins anew. */
-  static load({ began, marks = "" }: Attributes, { nowMs, wallMs }: Now): RunningClock {
-    const parsed = [...marks.matchAll(/([\da-f]+):(\w+)/g)].map(([, version, ageMs = ""]) => ({
+  /** Goes on from what `save` gave, if anything. */
+  constructor({ marks = "" }: Attributes, nowMs: number) {
+    this.marks = [...marks.matchAll(/([\da-f]+):(\w+)/g)].map(([, version, ageMs = ""]) => ({
       version: BigInt(`0x${version}`),
       atMs: nowMs - parseInt(ageMs, 36),
     }));
-    return new RunningClock(parsed.length > 0 ? Number(began) : wallMs, parsed);
   }
 
   save(nowMs: number): Attributes {
-    const marks = this.marks.map(
-      ({ version, atMs }) => `${version.toString(16)}:${Math.floor(nowMs - atMs).toString(36)}`,
-    );
-    return { began: String(this.beganMs), marks: marks.join() };
+    const format = ({ version, atMs }: Mark): string =>
+      `${version.toString(16)}:${Math.floor(nowMs - atMs).toString(36)}`;
+    return { marks: this.marks.map(format).join() };
   }
 
-  /** Every version up to this one has been handed out by now. */
+  /** Every write up to this version has taken effect by now, or never will. */
   mark(version: bigint, nowMs: number): void {
     const { marks } = this;
     if (version <= (marks.at(-1)?.version ?? -1n)) return;
@@ -56,21 +50,15 @@ export class RunningClock {
   }
 
   /** Whether both clocks say that this write was taken so long ago. */
-  hasAged({ revision, takenMs = 0 }: Aging, periodMs: number, { nowMs, wallMs }: Now): boolean {
+  hasAged(
+    { revision, takenMs = 0 }: Pick<Entry, "revision" | "takenMs">,
+    periodMs: number,
+    { nowMs, wallMs }: Now,
+  ): boolean {
     // A moment far in the future was given by a wrong clock, and would keep it for that much longer.
     const isMislabelled = takenMs > wallMs + periodMs;
     if (!isMislabelled && wallMs - takenMs < periodMs) return false;
     const mark = this.marks.find(({ version }) => version >= revision);
     return mark !== undefined && nowMs - mark.atMs >= (isMislabelled ? 1 : TRUSTED_PART) * periodMs;
   }
-
-  /** Like `hasAged`, but a file from before this clock began starts at the age that the wall clock gave it then. */
-  hasFileAged(file: Aging, periodMs: number, now: Now): boolean {
-    const isEarlier = file.revision <= (this.marks[0]?.version ?? 0n);
-    const takenMs = file.takenMs ?? this.beganMs;
-    const headStartMs = isEarlier ? Math.max(0, this.beganMs - takenMs) : 0;
-    return this.hasAged({ ...file, takenMs }, periodMs, { ...now, nowMs: now.nowMs + headStartMs });
-  }
 }
-
-type Aging = Pick<Entry, "revision" | "takenMs">;

@@ -88,17 +88,14 @@ function checkAllowed(
 ): void {
   const hasAny = (own: OwnSettings = {}): boolean => SETTING_NAMES.some((name) => name in own);
   const setsAny = [keep, quota, expire].some((value) => value !== undefined);
-  if (
-    setsAny &&
-    !hasAny(folders.own.get(path)) &&
-    [...folders.own.values()].filter(hasAny).length >= MAX_FOLDERS_WITH_SETTINGS
-  )
+  // So no stolen token can leave an admin without room.
+  const limit = onlyLonger ? MAX_FOLDERS_WITH_SETTINGS / 2 : MAX_FOLDERS_WITH_SETTINGS;
+  if (setsAny && !hasAny(folders.own.get(path)) && [...folders.own.values()].filter(hasAny).length >= limit)
     throw new CairnError(
       "invalid",
-      `${MAX_FOLDERS_WITH_SETTINGS} folders have settings, which is the limit; unset some, and let them inherit.`,
+      `${limit} folders have settings, which is the limit${onlyLonger ? " but for an admin" : ""}; unset some, and let them inherit.`,
     );
   if (!onlyLonger) return;
-  // 0 would also exempt the folder from a later setting above it.
   if (quota !== undefined || expire !== undefined || unset.length > 0 || !keep)
     throw new CairnError("denied", "Any change but keeping history for longer takes a token that is admin.");
   const keptMs = folders.settingFor("keep", path)?.value ?? 0;
@@ -116,6 +113,10 @@ function changed({ folders, runtime }: LeaderView, request: SetFolderRequest): O
     if (request.unset.includes(name)) delete settings[name];
   }
   const nowMs = runtime.clock.wallMs();
-  if (changesKeep(request)) settings.since = Math.min(nowMs, folders.keptSinceMs(request.path, nowMs));
+  if (!changesKeep(request)) return settings;
+  settings.since = Math.min(nowMs, folders.keptSinceMs(request.path, nowMs));
+  // Or a stolen token could exempt a folder from whatever an admin sets above it later.
+  if (request.onlyLonger) settings.atLeast = 1;
+  else delete settings.atLeast;
   return settings;
 }

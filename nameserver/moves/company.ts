@@ -1,5 +1,5 @@
 // A file that moved without its history would free no room, and take as much again.
-import { fileOf, writeKeptAt } from "../../core/hidden.js";
+import { writeKeptAt } from "../../core/hidden.js";
 import type { Namespace, Revision } from "../namespace/namespace.js";
 import { relativesOf } from "../namespace/relatives.js";
 import type { Move } from "../placement/move-plan.js";
@@ -7,25 +7,19 @@ import type { Member } from "../view/member.js";
 
 const MOST_MOVED_TOGETHER = 1000;
 
-/**
- * The relatives that go along when this winner moves, and the most that they can all take together. That is 0 unless it
- * is the first of them, so that only the first moves to even out the stores.
- */
+/** The relatives that go along when this winner moves, and the most that they can all take together. */
 export function companyOf(
   namespace: Namespace<Member>,
   { entry, holders }: Revision<Member>,
 ): { keys: string[]; weightBytes: number } {
   const keys: string[] = [];
   const sizes = new Map([[revisionOf(entry), entry.size]]);
-  let [looked, isFirst] = [0, true];
-  for (const relative of entry.size > 0 ? relativesOf(namespace, fileOf(entry.path)) : []) {
-    if (looked++ === 0) isFirst = relative.entry.path === entry.path;
-    if (looked > MOST_MOVED_TOGETHER) break;
+  for (const relative of entry.size > 0 ? relativesOf(namespace, entry.path, MOST_MOVED_TOGETHER) : []) {
     if (relative.entry.path === entry.path || !isHeldBy(relative, holders)) continue;
     keys.push(relative.entry.path);
     sizes.set(revisionOf(relative.entry), relative.entry.size);
   }
-  return { keys, weightBytes: isFirst ? [...sizes.values()].reduce((sum, size) => sum + size) : 0 };
+  return { keys, weightBytes: [...sizes.values()].reduce((sum, size) => sum + size) };
 }
 
 /** The same move for a relative, if that is where the first one was. */

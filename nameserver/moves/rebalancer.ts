@@ -7,6 +7,7 @@ import { isWriteQuorum } from "../../core/quorum.js";
 import { SERVER_DEFAULTS } from "../../core/server-defaults.js";
 import type { RebalanceStatusSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import { soundHolders } from "../namespace/namespace.js";
+import { isFirstRelative } from "../namespace/relatives.js";
 import { Balance } from "../placement/fullness.js";
 import { type Move, planMove } from "../placement/move-plan.js";
 import { hasRoom } from "../placement/placement.js";
@@ -189,12 +190,14 @@ export class Rebalancer implements BackgroundTask {
       batch.walked.push(next.value);
       const winner = namespace.winner(next.value);
       if (!winner || files.has(fileOf(next.value)) || !this.view.mayCopy(winner.entry)) continue;
-      if (!planMove(winner, balance, replicas)) continue;
+      // Only the first of a file's entries moves to even out the stores, and it weighs as much as all of them.
+      const mayEven = isFirstRelative(namespace, next.value);
+      if (!planMove(winner, balance, replicas, mayEven ? undefined : 0)) continue;
       const { keys, weightBytes } = companyOf(namespace, winner);
-      const move = planMove(winner, balance, replicas, weightBytes);
+      const move = planMove(winner, balance, replicas, mayEven ? weightBytes : 0);
       if (!move || !isWriteQuorum(move.keep, quorum) || !(this.enabled || move.from.draining)) continue;
       const { size } = move.entry;
-      balance.noteMove(move.from, move.to, Math.max(size, weightBytes));
+      balance.noteMove(move.from, move.to, weightBytes);
       batch.moves.push(move);
       if (keys.length > 0) batch.followers.push({ move, keys });
       files.add(fileOf(next.value));

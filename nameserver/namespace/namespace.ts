@@ -65,9 +65,9 @@ export class Namespace<H extends Holder> {
     );
   }
 
-  /** The keys of the hidden entries from this revision on, all at once. */
-  hiddenSince(revision: bigint): string[] {
-    return this.winners.pathsSince(Trait.HIDDEN, revision);
+  /** The keys of the history entries from this revision on, in batches that may be empty. */
+  historySince(revision: bigint): Generator<string[]> {
+    return this.winners.pathsSince(Trait.HIDDEN, revision, HISTORY);
   }
 
   /** The watcher must not use the namespace. */

@@ -68,8 +68,13 @@ export class Winners<H extends Holder> {
     for (let path = this.next("", true, traits); path !== undefined; path = this.next(path, false, traits)) yield path;
   }
 
-  pathsSince(traits: number, revision: bigint): string[] {
-    return this.count(traits) === 0 ? [] : this.table.pathsSince(traits, revision);
+  /** Those that begin at `from` or later, a few thousand entries' worth at a time. */
+  *pathsSince(traits: number, revision: bigint, from: string): Generator<string[]> {
+    for (let path: string | undefined = from; path !== undefined && this.count(traits) > 0;) {
+      const { paths, next } = this.table.pathsSince(traits, revision, path);
+      yield paths;
+      path = next;
+    }
   }
 
   countWhere(matches: (state: WinnerState<H>) => boolean): number {

@@ -7,9 +7,9 @@ import type { Member } from "./member.js";
 
 /**
  * What one folder's entry says. `since` is there once `keep` has been set or unset: history here reaches back no further
- * than that time.
+ * than that time. With `atLeast`, no admin has set this `keep`, and a longer one above it wins.
  */
-export type OwnSettings = Readonly<Partial<Record<SettingName | "since", number>>>;
+export type OwnSettings = Readonly<Partial<Record<SettingName | "since" | "atLeast", number>>>;
 
 export interface Setting {
   readonly value: number;
@@ -70,13 +70,10 @@ export class FolderSettings {
 
   /** From when on history shows all that the path has held. Infinity if it is not kept. */
   keptSinceMs(path: string, nowMs: number): number {
-    let sinceMs = 0;
-    for (const folder of foldersOver(path)) {
-      const { keep, since = 0 } = this.own.get(folder) ?? {};
-      sinceMs = Math.max(sinceMs, since);
-      if (keep !== undefined) return keep > 0 ? Math.max(sinceMs, nowMs - keep) : Infinity;
-    }
-    return Infinity;
+    const keep = this.settingFor("keep", path);
+    if (!keep?.value) return Infinity;
+    const folders = [...foldersOver(path)].filter((folder) => folder.startsWith(keep.from));
+    return Math.max(nowMs - keep.value, ...folders.map((folder) => this.own.get(folder)?.since ?? 0));
   }
 
   invalidate(): void {
@@ -90,11 +87,14 @@ export class FolderSettings {
 
 function nearestSetting(own: Loaded["own"], name: SettingName, path: string): Setting | undefined {
   if (own.size === 0) return undefined;
+  let longest: Setting | undefined;
   for (const from of foldersOver(path)) {
-    const value = own.get(from)?.[name];
-    if (value !== undefined) return { value, from };
+    const { [name]: value, atLeast } = own.get(from) ?? {};
+    if (value === undefined) continue;
+    if (!longest || value > longest.value) longest = { value, from };
+    if (name !== "keep" || !atLeast) break;
   }
-  return undefined;
+  return longest;
 }
 
 function load(namespace: Namespace<Member>): Loaded {
@@ -113,7 +113,7 @@ function load(namespace: Namespace<Member>): Loaded {
 }
 
 function parseSettings(attributes: Attributes = {}): OwnSettings {
-  const names = [...SETTING_NAMES, "since"].filter((name) => name in attributes);
+  const names = [...SETTING_NAMES, "since", "atLeast"].filter((name) => name in attributes);
   return Object.fromEntries(names.map((name) => [name, Number(attributes[name])]));
 }
 

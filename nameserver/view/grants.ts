@@ -10,6 +10,8 @@ export interface Grant {
   readonly atMs: number;
   /** How many stores the write was sent to. */
   readonly stores: number;
+  /** The path's grants from this version on have not settled. */
+  unsettledFrom: bigint;
 }
 
 /** What this term has handed out for each path and not yet seen through, and which conditional writes succeeded. */
@@ -35,8 +37,18 @@ export class Grants {
 
   add(path: string, version: bigint, stores: number): void {
     if (this.closed) throw new CairnError("unavailable", "The leader is handing over.", { reason: "not_leader" });
-    if (version > (this.open.get(path)?.version ?? 0n))
-      this.open.set(path, { version, atMs: this.clock.nowMs(), stores });
+    const earlier = this.open.get(path);
+    const unsettledFrom = earlier && earlier.unsettledFrom <= earlier.version ? earlier.unsettledFrom : version;
+    if (version > (earlier?.version ?? 0n))
+      this.open.set(path, { version, atMs: this.clock.nowMs(), stores, unsettledFrom });
+  }
+
+  /** No lower grant of this term can still replace a file. */
+  lowestUnsettled(): bigint | undefined {
+    let lowest: bigint | undefined;
+    for (const { version, unsettledFrom } of this.open.values())
+      if (unsettledFrom <= version && (lowest === undefined || unsettledFrom < lowest)) lowest = unsettledFrom;
+    return lowest;
   }
 
   /** Refuses every further grant, and returns the open ones that are younger than this. */
@@ -49,6 +61,7 @@ export class Grants {
   /** Told of a path's newest settled entry whenever the path is reported. */
   noteSettled({ path, revision, lineage }: Entry, holders: number): void {
     const grant = this.open.get(path);
+    if (grant && grant.unsettledFrom <= revision) grant.unsettledFrom = revision + 1n;
     if (grant && (grant.version < revision || (grant.version === revision && holders >= grant.stores)))
       this.open.delete(path);
     if (!lineage || revision <= this.knownAbove) return;

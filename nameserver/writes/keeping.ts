@@ -20,12 +20,12 @@ export async function settleWrite(view: LeaderView, repair: Repair, id: EntryId)
   if (!namespace.isDecided(kept)) await repair.settle(kept);
 }
 
-/** The live file at a kept path, if it has a sound copy and its history entry has none. */
+/** The live file at a kept path, if it has a sound copy and its history entry has none or has not settled. */
 export function fileToKeep({ namespace, folders }: LeaderView, path: string): Entry | undefined {
   const file = folders.isKept(path) ? namespace.newestSettled(path) : undefined;
   if (!file || file.entry.tombstone || soundHolders(file).length === 0) return undefined;
   const kept = namespace.winner(historyKey(file.entry));
-  return kept && !kept.entry.tombstone && soundHolders(kept).length > 0 ? undefined : file.entry;
+  return kept?.settled && !kept.entry.tombstone && soundHolders(kept).length > 0 ? undefined : file.entry;
 }
 
 /** Makes the history entries that these live files lack. */

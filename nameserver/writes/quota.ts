@@ -1,4 +1,5 @@
 import { CairnError, quote } from "../../core/errors.js";
+import { foldersOver } from "../../core/hidden.js";
 import type { DoCreateRequest } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Meter } from "../view/folder-usage.js";
 import type { LeaderView } from "../view/leader-view.js";
@@ -23,7 +24,7 @@ export function checkQuota(view: LeaderView, { folder, limitBytes, meter }: Quot
   const isEdit = beside === path && !sources && (precondition !== undefined || request.chainOnly);
   const sourceBytes = sources ? Number(sources.size) : beside === "" ? 0 : sizeOf(beside);
   const newBytes = isEdit ? Math.max(oldBytes, Number(offset ?? oldBytes) + sentBytes) : sourceBytes + sentBytes;
-  const growthBytes = newBytes - oldBytes - (moves && beside.startsWith(folder) ? sourceBytes : 0);
+  const growthBytes = newBytes - oldBytes - (moves && [...foldersOver(beside)].includes(folder) ? sourceBytes : 0);
   // A writer that does not say how much it brings may bring anything, so it needs at least some room.
   const isUnsized = sentSize === undefined && sentBytes === 0;
   const takenBytes = meter.usedBytes + meter.reservedBeside(path);

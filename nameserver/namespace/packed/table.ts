@@ -12,6 +12,7 @@ const SPARSE_BYTES = 0.3 * PAGE_BYTES;
 const ALL_TRAITS = ~0;
 /** How many slots a search skips at a time: about one cache line. */
 const STRIDE_SLOTS = 5;
+const PAGES_PER_SCAN = 32;
 
 /** Scratch space for two pages and a new record, while they are split or joined. */
 const pile = new Page(3 * (MAX_RECORD_BYTES + SLOT_BYTES));
@@ -106,17 +107,23 @@ export class Table {
     this.sought = undefined;
   }
 
-  /** The paths of the entries with any of these traits and at least this revision. It unpacks none. */
-  pathsSince(traits: number, revision: bigint): string[] {
+  /**
+   * Of the entries on the next few pages from `path` on, the paths of those with any of these traits and at least this
+   * revision. It unpacks none. `next` is where to go on, unless that was the end.
+   */
+  pathsSince(traits: number, revision: bigint, path: string): { paths: string[]; next?: string } {
+    this.seek(path);
     const paths: string[] = [];
-    for (const page of this.directory.pages)
+    const pages = this.directory.pages.slice(this.index, this.index + PAGES_PER_SCAN);
+    for (const [position, page] of pages.entries())
       for (
-        let slot = this.firstWith(traits, page, 0);
+        let slot = this.firstWith(traits, page, position === 0 ? this.slot : 0);
         slot !== undefined;
         slot = this.firstWith(traits, page, slot + 1)
       )
         if (revisionAt(page, page.start(slot)) >= revision) paths.push(pathAt(page, page.start(slot)));
-    return paths;
+    const following = this.directory.pages[this.index + PAGES_PER_SCAN];
+    return { paths, next: following && pathAt(following, 0) };
   }
 
   /** Must be called when tags that are in use have gained traits. */
