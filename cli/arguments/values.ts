@@ -5,6 +5,7 @@ import { MAX_VERSION } from "../../core/limits.js";
 import { completeAddress, completeAddresses, DEFAULT_PORTS } from "../../core/values/addresses.js";
 import { parseDuration } from "../../core/values/duration.js";
 import { parseExpiry } from "../../core/values/expiry.js";
+import { parsePastTime } from "../../core/values/past-time.js";
 import { parseRate, parseSize } from "../../core/values/size.js";
 import { parseSwitch } from "../../core/values/switch.js";
 import { splitList } from "../../core/values/text.js";
@@ -13,7 +14,7 @@ import { isZone, ZONE_RULE } from "../../core/zone.js";
 type Parser<T> = (text: string) => T;
 
 /** Commander names the flag or variable, and its value, only for an error of its own class. */
-function forFlag<T>(parse: Parser<T>): Parser<T> {
+export function forFlag<T>(parse: Parser<T>): Parser<T> {
   return (text) => {
     try {
       return parse(text);
@@ -40,6 +41,9 @@ export const expiry: Parser<Date> = forFlag((text) => {
   if (expiresMs > nowMs) return new Date(expiresMs);
   throw new InvalidArgumentError("That moment has passed, as a date means its start in UTC; write a later one.");
 });
+
+/** A moment that has been, as a date, a time or a duration ago. */
+export const pastTime: Parser<Date> = forFlag((text) => new Date(parsePastTime(text, Date.now())));
 
 /** Whether an environment variable turns its flag on. A word that is not known must not leave TLS off unnoticed. */
 export function isSwitchedOn(variable: string): boolean {
