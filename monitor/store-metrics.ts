@@ -3,7 +3,9 @@ import type { StatsResponse } from "../proto/gen/cairn/v1/filestore_pb.js";
 import { addMetric, type MetricDefinition } from "./metric-definition.js";
 
 const METRICS: MetricDefinition<StatsResponse>[] = [
-  ["cairn_store_used_bytes", "What the store's files take.", ({ disk }) => disk?.usedBytes],
+  ["cairn_store_used_bytes", "What the store's files take, with their history.", ({ disk }) => disk?.usedBytes],
+  ["cairn_store_live_bytes", "What its live files take.", ({ disk }) => disk && disk.usedBytes - disk.keptBytes],
+  ["cairn_store_kept_bytes", "What only history refers to.", ({ disk }) => disk?.keptBytes],
   ["cairn_store_free_bytes", "What new files may still take.", ({ disk }) => disk?.freeBytes],
   ["cairn_store_files", "Copies of files on the store.", ({ files }) => files],
   ["cairn_store_tombstones", "Tombstones on the store.", ({ tombstones }) => tombstones],

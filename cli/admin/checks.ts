@@ -1,10 +1,10 @@
 import type { Command } from "commander";
 import type { Finding } from "../../client/admin/admin.js";
-import { CairnError, messageOf } from "../../core/errors.js";
+import { CairnError, escapeControls, messageOf } from "../../core/errors.js";
 import { withConnection } from "../arguments/connection.js";
 import type { ClientFlags } from "../arguments/flags.js";
 import { reportFailure } from "../terminal/exit.js";
-import { count, print, showPath, showSize, toJson } from "../terminal/output.js";
+import { count, print, showKey, showPath, showSize, toJson } from "../terminal/output.js";
 
 export async function fsck(flags: ClientFlags, command: Command): Promise<void> {
   const { findProblems } = await import("../../client/admin/admin.js");
@@ -23,7 +23,7 @@ export async function fsck(flags: ClientFlags, command: Command): Promise<void> 
 function describe({ problem, path, tombstone, soundCopies = 0, detail }: Finding): string {
   const kind = problem.replace("under_", "under-").replace("_", " ").padEnd(17);
   if (path === undefined) return `${kind} ${detail}`;
-  return `${kind} ${showPath(path)} (${tombstone ? "tombstone, " : ""}${count(soundCopies, "sound copy", "sound copies")})`;
+  return `${kind} ${detail === undefined ? showPath(path) : escapeControls(detail)} (${tombstone ? "tombstone, " : ""}${count(soundCopies, "sound copy", "sound copies")})`;
 }
 
 export async function scrub(flags: ClientFlags, command: Command): Promise<void> {
@@ -44,7 +44,7 @@ export async function scrub(flags: ClientFlags, command: Command): Promise<void>
           found.damaged.length === 0
             ? "all sound"
             : `${found.damaged.length} damaged, to be repaired from other copies`;
-        const lines = found.damaged.map((path) => `\n  damaged ${showPath(path)}`).join("");
+        const lines = found.damaged.map((path) => `\n  damaged ${showKey(path)}`).join("");
         await print(`${address}: ${count(found.files, "file")}, ${showSize(found.bytes)}, ${outcome}${lines}`);
       } catch (error) {
         signal.throwIfAborted();

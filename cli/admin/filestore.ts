@@ -3,12 +3,13 @@ import type { DirectStore } from "../../client/admin/direct-store.js";
 import { abortable } from "../../core/async.js";
 import type { Entry } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
+import { describeKey, isHidden } from "../../core/hidden.js";
 import { MAX_VERSION } from "../../core/limits.js";
 import { connectOptionsOf, withClientFlags, withExample } from "../arguments/flags.js";
 import { clusterPath } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
 import { untilInterrupted } from "../terminal/interrupt.js";
-import { print, showPath, table, toJson } from "../terminal/output.js";
+import { print, showKey, table, toJson } from "../terminal/output.js";
 
 interface StoreActionFlags {
   json?: boolean;
@@ -84,7 +85,7 @@ const ACTIONS: Record<string, StoreAction> = {
     description: "show its identity, counts and space",
     async run(store, _, flags) {
       const stats = await store.stats();
-      const rows = Object.entries(stats).flatMap(([name, value]) =>
+      const rows = Object.entries({ ...stats, keptBytes: stats.keptBytes || undefined }).flatMap(([name, value]) =>
         value === undefined ? [] : [[name, String(value)]],
       );
       await print(flags.json ? toJson(stats) : table(rows));
@@ -150,12 +151,13 @@ async function run(
 
 function printEntry(entry: Entry & { damaged?: boolean }, { json }: StoreActionFlags): Promise<void> {
   const { path, revision, version, tombstone, size, checksum, modifiedMs, damaged = false } = entry;
+  const detail = isHidden(path) ? describeKey(path) : undefined;
   if (json)
     return print(
-      toJson({ path, revision, version, tombstone, size, checksum, modified: new Date(modifiedMs), damaged }),
+      toJson({ path, revision, version, tombstone, size, checksum, modified: new Date(modifiedMs), damaged, detail }),
     );
   const kind = tombstone ? "tombstone" : damaged ? "damaged" : "file";
   return print(
-    `${kind.padEnd(9)}  revision ${String(revision).padEnd(8)}  version ${String(version).padEnd(8)}  ${String(size).padStart(12)} B  ${showPath(path)}`,
+    `${kind.padEnd(9)}  revision ${String(revision).padEnd(8)}  version ${String(version).padEnd(8)}  ${String(size).padStart(12)} B  ${showKey(path)}`,
   );
 }

@@ -7,7 +7,7 @@ import { type ClientFlags, connectOptionsOf, keyringFor } from "../arguments/fla
 import * as values from "../arguments/values.js";
 import { confirm } from "../terminal/confirm.js";
 import { untilInterrupted } from "../terminal/interrupt.js";
-import { count, print, showPath, toJson } from "../terminal/output.js";
+import { count, print, showKey, toJson } from "../terminal/output.js";
 
 export async function forget(id: string, flags: ClientFlags & { yes?: boolean }, command: Command): Promise<void> {
   const { forgetStore } = await import("../../client/admin/admin.js");
@@ -32,7 +32,7 @@ function describe(id: string, { partial, unavailableFiles, unavailablePaths, sti
     lines.push(
       `${count(unavailableFiles, "file is", "files are")} on no store that is up, and will be lost or fall back to an older revision:`,
     );
-    lines.push(...unavailablePaths.map((path) => `  ${showPath(path)}`));
+    lines.push(...unavailablePaths.map((path) => `  ${showKey(path)}`));
     if (unavailableFiles > unavailablePaths.length) lines.push('  and more; "cairn admin fsck" lists them all');
   }
   if (partial)

@@ -3,7 +3,7 @@ import type { ProbedStatus, StoreStatus } from "../../client/admin/admin.js";
 import { remarksOn } from "../../client/admin/remarks.js";
 import { withConnection } from "../arguments/connection.js";
 import type { ClientFlags } from "../arguments/flags.js";
-import { count, print, showPath, showSize, table, toJson } from "../terminal/output.js";
+import { count, print, showKey, showSize, table, toJson } from "../terminal/output.js";
 import { describeBalance } from "./moves.js";
 
 export async function status(flags: ClientFlags, command: Command): Promise<void> {
@@ -26,6 +26,7 @@ function describe(status: ProbedStatus): string {
     ]),
     ["view", status.complete ? "complete" : "partial: files may be missing or out of date"],
     ["entries", `${count(files, "file")}, ${count(tombstones, "tombstone")}`],
+    ...spaceRows(status.stores),
     ["copies", describeCopies(status)],
     ["can lose", canLose.summary],
     ...canLose.missing.map((missing) => ["missing", missing]),
@@ -33,9 +34,18 @@ function describe(status: ProbedStatus): string {
     ["placement", describeBalance(status.rebalance)],
     ["versions", `/minver ${minver}, /maxver ${maxver}`],
     ["collection", status.collectionBlocker === undefined ? "not blocked" : `blocked: ${status.collectionBlocker}`],
-    ...status.sparedPaths.map((path) => ["spared", showPath(path)]),
+    ...status.sparedPaths.map((path) => ["spared", showKey(path)]),
   ]);
   return [summary, storeTable(status.stores), ...status.stores.flatMap(remarksOn)].join("\n\n");
+}
+
+/** None unless history takes room. */
+function spaceRows(stores: readonly StoreStatus[]): string[][] {
+  const up = stores.filter(({ state }) => state === "up");
+  const usedBytes = up.reduce((sum, store) => sum + store.usedBytes, 0);
+  const keptBytes = up.reduce((sum, store) => sum + (store.keptBytes ?? 0), 0);
+  if (keptBytes === 0) return [];
+  return [["space", `${showSize(usedBytes - keptBytes)} live and ${showSize(keptBytes)} kept, over all copies`]];
 }
 
 function describeCopies({ underReplicated, replicas, stores }: ProbedStatus): string {
@@ -48,13 +58,22 @@ function describeCopies({ underReplicated, replicas, stores }: ProbedStatus): st
 
 function storeTable(stores: readonly StoreStatus[]): string {
   const zoned = new Set(stores.flatMap(({ zone }) => zone ?? [])).size > 1;
+  const keeps = stores.some(({ keptBytes }) => keptBytes);
+  const ifKept = (cell: string): string[] => (keeps ? [cell] : []);
   const sorted = stores.toSorted((a, b) => a.address.localeCompare(b.address, "en", { numeric: true }));
-  const rows = sorted.map(({ id, address, state, draining, files, usedBytes, freeBytes, zone = "-" }) => [
-    id,
-    address || "-",
-    `${state === "silent" ? "does not answer" : state}${draining ? ", draining" : ""}`,
-    ...(state === "up" ? [files, showSize(usedBytes), showSize(freeBytes)] : ["", "", ""]),
-    zoned ? zone : "",
+  const rows = sorted.map(
+    ({ id, address, state, draining, files, usedBytes, keptBytes = 0, freeBytes, zone = "-" }) => [
+      id,
+      address || "-",
+      `${state === "silent" ? "does not answer" : state}${draining ? ", draining" : ""}`,
+      ...(state === "up"
+        ? [files, showSize(usedBytes), ...ifKept(showSize(keptBytes)), showSize(freeBytes)]
+        : ["", "", ...ifKept(""), ""]),
+      zoned ? zone : "",
+    ],
+  );
+  return table([
+    ["STORE", "ADDRESS", "STATE", "FILES", "USED", ...ifKept("KEPT"), "FREE", zoned ? "ZONE" : ""],
+    ...rows,
   ]);
-  return table([["STORE", "ADDRESS", "STATE", "FILES", "USED", "FREE", zoned ? "ZONE" : ""], ...rows]);
 }

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import type { Usage } from "../../client/types/types.js";
 import { withConnection } from "../arguments/connection.js";
 import type { ClientFlags } from "../arguments/flags.js";
 import { clusterPath } from "../arguments/paths.js";
@@ -12,9 +13,12 @@ export async function du(targets: string[], flags: ClientFlags, command: Command
     eachOperand(paths, async (path) => {
       const usage = await cairn.du(path, { signal }).catch(withHint(otherGlobHint(path)));
       if (usage.stale) warn("Stores are away, so these numbers may be out of date.");
-      await print(
-        flags.json ? toJson(usage) : `${showSize(usage.size)}  ${count(usage.files, "file")}  ${showPath(path)}`,
-      );
+      await print(flags.json ? toJson(usage) : describe(usage));
     }),
   );
+}
+
+function describe({ path, files, size, keptRevisions, keptSize }: Usage): string {
+  const kept = keptRevisions > 0 ? `  + ${showSize(keptSize)} in ${count(keptRevisions, "kept revision")}` : "";
+  return `${showSize(size)}  ${count(files, "file")}${kept}  ${showPath(path)}`;
 }

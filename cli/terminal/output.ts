@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { abortable, ignore } from "../../core/async.js";
 import { escapeControls, quote } from "../../core/errors.js";
+import { describeKey, isHidden } from "../../core/hidden.js";
 
 let clearLine: () => void = ignore;
 
@@ -45,6 +46,11 @@ export function toJson(value: unknown): string {
 /** Paths begin with "/", so one that had to be quoted cannot be mistaken for another. */
 export function showPath(path: string): string {
   return escapeControls(path) === path ? path : quote(path);
+}
+
+/** A path, or in words, a hidden entry. */
+export function showKey(key: string): string {
+  return isHidden(key) ? describeKey(key) : showPath(key);
 }
 
 const SIZE_UNITS = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];

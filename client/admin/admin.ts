@@ -14,6 +14,8 @@ export interface StoreStatus {
   state: string;
   files: number;
   usedBytes: number;
+  /** The part of `usedBytes` that only history refers to. */
+  keptBytes?: number;
   freeBytes: number;
   problem?: string;
   warning?: string;
@@ -151,6 +153,7 @@ export interface Finding {
   tombstone?: boolean;
   soundCopies?: number;
   damagedCopies?: number;
+  /** With a path, it names the hidden entry that is meant, such as a kept revision of that path. */
   detail?: string;
 }
 
@@ -164,7 +167,9 @@ export async function* findProblems(context: Context, signal?: AbortSignal): Asy
           leader.fsck({}, { signal: call }),
         ))
           for (const { problem, path, tombstone, soundCopies, damagedCopies, detail } of findings)
-            yield path ? { problem, path, tombstone, soundCopies, damagedCopies } : { problem, detail };
+            yield path
+              ? { problem, path, tombstone, soundCopies, damagedCopies, detail: detail || undefined }
+              : { problem, detail };
         return;
       } catch (error) {
         await operation.pauseAfter(error);

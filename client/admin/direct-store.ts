@@ -19,6 +19,7 @@ export interface StoreStats {
   tombstones: number;
   damaged: number;
   usedBytes: number;
+  keptBytes?: number;
   freeBytes: number;
   seal: bigint;
   epoch: bigint;

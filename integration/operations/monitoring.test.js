@@ -113,6 +113,7 @@ test.serial("calls, failures and bytes are counted exactly, whichever way they t
   t.is(total("cairn_store_read_bytes_total"), sizeBytes);
   t.is(total("cairn_store_files"), 6);
   t.true(total("cairn_store_used_bytes") >= 3 * sizeBytes);
+  t.is(total("cairn_store_live_bytes"), total("cairn_store_used_bytes"));
   t.is(total("cairn_calls_total", { service: "FileStore", method: "Put", code: "ok" }), 3);
   t.is(total("cairn_calls_total", { method: "Upload" }), 3);
   t.is(total("cairn_call_duration_seconds_bucket", { method: "Upload", le: "60" }), 3);

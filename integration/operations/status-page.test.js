@@ -3,11 +3,13 @@ import { join } from "node:path";
 import test from "ava";
 import { connect } from "cairnfs";
 import { checksumOf } from "#core/checksum.js";
+import { historyKey } from "#core/hidden.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { Peers } from "#rpc/peers.js";
 import { launchBrowser, openPage } from "../support/browser.js";
 import { shareZooKeeper, startCluster, temporaryDirectory } from "../support/cluster.js";
 import { flipBit } from "../support/damage.js";
+import { httpGet } from "../support/http.js";
 import { freePort } from "../support/ports.js";
 import { ServerProcess } from "../support/processes.js";
 import { makeSecurity } from "../support/security.js";
@@ -141,6 +143,22 @@ test("a write in flight is no alarm, but a short one, damage and a lost server a
   t.is(await page.title(), "Safety unknown · Cairn");
   dev.resume();
   await sees(page, "#assessment.danger", /no sound copy/);
+  t.deepEqual(faults, []);
+});
+
+test("kept bytes are shown apart, and a damaged kept revision is named in words", async (t) => {
+  const dev = await startDev(t, { stores: 1, scrubRate: 0 });
+  const cairn = await connectTo(t, dev);
+  await cairn.setFolder("/", { keepMs: 3_600_000 });
+  const { revision } = await cairn.create("/a", "old");
+  await cairn.create("/a", "newer");
+  const { body } = await httpGet(`http://${dev.flags.http}/metrics`);
+  t.regex(body, /^cairn_store_live_bytes\{.*\} 5$[^]*^cairn_store_kept_bytes\{.*\} 3$/m);
+  await flipBit({ flags: { dir: join(dev.flags.dir, "store-1") } }, historyKey({ path: "/a", revision }));
+  await t.throwsAsync(cairn.readFile("/a", { revision }), { code: "corrupt" });
+  const { page, faults } = await openPage(t.context.browser, `http://${dev.flags.http}/`);
+  await sees(page, "#stores", /5\sB live and 3\sB kept/);
+  await sees(page, "#fewest-copies", new RegExp(`the kept revision ${revision} of "/a"`));
   t.deepEqual(faults, []);
 });
 

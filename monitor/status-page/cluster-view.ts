@@ -29,8 +29,9 @@ export function viewOf(snapshot: ClusterSnapshot): ClusterView {
       entries: Number(shortfall?.entries ?? status.underReplicated),
       unavailable: Number(status.unavailable),
       ruined: Number(shortfall?.ruined ?? 0),
-      worst: (shortfall?.worst ?? []).map(({ path, tombstone, soundCopies, damagedCopies }) => ({
+      worst: (shortfall?.worst ?? []).map(({ path, detail, tombstone, soundCopies, damagedCopies }) => ({
         path,
+        detail,
         tombstone,
         soundCopies,
         damagedCopies,

@@ -19,11 +19,15 @@ export interface StoreView {
   readonly remarks: readonly string[];
   readonly files: number;
   readonly usedBytes: number;
+  /** The part of `usedBytes` that only history refers to. */
+  readonly keptBytes?: number;
   readonly freeBytes: number;
 }
 
 export interface UnderReplicatedEntry {
   readonly path: string;
+  /** Unless it is empty, this names the hidden entry that is meant, such as a kept revision of that path. */
+  readonly detail: string;
   readonly tombstone: boolean;
   readonly soundCopies: number;
   readonly damagedCopies: number;

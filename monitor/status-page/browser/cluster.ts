@@ -72,6 +72,8 @@ function stores({ stores, files, complete, canLose }: ClusterView): Child[] {
   const zoned = hasZones(stores);
   const sorted = stores.toSorted((a, b) => a.address.localeCompare(b.address, "en", { numeric: true }));
   const usedBytes = stores.reduce((sum, store) => sum + store.usedBytes, 0);
+  const keptBytes = stores.reduce((sum, store) => sum + (store.keptBytes ?? 0), 0);
+  const apart = keptBytes > 0 ? `: ${showSize(usedBytes - keptBytes)} live and ${showSize(keptBytes)} kept` : "";
   const headings = [
     ["Store"],
     ["Id", "wide"],
@@ -85,13 +87,14 @@ function stores({ stores, files, complete, canLose }: ClusterView): Child[] {
     ...canLose.missing.map((missing) => warning(`Missing: ${missing}.`)),
     table(headings, sorted.map(storeRow)),
     ...sorted.flatMap(({ remarks }) => remarks.map((remark) => warning(remark))),
-    note(`${count(files, "file")}${complete ? "" : " in sight"}; the copies take ${showSize(usedBytes)}.`),
+    note(`${count(files, "file")}${complete ? "" : " in sight"}; the copies take ${showSize(usedBytes)}${apart}.`),
   ];
 }
 
-function storeRow({ id, address, zone, state, draining, files, usedBytes, freeBytes }: StoreView): Child[] {
+function storeRow({ id, address, zone, state, draining, files, usedBytes, keptBytes, freeBytes }: StoreView): Child[] {
   const counted = state === "up" || state === "silent";
   const capacityBytes = usedBytes + freeBytes;
+  const kept = keptBytes ? `, ${showSize(keptBytes)} kept` : "";
   const tone = usedBytes >= NEARLY_FULL * capacityBytes ? "danger" : "";
   return [
     element("span", { class: "name" }, address || id),
@@ -109,7 +112,7 @@ function storeRow({ id, address, zone, state, draining, files, usedBytes, freeBy
         "div",
         {},
         bar(`Use of ${address}`, usedBytes, capacityBytes, tone),
-        element("span", {}, `${showSize(usedBytes)} of ${showSize(capacityBytes)}`),
+        element("span", {}, `${showSize(usedBytes)} of ${showSize(capacityBytes)}${kept}`),
       ),
   ];
 }
@@ -117,9 +120,14 @@ function storeRow({ id, address, zone, state, draining, files, usedBytes, freeBy
 function fewestCopiesTable(worst: readonly UnderReplicatedEntry[]): HTMLElement {
   return table(
     [["Path"], ["Sound", "number"], ["Damaged", "number"]],
-    worst.map(({ path, tombstone, soundCopies, damagedCopies }) => [
-      tombstone
-        ? element("span", {}, element("bdi", { class: "name" }, path), badge("tombstone", "unknown"))
+    worst.map(({ path, detail, tombstone, soundCopies, damagedCopies }) => [
+      tombstone || detail
+        ? element(
+            "span",
+            {},
+            element("bdi", { class: "name" }, detail || path),
+            tombstone && badge("tombstone", "unknown"),
+          )
         : fileButton(path, path),
       String(soundCopies),
       String(damagedCopies),
