@@ -6,6 +6,7 @@ import { addAdminCommands } from "./admin/commands.js";
 import { withProfileNote } from "./arguments/profile-note.js";
 import { addCompletionCommands } from "./completion/commands.js";
 import { addFileCommands } from "./files/commands.js";
+import { addHistoryCommands } from "./history/commands.js";
 import { addLockCommand } from "./lock/command.js";
 import { addProfileCommands } from "./profile/commands.js";
 import { addServerCommands } from "./serve/commands.js";
@@ -38,6 +39,10 @@ const ELSEWHERE: Partial<Record<string, string>> = {
   rsync: "sync",
   upload: "put",
   download: "get",
+  undelete: "restore",
+  undo: "restore",
+  versions: "history",
+  quota: "folder",
 };
 
 function explainUsage(text: string): string {
@@ -61,6 +66,7 @@ const program = new Command("cairn")
 
 try {
   addFileCommands(program);
+  addHistoryCommands(program);
   addLockCommand(program);
   addProfileCommands(program);
   addAdminCommands(program);

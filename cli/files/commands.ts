@@ -1,11 +1,14 @@
 import { type Command, Option } from "commander";
-import { withClientFlags, withExample } from "../arguments/flags.js";
+import { adderTo, lazily } from "../arguments/definition.js";
+import { withClientFlags } from "../arguments/flags.js";
 import { clusterPattern } from "../arguments/paths.js";
 import * as values from "../arguments/values.js";
 import { withFilterFlags } from "./filter-flags.js";
 import {
+  atFlag,
   GLOB_HELP,
   ignored,
+  revisionFlag,
   synonym,
   withBandwidthFlag,
   withCopyFlags,
@@ -15,14 +18,6 @@ import {
   withWriteFlags,
 } from "./shared-flags.js";
 
-/** Each action is imported when it is run, so that no command loads another's code. */
-function lazily<Name extends string, Args extends unknown[]>(
-  load: () => Promise<Record<NoInfer<Name>, (...args: Args) => Promise<void>>>,
-  name: Name,
-): (...args: Args) => Promise<void> {
-  return async (...args) => (await load())[name](...args);
-}
-
 const STALE_HELP = "let a standby answer, even while no nameserver leads";
 const WHERE_TO =
   'A file goes into the destination if that is a folder. A folder goes into it only if it ends in "/" or\n' +
@@ -30,15 +25,13 @@ const WHERE_TO =
 const WHICH_SIDE = 'Every path is in the cluster, unless one side has "cairn:" before it: then the other is local.';
 
 export function addFileCommands(program: Command): void {
-  const add = (name: string, usage: string, description: string, notes: string[], ...examples: string[]): Command => {
-    const command = program.command(name).usage(`[options] ${usage}`).description(description);
-    if (notes.length > 0) command.addHelpText("after", `\n${notes.join("\n")}`);
-    return withExample(command, ...examples);
-  };
-  const withRange = (command: Command): Command =>
+  const add = adderTo(program);
+  const withReadFlags = (command: Command): Command =>
     command
       .option("--offset <size>", "start at this byte", values.size)
-      .option("--length <size>", "read at most this many bytes", values.size);
+      .option("--length <size>", "read at most this many bytes", values.size)
+      .addOption(atFlag("read the file as it was"))
+      .addOption(revisionFlag("read this revision"));
 
   const commands = [
     withWriteFlags(
@@ -61,7 +54,7 @@ export function addFileCommands(program: Command): void {
       .argument("<local...>")
       .action(lazily(() => import("./upload.js"), "create")),
 
-    withRange(
+    withReadFlags(
       withCopyFlags(
         add(
           "read",
@@ -69,6 +62,7 @@ export function addFileCommands(program: Command): void {
           "download files or folders, replacing what is there",
           ['With no destination, or with "-", it prints the file.', WHERE_TO],
           "cairn get /docs/notes.txt .",
+          "cairn get /docs/notes.txt old-notes.txt --at 2h",
           "cairn get -r /backups/photos photos",
           "cairn get --glob '/logs/**/*.gz' logs",
         ),
@@ -81,7 +75,7 @@ export function addFileCommands(program: Command): void {
       .action(lazily(() => import("./download.js"), "read")),
 
     withBandwidthFlag(
-      withRange(
+      withReadFlags(
         add(
           "cat",
           "<path...>",
@@ -186,6 +180,8 @@ export function addFileCommands(program: Command): void {
         [],
         "cairn ls /docs",
         "cairn ls -lR /docs",
+        "cairn ls -lR /docs --deleted",
+        "cairn ls /docs --at '2025-01-31 14:00'",
         "cairn ls -l '/**/*.{jpg,png}'",
       ),
       { standsAlone: true },
@@ -200,6 +196,13 @@ export function addFileCommands(program: Command): void {
       .addOption(ignored("-A, --almost-all"))
       .addOption(ignored("-1"))
       .addOption(ignored("--glob"))
+      .addOption(atFlag("list what was there").conflicts(["deleted", "stale", "partial"]))
+      .addOption(
+        new Option(
+          "--deleted",
+          "list the deleted files that history has; -l and -t go by the time of the delete",
+        ).conflicts(["stale", "partial"]),
+      )
       .option("--stale", STALE_HELP)
       .option("--partial", "list what is in sight even while too many stores are away")
       .option("--start-after <path>", "begin after this path", clusterPattern)
@@ -207,7 +210,16 @@ export function addFileCommands(program: Command): void {
       .argument("[path...]")
       .action(lazily(() => import("./list.js"), "list")),
 
-    add("stat", "<path...>", "show a file's size, attributes, revision and replicas", [], "cairn stat /docs/notes.txt")
+    add(
+      "stat",
+      "<path...>",
+      "show a file's size, attributes, revision and replicas",
+      [],
+      "cairn stat /docs/notes.txt",
+      "cairn stat /docs/notes.txt --at 2h",
+    )
+      .addOption(atFlag("show the file as it was").conflicts("stale"))
+      .addOption(revisionFlag("show this revision").conflicts("stale"))
       .option("--stale", STALE_HELP)
       .argument("<path...>")
       .action(lazily(() => import("./stat.js"), "stat")),

@@ -32,9 +32,8 @@ import {
   warnOfKept,
   warnOfNoMatch,
 } from "./operands.js";
+import { FOLDER_OF_THE_PAST, isPast, pastOptionsOf, refusePastOfMany } from "./past.js";
 import { keepReplaced, namesOtherStoredFile } from "./second-name.js";
-
-const FOLDER_REMEDY = "name a file in it, or add -r";
 
 /** What was fetched of one operand. */
 export interface Downloaded {
@@ -46,6 +45,7 @@ export interface Downloaded {
 export async function read(names: string[], flags: FileFlags, command: Command): Promise<void> {
   const [sources, local] = names.length === 1 ? [names, undefined] : [names.slice(0, -1), names.at(-1)];
   if (local !== undefined) localDestination(local);
+  refusePastOfMany(flags, sources);
   // A last name with a wildcard is one more pattern.
   if (flags.glob && (local === undefined || (hasWildcard(local) && !existsSync(local))))
     throw new CairnError(
@@ -57,7 +57,7 @@ export async function read(names: string[], flags: FileFlags, command: Command):
   const mayReplace = paths.length === 1 && !isOutput(local) && !flags.dryRun && flags.clobber !== false;
   await withConnection(command, async (connection) => {
     if (mayReplace && lastNameOf(local) !== lastNameOf(path) && (await namesOtherStoredFile(connection, path, local)))
-      await keepReplaced(connection, path, local, 'to fetch both files, add a folder such as "."');
+      await keepReplaced(connection, path, local, flags, 'to fetch both files, add a folder such as "."');
     await download(connection, paths, local, flags);
   });
 }
@@ -103,7 +103,9 @@ export async function download(
     return downloadMany(connection, folderSource(cairn, path), path, root, flags);
   }
   await eachOperand(paths, async (path) => {
-    const downloaded = await downloadOperand(path).catch(withHint(flags.glob ? undefined : globHint(path)));
+    const downloaded = await downloadOperand(path).catch(
+      withHint(flags.glob || isPast(flags) ? undefined : globHint(path)),
+    );
     await afterEach?.(downloaded);
   });
 }
@@ -150,7 +152,8 @@ async function downloadOne(
     return { changes: [] };
   }
   const { cairn, signal } = connection;
-  const stored = await explainingFolder(connection, path, cairn.stat(path, { signal }), FOLDER_REMEDY);
+  const past = pastOptionsOf(flags);
+  const stored = await explainingFolder(connection, path, cairn.stat(path, { signal, ...past }), folderRemedy(flags));
   const target = (await namesLocalFolder(local)) ? nameIn(local, path) : local;
   if (flags.clobber === false && (await lstat(target).catch(ignore))) {
     warnOfKept(target);
@@ -158,12 +161,16 @@ async function downloadOne(
   }
   const fetch = (): Promise<FileInfo> =>
     isStoredLink(stored) && flags.links
-      ? makeNamedFolder(local).then(() => downloadLink(cairn, path, target, signal))
+      ? makeNamedFolder(local).then(() => downloadLink(cairn, path, target, signal, past))
       : fetchFile(connection, path, local, flags);
   const info = flags.dryRun ? undefined : await fetch();
   const change: Change = { action: "download", path, local: target, size: (info ?? stored).size, info };
   reportChange(change, flags);
   return { changes: [change] };
+}
+
+function folderRemedy(flags: FileFlags): string {
+  return `name a file in it, or ${isPast(flags) ? FOLDER_OF_THE_PAST : "add -r"}`;
 }
 
 async function fetchFile(
@@ -175,7 +182,8 @@ async function fetchFile(
   const { cairn, signal } = connection;
   const { offset, length } = flags;
   const throttle = new Throttle(flags.bwlimit || undefined, signal);
-  const stream = await explainingFolder(connection, path, cairn.read(path, { signal, offset, length }), FOLDER_REMEDY);
+  const opening = cairn.read(path, { signal, offset, length, ...pastOptionsOf(flags) });
+  const stream = await explainingFolder(connection, path, opening, folderRemedy(flags));
   const { info } = stream;
   warnIfStale(info);
   if (isStoredLink(info))

@@ -1,10 +1,10 @@
-import type { Condition, FileAttributes, TransferOptions } from "../../client/types/types.js";
+import type { Condition, FileAttributes, PastOptions, TransferOptions } from "../../client/types/types.js";
 import { CairnError, quote } from "../../core/errors.js";
 import type { ReportFlags } from "../terminal/report.js";
 import type { Rule } from "./filter-flags.js";
 import { patternsOf } from "./patterns.js";
 
-export interface FileFlags extends ReportFlags {
+export interface FileFlags extends ReportFlags, PastOptions {
   recursive?: boolean;
   glob?: boolean;
   force?: boolean;

@@ -5,11 +5,13 @@ import { dirname } from "node:path";
 import { fileAt } from "../../client/folders/lookup.js";
 import { failedTo } from "../../client/local/failure.js";
 import { hasContent, withRegularFile } from "../../client/local/source.js";
+import type { PastOptions } from "../../client/types/types.js";
 import { ignore } from "../../core/async.js";
 import { quote, systemCode } from "../../core/errors.js";
 import type { Connection } from "../arguments/connection.js";
 import { clusterPattern } from "../arguments/paths.js";
 import { warn } from "../terminal/output.js";
+import { isPast, pastOptionsOf } from "./past.js";
 
 export async function namesOtherStoredFile(
   { cairn, signal }: Connection,
@@ -34,9 +36,13 @@ export async function keepReplaced(
   { cairn, signal }: Connection,
   path: string,
   local: string,
+  past: PastOptions,
   remedy: string,
 ): Promise<void> {
-  const [source, existing] = [await fileAt(cairn, path, signal), await stat(local).catch(ignore)];
+  const source = await (isPast(past)
+    ? cairn.stat(path, { signal, ...pastOptionsOf(past) })
+    : fileAt(cairn, path, signal));
+  const existing = await stat(local).catch(ignore);
   if (!source || (existing && !existing.isFile())) return;
   const real = existing && (await realpath(local));
   const isSame = real && (await withRegularFile(real, (old) => hasContent(old, source, signal)).catch(ignore));

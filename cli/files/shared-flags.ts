@@ -14,6 +14,17 @@ export function withWriteFlags(command: Command): Command {
     .option("--meta <name=value>", "set the metadata; give it once for each name", values.metadata);
 }
 
+export function atFlag(help: string): Option {
+  return new Option(
+    "--at <time>",
+    `${help} then: ISO 8601, a local date and time, or a duration ago such as 2h`,
+  ).argParser(values.pastTime);
+}
+
+export function revisionFlag(help: string): Option {
+  return new Option("--revision <n>", `${help}, as "cairn history" names it`).argParser(values.version).conflicts("at");
+}
+
 export function withBandwidthFlag(command: Command): Command {
   return command.option("--bwlimit <rate>", "transfer at most this much in a second, such as 500K or 2M", bandwidth);
 }

@@ -1,17 +1,20 @@
 import type { Command } from "commander";
+import type { PastOptions } from "../../client/types/types.js";
 import { type Connection, withConnection } from "../arguments/connection.js";
 import type { ClientFlags } from "../arguments/flags.js";
 import { clusterPath } from "../arguments/paths.js";
 import { print, showPath, showSize, showTime, table, toJson } from "../terminal/output.js";
 import { explainingFolder, otherGlobHint, warnIfStale, withHint } from "./explain.js";
 import { eachOperand } from "./operands.js";
+import { pastOptionsOf, refusePastOfMany } from "./past.js";
 
-interface StatFlags extends ClientFlags {
+interface StatFlags extends ClientFlags, PastOptions {
   stale?: boolean;
 }
 
 export async function stat(targets: string[], flags: StatFlags, command: Command): Promise<void> {
   const paths = targets.map(clusterPath);
+  refusePastOfMany(flags, paths);
   await withConnection(command, (connection) => eachOperand(paths, (path) => show(connection, path, flags)));
 }
 
@@ -21,7 +24,7 @@ async function show(connection: Connection, path: string, flags: StatFlags): Pro
   const info = await explainingFolder(
     connection,
     path,
-    cairn.stat(path, { signal, stale }),
+    cairn.stat(path, { signal, stale, ...pastOptionsOf(flags) }),
     "try list or du",
     stale,
   ).catch(withHint(otherGlobHint(path)));

@@ -8,7 +8,14 @@ export interface ReportFlags {
   verbose?: boolean;
 }
 
-const DONE = { upload: "uploaded", download: "downloaded", copy: "copied", move: "moved", delete: "deleted" };
+const DONE = {
+  upload: "uploaded",
+  download: "downloaded",
+  copy: "copied",
+  move: "moved",
+  delete: "deleted",
+  restore: "restored",
+};
 
 export type Verb = keyof typeof DONE;
 
@@ -29,9 +36,15 @@ export function reported(
   );
 }
 
-export function reportChange({ info, ...change }: Change, { json, dryRun, verbose }: ReportFlags): void {
+export function reportChange(
+  { info, revision: fromRevision, ...change }: Change,
+  { json, dryRun, verbose }: ReportFlags,
+): void {
   const { action, path, from, local } = change;
-  if (json) return printNow(toJson({ ...change, ...info, deleted: action === "delete" ? !dryRun : undefined, dryRun }));
+  if (json)
+    return printNow(
+      toJson({ ...change, fromRevision, ...info, deleted: action === "delete" ? !dryRun : undefined, dryRun }),
+    );
   if (!dryRun && !verbose) return;
   const names = {
     upload: [local, path],
@@ -41,7 +54,9 @@ export function reportChange({ info, ...change }: Change, { json, dryRun, verbos
     delete: [local ?? path],
     mkdir: [local ?? path],
   }[action];
-  printNow(`${dryRun ? "would " : ""}${action} ${names.map((name = "") => showPath(name)).join(" -> ")}`);
+  const verb = fromRevision === undefined ? action : `restore revision ${fromRevision} of`;
+  const shown = fromRevision !== undefined && from === path ? [path] : names;
+  printNow(`${dryRun ? "would " : ""}${verb} ${shown.map((name = "") => showPath(name)).join(" -> ")}`);
 }
 
 function reportProblem({ path, message, skipped }: Problem, { json }: ReportFlags): void {

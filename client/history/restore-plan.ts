@@ -9,6 +9,7 @@ import { locate } from "../files/read.js";
 import { asFolder, refuseNesting } from "../folders/paths.js";
 import { pastOf } from "../types/options.js";
 import type { RestoreOptions } from "../types/types.js";
+import { describeGap } from "./gap.js";
 import { settingsOf } from "./settings.js";
 
 export interface RestorePlan {
@@ -58,11 +59,6 @@ export async function planRestore(operation: Operation, path: string, options: R
       : present.files,
     destination: isOneFile ? destinationOf(path) : target,
   };
-}
-
-function describeGap(keptSince: Date | undefined, at: Date | undefined): string | undefined {
-  if (!keptSince) return "the folder keeps no history";
-  return at && at < keptSince ? `its history is whole only from ${keptSince.toJSON()} on` : undefined;
 }
 
 /** A folder with nothing left to undelete passes, so that a restore can be run again. */

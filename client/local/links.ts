@@ -5,7 +5,7 @@ import { ignore } from "../../core/async.js";
 import { checksumOf } from "../../core/checksum.js";
 import { CairnError, quote } from "../../core/errors.js";
 import type { Content } from "../../transfer/commit.js";
-import type { Cairn, CreateOptions, FileInfo } from "../types/types.js";
+import type { Cairn, CreateOptions, FileInfo, PastOptions } from "../types/types.js";
 import { failedTo } from "./failure.js";
 import { temporaryName } from "./names.js";
 
@@ -30,8 +30,14 @@ export async function uploadLink(cairn: Cairn, local: string, path: string, opti
 }
 
 /** Puts the link in the place of whatever file or link is there, without following that. */
-export async function downloadLink(cairn: Cairn, path: string, local: string, signal: AbortSignal): Promise<FileInfo> {
-  const stream = await cairn.read(path, { signal, length: MAX_TARGET_BYTES });
+export async function downloadLink(
+  cairn: Cairn,
+  path: string,
+  local: string,
+  signal: AbortSignal,
+  past: PastOptions = {},
+): Promise<FileInfo> {
+  const stream = await cairn.read(path, { ...past, signal, length: MAX_TARGET_BYTES });
   const target = Buffer.concat((await stream.toArray()) as Buffer[]);
   const { info } = stream;
   if (!isStoredLink(info) || info.size === 0 || info.size > MAX_TARGET_BYTES || target.includes(0))

@@ -98,6 +98,8 @@ test.serial("each operand is looked for on its own side", async (t) => {
     "cairn help comp": ["words", "completion"],
     "cairn completion ": ["words", ...SHELL_NAMES],
     "cairn _": ["words"],
+    "cairn folder /docs --unset ": ["words", "keep", "quota", "expire"],
+    "cairn restore /d": ["words", "/docs/"],
     "cairn rm /star/": ["words", "/star/a*b"],
     "cairn rm --glob /star/": ["words", "/star/a\\*b"],
     // The rest of the name would make a substitution of it.
