@@ -25,7 +25,7 @@ export async function usageOf(cairn: Cairn, path: string, { signal }: CallOption
   return { ...usage, ...kept };
 }
 
-function addUpHistory(operation: Operation, tree: string): Promise<Pick<Usage, "keptRevisions" | "keptSize">> {
+function addUpHistory(operation: Operation, tree: string): Promise<{ keptRevisions: number; keptSize: number }> {
   return operation.readFromLeader(
     (leader, signal) => leader.listPast({ list: { tree }, view: PastView.EARLIER }, { signal }),
     async (pages) => {

@@ -9,6 +9,7 @@ import { locate } from "../files/read.js";
 import { asFolder, parentOf, refuseNesting } from "../folders/paths.js";
 import { pastOf } from "../types/options.js";
 import type { RestoreOptions } from "../types/types.js";
+import { describeGap } from "./gap.js";
 import { settingsOf } from "./settings.js";
 
 export interface RestorePlan {
@@ -59,11 +60,8 @@ export async function planRestore(operation: Operation, path: string, options: R
   };
 }
 
-/** Unless history shows all that the folder held at that time: why not, as a clause. */
 export async function findGap(operation: Operation, folder: string, at: Date | undefined): Promise<string | undefined> {
-  const { keptSince } = await settingsOf(operation, folder);
-  if (!keptSince) return "no history is kept";
-  return at && at < keptSince ? `history is whole only from ${keptSince.toJSON()} on` : undefined;
+  return describeGap((await settingsOf(operation, folder)).keptSince, at);
 }
 
 /** A folder with nothing left to undelete passes, so that a restore can be run again. */

@@ -56,7 +56,10 @@ export function restore(cairn: Cairn, path: string, options: RestoreOptions): Pr
     for (const folder of new Set(folders)) {
       const gap = await run((operation) => findGap(operation, folder, options.at));
       if (gap)
-        return job.fail(folder, new CairnError("invalid", `Nothing was deleted, because in ${quote(folder)} ${gap}.`));
+        return job.fail(
+          folder,
+          new CairnError("invalid", `Nothing was deleted, for the sake of ${quote(folder)}: ${gap}.`),
+        );
     }
     if (mayDelete(job, {}, { target, stale, extraFiles: extra.length }))
       await job.perform(extra.map((file) => deletion(cairn, job, file, file.revision)));

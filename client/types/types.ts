@@ -276,9 +276,9 @@ export interface Usage {
   /** Of the files' contents, each counted once. */
   size: number;
   /** The revisions in history that are no longer live. */
-  keptRevisions: number;
+  keptRevisions?: number;
   /** Of those, each counted in full, though they may share bytes on the stores. */
-  keptSize: number;
+  keptSize?: number;
   /** Too many stores are away to be sure of these numbers. */
   stale: boolean;
 }

@@ -166,7 +166,9 @@ test.serial(
     t.deepEqual(await textsOf(cairn, "/fool/scratch/unkept"), ["second"]);
     await cairn.move("/fool/scratch/unkept", "/fool-copy/scratch/unkept");
     const intoCopy = cairn.restore("/fool", { at, to: "/fool-copy", delete: true });
-    await t.throwsAsync(intoCopy, { message: /Nothing was deleted, because in "\/fool\/scratch\/" no history/ });
+    await t.throwsAsync(intoCopy, {
+      message: /Nothing was deleted, for the sake of "\/fool\/scratch\/": .* no history/,
+    });
     t.is(await text(cairn, "/fool-copy/scratch/unkept"), "second");
   },
 );
