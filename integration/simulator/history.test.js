@@ -402,6 +402,7 @@ test.serial(
         );
     t.like(await failureOf(rig.setFolder("/", { keepMs: DAY_MS })), { code: "unavailable" });
     t.like(await failureOf(rig.cairn.create("/p0", "new")), { code: "unavailable", outcomeUnknown: false });
+    await t.notThrowsAsync(collectNow(rig.context), "the entry holds up no round");
   },
 );
 
@@ -427,15 +428,38 @@ test.serial(
 );
 
 test.serial(
-  "a grant that nobody uses does not stop history from expiring",
+  "a grant that nobody uses holds expiry up only until a round, even on an idle cluster",
+  scripted,
+  { stores: 3, gcIntervalMs: 1000, gcAgeMs: 5000, gcVersions: 1000 },
+  async (t, base) => {
+    const rig = await keeping(base, 1000);
+    await rig.leader().doCreate({ path: "/p1" });
+    const slow = await rig.leader().doCreate({ path: "/p2" });
+    for (const text of ["old", "new"]) await rig.cairn.create("/p0", text);
+    await rig.sleep(4000);
+    t.true(
+      (await rig.send(slow, rig.world.stores, "/p2", "slow")).result.acknowledged,
+      "a short keep hurries no write",
+    );
+    await rig.sleep(8000);
+    t.deepEqual(await rig.texts("/p0"), ["new"]);
+  },
+);
+
+test.serial(
+  "a file with one sound copy and no room for another can be kept, and deleted",
   scripted,
   { stores: 3 },
   async (t, base) => {
-    const rig = await keeping(base, 2000);
-    await rig.leader().doCreate({ path: "/p1" });
-    for (const text of ["old", "new"]) await rig.cairn.create("/p0", text);
-    await rig.sleep(8000);
-    t.deepEqual(await rig.texts("/p0"), ["new"]);
+    const rig = await keeping(base, 0);
+    const [, dead, full] = rig.world.stores;
+    await rig.fill([full]);
+    await rig.cairn.create("/p0", "fragile");
+    await rig.kill(dead);
+    await rig.setFolder("/", { keepMs: DAY_MS });
+    await rig.cairn.delete("/p0");
+    await collectNow(rig.context);
+    t.deepEqual(await rig.texts("/p0"), ["fragile", "-"]);
   },
 );
 

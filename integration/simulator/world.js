@@ -135,7 +135,7 @@ export class World {
         )
       : startNameServer(
           { ...environment, machine: name, onTakeover: (...takeover) => this.invariants.checkTakeover(...takeover) },
-          { ...plan, replicas: machine.replicas, defaultReplicas: plan.replicas, gcVersions: 1 },
+          { gcVersions: 1, ...plan, replicas: machine.replicas, defaultReplicas: plan.replicas },
         );
     void machine.server.failed.then((error) => this.fail(error));
     this.network.listen(address, process, machine.server.routes);

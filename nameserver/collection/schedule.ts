@@ -40,8 +40,9 @@ export class CollectionSchedule implements BackgroundTask {
   }
 
   private get roundIsWanted(): boolean {
-    const { versions, znodes, settings } = this.view;
-    return versions.last - znodes.minver > settings.gcVersions;
+    const { versions, znodes, settings, folders } = this.view;
+    // History needs its last writes sealed too, and those in doubt decided, however idle the cluster is.
+    return versions.last - znodes.minver > (folders.keepsAny ? 0 : settings.gcVersions);
   }
 
   /** What keeps collection from running, or what stopped its latest round, in words. */

@@ -38,10 +38,11 @@ test("whatever the wall clock says, nothing ages early, and little ages late", (
   fc.assert(property, { seed: 1, numRuns: 5 });
 });
 
-test("a moment far in the future does not keep a write for ever", (t) => {
+test("a write with no moment, or one far in the future, ages by the running clock alone", (t) => {
   const clock = new RunningClock({}, 0);
   clock.mark(10n, 0);
-  const write = { revision: 10n, takenMs: 400 * DAY_MS };
-  t.false(clock.hasAged(write, DAY_MS, { nowMs: DAY_MS - 1, wallMs: DAY_MS }));
-  t.true(clock.hasAged(write, DAY_MS, { nowMs: DAY_MS, wallMs: DAY_MS }));
+  for (const write of [{ revision: 10n, takenMs: 400 * DAY_MS }, { revision: 10n }]) {
+    t.false(clock.hasAged(write, DAY_MS, { nowMs: DAY_MS - 1, wallMs: 2 * DAY_MS }));
+    t.true(clock.hasAged(write, DAY_MS, { nowMs: DAY_MS, wallMs: 2 * DAY_MS }));
+  }
 });

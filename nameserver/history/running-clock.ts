@@ -51,14 +51,14 @@ export class RunningClock {
 
   /** Whether both clocks say that this write was taken so long ago. */
   hasAged(
-    { revision, takenMs = 0 }: Pick<Entry, "revision" | "takenMs">,
+    { revision, takenMs = Infinity }: Pick<Entry, "revision" | "takenMs">,
     periodMs: number,
     { nowMs, wallMs }: Now,
   ): boolean {
-    // A moment far in the future was given by a wrong clock, and would keep it for that much longer.
-    const isMislabelled = takenMs > wallMs + periodMs;
-    if (!isMislabelled && wallMs - takenMs < periodMs) return false;
+    // The first release gave no moment, and one far in the future was given by a wrong clock. This one then decides alone.
+    const lacksMoment = takenMs > wallMs + periodMs;
+    if (!lacksMoment && wallMs - takenMs < periodMs) return false;
     const mark = this.marks.find(({ version }) => version >= revision);
-    return mark !== undefined && nowMs - mark.atMs >= (isMislabelled ? 1 : TRUSTED_PART) * periodMs;
+    return mark !== undefined && nowMs - mark.atMs >= (lacksMoment ? 1 : TRUSTED_PART) * periodMs;
   }
 }

@@ -1,6 +1,7 @@
 import { ignore } from "../../core/async.js";
 import { maxVersion } from "../../core/entry.js";
 import { CLOCK_KEY } from "../../core/hidden.js";
+import { findBlocker } from "../collection/round.js";
 import type { BackgroundTask, Rest } from "../view/background.js";
 import { emptyDraft, writeHidden } from "../writes/hidden.js";
 import type { HistoryParts } from "./parts.js";
@@ -8,16 +9,13 @@ import { type Now, RunningClock } from "./running-clock.js";
 
 const TICK_MS = 1000;
 const ROUNDS_PER_SAVE = 10;
-/** The part of the shortest period for which a write in doubt may hold the clock up, before a round settles the doubt. */
-const PATIENCE = 0.05;
 
 /** Keeps the running clock going, from when some folder has a setting. */
 export class Timekeeper implements BackgroundTask {
   readonly name = "running clock";
   private running: RunningClock | undefined;
   private saveAtMs = 0;
-  private doubt: { version: bigint; sinceMs: number } | undefined;
-  private isPassing = false;
+  private roundAtMs = 0;
 
   constructor(private readonly parts: HistoryParts) {}
 
@@ -40,15 +38,9 @@ export class Timekeeper implements BackgroundTask {
     const { view } = this.parts;
     const { nowMs } = this.now;
     const clock = (this.running ??= this.load(nowMs));
-    const inDoubt = this.lowestInDoubt();
-    clock.mark(inDoubt === undefined ? view.versions.last : inDoubt - 1n, nowMs);
-    const periodsMs = [...view.folders.own.values()].flatMap(({ keep, expire }) => [
-      keep || Infinity,
-      expire || Infinity,
-    ]);
-    const shortestMs = periodsMs.reduce((shortest, periodMs) => Math.min(shortest, periodMs), Infinity);
-    if (shortestMs < Infinity && view.writable) {
-      this.endDoubt(inDoubt, Math.max(TICK_MS, PATIENCE * shortestMs), nowMs);
+    clock.mark(this.lastDecided(), nowMs);
+    if (view.writable && [...view.folders.own.values()].some(({ keep, expire }) => keep || expire)) {
+      this.passEarlierTerms(nowMs);
       this.saveIfDue(clock, nowMs);
     }
     return Promise.resolve({ ms: Math.min(TICK_MS, view.settings.gcIntervalMs) });
@@ -61,23 +53,24 @@ export class Timekeeper implements BackgroundTask {
     return new RunningClock(namespace.winner(CLOCK_KEY)?.entry.attributes ?? {}, nowMs);
   }
 
-  /** Rule 18 (age): such a write may yet replace a file, whose time in history would only begin then. */
-  private lowestInDoubt(): bigint | undefined {
-    const { znodes, grants } = this.parts.view;
-    const lowest =
-      znodes.inheritedMaxver > 0n && znodes.inheritedMaxver >= znodes.minver ? 0n : grants.lowestUnsettled();
-    return lowest === undefined ? undefined : maxVersion(lowest, maxVersion(znodes.minver, 1n));
+  /** Rule 18 (age): a write in doubt may yet replace a kept file, whose time in history would only begin then. */
+  private lastDecided(): bigint {
+    const { znodes, grants, versions, folders } = this.parts.view;
+    const lowest = this.inheritsDoubt ? 1n : grants.lowestUnsettled((path) => folders.isKept(path));
+    return lowest === undefined ? versions.last : maxVersion(lowest, znodes.minver) - 1n;
   }
 
-  /** An idle cluster would run no round by itself. */
-  private endDoubt(version: bigint | undefined, patienceMs: number, nowMs: number): void {
-    if (version !== this.doubt?.version) this.doubt = version === undefined ? undefined : { version, sinceMs: nowMs };
-    if (!this.doubt || nowMs - this.doubt.sinceMs < patienceMs || this.isPassing) return;
-    this.isPassing = true;
-    this.parts.collection
-      .passAll()
-      .catch(ignore)
-      .then(() => ([this.isPassing, this.doubt] = [false, undefined]), ignore);
+  private get inheritsDoubt(): boolean {
+    const { inheritedMaxver, minver } = this.parts.view.znodes;
+    return inheritedMaxver > 0n && inheritedMaxver >= minver;
+  }
+
+  /** A term's first scheduled round is minutes away, and a leader that is often restarted might never come to it. */
+  private passEarlierTerms(nowMs: number): void {
+    const { view, collection } = this.parts;
+    if (!this.inheritsDoubt || nowMs < this.roundAtMs || findBlocker(view) !== undefined) return;
+    this.roundAtMs = nowMs + view.settings.gcIntervalMs;
+    collection.passAll().catch(ignore);
   }
 
   /** Time that is not saved is only not counted. */

@@ -1,6 +1,7 @@
 // Rule 11 (damage): a bare row on a full store lets a sound file settle, which hides the revision before it for good.
 import type { EntryId } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
+import { writeKeptAt } from "../../core/hidden.js";
 import { areAllAbsentLost, reachesEveryFile } from "../../core/quorum.js";
 import { type Revision, revisionsFrom, soundHolders } from "../namespace/namespace.js";
 import type { LeaderView } from "../view/leader-view.js";
@@ -12,7 +13,9 @@ import type { Member } from "../view/member.js";
  */
 export function mayHaveBareRow(view: LeaderView, winner: Revision<Member>): boolean {
   const sound = soundHolders(winner).length;
-  if (winner.settled) return sound > 0;
+  // The leader makes a history entry only of a file that has settled, and it hides no other bytes.
+  const isMadeByLeader = (writeKeptAt(winner.entry.path) ?? winner.entry).revision !== winner.entry.revision;
+  if (winner.settled || isMadeByLeader) return sound > 0;
   const hidesSoundCopy = [...revisionsFrom(winner.older)].some((older) => soundHolders(older).length > 0);
   const [{ roster }, present] = [view.znodes, view.members.registeredIds];
   const seesEveryFile = view.complete && (reachesEveryFile(roster, present) || areAllAbsentLost(roster, present));

@@ -54,6 +54,10 @@ export class FolderSettings {
     return this.view.complete && this.loaded.settled;
   }
 
+  get keepsAny(): boolean {
+    return [...this.kept.values()].includes(true);
+  }
+
   isKept(path: string): boolean {
     return nearestIn(this.kept, path) ?? false;
   }

@@ -43,11 +43,11 @@ export class Grants {
       this.open.set(path, { version, atMs: this.clock.nowMs(), stores, unsettledFrom });
   }
 
-  /** No lower grant of this term can still replace a file. */
-  lowestUnsettled(): bigint | undefined {
+  /** Among this term's grants for the paths that matter. No lower one can still replace a file there. */
+  lowestUnsettled(matters: (path: string) => boolean): bigint | undefined {
     let lowest: bigint | undefined;
-    for (const { version, unsettledFrom } of this.open.values())
-      if (unsettledFrom <= version && (lowest === undefined || unsettledFrom < lowest)) lowest = unsettledFrom;
+    for (const [path, { version, unsettledFrom }] of this.open)
+      if (unsettledFrom <= version && unsettledFrom < (lowest ?? Infinity) && matters(path)) lowest = unsettledFrom;
     return lowest;
   }
 

@@ -55,9 +55,14 @@ export async function writeHidden(
     return waiting === 0 || decided === entries.length;
   }
   await changes.until(isDone, { signal });
-  await mapConcurrently(entries.slice(decided), SETTLED_AT_ONCE, async (entry) => {
+  await settleAll(view, repair, entries.slice(decided));
+}
+
+/** Fails unless repair brings each to a quorum. */
+export async function settleAll({ namespace }: LeaderView, repair: Repair, entries: readonly Entry[]): Promise<void> {
+  await mapConcurrently(entries, SETTLED_AT_ONCE, async (entry) => {
     await repair.settle(entry);
-    if (!namespace.isDecided(entry)) throw unsettled(entry.path);
+    if (!namespace.hasSettled(entry)) throw unsettled(entry.path);
   });
 }
 

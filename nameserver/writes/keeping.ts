@@ -1,10 +1,11 @@
 // Rule 17 (keep), for the writes that no store has kept: those from before `keep`, and those on stores that had not been told.
 import type { Entry, EntryId } from "../../core/entry.js";
 import { historyIdOf, historyKey, toHistoryEntry } from "../../core/hidden.js";
-import { soundHolders } from "../namespace/namespace.js";
+import { type Revision, soundHolders } from "../namespace/namespace.js";
 import type { Repair } from "../repair/repair.js";
 import type { LeaderView } from "../view/leader-view.js";
-import { writeHidden } from "./hidden.js";
+import type { Member } from "../view/member.js";
+import { settleAll, writeHidden } from "./hidden.js";
 
 /** Brings a write, and its history entry if it needs one, to a quorum. Returns when that is not about to happen. */
 export async function settleWrite(view: LeaderView, repair: Repair, id: EntryId): Promise<void> {
@@ -20,17 +21,24 @@ export async function settleWrite(view: LeaderView, repair: Repair, id: EntryId)
   if (!namespace.isDecided(kept)) await repair.settle(kept);
 }
 
-/** The live file at a kept path, if it has a sound copy and its history entry has none or has not settled. */
-export function fileToKeep({ namespace, folders }: LeaderView, path: string): Entry | undefined {
-  const file = folders.isKept(path) ? namespace.newestSettled(path) : undefined;
+/** The live file at a kept path, if it has a sound copy and is not safely in history. */
+export function fileToKeep(view: LeaderView, path: string): Entry | undefined {
+  const file = view.folders.isKept(path) ? view.namespace.newestSettled(path) : undefined;
   if (!file || file.entry.tombstone || soundHolders(file).length === 0) return undefined;
-  const kept = namespace.winner(historyKey(file.entry));
-  return kept?.settled && !kept.entry.tombstone && soundHolders(kept).length > 0 ? undefined : file.entry;
+  return soundHistoryEntryOf(view, file.entry)?.settled ? undefined : file.entry;
 }
 
-/** Makes the history entries that these live files lack. */
+/** Makes the history entries that these live files lack, and fails unless all of them have then settled. */
 export async function keepFiles(view: LeaderView, repair: Repair, paths: readonly string[]): Promise<void> {
-  const lacking = paths.filter((path) => fileToKeep(view, path));
-  if (lacking.length > 0)
-    await writeHidden(view, repair, () => lacking.flatMap((path) => fileToKeep(view, path) ?? []).map(toHistoryEntry));
+  const unkept = (): Entry[] => paths.flatMap((path) => fileToKeep(view, path) ?? []);
+  // One that is only short of copies is left to repair. To write it again would hide from a round that repair is stuck.
+  const lacking = (): Entry[] => unkept().filter((file) => !soundHistoryEntryOf(view, file));
+  if (lacking().length > 0) await writeHidden(view, repair, () => lacking().map(toHistoryEntry));
+  const begun = unkept().flatMap((file) => soundHistoryEntryOf(view, file)?.entry ?? []);
+  await settleAll(view, repair, begun);
+}
+
+function soundHistoryEntryOf({ namespace }: LeaderView, file: EntryId): Revision<Member> | undefined {
+  const kept = namespace.winner(historyKey(file));
+  return kept && !kept.entry.tombstone && soundHolders(kept).length > 0 ? kept : undefined;
 }
