@@ -16,6 +16,9 @@ const REVISION_DIGITS = 16;
 /** A delete is kept as an empty entry, since a tombstone would be collected. */
 const DELETE_MARK = Object.freeze({ "history.deleted": "" });
 
+/** The mark of a delete at this revision stands for what was purged from under a live file, from its moment on. */
+export const PURGED_REVISION = 0n;
+
 export function isHidden(key: string): boolean {
   return key[0] !== "/";
 }
@@ -67,6 +70,7 @@ export function validateKey(key: string): void {
 export function describeKey(key: string): string {
   if (key[0] === SETTINGS) return `the settings of ${quote(key.slice(1))}`;
   const kept = writeKeptAt(key);
+  if (kept?.revision === PURGED_REVISION) return `the mark of the purge of ${quote(kept.path)}`;
   if (kept) return `the kept revision ${kept.revision} of ${quote(kept.path)}`;
   return key === CLOCK_KEY ? "history's clock" : quote(key);
 }

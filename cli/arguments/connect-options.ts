@@ -2,6 +2,7 @@
 import type { Command } from "commander";
 import type { ConnectOptions } from "../../client/types/types.js";
 import type { Role } from "../../core/access.js";
+import { CairnError } from "../../core/errors.js";
 import { Keyring } from "../../core/keyring.js";
 import { warn } from "../terminal/output.js";
 import type { ClientFlags } from "./flags.js";
@@ -64,6 +65,20 @@ export function addressOf(command: Command, profile: Profile): Address {
       `Using ${fromEnvironment} from CAIRN_${zookeeper ? "ZOOKEEPER" : "NAMESERVER"}, and not the profile's ${saved}.`,
     );
   return zookeeper ? { zookeeper } : { nameserver };
+}
+
+/** For the commands that would do harm on the wrong cluster before anyone has read a warning. */
+export function refuseOverriddenProfile(command: Command): void {
+  if (!isTyped(command, "profile") || isTyped(command, "zookeeper") || isTyped(command, "nameserver")) return;
+  const { zookeeper, nameserver } = command.opts<ClientFlags>();
+  const profile = profileOf(command);
+  const [saved, fromEnvironment] = [profile.zookeeper ?? profile.nameserver, zookeeper || nameserver];
+  if (saved === undefined || !fromEnvironment || saved === fromEnvironment) return;
+  const variable = `CAIRN_${zookeeper ? "ZOOKEEPER" : "NAMESERVER"}`;
+  throw new CairnError(
+    "invalid",
+    `--profile names ${saved}, but ${variable} names ${fromEnvironment}; unset it, or leave --profile out.`,
+  );
 }
 
 /** The token from the flags or the environment, unless a secret on the command line wins over it. */

@@ -1,6 +1,9 @@
-// What --at and --revision mean to the commands that read.
+// What history means to the commands on files.
+import { Operation } from "../../client/connection/operation.js";
+import { asFolder } from "../../client/folders/paths.js";
 import { describeGap } from "../../client/history/gap.js";
 import type { PastOptions } from "../../client/types/types.js";
+import { ignore } from "../../core/async.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
 import type { Connection } from "../arguments/connection.js";
 import { warn } from "../terminal/output.js";
@@ -36,4 +39,18 @@ export async function warnOfGap({ cairn, signal }: Connection, path: string, at?
   if (!gap) return;
   const what = at ? `What ${quote(path)} held at ${at.toJSON()}` : `What was replaced or deleted in ${quote(path)}`;
   warn(`${what} may be missing, since ${gap}.`);
+}
+
+/** Settings belong to the path, so to rename a folder can end its protection. */
+export async function warnOfShorterKeep({ context, signal }: Connection, from: string, to: string): Promise<void> {
+  // One try, since it is only for a warning, and a leader of the first release knows nothing of settings.
+  const keepOf = (path: string): Promise<bigint | void> =>
+    Operation.run(context, signal, (operation) =>
+      operation.tryLeader(
+        async (leader, options) => (await leader.getFolder({ path: asFolder(path) }, options)).keep?.value ?? 0n,
+      ),
+    ).catch(ignore);
+  const [before, after] = await Promise.all([keepOf(from), keepOf(to)]);
+  if (before && after !== undefined && after < before)
+    warn(`${quote(to)} does not keep history as long as ${quote(from)}; set that with "cairn folder --keep".`);
 }

@@ -22,6 +22,7 @@ import {
   refuseReplacedSource,
   runOnMany,
 } from "./operands.js";
+import { warnOfShorterKeep } from "./past.js";
 
 const UPLOAD_HINT = 'to upload the local one, write "cairn:" before the destination';
 
@@ -61,6 +62,7 @@ export async function relocate(
     if (action === "copy" && !flags.recursive)
       throw new CairnError("invalid", `${quote(from)} is a folder; add -r to copy all of it.`);
     await relocateMany(folderSource(cairn, from), from, path);
+    if (action === "move") await warnOfShorterKeep(connection, from, path);
   });
 }
 

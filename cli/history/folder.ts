@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { fileAt, isFolder } from "../../client/folders/lookup.js";
 import type { FolderSettings, Setting } from "../../client/types/types.js";
 import { CairnError, quote } from "../../core/errors.js";
+import { refuseOverriddenProfile } from "../arguments/connect-options.js";
 import { type Connection, withConnection } from "../arguments/connection.js";
 import type { ClientFlags } from "../arguments/flags.js";
 import { clusterPath, destinationPath } from "../arguments/paths.js";
@@ -17,6 +18,7 @@ export async function folder(target: string, flags: FolderFlags, command: Comman
   const changes = changesOf(flags);
   const isChange = Object.values(changes).some((change) => change !== undefined);
   const path = isChange ? destinationPath(target) : clusterPath(target);
+  if (isChange) refuseOverriddenProfile(command);
   await withConnection(command, async (connection) => {
     const { cairn, signal } = connection;
     await checkFolder(connection, path);

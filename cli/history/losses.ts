@@ -34,7 +34,7 @@ export async function lossesOfChange(connection: Connection, path: string, chang
   if (expiresSooner) {
     const oldestMs = Date.now() - expireMs;
     const due = items.filter((item) => item.current && !isMarker(item) && Number(item.time) <= oldestMs);
-    const fate = keepMs ? `and stay in history for ${showPeriod(keepMs)}` : "for good, since it keeps no history";
+    const fate = keepMs ? `and stay in history for ${showPeriod(keepMs)}` : "for good wherever no history is kept";
     losses.push(
       `Files in ${name} would be deleted once they are ${showPeriod(expireMs)} old, ${fate}. ${atOnce(due, "file")}`,
     );

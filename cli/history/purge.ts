@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { CairnError, quote } from "../../core/errors.js";
+import { refuseOverriddenProfile } from "../arguments/connect-options.js";
 import { withConnection } from "../arguments/connection.js";
 import type { ClientFlags } from "../arguments/flags.js";
 import { clusterPath } from "../arguments/paths.js";
@@ -15,6 +16,7 @@ interface PurgeFlags extends ClientFlags, ConsentFlags {
 export async function purge(target: string, flags: PurgeFlags, command: Command): Promise<void> {
   const path = clusterPath(target);
   const { recursive } = flags;
+  refuseOverriddenProfile(command);
   await withConnection(command, async ({ cairn, signal }) => {
     const all = await cairn.history(path, { signal }).catch(withHint(otherGlobHint(path)));
     const items = recursive ? all : all.filter((item) => item.path === path);

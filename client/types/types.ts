@@ -334,7 +334,7 @@ export interface FolderSettings {
 export interface RestoreOptions extends FolderOptions, PastOptions {
   /** Puts it here, and leaves the original place alone. */
   to?: string;
-  /** With `at`, also deletes the files that were not there then, unless anything else has failed. */
+  /** With `at`, also deletes the files that were not there then. With `to`, only if nothing else has failed. */
   delete?: boolean;
 }
 

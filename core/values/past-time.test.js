@@ -35,6 +35,8 @@ test("a time that is in doubt or out of range is refused", (t) => {
     "2027-01-01 01:06": /future.*2027-01-01T01:00:00\+01:00/,
     "+275760-09-13": /future/,
     "100y": /1970/,
+    "14:48": /date too, as in 2027-01-01/,
+    yesterday: /date too/,
     1042: /Write a date/,
   }))
     t.throws(() => read(text), { code: "invalid", message }, text);

@@ -16,6 +16,8 @@ export function parsePastTime(text: string, nowMs: number): number {
 }
 
 function momentOf(text: string, nowMs: number): number {
+  if (/^\s*(\d\d?:\d\d(:\d\d)?|now|today|yesterday)\s*$/i.test(text))
+    refuse(`Write the date too, as in ${localText(nowMs)}, or a duration ago such as 2h.`);
   const time = parseTime(text.replace(/(?<=[a-z])\s+ago\s*$/i, ""));
   if (time.kind === "duration") return nowMs - time.durationMs;
   if (time.kind === "instant") return time.epochMs;

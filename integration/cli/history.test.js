@@ -70,8 +70,8 @@ test("restore undeletes, and goes back to a time", async (t) => {
   await cairn.create("/undo/new", "new");
   t.regex((await answer("restore /undo --exclude *.log")).stdout, /^1 file \(1 B\) restored\n$/);
   const { stdout } = await run(`restore /undo --at ${at} --delete -n`);
-  t.regex(stdout, /^would restore revision \d+ of \/undo\/b.log\nwould delete \/undo\/new\n$/);
-  const [copy, deletion] = (await run(`restore /undo --at ${at} --delete --json`)).json;
+  t.regex(stdout, /^would delete \/undo\/new\nwould restore revision \d+ of \/undo\/b.log\n$/);
+  const [deletion, copy] = (await run(`restore /undo --at ${at} --delete --json`)).json;
   t.true(copy.fromRevision < copy.revision && deletion.deleted);
   t.deepEqual(await storedTree(cairn, "/undo"), { a: "a", "b.log": "b.log" });
   assertRefused(t, await run("restore /undo --delete"), 2, /add --at/);
@@ -116,4 +116,21 @@ test("the operator sees kept bytes, and hidden entries in words", async (t) => {
   const named = new RegExp(`damaged +the kept revision ${revision} of "/admin/a"`);
   t.regex((await run("admin scrub")).stdout, named);
   await eventually(async () => named.test((await run("admin fsck")).stdout));
+});
+
+test("a variable does not turn a change of history to another cluster than the profile's", async (t) => {
+  const { cairn, cwd, run } = await setUp(t, "/wrong");
+  for (const text of ["old", "new"]) await cairn.create("/wrong/a", text);
+  const env = { XDG_CONFIG_HOME: cwd };
+  t.is((await run("profile add far --nameserver 127.0.0.1:1", { env })).code, 0);
+  for (const line of ["purge -r /wrong", "folder /wrong --keep off", "restore /wrong --at 1s"])
+    assertRefused(t, await run(`${line} --profile far`, { env }), 2, /but CAIRN_NAMESERVER names/);
+  t.is((await cairn.history("/wrong")).length, 2);
+});
+
+test("moving a folder out of its history is pointed out", async (t) => {
+  const { cairn, run } = await setUp(t, "/renamed");
+  await cairn.create("/renamed/a/file", "");
+  t.is((await run("mv /renamed/a /renamed/b")).stderr, "");
+  t.regex((await run("mv /renamed/b /unkept")).stderr, /"\/unkept\/?" does not keep history as long as "\/renamed\/b"/);
 });

@@ -167,7 +167,7 @@ test.serial(
     await cairn.move("/fool/scratch/unkept", "/fool-copy/scratch/unkept");
     const intoCopy = cairn.restore("/fool", { at, to: "/fool-copy", delete: true });
     await t.throwsAsync(intoCopy, {
-      message: /Nothing was deleted, for the sake of "\/fool\/scratch\/": .* no history/,
+      message: /Nothing was deleted, because "\/fool\/scratch\/" may have had more/,
     });
     t.is(await text(cairn, "/fool-copy/scratch/unkept"), "second");
   },
@@ -271,3 +271,38 @@ test.serial("files expire into history by their moments, and history expires in 
   await eventually(async () => (await cairn.history("/quick")).length === 1);
   t.deepEqual(await pathsOf(cairn.list("/{quick,slow}/**")), ["/quick/folder/", "/slow/ancient"]);
 });
+
+test.serial(
+  "a restore fits in a quota, leaves alone what was purged, and makes no name both file and folder",
+  async (t) => {
+    const { cairn } = t.context;
+    await cairn.setFolder("/tight", { keepMs: DAY_MS, quotaBytes: 1000 });
+    for (const [name, size] of Object.entries({ doc: 600, grown: 1, purged: 1 }))
+      await cairn.create(`/tight/${name}`, Buffer.alloc(size));
+    const at = await now();
+    await cairn.move("/tight/doc", "/tight/locked");
+    await cairn.create("/tight/locked", Buffer.alloc(400));
+    await cairn.create("/tight/grown", Buffer.alloc(500));
+    for (const content of ["1", "2"])
+      for (const name of ["purged", "later"]) await cairn.create(`/tight/${name}`, content);
+    for (const name of ["purged", "later", "purged"]) await cairn.purge(`/tight/${name}`);
+    t.deepEqual(await textsOf(cairn, "/tight/purged"), ["2"]);
+    await t.throwsAsync(cairn.stat("/tight/purged", { at }), { code: "not_found", message: /has been purged/ });
+    const { problems } = await cairn.restore("/tight", { at, delete: true, onProblem() {} });
+    t.like(problems, [{ path: "/tight/purged", skipped: false }]);
+    t.deepEqual(
+      (await toArray(cairn.list("/tight"))).map(({ path, size }) => `${path} ${size}`),
+      ["/tight/doc 600", "/tight/grown 1", "/tight/purged 1"],
+    );
+    await cairn.delete("/tight/purged");
+    t.deepEqual(await cairn.purge("/tight/purged"), { revisions: 1, size: 1, deletes: 1 });
+    await t.throwsAsync(cairn.history("/tight/purged"), { code: "not_found" });
+
+    for (const path of ["/tight/both/a", "/tight/both/a/in", "/tight/both/b/in", "/tight/both/b"]) {
+      await cairn.create(path, "");
+      await cairn.delete(path);
+    }
+    t.is((await cairn.restore("/tight/both")).problems.length, 2);
+    t.deepEqual(await pathsOf(cairn.list("/tight/both/**")), ["/tight/both/a/in", "/tight/both/b"]);
+  },
+);

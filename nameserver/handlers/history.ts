@@ -109,6 +109,11 @@ function requireFileAt(parts: HistoryParts, path: string, timeline: readonly Pas
   if (state === "absent") throw new CairnError("not_found", `There was no file at ${quote(path)} at ${time}.`);
   const { folders, runtime } = parts.view;
   const sinceMs = folders.keptSinceMs(path, runtime.clock.wallMs());
-  const cause = sinceMs === Infinity ? "none is kept there" : `it is whole only from ${new Date(sinceMs).toJSON()} on`;
+  const cause =
+    sinceMs === Infinity
+      ? "none is kept there"
+      : atMs < sinceMs
+        ? `it is whole only from ${new Date(sinceMs).toJSON()} on`
+        : "it has been purged";
   throw new CairnError("not_found", `History does not show ${quote(path)} at ${time}; ${cause}.`);
 }

@@ -1,3 +1,4 @@
+import { PURGED_REVISION } from "../../core/hidden.js";
 import { comparePaths } from "../../core/path.js";
 import { entryToWire } from "../../proto/convert.js";
 import { type ListPastRequest, PastView } from "../../proto/gen/cairn/v1/nameserver_pb.js";
@@ -41,7 +42,7 @@ export function itemsOfPast(parts: HistoryParts, { view, atMs }: ListPastRequest
       case PastView.EARLIER:
         return timeline.filter(({ entry, current }) => !entry.tombstone && !current).map(itemOf);
       default:
-        return timeline.map(itemOf);
+        return timeline.filter(({ entry }) => entry.revision !== PURGED_REVISION).map(itemOf);
     }
   };
 }

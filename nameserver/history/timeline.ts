@@ -1,6 +1,6 @@
 import { sleep } from "../../core/async.js";
 import type { Entry } from "../../core/entry.js";
-import { fromHistoryEntry, writeKeptAt } from "../../core/hidden.js";
+import { fromHistoryEntry, PURGED_REVISION, writeKeptAt } from "../../core/hidden.js";
 import type { Revision } from "../namespace/namespace.js";
 import { type LookupResult, unsettled } from "../reads/lookup.js";
 import { PATHS_PER_TURN } from "../view/batches.js";
@@ -18,7 +18,7 @@ export interface PastWrite {
   readonly current: boolean;
 }
 
-/** A path's writes, oldest first. The view must be complete. */
+/** A path's writes, oldest first, after the mark of a purge if it has one. The view must be complete. */
 export async function timelineOf(parts: HistoryParts, path: string): Promise<PastWrite[]> {
   const { namespace, znodes, runtime, signal } = parts.view;
   const live = await findShown(parts, path);
@@ -38,7 +38,7 @@ export async function timelineOf(parts: HistoryParts, path: string): Promise<Pas
   if (!live) return writes;
   const { entry } = live.revision;
   // A tombstone outlives a purge until it is collected, and then stands for nothing.
-  if (!entry.tombstone || (writes.length > 0 && writes.at(-1)?.entry.revision !== liveRevision))
+  if (!entry.tombstone || ![liveRevision, PURGED_REVISION].includes(writes.at(-1)?.entry.revision ?? liveRevision))
     writes.push({ ...live, entry, current: !entry.tombstone });
   return writes;
 }
@@ -53,7 +53,7 @@ async function findShown(
   return revision && { revision, certain };
 }
 
-/** The file that the path had at that time, "absent", or "unknown" if its history does not reach back so far. */
+/** The file that the path had at that time, "absent", or "unknown" if its history has been purged or does not reach back so far. */
 export function stateAt(
   { view }: HistoryParts,
   path: string,
@@ -63,6 +63,7 @@ export function stateAt(
   const isCovered = atMs >= view.folders.keptSinceMs(path, view.runtime.clock.wallMs());
   // A write with no moment is from before the upgrade, and so from before any folder was kept.
   const write = timeline.findLast(({ entry: { takenMs } }) => (takenMs === undefined ? isCovered : takenMs <= atMs));
+  if (write?.entry.revision === PURGED_REVISION) return "unknown";
   if (write) return write.entry.tombstone ? "absent" : write;
   return isCovered ? "absent" : "unknown";
 }
