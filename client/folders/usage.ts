@@ -21,8 +21,9 @@ export async function usageOf(cairn: Cairn, path: string, { signal }: CallOption
   const file = await fileAt(cairn, path, signal);
   if (file && path !== folder) add(file);
   const kept = await Operation.run(contextOf(cairn), signal, (operation) => addUpHistory(operation, path));
-  if (!found && kept.keptRevisions === 0) throw nothingAt(path);
-  return { ...usage, ...kept };
+  if (kept.keptRevisions > 0) return { ...usage, ...kept };
+  if (!found) throw nothingAt(path);
+  return usage;
 }
 
 function addUpHistory(operation: Operation, tree: string): Promise<{ keptRevisions: number; keptSize: number }> {

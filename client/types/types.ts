@@ -275,7 +275,7 @@ export interface Usage {
   files: number;
   /** Of the files' contents, each counted once. */
   size: number;
-  /** The revisions in history that are no longer live. */
+  /** The revisions in history that are no longer live, if there are any. */
   keptRevisions?: number;
   /** Of those, each counted in full, though they may share bytes on the stores. */
   keptSize?: number;

@@ -23,9 +23,9 @@ const TEAM = { role: "read-write", prefix: "/team/" };
 
 /** Written out again here, so that loosening a policy takes two changes. Whatever is missing is for servers alone. */
 const OPEN_TO = {
-  "read-only": "FindLeader DoRead List Lock Read Fetch Checksum",
-  "read-write": "DoCreate ConfirmWrite PrepareDelete DoDelete Create Upload Put",
-  admin: "Status Collect Fsck Forget Drain Delete ListFilesAndTombstones Verify Scrub Stats CopyFile",
+  "read-only": "FindLeader DoRead List Lock ReadPast ListPast GetFolder Read Fetch Checksum Digest",
+  "read-write": "DoCreate ConfirmWrite PrepareDelete DoDelete SetFolder Create Upload Put",
+  admin: "Status Collect Fsck Forget Drain Purge Delete ListFilesAndTombstones Verify Scrub Stats CopyFile",
 };
 
 shareZooKeeper(test);

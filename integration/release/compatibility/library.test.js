@@ -51,7 +51,7 @@ for (const release of releases)
       const cluster = await startCluster(t, { command: release.command, storeFlags: PATIENT_FLAGS });
       const cairn = await cluster.connect();
       await cairn.create("/file", "released");
-      t.like(await cairn.du(), { files: 1, keptRevisions: 0 });
+      t.like(await cairn.du(), { files: 1, keptRevisions: undefined });
       const upgrade = async (server) => {
         await server.stop();
         server.command = today.command;
