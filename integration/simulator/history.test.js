@@ -1,9 +1,10 @@
 // Rules 17 and 18: history has every acknowledged write and no failed one, and loses none before its time.
 import test from "ava";
 import { collectNow, drainStore } from "#client/admin/admin.js";
+import { restore } from "#client/history/restore.js";
 import { checksumOf } from "#core/checksum.js";
 import { CairnError } from "#core/errors.js";
-import { historyKey } from "#core/hidden.js";
+import { historyKey, PURGED_REVISION } from "#core/hidden.js";
 import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { Verdict, WriteKind } from "#proto/gen/cairn/v1/nameserver_pb.js";
 import { pastCallsOf } from "../history/past-calls.js";
@@ -394,12 +395,9 @@ test.serial(
   { stores: 3 },
   async (t, base) => {
     const rig = await keeping(base, 0);
-    const key = historyKey(await rig.cairn.create("/p0", "old"));
-    for (const { address } of rig.world.stores.slice(1))
-      for (const method of [FileStore.method.putHidden, FileStore.method.copyFile])
-        rig.world.network.intercept(address, method, (handle, request, call) =>
-          (request.path ?? request.entries[0].path) === key ? Promise.reject(REFUSAL) : handle(request, call),
-        );
+    await rig.cairn.create("/p0", "old");
+    for (const method of [FileStore.method.putHidden, FileStore.method.copyFile])
+      refuseForHistory(rig, rig.world.stores.slice(1), method);
     t.like(await failureOf(rig.setFolder("/", { keepMs: DAY_MS })), { code: "unavailable" });
     t.like(await failureOf(rig.cairn.create("/p0", "new")), { code: "unavailable", outcomeUnknown: false });
     await t.notThrowsAsync(collectNow(rig.context), "the entry holds up no round");
@@ -490,3 +488,138 @@ test.serial("edits in place share their bytes, which a scrub reads once", script
   t.true(disk.readBytes - before < 4 * sizeBytes, `${disk.readBytes - before} bytes were read`);
   t.true((await rig.status()).stores.every(({ usedBytes }) => usedBytes < 2.5 * sizeBytes));
 });
+
+/** Has these stores refuse the method for history entries alone. Returns what ends that. */
+function refuseForHistory({ world }, stores, method) {
+  const undos = stores.map(({ address }) =>
+    world.network.intercept(address, method, (handle, request, call) =>
+      (request.path ?? request.entries[0].path).startsWith("~") ? Promise.reject(REFUSAL) : handle(request, call),
+    ),
+  );
+  return () => undos.forEach((undo) => undo());
+}
+
+test.serial(
+  "a deleted file has as many sound copies in history as it had",
+  scripted,
+  { stores: 3 },
+  async (t, base) => {
+    const rig = await keeping(base, 0);
+    const [first, ...full] = rig.world.stores;
+    await rig.cairn.create("/p0", "precious");
+    await rig.until(async () => (await rig.status()).underReplicated === 0);
+    await rig.fill(full);
+    const undo = refuseForHistory(rig, full, FileStore.method.putHidden);
+    t.like(await failureOf(rig.setFolder("/", { keepMs: DAY_MS })), { code: "unavailable" });
+    undo();
+    await rig.cairn.delete("/p0");
+    await rig.kill(first);
+    t.deepEqual(await rig.texts("/p0"), ["precious", "-"]);
+  },
+);
+
+test.serial(
+  "a history entry with one sound copy is made again when its file has more",
+  scripted,
+  { stores: 3 },
+  async (t, base) => {
+    const rig = await keeping(base, 0);
+    const [first, away, full] = rig.world.stores;
+    await rig.fill([full]);
+    await rig.cairn.create("/p0", "precious");
+    await rig.kill(away);
+    await rig.setFolder("/", { keepMs: DAY_MS });
+    await rig.world.boot(away);
+    rig.refuse([away], FileStore.method.copyFile);
+    await rig.until(async () => (await rig.status()).stores.every(({ state }) => state === "up"));
+    await rig.cairn.delete("/p0");
+    await rig.kill(first);
+    t.deepEqual(await rig.texts("/p0"), ["precious", "-"]);
+  },
+);
+
+test.serial(
+  "a file on full stores can be deleted, though only one of them kept it",
+  scripted,
+  { stores: 3 },
+  async (t, base) => {
+    const rig = await keeping(base, 0);
+    const [, ...untold] = rig.world.stores;
+    rig.refuse(untold, FileStore.method.keepFolders);
+    await rig.setFolder("/", { keepMs: DAY_MS });
+    const undos = [FileStore.method.copyFile, FileStore.method.putHidden].map((method) =>
+      refuseForHistory(rig, untold, method),
+    );
+    await rig.putOn(rig.world.stores, "/p0", "precious");
+    await rig.fill(untold);
+    for (const undo of undos) undo();
+    await rig.cairn.delete("/p0");
+    t.deepEqual(await rig.texts("/p0"), ["precious", "-"]);
+  },
+);
+
+/** Writes /d/f twice and purges the first revision. Returns a time at which that was current. */
+async function purgedAfter(rig, durationMs) {
+  for (const path of ["/d/other", "/d/f"]) await rig.cairn.create(path, "old");
+  await rig.sleep(durationMs);
+  const at = new Date(rig.context.runtime.clock.wallMs());
+  await rig.sleep(1000);
+  await rig.cairn.create("/d/f", "new");
+  await rig.purge("/d/f");
+  return at;
+}
+
+test.serial(
+  "a purged time stays unknown once the file is deleted and collected",
+  scripted,
+  { stores: 3 },
+  async (t, base) => {
+    const rig = await keeping(base);
+    await rig.cairn.create("/copy/f", "old");
+    const at = await purgedAfter(rig, 1000);
+    await rig.cairn.delete("/d/f");
+    await collectNow(rig.context);
+    t.regex((await failureOf(rig.cairn.readFile("/d/f", { at }))).message, /purged/);
+    await failureOf(restore(rig.cairn, "/d", { at, to: "/copy", delete: true }));
+    t.is(String(await rig.cairn.readFile("/copy/f")), "old");
+  },
+);
+
+test.serial(
+  "a purged time stays unknown for all of keep, and then its mark goes",
+  scripted,
+  { stores: 3 },
+  async (t, base) => {
+    const rig = await keeping(base, 50_000);
+    const at = await purgedAfter(rig, 24_000);
+    await rig.sleep(47_500);
+    t.regex((await failureOf(rig.cairn.readFile("/d/f", { at }))).message, /purged/);
+    const mark = historyKey({ path: "/d/f", revision: PURGED_REVISION });
+    t.is(rig.holdersOf(mark).length, 3);
+    await rig.sleep(10_000);
+    await collectNow(rig.context);
+    t.deepEqual(rig.holdersOf(mark), []);
+  },
+);
+
+test.serial(
+  "a new leader's slow first round has no others queued behind it",
+  scripted,
+  { stores: 3, gcIntervalMs: 1000, gcAgeMs: 60_000 },
+  async (t, base) => {
+    const rig = await keeping(base);
+    await rig.cairn.create("/p0", "content");
+    let rounds = 0;
+    rig.world.network.intercept(
+      rig.world.stores[0].address,
+      FileStore.method.bumpVersion,
+      async (handle, request, call) => {
+        if (rounds++ === 0) await rig.sleep(15_000);
+        return handle(request, call);
+      },
+    );
+    await rig.failOverWithout();
+    await rig.sleep(45_000);
+    t.is(rounds, 1);
+  },
+);

@@ -126,11 +126,16 @@ class ZooKeeperNode {
   }
 
   pause() {
-    this.#running.child.kill("SIGSTOP");
+    this.#signal("SIGSTOP");
   }
 
   resume() {
-    this.#running.child.kill("SIGCONT");
+    this.#signal("SIGCONT");
+  }
+
+  #signal(signal) {
+    if (!this.#running) throw new Error(`ZooKeeper at ${this.address} has exited:\n${this.#output}`);
+    this.#running.child.kill(signal);
   }
 
   async wipe() {
@@ -162,6 +167,7 @@ class ZooKeeperNode {
     child.on("error", keep);
     child.stdout.on("data", keep);
     child.stderr.on("data", keep);
+    child.on("exit", (code, signal) => keep(`It ended with ${signal ?? code} at ${new Date().toISOString()}.\n`));
     killWithThisProcess(child);
     const exited = new Promise((resolve) => child.once("close", resolve)).then(() => (this.#running = undefined));
     this.#running = { child, exited };

@@ -13,7 +13,7 @@ import { awaitServing, checkStillLeading } from "../view/serving.js";
 import { chooseChain } from "../writes/chains.js";
 import { writeTombstone } from "../writes/deletion.js";
 import { Granting } from "../writes/granting.js";
-import { fileToKeep, keepFiles, settleWrite } from "../writes/keeping.js";
+import { fileToKeep, keepFilesNow, settleWrite } from "../writes/keeping.js";
 import { lineageAfter } from "../writes/lineage.js";
 import { checkQuota, quotaOver } from "../writes/quota.js";
 import { RoomCheck } from "../writes/room-check.js";
@@ -35,7 +35,7 @@ export function clientHandlers(view: LeaderView, repair: Repair, lookup: Lookup,
     signal: AbortSignal,
   ): Promise<{ version: bigint; lineage?: Uint8Array }> {
     if (!view.complete) throw partialView(view, "Nothing can be deleted");
-    if (fileToKeep(view, path)) await keepFiles(view, repair, [path]);
+    if (fileToKeep(view, path)) await keepFilesNow(view, repair, [path]);
     const grant = (version: bigint): bigint => (grants.add(path, version, 0), version);
     if (revision !== 0n)
       return granting.grantIf(
@@ -58,7 +58,7 @@ export function clientHandlers(view: LeaderView, repair: Repair, lookup: Lookup,
         const { path, precondition, chainOnly, beside } = request;
         if (!view.folders.known) throw partialView(view, "The settings of folders are unknown");
         // Rule 17 (keep): it may be replaced before the walk that follows a new setting has come to it.
-        if (fileToKeep(view, path)) await keepFiles(view, repair, [path]);
+        if (fileToKeep(view, path)) await keepFilesNow(view, repair, [path]);
         const quota = quotaOver(view, path);
         if (quota) await quota.meter.counted;
         const offer = (version: bigint): { term: Term; version: bigint; chain: string[]; quorum: number } => {

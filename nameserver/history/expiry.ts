@@ -1,6 +1,6 @@
 // Rule 18 (age): what has had its time. Whatever has not settled is left for a later look.
 import { type Entry, isNewer } from "../../core/entry.js";
-import { fromHistoryEntry } from "../../core/hidden.js";
+import { fromHistoryEntry, PURGED_REVISION } from "../../core/hidden.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Now, RunningClock } from "./running-clock.js";
 
@@ -31,7 +31,9 @@ export function* expiredHistoryOf(view: LeaderView, path: string, { running, now
     // The last delete's mark goes by itself, or a failure could leave the revision before it with no end.
     if (write.tombstone && !next && !isFirst) return;
     const replacement = next ?? (live && isNewer(live.entry, write) ? live.entry : undefined);
-    if (!write.tombstone && !(replacement && hasAged(replacement))) return;
+    // The mark of a purge stands for files, so it lasts as the last of them would have.
+    const standsForFile = !write.tombstone || (write.revision === PURGED_REVISION && replacement !== undefined);
+    if (standsForFile && !(replacement && hasAged(replacement))) return;
     yield entry.path;
     entry = next;
   }

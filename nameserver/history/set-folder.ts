@@ -10,7 +10,7 @@ import { inBatches } from "../view/batches.js";
 import { formatSettings, type OwnSettings } from "../view/folder-settings.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { emptyDraft, writeHidden } from "../writes/hidden.js";
-import { keepFiles } from "../writes/keeping.js";
+import { keepFilesNow } from "../writes/keeping.js";
 import type { Announcer } from "./announcer.js";
 import { type HistoryParts, passEarlierWrites } from "./parts.js";
 
@@ -42,7 +42,7 @@ export async function* setFolder(
   // Rule 18 (age): a tombstone that was sent under the old setting could otherwise surface, and remove what is kept now.
   await passEarlierWrites(parts, `The setting is made, but to keep the files that are in ${quote(path)}`);
   for await (const paths of inBatches(namespace.pathsFrom(path), runtime.clock, signal)) {
-    await keepFiles(view, repair, paths);
+    await keepFilesNow(view, repair, paths);
     yield;
   }
 }

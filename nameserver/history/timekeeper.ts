@@ -69,8 +69,9 @@ export class Timekeeper implements BackgroundTask {
   private passEarlierTerms(nowMs: number): void {
     const { view, collection } = this.parts;
     if (!this.inheritsDoubt || nowMs < this.roundAtMs || findBlocker(view) !== undefined) return;
-    this.roundAtMs = nowMs + view.settings.gcIntervalMs;
-    collection.passAll().catch(ignore);
+    this.roundAtMs = Infinity;
+    const allowAnother = (): void => void (this.roundAtMs = this.now.nowMs + view.settings.gcIntervalMs);
+    collection.passAll().then(allowAnother, allowAnother);
   }
 
   /** Time that is not saved is only not counted. */

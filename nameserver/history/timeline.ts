@@ -30,7 +30,7 @@ export async function timelineOf(parts: HistoryParts, path: string): Promise<Pas
     const revision = writeKeptAt(key)?.revision ?? 0n;
     // Rule 17 (keep): the path had not reached it when it was looked up.
     if (revision > liveRevision && revision >= znodes.minverOf(path)) break;
-    if (revision === liveRevision && !live?.revision.entry.tombstone) continue;
+    if (live && revision === liveRevision && !live.revision.entry.tombstone) continue;
     const kept = await findShown(parts, key);
     if (kept && !kept.revision.entry.tombstone)
       writes.push({ ...kept, entry: fromHistoryEntry(kept.revision.entry), current: false });

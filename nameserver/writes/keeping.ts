@@ -1,7 +1,9 @@
 // Rule 17 (keep), for the writes that no store has kept: those from before `keep`, and those on stores that had not been told.
 import type { Entry, EntryId } from "../../core/entry.js";
+import { hasCode } from "../../core/errors.js";
 import { historyIdOf, historyKey, toHistoryEntry } from "../../core/hidden.js";
 import { type Revision, soundHolders } from "../namespace/namespace.js";
+import { hasSoundQuorum } from "../repair/bare-rows.js";
 import type { Repair } from "../repair/repair.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
@@ -25,17 +27,29 @@ export async function settleWrite(view: LeaderView, repair: Repair, id: EntryId)
 export function fileToKeep(view: LeaderView, path: string): Entry | undefined {
   const file = view.folders.isKept(path) ? view.namespace.newestSettled(path) : undefined;
   if (!file || file.entry.tombstone || soundHolders(file).length === 0) return undefined;
-  return soundHistoryEntryOf(view, file.entry)?.settled ? undefined : file.entry;
+  const kept = soundHistoryEntryOf(view, file.entry);
+  // What replaces the file takes its copies away, so the entry must not be the frailer of the two.
+  return kept?.settled && (hasSoundQuorum(view, kept) || !hasSoundQuorum(view, file)) ? undefined : file.entry;
 }
 
 /** Makes the history entries that these live files lack, and fails unless all of them have then settled. */
 export async function keepFiles(view: LeaderView, repair: Repair, paths: readonly string[]): Promise<void> {
   const unkept = (): Entry[] => paths.flatMap((path) => fileToKeep(view, path) ?? []);
-  // One that is only short of copies is left to repair. To write it again would hide from a round that repair is stuck.
-  const lacking = (): Entry[] => unkept().filter((file) => !soundHistoryEntryOf(view, file));
+  // One that has yet to settle is left to repair. To write it on every walk would hide from a round that repair is stuck.
+  const lacking = (): Entry[] => unkept().filter((file) => soundHistoryEntryOf(view, file)?.settled !== false);
   if (lacking().length > 0) await writeHidden(view, repair, () => lacking().map(toHistoryEntry));
   const begun = unkept().flatMap((file) => soundHistoryEntryOf(view, file)?.entry ?? []);
   await settleAll(view, repair, begun);
+}
+
+/** For a caller who waits. Where repair fails, the entries are made again beside their files, which takes no room. */
+export async function keepFilesNow(view: LeaderView, repair: Repair, paths: readonly string[]): Promise<void> {
+  try {
+    await keepFiles(view, repair, paths);
+  } catch (error) {
+    if (!hasCode(error, "unavailable")) throw error;
+    await writeHidden(view, repair, () => paths.flatMap((path) => fileToKeep(view, path) ?? []).map(toHistoryEntry));
+  }
 }
 
 function soundHistoryEntryOf({ namespace }: LeaderView, file: EntryId): Revision<Member> | undefined {
