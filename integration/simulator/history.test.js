@@ -623,3 +623,27 @@ test.serial(
     t.is(rounds, 1);
   },
 );
+
+test.serial(
+  "half-made history entries on full stores hold up no round, and are made whole",
+  scripted,
+  { stores: 3 },
+  async (t, base) => {
+    const rig = await keeping(base, 0);
+    const [first, ...full] = rig.world.stores;
+    // More than a round would spare.
+    const paths = Array.from({ length: 70 }, (_, index) => `/file-${index}`);
+    for (const path of paths) await rig.cairn.create(path, path);
+    await rig.until(async () => (await rig.status()).underReplicated === 0);
+    await rig.fill(full);
+    const undo = refuseForHistory(rig, full, FileStore.method.putHidden);
+    t.like(await failureOf(rig.setFolder("/", { keepMs: DAY_MS })), { code: "unavailable" });
+    await rig.failOverWithout();
+    undo();
+    await rig.sleep(10_000);
+    await t.notThrowsAsync(collectNow(rig.context));
+    for (const path of paths) await rig.cairn.delete(path);
+    await rig.kill(first);
+    for (const path of paths) t.deepEqual(await rig.texts(path), [path, "-"]);
+  },
+);

@@ -75,10 +75,12 @@ export class Upkeep implements BackgroundTask {
 
   private async expireFiles(paths: readonly string[], clocks: Clocks): Promise<void> {
     const files = paths.flatMap((path) => expiredFileAt(this.parts.view, path, clocks) ?? []);
-    await mapConcurrently(files, DELETES_AT_ONCE, async ({ path, revision }) => {
-      await keepFiles(this.parts.view, this.parts.repair, [path]);
-      await this.deleteIf(path, { absent: false, revision });
-    });
+    await mapConcurrently(files, DELETES_AT_ONCE, ({ path, revision }) =>
+      this.mayFail(async () => {
+        await keepFiles(this.parts.view, this.parts.repair, [path]);
+        await this.deleteIf(path, { absent: false, revision });
+      }),
+    );
   }
 
   private async expireHistory(paths: readonly string[], clocks: Clocks): Promise<void> {

@@ -2,7 +2,7 @@
 import type { EntryId } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import { writeKeptAt } from "../../core/hidden.js";
-import { areAllAbsentLost, isWriteQuorum, reachesEveryFile } from "../../core/quorum.js";
+import { areAllAbsentLost, reachesEveryFile } from "../../core/quorum.js";
 import { type Revision, revisionsFrom, soundHolders } from "../namespace/namespace.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
@@ -13,23 +13,13 @@ import type { Member } from "../view/member.js";
  */
 export function mayHaveBareRow(view: LeaderView, winner: Revision<Member>): boolean {
   const sound = soundHolders(winner).length;
-  if (winner.settled || keepsFrailFile(view, winner.entry)) return sound > 0;
+  // The leader makes a history entry only of a file that has settled, and it hides no other bytes.
+  const isMadeByLeader = (writeKeptAt(winner.entry.path) ?? winner.entry).revision !== winner.entry.revision;
+  if (winner.settled || isMadeByLeader) return sound > 0;
   const hidesSoundCopy = [...revisionsFrom(winner.older)].some((older) => soundHolders(older).length > 0);
   const [{ roster }, present] = [view.znodes, view.members.registeredIds];
   const seesEveryFile = view.complete && (reachesEveryFile(roster, present) || areAllAbsentLost(roster, present));
   return seesEveryFile && sound >= view.quorum.size && !hidesSoundCopy && !view.neverSettled(winner);
-}
-
-export function hasSoundQuorum({ quorum }: LeaderView, revision: Revision<Member>): boolean {
-  return isWriteQuorum(soundHolders(revision), quorum);
-}
-
-/** The leader makes a history entry only of a file that has settled. It hides no other bytes, and can have no more copies than that file. */
-function keepsFrailFile(view: LeaderView, { path, revision }: EntryId): boolean {
-  const write = writeKeptAt(path);
-  if (!write || write.revision === revision) return false;
-  const file = view.namespace.newestSettled(write.path);
-  return file?.entry.revision !== write.revision || !hasSoundQuorum(view, file);
 }
 
 export async function verifyWinner(view: LeaderView, { path, revision }: EntryId, holder: Member): Promise<void> {

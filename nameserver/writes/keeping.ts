@@ -2,8 +2,9 @@
 import type { Entry, EntryId } from "../../core/entry.js";
 import { hasCode } from "../../core/errors.js";
 import { historyIdOf, historyKey, toHistoryEntry } from "../../core/hidden.js";
+import { isWriteQuorum } from "../../core/quorum.js";
 import { type Revision, soundHolders } from "../namespace/namespace.js";
-import { hasSoundQuorum } from "../repair/bare-rows.js";
+import { unsettled } from "../reads/lookup.js";
 import type { Repair } from "../repair/repair.js";
 import type { LeaderView } from "../view/leader-view.js";
 import type { Member } from "../view/member.js";
@@ -32,14 +33,10 @@ export function fileToKeep(view: LeaderView, path: string): Entry | undefined {
   return kept?.settled && (hasSoundQuorum(view, kept) || !hasSoundQuorum(view, file)) ? undefined : file.entry;
 }
 
-/** Makes the history entries that these live files lack, and fails unless all of them have then settled. */
-export async function keepFiles(view: LeaderView, repair: Repair, paths: readonly string[]): Promise<void> {
-  const unkept = (): Entry[] => paths.flatMap((path) => fileToKeep(view, path) ?? []);
+/** Makes the history entries that these live files lack, and fails unless all of them are then safely in history. */
+export function keepFiles(view: LeaderView, repair: Repair, paths: readonly string[]): Promise<void> {
   // One that has yet to settle is left to repair. To write it on every walk would hide from a round that repair is stuck.
-  const lacking = (): Entry[] => unkept().filter((file) => soundHistoryEntryOf(view, file)?.settled !== false);
-  if (lacking().length > 0) await writeHidden(view, repair, () => lacking().map(toHistoryEntry));
-  const begun = unkept().flatMap((file) => soundHistoryEntryOf(view, file)?.entry ?? []);
-  await settleAll(view, repair, begun);
+  return keep(view, repair, paths, (file) => soundHistoryEntryOf(view, file)?.settled !== false);
 }
 
 /** For a caller who waits. Where repair fails, the entries are made again beside their files, which takes no room. */
@@ -48,8 +45,32 @@ export async function keepFilesNow(view: LeaderView, repair: Repair, paths: read
     await keepFiles(view, repair, paths);
   } catch (error) {
     if (!hasCode(error, "unavailable")) throw error;
-    await writeHidden(view, repair, () => paths.flatMap((path) => fileToKeep(view, path) ?? []).map(toHistoryEntry));
+    await keep(view, repair, paths, () => true);
   }
+}
+
+async function keep(
+  view: LeaderView,
+  repair: Repair,
+  paths: readonly string[],
+  mayWrite: (file: Entry) => boolean,
+): Promise<void> {
+  const unkept = (): Entry[] => paths.flatMap((path) => fileToKeep(view, path) ?? []);
+  const lacking = (): Entry[] => unkept().filter(mayWrite);
+  if (lacking().length > 0) await writeHidden(view, repair, () => lacking().map(toHistoryEntry));
+  const begun = unkept();
+  await settleAll(
+    view,
+    repair,
+    begun.flatMap((file) => soundHistoryEntryOf(view, file)?.entry ?? []),
+  );
+  // An entry that has settled with a bare row holds up no round, but is not safe yet.
+  const frail = begun.find(({ path, revision }) => fileToKeep(view, path)?.revision === revision);
+  if (frail) throw unsettled(historyKey(frail));
+}
+
+function hasSoundQuorum({ quorum }: LeaderView, revision: Revision<Member>): boolean {
+  return isWriteQuorum(soundHolders(revision), quorum);
 }
 
 function soundHistoryEntryOf({ namespace }: LeaderView, file: EntryId): Revision<Member> | undefined {
