@@ -647,3 +647,14 @@ test.serial(
     for (const path of paths) t.deepEqual(await rig.texts(path), [path, "-"]);
   },
 );
+
+test.serial("history is set and kept under a clock before 1970", scripted, { stores: 3 }, async (t, base) => {
+  const rig = await keeping(base, 0);
+  for (const { name } of rig.world.machines)
+    rig.world.clockErrorsMs.set(name, -Math.ceil(rig.world.scheduler.nowMs) - DAY_MS);
+  await rig.setFolder("/", { keepMs: DAY_MS });
+  t.deepEqual((await rig.folder("/")).keptSince, new Date(0));
+  await rig.cairn.create("/p0", "old");
+  await rig.cairn.delete("/p0");
+  t.deepEqual(await rig.texts("/p0"), ["old", "-"]);
+});

@@ -77,7 +77,8 @@ export class FolderSettings {
     const keep = this.settingFor("keep", path);
     if (!keep?.value) return Infinity;
     const folders = [...foldersOver(path)].filter((folder) => folder.startsWith(keep.from));
-    return Math.max(nowMs - keep.value, ...folders.map((folder) => this.own.get(folder)?.since ?? 0));
+    // A clock that has been reset can be before 1970.
+    return Math.max(0, nowMs - keep.value, ...folders.map((folder) => this.own.get(folder)?.since ?? 0));
   }
 
   invalidate(): void {
