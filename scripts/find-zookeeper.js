@@ -5,6 +5,8 @@ import { findOnPath } from "./commands.js";
 const DEBIAN_HOME = "/usr/share/zookeeper";
 /** Its manifest names the other jars. */
 const DEBIAN_JAR = "/usr/share/java/zookeeper.jar";
+/** That jar names no logger, and without one a server that fails does not say why. */
+const DEBIAN_LOGGER = "/usr/share/java/slf4j-simple.jar";
 /** Where Apache's archive and Homebrew keep the jars. */
 const JAR_FOLDERS = [".", "lib", "libexec", "libexec/lib"];
 
@@ -29,7 +31,7 @@ function classPathFromScript() {
 }
 
 function debianClassPath() {
-  return existsSync(DEBIAN_JAR) ? DEBIAN_JAR : undefined;
+  return existsSync(DEBIAN_JAR) ? [DEBIAN_JAR, DEBIAN_LOGGER].join(delimiter) : undefined;
 }
 
 function classPathUnder(home) {

@@ -1,5 +1,5 @@
 import { spawn } from "node:child_process";
-import { rmSync } from "node:fs";
+import { existsSync, readdirSync, rmSync, statSync } from "node:fs";
 import { mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
 import { connect } from "node:net";
 import { tmpdir } from "node:os";
@@ -10,7 +10,13 @@ import { freePort } from "./ports.js";
 import { killWithThisProcess } from "./processes.js";
 import { eventually } from "./wait.js";
 
-const JVM_FLAGS = ["-Xmx96m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"];
+const JVM_FLAGS = [
+  "-Xmx96m",
+  "-XX:+UseSerialGC",
+  "-XX:TieredStopAtLevel=1",
+  "-XX:-UsePerfData",
+  "-Dorg.slf4j.simpleLogger.defaultLogLevel=error",
+];
 const MAIN_CLASS = "org.apache.zookeeper.server.quorum.QuorumPeerMain";
 const START_TIMEOUT_MS = 60_000;
 const PROBE_TIMEOUT_MS = 1000;
@@ -159,7 +165,15 @@ class ZooKeeperNode {
     if (!this.#running) throw new Error(`ZooKeeper at ${this.address} exited while starting:\n${this.#output}`);
   }
 
+  /** One that was killed as it began a log leaves that empty, and then fails to start. The runbook has the same remedy. */
+  #removeEmptyLogs() {
+    const folder = join(this.#directory, "version-2");
+    for (const name of existsSync(folder) ? readdirSync(folder) : [])
+      if (name.startsWith("log.") && statSync(join(folder, name)).size === 0) rmSync(join(folder, name));
+  }
+
   #spawn() {
+    this.#removeEmptyLogs();
     const { java, classPath } = this.#installation;
     const args = [...JVM_FLAGS, "-cp", classPath, MAIN_CLASS, join(this.#directory, "zoo.cfg")];
     const child = spawn(java, args, { cwd: this.#directory, stdio: ["ignore", "pipe", "pipe"] });
