@@ -11,12 +11,18 @@ async function reportOf(script, flags) {
 }
 
 test("the speed benchmark gives a rate for every measure", async (t) => {
-  const flags = { systems: "cairn", phases: "small,large,gateway", runs: 1, batches: 1, smallFiles: 20, largeMib: 1 };
-  const report = await reportOf("bench/speed/main.js", flags);
-  t.deepEqual(Object.keys(report.medians.cairn), ["write-large", "read-large", "create-1", "read-1", "delete-1"]);
-  t.true(Object.values(report.medians.cairn).every(({ rate }) => rate > 0));
+  const sizes = { runs: 1, batches: 1, smallFiles: 20, treeFiles: 20, largeMib: 1 };
+  const report = await reportOf("bench/speed/main.js", {
+    systems: "cairn",
+    phases: "small,medium,large,tree,gateway",
+    ...sizes,
+  });
+  const { cairn } = report.medians;
+  for (const name of ["write-large", "read-large", "create-1", "read-1", "delete-1", "create-128-kib", "read-1-mib"])
+    t.true(cairn[name].rate > 0, name);
   t.regex(formatSpeed(report), /Write one 1 MiB file +\| [\d.,]+ MiB\/s/);
-  t.regex(formatSpeed(report), /The AWS SDK, as it comes( +\| [\d.,]+ MiB\/s +\| [\d.]+x, 0.7x \w+){2} +\| [\d.]+ MiB/);
+  t.regex(formatSpeed(report), /`mv` of the folder +\| [\d.]+ s/);
+  t.regex(formatSpeed(report), /The AWS SDK, as it comes( +\| [\d.,]+ MiB\/s +\| [\d.]+x){2} +\| [\d.]+ MiB/);
 });
 
 test("the scale benchmark serves its seeded files, and counts what a round and a return write", async (t) => {

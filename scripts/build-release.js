@@ -1,11 +1,12 @@
 import { spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, symlinkSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { findOnPath, projectRoot, run } from "./commands.js";
 
 const git = (...args) => spawnSync("git", args, { cwd: projectRoot, encoding: "utf8" });
 
-function whyMissing(commit) {
+export function whyMissing(commit) {
   if (!/^[0-9a-f]{40}$/.test(commit)) return "that is not a full hash";
   if (!findOnPath("git")) return "git is not installed";
   if (!existsSync(join(projectRoot, ".git"))) return "this copy has no git history; run this in a full clone";
@@ -27,4 +28,16 @@ export function buildRelease(commit, folder) {
   run("tar", ["-xf", archive, "-C", folder]);
   symlinkSync(join(projectRoot, "node_modules"), join(folder, "node_modules"));
   run("npm", ["run", "--silent", "--prefix", folder, "build"]);
+}
+
+/** A build is known only by what its package.json makes public. */
+export function buildIn(root, label) {
+  const { version, bin, exports } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+  return {
+    name: `${version} (${label})`,
+    root,
+    command: join(root, bin.cairn),
+    types: join(root, exports["."].types),
+    library: () => import(pathToFileURL(join(root, exports["."].default))),
+  };
 }

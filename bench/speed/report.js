@@ -1,5 +1,6 @@
-import { figure, table, verdict } from "../support/format.js";
+import { figure, table } from "../support/format.js";
 import { DELAY_MS, SYSTEMS, THROUGH_GATEWAY } from "./systems/index.js";
+import { TREE_MEASURES } from "./tree.js";
 
 export function formatReport(report) {
   const { settings, hardware, leftOut, medians } = report;
@@ -10,6 +11,11 @@ export function formatReport(report) {
     `Medians of ${settings.runs} ${settings.runs === 1 ? "run" : "runs"} on ${hardware}.`,
     measures.length > 0 && rates(report, systems, measures),
     calls.length > 0 && latencies(report, systems, calls),
+    medians[systems[0]]?.["sync-up"] &&
+      tree(
+        report,
+        systems.filter((name) => SYSTEMS[name].hasCommand),
+      ),
     medians.sdk && gateway(report),
     report.delay && delay(report),
     measures.length > 0 && notes(settings, systems),
@@ -31,6 +37,10 @@ function measuresOf({ largeMib, batches }) {
     { name: "write-large", title: `Write one ${largeMib} MiB file`, unit: " MiB/s" },
     { name: "read-large", title: "Read it", unit: " MiB/s" },
     ...[...new Set([1, batches])].flatMap(small),
+    ...Object.entries({ "128-kib": "128 KiB", "1-mib": "1 MiB" }).flatMap(([name, size]) => [
+      { name: `create-${name}`, title: `Create ${size} files`, unit: "/s" },
+      { name: `read-${name}`, title: `Read ${size} files`, unit: "/s" },
+    ]),
   ];
 }
 
@@ -38,13 +48,12 @@ const titlesOf = (systems) => systems.map((name) => SYSTEMS[name].title);
 
 function rates({ medians, ratios }, systems, measures) {
   const compared = Object.keys(ratios).length > 0;
-  const comparison = ({ ratio, target, met }) => [`${figure(ratio)}x`, `${target}x ${verdict(met)}`];
   return table(
-    ["Work", ...titlesOf(systems), ...(compared ? ["Cairn to the better peer", "Target"] : [])],
+    ["Work", ...titlesOf(systems), ...(compared ? ["Cairn to the better peer"] : [])],
     measures.map(({ name, title, unit }) => [
       title,
       ...systems.map((system) => `${figure(medians[system][name].rate)}${unit}`),
-      ...(compared ? comparison(ratios[name]) : []),
+      ...(compared ? [`${figure(ratios[name].ratio)}x`] : []),
     ]),
   );
 }
@@ -57,8 +66,21 @@ function latencies({ medians }, systems, measures) {
   );
 }
 
+function tree({ settings, medians }, systems) {
+  const compared = systems.length > 1;
+  return table(
+    [`${figure(settings.treeFiles)} files of 4 KiB`, ...titlesOf(systems), ...(compared ? ["Times as fast"] : [])],
+    Object.entries(TREE_MEASURES)
+      .filter(([name]) => medians[systems[0]][name])
+      .map(([name, title]) => {
+        const times = systems.map((system) => medians[system][name].seconds);
+        return [title, ...times.map((time) => `${figure(time)} s`), ...(compared ? [figure(times[1] / times[0])] : [])];
+      }),
+  );
+}
+
 function gateway({ settings, medians, gateway: compared }) {
-  const share = (result) => (result ? `${figure(result.ratio)}x, ${result.target}x ${verdict(result.met)}` : "");
+  const share = (ratio) => (ratio ? `${figure(ratio)}x` : "");
   const rate = (client, measure) => `${figure(medians[client][measure].rate)} MiB/s`;
   return table(
     [
@@ -80,7 +102,7 @@ function gateway({ settings, medians, gateway: compared }) {
   );
 }
 
-function delay({ settings, medians, delay: { ratio, target, met } }) {
+function delay({ settings, medians, delay: ratio }) {
   const row = (title, side) => [title, `${figure(side.ping.p50Ms)} ms`, `${figure(side["write-large"].rate)} MiB/s`];
   return [
     table(
@@ -88,7 +110,7 @@ function delay({ settings, medians, delay: { ratio, target, met } }) {
       [row("No delay", medians.undelayed), row(`${DELAY_MS} ms added`, medians.delayed)],
     ),
     "",
-    `The delayed upload keeps ${figure(ratio)} of the rate; the target is ${target}: ${verdict(met)}.`,
+    `The delayed upload keeps ${figure(ratio)} of the rate.`,
     "Every link to a store or the nameserver is delayed, those along the chain too; ZooKeeper's are not.",
     "The proxy takes processor time from both rows. It delays what the two ends say to each other, but not TCP's own",
     "acknowledgements.",

@@ -16,8 +16,8 @@ test("Cairn is set against the better peer of each measure, and never against pl
     two: rates({ "write-large": 50, "create-3": 100 }),
   };
   t.deepEqual(againstPeers(medians, ["one", "two"]), {
-    "write-large": { peer: "one", ratio: 1.25, target: 1.25, met: true },
-    "create-3": { peer: "two", ratio: 7, target: 8, met: false },
+    "write-large": { peer: "one", ratio: 1.25 },
+    "create-3": { peer: "two", ratio: 7 },
   });
   t.deepEqual(againstPeers(medians, []), {});
 });
@@ -25,5 +25,5 @@ test("Cairn is set against the better peer of each measure, and never against pl
 test("the delayed upload is set against the one through the same proxy", (t) => {
   const upload = (rate) => rates({ "write-large": rate });
   const medians = { cairn: upload(400), undelayed: upload(100), delayed: upload(40) };
-  t.deepEqual(underDelay(medians), { ratio: 0.4, target: 0.5, met: false });
+  t.is(underDelay(medians), 0.4);
 });

@@ -4,10 +4,12 @@ import { KiB, MiB } from "#core/limits.js";
 import { inParallel, timeCalls, timed } from "../support/statistics.js";
 
 const FOLDERS = 30;
+/** The sizes of documents and photos, and how many files of each there are for every thirty small ones. */
+const MEDIUM = { "128-kib": { sizeBytes: 128 * KiB, share: 10 }, "1-mib": { sizeBytes: MiB, share: 3 } };
 const noise = randomBytes(2 * MiB);
 
 /** Each index gives other bytes, at no cost, so that a check notices a piece in the wrong place. */
-function content(index, sizeBytes) {
+export function content(index, sizeBytes) {
   const start = (index * 1021) % MiB;
   return noise.subarray(start, start + sizeBytes);
 }
@@ -25,20 +27,25 @@ function content(index, sizeBytes) {
 export async function runWorkload(system, settings, profiled) {
   const results = {};
   const measure = async (name, work) => (results[name] = await profiled(name, work));
-  const { phases, batches } = settings;
+  const { phases, batches, smallFiles, callers } = settings;
   // First, because GlusterFS is markedly slower at it after thousands of small files.
   if (phases.includes("large")) await largeFile(system, settings, measure);
-  if (phases.includes("small"))
-    for (let batch = 1; batch <= batches; batch++) await smallFiles(system, batch, settings, measure);
+  const batchOf = (name, count, sizeBytes) => manyFiles(system, { name, count, sizeBytes, callers }, measure);
+  if (phases.includes("small")) for (let batch = 1; batch <= batches; batch++) await batchOf(batch, smallFiles, KiB);
+  if (phases.includes("medium"))
+    for (const [name, { sizeBytes, share }] of Object.entries(MEDIUM))
+      await batchOf(name, Math.ceil((smallFiles * share) / 30), sizeBytes);
   return results;
 }
 
-async function smallFiles(system, batch, { smallFiles: count, callers }, measure) {
+let filesMade = 0;
+
+async function manyFiles(system, { name: batch, count, sizeBytes, callers }, measure) {
   const folders = Array.from({ length: FOLDERS }, (_, index) => `/batch${batch}-${index}`);
   const files = Array.from({ length: count }, (_, index) => ({
     path: `${folders[index % FOLDERS]}/file${index}`,
-    bytes: content(batch * count + index, KiB),
-    sizeBytes: KiB,
+    bytes: content(filesMade++, sizeBytes),
+    sizeBytes,
   }));
   const measureEach = (name, work) =>
     measure(`${name}-${batch}`, () => timeCalls(count, callers, (index) => work(files[index])));

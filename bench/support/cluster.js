@@ -1,10 +1,10 @@
 import { Cluster } from "../../integration/support/cluster.js";
 
 /** The tests' cluster of separate processes, with the servers' own defaults in place of the tests' quick timers. */
-export function defaultCluster(directory, zooKeeper) {
-  const cluster = new Cluster(directory, { zooKeeper });
-  cluster.nameserverFlags = { zookeeper: cluster.zookeeper };
-  cluster.storeFlags = { zookeeper: cluster.zookeeper };
+export function defaultCluster(directory, zooKeeper, { security, command } = {}) {
+  const cluster = new Cluster(directory, { zooKeeper, security, command });
+  cluster.nameserverFlags = { ...security?.serverFlags, zookeeper: cluster.zookeeper };
+  cluster.storeFlags = { ...cluster.nameserverFlags };
   return cluster;
 }
 
