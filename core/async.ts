@@ -145,6 +145,21 @@ export class Mutex {
   }
 }
 
+/** Gives each caller the outcome of a run that begins after its call. Callers that wait together share one. */
+export class SharedRun {
+  private readonly turn = new Mutex();
+  private next: Promise<void> | undefined;
+
+  constructor(private readonly work: () => Promise<void>) {}
+
+  run(): Promise<void> {
+    return (this.next ??= this.turn.run(() => {
+      this.next = undefined;
+      return this.work();
+    }));
+  }
+}
+
 /** Hands values from callbacks to one consumer. It has no bound of its own: the producer keeps to a window. */
 export class Channel<T> implements AsyncIterable<T> {
   private values: T[] = [];

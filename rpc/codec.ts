@@ -18,6 +18,17 @@ export function encodeInChunks(schema: DescMessage, message: Outgoing): Uint8Arr
   return writeMessage(layoutOf(schema), message);
 }
 
+export function lengthOf(chunks: readonly Uint8Array[]): number {
+  let length = 0;
+  for (const chunk of chunks) length += chunk.length;
+  return length;
+}
+
+/** For a field of bytes in an outgoing message, which may also be given as chunks. */
+export function asBytesField(chunks: readonly Uint8Array[]): Uint8Array {
+  return chunks as unknown as Uint8Array;
+}
+
 /** Fields of bytes share the input's memory. Unknown fields are passed over. */
 export function decode(schema: DescMessage, bytes: Uint8Array): Message {
   try {

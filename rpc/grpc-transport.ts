@@ -8,24 +8,27 @@ import { BatchCaller } from "./batch/caller.js";
 import { decode, encode } from "./codec.js";
 import type { Credentials } from "./credentials.js";
 import { callOverDataChannel } from "./data-channel/call.js";
+import { IdleLinks } from "./data-channel/idle-links.js";
 import { carriesPieces } from "./data-channel/messages.js";
-import { CALL_ENDED } from "./failures.js";
+import { CALL_ENDED, nothingAnswers } from "./failures.js";
 import { GrpcConnection } from "./grpc-connection.js";
 import { asIs, DEFAULT_LINK_TIMEOUT_MS } from "./grpc-options.js";
 import { fromStatus } from "./grpc-status.js";
 import { limitReadAhead, send } from "./grpc-streams.js";
-import { type RpcOptions, type Outgoing, pathOf, type Transport, type UnaryOptions } from "./transport.js";
+import { findTlsMismatch } from "./tls.js";
+import { type Outgoing, pathOf, type RpcOptions, type Transport, type UnaryOptions } from "./transport.js";
 
 /** A caller often leaves at the last message, as of a listing with a limit. Waiting for the end then spares a reset. */
 const END_GRACE_MS = 100;
 
 /**
- * Calls over gRPC, on one connection at a time for each server. Unary calls share a Batch.Exchange stream. The bytes of large
- * files go over the data channel.
+ * Unary calls share a Batch.Exchange stream for each server. That and the streams of large files go over the data channel, and
+ * the other streams over gRPC, on one connection at a time for each server.
  */
 export class GrpcTransport implements Transport {
   private readonly connections = new Map<string, GrpcConnection>();
   private readonly batches = new Map<string, BatchCaller>();
+  private readonly idle = new IdleLinks();
   private readonly lifetime = scope();
 
   constructor(
@@ -48,9 +51,9 @@ export class GrpcTransport implements Transport {
     options: RpcOptions,
   ): AsyncGenerator<Message> {
     if (!carriesPieces(method)) return this.streamOverGrpc(address, method, requests, options);
-    const { linkTimeoutMs, credentials } = this;
+    const { linkTimeoutMs, credentials, idle } = this;
     const signals = [this.lifetime.signal, options.signal];
-    return callOverDataChannel({ address, method, requests, linkTimeoutMs, credentials, signals });
+    return callOverDataChannel({ address, method, requests, linkTimeoutMs, credentials, idle, signals });
   }
 
   private async *streamOverGrpc(
@@ -116,6 +119,7 @@ export class GrpcTransport implements Transport {
   close(): void {
     this.lifetime.abort(new CairnError("unavailable", "The connection has been closed.", { reason: "no_answer" }));
     this.connections.clear();
+    this.idle.close();
   }
 
   private batchTo(address: string): BatchCaller {
@@ -125,10 +129,18 @@ export class GrpcTransport implements Transport {
       batch = new BatchCaller(
         address,
         (requests) => this.stream(address, Batch.method.exchange, requests, {}) as AsyncIterable<ExchangeResponse>,
+        () => this.whyUnreachable(address),
       );
       this.batches.set(address, batch);
     }
     return batch;
+  }
+
+  private async whyUnreachable(address: string): Promise<unknown> {
+    const { signal } = this.lifetime;
+    return signal.aborted
+      ? signal.reason
+      : ((await findTlsMismatch(address, this.credentials.trust)) ?? nothingAnswers(address));
   }
 
   private connectionTo(address: string): GrpcConnection {

@@ -2,9 +2,11 @@ import { Notifier, sleep } from "../../core/async.js";
 import { messageOf } from "../../core/errors.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { EntryIndex } from "../index/entry-index.js";
-import type { BlobFiles } from "./files.js";
+import { type BlobFiles, fileIdAfter } from "./files.js";
 
 const REAP_BATCH = 256;
+/** Every read and write wakes the reaper, and nearly always for nothing. */
+const REAP_REST_MS = 20;
 const REAP_RETRY_MS = 1000;
 
 /**
@@ -28,6 +30,10 @@ export class BlobStore {
 
   newId(): number {
     return ++this.lastId;
+  }
+
+  newFileId(): number {
+    return (this.lastId = fileIdAfter(this.lastId));
   }
 
   /** Keeps a blob's file and row, with or without references, until it is unpinned. */
@@ -54,8 +60,8 @@ export class BlobStore {
         if (!failing) this.runtime.log.warn({ cause: messageOf(error) }, "could not remove unused blobs; trying again");
         failing = true;
         this.mayHaveGarbage = true;
-        await sleep(this.runtime.clock, REAP_RETRY_MS, signal);
       }
+      await sleep(this.runtime.clock, failing ? REAP_RETRY_MS : REAP_REST_MS, signal);
     }
   }
 

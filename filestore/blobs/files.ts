@@ -1,6 +1,8 @@
-import { type FileHandle, mkdir, open, unlink } from "node:fs/promises";
-import { dirname, join } from "node:path";
-import { ignore } from "../../core/async.js";
+import * as fs from "node:fs";
+import { mkdir, unlink } from "node:fs/promises";
+import { dirname } from "node:path";
+import { promisify } from "node:util";
+import { ignore, SharedRun } from "../../core/async.js";
 import { allocate } from "../../core/buffers.js";
 import { systemCode } from "../../core/errors.js";
 import { MiB } from "../../core/limits.js";
@@ -32,35 +34,51 @@ const FAN_OUT = 256;
 /** Left to itself the kernel would keep the disk idle until the end of the blob, and then keep the sender waiting. */
 const EARLY_FLUSH_BYTES = 8 * MiB;
 
+const FILES_IN_A_ROW = 64;
+
+// Plain descriptors, since a FileHandle costs as much again for a small file, and can be closed only on another thread.
+const [open, read, write] = [promisify(fs.open), promisify(fs.read), promisify(fs.write)];
+const [datasync, close] = [promisify(fs.fdatasync), promisify(fs.close)];
+
+/** The next id for a blob that is a file. Neighbours get the same folder, so that they can share its flushes. */
+export function fileIdAfter(id: number): number {
+  const row = Math.floor(id / FAN_OUT) + 1;
+  return row * FAN_OUT + (Math.floor(row / FILES_IN_A_ROW) % FAN_OUT);
+}
+
 export class DirectoryBlobFiles implements BlobFiles {
+  /** The folder that files are going into, once it is known to last. */
+  private current: { name: string; made: Promise<void>; flush: SharedRun } | undefined;
+
   constructor(private readonly root: HeldDirectory) {}
 
   async create(id: number): Promise<BlobFileWriter> {
-    const file = await this.openIn(async (root) => {
-      const path = pathOf(root, id);
-      // Not recursive, so that it could never make the root anew in a bare mount point.
-      await mkdir(dirname(path)).catch(ignoring("EEXIST"));
-      return open(path, "w");
-    });
-    const flushName = (root: string): Promise<unknown> =>
-      Promise.all([dirname(pathOf(root, id)), root].map(syncDirectory));
-    return new DirectoryBlobWriter(file, () => this.root.use(flushName));
+    const folder = this.folderOf(id);
+    try {
+      await folder.made;
+      const descriptor = await this.openIn(id, "w");
+      return new DirectoryBlobWriter(descriptor, folder.flush.run());
+    } catch (error) {
+      // Someone may have removed it.
+      if (this.current === folder) this.current = undefined;
+      throw error;
+    }
   }
 
   async open(id: number): Promise<BlobFileReader> {
-    const file = await this.openIn((root) => open(pathOf(root, id)));
+    const descriptor = await this.openIn(id, "r");
     return {
       async read(offset, length) {
         const buffer = allocate(length);
         let filled = 0;
         while (filled < length) {
-          const { bytesRead } = await file.read(buffer, filled, length - filled, offset + filled);
+          const { bytesRead } = await read(descriptor, buffer, filled, length - filled, offset + filled);
           if (bytesRead === 0) break;
           filled += bytesRead;
         }
         return buffer.subarray(0, filled);
       },
-      close: () => file.close(),
+      close: () => Promise.resolve(fs.closeSync(descriptor)),
     };
   }
 
@@ -73,20 +91,36 @@ export class DirectoryBlobFiles implements BlobFiles {
     });
   }
 
+  private folderOf(id: number): NonNullable<DirectoryBlobFiles["current"]> {
+    const name = folderNameOf(id);
+    if (this.current?.name === name) return this.current;
+    const made = this.root.use(async (root) => {
+      // Not recursive, so that it could never make the root anew in a bare mount point.
+      await mkdir(`${root}/${name}`).catch(ignoring("EEXIST"));
+      await syncDirectory(root);
+    });
+    const flush = new SharedRun(() => this.root.use((root) => syncDirectory(`${root}/${name}`)));
+    return (this.current = { name, made, flush });
+  }
+
   /** Closes the file again if the directory turns out to be lost. */
-  private async openIn(opening: (root: string) => Promise<FileHandle>): Promise<FileHandle> {
-    let file: FileHandle | undefined;
+  private async openIn(id: number, flags: "r" | "w"): Promise<number> {
+    let descriptor: number | undefined;
     try {
-      return await this.root.use(async (root) => (file = await opening(root)));
+      return await this.root.use(async (root) => (descriptor = await open(pathOf(root, id), flags)));
     } catch (error) {
-      await file?.close();
+      if (descriptor !== undefined) await close(descriptor);
       throw error;
     }
   }
 }
 
+function folderNameOf(id: number): string {
+  return (id % FAN_OUT).toString(16).padStart(2, "0");
+}
+
 function pathOf(root: string, id: number): string {
-  return join(root, (id % FAN_OUT).toString(16).padStart(2, "0"), id.toString(16).padStart(12, "0"));
+  return `${root}/${folderNameOf(id)}/${id.toString(16).padStart(12, "0")}`;
 }
 
 class DirectoryBlobWriter implements BlobFileWriter {
@@ -94,28 +128,33 @@ class DirectoryBlobWriter implements BlobFileWriter {
   /** A failure stays here until `flush`, because the kernel reports each only once. */
   private earlyFlush: Promise<void> = Promise.resolve();
   private flushingEarly = false;
+  private closing: Promise<void> | undefined;
 
   constructor(
-    private readonly file: FileHandle,
-    private readonly flushName: () => Promise<unknown>,
-  ) {}
+    private readonly descriptor: number,
+    private readonly nameFlushed: Promise<void>,
+  ) {
+    nameFlushed.catch(ignore);
+  }
 
   async append(bytes: Uint8Array): Promise<void> {
-    for (let offset = 0; offset < bytes.length;) offset += (await this.file.write(bytes, offset)).bytesWritten;
+    for (let offset = 0; offset < bytes.length;) offset += (await write(this.descriptor, bytes, offset)).bytesWritten;
     this.unflushedBytes += bytes.length;
     if (this.unflushedBytes < EARLY_FLUSH_BYTES || this.flushingEarly) return;
     [this.unflushedBytes, this.flushingEarly] = [0, true];
-    this.earlyFlush = this.file.datasync();
+    this.earlyFlush = datasync(this.descriptor);
     this.earlyFlush.then(() => (this.flushingEarly = false), ignore);
   }
 
   async flush(): Promise<void> {
     await this.earlyFlush;
-    await Promise.all([this.file.datasync(), this.flushName()]);
+    await datasync(this.descriptor);
+    await this.nameFlushed;
   }
 
+  /** Only once, and after any early flush, since the number may then stand for another file. */
   close(): Promise<void> {
-    return this.file.close();
+    return (this.closing ??= this.earlyFlush.catch(ignore).then(() => close(this.descriptor)));
   }
 }
 

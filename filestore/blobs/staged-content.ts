@@ -122,7 +122,7 @@ export class StagedContent {
 
   private async openBlob(): Promise<OpenBlob> {
     const { blobs, index } = this.parts;
-    const id = blobs.newId();
+    const id = blobs.newFileId();
     blobs.pin(id);
     this.pinned.push(id);
     await index.commit("announceBlob", id);

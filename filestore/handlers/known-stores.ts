@@ -1,4 +1,4 @@
-import { Mutex } from "../../core/async.js";
+import { SharedRun } from "../../core/async.js";
 import { CairnError, quote } from "../../core/errors.js";
 import type { Clock } from "../../core/runtime.js";
 import type { OracleFollower } from "../../oracle/follower.js";
@@ -12,8 +12,7 @@ const CALL_TIMEOUT_MS = 5000;
 export class KnownStores {
   private addresses = new Set<string>();
   private answeredAtMs = -Infinity;
-  private nextRefresh: Promise<void> | undefined;
-  private readonly asking = new Mutex();
+  private readonly refresh = new SharedRun(() => this.askLeader());
 
   constructor(
     private readonly clock: Clock,
@@ -29,7 +28,7 @@ export class KnownStores {
   }
 
   private async checkAfresh(addresses: readonly string[]): Promise<void> {
-    await this.refresh().catch((cause: unknown) => {
+    await this.refresh.run().catch((cause: unknown) => {
       const message = "The store cannot ask a leader which stores it may connect to.";
       throw new CairnError("unavailable", message, { reason: "declined", cause });
     });
@@ -43,17 +42,13 @@ export class KnownStores {
     return addresses.find((address) => !this.addresses.has(address));
   }
 
-  /** Asks the leader, in a call that begins after this one. Callers that wait together share it. */
-  private refresh(): Promise<void> {
-    return (this.nextRefresh ??= this.asking.run(async () => {
-      this.nextRefresh = undefined;
-      const { leader } = this.oracle.view;
-      if (leader === undefined) throw new Error("No nameserver leads.");
-      const { stores } = await this.peers.nameserver(leader).status({}, { timeoutMs: CALL_TIMEOUT_MS });
-      const members = stores.filter(({ address, state }) => address !== "" && !HAS_LEFT.has(state));
-      this.addresses = new Set(members.map(({ address }) => address));
-      this.answeredAtMs = this.clock.nowMs();
-    }));
+  private async askLeader(): Promise<void> {
+    const { leader } = this.oracle.view;
+    if (leader === undefined) throw new Error("No nameserver leads.");
+    const { stores } = await this.peers.nameserver(leader).status({}, { timeoutMs: CALL_TIMEOUT_MS });
+    const members = stores.filter(({ address, state }) => address !== "" && !HAS_LEFT.has(state));
+    this.addresses = new Set(members.map(({ address }) => address));
+    this.answeredAtMs = this.clock.nowMs();
   }
 }
 

@@ -1,13 +1,14 @@
 import type { DescMethod, Message, MessageInitShape } from "@bufbuild/protobuf";
-import { onAbort } from "../../core/async.js";
-import { CairnError } from "../../core/errors.js";
+import { deferred, onAbort } from "../../core/async.js";
+import { CairnError, hasReason } from "../../core/errors.js";
 import { MAX_MESSAGE_BYTES } from "../../core/limits.js";
 import { type Cancel, systemClock } from "../../core/runtime.js";
 import { failureFromWire } from "../../proto/convert.js";
 import type { Answer, CallSchema, ExchangeResponse } from "../../proto/gen/cairn/v1/batch_pb.js";
-import { decode, encode } from "../codec.js";
+import { asBytesField, decode, encodeInChunks, lengthOf } from "../codec.js";
 import { late } from "../failures.js";
 import { type Outgoing, pathOf, type UnaryOptions } from "../transport.js";
+import { shareFrame } from "./frame.js";
 import { ITEM_OVERHEAD_BYTES, Outbox } from "./outbox.js";
 
 interface OpenCall {
@@ -24,14 +25,17 @@ export class BatchCaller {
   private readonly open = new Map<number, OpenCall>();
   private lastId = 0;
   private failed = false;
+  private readonly greeted = deferred();
   /** One timer serves all calls, since nearly all are answered long before they are due. */
   private alarm: { atMs: number; cancel: Cancel } | undefined;
 
   constructor(
     private readonly address: string,
     exchange: (requests: AsyncIterable<Outgoing>) => AsyncIterable<ExchangeResponse>,
+    /** The error for a server that never answered. */
+    private readonly whyUnreachable: () => Promise<unknown>,
   ) {
-    void this.receive(exchange(this.outbox));
+    void this.receive(exchange(this.requests()));
   }
 
   /** A broken caller must be replaced. */
@@ -42,20 +46,25 @@ export class BatchCaller {
   call(method: DescMethod, message: Outgoing, { signal, timeoutMs = Infinity }: UnaryOptions): Promise<Message> {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
-      const request = encode(method.input, message);
+      const request = encodeInChunks(method.input, message);
+      const sizeBytes = lengthOf(request);
       // An oversized request is refused here, since sending it would break the stream for every other call.
-      if (request.length + ITEM_OVERHEAD_BYTES > MAX_MESSAGE_BYTES)
-        throw new CairnError(
-          "invalid",
-          `The request takes ${request.length} bytes; the limit is ${MAX_MESSAGE_BYTES}.`,
-        );
-      const id = (this.lastId = (this.lastId + 1) >>> 0);
+      if (sizeBytes + ITEM_OVERHEAD_BYTES > MAX_MESSAGE_BYTES)
+        throw new CairnError("invalid", `The request takes ${sizeBytes} bytes; the limit is ${MAX_MESSAGE_BYTES}.`);
+      const id = (this.lastId = (this.lastId + 1) >>> 0 || 1);
       const stopWatching = onAbort(signal, (reason) => this.close(id)?.reject(reason));
       const deadlineMs = systemClock.nowMs() + timeoutMs;
       this.open.set(id, { method, resolve, reject, stopWatching, deadlineMs });
       this.wakeBy(deadlineMs);
-      this.outbox.add({ id, method: pathOf(method), request }, request.length);
+      this.outbox.add({ id, method: pathOf(method), request: asBytesField(request) }, sizeBytes, request);
     });
+  }
+
+  /** A call of no method goes first. The others wait for its answer, so that they are known to be unsent if none comes. */
+  private async *requests(): AsyncGenerator<Outgoing> {
+    yield { calls: [{ id: 0 }] };
+    await this.greeted.promise;
+    yield* this.outbox;
   }
 
   private close(id: number): OpenCall | undefined {
@@ -91,12 +100,19 @@ export class BatchCaller {
 
   private async receive(responses: AsyncIterable<ExchangeResponse>): Promise<void> {
     let failure: unknown = new CairnError("unavailable", "The server closed the stream.", { reason: "no_answer" });
+    let answered = false;
     try {
-      for await (const { answers } of responses) for (const answer of answers) this.settle(answer);
+      for await (const { answers } of responses) {
+        if (!answered) this.greeted.resolve();
+        answered = true;
+        shareFrame(answers.map(({ response }) => response));
+        for (const answer of answers) this.settle(answer);
+      }
     } catch (error) {
       failure = error;
     }
     this.failed = true;
+    if (!answered && !hasReason(failure, "unsent")) failure = await this.whyUnreachable();
     this.alarm?.cancel();
     this.outbox.close();
     for (const id of this.open.keys()) this.close(id)?.reject(failure);

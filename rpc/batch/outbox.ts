@@ -1,3 +1,4 @@
+import { release, retain } from "../../core/buffers.js";
 import { MiB } from "../../core/limits.js";
 
 const BATCH_BYTES = 1 * MiB;
@@ -5,7 +6,7 @@ export const ITEM_OVERHEAD_BYTES = 128;
 
 /** Gathers what is added in one turn of the event loop, or while the consumer is busy, into one message. */
 export class Outbox<Item, Message> implements AsyncIterable<Message> {
-  private readonly batches: { items: Item[]; sizeBytes: number }[] = [];
+  private readonly batches: { items: Item[]; chunks: Uint8Array[]; sizeBytes: number }[] = [];
   private count = 0;
   private wake: (() => void) | undefined;
   private closed: { failure?: unknown } | undefined;
@@ -16,13 +17,18 @@ export class Outbox<Item, Message> implements AsyncIterable<Message> {
     return this.count;
   }
 
-  add(item: Item, itemBytes: number): void {
+  /** The item's `chunks` are kept until the consumer has taken it. */
+  add(item: Item, itemBytes: number, chunks: readonly Uint8Array[] = []): void {
     const sizeBytes = itemBytes + ITEM_OVERHEAD_BYTES;
-    const last = this.batches.at(-1);
-    if (last && last.sizeBytes + sizeBytes <= BATCH_BYTES) {
-      last.items.push(item);
-      last.sizeBytes += sizeBytes;
-    } else this.batches.push({ items: [item], sizeBytes });
+    let batch = this.batches.at(-1);
+    if (!batch || batch.sizeBytes + sizeBytes > BATCH_BYTES)
+      this.batches.push((batch = { items: [], chunks: [], sizeBytes: 0 }));
+    batch.items.push(item);
+    batch.sizeBytes += sizeBytes;
+    for (const chunk of chunks) {
+      retain(chunk);
+      batch.chunks.push(chunk);
+    }
     this.count++;
     this.wakeSoon();
   }
@@ -39,6 +45,7 @@ export class Outbox<Item, Message> implements AsyncIterable<Message> {
       if (batch) {
         this.count -= batch.items.length;
         yield this.wrap(batch.items);
+        batch.chunks.forEach(release);
       } else if (!this.closed) await new Promise<void>((resolve) => (this.wake = resolve));
       else if (this.closed.failure === undefined) return;
       else throw this.closed.failure as Error;

@@ -15,11 +15,13 @@ let chunkedBytes = 0;
 
 export function writeMessage(layout: Layout, message: Fields): Uint8Array[] {
   position = scratch.length;
-  chunks = [];
-  chunkedBytes = 0;
+  // One that could not be written may have left some.
+  chunks.length = chunkedBytes = 0;
   writeFields(layout, message);
   closeChunk();
-  return chunks.splice(0).reverse();
+  const inOrder = chunks.reverse();
+  chunks = [];
+  return inOrder;
 }
 
 function writeFields({ fields }: Layout, message: Fields): void {
@@ -77,7 +79,7 @@ function writeValue(field: Field, value: unknown): void {
     case Kind.String:
       return writeText(value as string);
     case Kind.Bytes:
-      return writeBytes(value as Uint8Array);
+      return writeBytes(value as Uint8Array | Uint8Array[]);
     case Kind.Message:
       return writeNested(field.layout as Layout, value as Fields);
   }
@@ -105,16 +107,22 @@ function writeText(text: string): void {
   writeVarint(sizeBytes);
 }
 
-function writeBytes(bytes: Uint8Array): void {
+/** The bytes may be in chunks, as those of a message within a message are. */
+function writeBytes(bytes: Uint8Array | Uint8Array[]): void {
+  const before = written();
+  if (!Array.isArray(bytes)) writeChunk(bytes);
+  else for (let index = bytes.length - 1; index >= 0; index--) writeChunk(bytes[index] as Uint8Array);
+  writeVarint(written() - before);
+}
+
+function writeChunk(bytes: Uint8Array): void {
   if (bytes.length < OWN_CHUNK_BYTES) {
     reserve(bytes.length);
-    scratch.set(bytes, position);
-  } else {
-    if (position < scratch.length) closeChunk();
-    chunks.push(bytes);
-    chunkedBytes += bytes.length;
+    return scratch.set(bytes, position);
   }
-  writeVarint(bytes.length);
+  if (position < scratch.length) closeChunk();
+  chunks.push(bytes);
+  chunkedBytes += bytes.length;
 }
 
 function write64(value: bigint): void {

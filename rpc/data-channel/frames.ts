@@ -15,6 +15,9 @@ export interface Frame {
   readonly payload: Buffer;
 }
 
+/** The payload of a server's `End` if the connection takes another call. The first release closes it instead. */
+export const STAYS_OPEN = Buffer.of(1);
+
 const HEADER_BYTES = 5;
 const SPARE_BYTES = 16 * KiB;
 

@@ -2,6 +2,7 @@ import type { OnReadOpts, Socket } from "node:net";
 import { ignore } from "../../core/async.js";
 import { adopt, release, retain } from "../../core/buffers.js";
 import { KiB, MiB } from "../../core/limits.js";
+import { lengthOf } from "../codec.js";
 import { type Frame, FrameKind, FrameParser, headerOf } from "./frames.js";
 
 const READ_AHEAD_BYTES = 1 * MiB;
@@ -50,7 +51,7 @@ export class Link {
     const { socket } = this;
     if (!socket.writable) return Promise.resolve();
     this.opened = true;
-    const sizeBytes = chunks.reduce((sum, { length }) => sum + length, 0);
+    const sizeBytes = lengthOf(chunks);
     const header = headerOf(kind, sizeBytes);
     return new Promise((resolve) => {
       if (sizeBytes <= JOINED_BYTES) return void socket.write(Buffer.concat([header, ...chunks]), () => resolve());

@@ -1,11 +1,12 @@
 import type { DescMessage, DescMethod, Message } from "@bufbuild/protobuf";
 import { adopt } from "../../core/buffers.js";
+import { Batch } from "../../proto/gen/cairn/v1/batch_pb.js";
 import { FileStore } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import { decode } from "../codec.js";
 
-/** Whether a method streams a file's content, with at most one piece in each message. */
+/** Whether a method's messages can hold a file's content. */
 export function carriesPieces(method: DescMethod): boolean {
-  return method === FileStore.method.upload || method === FileStore.method.read;
+  return method === Batch.method.exchange || method === FileStore.method.upload || method === FileStore.method.read;
 }
 
 /**

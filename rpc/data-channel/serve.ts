@@ -7,7 +7,7 @@ import { FailureSchema } from "../../proto/gen/cairn/v1/common_pb.js";
 import { encodeInChunks } from "../codec.js";
 import { CALLER_GONE, noSuchMethod } from "../failures.js";
 import type { Route } from "../transport.js";
-import { FrameKind } from "./frames.js";
+import { FrameKind, STAYS_OPEN } from "./frames.js";
 import { Link } from "./link.js";
 import { messageIn } from "./messages.js";
 import { reopen } from "./reopen.js";
@@ -19,30 +19,46 @@ export interface DataServer {
   readonly track: (socket: Socket) => void;
 }
 
-/** Answers the one call on a connection, with the handler that gRPC would use. Never rejects. */
+/** Answers the calls on a connection, one after another, with the handlers that gRPC would use. Never rejects. */
 export async function serveDataChannel(accepted: Socket, firstBytes: Buffer, server: DataServer): Promise<void> {
   const { routing, linkTimeoutMs, track } = server;
   const link = new Link((onread) => reopen(accepted, onread), linkTimeoutMs);
-  const { socket } = link;
-  const lifetime = scope();
-  const { signal } = lifetime;
-  track(socket.once("close", () => lifetime.abort(CALLER_GONE)));
+  const connection = scope();
+  track(link.socket.once("close", () => connection.abort(CALLER_GONE)));
   link.take(firstBytes);
   try {
-    const [path = "", token] = (await link.receive()).payload.toString().split("\n", 2);
-    const route = (await routing).get(path);
-    if (route?.kind !== "stream") throw noSuchMethod(path);
-    for await (const response of route.handle(receive(link, route.method), { signal, token })) {
-      await link.send(FrameKind.Message, encodeInChunks(route.method.output, response));
-      if (!socket.writable) return;
+    while (link.socket.writable) {
+      const { kind, payload } = await link.receive();
+      // A handler need not have read all that its caller sent.
+      if (kind === FrameKind.Open) await answer(link, payload.toString(), await routing, connection.signal);
     }
-    await link.send(FrameKind.End);
   } catch (error) {
     await link.send(FrameKind.Failure, encodeInChunks(FailureSchema, failureToWire(error)));
   } finally {
-    lifetime.abort(CALLER_GONE);
+    connection.abort(CALLER_GONE);
     link.finish();
   }
+}
+
+async function answer(
+  link: Link,
+  opening: string,
+  routes: ReadonlyMap<string, Route>,
+  signal: AbortSignal,
+): Promise<void> {
+  const [path = "", token] = opening.split("\n", 2);
+  const route = routes.get(path);
+  if (route?.kind !== "stream") throw noSuchMethod(path);
+  const call = scope(signal);
+  const requests = receive(link, route.method);
+  for await (const response of route.handle(requests, { signal: call.signal, token })) {
+    await link.send(FrameKind.Message, encodeInChunks(route.method.output, response));
+    if (!link.socket.writable) return;
+  }
+  await link.send(FrameKind.End, [STAYS_OPEN]);
+  call.abort(CALLER_GONE);
+  // This waits for any read that the handler has left pending, which would otherwise take a frame of the next call.
+  await requests.return(undefined);
 }
 
 async function* receive(link: Link, method: DescMethod): AsyncGenerator<Message> {
