@@ -1,10 +1,11 @@
 import { constants } from "node:buffer";
 import { Readable } from "node:stream";
-import { ignore, onAbort } from "../core/async.js";
+import { ignore, onAbort, scope } from "../core/async.js";
 import { release } from "../core/buffers.js";
 import type { Entry } from "../core/entry.js";
 import { CairnError, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
+import { CALL_ENDED } from "../rpc/failures.js";
 import type { Context } from "./connection/context.js";
 import { withContext } from "./connection/contexts.js";
 import { Operation } from "./connection/operation.js";
@@ -54,7 +55,7 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
         validatePath(path);
         const wanted = { stale: Boolean(options.stale), past: pastOf(options) };
         const { entry, stale, replicas } = await locate(operation, path, wanted);
-        return { ...infoOf(entry, stale), replicas: replicas.sort() };
+        return Object.assign(infoOf(entry, stale), { replicas: replicas.sort() });
       }),
 
     delete: (path, options = {}) =>
@@ -85,8 +86,9 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
 
 async function readStream(context: Context, path: string, options: ReadOptions): Promise<FileStream> {
   validateRead(path, options);
-  // Always with a signal of its own, so that destroying the stream cancels the transfer.
-  const operation = new Operation(context, options.signal ?? context.signal);
+  // With a signal of its own, so that destroying the stream cancels the transfer.
+  const lifetime = scope(context.signal, options.signal);
+  const operation = new Operation({ ...context, signal: lifetime.signal }, undefined);
   try {
     const { located, pieces, close } = await openRead(operation, path, () => options, pastOf(options));
     const stream: Readable = new Readable({
@@ -97,7 +99,7 @@ async function readStream(context: Context, path: string, options: ReadOptions):
         );
       },
       destroy(error, callback) {
-        operation.end();
+        lifetime.abort(CALL_ENDED);
         Promise.all([pieces.return(undefined), close()]).catch(ignore);
         callback(error);
       },
@@ -107,7 +109,7 @@ async function readStream(context: Context, path: string, options: ReadOptions):
     stream.once("close", stopWatching);
     return Object.assign(stream, { info: infoOf(located.entry, located.stale) });
   } catch (error) {
-    operation.end();
+    lifetime.abort(CALL_ENDED);
     throw error;
   }
 }

@@ -46,9 +46,12 @@ export function sameContent(entry: Entry, other: Entry): boolean {
   return entry.tombstone === other.tombstone && entry.size === other.size && entry.checksum === other.checksum;
 }
 
-export function tombstoneFor({ path, revision }: EntryId, modifiedMs: number): Entry {
-  const version = revision;
-  return { path, revision, version, tombstone: true, size: 0, checksum: 0, modifiedMs, attributes: NO_ATTRIBUTES };
+export function tombstoneFor(
+  { path, revision, takenMs, lineage }: EntryId & Pick<Entry, "takenMs" | "lineage">,
+  modifiedMs: number,
+): Entry {
+  const [version, attributes] = [revision, NO_ATTRIBUTES];
+  return { path, revision, version, tombstone: true, size: 0, checksum: 0, modifiedMs, takenMs, attributes, lineage };
 }
 
 export function maxVersion(a: bigint, b: bigint): bigint {

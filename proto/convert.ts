@@ -80,8 +80,15 @@ export interface DiskUse extends Partial<DiskTrouble> {
 }
 
 export function diskToWire(disk: DiskUse): MessageInitShape<typeof wire.DiskUseSchema> {
-  const { usedBytes, freeBytes, keptBytes = 0 } = disk;
-  return { ...disk, usedBytes: BigInt(usedBytes), freeBytes: BigInt(freeBytes), keptBytes: BigInt(keptBytes) };
+  const { usedBytes, freeBytes, keptBytes = 0, problem, full, unwritable } = disk;
+  return {
+    problem,
+    full,
+    unwritable,
+    usedBytes: BigInt(usedBytes),
+    freeBytes: BigInt(freeBytes),
+    keptBytes: BigInt(keptBytes),
+  };
 }
 
 export function diskFromWire(disk: wire.DiskUse | undefined): DiskUse {

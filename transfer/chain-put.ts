@@ -13,7 +13,7 @@ export async function putAlongChain(
   let skipped = NOT_WRITTEN;
   for (const [position, address] of chain.entries()) {
     try {
-      const request = { ...commitToWire(commit), data, chain: chain.slice(position + 1) };
+      const request = { data, chain: chain.slice(position + 1), ...commitToWire(commit) };
       const { result } = await peers.store(address).put(request, { signal });
       return mergeResults(skipped, resultFromWire(result));
     } catch (error) {

@@ -15,7 +15,13 @@ export interface WriteResult {
   readonly full: readonly string[];
 }
 
-export const NOT_WRITTEN: WriteResult = { holders: [], acknowledged: false, uncertain: false, full: [] };
+export const NOT_WRITTEN: WriteResult = {
+  holders: [],
+  acknowledged: false,
+  uncertain: false,
+  refusal: undefined,
+  full: [],
+};
 
 export function mergeResults(a: WriteResult, b: WriteResult): WriteResult {
   return {
@@ -58,8 +64,14 @@ export function mayHaveLanded(result: WriteResult): boolean {
 }
 
 export function resultToWire(result: WriteResult): MessageInitShape<typeof wire.WriteResultSchema> {
-  const { holders, full, refusal } = result;
-  return { ...result, holders: [...holders], full: [...full], refusal: refusal && failureToWire(refusal) };
+  const { holders, acknowledged, uncertain, full, refusal } = result;
+  return {
+    acknowledged,
+    uncertain,
+    holders: [...holders],
+    full: [...full],
+    refusal: refusal && failureToWire(refusal),
+  };
 }
 
 export function resultFromWire(message: wire.WriteResult | undefined): WriteResult {

@@ -23,8 +23,7 @@ function readControl() {
   }
 }
 
-function follow() {
-  const wanted = readControl();
+function record(wanted) {
   if (wanted === recording) return;
   if (recording)
     session.post("Profiler.stop", (_, { profile }) =>
@@ -36,5 +35,7 @@ function follow() {
 
 session.connect();
 session.post("Profiler.enable");
-watch(control, follow).unref();
-follow();
+watch(control, () => record(readControl())).unref();
+record(readControl());
+// A command ends before its measure does.
+process.once("exit", () => record(""));

@@ -1,8 +1,10 @@
 import { abortable, ignore, scope, sleep } from "../../core/async.js";
 import { CairnError, hasCode, isConnectionFailure } from "../../core/errors.js";
+import type { Cancel } from "../../core/runtime.js";
 import type { NameServerClient } from "../../rpc/peers.js";
 import type { UnaryOptions } from "../../rpc/transport.js";
 import type { Context } from "./context.js";
+import { joinSignals } from "./joint-signals.js";
 
 const FIRST_PAUSE_MS = 10;
 const LONGEST_PAUSE_MS = 250;
@@ -19,7 +21,8 @@ export type LeaderCall<T> = (leader: NameServerClient, options: UnaryOptions) =>
 /** One call of the library: its signal, and how much longer it will go on trying. */
 export class Operation {
   readonly signal: AbortSignal;
-  private readonly lifetime: AbortController | undefined;
+  /** Lets go of the caller's signal. */
+  readonly end: Cancel;
   private deadlineMs = 0;
   private allowanceMs = 0;
   private pauseMs = FIRST_PAUSE_MS;
@@ -30,8 +33,7 @@ export class Operation {
     readonly context: Context,
     signal: AbortSignal | undefined,
   ) {
-    this.lifetime = signal && scope(context.signal, signal);
-    this.signal = this.lifetime?.signal ?? context.signal;
+    ({ signal: this.signal, leave: this.end } = joinSignals(context.signal, signal));
     this.progressed();
   }
 
@@ -47,10 +49,6 @@ export class Operation {
     } finally {
       operation.end();
     }
-  }
-
-  end(): void {
-    this.lifetime?.abort(ENDED);
   }
 
   progressed(): void {

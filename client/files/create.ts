@@ -18,8 +18,9 @@ export function createFile(operation: Operation, path: string, data: FileData, o
   const { offset } = options;
   if (offset !== undefined) return editFile(operation, path, data, options, offset);
   const precondition = preconditionOf(options);
-  const draft = (sent: Content): Draft => ({
-    ...sent,
+  const draft = ({ size, checksum }: Content): Draft => ({
+    size,
+    checksum,
     attributes: attributesOf(options),
     modifiedMs: timeOf(operation, options),
   });
@@ -94,7 +95,7 @@ export async function writeData(
     });
     return writeFile(operation, { ...write, sender });
   }
-  const entry = await writeFile(operation, { ...write, sender: smallSender(operation, source) });
+  const entry = await writeFile(operation, { sender: smallSender(operation, source), ...write });
   onProgress?.(source.length);
   return entry;
 }

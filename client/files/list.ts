@@ -28,7 +28,7 @@ export async function* listFiles(
   const { partial = false, startAfter, limit } = options;
   const query = { pattern, partial, stale: Boolean(options.stale), startAfter, limit, past: pastViewOf(options) };
   for await (const { entry, stale, folder, deletedMs } of listEntries(operation, query)) {
-    const item = { ...infoOf(entryFromWire(entry), stale), folder };
+    const item = Object.assign(infoOf(entryFromWire(entry), stale), { folder });
     yield deletedMs > 0n ? { ...item, deletedAt: new Date(Number(deletedMs)) } : item;
   }
 }

@@ -6,9 +6,15 @@ import type { Change, FileInfo, Problem, Progress, Summary, TransferOptions } fr
 import { type Filter, filterFor } from "./filter.js";
 import { isMarker } from "./paths.js";
 
-/** Small files wait on round trips, which batching shares. Large ones wait on bandwidth, and each holds buffers. */
-const SMALL_AT_ONCE = 64;
-const LARGE_AT_ONCE = 4;
+/**
+ * How many tasks of each size run at once. Small files wait on round trips and flushes, which they share. Large ones
+ * wait on bandwidth, and each holds buffers.
+ */
+const LANES = [
+  { mostBytes: 16 * KiB, atOnce: 256 },
+  { mostBytes: SMALL_TRANSFER_BYTES, atOnce: 64 },
+  { mostBytes: Infinity, atOnce: 4 },
+];
 /** A small file crosses the network in one piece, so under a limit on the rate few may be under way. */
 const RATE_FOR_EACH_SMALL = 64 * KiB;
 
@@ -84,15 +90,18 @@ export class Job {
     this.progress.totalFiles += tasks.length;
     for (const { bytes = 0 } of tasks) this.progress.totalBytes += bytes;
     this.advance(0, 0);
-    const isLarge = ({ bytes = 0 }: Task): boolean => bytes > SMALL_TRANSFER_BYTES;
     const { bytesPerSecond = Infinity } = this.throttle;
-    await Promise.all([
-      ...this.workers(tasks.filter(isLarge), LARGE_AT_ONCE),
-      ...this.workers(
-        tasks.filter((task) => !isLarge(task)),
-        Math.min(SMALL_AT_ONCE, Math.ceil(bytesPerSecond / RATE_FOR_EACH_SMALL)),
+    const laneOf = ({ bytes = 0 }: Task): unknown => LANES.find(({ mostBytes }) => bytes <= mostBytes);
+    await Promise.all(
+      LANES.flatMap((lane) =>
+        this.workers(
+          tasks.filter((task) => laneOf(task) === lane),
+          lane.mostBytes === Infinity
+            ? lane.atOnce
+            : Math.min(lane.atOnce, Math.ceil(bytesPerSecond / RATE_FOR_EACH_SMALL)),
+        ),
       ),
-    ]);
+    );
     this.signal.throwIfAborted();
   }
 

@@ -97,7 +97,7 @@ function fileTask(upload: FolderUpload, { kind, local, size }: LocalItem & { siz
     if (comparable && (await isSameFile(source, comparable, signal))) return "unchanged";
     if (dryRun) return uploaded();
     const contentType = sameKind?.contentType ?? options.contentTypeOf?.(path);
-    const fields = { ...common, ...source.attributes, contentType, sizeHint: source.size, onProgress };
+    const fields = { contentType, sizeHint: source.size, onProgress, ...common, ...source.attributes };
     return uploaded(await cairn.create(path, job.throttle.paceData(source.data), fields));
   }
 

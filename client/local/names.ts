@@ -1,4 +1,4 @@
-import { randomBytes } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import { basename } from "node:path";
 import { CairnError } from "../../core/errors.js";
 
@@ -9,7 +9,7 @@ export function isLocalName(name: string): boolean {
 
 /** What a download is called until it is whole. */
 export function temporaryName(): string {
-  return `.cairn-${randomBytes(6).toString("hex")}.part`;
+  return `.cairn-${randomUUID().slice(-12)}.part`;
 }
 
 export function isTemporaryName(name: string): boolean {

@@ -1,4 +1,4 @@
-import { type BigIntStats, constants } from "node:fs";
+import { type BigIntStats, constants, fstatSync } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { ignore } from "../../core/async.js";
 import { checksumOf } from "../../core/checksum.js";
@@ -7,7 +7,7 @@ import { KiB, PIECE_BYTES } from "../../core/limits.js";
 import type { Content } from "../../transfer/commit.js";
 import { type LocalAttributes, localAttributesOf } from "./attributes.js";
 import { changeBetween, FIRST_TRY, LocalChangeError, type Steadiness } from "./changes.js";
-import { failedTo } from "./failure.js";
+import { failedTo, localFailure } from "./failure.js";
 
 const SMALLEST_BUFFER_BYTES = 4 * KiB;
 
@@ -32,7 +32,7 @@ export async function openLocalFile(
 ): Promise<LocalSource | RegularSource> {
   const file = await open(local, flags).catch(failedTo("read", local));
   try {
-    const stats = await file.stat({ bigint: true }).catch(failedTo("read", local));
+    const stats = statsOf(file, local);
     if (stats.isDirectory()) throw new CairnError("invalid", `${quote(local)} is a folder; name a file.`);
     // Not awaited for a pipe, whose pending read would hold up an interrupted command.
     if (!stats.isFile())
@@ -71,6 +71,15 @@ export async function withRegularFile<T>(
   }
 }
 
+/** The system has an open file's details at hand, so asking takes less time than handing the question to a thread. */
+function statsOf(file: FileHandle, local: string): BigIntStats {
+  try {
+    return fstatSync(file.fd, { bigint: true });
+  } catch (error) {
+    throw localFailure("read", local, error);
+  }
+}
+
 function isRegular(source: LocalSource): source is RegularSource {
   return source.attributes !== undefined;
 }
@@ -106,7 +115,7 @@ async function* steadyChunksOf(
     read.checksum = checksumOf(chunk, read.checksum);
     yield chunk;
   }
-  const change = changeBetween(opened, await file.stat({ bigint: true }).catch(failedTo("read", local)));
+  const change = changeBetween(opened, statsOf(file, local));
   if (change === "none") return;
   const mayBeSame = read.size >= opened.size && (change === "touched" || (change === "grown" && mayGrow));
   if (!mayBeSame || (await checksumOfStart(chunksOf(file, local, 0, read.size), read.size)) !== read.checksum)
@@ -134,11 +143,13 @@ async function* chunksOf(
   expectedBytes: number,
 ): AsyncGenerator<Uint8Array> {
   // One buffer is reused, which is safe because the library copies each chunk before it asks for the next.
-  const buffer = Buffer.allocUnsafe(Math.min(Math.max(expectedBytes, SMALLEST_BUFFER_BYTES), PIECE_BYTES));
+  const buffer = Buffer.allocUnsafe(Math.min(Math.max(expectedBytes + 1, SMALLEST_BUFFER_BYTES), PIECE_BYTES));
   for (let position = start; ;) {
     const { bytesRead } = await file.read(buffer, 0, buffer.length, position).catch(failedTo("read", local));
     if (bytesRead === 0) return;
     if (position !== null) position += bytesRead;
     yield buffer.subarray(0, bytesRead);
+    // A read that stops short just where the file should end has found that end.
+    if (position === expectedBytes && bytesRead < buffer.length) return;
   }
 }

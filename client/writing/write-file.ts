@@ -58,20 +58,21 @@ export async function writeFile(
   let sentSize: bigint | undefined;
   const ask = (sizeBytes: number, chainOnly: boolean, staged: readonly string[] = []): Promise<DoCreateResponse> =>
     operation.askLeader((leader, options) => {
-      // An older leader knows only of `avoid`.
-      const stores = { avoid: [...operation.context.suspects.addresses, ...full.addresses], full: full.addresses };
-      const content = {
+      const request = {
+        path,
+        // An older leader knows only of `avoid`.
+        avoid: [...operation.context.suspects.addresses, ...full.addresses],
+        full: full.addresses,
         size: BigInt(sizeBytes),
         beside,
         sources: sources?.(),
         staged: [...staged],
         sentSize,
+        chainOnly,
+        precondition: chainOnly ? undefined : precondition,
         ...forQuota,
       };
-      return leader.doCreate(
-        { path, ...stores, ...content, chainOnly, precondition: chainOnly ? undefined : precondition },
-        options,
-      );
+      return leader.doCreate(request, options);
     });
   const placing: Placing = { full, askForChain: (sizeBytes, staged) => ask(sizeBytes, true, staged) };
 

@@ -46,23 +46,22 @@ export function fileIdAfter(id: number): number {
   return row * FAN_OUT + (Math.floor(row / FILES_IN_A_ROW) % FAN_OUT);
 }
 
+interface Folder {
+  readonly name: string;
+  /** Resolves once its own name is flushed. */
+  readonly made: Promise<void>;
+  readonly flush: SharedRun;
+}
+
 export class DirectoryBlobFiles implements BlobFiles {
-  /** The folder that files are going into, once it is known to last. */
-  private current: { name: string; made: Promise<void>; flush: SharedRun } | undefined;
+  /** The folder that the last file went into. */
+  private current: Folder | undefined;
 
   constructor(private readonly root: HeldDirectory) {}
 
-  async create(id: number): Promise<BlobFileWriter> {
-    const folder = this.folderOf(id);
-    try {
-      await folder.made;
-      const descriptor = await this.openIn(id, "w");
-      return new DirectoryBlobWriter(descriptor, folder.flush.run());
-    } catch (error) {
-      // Someone may have removed it.
-      if (this.current === folder) this.current = undefined;
-      throw error;
-    }
+  create(id: number): Promise<BlobFileWriter> {
+    // Someone may have removed the folder.
+    return this.createInFolder(id).catch((error: unknown) => (ignoring("ENOENT")(error), this.createInFolder(id)));
   }
 
   async open(id: number): Promise<BlobFileReader> {
@@ -91,7 +90,19 @@ export class DirectoryBlobFiles implements BlobFiles {
     });
   }
 
-  private folderOf(id: number): NonNullable<DirectoryBlobFiles["current"]> {
+  private async createInFolder(id: number): Promise<BlobFileWriter> {
+    const folder = this.folderOf(id);
+    try {
+      await folder.made;
+      const descriptor = await this.openIn(id, "w");
+      return new DirectoryBlobWriter(descriptor, folder.flush.run());
+    } catch (error) {
+      if (this.current === folder) this.current = undefined;
+      throw error;
+    }
+  }
+
+  private folderOf(id: number): Folder {
     const name = folderNameOf(id);
     if (this.current?.name === name) return this.current;
     const made = this.root.use(async (root) => {

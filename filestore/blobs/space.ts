@@ -29,12 +29,12 @@ export class Space {
   /** Counts staged bytes only while they are arriving: a file is still staged when it is reported, and would count twice. */
   get use(): DiskUse {
     const { keptBytes } = this.index.state;
-    const taken = { usedBytes: this.usedBytes, keptBytes };
+    const { usedBytes } = this;
     const { trouble } = this.health;
-    if (trouble) return { ...taken, freeBytes: 0, ...trouble };
+    if (trouble) return { usedBytes, keptBytes, freeBytes: 0, ...trouble };
     let arrivedBytes = 0;
     for (const { sizeBytes, leftBytes } of this.reservations) arrivedBytes += sizeBytes - leftBytes;
-    return { ...taken, freeBytes: Math.max(0, this.freeBytes(arrivedBytes) - this.reservedBytes) };
+    return { usedBytes, keptBytes, freeBytes: Math.max(0, this.freeBytes(arrivedBytes) - this.reservedBytes) };
   }
 
   /** Sets room aside for bytes that are still to come. Of two writes that do not both fit, one then fails at its start. */

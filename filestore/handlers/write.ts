@@ -99,10 +99,10 @@ export function writeHandlers(
     },
 
     async delete({ term, path, version, modifiedMs, lineage }) {
-      const tombstone = tombstoneFor({ path, revision: version }, Number(modifiedMs ?? runtime.clock.wallMs()));
+      const timeMs = Number(modifiedMs ?? runtime.clock.wallMs());
       // The leader's time is the moment, so that it is the same on every store.
-      const takenMs = term && modifiedMs !== undefined ? momentAt(tombstone.modifiedMs) : undefined;
-      const entry = { ...tombstone, takenMs, lineage: lineageFromWire(lineage) };
+      const takenMs = term && modifiedMs !== undefined ? momentAt(timeMs) : undefined;
+      const entry = tombstoneFor({ path, revision: version, takenMs, lineage: lineageFromWire(lineage) }, timeMs);
       validatePath(path);
       validateEntry(entry);
       return { result: resultToWire(await local.write(local.keeping.stamp({ term, entry }))) };

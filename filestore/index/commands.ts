@@ -41,15 +41,17 @@ export const commands = {
     // Rule 3 (seal): the leader has chosen what to keep, and a latecomer would be swept or outlive its tombstone.
     if (ticket < sealOf(state) || entry.version < minverOf(state)) return "sealed";
     if (held && isNewer(held.entry, entry)) return "superseded";
-    const version =
-      held?.entry.revision === entry.revision ? maxVersion(held.entry.version, entry.version) : entry.version;
-    tables.insert({ ...entry, version }, slices, damaged, previous);
+    const stored =
+      held?.entry.revision === entry.revision
+        ? { ...entry, version: maxVersion(held.entry.version, entry.version) }
+        : entry;
+    tables.insert(stored, slices, damaged, previous);
     // Rule 12 (identity): the write proves that this term's /maxver got this far, which a restored oracle may deny.
     if (state.seen && state.seen.epoch === epoch && entry.revision > state.seen.maxver)
       state.seen = { ...state.seen, maxver: entry.revision };
     // The expired entry may have the higher revision, and a standby that still had it would ignore the new one.
     if (previous && !held) report(expiryOf(previous));
-    report({ entry: { ...entry, version }, damaged, removed: false });
+    report({ entry: stored, damaged, removed: false });
     return "stored";
   },
 

@@ -3,6 +3,8 @@ import { tryCheckpoint } from "./connection.js";
 import { wasRolledBack } from "./failures.js";
 
 const DELAY_MS = 500;
+/** While commits keep coming, they may use the free pages or free those that would be moved. It waits this long at most. */
+const LONGEST_DELAY_MS = 5000;
 /** Fewer free pages than this are left for the next files to use. */
 const SLACK_PAGES = 64;
 /** A step must fit in the room that the ballast leaves, and holds up the commits behind it. */
@@ -20,6 +22,7 @@ interface Room {
 /** Gives the index's free pages back to the file system, whatever freed them, in steps between the commits. */
 export class Shrinker {
   private timer: NodeJS.Timeout | undefined;
+  private wokenAtMs = -Infinity;
   private stepPages = STEP_PAGES;
   /** Pages have been cut off, which shortens the file only at a checkpoint. */
   private unfinished = false;
@@ -30,6 +33,13 @@ export class Shrinker {
     private readonly room: Room,
   ) {
     this.freePages = database.prepare<[], number>("PRAGMA freelist_count").pluck();
+  }
+
+  noteCommit(): void {
+    const nowMs = performance.now();
+    if (!this.timer) this.wokenAtMs = nowMs;
+    else if (nowMs - this.wokenAtMs < LONGEST_DELAY_MS && this.room.maySpareLog()) this.timer.refresh();
+    this.wake();
   }
 
   wake(delayMs = DELAY_MS): void {

@@ -64,6 +64,6 @@ parentPort?.on("message", (request: WorkerRequest) => {
   } else {
     parentPort?.postMessage(answer(request));
     shortage = ballast.restore();
-    shrinker.wake();
+    shrinker.noteCommit();
   }
 });

@@ -1,4 +1,4 @@
-import { withoutHolder } from "./revisions.js";
+import { without } from "./revisions.js";
 import { type Site, traitsOf, type WinnerState } from "./traits.js";
 
 export interface Holder extends Site {
@@ -61,8 +61,15 @@ export class Groups<H extends Holder> {
   }
 
   removeHolder(holder: H): void {
-    for (const group of this.byId)
-      if (group?.state.holders.includes(holder)) this.reopen(group, withoutHolder(group.state, holder));
+    for (const group of this.byId) {
+      if (!group?.state.holders.includes(holder)) continue;
+      const { state } = group;
+      this.reopen(group, {
+        ...state,
+        holders: without(state.holders, holder),
+        damaged: without(state.damaged, holder),
+      });
+    }
   }
 
   reclassify(): void {

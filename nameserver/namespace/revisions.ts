@@ -41,7 +41,7 @@ export function* revisionsFrom<H>(winner: RevisionList<H>): Generator<Revision<H
 
 /** Whoever holds this revision or one under it. */
 export function holdersFrom<H>(revision: RevisionList<H>): H[] {
-  return [...revisionsFrom(revision)].flatMap(({ holders }) => holders);
+  return revision ? [...revision.holders, ...holdersFrom(revision.older)] : [];
 }
 
 /** The copy replaces whatever its holder had, unless that is newer. */
@@ -86,12 +86,13 @@ function merged(known: Entry, copy: Entry): Entry {
 export function withoutCopy<H>(revisions: RevisionList<H>, holder: H, id: EntryId): RevisionList<H> {
   if (!revisions) return undefined;
   if (!revisions.holders.includes(holder)) return over(revisions, withoutCopy(revisions.older, holder, id));
-  return isNewer(revisions.entry, id) ? revisions : withoutHolder(revisions, holder);
+  if (isNewer(revisions.entry, id)) return revisions;
+  const { entry, holders, damaged, settled, older } = revisions;
+  return { entry, holders: without(holders, holder), damaged: without(damaged, holder), settled, older };
 }
 
-export function withoutHolder<H, T extends Pick<Revision<H>, "holders" | "damaged">>(held: T, holder: H): T {
-  const stays = (other: H): boolean => other !== holder;
-  return { ...held, holders: held.holders.filter(stays), damaged: held.damaged.filter(stays) };
+export function without<H>(holders: readonly H[], holder: H): readonly H[] {
+  return holders.length === 0 ? holders : holders.filter((other) => other !== holder);
 }
 
 /** Settles the revisions whose holders make this quorum. */
@@ -108,5 +109,6 @@ export function keepOnly<H>(revisions: RevisionList<H>, keep: (revision: Revisio
 }
 
 function over<H>(revision: Revision<H>, older: RevisionList<H>): Revision<H> {
-  return older === revision.older ? revision : { ...revision, older };
+  const { entry, holders, damaged, settled } = revision;
+  return older === revision.older ? revision : { entry, holders, damaged, settled, older };
 }

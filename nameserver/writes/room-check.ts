@@ -1,4 +1,4 @@
-import { ignore, Mutex } from "../../core/async.js";
+import { ignore, SharedRun } from "../../core/async.js";
 import type { EntryId } from "../../core/entry.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
 import { isWriteQuorum } from "../../core/quorum.js";
@@ -14,8 +14,7 @@ const STORE_TIMEOUT_MS = 1000;
 
 /** What the leader knows of a store's room may be a heartbeat old, so it asks before it answers `no_space`. */
 export class RoomCheck {
-  private next: Promise<unknown> | undefined;
-  private readonly asking = new Mutex();
+  private readonly refresh = new SharedRun(() => this.askAll());
 
   constructor(
     private readonly view: LeaderView,
@@ -35,7 +34,7 @@ export class RoomCheck {
           if (!hasCode(error, "no_space")) throw error;
         }
       }
-      await this.askAll();
+      await this.refresh.run();
       return place(request, context);
     };
   }
@@ -43,7 +42,7 @@ export class RoomCheck {
   /** For a write that repair could not settle. Fails if that is for lack of room, which no waiting would cure. */
   async refuseIfStranded(id: EntryId): Promise<void> {
     if (!this.unsettled(id)) return;
-    const asked = this.askAll();
+    const asked = this.refresh.run();
     // The client asks again, and is then judged by the answers.
     if (!this.isStranded(id)) return;
     await asked;
@@ -67,13 +66,10 @@ export class RoomCheck {
     return !isWriteQuorum(possible, quorum);
   }
 
-  /** The calls begin after this one, and writes that wait together share them. Suspect stores are not waited for. */
-  private askAll(): Promise<unknown> {
-    return (this.next ??= this.asking.run(() => {
-      this.next = undefined;
-      const answers = this.view.members.registered.map((store) => ({ store, answer: ask(store).catch(ignore) }));
-      return Promise.all(answers.flatMap(({ store, answer }) => (store.suspect ? [] : [answer])));
-    }));
+  /** Suspect stores are not waited for. */
+  private async askAll(): Promise<void> {
+    const answers = this.view.members.registered.map((store) => ({ store, answer: ask(store).catch(ignore) }));
+    await Promise.all(answers.flatMap(({ store, answer }) => (store.suspect ? [] : [answer])));
   }
 }
 

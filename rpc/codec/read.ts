@@ -86,7 +86,7 @@ function readValue(field: Field, earlier?: unknown): unknown {
     case Kind.Enum:
       return Number(BigInt.asIntN(32, read64()));
     case Kind.Uint32:
-      return Number(BigInt.asUintN(32, read64()));
+      return read32();
     case Kind.Fixed32:
       return input.readUInt32LE(advance(4));
     case Kind.Uint64:
@@ -109,6 +109,14 @@ function readText(): string {
   const text = input.toString(undefined, start, position);
   if (text.includes("\ufffd") && !isUtf8(input.subarray(start, position))) throw new Error("a text is not UTF-8");
   return text;
+}
+
+function read32(): number {
+  const start = position;
+  const rough = readVarint();
+  if (position - start <= EXACT_VARINT) return rough >>> 0;
+  position = start;
+  return Number(BigInt.asUintN(32, read64()));
 }
 
 function read64(): bigint {
