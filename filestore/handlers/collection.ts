@@ -60,9 +60,10 @@ export function collectionHandlers(
       return { dropped };
     },
 
-    async revive({ session, minver, throughReport, outdatedPaths }) {
+    async revive({ session, minver, afterReport, throughReport, outdatedPaths }) {
       const registration = await link.registrationNamed(session);
-      if (!(await registration.commitOrder("revive", { minver, throughReport: Number(throughReport), outdatedPaths })))
+      const page = { minver, afterReport: Number(afterReport), throughReport: Number(throughReport), outdatedPaths };
+      if (!(await registration.commitOrder("revive", page)))
         throw new CairnError("invalid", `The store cannot revive those files at a /minver of ${minver}.`);
       await registration.flushed();
       return {};

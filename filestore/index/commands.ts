@@ -16,6 +16,8 @@ export interface Put {
 
 export interface Revival {
   readonly minver: bigint;
+  /** Where the page before this one ended. */
+  readonly afterReport?: number;
   readonly throughReport: number;
   readonly outdatedPaths: readonly string[];
 }
@@ -118,11 +120,14 @@ export const commands = {
    * Rule 10 (return): only the leader may lift files from below /minver, because only it knows which still win. The
    * others go first, so that the watermark can lift the rest without touching a row. False if the order does not fit.
    */
-  revive(tables: Tables, report: Report, { minver, throughReport, outdatedPaths }: Revival): boolean {
+  revive(tables: Tables, report: Report, page: Revival): boolean {
+    const { minver, throughReport, outdatedPaths } = page;
     const { state } = tables;
     if (minver !== minverOf(state) || minver < state.watermarkVersion || throughReport > state.lastReport) return false;
     const afterReport = liveThrough(state, minver);
     if (throughReport <= afterReport) return true;
+    // The page before has not been taken, and the watermark would lift its outdated files.
+    if (afterReport < (page.afterReport ?? 0)) return false;
     const outdated = new Set(outdatedPaths);
     for (const held of tables.rowsBelow(minver, afterReport, throughReport)) {
       const { entry, damaged } = held;

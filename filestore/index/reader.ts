@@ -4,6 +4,7 @@ import { PAGE_BYTES } from "../../core/limits.js";
 import { type BlobRecord, damagedIndex, fromRow, type Held, type HeldRow } from "./rows.js";
 import { selectHeld } from "./tables.js";
 
+const MOST_SKIPPED_ROWS = 20_000;
 const SOUND_BETWEEN = "path > ? AND path < ? AND size > 0 AND NOT damaged";
 
 /** Queries that run on the event loop. Each touches a bounded number of rows and sees only flushed commits. */
@@ -23,6 +24,11 @@ export class IndexReader {
       firstSound: selectHeld<[string, string]>(database, `${SOUND_BETWEEN} ORDER BY path LIMIT 1`),
       lastSound: selectHeld<[string, string]>(database, `${SOUND_BETWEEN} ORDER BY path DESC LIMIT 1`),
       afterReport: selectHeld<[number]>(database, "report > ? ORDER BY report"),
+      firstFrom: database
+        .prepare<[number, number, bigint], number>(
+          "SELECT report FROM held WHERE report > ? AND report <= ? AND version >= ? ORDER BY report LIMIT 1",
+        )
+        .pluck(),
       blob: database.prepare<[number], BlobRecord>("SELECT id, size, checksums, bytes FROM blobs WHERE id = ?"),
       unreferenced: database
         .prepare<[number, number], number>("SELECT id FROM blobs WHERE refs = 0 AND id > ? ORDER BY id LIMIT ?")
@@ -73,6 +79,15 @@ export class IndexReader {
 
   pageAfterReport(report: number): Held[] {
     return this.page(this.sql.afterReport, report);
+  }
+
+  /** Likewise, but it first passes quickly over some or all of a run of entries below this version. */
+  pageSkippingBelow(version: bigint, report: number): Held[] {
+    const farthest = report + MOST_SKIPPED_ROWS;
+    return this.snapshot(() => {
+      const first = this.guarded(() => this.sql.firstFrom.get(report, farthest, version));
+      return this.pageAfterReport(first === undefined ? farthest : first - 1);
+    });
   }
 
   unreferencedBlobs(afterId: number, limit: number): number[] {

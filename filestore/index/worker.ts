@@ -4,6 +4,7 @@ import { messageOf, systemCode } from "../../core/errors.js";
 import { openIndexFile, tryCheckpoint } from "./connection.js";
 import { Ballast } from "./disk-reserve.js";
 import { mayLackRoom } from "./failures.js";
+import { flatten } from "./flat-outcomes.js";
 import { Shrinker } from "./shrinker.js";
 import { loadState } from "./state.js";
 import { batchWriter, type Command, type Committed, type PlainError } from "./writer.js";
@@ -17,7 +18,7 @@ export interface WorkerSettings {
 }
 
 export type WorkerRequest = readonly Command[] | "close";
-export type WorkerReply = { committed: Committed } | { failed: PlainError };
+export type WorkerReply = (Omit<Committed, "outcomes"> & { flatOutcomes: unknown[] }) | { failed: PlainError };
 
 const { file, storeId, directory, blockBytes } = workerData as WorkerSettings;
 const database = openIndexFile(file);
@@ -45,8 +46,13 @@ function evenIfFull<T>(transaction: () => T): T {
 
 function answer(batch: readonly Command[]): WorkerReply {
   try {
-    const committed = evenIfFull(() => write(batch));
-    return { committed: shortage === undefined ? committed : { ...committed, shortage: toPlain(shortage) } };
+    const { outcomes, state, madeGarbage } = evenIfFull(() => write(batch));
+    return {
+      flatOutcomes: flatten(outcomes),
+      state,
+      madeGarbage,
+      shortage: shortage === undefined ? undefined : toPlain(shortage),
+    };
   } catch (error) {
     return { failed: toPlain(error) };
   }

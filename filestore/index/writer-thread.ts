@@ -1,5 +1,6 @@
 import { Worker } from "node:worker_threads";
 import { type Deferred, deferred } from "../../core/async.js";
+import { unflatten } from "./flat-outcomes.js";
 import type { WorkerReply, WorkerRequest, WorkerSettings } from "./worker.js";
 import type { CommitBatch, Committed } from "./writer.js";
 
@@ -20,8 +21,9 @@ export function startWriterThread(settings: WorkerSettings): WriterThread {
   let failure: unknown;
 
   worker.on("message", (reply: WorkerReply) => {
-    if ("committed" in reply) waiting?.resolve(reply.committed);
-    else waiting?.reject(Object.assign(new Error(reply.failed.message), reply.failed));
+    if ("failed" in reply) return waiting?.reject(Object.assign(new Error(reply.failed.message), reply.failed));
+    const { flatOutcomes, state, madeGarbage, shortage } = reply;
+    waiting?.resolve({ outcomes: unflatten(flatOutcomes), state, madeGarbage, shortage });
   });
   worker.on("error", (error) => {
     // A SqliteError arrives with nothing but its code.

@@ -72,10 +72,8 @@ export class Feed {
 
   async *messages(): AsyncGenerator<FeedMessage> {
     const { clock, index, news, signal } = this;
-    for await (const page of inventoryPages(index, clock, signal)) {
-      const minver = minverOf(index.state);
-      yield { reports: page.filter(({ entry }) => entry.version >= minver).map(toReport), minver };
-    }
+    const minver = (): bigint => minverOf(index.state);
+    for await (const reports of inventoryPages(index, minver, clock, signal)) yield { reports, minver: minver() };
     this.inventorySent = true;
     for (;;) {
       const { changes, mark } = this.pendingMark ?? { changes: this.queue.splice(0) };

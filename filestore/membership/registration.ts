@@ -170,7 +170,7 @@ export class Registration {
     // Queued behind whatever an earlier registration was still told to do, so that the inventory shows its effect.
     const marked = await this.resumption?.feed.mark(this.session).catch(unlessRefused);
     if (!marked) await index.commit("remember", required(index.state.seen, "cluster")).catch(unlessRefused);
-    const seen = oracleStateToWire(required(marked ?? index.state.seen, "cluster"));
+    const seen = required(marked ?? index.state.seen, "cluster");
     this.troubleTold = this.parts.health.trouble;
     const header = {
       storeId: index.state.storeId,
@@ -180,13 +180,13 @@ export class Registration {
       zone,
       level: PROTOCOL_LEVEL,
       disk: diskToWire(space.use),
-      seen,
+      seen: oracleStateToWire(seen),
       resumeInTerm: marked ? this.resumption?.termId : "",
     };
     yield { part: { case: "header", value: header } };
     if (!marked)
-      for await (const page of inventoryPages(index, runtime.clock, this.lifetime.signal))
-        yield { part: { case: "page", value: { reports: page.map(toReport) } } };
+      for await (const reports of inventoryPages(index, () => seen.minver, runtime.clock, this.lifetime.signal))
+        yield { part: { case: "page", value: { reports } } };
     yield { part: { case: "complete", value: true } };
   }
 

@@ -13,14 +13,24 @@ export const MAX_QUEUED_CHANGES = 200_000;
 /**
  * In the order of report numbers and up to the very end, so an entry that is replaced during the scan is met again
  * further on. The caller must replay the changes that are made meanwhile.
+ *
+ * Rule 10 (return): entries below `minver` do not count, and are left out.
  */
 export async function* inventoryPages(
-  index: EntryIndex,
+  { reader, state }: EntryIndex,
+  minver: () => bigint,
   clock: Clock,
   signal: AbortSignal,
-): AsyncGenerator<EntryChange[]> {
-  const pages = scanPages<Held>((last) => index.reader.pageAfterReport(last?.report ?? 0), clock, signal);
-  for await (const { rows } of pages) yield rows.map(({ entry, damaged }) => ({ entry, damaged, removed: false }));
+): AsyncGenerator<MessageInitShape<typeof ReportSchema>[]> {
+  // A row that is skipped is not checked against its digest, so that is only for a store which has yet to sweep.
+  const skipped = state.sweptBelow < minver() ? minver() : undefined;
+  const pageAfter = (report: number): Held[] =>
+    skipped === undefined ? reader.pageAfterReport(report) : reader.pageSkippingBelow(skipped, report);
+  const pages = scanPages<Held>((last) => pageAfter(last?.report ?? 0), clock, signal);
+  for await (const { rows } of pages)
+    yield rows
+      .filter(({ entry }) => entry.version >= minver())
+      .map(({ entry, damaged }) => toReport({ entry, damaged, removed: false }));
 }
 
 export function toReport({ entry, damaged, removed }: EntryChange): MessageInitShape<typeof ReportSchema> {

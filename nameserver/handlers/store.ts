@@ -88,7 +88,10 @@ async function takePage(view: LeaderView, member: Member, reports: readonly Repo
 
 /** Rule 6 (acknowledge): this answer to a report is what makes a write succeed. */
 function mayAcknowledge(view: LeaderView, entry: Entry): boolean {
-  return !isHidden(entry.path) && isAcknowledged(view, entry) && view.gates.inCommand;
+  // No write waits for an entry that has been bumped.
+  return (
+    entry.version === entry.revision && !isHidden(entry.path) && isAcknowledged(view, entry) && view.gates.inCommand
+  );
 }
 
 function complete(view: LeaderView, member: Member): MessageInitShape<typeof RegisterFilesAndTombstonesResponseSchema> {

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { Entry, EntryId } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import type { Clock } from "../../core/runtime.js";
@@ -87,5 +87,5 @@ export class Grants {
 
 /** With the path, since a client can write a path of its own under anyone's revision. Hashed, since paths can be long. */
 function keyOf({ path, revision }: EntryId): string {
-  return createHash("sha256").update(`${revision}${path}`).digest("base64");
+  return hash("sha256", `${revision}${path}`, "base64");
 }

@@ -69,6 +69,14 @@ export class Page {
     this.setSlot(slot, start + record.length, tag);
   }
 
+  /** False unless the record has the length of the one that is there. */
+  overwrite(slot: number, record: Uint8Array, tag: number): boolean {
+    if (record.length !== this.end(slot) - this.start(slot)) return false;
+    this.bytes.set(record, this.start(slot));
+    this.retag(slot, tag);
+    return true;
+  }
+
   remove(slot: number): void {
     this.shift(slot + 1, -1, this.start(slot) - this.end(slot));
   }

@@ -53,9 +53,10 @@ export class Table {
   put(entry: Entry, tag: number): void {
     const page = this.seek(entry.path);
     const record = pack(entry);
+    page.traits |= this.traitsOf(tag);
+    if (this.found && page.overwrite(this.slot, record, tag)) return;
     if (this.found) page.remove(this.slot);
     this.found = true;
-    page.traits |= this.traitsOf(tag);
     if (!page.hasRoomFor(record))
       return this.shareWithNeighbour((firstSlot) => pile.insert(firstSlot + this.slot, record, tag));
     page.insert(this.slot, record, tag);
