@@ -1,9 +1,27 @@
+import { createRequire } from "node:module";
 import { crc32 } from "node:zlib";
+import { KiB } from "./limits.js";
+
+type Crc32 = (bytes: Uint8Array | string, previous: number) => number;
+
+/** Below this, the call costs more than the sum, and a short command need not load the faster code. */
+const LONG_BYTES = 8 * KiB;
+let crc32OfLong: Crc32 | undefined;
 
 /** CRC-32 of the bytes, continuing from the checksum of what came before them. */
 export function checksumOf(bytes: Uint8Array | string, previous = 0): number {
   // zlib answers 0 for a buffer with no memory behind it, whatever came before.
-  return bytes.length === 0 ? previous : crc32(bytes, previous);
+  if (bytes.length === 0) return previous;
+  return (bytes.length < LONG_BYTES ? crc32 : (crc32OfLong ??= fastestCrc32()))(bytes, previous);
+}
+
+/** Node's zlib does without the processor's instructions for this. The package has them, but not for every platform. */
+function fastestCrc32(): Crc32 {
+  try {
+    return (createRequire(import.meta.url)("@node-rs/crc32") as { crc32: Crc32 }).crc32;
+  } catch {
+    return crc32;
+  }
 }
 
 const POLYNOMIAL = 0xedb88320;
