@@ -6,3 +6,7 @@ plugins:
     opt:
       - target=ts
       - import_extension=js
+  - local: [node, scripts/generate-codecs.js]
+    out: proto/gen
+    strategy: all
+    opt: target=ts

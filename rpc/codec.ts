@@ -1,8 +1,8 @@
 import type { DescMessage, Message } from "@bufbuild/protobuf";
 import { CairnError, messageOf } from "../core/errors.js";
-import { layoutOf } from "./codec/layout.js";
-import { readMessage } from "./codec/read.js";
-import { writeMessage } from "./codec/write.js";
+import { CODECS } from "../proto/gen/codecs.js";
+import { type Reader, readMessage } from "../proto/wire/read.js";
+import { writeMessage, type Writer } from "../proto/wire/write.js";
 import type { Outgoing } from "./transport.js";
 
 // protobuf-es gives the descriptors and the types. Its own toBinary and fromBinary reflect on every field and make a
@@ -15,7 +15,7 @@ export function encode(schema: DescMessage, message: Outgoing): Buffer {
 
 /** Large fields of bytes are not copied, but are chunks of their own. */
 export function encodeInChunks(schema: DescMessage, message: Outgoing): Uint8Array[] {
-  return writeMessage(layoutOf(schema), message);
+  return writeMessage(codecOf(schema).write, message);
 }
 
 export function lengthOf(chunks: readonly Uint8Array[]): number {
@@ -32,8 +32,14 @@ export function asBytesField(chunks: readonly Uint8Array[]): Uint8Array {
 /** Fields of bytes share the input's memory. Unknown fields are passed over. */
 export function decode(schema: DescMessage, bytes: Uint8Array): Message {
   try {
-    return readMessage(layoutOf(schema), bytes) as Message;
+    return readMessage(codecOf(schema).read, bytes) as Message;
   } catch (error) {
     throw new CairnError("invalid", `The message is not a valid ${schema.name}: ${messageOf(error)}.`);
   }
+}
+
+function codecOf({ typeName }: DescMessage): { read: Reader; write: Writer } {
+  const codec = CODECS.get(typeName);
+  if (!codec) throw new Error(`No codec has been generated for ${typeName}.`);
+  return codec;
 }
