@@ -6,6 +6,7 @@ import { join } from "node:path";
 import test from "ava";
 import Sqlite from "better-sqlite3";
 import { knownCause } from "#disk/causes.js";
+import { fileIdAfter } from "#filestore/blobs/files.js";
 import { openDirectory } from "#filestore/disk/directory.js";
 import { blockBytesOf } from "#filestore/index/disk-reserve.js";
 import { openEmbeddedOracle } from "#oracle/embedded/embedded.js";
@@ -133,4 +134,16 @@ test("free space is counted in the file system's blocks, and not in the size of 
   const path = await temporaryDirectory(t);
   t.is(blockBytesOf(path, { bsize: MiB, frsize: 512 }), 512);
   t.is(blockBytesOf(path, { bsize: MiB }), blockBytesOf(path, statfsSync(path)));
+});
+
+test("blobs fill one folder after another, and one that has been removed is made again", async (t) => {
+  const { path, disk } = await openStore(t);
+  const ids = [fileIdAfter(0)];
+  while (ids.length < 200) ids.push(fileIdAfter(ids.at(-1)));
+  await Promise.all(ids.slice(0, -1).map((id) => writeBlob(disk, id)));
+  const countIn = (folder) => readdirSync(join(path, "blobs", folder)).length;
+  t.deepEqual(readdirSync(join(path, "blobs")).map(countIn), [63, 64, 64, 8]);
+  rmSync(join(path, "blobs", "03"), { recursive: true });
+  await writeBlob(disk, ids.at(-1));
+  t.is(countIn("03"), 1);
 });

@@ -1,11 +1,14 @@
 import test from "ava";
 import Sqlite from "better-sqlite3";
 import fc from "fast-check";
+import { systemClock } from "#core/runtime.js";
 import { commands } from "#filestore/index/commands.js";
+import { flatten, unflatten } from "#filestore/index/flat-outcomes.js";
 import { IndexReader } from "#filestore/index/reader.js";
 import { createSchema } from "#filestore/index/schema.js";
 import { collectedTo, loadState } from "#filestore/index/state.js";
 import { batchWriter } from "#filestore/index/writer.js";
+import { inventoryPages } from "#filestore/membership/reports.js";
 
 const SEEN = {
   clusterId: "c",
@@ -178,6 +181,53 @@ test("a revival lifts nothing past its page, and a late repeat undoes nothing", 
   t.deepEqual(index.revive(1, ["/a"]), { result: true, changes: [] });
   const live = Object.entries(index.versions()).filter(([, version]) => version >= 20n);
   t.deepEqual(Object.fromEntries(live), { "/a": 20n, "/b": 20n, "/young": 25n });
+});
+
+test("a revival is refused unless the page before it was taken", (t) => {
+  const index = returningIndex();
+  const second = { minver: 20n, afterReport: 2, throughReport: 6, outdatedPaths: [] };
+  const before = index.versions();
+  t.false(index.run("revive", second));
+  t.deepEqual(index.versions(), before);
+  index.run("revive", { minver: 20n, throughReport: 2, outdatedPaths: ["/outdated"] });
+  t.true(index.run("revive", second));
+  t.deepEqual(index.versions(), { "/a": 20n, "/b": 20n, "/c": 20n, "/tombstone": 3n, "/young": 25n });
+});
+
+test("an inventory has every entry that counts, however long the runs of expired ones between them", async (t) => {
+  const index = newIndex();
+  const counting = [1, 20_002, 20_003, 45_000];
+  index.database.transaction(() => {
+    for (let report = 1; report <= 45_100; report++) index.put(`/${report}`, counting.includes(report) ? 30n : 1n);
+  })();
+  index.learnMinver(20n);
+  const store = { reader: index.reader, state: loadState(index.database) };
+  const paths = [];
+  for await (const reports of inventoryPages(store, () => 20n, systemClock, new AbortController().signal))
+    paths.push(...reports.map(({ entry }) => entry.path));
+  t.deepEqual(
+    paths,
+    counting.map((report) => `/${report}`),
+  );
+});
+
+test("outcomes come through the index's thread as they were", (t) => {
+  const index = newIndex();
+  const fields = { version: 9n, tombstone: false, size: 0, checksum: 7, modifiedMs: -5, takenMs: 6 };
+  const entry = { path: "/a", revision: 8n, ...fields, attributes: { b: "c" }, lineage: Uint8Array.of(1) };
+  const { outcomes } = batchWriter(index.database)([
+    ["put", { entry, slices: [], ticket: 8n, damaged: true }],
+    ["remember", { ...SEEN, minver: 10n }],
+    ["sweep", { minver: 10n, resumeAt: 0 }],
+  ]);
+  const passed = unflatten(structuredClone(flatten(outcomes)));
+  t.deepEqual(passed[0].changes, [{ entry, damaged: true, removed: false, expired: undefined }]);
+  t.deepEqual(passed[1], outcomes[1]);
+  t.deepEqual(passed[2], {
+    result: outcomes[2].result,
+    changes: [{ entry, damaged: true, removed: true, expired: true }],
+  });
+  t.is(passed.length, 3);
 });
 
 test("a revival is refused for another /minver, and for reports that are yet to come", (t) => {

@@ -8,7 +8,7 @@ import { checkVersionId, objectPath } from "../names.js";
 import { type Conditions, conditionsIn, lookUpPrecondition, retryLostRaces } from "./conditions.js";
 
 const MAX_KEYS = 1000;
-const DELETES_AT_ONCE = 64;
+const DELETES_AT_ONCE = 256;
 
 interface Target {
   readonly Key: string;

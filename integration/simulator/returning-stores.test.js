@@ -1,6 +1,8 @@
 // A store comes back at a moment that seeds seldom draw.
 import test from "ava";
 import { clusterStatus, collectNow, forgetStore } from "#client/admin/admin.js";
+import { CairnError } from "#core/errors.js";
+import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
 import { failureOf, scripted } from "./rig.js";
 
@@ -89,5 +91,35 @@ test.serial(
     await rig.until(() => world.roster.stores.length === 3);
     await rig.boot(holders[0]);
     t.like(await failureOf(cairn.stat("/kept")), { code: "unavailable" });
+  },
+);
+
+test.serial(
+  "a page of a revival that is lost lifts no deleted file with the next",
+  scripted,
+  { stores: 3 },
+  async (t, rig) => {
+    const { world, cairn, context } = rig;
+    const [store] = world.stores;
+    await rig.boot(world.stores);
+    // Entries this large make a page of every few.
+    const metadata = { filler: "x".repeat(8000) };
+    const paths = Array.from({ length: 20 }, (_, number) => `/file${number}`);
+    for (const path of paths) await cairn.create(path, "bytes", { metadata });
+    await rig.kill(store);
+    await cairn.delete(paths[0]);
+    await rig.until(async () => !(await failureOf(collectNow(context))));
+
+    const pages = [];
+    await world.boot(store);
+    world.network.intercept(store.address, FileStore.method.revive, (handle, page, call) => {
+      if (pages.push(page) === 1) throw new CairnError("unavailable", "The page was lost.");
+      return handle(page, call);
+    });
+    await world.scheduler.sleep(5000);
+    t.true(pages[1].afterReport > 0n);
+    t.false(store.disk.rows.has(paths[0]));
+    t.like(await failureOf(cairn.stat(paths[0])), { code: "not_found" });
+    for (const path of paths.slice(1)) t.is((await cairn.stat(path)).replicas.length, 3);
   },
 );

@@ -1,8 +1,10 @@
 import { once } from "node:events";
 import { connect } from "node:net";
+import { setImmediate } from "node:timers/promises";
 import test from "ava";
 import fc from "fast-check";
 import { Channel, deferred, onAbort } from "#core/async.js";
+import { allocate, release } from "#core/buffers.js";
 import { CairnError } from "#core/errors.js";
 import { MAX_MESSAGE_BYTES, MiB } from "#core/limits.js";
 import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
@@ -109,6 +111,75 @@ test("a caller that stops reading cancels the handler", async (t) => {
   });
   for await (const _ of store.read({})) break;
   t.true(await eventually(() => aborted && cleanedUp));
+});
+
+test("one connection carries call after call, whatever their handlers left unread", async (t) => {
+  const { store, proxy } = await serve(t, {
+    async *read({ path }) {
+      yield { part: { case: "data", value: Buffer.from(path) } };
+    },
+    async *upload(requests) {
+      const messages = requests[Symbol.asyncIterator]();
+      const { value } = await messages.next();
+      if (value.part.value.uploadId === "pending") messages.next().catch(() => {});
+      yield {};
+    },
+  });
+  for (const uploadId of ["unread", "pending", "unread"]) {
+    const opens = Array(3).fill({ part: { case: "open", value: { uploadId } } });
+    t.is((await all(store.upload(opens))).length, 1);
+    t.is(String((await all(store.read({ path: uploadId })))[0].part.value), uploadId);
+  }
+  t.is(proxy.connections.made, 1);
+  await eventually(() => proxy.connections.open === 0, { what: "the idle connection to close" });
+});
+
+test("a connection is not used again after a failure, nor while its caller is still sending", async (t) => {
+  const { store, proxy } = await serve(t, {
+    read() {
+      throw new CairnError("not_found", "It is gone.");
+    },
+    async *upload() {
+      yield {};
+    },
+  });
+  for (let times = 0; times < 2; times++) {
+    await t.throwsAsync(all(store.read({})), { code: "not_found" });
+    t.is((await all(store.upload(new Channel()))).length, 1);
+  }
+  t.is(proxy.connections.made, 4);
+});
+
+test("calls and answers that share a frame keep their bytes until each is done with them", async (t) => {
+  const { store } = await serve(t, {
+    async put({ data, chain: [mark] }) {
+      for (let turns = Number(mark); turns > 0; turns--) await setImmediate();
+      return { result: { acknowledged: data.length === 40_000 && data.every((byte) => byte === Number(mark)) } };
+    },
+    fetch: ({ offset }) => ({ data: allocate(40_000).fill(Number(offset)) }),
+  });
+  const marks = Array.from({ length: 60 }, (_, index) => (index * 7) % 60);
+  const puts = marks.map((mark) => {
+    const data = allocate(40_000).fill(mark);
+    const answer = store.put({ data, chain: [String(mark)] });
+    release(data);
+    return answer;
+  });
+  for (const { result } of await Promise.all(puts)) t.true(result.acknowledged);
+  const answers = await Promise.all(marks.map((mark) => store.fetch({ offset: BigInt(mark) })));
+  for (const [index, { data }] of answers.entries()) {
+    t.true(data.equals(Buffer.alloc(40_000, marks[index])));
+    release(data);
+  }
+  t.true(answers.every(({ data }) => data.length === 0));
+});
+
+test("a unary call is unsent if its server takes the connection and never answers", async (t) => {
+  let calls = 0;
+  const { store, proxy } = await serve(t, { stats: () => (calls++, {}) });
+  proxy.cut("down");
+  t.is((await t.throwsAsync(store.stats({}))).reason, "unsent");
+  t.is(calls, 0);
 });
 
 test("a call that never connected is known to be unsent", async (t) => {
