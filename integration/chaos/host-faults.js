@@ -1,4 +1,6 @@
-import { readdirSync, readFileSync, readlinkSync } from "node:fs";
+import { readdirSync, readlinkSync } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { SharedRun } from "#core/async.js";
 import { findFailingCall } from "../history/every-kind.js";
 import { eventually } from "../support/wait.js";
 import { HOSTS } from "./rig.js";
@@ -44,7 +46,8 @@ export function hostFaults({ cluster, zooKeeper }, { workload, cairn }, { random
     cutOffHost: () =>
       without((servers, node) => {
         const proxies = cluster.servers.flatMap(({ inbound, toZooKeeper }) => [inbound, ...toZooKeeper]);
-        for (const proxy of proxies) proxy.cutCallers((port) => isPortOf(servers, port));
+        const isTheirs = portsOf(servers);
+        for (const proxy of proxies) proxy.cutCallers(isTheirs);
         for (const { inbound } of servers) inbound.cut();
         node.pause();
         return () => {
@@ -56,22 +59,32 @@ export function hostFaults({ cluster, zooKeeper }, { workload, cairn }, { random
   };
 }
 
-/** Whether one of these processes has the TCP socket at this local port. It takes Linux. */
-function isPortOf(servers, port) {
-  const ending = `:${port?.toString(16).toUpperCase().padStart(4, "0")}`;
-  const sockets = readFileSync("/proc/net/tcp", "utf8")
-    .split("\n")
-    .map((line) => line.trim().split(/\s+/))
-    .filter(([, local]) => local?.endsWith(ending))
-    .map((fields) => `socket:[${fields[9]}]`);
-  return servers.some(({ pid }) => readdirSync(`/proc/${pid}/fd`).some((fd) => sockets.includes(linkOf(pid, fd))));
+/**
+ * Gives a check of whether one of these processes has the TCP socket at a local port. It takes Linux. A look takes
+ * 10 ms or more, in the process of all the proxies, so the connections that come together share one.
+ */
+function portsOf(servers) {
+  let ports;
+  const look = new SharedRun(async () => {
+    const held = new Set(servers.flatMap(openFilesOf));
+    const table = await readFile("/proc/net/tcp", "utf8");
+    const sockets = table.split("\n").map((line) => line.trim().split(/\s+/));
+    const theirs = sockets.filter((fields) => held.has(`socket:[${fields[9]}]`));
+    ports = new Set(theirs.map(([, local]) => parseInt(local.split(":")[1], 16)));
+  });
+  return (port) => look.run().then(() => ports.has(port));
 }
 
-function linkOf(pid, fd) {
+function openFilesOf({ pid }) {
+  const folder = `/proc/${pid}/fd`;
+  return unlessGone(() => readdirSync(folder)).flatMap((fd) => unlessGone(() => readlinkSync(`${folder}/${fd}`)));
+}
+
+function unlessGone(look) {
   try {
-    return readlinkSync(`/proc/${pid}/fd/${fd}`);
-  } catch {
-    // It was closed in the meantime.
-    return undefined;
+    return look();
+  } catch (error) {
+    if (error.code !== "ENOENT" && error.code !== "ESRCH") throw error;
+    return [];
   }
 }

@@ -11,8 +11,8 @@ const DIRECTIONS = { both: ["up", "down"], up: ["up"], down: ["down"] };
 export async function startProxy(getTargetAddress) {
   const cutDirections = new Set();
   const flows = new Set();
-  /** Whether the caller at this local port is cut off. */
-  let isCallerCut = () => false;
+  /** Resolves to whether the caller at this local port is cut off. */
+  let isCallerCut;
   const connections = { made: 0, open: 0 };
 
   /** Carries bytes, and then the close, one way. A cut holds back both, so that neither side learns anything. */
@@ -20,7 +20,7 @@ export async function startProxy(getTargetAddress) {
     const flow = {
       source,
       callerPort,
-      callerCut: isCallerCut(callerPort),
+      callerCut: false,
       advance() {
         if (cutDirections.has(direction) || flow.callerCut) return;
         while (!destination.writableNeedDrain) {
@@ -34,8 +34,17 @@ export async function startProxy(getTargetAddress) {
       },
     };
     flows.add(flow);
+    if (isCallerCut) void judge(flow);
     for (const event of ["readable", "end", "close", "error"]) source.on(event, flow.advance);
     for (const event of ["drain", "close"]) destination.on(event, flow.advance);
+  }
+
+  /** The flow is held until the answer comes. */
+  async function judge(flow) {
+    const check = isCallerCut;
+    flow.callerCut = true;
+    const isCut = await check(flow.callerPort);
+    if (check === isCallerCut) Object.assign(flow, { callerCut: isCut }).advance();
   }
 
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (caller) => {
@@ -66,12 +75,12 @@ export async function startProxy(getTargetAddress) {
     /** Cuts only the connections, open or to come, whose callers' ports pass this check. */
     cutCallers(check) {
       isCallerCut = check;
-      for (const flow of flows) flow.callerCut = check(flow.callerPort);
+      for (const flow of flows) void judge(flow);
     },
     /** Delivers what was held. */
     heal() {
       cutDirections.clear();
-      isCallerCut = () => false;
+      isCallerCut = undefined;
       for (const flow of flows) Object.assign(flow, { callerCut: false }).advance();
     },
     /** Drops the open connections, with whatever they held. */
