@@ -8,10 +8,10 @@ import { isMarker } from "./paths.js";
 
 /**
  * How many tasks of each size run at once. Small files wait on round trips and flushes, which they share. Large ones
- * wait on bandwidth, and each holds buffers.
+ * wait on bandwidth, and each holds buffers. Any may hold a local file open, and together they fit a limit of 256.
  */
 const LANES = [
-  { mostBytes: 16 * KiB, atOnce: 256 },
+  { mostBytes: 16 * KiB, atOnce: 128 },
   { mostBytes: SMALL_TRANSFER_BYTES, atOnce: 64 },
   { mostBytes: Infinity, atOnce: 4 },
 ];
@@ -29,6 +29,8 @@ export interface Task {
   readonly path: string;
   /** How many bytes pass through the client. */
   readonly bytes?: number;
+  /** How many bytes the stores may have to fetch from each other. */
+  readonly copiedBytes?: number;
   /** Resolves to what it changed, if anything. */
   run(onBytes: (bytes: number) => void): Promise<Change | "unchanged" | undefined>;
 }
@@ -91,7 +93,8 @@ export class Job {
     for (const { bytes = 0 } of tasks) this.progress.totalBytes += bytes;
     this.advance(0, 0);
     const { bytesPerSecond = Infinity } = this.throttle;
-    const laneOf = ({ bytes = 0 }: Task): unknown => LANES.find(({ mostBytes }) => bytes <= mostBytes);
+    const laneOf = ({ bytes = 0, copiedBytes = 0 }: Task): unknown =>
+      LANES.find(({ mostBytes }) => Math.max(bytes, Math.min(copiedBytes, SMALL_TRANSFER_BYTES)) <= mostBytes);
     await Promise.all(
       LANES.flatMap((lane) =>
         this.workers(

@@ -30,6 +30,7 @@ export function relocateFolder(
     await job.perform(
       files.map(({ path: from, size }) => ({
         path: from,
+        copiedBytes: size,
         async run() {
           const path = destinationOf(from);
           refuseLongPath(path, from);

@@ -88,6 +88,7 @@ function copyTask(sync: StoredSync, file: WholeInfo): Task {
   return {
     path: from,
     bytes: onStores ? 0 : size,
+    copiedBytes: size,
     async run(onBytes) {
       // The root is always there.
       if (path === "/" && isMarker(file)) return undefined;

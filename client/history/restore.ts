@@ -104,6 +104,7 @@ function restoreTask({ job, plan, run, present, staying, ifAbsent }: Restore, fi
   const live = present.get(path);
   return {
     path: from,
+    copiedBytes: size,
     async run() {
       refuseLongPath(path, from);
       if (live && !plan.stale && (await run((operation) => isRestored(operation, live, file))))

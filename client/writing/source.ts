@@ -35,8 +35,9 @@ const REPEATABLE = { repeatable: true, forgetStart: ignore };
 export async function openSource(data: FileData, clock: Clock, signal: AbortSignal): Promise<Uint8Array | LargeSource> {
   if (typeof data === "string" || data instanceof Uint8Array) {
     const bytes = toBytes(data);
+    // A small file is copied, since it may wait in a batch with others' calls after its own has been aborted.
     return bytes.length <= SMALL_TRANSFER_BYTES
-      ? bytes
+      ? Buffer.from(bytes)
       : { ...REPEATABLE, size: bytes.length, open: () => piecesOf(bytes), done: ignore, close: ignore };
   }
   const start = (): AsyncGenerator<Uint8Array> => rechunk(typeof data === "function" ? data() : data, clock, signal);

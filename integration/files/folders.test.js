@@ -2,7 +2,7 @@ import test from "ava";
 import { folderCalls } from "#client/folders/calls.js";
 import { shareDevCluster } from "../support/dev.js";
 import { pathsIn } from "../support/files.js";
-import { localFolder, numberedTree, storedTree, storeTree } from "../support/trees.js";
+import { localFolder, localTree, numberedTree, storedTree, storeTree } from "../support/trees.js";
 
 shareDevCluster(test);
 
@@ -60,7 +60,7 @@ test("folders that contain one another are refused, and a file that clashes stay
 
 test("an interrupted move leaves every file under some name, and a second run finishes it", async (t) => {
   const { cairn, cli } = t.context;
-  const tree = numberedTree(100);
+  const tree = numberedTree(300);
   await storeTree(cairn, "/old/data", tree);
   const interrupt = new AbortController();
   const options = { signal: interrupt.signal, onChange: () => interrupt.abort(new Error("enough")) };
@@ -73,6 +73,16 @@ test("an interrupted move leaves every file under some name, and a second run fi
   t.deepEqual([...names].sort(), Object.keys(tree).sort());
   t.like(await cli(["move", "/old/data", "/new/"]), { code: 0, stderr: "" });
   t.deepEqual([await storedTree(cairn, "/old"), await storedTree(cairn, "/new/data")], [{}, tree]);
+});
+
+test("a folder of many files goes up and down within a limit of 256 descriptors", async (t) => {
+  const { cli } = t.context;
+  const tree = numberedTree(600);
+  const [from, to] = await Promise.all([localFolder(t, tree), localFolder(t)]);
+  const launcher = ["sh", "-c", 'ulimit -n 256 && exec "$@"', "sh"];
+  t.like(await cli(["sync", from, "cairn:/limited"], { launcher }), { code: 0 });
+  t.like(await cli(["sync", "cairn:/limited", to], { launcher }), { code: 0 });
+  t.deepEqual(await localTree(to), tree);
 });
 
 test("a glob deletes its matches, and folders only when it is recursive", async (t) => {

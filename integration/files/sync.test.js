@@ -201,7 +201,7 @@ test("no stored path writes or deletes outside the target", async (t) => {
 
 test("an interrupted sync leaves only whole files, and a second run does the rest", async (t) => {
   const { cairn } = t.context;
-  const tree = numberedTree(100);
+  const tree = numberedTree(300);
   const [source, target] = [await localFolder(t, tree), await localFolder(t)];
   for (const [from, to, look] of [
     [source, "cairn:/resume", () => storedTree(cairn, "/resume")],

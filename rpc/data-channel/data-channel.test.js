@@ -19,11 +19,11 @@ import { eventually } from "../../integration/support/wait.js";
 const LINK_TIMEOUT_MS = 1000;
 const PIECE = { part: { case: "data", value: Buffer.alloc(MiB, 7) } };
 
-async function serve(t, handlers) {
-  const listener = await listen("127.0.0.1:0", FileStore.methods, LINK_TIMEOUT_MS);
+async function serve(t, handlers, { serverMs = LINK_TIMEOUT_MS, callerMs = LINK_TIMEOUT_MS } = {}) {
+  const listener = await listen("127.0.0.1:0", FileStore.methods, serverMs);
   listener.serve(routesOf(FileStore, handlers));
   const proxy = await startProxy(() => listener.address);
-  const transport = new GrpcTransport(LINK_TIMEOUT_MS);
+  const transport = new GrpcTransport(callerMs);
   t.teardown(() => (transport.close(), listener.close(), proxy.close()));
   return { listener, proxy, transport, store: clientOf(transport, FileStore, proxy.address) };
 }
@@ -80,6 +80,20 @@ test("a slow reader holds the sender back, and is not taken for dead", async (t)
   }
   t.true(sent < 50);
   t.is((await all({ [Symbol.asyncIterator]: () => pieces })).length, 99);
+});
+
+test("a long call outlasts the link timeout of either end, however much longer the other's is", async (t) => {
+  async function outlastTimeout() {
+    const other = await serve(t, { upload: () => new Channel() });
+    other.proxy.cut();
+    await t.throwsAsync(all(other.store.upload([])));
+  }
+  const stats = () =>
+    outlastTimeout()
+      .then(outlastTimeout)
+      .then(() => ({ storeId: "alive" }));
+  const ends = await Promise.all([{ serverMs: 60_000 }, { callerMs: 60_000 }].map((slow) => serve(t, { stats }, slow)));
+  for (const { storeId } of await Promise.all(ends.map(({ store }) => store.stats({})))) t.is(storeId, "alive");
 });
 
 test("both ends notice a partition, and the server never takes it for the end of the stream", async (t) => {

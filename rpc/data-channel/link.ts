@@ -11,6 +11,7 @@ const FRAME_COST_BYTES = 256;
 /** Up to here, copying a frame into one buffer is quicker than writing several. */
 const JOINED_BYTES = 4 * KiB;
 const PINGS_PER_TIMEOUT = 4;
+const PING_ANSWER = Buffer.of(1);
 
 /** One end of a connection of the data channel: frames each way, with back-pressure, and pings to find a dead peer. */
 export class Link {
@@ -93,6 +94,8 @@ export class Link {
     this.opened = true;
     try {
       for (const frame of this.parser.take(bytes)) {
+        // The peer's timeout may be much shorter than this end's, whose own pings would then come too late.
+        if (frame.kind === FrameKind.Ping && frame.payload.length === 0) this.ping([PING_ANSWER]);
         if (frame.kind === FrameKind.Ping || this.finished) continue;
         this.received.push(frame);
         this.waitingBytes += frame.payload.length + FRAME_COST_BYTES;
@@ -114,6 +117,10 @@ export class Link {
   /** Silence is measured in ticks and not in time, so that a stall of this process is not blamed on the peer. */
   private tick(): void {
     if (!this.paused && ++this.silentTicks > PINGS_PER_TIMEOUT) this.socket.destroy(new Error("The peer is silent."));
-    else if (this.opened && this.socket.writableLength === 0) void this.send(FrameKind.Ping);
+    else this.ping();
+  }
+
+  private ping(payload?: readonly Uint8Array[]): void {
+    if (this.opened && this.socket.writableLength === 0) void this.send(FrameKind.Ping, payload);
   }
 }
