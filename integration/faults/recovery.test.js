@@ -196,7 +196,12 @@ test.serial("a /minver that no round set erases nothing, under the old leader or
   await nameserver.stop();
   await nameserver.start();
   await cluster.untilStatus(({ problem }) => /no round of collection has brought any store that far/.test(problem));
-  assertRefused(t, await cluster.cli(["list", "--timeout", "100ms"]), 4, /admin recover/);
+  assertRefused(
+    t,
+    await cluster.cli(["list", "--nameserver", nameserver.address, "--timeout", "100ms"]),
+    4,
+    /admin recover/,
+  );
   t.deepEqual(await cluster.copies(), before.copies);
 
   t.regex((await recover(cluster, cluster.stores)).stdout, new RegExp(`/minver ${minver},`));
