@@ -6,6 +6,7 @@ import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
 import type { Clock } from "../core/runtime.js";
 import { entryFromWire } from "../proto/convert.js";
 import type * as wire from "../proto/gen/cairn/v1/common_pb.js";
+import { CALL_ENDED } from "../rpc/failures.js";
 import type { Peers } from "../rpc/peers.js";
 
 /** A replica that answers pings but sends nothing for this long has a hung disk. */
@@ -91,7 +92,7 @@ async function* readFromOne(
     }
   } finally {
     cancelTimer();
-    call.abort();
+    call.abort(CALL_ENDED);
   }
 }
 

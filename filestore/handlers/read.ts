@@ -16,6 +16,7 @@ import { digestPages } from "../blobs/digests.js";
 import type { Traffic } from "../blobs/traffic.js";
 import type { LocalStore } from "../files/local-store.js";
 import type { EntryIndex } from "../index/entry-index.js";
+import type { ListedId } from "../index/reader.js";
 import type { Held } from "../index/rows.js";
 import { scanPages } from "../index/scan.js";
 import { liveThrough } from "../index/state.js";
@@ -101,8 +102,10 @@ export function readHandlers(
       }
     },
 
-    listFilesAndTombstones: ({ belowVersion }, { signal }) =>
-      belowVersion === 0n ? listAll(parts, signal) : listFilesBelow(parts, belowVersion, signal),
+    listFilesAndTombstones: ({ belowVersion, idsOnly }, { signal }) =>
+      belowVersion === 0n
+        ? listAll(parts, signal)
+        : (idsOnly ? listIdsBelow : listFilesBelow)(parts, belowVersion, signal),
   };
 }
 
@@ -122,6 +125,15 @@ async function* listFilesBelow({ runtime, index }: ReadParts, version: bigint, s
     const files = rows.filter(({ entry }) => !entry.tombstone && entry.version < version);
     yield { entries: files.map(heldToWire), throughReport: BigInt(last.report) };
   }
+}
+
+async function* listIdsBelow({ runtime, index }: ReadParts, version: bigint, signal: AbortSignal): Listing {
+  if (version <= index.state.sweptBelow) return;
+  const start = liveThrough(index.state, version);
+  const pageAfter = (last: ListedId | undefined): ListedId[] =>
+    index.reader.idsAfterReport(last?.report ?? start, version);
+  for await (const { rows, last } of scanPages(pageAfter, runtime.clock, signal))
+    yield { entries: rows.filter(({ isFileBelow }) => isFileBelow), throughReport: BigInt(last.report) };
 }
 
 function heldToWire({ entry, damaged }: Held): MessageInitShape<typeof HeldEntrySchema> {

@@ -21,6 +21,7 @@ import type {
   UploadRequest,
   UploadResponseSchema,
 } from "../../proto/gen/cairn/v1/filestore_pb.js";
+import { CALL_ENDED } from "../../rpc/failures.js";
 import type { Peers } from "../../rpc/peers.js";
 import type { Handlers } from "../../rpc/service.js";
 import { putAlongChain } from "../../transfer/chain-put.js";
@@ -149,7 +150,7 @@ async function serveUpload(
     if (hasCode(error, "invalid") || (hasCode(error, "denied") && !hasReason(error, "stranger"))) how = "closed";
     throw error;
   } finally {
-    stream.abort();
+    stream.abort(CALL_ENDED);
     attachment?.leave(how);
   }
 }

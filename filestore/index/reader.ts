@@ -1,11 +1,20 @@
 import type { Database, Statement } from "better-sqlite3";
-import { encodedSizeBound } from "../../core/entry.js";
+import { encodedSizeBound, type EntryId } from "../../core/entry.js";
 import { PAGE_BYTES } from "../../core/limits.js";
 import { type BlobRecord, damagedIndex, fromRow, type Held, type HeldRow } from "./rows.js";
 import { selectHeld } from "./tables.js";
 
+/** So many of the longest keys still fit one message. */
+const IDS_IN_PAGE = 900;
 const MOST_SKIPPED_ROWS = 20_000;
 const SOUND_BETWEEN = "path > ? AND path < ? AND size > 0 AND NOT damaged";
+
+export interface ListedId {
+  readonly report: number;
+  readonly entry: EntryId;
+  /** It is no tombstone, and is below the version that was given. */
+  readonly isFileBelow: boolean;
+}
 
 /** Queries that run on the event loop. Each touches a bounded number of rows and sees only flushed commits. */
 export class IndexReader {
@@ -24,6 +33,12 @@ export class IndexReader {
       firstSound: selectHeld<[string, string]>(database, `${SOUND_BETWEEN} ORDER BY path LIMIT 1`),
       lastSound: selectHeld<[string, string]>(database, `${SOUND_BETWEEN} ORDER BY path DESC LIMIT 1`),
       afterReport: selectHeld<[number]>(database, "report > ? ORDER BY report"),
+      idsAfterReport: database
+        .prepare<[bigint, number], [bigint, string, bigint, bigint]>(
+          `SELECT report, path, revision, NOT tombstone AND version < ? FROM held WHERE report > ? ORDER BY report LIMIT ${IDS_IN_PAGE}`,
+        )
+        .raw()
+        .safeIntegers(),
       firstFrom: database
         .prepare<[number, number, bigint], number>(
           "SELECT report FROM held WHERE report > ? AND report <= ? AND version >= ? ORDER BY report LIMIT 1",
@@ -88,6 +103,17 @@ export class IndexReader {
       const first = this.guarded(() => this.sql.firstFrom.get(report, farthest, version));
       return this.pageAfterReport(first === undefined ? farthest : first - 1);
     });
+  }
+
+  /** Much quicker than whole entries, but not checked against their digests. Whatever acts on one must read it again. */
+  idsAfterReport(report: number, version: bigint): ListedId[] {
+    return this.guarded(() => this.sql.idsAfterReport.all(version, report)).map(
+      ([report, path, revision, isFileBelow]) => ({
+        report: Number(report),
+        entry: { path, revision },
+        isFileBelow: isFileBelow === 1n,
+      }),
+    );
   }
 
   unreferencedBlobs(afterId: number, limit: number): number[] {

@@ -60,11 +60,11 @@ export class Tables {
         ON CONFLICT DO UPDATE SET
           refs = refs + 1, kept_refs = kept_refs + excluded.kept_refs, size = excluded.size, checksums = excluded.checksums`),
       removeInlineBlob: database.prepare<[number]>("DELETE FROM blobs WHERE id = ? AND refs = 1 AND bytes NOT NULL"),
-      releaseBlob: database
-        .prepare<[number, number], number>(
-          "UPDATE blobs SET refs = refs - 1, kept_refs = kept_refs - ? WHERE id = ? RETURNING refs",
-        )
-        .pluck(),
+      releaseBlob: database.prepare<[number, number]>(
+        "UPDATE blobs SET refs = refs - 1, kept_refs = kept_refs - ? WHERE id = ?",
+      ),
+      // RETURNING would cost more than the update does.
+      refsOf: database.prepare<[number], number>("SELECT refs FROM blobs WHERE id = ?").pluck(),
       keptSize: database
         .prepare<[number], number>("SELECT size FROM blobs WHERE id = ? AND refs > 0 AND refs = kept_refs")
         .pluck(),
@@ -130,7 +130,8 @@ export class Tables {
     for (const [blobId] of held.extents)
       this.changeBlob(blobId, hidden, () => {
         if (this.sql.removeInlineBlob.run(blobId).changes > 0) return;
-        if (this.sql.releaseBlob.get(hidden, blobId) === 0) this.madeGarbage = true;
+        this.sql.releaseBlob.run(hidden, blobId);
+        if (this.sql.refsOf.get(blobId) === 0) this.madeGarbage = true;
       });
   }
 

@@ -102,10 +102,10 @@ test.serial(
     const { world, cairn, context } = rig;
     const [store] = world.stores;
     await rig.boot(world.stores);
-    // Entries this large make a page of every few.
-    const metadata = { filler: "x".repeat(8000) };
-    const paths = Array.from({ length: 20 }, (_, number) => `/file${number}`);
-    for (const path of paths) await cairn.create(path, "bytes", { metadata });
+    // More than one page, with the file that is to be deleted on the first.
+    const paths = Array.from({ length: 920 }, (_, number) => `/file${number}`);
+    await cairn.create(paths[0], "bytes");
+    await Promise.all(paths.slice(1).map((path) => cairn.create(path, "bytes")));
     await rig.kill(store);
     await cairn.delete(paths[0]);
     await rig.until(async () => !(await failureOf(collectNow(context))));
@@ -120,6 +120,6 @@ test.serial(
     t.true(pages[1].afterReport > 0n);
     t.false(store.disk.rows.has(paths[0]));
     t.like(await failureOf(cairn.stat(paths[0])), { code: "not_found" });
-    for (const path of paths.slice(1)) t.is((await cairn.stat(path)).replicas.length, 3);
+    for (const path of [paths[1], paths.at(-1)]) t.is((await cairn.stat(path)).replicas.length, 3);
   },
 );

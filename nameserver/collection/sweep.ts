@@ -41,7 +41,7 @@ function readmit({ changes }: LeaderView, member: Member): void {
 async function reviveSurvivors(view: LeaderView, member: Member, minver: bigint): Promise<void> {
   const { client, session, signal } = member;
   view.assert(view.complete, "only a complete view decides which files a returning store keeps");
-  const listing = client.listFilesAndTombstones({ belowVersion: minver }, { signal });
+  const listing = client.listFilesAndTombstones({ belowVersion: minver, idsOnly: true }, { signal });
   // A store of the first release would not notice that a page had failed before the one that it is given.
   const atOnce = siteOf(view.znodes.roster, member.id)?.level ? PAGES_UNDER_WAY : 1;
   const underWay: Promise<unknown>[] = [];

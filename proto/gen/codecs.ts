@@ -554,14 +554,16 @@ function writeCairnV1DeleteResponse(m: any): void {
   if (m.result != null) { const end = w.written(); writeCairnV1WriteResult(m.result); w.writeLength(end); w.writeVarint(10); }
 }
 
-function readCairnV1ListFilesAndTombstonesRequest(end: number, m: any = { $typeName: "cairn.v1.ListFilesAndTombstonesRequest", belowVersion: 0n }): any {
+function readCairnV1ListFilesAndTombstonesRequest(end: number, m: any = { $typeName: "cairn.v1.ListFilesAndTombstonesRequest", belowVersion: 0n, idsOnly: false }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 8: m.belowVersion = r.readUint64(); break;
-    default: r.skipUnknown(tag, [1]);
+    case 16: m.idsOnly = r.readBool(); break;
+    default: r.skipUnknown(tag, [1, 2]);
   }
   return m;
 }
 function writeCairnV1ListFilesAndTombstonesRequest(m: any): void {
+  if (m.idsOnly) { w.writeBool(m.idsOnly); w.writeVarint(16); }
   if (m.belowVersion) { w.writeUint64(m.belowVersion); w.writeVarint(8); }
 }
 
