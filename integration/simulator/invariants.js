@@ -61,13 +61,12 @@ export class Invariants {
     if (text === undefined) return;
     const before = this.#roster;
     if (text !== this.#roster.text) this.#noteRoster(text);
-    const { stores, quorum, epoch, zonesSince, spared = [] } = this.#roster;
+    const { stores, quorum, epoch, zonesSince } = this.#roster;
     if (quorum > before.quorum) this.quorumRaises++;
     if (zonesSince !== before.zonesSince) this[zonesSince === undefined ? "zoneFalls" : "zonePromises"]++;
     if (!this.#epochBeganMs.has(epoch)) this.#epochBeganMs.set(epoch, this.world.scheduler.nowMs);
     for (const path of paths) {
-      const kept = spared.find((item) => item.path === path && zooKeeper.minver <= Number(item.through));
-      const minver = Number(kept?.floor ?? zooKeeper.minver);
+      const minver = this.#minverOf(path);
       const counting = disks.flatMap((disk) => {
         const row = disk.rows.get(path);
         if (row?.damaged) this.#checkDamage(disk, path, row);
@@ -87,6 +86,13 @@ export class Invariants {
     }
   }
 
+  /** A path that a round has spared still counts from an earlier /minver. */
+  #minverOf(path) {
+    const { minver } = this.world.zooKeeper;
+    const spared = this.#roster.spared?.find((item) => item.path === path && minver <= Number(item.through));
+    return Number(spared?.floor ?? minver);
+  }
+
   /** A move, a drain or a trim never takes a winner below its replica count, in the term that ordered the drop. */
   checkRemoval(path, { storeId, revision, version, damaged }, replicas) {
     const { disks, zooKeeper } = this.world;
@@ -94,7 +100,8 @@ export class Invariants {
     const rows = disks.flatMap((disk) => disk.rows.get(path) ?? []);
     if (damaged || version < zooKeeper.minver || rows.some((row) => row.revision > revision)) return;
     // A round drops the history entry of a write that never took effect.
-    if (writeKeptAt(path)?.revision >= zooKeeper.minver && !this.#promised.has(path)) return;
+    const write = writeKeptAt(path);
+    if (write && write.revision >= this.#minverOf(write.path) && !this.#promised.has(path)) return;
     this.trimmed++;
     const left = rows.filter((row) => row.revision === revision).length;
     if (left < replicas) this.#fail(`${storeId} dropped ${path}@${revision}, which leaves ${left} copies.`);
