@@ -31,7 +31,9 @@ export async function runWorkload(system, settings, profiled) {
   // First, because GlusterFS is markedly slower at it after thousands of small files.
   if (phases.includes("large")) await largeFile(system, settings, measure);
   const batchOf = (name, count, sizeBytes) => manyFiles(system, { name, count, sizeBytes, callers }, measure);
-  if (phases.includes("small")) for (let batch = 1; batch <= batches; batch++) await batchOf(batch, smallFiles, KiB);
+  if (phases.includes("small"))
+    for (let batch = 1; batch <= batches; batch++) await (await batchOf(batch, smallFiles, KiB)).remove();
+  // These stay, since a system that frees their space later would do so during the next measure.
   if (phases.includes("medium"))
     for (const [name, { sizeBytes, share }] of Object.entries(MEDIUM))
       await batchOf(name, Math.ceil((smallFiles * share) / 30), sizeBytes);
@@ -58,8 +60,12 @@ async function manyFiles(system, { name: batch, count, sizeBytes, callers }, mea
   await measureEach("read", async (file) => (file.read = await system.read(file.path)));
   for (const { path, bytes, read } of files) assert(bytes.equals(read), `${path} came back with other content`);
 
-  await measureEach("delete", ({ path }) => system.remove(path));
-  await inParallel(FOLDERS, callers, async (index) => assert.deepEqual(await system.list(folders[index]), []));
+  return {
+    async remove() {
+      await measureEach("delete", ({ path }) => system.remove(path));
+      await inParallel(FOLDERS, callers, async (index) => assert.deepEqual(await system.list(folders[index]), []));
+    },
+  };
 }
 
 async function largeFile(system, { largeMib }, measure) {
