@@ -28,6 +28,15 @@ async function serve(t, handlers, { serverMs = LINK_TIMEOUT_MS, callerMs = LINK_
   return { listener, proxy, transport, store: clientOf(transport, FileStore, proxy.address) };
 }
 
+/** Resolves once two links in a row have been given up. */
+async function outlastTimeout(t) {
+  for (const _ of [1, 2]) {
+    const other = await serve(t, { upload: () => new Channel() });
+    other.proxy.cut();
+    await t.throwsAsync(all(other.store.upload([])));
+  }
+}
+
 async function all(messages) {
   const found = [];
   for await (const message of messages) found.push(message);
@@ -83,17 +92,16 @@ test("a slow reader holds the sender back, and is not taken for dead", async (t)
 });
 
 test("a long call outlasts the link timeout of either end, however much longer the other's is", async (t) => {
-  async function outlastTimeout() {
-    const other = await serve(t, { upload: () => new Channel() });
-    other.proxy.cut();
-    await t.throwsAsync(all(other.store.upload([])));
-  }
-  const stats = () =>
-    outlastTimeout()
-      .then(outlastTimeout)
-      .then(() => ({ storeId: "alive" }));
+  const stats = () => outlastTimeout(t).then(() => ({ storeId: "alive" }));
   const ends = await Promise.all([{ serverMs: 60_000 }, { callerMs: 60_000 }].map((slow) => serve(t, { stats }, slow)));
   for (const { storeId } of await Promise.all(ends.map(({ store }) => store.stats({})))) t.is(storeId, "alive");
+});
+
+test("a sender with a short link timeout waits for a reader that has stalled", async (t) => {
+  const { store } = await serve(t, { read: () => Array(40).fill(PIECE) }, { callerMs: 60_000 });
+  let pieces = 0;
+  for await (const _ of store.read({})) if (++pieces === 1) await outlastTimeout(t);
+  t.is(pieces, 40);
 });
 
 test("both ends notice a partition, and the server never takes it for the end of the stream", async (t) => {

@@ -12,6 +12,8 @@ const FRAME_COST_BYTES = 256;
 const JOINED_BYTES = 4 * KiB;
 const PINGS_PER_TIMEOUT = 4;
 const PING_ANSWER = Buffer.of(1);
+const UNASKED_ANSWER_MS = 200;
+const MORE_THAN_PINGS_BYTES = 256;
 
 /** One end of a connection of the data channel: frames each way, with back-pressure, and pings to find a dead peer. */
 export class Link {
@@ -24,6 +26,7 @@ export class Link {
   /** The caller's first frame must be `Open`, so it sends no ping before that. */
   private opened = false;
   private silentTicks = 0;
+  private unaskedAnswer: NodeJS.Timeout | undefined;
   private wake: () => void = ignore;
   private failure: unknown;
 
@@ -41,6 +44,7 @@ export class Link {
     socket.on("error", (error) => (this.failure ??= error));
     socket.on("close", () => {
       clearInterval(ticker);
+      clearTimeout(this.unaskedAnswer);
       this.failure ??= new Error("The connection was closed.");
       this.wake();
     });
@@ -105,6 +109,16 @@ export class Link {
       this.socket.destroy(error as Error);
     }
     this.throttle();
+    if (this.paused || bytes.length > MORE_THAN_PINGS_BYTES) this.answerUnasked();
+  }
+
+  /** While the peer's bytes are held up, here or on the way, its pings are too. */
+  private answerUnasked(): void {
+    this.unaskedAnswer ??= setTimeout(() => {
+      this.unaskedAnswer = undefined;
+      this.ping([PING_ANSWER]);
+      if (this.paused) this.answerUnasked();
+    }, UNASKED_ANSWER_MS);
   }
 
   private throttle(): void {
