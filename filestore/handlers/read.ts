@@ -1,7 +1,7 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { release } from "../../core/buffers.js";
 import { checksumOf } from "../../core/checksum.js";
-import type { Entry } from "../../core/entry.js";
+import { type Entry, validateVersion } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import { SMALL_TRANSFER_BYTES } from "../../core/limits.js";
 import type { Runtime } from "../../core/runtime.js";
@@ -128,6 +128,7 @@ async function* listFilesBelow({ runtime, index }: ReadParts, version: bigint, s
 }
 
 async function* listIdsBelow({ runtime, index }: ReadParts, version: bigint, signal: AbortSignal): Listing {
+  validateVersion(version);
   if (version <= index.state.sweptBelow) return;
   const start = liveThrough(index.state, version);
   const pageAfter = (last: ListedId | undefined): ListedId[] =>
