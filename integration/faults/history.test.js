@@ -7,9 +7,11 @@ import { historyKey } from "#core/hidden.js";
 import { PATIENT_FLAGS, shareZooKeeper, startCluster } from "../support/cluster.js";
 import { flipBit } from "../support/damage.js";
 import { bytesFor, digestOf, KiB, MiB, toArray } from "../support/data.js";
+import { IS_FULL } from "../support/size.js";
 import { eventually } from "../support/wait.js";
 
 const DAY_MS = 86_400_000;
+const [FILES, APPENDS] = IS_FULL ? [10_000, 1000] : [2000, 200];
 const FLAGS = { ...PATIENT_FLAGS, heartbeat: "2s" };
 
 shareZooKeeper(test);
@@ -35,12 +37,12 @@ async function bytesIn(directory) {
   return sizes.reduce((sum, size) => sum + size);
 }
 
-test.serial("10,000 files that were ruined while a machine was down are restored byte for byte", async (t) => {
+test.serial(`${FILES} files that were ruined while a machine was down are restored byte for byte`, async (t) => {
   const cluster = await start(t, { stores: 0 });
   for (const zone of "abc") await cluster.addStore({ zone });
   await cluster.untilStatus(({ state }) => state.zonesSince > 0n);
   const cairn = await cluster.connect();
-  const files = Array.from({ length: 10_000 }, (_, index) => ({
+  const files = Array.from({ length: FILES }, (_, index) => ({
     index,
     path: `/work/${index % 37}/${index}`,
     bytes: bytesFor(index, index % 1000 === 0 ? 300 * KiB : index % 700),
@@ -62,17 +64,17 @@ test.serial("10,000 files that were ruined while a machine was down are restored
   await cairn.create("/work/ransom", "pay");
   await cluster.collect();
 
-  t.like(await cairn.restore("/work", { at, delete: true }), { files: 10_000, deleted: 1, problems: [] });
+  t.like(await cairn.restore("/work", { at, delete: true }), { files: FILES, deleted: 1, problems: [] });
   const wrong = await forEach(async ({ path, bytes }) => (bytes.equals(await cairn.readFile(path)) ? [] : path));
   t.deepEqual(wrong.flat(), []);
-  t.is((await toArray(cairn.list())).length, 10_000);
+  t.is((await toArray(cairn.list())).length, FILES);
 });
 
-test.serial("1,000 appends to 100 MiB take under twice that on each store, after a repair too", async (t) => {
+test.serial(`${APPENDS} appends to 100 MiB take under twice that on each store, after a repair too`, async (t) => {
   const cluster = await start(t);
   const cairn = await cluster.connect();
   await cairn.setFolder("/", { keepMs: DAY_MS });
-  const whole = bytesFor("log", 100 * MiB + 1000 * KiB);
+  const whole = bytesFor("log", 100 * MiB + APPENDS * KiB);
   const revisions = [await cairn.create("/log", whole.subarray(0, 100 * MiB))];
   for (let start = 100 * MiB; start < whole.length; start += KiB)
     revisions.push(await cairn.append("/log", whole.subarray(start, start + KiB)));
@@ -87,7 +89,7 @@ test.serial("1,000 appends to 100 MiB take under twice that on each store, after
   const { disk } = await cluster.peers.store(replacement.address).stats({});
   t.true(disk.keptBytes === disk.usedBytes && disk.keptBytes > whole.length && disk.keptBytes < 110 * MiB);
   for (const store of cluster.stores.slice(1, 3)) await store.kill();
-  for (const { revision, size } of [revisions[0], revisions[617], revisions[1000]])
+  for (const { revision, size } of [revisions[0], revisions[Math.round(0.617 * APPENDS)], revisions[APPENDS]])
     t.is(digestOf(await cairn.readFile("/log", { revision })), digestOf(whole.subarray(0, size)));
 });
 

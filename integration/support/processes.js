@@ -12,6 +12,8 @@ export const CAIRN = fileURLToPath(new URL("../../dist/bin/cairn.js", import.met
 const LEFT_OUT_OF_ENVIRONMENT = /^(CAIRN_|NODE_EXTRA_CA_CERTS$)/;
 /** Hides the developer's profiles. The folder does not exist. */
 export const WITHOUT_PROFILES = { XDG_CONFIG_HOME: join(tmpdir(), `cairn-test-${randomUUID()}`) };
+/** They save a fifth of the processor time of a test's command. ava sets the variable, and the benchmarks do not. */
+const BRIEF_RUN_FLAGS = process.env.NODE_ENV === "test" ? ["--no-opt", "--single-threaded-gc"] : [];
 const KEPT_LOG_CHARACTERS = 200_000;
 
 /** Exit handlers do not run when a test process is killed, but its end of a pipe always closes. */
@@ -28,9 +30,9 @@ export function killWithThisProcess(child) {
  * Starts `cairn`, unaffected by the developer's own CAIRN_ settings and profiles. `command` may be another build's. A
  * `launcher` is a command that execs it.
  */
-export function spawnCairn(args, { command = CAIRN, env, launcher = [], ...options } = {}) {
+export function spawnCairn(args, { command = CAIRN, env, launcher = [], nodeFlags = [], ...options } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !LEFT_OUT_OF_ENVIRONMENT.test(name));
-  const [program, ...rest] = [...launcher, process.execPath, command, ...args];
+  const [program, ...rest] = [...launcher, process.execPath, ...nodeFlags, command, ...args];
   const child = spawn(program, rest, {
     env: { ...Object.fromEntries(inherited), ...WITHOUT_PROFILES, ...env },
     ...options,
@@ -65,7 +67,7 @@ export async function outcomeOf(child) {
 
 /** Runs `cairn` to its end, with `input` on its standard input. */
 export function runCairn(args, { input, ...options } = {}) {
-  const child = spawnCairn(args, options);
+  const child = spawnCairn(args, { nodeFlags: BRIEF_RUN_FLAGS, ...options });
   child.stdin.on("error", () => {}).end(input);
   return outcomeOf(child);
 }
