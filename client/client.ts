@@ -14,6 +14,7 @@ import { appendToFile, createFile } from "./files/create.js";
 import { deleteFile } from "./files/delete.js";
 import { listFiles } from "./files/list.js";
 import { locate, openRead, ReplacedError } from "./files/read.js";
+import { shareFile } from "./files/share.js";
 import { folderCalls } from "./folders/calls.js";
 import { historyCalls } from "./history/calls.js";
 import { Locks } from "./locks/locks.js";
@@ -74,6 +75,9 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
         operation.end();
       }
     },
+
+    share: (path, options = {}) =>
+      Operation.run(context, options.signal, (operation) => shareFile(operation, path, options)),
 
     lock: (path, options = {}) => locks.lock(path, options),
 

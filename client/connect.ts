@@ -1,7 +1,9 @@
 import { scope } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
+import type { Renewable } from "../core/renewable.js";
 import { systemRuntime } from "../core/runtime.js";
 import type { Oracle } from "../oracle/oracle.js";
+import type { Credentials } from "../rpc/credentials.js";
 import { DEFAULT_LINK_TIMEOUT_MS } from "../rpc/grpc-options.js";
 import { GrpcTransport } from "../rpc/grpc-transport.js";
 import { Lookout } from "../rpc/lookout.js";
@@ -26,22 +28,25 @@ export async function connect(options: ConnectOptions = {}): Promise<Cairn> {
   return clientFor(context, close);
 }
 
-/**
- * With `startsNoPrograms`, the ZooKeeper session runs in this process, and not in a ChildProcessZooKeeper.
- */
-export async function openContext(
-  options: ConnectOptions & { startsNoPrograms?: boolean },
-): Promise<{ context: Context; close: () => Promise<void> }> {
+export interface ContextOptions extends ConnectOptions {
+  /** The ZooKeeper session then runs in this process, and not in a ChildProcessZooKeeper. */
+  readonly startsNoPrograms?: boolean;
+  /** A server's, in place of `token` and `tls`. */
+  readonly credentials?: Renewable<Credentials>;
+}
+
+export async function openContext(options: ContextOptions): Promise<{ context: Context; close: () => Promise<void> }> {
   const { zookeeper, nameserver, timeoutMs = DEFAULT_TIMEOUT_MS, signal } = options;
   if (zookeeper !== undefined && nameserver !== undefined)
     throw new CairnError("invalid", "Name either ZooKeeper or the nameservers, not both.");
   if (typeof timeoutMs !== "number" || !(timeoutMs > 0))
     throw new CairnError("invalid", "The timeout must be more than 0 ms.");
   const contactMs = options.timeoutMs ?? FIRST_CONTACT_MS;
-  const credentials = credentialsOf(options);
+  const credentials = options.credentials?.current ?? credentialsOf(options);
   // A dead link must be noticed early enough to leave time for another store.
   const linkTimeoutMs = Math.min(Math.max(timeoutMs / 4, SHORTEST_LINK_TIMEOUT_MS), DEFAULT_LINK_TIMEOUT_MS);
   const transport = new GrpcTransport(linkTimeoutMs, credentials);
+  options.credentials?.onRenewed((renewed) => transport.renew(renewed));
   const lifetime = scope();
   const finder =
     zookeeper === undefined

@@ -1,8 +1,10 @@
 import { CairnError, quote } from "./errors.js";
+import { CREDENTIALS } from "./hidden.js";
 import { stagingAreaOf } from "./staging.js";
 
 /** Each may do all that those before it may. Only a holder of the secret can be a server. */
-export const ROLES = ["read-only", "read-write", "admin", "server"] as const;
+export const CLIENT_ROLES = ["metrics", "read-only", "read-write", "admin"] as const;
+export const ROLES = [...CLIENT_ROLES, "server"] as const;
 
 export type Role = (typeof ROLES)[number];
 
@@ -13,6 +15,9 @@ export interface Rights {
   readonly prefix?: string;
   /** Since the Unix epoch. */
   readonly expiresMs?: number;
+  /** A named credential has both. It counts only while the cluster's list has its id. */
+  readonly id?: string;
+  readonly name?: string;
 }
 
 export function hasRole(rights: Rights, role: Role): boolean {
@@ -25,6 +30,7 @@ export function authorize(rights: Rights, role: Role, path?: string): void {
     const needed = role === "server" ? "the cluster's secret" : `a token that is ${role}`;
     throw new CairnError("denied", `The token is ${rights.role}, and this takes ${needed}.`);
   }
+  if (path?.startsWith(CREDENTIALS)) return authorize(rights, "admin");
   const { prefix } = rights;
   if (path === undefined || prefix === undefined) return;
   if (!path.startsWith(prefix) && !path.startsWith(stagingAreaOf(path) + prefix)) throw outsidePrefix(prefix, path);

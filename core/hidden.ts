@@ -1,4 +1,4 @@
-// The entries that history is made of. Their keys do not begin with "/", so no path can be taken for one.
+// The entries that history, settings and the list of credentials are made of. Their keys do not begin with "/", so no path can be taken for one.
 import type { Entry, EntryId } from "./entry.js";
 import { quote } from "./errors.js";
 import { validatePath } from "./path.js";
@@ -6,6 +6,7 @@ import { STAGING } from "./staging.js";
 
 export const HISTORY = "~";
 export const SETTINGS = "=";
+export const CREDENTIALS = "!";
 export const CLOCK_KEY = "@clock";
 
 /** It sorts before every other character, so history entries lie in the order of their paths, and then of their revisions. */
@@ -55,12 +56,12 @@ export function fileOf(key: string): string {
 
 /** The file or the folder that an entry is about, for those who are shown paths. */
 export function pathBehind(key: string): string {
-  return key === CLOCK_KEY ? "/" : key[0] === SETTINGS ? key.slice(1) : fileOf(key);
+  return key === CLOCK_KEY || key[0] === CREDENTIALS ? "/" : key[0] === SETTINGS ? key.slice(1) : fileOf(key);
 }
 
 /** Takes a path, or the key of a hidden entry. */
 export function validateKey(key: string): void {
-  if (key === CLOCK_KEY) return;
+  if (key === CLOCK_KEY || /^!\w{1,64}$/.test(key)) return;
   if (key[0] === SETTINGS) return validatePath(key.slice(1));
   const isHistory = key[0] === HISTORY && /^[0-9a-f]{16}$/.test(key.slice(-REVISION_DIGITS));
   validatePath(isHistory && historyKey(writeKeptAt(key) as EntryId) === key ? fileOf(key) : key);
@@ -69,6 +70,7 @@ export function validateKey(key: string): void {
 /** For a sentence. */
 export function describeKey(key: string): string {
   if (key[0] === SETTINGS) return `the settings of ${quote(key.slice(1))}`;
+  if (key[0] === CREDENTIALS) return "the record of a token or a key";
   const kept = writeKeptAt(key);
   if (kept?.revision === PURGED_REVISION) return `the mark of the purge of ${quote(kept.path)}`;
   if (kept) return `the kept revision ${kept.revision} of ${quote(kept.path)}`;

@@ -22,6 +22,11 @@ export const MAX_FOLDERS_WITH_SETTINGS = 1000;
 export const SHORTEST_PERIOD_MS = 1000;
 export const LONGEST_PERIOD_MS = 100 * 365 * 86_400_000;
 
+/** Named tokens and S3 keys in the cluster's list, with those that have ended. */
+export const MAX_CREDENTIALS = 10_000;
+/** How long a shared link may last. */
+export const LONGEST_LINK_MS = 10 * 365 * 86_400_000;
+
 /** Up to this size a file travels whole, in one batched call, and not as a stream. */
 export const SMALL_TRANSFER_BYTES = 256 * KiB;
 /** The size of the messages that a stream of bytes is cut into. */

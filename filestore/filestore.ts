@@ -57,6 +57,8 @@ export interface RunningFileStore {
   /** A store is ready while the leader counts its copies and sends it writes. */
   readonly whyNotReady: () => string | undefined;
   readonly policy: Policy<typeof FileStore>;
+  /** The address of the leader, if it knows of one. */
+  readonly leader: () => string | undefined;
   /** Resolves if the disk is lost, or the index or an assertion fails, after which the store must be stopped. */
   readonly failed: Promise<CairnError>;
   /** Before `stop`: leaves the chains, takes no new reads or writes, and gives those under way this long to finish. */
@@ -155,6 +157,7 @@ export function startFileStore(environment: FileStoreEnvironment, settings: File
       return link.leader === undefined ? "The store is not registered with a leader." : undefined;
     },
     policy: storePolicy(new KnownStores(runtime.clock, oracle, peers)),
+    leader: () => oracle.view.leader,
     routes: transfers.watch(routes),
     failed: failed.promise,
     async windDown(timeoutMs) {

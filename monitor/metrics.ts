@@ -1,6 +1,7 @@
 import { X509Certificate } from "node:crypto";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { ignore } from "../core/async.js";
+import type { Renewable } from "../core/renewable.js";
 import type { TlsIdentity } from "../rpc/tls.js";
 import { allComponents, type Components } from "../servers/host/components.js";
 import { addCallMetrics } from "./call-metrics.js";
@@ -16,17 +17,18 @@ const MISNAMED = ["nodejs_active_handles_total", "nodejs_active_requests_total",
 export class Metrics {
   private readonly ofProcess = new Registry();
 
-  constructor(identity: TlsIdentity | undefined) {
+  constructor(private readonly identity: Renewable<TlsIdentity> | undefined) {
     collectDefaultMetrics({ register: this.ofProcess });
     for (const name of MISNAMED) this.ofProcess.removeSingleMetric(name);
-    if (!identity) return;
-    const expiry = Date.parse(new X509Certificate(identity.cert).validTo) / 1000;
-    const help = "When the certificate that this process started with expires.";
-    addMetric(this.ofProcess, "cairn_certificate_expiry_timestamp_seconds", help, [[{}, expiry]]);
   }
 
   async scrape(components: Components, ready: boolean): Promise<HttpReply> {
     const registry = Registry.merge([this.ofProcess]);
+    if (this.identity) {
+      const expiry = Date.parse(new X509Certificate(this.identity.current.cert).validTo) / 1000;
+      const help = "When the certificate that this process serves expires.";
+      addMetric(registry, "cairn_certificate_expiry_timestamp_seconds", help, [[{}, expiry]]);
+    }
     addMetric(registry, "cairn_ready", "1 if /readyz answers 200.", [[{}, ready]]);
     if (components.nameserver) {
       const status = await leaderStatusOf(components.nameserver).catch(ignore);

@@ -1,9 +1,11 @@
+import { parseAddress } from "../core/address.js";
 import { scope } from "../core/async.js";
 import { CairnError } from "../core/errors.js";
 import type { Logger } from "../core/runtime.js";
 import { allComponents, type Components } from "../servers/host/components.js";
 import type { Security } from "../servers/host/security.js";
 import { listenHttp } from "./http-server.js";
+import { serveLinks } from "./links.js";
 import { Metrics } from "./metrics.js";
 import { serveStatusPage } from "./status-page/routes.js";
 
@@ -21,9 +23,9 @@ export async function openMonitor(
   log: Logger,
   stopping: AbortSignal,
 ): Promise<Monitor> {
-  const http = await listenHttp(address, security);
-  const lifetime = scope(stopping);
   let watched: Components | undefined;
+  const http = await listenHttp(address, security, () => watched && allComponents(watched)[0]?.doorkeeper);
+  const lifetime = scope(stopping);
 
   function whyNotReady(): string | undefined {
     if (stopping.aborted) return "The server is stopping.";
@@ -39,7 +41,7 @@ export async function openMonitor(
     return reason === undefined ? { body: "ok\n" } : { status: 503, body: `${reason}\n` };
   });
   const metrics = new Metrics(security.identity);
-  http.guarded("/metrics", ({ rights }) => {
+  http.guarded("/metrics", "metrics", ({ rights }) => {
     if (rights.prefix !== undefined)
       throw new CairnError("denied", "Metrics are about the whole cluster; use a token that has no prefix.");
     return metrics.scrape(watched ?? { stores: [] }, whyNotReady() === undefined);
@@ -50,7 +52,10 @@ export async function openMonitor(
     url: http.url,
     watch(components) {
       watched = components;
-      if (components.nameserver) serveStatusPage(http, components.nameserver, security, lifetime.signal);
+      if (!components.nameserver) return;
+      http.addName(parseAddress(components.nameserver.address).host);
+      serveStatusPage(http, components.nameserver, security, lifetime.signal);
+      serveLinks(http, components.nameserver, security);
     },
     close() {
       lifetime.abort();

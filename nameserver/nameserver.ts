@@ -8,7 +8,7 @@ import { formatLeader, standbyPrefix, STANDBYS } from "../oracle/znodes.js";
 import { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import { OpenCalls } from "../rpc/open-calls.js";
 import { Peers } from "../rpc/peers.js";
-import { routesOf } from "../rpc/service.js";
+import { type Handlers, routesOf } from "../rpc/service.js";
 import type { Route, Transport } from "../rpc/transport.js";
 import { describeLeader } from "./handlers/find-leader.js";
 import { LockRelay } from "./handlers/locks.js";
@@ -31,6 +31,8 @@ export interface NameServerEnvironment {
   /** Where others reach this nameserver. */
   readonly address: string;
   readonly machine: string;
+  /** Given if the process has an HTTP port to serve links from. */
+  readonly share?: Handlers<typeof NameServer>["share"];
   /** Lets the simulator compare the view that a new leader adopts with the stores' disks. */
   readonly onTakeover?: OnTakeover;
 }
@@ -38,6 +40,8 @@ export interface NameServerEnvironment {
 export interface RunningNameServer {
   readonly routes: Route[];
   readonly whyNotReady: () => string | undefined;
+  /** The address of the leader, which may be its own, if it knows of one. */
+  readonly leader: () => string | undefined;
   /** Resolves if an assertion fails, or the oracle holds what this release cannot use. It must then be stopped. */
   readonly failed: Promise<CairnError>;
   /** Before `stop`, so that it cuts no write short. It takes up to a second. */
@@ -102,6 +106,17 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
     getFolder: (...call) => leading().getFolder(...call),
     setFolder: (...call) => leading().setFolder(...call),
     purge: (...call) => leading().purge(...call),
+    addCredential: (...call) => leading().addCredential(...call),
+    revokeCredential: (...call) => leading().revokeCredential(...call),
+    listCredentials: (...call) => leading().listCredentials(...call),
+    getCredential: (...call) => leading().getCredential(...call),
+    share(...call) {
+      if (environment.share) return environment.share(...call);
+      throw new CairnError(
+        "invalid",
+        `The nameserver at ${environment.address} serves no links; start it with --http.`,
+      );
+    },
     lock: (...call) => locks.serve(...call),
     async registerFilesAndTombstones(...call) {
       // Stores see /leader change before the term has begun, and would otherwise back off.
@@ -131,6 +146,7 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
       if (lifetime.signal.aborted) return "The nameserver is stopping.";
       return state.term ? whyLeaderNotReady(state.term.view) : whyStandbyNotReady(state.standby);
     },
+    leader: () => (state.term ? environment.address : state.standby.leader),
     failed: failed.promise,
     async windDown() {
       if (state.term) await finishWrites(state.term.view, outcomes);

@@ -1,6 +1,7 @@
 import { CollectionSchedule } from "./collection/schedule.js";
 import { type AdminHandlers, adminHandlers } from "./handlers/admin.js";
 import { type ClientHandlers, clientHandlers } from "./handlers/client.js";
+import { type CredentialHandlers, credentialHandlers } from "./handlers/credentials.js";
 import { type HistoryHandlers, historyHandlers } from "./handlers/history.js";
 import { type StoreHandlers, storeHandlers } from "./handlers/store.js";
 import { Announcer } from "./history/announcer.js";
@@ -23,7 +24,7 @@ import { LeaderView, type TermParts } from "./view/leader-view.js";
 import type { Member } from "./view/member.js";
 import { Granting } from "./writes/granting.js";
 
-export type LeaderHandlers = ClientHandlers & HistoryHandlers & StoreHandlers & AdminHandlers;
+export type LeaderHandlers = ClientHandlers & HistoryHandlers & CredentialHandlers & StoreHandlers & AdminHandlers;
 
 export type OnTakeover = (view: LeaderView, resumed: readonly Member[]) => void;
 
@@ -76,6 +77,7 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
     handlers: {
       ...clientHandlers(view, repair, lookup, granting),
       ...historyHandlers(history, announcer),
+      ...credentialHandlers(history),
       ...storeHandlers(view, takeover, vouching),
       ...adminHandlers(view, { collection, repair, rebalancer, drains, replicaChange, zonePromise, vouching }, address),
     },

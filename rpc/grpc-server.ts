@@ -38,7 +38,8 @@ async function respond(call: ServerCall, routing: Promise<Route | undefined>): P
     const route = await routing;
     if (!route) throw new CairnError("invalid", "This server does not offer that method.");
     const requests = receive(call, route.method, signal);
-    const context = { signal, token: /^Bearer (.*)$/i.exec(String(call.metadata.get("authorization")[0]))?.[1] };
+    const token = /^Bearer (.*)$/i.exec(String(call.metadata.get("authorization")[0]))?.[1];
+    const context = { signal, token, peer: call.getPeer().replace(/:\d+$/, "") };
     const responses: AsyncIterable<Outgoing> | Outgoing[] =
       route.kind === "unary" ? [await route.handle(await first(requests), context)] : route.handle(requests, context);
     for await (const response of responses) await send(call, encode(route.method.output, response), signal);

@@ -6,7 +6,7 @@ import { systemClock } from "../core/runtime.js";
 import { Batch, type ExchangeResponse } from "../proto/gen/cairn/v1/batch_pb.js";
 import { BatchCaller } from "./batch/caller.js";
 import { decode, encode } from "./codec.js";
-import type { Credentials } from "./credentials.js";
+import { type Credentials, validateToken } from "./credentials.js";
 import { callOverDataChannel } from "./data-channel/call.js";
 import { IdleLinks } from "./data-channel/idle-links.js";
 import { carriesPieces } from "./data-channel/messages.js";
@@ -33,11 +33,19 @@ export class GrpcTransport implements Transport {
 
   constructor(
     private readonly linkTimeoutMs = DEFAULT_LINK_TIMEOUT_MS,
-    private readonly credentials: Credentials = {},
+    private credentials: Credentials = {},
   ) {
-    // grpc-js would throw an error that quotes it.
-    if (credentials.token !== undefined && !/^[\w.-]{1,4096}$/.test(credentials.token))
-      throw new CairnError("invalid", 'That is not a token; get one from "cairn admin token".');
+    validateToken(credentials.token);
+  }
+
+  /** Later calls use these. Those under way go on as they began. */
+  renew(credentials: Credentials): void {
+    validateToken(credentials.token);
+    const hasOtherToken = credentials.token !== this.credentials.token;
+    this.credentials = credentials;
+    if (!hasOtherToken) return;
+    for (const batch of this.batches.values()) batch.retire();
+    this.batches.clear();
   }
 
   unary(address: string, method: DescMethod, request: Outgoing, options: UnaryOptions): Promise<Message> {

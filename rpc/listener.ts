@@ -1,10 +1,11 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
-import { createServer as createTlsServer } from "node:tls";
+import { createServer as createTlsServer, Server as TlsServer } from "node:tls";
 import type { DescMethod } from "@bufbuild/protobuf";
 import { bareHost, parseAddress } from "../core/address.js";
 import { deferred, ignore } from "../core/async.js";
 import { CairnError, messageOf, systemCode } from "../core/errors.js";
+import type { Renewable } from "../core/renewable.js";
 import { Batch } from "../proto/gen/cairn/v1/batch_pb.js";
 import { serveBatches } from "./batch/serve.js";
 import { FrameKind } from "./data-channel/frames.js";
@@ -31,7 +32,7 @@ export async function listen(
   address: string,
   methods: readonly DescMethod[],
   linkTimeoutMs = DEFAULT_LINK_TIMEOUT_MS,
-  identity?: TlsIdentity,
+  identity?: Renewable<TlsIdentity>,
 ): Promise<Listener> {
   const { host, port } = parseAddress(address);
   const routing = deferred<ReadonlyMap<string, Route>>();
@@ -52,10 +53,11 @@ export async function listen(
 
   const server = identity
     ? createTlsServer(
-        { ...identity, ALPNProtocols: ["h2"], handshakeTimeout: linkTimeoutMs, noDelay: true },
+        { ...identity.current, ALPNProtocols: ["h2"], handshakeTimeout: linkTimeoutMs, noDelay: true },
         (socket) => (socket.alpnProtocol === "h2" ? grpc.accept(socket.on("error", ignore)) : dispatch(socket)),
       ).on("tlsClientError", (_, socket) => socket.destroy())
     : createServer({ noDelay: true }, dispatch);
+  if (server instanceof TlsServer) identity?.onRenewed((renewed) => server.setSecureContext(renewed));
   server.on("connection", track);
   await once(server.listen(port, bareHost(host)), "listening").catch((error: unknown) => {
     throw cannotListen(address, error);

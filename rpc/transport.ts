@@ -22,6 +22,8 @@ export interface CallContext {
   readonly signal: AbortSignal;
   /** As the caller gave it. Nothing has verified it. */
   readonly token?: string;
+  /** The caller's IP address. */
+  readonly peer?: string;
 }
 
 export type Route =

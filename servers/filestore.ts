@@ -1,7 +1,9 @@
+import { resolve } from "node:path";
 import { openDirectory } from "../filestore/disk/directory.js";
 import { startFileStore } from "../filestore/filestore.js";
 import { FileStore } from "../proto/gen/cairn/v1/filestore_pb.js";
-import { type Host, openEndpoint, serve, type Server } from "./host/endpoint.js";
+import { auditing } from "./host/audit.js";
+import { doorkeeperFor, type Host, openEndpoint, serve, type Server } from "./host/endpoint.js";
 import type { StoreFlags } from "./host/flags.js";
 import { askOwn, type StoreComponent } from "./host/components.js";
 
@@ -9,7 +11,8 @@ import { askOwn, type StoreComponent } from "./host/components.js";
 const STORE_ID_DIGITS = 16;
 
 export async function serveFileStore({ runtime, oracle, teardown, signal }: Host, flags: StoreFlags): Promise<Server> {
-  const { listener, transport, advertised } = await openEndpoint(FileStore, flags, teardown);
+  const endpoint = await openEndpoint(FileStore, flags, teardown);
+  const { listener, transport, advertised } = endpoint;
   // The oracle is reached before the directory is opened, so that a mistyped ZooKeeper address leaves no new store
   // behind.
   const session = await oracle.connect(signal);
@@ -35,8 +38,16 @@ export async function serveFileStore({ runtime, oracle, teardown, signal }: Host
     return store.stop();
   });
   teardown.add(() => store.windDown(flags.stopTimeout));
+  const audit = flags.security?.audit;
+  const doorkeeper = doorkeeperFor(endpoint, flags, store.leader);
   const component: StoreComponent = {
-    ...serve(listener, FileStore, store, store.policy, flags),
+    ...serve(
+      listener,
+      FileStore,
+      store,
+      { policy: store.policy, doorkeeper, observe: audit && auditing(audit) },
+      resolve(flags.dir),
+    ),
     stats: () => askOwn(store.routes, FileStore.method.stats, signal),
   };
   return { address: listener.address, failed: store.failed, stores: [component] };

@@ -1,25 +1,31 @@
 import type { ServerResponse } from "node:http";
 import { hostname } from "node:os";
 import type { Duplex } from "node:stream";
-import { openContext } from "../client/connect.js";
+import { getCredential } from "../client/admin/credentials.js";
+import { type ContextOptions, openContext } from "../client/connect.js";
 import type { Context } from "../client/connection/context.js";
 import { Operation } from "../client/connection/operation.js";
 import { EntryCalls } from "../client/entry-calls.js";
-import type { ConnectOptions } from "../client/types/types.js";
 import { parseAddress } from "../core/address.js";
 import { ignore, Notifier, sleep } from "../core/async.js";
+import { CredentialCache } from "../core/credential-cache.js";
 import type { ErrorCode } from "../core/errors.js";
 import { KiB } from "../core/limits.js";
+import type { Renewable } from "../core/renewable.js";
 import type { Clock, Runtime } from "../core/runtime.js";
 import { SERVER_DEFAULTS } from "../core/server-defaults.js";
-import type { AccessKey } from "../gateway/auth/keys.js";
+import { KeyFinder, type Keys } from "../gateway/auth/key-finder.js";
 import { Gateway, type GatewaySettings } from "../gateway/gateway.js";
-import { oneAtATimePerConnection, refuseUnreadable } from "../gateway/http/connections.js";
+import { refuseUnreadable } from "../gateway/http/connections.js";
 import { expireUploads } from "../gateway/multipart/expiry.js";
 import { CallCounts, type FailureCode } from "../rpc/call-counts.js";
+import { Doorkeeper } from "../rpc/doorkeeper.js";
+import { Peers } from "../rpc/peers.js";
+import { renewingTransport } from "./host/endpoint.js";
 import type { GatewayFlags } from "./host/flags.js";
-import { openHttpListener } from "./host/http-listener.js";
+import { oneAtATimePerConnection, openHttpListener } from "./host/http-listener.js";
 import type { Component } from "./host/components.js";
+import { ownCredentials, type Security } from "./host/security.js";
 import type { Teardown } from "./host/teardown.js";
 
 const PROBE_INTERVAL_MS = 2000;
@@ -48,7 +54,7 @@ export interface GatewayComponent extends Component {
   readonly url: string;
 }
 
-export async function connectGateway(options: ConnectOptions, teardown: Teardown): Promise<Context> {
+export async function connectGateway(options: ContextOptions, teardown: Teardown): Promise<Context> {
   const timeoutMs = options.timeoutMs ?? SERVER_DEFAULTS.gatewayTimeout;
   const { context, close } = await openContext({ ...options, startsNoPrograms: true });
   teardown.add(close);
@@ -61,13 +67,16 @@ export async function serveGateway(
   context: Context,
   teardown: Teardown,
   flags: GatewayFlags,
-  keys: ReadonlyMap<string, AccessKey>,
+  keys: Renewable<Keys>,
 ): Promise<GatewayComponent> {
   const { clock, log } = runtime;
   const names = ["localhost", hostname(), parseAddress(flags.listen).host, ...(flags.domain ?? [])];
   const calls: CallCounts[] = [];
+  const { keyring, audit } = flags.security ?? {};
+  const named = keyring && { keyring, credentials: credentialsThrough(context, flags.security ?? {}, teardown) };
   const gateway = new Gateway(runtime, context, {
-    keys,
+    keys: new KeyFinder(keys, named),
+    audit,
     domains: names.map((name) => name.toLowerCase()),
     idleMs: flags.requestIdle,
     observe: counterInto(calls, clock),
@@ -109,7 +118,20 @@ export async function serveGateway(
     close();
   });
   expireUploads(new EntryCalls(context), runtime, flags.uploadExpiry, context.signal).catch(ignore);
-  return { address, url, calls, whyNotReady: watchCluster(context, clock) };
+  const doorkeeper = named && new Doorkeeper(named.keyring, named.credentials, clock);
+  return { address, url, calls, doorkeeper, whyNotReady: watchCluster(context, clock) };
+}
+
+/** Asks as a server, while the gateway's calls on files have only the rights that they need. */
+function credentialsThrough(context: Context, security: Security, teardown: Teardown): CredentialCache {
+  const transport = renewingTransport(ownCredentials(security, "server"));
+  teardown.add(() => transport.close());
+  const asServer = { ...context, peers: new Peers(transport) };
+  return new CredentialCache(context.runtime.clock, (id, timeoutMs) =>
+    Operation.run({ ...asServer, timeoutMs }, undefined, (operation) =>
+      operation.tryLeader((leader) => getCredential(leader, id, timeoutMs)),
+    ),
+  );
 }
 
 /** Keeps probing the nameservers for /readyz, so that a load balancer can skip a gateway that is cut off. */

@@ -3,9 +3,11 @@ import { SERVER_DEFAULTS } from "../core/server-defaults.js";
 import { NAMESERVER_POLICY } from "../nameserver/handlers/access.js";
 import { startNameServer } from "../nameserver/nameserver.js";
 import { NameServer } from "../proto/gen/cairn/v1/nameserver_pb.js";
-import { type Endpoint, type Host, openEndpoint, serve, type Server } from "./host/endpoint.js";
+import { auditing } from "./host/audit.js";
+import { doorkeeperFor, type Endpoint, type Host, openEndpoint, serve, type Server } from "./host/endpoint.js";
 import type { CommonFlags, LeaderFlags } from "./host/flags.js";
 import { askOwn, type NameServerComponent } from "./host/components.js";
+import { sharing } from "./host/links.js";
 import type { Teardown } from "./host/teardown.js";
 
 /**
@@ -20,12 +22,14 @@ export async function serveNameServer(
   { runtime, oracle, teardown, signal }: Host,
   endpoint: Endpoint,
   flags: LeaderFlags,
-  defaultReplicas: number = SERVER_DEFAULTS.replicas,
+  defaultReplicas: number = flags.defaultReplicas ?? SERVER_DEFAULTS.replicas,
 ): Promise<Server> {
   const { listener, transport, advertised } = endpoint;
+  const { keyring, audit } = flags.security ?? {};
+  const share = flags.httpUrl === undefined ? undefined : sharing(flags.httpUrl, advertised, keyring, runtime.clock);
   const session = await oracle.connect(signal);
   const nameserver = startNameServer(
-    { runtime, transport, oracle, session, address: advertised, machine: hostname() },
+    { runtime, transport, oracle, session, address: advertised, machine: hostname(), share },
     {
       replicas: flags.replicas,
       defaultReplicas,
@@ -40,8 +44,10 @@ export async function serveNameServer(
   );
   teardown.add(() => nameserver.stop());
   teardown.add(() => nameserver.windDown());
+  const doorkeeper = doorkeeperFor(endpoint, flags, nameserver.leader);
+  const observe = audit && auditing(audit, () => nameserver.leader() === advertised);
   const component: NameServerComponent = {
-    ...serve(listener, NameServer, nameserver, NAMESERVER_POLICY, flags),
+    ...serve(listener, NameServer, nameserver, { policy: NAMESERVER_POLICY, doorkeeper, observe }),
     address: advertised,
     transport,
     status: (request) => askOwn(nameserver.routes, NameServer.method.status, signal, request),

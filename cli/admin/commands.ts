@@ -3,11 +3,11 @@ import { withConnection } from "../arguments/connection.js";
 import { type ClientFlags, withClientFlags, withExample } from "../arguments/flags.js";
 import { count, print, toJson } from "../terminal/output.js";
 import { fsck, scrub } from "./checks.js";
+import { addCredentialCommands } from "./credential-commands.js";
 import { addFileStoreCommand } from "./filestore.js";
 import { drain, rebalance } from "./moves.js";
 import { forget, recover } from "./recovery.js";
 import { status } from "./status.js";
-import { addTokenCommand } from "./token.js";
 
 export function addAdminCommands(program: Command): void {
   const admin = program.command("admin").description("look after a cluster");
@@ -40,7 +40,7 @@ export function addAdminCommands(program: Command): void {
     .argument("<stores...>", "the HOST:PORT of every store")
     .option("--force", "go on even if too many stores are missing")
     .action(recover);
-  addTokenCommand(admin);
+  addCredentialCommands(admin);
   addFileStoreCommand(admin);
 }
 

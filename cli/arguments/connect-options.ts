@@ -16,9 +16,15 @@ type Address = Pick<Profile, "nameserver" | "zookeeper">;
 /** A caller with the secret and no token issues itself one for `role`. */
 export function resolveConnectOptions(command: Command, role: Role): ConnectOptions {
   const flags = command.opts<ClientFlags>();
+  const options = connectOptionsWith(command, role, tokenOf(command) ?? keyringOnce(command)?.issue({ role }));
+  return flags.tlsCa === undefined ? options : { ...options, tls: { ca: readSetting("--tls-ca", flags.tlsCa) } };
+}
+
+/** Reads no file but the profile. `ownToken` is that of the flags or the environment. */
+export function connectOptionsWith(command: Command, role: Role, ownToken: string | undefined): ConnectOptions {
+  const flags = command.opts<ClientFlags>();
   const profile = profileOf(command);
   const address = addressOf(command, profile);
-  const ownToken = tokenOf(command) ?? keyringOf(flags)?.issue({ role });
   const typed = (["nameserver", "zookeeper"] as const).find((name) => isTyped(command, name));
   const lendsCredential = ownToken === undefined && (profile.token ?? profile.secret) !== undefined;
   // Whoever types an address may have forgotten the variable.
@@ -28,7 +34,7 @@ export function resolveConnectOptions(command: Command, role: Role): ConnectOpti
     ...address,
     timeoutMs: flags.timeout ?? profile.timeoutMs,
     token: ownToken ?? profile.token ?? keyringIn(profile)?.issue({ role }),
-    tls: flags.tlsCa === undefined ? (flags.tls ?? profile.tls) : { ca: readSetting("--tls-ca", flags.tlsCa) },
+    tls: flags.tls ?? profile.tls,
   };
 }
 
@@ -41,7 +47,15 @@ export function resolveProfileAlone(command: Command, role: Role, name: string):
 }
 
 export function resolveKeyring(command: Command): Keyring | undefined {
-  return keyringOf(command.opts<ClientFlags>()) ?? keyringIn(profileOf(command));
+  return keyringOnce(command) ?? keyringIn(profileOf(command));
+}
+
+/** Each command reads its secret once, since the file may be a pipe. */
+const keyrings = new WeakMap<Command, Keyring | undefined>();
+
+function keyringOnce(command: Command): Keyring | undefined {
+  if (!keyrings.has(command)) keyrings.set(command, keyringOf(command.opts<ClientFlags>()));
+  return keyrings.get(command);
 }
 
 function keyringIn({ secret }: Profile): Keyring | undefined {

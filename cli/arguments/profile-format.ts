@@ -1,11 +1,12 @@
 // The text of a profile: "key = value" lines, and then the authority's certificates in PEM.
 // No message quotes a line, since it may hold a credential.
 import { X509Certificate } from "node:crypto";
-import { CairnError, messageOf, quote } from "../../core/errors.js";
+import { CairnError, quote } from "../../core/errors.js";
 import { Keyring } from "../../core/keyring.js";
 import { completeAddresses, DEFAULT_PORTS } from "../../core/values/addresses.js";
 import { durationText } from "../../core/values/duration.js";
 import { parseSwitch } from "../../core/values/switch.js";
+import { formatSetting, readLines, splitSetting } from "./setting-lines.js";
 import * as values from "./values.js";
 
 /** How to reach a cluster. It has at most one kind of address, and at most one credential. */
@@ -19,9 +20,6 @@ export interface Profile {
 }
 
 const CERTIFICATE = /-----BEGIN CERTIFICATE-----[\sA-Za-z\d+/=]*-----END CERTIFICATE-----/g;
-const SETTING = /^([a-z][\w-]{0,19})\s*[=:]\s*(.*)$/i;
-const QUOTED = /^(?:("(?:[^"\\]|\\["\\])*")|'([^']*)')\s*(?:#.*)?$/;
-const NEEDS_NO_QUOTES = /^[\w.,:/+=[\]-]+$/;
 
 const READERS = new Map<string, (value: string) => Profile>([
   ["nameserver", (value) => ({ nameserver: addressList(value) })],
@@ -35,8 +33,7 @@ const READERS = new Map<string, (value: string) => Profile>([
 export function formatProfile({ nameserver, zookeeper, timeoutMs, token, secret, tls }: Profile): string {
   const timeout = timeoutMs === undefined ? undefined : durationText(timeoutMs);
   const lines = Object.entries({ nameserver, zookeeper, timeout, token, secret, tls: tls ? "yes" : undefined }).flatMap(
-    ([key, value]) =>
-      value === undefined ? [] : `${key} = ${NEEDS_NO_QUOTES.test(value) ? value : JSON.stringify(value)}\n`,
+    ([key, value]) => (value === undefined ? [] : `${formatSetting(key, value)}\n`),
   );
   return lines.join("") + (typeof tls === "object" ? `\n${tls.ca}` : "");
 }
@@ -49,15 +46,7 @@ export function parseProfile(text: string, source: string): Profile {
   const seen = new Set<string>();
   // A certificate leaves its line breaks behind, so that the lines keep their numbers.
   const lines = whole.replace(CERTIFICATE, (block) => block.replace(/.+/g, "")).split("\n");
-  for (const [index, line] of lines.map((each) => each.trim()).entries()) {
-    if (line === "") continue;
-    try {
-      Object.assign(profile, readLine(line, seen));
-    } catch (cause) {
-      const reason = messageOf(cause).replace(/^[A-Z](?=[a-z ])/, (letter) => letter.toLowerCase());
-      throw new CairnError("invalid", `Line ${index + 1} of the profile ${quote(source)} is wrong: ${reason}`);
-    }
-  }
+  readLines(lines, `the profile ${quote(source)}`, (line) => Object.assign(profile, readLine(line, seen)));
   const ca = certificatesIn(whole, source);
   const flaw = flawOf(profile, ca);
   if (flaw) throw new CairnError("invalid", `The profile ${quote(source)} ${flaw}.`);
@@ -87,22 +76,14 @@ export function checkedToken(token: string): string {
 
 function readLine(line: string, seen: Set<string>): Profile {
   if (/-----(BEGIN|END) /.test(line)) throw new Error("only whole certificates in PEM belong in a profile.");
-  const [, written, rest = ""] = SETTING.exec(line) ?? [];
-  if (written === undefined) throw new Error('write it as KEY = VALUE, or begin it with "#".');
+  const { key: written, value } = splitSetting(line);
   const key = written.toLowerCase();
   const read = READERS.get(key);
   if (!read) throw new Error(`${quote(written)} is no key; use ${[...READERS.keys()].join(", ")}.`);
   if (seen.has(key)) throw new Error(`${quote(key)} is set twice; keep one.`);
   seen.add(key);
-  const value = unquoted(rest);
   if (value === "") throw new Error(`${quote(key)} has no value; give one, or remove the line.`);
   return read(value);
-}
-
-function unquoted(text: string): string {
-  const [, double, single] = QUOTED.exec(text) ?? [];
-  if (double !== undefined) return double.slice(1, -1).replace(/\\(.)/g, "$1");
-  return single ?? text.replace(/(^|\s)#.*/, "").trim();
 }
 
 function yesOrNo(text: string): boolean {

@@ -27,6 +27,7 @@ export const OPERANDS: Partial<Record<string, (operand: Operand) => OperandKind 
   delete: inCluster,
   list: inCluster,
   stat: inCluster,
+  share: inCluster,
   mkdir: inCluster,
   du: inCluster,
   folder: inCluster,
@@ -34,6 +35,9 @@ export const OPERANDS: Partial<Record<string, (operand: Operand) => OperandKind 
   restore: inCluster,
   purge: inCluster,
   lock: ({ position }) => (position === 0 ? "cluster" : "local"),
+  init: ({ position }) => (position === 0 ? "local" : undefined),
+  node: ({ position }) => (position === 0 ? "local" : undefined),
+  doctor: ({ position }) => (position === 0 ? "local" : undefined),
   "profile use": ({ position }) => (position === 0 ? "profile or none" : undefined),
   "profile remove": ({ position }) => (position === 0 ? "profile" : undefined),
 };

@@ -224,6 +224,18 @@ export function addFileCommands(program: Command): void {
       .argument("<path...>")
       .action(lazily(() => import("./stat.js"), "stat")),
 
+    add(
+      "share",
+      "<path>",
+      "print a link from which anyone can download a file, until it expires",
+      ["A nameserver serves it on its --http port. It also ends if the token that made it is revoked."],
+      "cairn share /docs/report.pdf --expires 1d",
+    )
+      .option("--expires <when>", "a duration such as 2h, or a date such as 2030-01-31 (default: 1d)", values.expiry)
+      .addOption(revisionFlag("share this revision, and not whichever is live"))
+      .argument("<path>")
+      .action(lazily(() => import("./share.js"), "share")),
+
     add("mkdir", "<path...>", "make folders that stay when they are empty", [], "cairn mkdir /docs/drafts")
       .addOption(ignored("-p, --parents"))
       .argument("<path...>")

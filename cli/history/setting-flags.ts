@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { FolderChanges } from "../../client/types/types.js";
 import { CairnError } from "../../core/errors.js";
-import { SETTING_NAMES, type SettingName, validateSetting } from "../../core/settings.js";
+import { parseSetting, SETTING_NAMES, type SettingName } from "../../core/settings.js";
 import * as values from "../arguments/values.js";
 
 export interface SettingFlags extends Partial<Record<SettingName, number>> {
@@ -30,16 +30,7 @@ export function changesOf(flags: SettingFlags): FolderChanges {
 }
 
 function parserOf(name: SettingName): (text: string) => number {
-  return values.forFlag((text) => {
-    if (/^(off|none)$/i.test(text.trim())) return 0;
-    const value = name === "quota" ? values.size(text) : values.durationOrZero(text);
-    if (value === 0 && name !== "keep") {
-      const meanings = name === "quota" ? "no room or no limit" : "at once or never";
-      throw new InvalidArgumentError(`0 could mean ${meanings}; write "off", or more than 0.`);
-    }
-    validateSetting(name, value);
-    return value;
-  });
+  return values.forFlag((text) => parseSetting(name, text));
 }
 
 function addName(text: string, before: SettingName[] = []): SettingName[] {

@@ -4,9 +4,10 @@ import { MAX_EMBEDDED_STORES, SERVER_DEFAULTS as DEFAULTS } from "../../core/ser
 import { DEFAULT_PORTS } from "../../core/values/addresses.js";
 import { durationText } from "../../core/values/duration.js";
 import type { DevFlags, FileStoreFlags, GatewayFlags, NameServerFlags } from "../../servers/host/flags.js";
-import { connectionFlags, connectOptionsOf, setting, toggle, withExample } from "../arguments/flags.js";
+import { connectionFlags, setting, toggle, withExample } from "../arguments/flags.js";
 import * as values from "../arguments/values.js";
 import {
+  auditLogFlag,
   certificateFlags,
   clusterServerFlags,
   commonFlags,
@@ -71,7 +72,13 @@ export function addServerCommands(program: Command): void {
     "cairn nameserver --zookeeper 127.0.0.1:2181/cairn --listen 127.0.0.1:7400",
     [
       ...clusterServerFlags(DEFAULT_PORTS.nameserver, DEFAULT_PORTS.nameserverHttp),
-      replicas(String(DEFAULTS.replicas)),
+      replicas("--default-replicas"),
+      setting(
+        "--default-replicas <n>",
+        "copies of each file in a new cluster; it changes no existing one",
+        values.integerBetween(1, MAX_REPLICAS),
+        String(DEFAULTS.replicas),
+      ),
       ...leaderFlags(),
       ...commonFlags("info"),
     ],
@@ -107,9 +114,10 @@ export function addServerCommands(program: Command): void {
       ),
       toggle("--insecure", "serve --http beyond loopback without the cluster's secret"),
       stopTimeoutFlag(DEFAULTS.gatewayStopTimeout),
+      auditLogFlag(),
       logLevelFlag("info"),
     ],
   ).action(async (flags: GatewayFlags & LogFlags, command: Command) =>
-    (await import("./run.js")).runGateway(flags, await connectOptionsOf(command, "read-write")),
+    (await import("./run.js")).runGateway(flags, command),
   );
 }

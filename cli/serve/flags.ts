@@ -17,6 +17,9 @@ export const listenFlag = (defaultPort: number): Option =>
 export const logLevelFlag = (level: string): Option =>
   setting("--log-level <level>", "what to log to standard error", undefined, level).choices(LOG_LEVELS);
 
+export const auditLogFlag = (): Option =>
+  setting("--audit-log <file>", "append a line to this file for each write, delete and refusal");
+
 export const stopTimeoutFlag = (timeoutMs: number): Option =>
   setting(
     "--stop-timeout <duration>",
@@ -50,6 +53,7 @@ export function commonFlags(logLevel: string): Option[] {
     toggle("--insecure", "listen beyond loopback without a secret"),
     ...certificateFlags(),
     setting("--tls-ca <file>", "the authority that signed the other servers' certificates (default: Node's own list)"),
+    auditLogFlag(),
     logLevelFlag(logLevel),
   ];
 }

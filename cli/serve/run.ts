@@ -1,12 +1,12 @@
 import { hostname } from "node:os";
 import { resolve } from "node:path";
-import type { ConnectOptions } from "../../client/types/types.js";
+import type { Command } from "commander";
 import { abortable, ignore } from "../../core/async.js";
-import { CairnError } from "../../core/errors.js";
+import { CairnError, messageOf } from "../../core/errors.js";
 import type { Keyring } from "../../core/keyring.js";
 import { type Runtime, systemRuntime } from "../../core/runtime.js";
 import { zoneOfMachine } from "../../core/zone.js";
-import type { Oracle } from "../../oracle/oracle.js";
+import type { ZooKeeperOracle } from "../../oracle/zookeeper/zookeeper.js";
 import { serveDevCluster } from "../../servers/dev.js";
 import { serveFileStore } from "../../servers/filestore.js";
 import type { Server } from "../../servers/host/endpoint.js";
@@ -17,97 +17,140 @@ import type {
   NameServerFlags,
   ZooKeeperFlags,
 } from "../../servers/host/flags.js";
-import { isLoopback } from "../../servers/host/security.js";
+import { isLoopback, ownCredentials, type Security } from "../../servers/host/security.js";
 import { Teardown } from "../../servers/host/teardown.js";
 import { listenAsNameServer, serveNameServer } from "../../servers/nameserver.js";
 import { flagAgainstProfile } from "../arguments/profile-choice.js";
-import { readSetting } from "../arguments/secrets.js";
 import { Interrupted, untilInterrupted } from "../terminal/interrupt.js";
 import { print } from "../terminal/output.js";
+import { openAuditLog } from "./audit-log.js";
 import type { DevGateway, DevGatewayFlags, KeyFlags } from "./gateway-keys.js";
 import { openLog } from "./logger.js";
-import { type HttpFlags, monitorFor } from "./monitor-port.js";
-import { type SecurityFlags, securityOf } from "./tls-files.js";
+import { monitorFor } from "./monitor-port.js";
+import { Reloader } from "./reloader.js";
+import { type SecurityFlags, securityOf } from "./security-files.js";
 
 export interface LogFlags extends SecurityFlags {
   logLevel: string;
   http?: string;
+  auditLog?: string;
 }
 
-type Start = (runtimeFor: (name: string) => Runtime, teardown: Teardown, signal: AbortSignal) => Promise<Server>;
+interface Process {
+  readonly runtimeFor: (name: string) => Runtime;
+  readonly teardown: Teardown;
+  readonly signal: AbortSignal;
+  /** To lay over the flags. */
+  readonly shared: { readonly security: Security; readonly httpUrl: string | undefined };
+}
+
+interface Plan {
+  readonly role: string;
+  readonly reloader: Reloader;
+  readonly security: Security;
+  readonly start: (process: Process) => Promise<Server>;
+  readonly onReady?: (address: string, url?: string) => void;
+}
 
 export function runNameServer(given: NameServerFlags & LogFlags): Promise<void> {
-  const flags = { ...given, security: securityOf(given) };
-  return run("nameserver", flags, async (runtimeFor, teardown, signal) => {
-    const host = {
-      runtime: runtimeFor("nameserver"),
-      oracle: await zooKeeperOf(flags, flags.security.keyring),
-      teardown,
-      signal,
-    };
-    return serveNameServer(host, await listenAsNameServer(flags, teardown), flags);
-  });
+  const reloader = new Reloader();
+  const security = securityOf(given, reloader);
+  async function start({ runtimeFor, teardown, signal, shared }: Process): Promise<Server> {
+    const [flags, runtime] = [{ ...given, ...shared }, runtimeFor("nameserver")];
+    const oracle = await zooKeeperOf(flags, security.keyring?.current);
+    const changePasswords = (keyring: Keyring): void =>
+      void oracle.changePasswords(keyring.passwordsFor("zookeeper")).catch((error: unknown) => {
+        runtime.log.warn({ cause: messageOf(error) }, "ZooKeeper's ACL does not have the reloaded secrets yet");
+      });
+    security.keyring?.onRenewed(changePasswords);
+    return serveNameServer({ runtime, oracle, teardown, signal }, await listenAsNameServer(flags, teardown), flags);
+  }
+  return run(given, { role: "nameserver", reloader, security, start });
 }
 
 export function runFileStore(given: FileStoreFlags & LogFlags): Promise<void> {
-  const flags = { ...given, zone: given.zone || zoneOfMachine(hostname()), security: securityOf(given) };
-  checkDirectory(flags.dir);
-  return run("filestore", flags, async (runtimeFor, teardown, signal) =>
-    serveFileStore({ runtime: runtimeFor("filestore"), oracle: await zooKeeperOf(flags), teardown, signal }, flags),
-  );
+  const reloader = new Reloader();
+  const security = securityOf(given, reloader);
+  checkDirectory(given.dir);
+  async function start({ runtimeFor, teardown, signal, shared }: Process): Promise<Server> {
+    const flags = { ...given, ...shared, zone: given.zone || zoneOfMachine(hostname()) };
+    return serveFileStore(
+      { runtime: runtimeFor("filestore"), oracle: await zooKeeperOf(flags), teardown, signal },
+      flags,
+    );
+  }
+  return run(given, { role: "filestore", reloader, security, start });
 }
 
-export async function runGateway(given: GatewayFlags & KeyFlags & LogFlags, options: ConnectOptions): Promise<void> {
-  const { givenKeys } = await import("./gateway-keys.js");
+export async function runGateway(given: GatewayFlags & KeyFlags & LogFlags, command: Command): Promise<void> {
+  const { trackKeys } = await import("./gateway-keys.js");
+  const { gatewayConnection } = await import("./gateway-connection.js");
   const { connectGateway, serveGateway } = await import("../../servers/gateway.js");
-  // --tls-ca is about the cluster here, and the certificate about the gateway's own ports.
-  const flags = { ...given, security: securityOf({ ...given, tlsCa: undefined }) };
-  const keys = givenKeys(given);
-  if (keys.size === 0)
-    throw new CairnError("invalid", "The gateway needs keys; give --access-key and --secret-key, or --keys-file.");
-  return run("gateway", flags, async (runtimeFor, teardown, signal) => {
+  const reloader = new Reloader();
+  const { options, security } = gatewayConnection(command, reloader);
+  const keys = trackKeys(given, reloader, { hasNamedKeys: security.keyring !== undefined });
+  if (keys.current.size === 0 && !security.keyring)
+    throw new CairnError(
+      "invalid",
+      "The gateway needs keys; give --access-key and --secret-key, or --keys-file, or the cluster's secret for its named keys.",
+    );
+  async function start({ runtimeFor, teardown, signal, shared }: Process): Promise<Server> {
     const context = await connectGateway({ ...options, signal }, teardown);
-    const gateway = await serveGateway(runtimeFor("gateway"), context, teardown, flags, keys);
+    const gateway = await serveGateway(runtimeFor("gateway"), context, teardown, { ...given, ...shared }, keys);
     return { address: gateway.address, failed: new Promise(ignore), stores: [], gateway };
-  });
+  }
+  return run(given, { role: "gateway", reloader, security, start });
 }
 
 export async function runDev(given: DevFlags & DevGatewayFlags & KeyFlags & LogFlags): Promise<void> {
-  const { givenKeys, serveDevGateway } = await import("./gateway-keys.js");
+  const { trackKeys, serveDevGateway } = await import("./gateway-keys.js");
   const { connectGateway } = await import("../../servers/gateway.js");
-  const flags = { ...given, security: securityOf(given) };
-  checkDirectory(flags.dir);
-  const keys = givenKeys(given);
-  const token = flags.security.keyring?.issue({ role: "read-write" });
-  const tls = flags.tlsCa === undefined ? flags.tlsCert !== undefined : { ca: readSetting("--tls-ca", flags.tlsCa) };
+  const reloader = new Reloader();
+  const security = securityOf(given, reloader);
+  checkDirectory(given.dir);
+  const keys = trackKeys(given, reloader);
+  const credentials = ownCredentials(security, "read-write");
   let s3!: DevGateway;
-  const start: Start = async (runtimeFor, teardown, signal) => {
+  async function start({ runtimeFor, teardown, signal, shared }: Process): Promise<Server> {
+    const flags = { ...given, ...shared };
     const cluster = await serveDevCluster(flags, runtimeFor, teardown, signal);
-    const context = await connectGateway({ nameserver: cluster.nameserver?.address, token, tls, signal }, teardown);
-    s3 = await serveDevGateway(runtimeFor("gateway"), context, teardown, flags, keys);
+    const context = await connectGateway({ nameserver: cluster.nameserver?.address, credentials, signal }, teardown);
+    s3 = await serveDevGateway(runtimeFor("gateway"), context, teardown, flags, keys, reloader);
     return { ...cluster, gateway: s3.gateway };
-  };
-  return run("dev", flags, start, (address, url) => process.stderr.write(nextSteps(address, url, flags.dir, s3)));
+  }
+  const onReady: Plan["onReady"] = (address, url) => process.stderr.write(nextSteps(address, url, given.dir, s3));
+  return run(given, { role: "dev", reloader, security, start, onReady });
 }
 
 /** Serves until a signal or a failure. */
 async function run(
-  role: string,
-  flags: LogFlags & HttpFlags,
-  start: Start,
-  onReady?: (address: string, url?: string) => void,
+  flags: LogFlags & { listen: string },
+  { role, reloader, start, onReady, ...plan }: Plan,
 ): Promise<void> {
-  const signal = untilInterrupted();
+  const logging = openLog(flags.logLevel);
+  const signal = untilInterrupted(() => void logging.then((logFor) => reloader.reload(logFor(role))));
   const teardown = new Teardown();
-  const logFor = await openLog(flags.logLevel);
-  if ((flags.security.keyring || role === "gateway") && !flags.security.identity && !isLoopback(flags.listen))
-    logFor(role).warn({}, "without --tls-cert, tokens and files cross the network in the clear");
-  const caution = flags.security.keyring?.caution;
-  if (caution !== undefined) logFor(role).warn({}, caution);
+  const logFor = await logging;
+  const log = logFor(role);
+  const { keyring, identity } = plan.security;
+  if (flags.auditLog !== undefined && !keyring && role !== "gateway")
+    throw new CairnError(
+      "invalid",
+      "An audit log names tokens, so it needs a cluster with a secret; give --secret-file.",
+    );
+  const audit = flags.auditLog === undefined ? undefined : openAuditLog(flags.auditLog, role, reloader, log);
+  const security = { ...plan.security, audit };
+  if ((keyring || role === "gateway") && !identity && !isLoopback(flags.listen))
+    log.warn({}, "without --tls-cert, tokens and files cross the network in the clear");
+  const warnOfCaution = ({ caution }: Keyring): void => void (caution !== undefined && log.warn({}, caution));
+  if (keyring) warnOfCaution(keyring.current);
+  keyring?.onRenewed(warnOfCaution);
   try {
-    const monitor = await monitorFor(role, flags, logFor(role), signal);
+    const monitor = await monitorFor(role, { ...flags, security }, log, signal);
     teardown.add(() => monitor?.close());
-    const { address, failed, ...components } = await start((name) => systemRuntime(logFor(name)), teardown, signal);
+    const runtimeFor = (name: string): Runtime => systemRuntime(logFor(name));
+    const shared = { security, httpUrl: monitor?.url };
+    const { address, failed, ...components } = await start({ runtimeFor, teardown, signal, shared });
     monitor?.watch(components);
     await print(`ready ${role} ${address}`);
     onReady?.(address, monitor?.url);
@@ -124,7 +167,7 @@ function checkDirectory(directory: string): void {
 }
 
 /** Stores only read the znodes, so they need no keyring. */
-async function zooKeeperOf({ zookeeper, sessionTimeout }: ZooKeeperFlags, keyring?: Keyring): Promise<Oracle> {
+async function zooKeeperOf({ zookeeper, sessionTimeout }: ZooKeeperFlags, keyring?: Keyring): Promise<ZooKeeperOracle> {
   const { ZooKeeperOracle } = await import("../../oracle/zookeeper/zookeeper.js");
   return new ZooKeeperOracle({
     connectString: zookeeper,

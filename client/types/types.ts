@@ -154,6 +154,17 @@ export interface HistoryItem extends FileInfo {
   current: boolean;
 }
 
+export interface ShareOptions extends CallOptions, Pick<PastOptions, "revision"> {
+  /** A day from now by default, and at most 10 years. */
+  expires?: Date;
+}
+
+export interface SharedLink {
+  url: string;
+  /** Sooner than was asked for, if the token expires sooner. */
+  expires: Date;
+}
+
 export interface FileStream extends Readable {
   /** The revision that is being read. */
   readonly info: FileInfo;
@@ -177,6 +188,8 @@ export interface Cairn extends FolderCalls, HistoryCalls {
   delete(path: string, options?: DeleteOptions): Promise<void>;
   /** Everything, the matches of a glob, or the children of a folder, in the order of the paths' UTF-8 bytes. */
   list(pattern?: string, options?: ListOptions): AsyncIterable<ListItem>;
+  /** A link from which anyone can download the file, with no token. It ends if the token is revoked. */
+  share(path: string, options?: ShareOptions): Promise<SharedLink>;
   /** Waits its turn, however long, for an advisory lock. The path is only a name: no file need be there. */
   lock(path: string, options?: LockOptions): Promise<Lock>;
   /** Gives undefined where `lock` would wait. */

@@ -2,6 +2,7 @@ import { authorize, hasRole, type Rights } from "../../core/access.js";
 import { CairnError } from "../../core/errors.js";
 import type { Term } from "../../proto/gen/cairn/v1/common_pb.js";
 import type { FileStore, UploadCommit } from "../../proto/gen/cairn/v1/filestore_pb.js";
+import { IN_AN_OUTAGE_TOO } from "../../rpc/doorkeeper.js";
 import type { Policy } from "../../rpc/guard.js";
 import type { KnownStores } from "./known-stores.js";
 
@@ -51,7 +52,7 @@ export function storePolicy(knownStores: KnownStores): Policy<typeof FileStore> 
     listFilesAndTombstones: "admin",
     verify: "admin",
     scrub: "admin",
-    stats: "admin",
+    stats: ["admin", IN_AN_OUTAGE_TOO],
     copyFile: [
       "admin",
       ({ term, entry, sources }, rights) => {

@@ -54,7 +54,7 @@ export class AccessKey {
 }
 
 /** Lines of `ID SECRET [role=ROLE] [prefix=FOLDER] [expires=DATE]`. `source` names where the text came from. */
-export function parseKeys(text: string, source: string): AccessKey[] {
+export function parseKeys(text: string, source: string, { mayBeEmpty = false } = {}): AccessKey[] {
   const keys: AccessKey[] = [];
   for (const [index, line] of linesOf(text).entries()) {
     const [, id, secret = "", rest = ""] = /^(\S+)\s*(\S*)(.*)$/s.exec(line) ?? [];
@@ -73,7 +73,8 @@ export function parseKeys(text: string, source: string): AccessKey[] {
       throw new CairnError("invalid", `Line ${index + 1} of ${source}: ${(error as Error).message}`);
     }
   }
-  if (keys.length === 0) throw new CairnError("invalid", `There is no key in ${source}; write a line "ID SECRET".`);
+  if (keys.length === 0 && !mayBeEmpty)
+    throw new CairnError("invalid", `There is no key in ${source}; write a line "ID SECRET".`);
   return keys;
 }
 
@@ -92,12 +93,17 @@ function parseRights(words: readonly string[]): Rights {
   const { role = "read-only", prefix = "/", expires } = Object.fromEntries(given);
   if (role !== "read-only" && role !== "read-write")
     throw new CairnError("invalid", "The role is read-only or read-write.");
+  return { role, prefix: keyPrefixOf(prefix), expiresMs: expiryOf(expires) };
+}
+
+/** Undefined for the whole cluster. */
+export function keyPrefixOf(prefix: string): string | undefined {
   // Whole folders only, as with a token.
   const folder = prefix.replace(/^\/?/, "/").replace(/\/?$/, "/");
   if (/[\ufffd\p{Cc}]/u.test(folder)) throw new CairnError("invalid", "The prefix is not plain UTF-8 text.");
   if (folder !== "/" && (!isBucketName(folder.split("/")[1] ?? "") || folder.endsWith("*/")))
     throw new CairnError("invalid", "Write the prefix as /BUCKET or /BUCKET/FOLDER, with no wildcard.");
-  return { role, prefix: folder === "/" ? undefined : folder, expiresMs: expiryOf(expires) };
+  return folder === "/" ? undefined : folder;
 }
 
 function expiryOf(text: string | undefined): number | undefined {

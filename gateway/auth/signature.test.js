@@ -1,12 +1,13 @@
 // The signatures are those of the chunked uploads in Amazon's S3 API reference.
 import test from "ava";
 import fc from "fast-check";
-import { AccessKey, keysById } from "#gateway/auth/keys.js";
+import { AccessKey } from "#gateway/auth/keys.js";
+import { authParamsOf } from "#gateway/auth/params.js";
 import { authenticate } from "#gateway/auth/signature.js";
 import { openPayload } from "#gateway/body/payload.js";
 import { S3Request } from "#gateway/http/request.js";
 
-const KEYS = keysById([new AccessKey("EXAMPLE", "wJalrXUtnFEMI/K7MDENG/bPxRfiCYEXAMPLEKEY", { role: "read-write" })]);
+const KEY = new AccessKey("EXAMPLE", "wJalrXUtnFEMI/K7MDENG/bPxRfiCYEXAMPLEKEY", { role: "read-write" });
 
 const EXAMPLES = {
   "without a trailer": {
@@ -55,7 +56,7 @@ async function receive({ headers, signatures }, pieces) {
     `SignedHeaders=${Object.keys(signed).sort().join(";")},Signature=${signatures[0]}`;
   const rawHeaders = Object.entries({ "content-length": "0", ...signed, authorization }).flat();
   const request = new S3Request({ method: "PUT", url: "/examplebucket/chunkObject.txt", rawHeaders });
-  const signature = authenticate(request, KEYS, Date.parse("2013-05-24"));
+  const signature = authenticate(request, authParamsOf(request), KEY, Date.parse("2013-05-24"));
   async function* incoming() {
     for (const piece of pieces) yield Buffer.from(piece, "latin1");
   }

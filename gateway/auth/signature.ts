@@ -3,7 +3,7 @@ import { createHash, createHmac, timingSafeEqual } from "node:crypto";
 import { quote } from "../../core/errors.js";
 import { S3Error } from "../errors.js";
 import { percentDecode, percentEncode, percentEncodePath, type S3Request } from "../http/request.js";
-import { ALGORITHM, type AuthParams, authParamsOf } from "./params.js";
+import { ALGORITHM, type AuthParams } from "./params.js";
 import type { AccessKey } from "./keys.js";
 
 const MAX_SKEW_MS = 15 * 60 * 1000;
@@ -55,10 +55,8 @@ export class Signature {
   }
 }
 
-export function authenticate(request: S3Request, keys: ReadonlyMap<string, AccessKey>, wallMs: number): Signature {
-  const params = authParamsOf(request);
-  const key = keys.get(params.keyId);
-  if (!key) throw new S3Error("InvalidAccessKeyId", "The gateway has no such access key.");
+/** `key` is the one that `params` name. */
+export function authenticate(request: S3Request, params: AuthParams, key: AccessKey, wallMs: number): Signature {
   checkTime(params, wallMs);
   // Every x-amz- header must be signed. Otherwise the holder of a presigned URL could, say, turn its upload into a copy
   // of any object.

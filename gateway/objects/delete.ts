@@ -36,10 +36,13 @@ export async function deleteObjects(call: Call): Promise<void> {
       const path = objectPath({ bucket: call.bucket, key: Key });
       checkVersionId(VersionId);
       call.signature.key.allow("read-write", path);
+      call.audit(path);
       await remove(call, path, conditions);
       if (!quiet) Deleted.push({ Key, VersionId });
     } catch (error) {
-      const { code, message, status } = asS3Error(error);
+      const failure = asS3Error(error);
+      const { code, message, status } = failure;
+      if (status === 403) call.audit(`/${call.bucket}/${Key}`, failure);
       // An unavailable cluster fails the whole request: every other key would wait just as long, and the request is
       // safe to repeat.
       if (status === 503) throw error;

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { CredentialWorkload } from "../history/credential-workload.js";
 import { PastWorkload } from "../history/past-workload.js";
 import { COPY_PATH, Workload } from "../history/workload.js";
 import { seededRandom } from "../support/random.js";
@@ -44,17 +45,23 @@ export async function runChaos({ seed, zooKeepers, stores, durationMs = 0, log =
     const lookBack = async () => {
       while (stormy) await past.step(clients[1]).then(() => sleep(workload.random() * 4 * LONGEST_THINK_MS));
     };
+    const credentials = new CredentialWorkload(seededRandom(`${seed} credentials`));
+    const administer = async () => {
+      while (stormy) await credentials.step(clients[0]).then(() => sleep(workload.random() * 8 * LONGEST_THINK_MS));
+    };
     const storm = rage(
       rig,
       seededRandom(`${seed} faults`),
       { workload, cairn: clients.at(-1) },
       { durationMs, log, keepGoing: () => stormy },
     );
-    const tasks = [storm, lookBack(), ...clients.map(work)].map((task) => task.finally(() => (stormy = false)));
+    const tasks = [storm, lookBack(), administer(), ...clients.map(work)].map((task) =>
+      task.finally(() => (stormy = false)),
+    );
     for (const outcome of await Promise.allSettled(tasks)) if (outcome.reason) throw outcome.reason;
     const { faults, minvers } = await storm;
 
-    await untilPastIsSound(past, clients.at(-1));
+    for (const checked of [past, credentials]) await untilSound(checked, clients.at(-1));
     await untilHealed(cluster);
     for (const path of [...PATHS, COPY_PATH])
       if (!(await workload.call("read", clients.at(-1), path, "final"))) throw workload.lastFailure;
@@ -62,7 +69,7 @@ export async function runChaos({ seed, zooKeepers, stores, durationMs = 0, log =
     past.check();
     const [crash] = cluster.servers.flatMap((server) => server.crashes);
     if (crash) throw new Error(`A server exited with ${crash.code ?? crash.signal}:\n${crash.log}`);
-    return checkProgress({ ...workload.counts, ...past.counts, faults, minvers });
+    return checkProgress({ ...workload.counts, ...past.counts, ...credentials.counts, faults, minvers });
   } catch (error) {
     for (const server of cluster.servers) log(`--- ${server.role} ${server.address}\n${server.log.slice(-4000)}`);
     throw error;
@@ -71,9 +78,9 @@ export async function runChaos({ seed, zooKeepers, stores, durationMs = 0, log =
   }
 }
 
-async function untilPastIsSound(past, cairn) {
+async function untilSound(checked, cairn) {
   const endMs = performance.now() + 60_000;
-  for (let flaw; (flaw = await past.findFlaw(cairn)); await sleep(200))
+  for (let flaw; (flaw = await checked.findFlaw(cairn)); await sleep(200))
     if (performance.now() > endMs) throw new Error(`After the faults, ${flaw}`);
 }
 
@@ -107,9 +114,10 @@ async function rage(rig, random, survivor, { durationMs, log, keepGoing }) {
 
 /** An empty history is linearizable too. */
 function checkProgress(result) {
-  const { succeeded, failed, unknown, minvers, keptSeen } = result;
+  const { succeeded, failed, unknown, minvers, keptSeen, revocationsSeen } = result;
   if (succeeded < 2 * (failed + unknown)) throw new Error(`Too few calls succeeded: ${JSON.stringify(result)}`);
   if (keptSeen === 0) throw new Error(`No history was seen: ${JSON.stringify(result)}`);
+  if (revocationsSeen === 0) throw new Error(`No revocation was seen: ${JSON.stringify(result)}`);
   if (minvers < 2) throw new Error(`/minver did not move during the faults: ${JSON.stringify(result)}`);
   return result;
 }

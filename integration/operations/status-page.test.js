@@ -1,4 +1,5 @@
 // The status page in Chromium. The tests run side by side, since most of their time goes to waiting for it to refresh.
+import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
 import { connect } from "cairnfs";
@@ -100,7 +101,7 @@ test("the file browser pages, searches and shows names as text, by keyboard and 
   await sees(page, "dialog dd", /^<img src=x/);
   const { stores } = await (await fetch(`${url}page/status`)).json().then(({ cluster }) => cluster);
   t.deepEqual(
-    await page.locator("dialog td:first-child").allTextContents(),
+    await page.locator("#file-details td:first-child").allTextContents(),
     stores.map(({ address }) => address).sort(),
   );
   await page.keyboard.press("Escape");
@@ -127,7 +128,7 @@ test("a write in flight is no alarm, but a short one, damage and a lost server a
   const { term, version, chain } = await peers.nameserver(dev.address).doCreate({ path });
   const entry = { path, revision: version, version, size: BigInt(data.length), checksum: checksumOf(data) };
   await peers.store(chain[0]).put({ term, entry, data, chain: [chain[1]] });
-  await sees(page, "#assessment.degraded", /1 entry has fewer than 3 sound copies/);
+  await sees(page, "#assessment.degraded", /1 file or revision has fewer than 3 sound copies/);
   t.true(performance.now() - startMs >= 3000);
 
   const stores = [1, 2, 3].map((number) => ({ flags: { dir: join(dev.flags.dir, `store-${number}`) } }));
@@ -200,9 +201,125 @@ test("with a secret, the page shows what the token may see and no more", async (
   t.deepEqual(await page.getByRole("heading", { level: 2 }).allInnerTexts(), ["Files"]);
   await search(page, "/**", /^1 match/);
   await search(page, "/team-private/*", /confined to "\/team\/"/);
-  t.deepEqual(await ask("status", confined), { confinedTo: "/team/" });
+  t.deepEqual(await ask("status", confined), { confinedTo: "/team/", mayWrite: false });
   t.is(await ask("file?path=/team-private/theirs", confined), 403);
   t.deepEqual([...faults, ...urls.filter((requested) => requested.includes("cairn1"))], []);
+});
+
+test("files are dropped, fetched, shared and restored, as far as the token may", async (t) => {
+  const { serverFlags, keyring, options, ca } = await makeSecurity(await temporaryDirectory(t));
+  const dev = await startDev(t, serverFlags);
+  const cairn = await connectTo(t, dev, options({ role: "admin" }));
+  await cairn.setFolder("/", { keepMs: 86_400_000 });
+  const url = `https://${dev.flags.http}/`;
+  const { page, faults } = await openPage(t.context.browser, `${url}#folder=/docs/`);
+  const questions = [];
+  let consents = false;
+  page.on("dialog", (dialog) => (questions.push(dialog.message()), consents ? dialog.accept() : dialog.dismiss()));
+  async function signIn(role) {
+    await page.getByLabel("Token", { exact: true }).fill(keyring.issue({ role }));
+    await page.keyboard.press("Enter");
+    await sees(page, "#assessment", /./);
+  }
+  async function drop(name, text, outcome) {
+    const dataTransfer = await page.evaluateHandle(
+      ([name, text]) => {
+        const transfer = new globalThis.DataTransfer();
+        return (transfer.items.add(new File([text], name, { lastModified: 1e12 })), transfer);
+      },
+      [name, text],
+    );
+    await page.dispatchEvent("#files", "drop", { dataTransfer });
+    await sees(page, "#upload-note", outcome);
+  }
+  async function download(name) {
+    const [saved] = await Promise.all([
+      page.waitForEvent("download"),
+      page.getByRole("button", { name, exact: true }).click(),
+    ]);
+    return [saved.suggestedFilename(), await readFile(await saved.path(), "utf8")];
+  }
+  const [name, script] = ["é #1.html", "<script>alert(sessionStorage.length)</script>".padEnd(300_000)];
+
+  await signIn("admin");
+  await drop(name, script, /^Uploaded 1 file\./);
+  const first = await cairn.stat(`/docs/${name}`);
+  t.like(first, { size: script.length, contentType: "text/html", modified: new Date(1e12) });
+  await drop(name, "second", /left 1 file alone/);
+  consents = true;
+  await drop(name, "second", /^Uploaded 1 file\./);
+  await page.getByRole("button", { name }).click();
+  t.deepEqual(await download("Download"), [name, "second"]);
+  t.deepEqual(await download(`Download revision ${first.revision}`), [name, script]);
+  await page.getByRole("button", { name: "Make a link" }).click();
+  await sees(page, "#file-note", /Anyone who has this link/);
+  const link = await page.getByLabel("Link", { exact: true }).inputValue();
+  await page.keyboard.press("Escape");
+
+  await cairn.delete(`/docs/${name}`);
+  await page.getByRole("link", { name: "Deleted files" }).click();
+  await sees(page, "#listing th", /Deleted/);
+  await page.getByRole("button", { name }).click();
+  await page.getByRole("button", { name: `Restore revision ${first.revision}` }).click();
+  await sees(page, "#file-details", /300,000 bytes/);
+  await page.keyboard.press("Escape");
+  const { body, headers } = await httpGet(link, { ca });
+  t.is(body, script);
+  t.like(headers, {
+    "content-type": "application/octet-stream",
+    "content-security-policy": "sandbox; default-src 'none'",
+  });
+
+  await page.getByRole("button", { name: "Size and settings" }).click();
+  await sees(page, "#folder-size", /^293\sKiB in 1 file, and 293\sKiB in 2 earlier revisions/);
+  t.is(await page.getByLabel("Keep history for").getAttribute("placeholder"), "1d, from /");
+  for (const [keep, outcome] of [
+    ["soon", /value of keep is wrong/],
+    ["1h", /Saved/],
+  ]) {
+    await page.getByLabel("Keep history for").fill(keep);
+    await page.keyboard.press("Enter");
+    await sees(page, "#folder-note", outcome);
+  }
+  t.like(await cairn.folder("/docs"), { keepMs: { value: 3_600_000, from: "/docs/" } });
+  t.deepEqual(
+    questions.map((text) => /exists|removed for good/.exec(text)?.[0]),
+    ["exists", "exists", "removed for good"],
+  );
+  await page.keyboard.press("Escape");
+
+  await page.getByRole("button", { name: "Sign out" }).click();
+  await signIn("read-only");
+  await drop("new", "", /may not write/);
+  t.false(await page.getByRole("button", { name: "Upload" }).isVisible());
+  const post = { ca, method: "POST", headers: { "x-cairn-page": "1" }, token: keyring.issue({ role: "read-only" }) };
+  t.is((await httpGet(`${url}page/upload?path=/new`, post)).status, 403);
+  t.deepEqual(faults, []);
+});
+
+test("no other site can make the page write, even with no token to lack", async (t) => {
+  const dev = await startDev(t, { stores: 1, insecure: true });
+  const target = `http://${dev.flags.http}/page/upload?path=/planted`;
+  const { page } = await openPage(
+    t.context.browser,
+    `http://${dev.flags.http.replace("127.0.0.1", "localhost")}/healthz`,
+  );
+  await page.evaluate(async (target) => {
+    await fetch(target, { method: "POST", body: "text", mode: "no-cors" });
+    await fetch(target, { method: "POST", body: "text", headers: { "x-cairn-page": "1" } }).catch(() => {});
+  }, target);
+  const post = (headers) => httpGet(target, { method: "POST", headers: { "x-cairn-page": "1", ...headers } });
+  t.is((await post({ host: "rebound.example" })).status, 403);
+  t.is((await httpGet(target)).status, 405);
+  const cairn = await connectTo(t, dev);
+  await t.throwsAsync(cairn.stat("/planted"), { code: "not_found" });
+  t.is((await post({})).status, 200);
+  t.is((await post({})).status, 412);
+  const { url } = await cairn.share("/planted");
+  t.deepEqual(
+    [(await httpGet(url)).status, (await httpGet(url, { headers: { host: "rebound.example" } })).status],
+    [200, 403],
+  );
 });
 
 test("a standby's page follows a store's death, a partial view and the loss of ZooKeeper", async (t) => {
@@ -221,12 +338,20 @@ test("a standby's page follows a store's death, a partial view and the loss of Z
   await sees(page, "#nameservers", new RegExp(`^${leader.address}\\s+leader\\s+${standby.address}\\s+standby`));
   await sees(page, "#listing", /kept/);
 
+  await page.getByRole("button", { name: "kept" }).click();
+  await sees(page, "#file-details tbody", /(sound.*){3}/s);
   await cluster.stores[0].kill();
-  await sees(page, "#assessment.degraded", /1 store does not answer/);
+  await sees(page, "#file-details tr", new RegExp(`${cluster.stores[0].address}.*store is silent`, "s"));
+  await page.keyboard.press("Escape");
+  await sees(
+    page,
+    "#assessment.degraded",
+    new RegExp(`The store ${cluster.stores[0].address} does not answer.*Start the machine`, "s"),
+  );
   await sees(page, "#stores tr", new RegExp(`${cluster.stores[0].address}.*silent`, "s"));
 
   await Promise.all([cluster.stores[1].kill(), leader.kill()]);
-  await sees(page, "#assessment.danger", /Partial view.*2 stores are absent/);
+  await sees(page, "#assessment.danger", /Too many stores are down.*The stores .* and .* are absent/s);
   await search(page, "k*", /could miss files/);
   t.deepEqual(await names(page), ["/kept"]);
 

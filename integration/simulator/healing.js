@@ -10,16 +10,16 @@ export function within(world, work, describe) {
   return work.finally(cancel);
 }
 
-export async function heal(world, operator, workload, past) {
+export async function heal(world, operator, workload, findOtherFlaw) {
   let flaw = "nothing was checked";
   const untilClean = async () => {
     do await world.scheduler.sleep(CHECK_MS);
-    while ((flaw = await findFlaw(world, operator, workload, past)) !== undefined);
+    while ((flaw = await findFlaw(world, operator, workload, findOtherFlaw)) !== undefined);
   };
   await within(world, untilClean(), () => flaw);
 }
 
-async function findFlaw(world, { context, cairn }, workload, past) {
+async function findFlaw(world, { context, cairn }, workload, findOtherFlaw) {
   try {
     await forgetLostDisks(world, context);
     await collectNow(context);
@@ -32,7 +32,7 @@ async function findFlaw(world, { context, cairn }, workload, past) {
       if (cannotBeWithdrawn(world, path)) await workload.call("write", cairn, path, "operator");
       return message;
     }
-  const flaw = await past?.findFlaw(cairn);
+  const flaw = await findOtherFlaw(cairn);
   if (flaw) return flaw;
   const { replicas, quorum, zonesSince, draining = [], drained = [] } = world.roster;
   const unfinished = world.stores.find(({ disk }) => draining.includes(disk.storeId));

@@ -21,6 +21,7 @@ export async function runSeeds({ from, count, keepGoing = () => true, onFailure,
     spared: 0,
     views: 0,
     keptSeen: 0,
+    revocationsSeen: 0,
     purges: 0,
     expired: 0,
   };

@@ -1,3 +1,4 @@
+import { CredentialWorkload } from "../history/credential-workload.js";
 import { PastWorkload } from "../history/past-workload.js";
 import { MIXES, Workload } from "../history/workload.js";
 import { seededRandom } from "../support/random.js";
@@ -13,6 +14,8 @@ export async function simulate(seed, options) {
   const past = options?.plan && "past" in options.plan ? options.plan.past : pastPlanFor(seededRandom(`${seed} past`));
   world.plan.past = past;
   if (past?.clocksJump) world.plan.faults = [...world.plan.faults, "jumpClock", "jumpClock"];
+  // Only beside history, since either one keeps the first release out.
+  world.plan.credentials = Boolean(past) && seededRandom(`${seed} credentials`)() < 0.5;
   world.trace(() => JSON.stringify(world.plan));
   try {
     return await world.scheduler.run(Promise.race([world.failed, scenario(world)]));
@@ -38,6 +41,8 @@ async function scenario(world) {
 
   const past = plan.past && new PastWorkload(workload, plan.past);
   while (past && !plan.past.setUpInStorm && !past.isSetUp) await past.step(operator.cairn);
+  const credentials = plan.credentials ? new CredentialWorkload(random) : undefined;
+  const findOtherFlaw = async (cairn) => (await past?.findFlaw(cairn)) ?? credentials?.findFlaw(cairn);
   const endMs = scheduler.nowMs + plan.durationMs;
 
   world.stormy = true;
@@ -47,7 +52,11 @@ async function scenario(world) {
       await scheduler.sleep(random() ** 2 * plan.thinkMs);
     }
   });
-  const others = [readStale(world, endMs), past && lookBack(world, past, endMs)];
+  const others = [
+    readStale(world, endMs),
+    past && lookBack(world, past, endMs),
+    credentials && administer(world, credentials, endMs),
+  ];
   const working = Promise.all([...work, ...others]).catch((error) => world.fail(error));
   await faults.runUntil(endMs);
   const { minver } = world.zooKeeper;
@@ -55,15 +64,16 @@ async function scenario(world) {
   faults.healAll();
 
   await within(world, Promise.all([working, ...faults.drainCalls]), () => "a client's call never ended");
-  await heal(world, operator, workload, past);
+  await heal(world, operator, workload, findOtherFlaw);
   const hostOutages = await workWithoutOneHost(world, workload, clients);
-  if (hostOutages > 0) await heal(world, operator, workload, past);
+  if (hostOutages > 0) await heal(world, operator, workload, findOtherFlaw);
   workload.check();
   past?.check();
   const { resumed, staleAnswers, trimmed, drained, quorumRaises, zonePromises, zoneFalls, spared } = world.invariants;
   return {
     ...workload.counts,
     ...past?.counts,
+    ...credentials?.counts,
     collected: minver > 0,
     resumed,
     staleAnswers,
@@ -85,6 +95,15 @@ async function lookBack(world, past, endMs) {
     if (past.isSetUp) world.invariants.beginKeeping();
     await past.step(cairn);
     await scheduler.sleep(random() ** 2 * plan.thinkMs);
+  }
+}
+
+async function administer(world, credentials, endMs) {
+  const { plan, scheduler, random } = world;
+  const { cairn } = world.connect("admin", plan.clientTimeoutMs);
+  while (scheduler.nowMs < endMs) {
+    await credentials.step(cairn);
+    await scheduler.sleep(random() * 100);
   }
 }
 

@@ -1,8 +1,9 @@
 import test from "ava";
+import { IS_FULL } from "../support/size.js";
 import { runSeeds } from "./seeds.js";
 import { simulate } from "./simulate.js";
 
-const BATCHES = 6;
+const BATCHES = IS_FULL ? 6 : 3;
 const SEEDS_PER_BATCH = 60;
 
 const FIRST_SEEDS = Array.from({ length: BATCHES }, (_, batch) => 1 + batch * SEEDS_PER_BATCH);
@@ -30,6 +31,7 @@ for (const from of FIRST_SEEDS)
     t.true(totals.zonePromises > SEEDS_PER_BATCH / 5 && totals.zoneFalls > 0, JSON.stringify(totals));
     t.true(totals.hostOutages > SEEDS_PER_BATCH / 20, JSON.stringify(totals));
     t.true(totals.keptSeen > SEEDS_PER_BATCH && totals.purges > 0 && totals.expired > 0, JSON.stringify(totals));
+    t.true(totals.revocationsSeen > SEEDS_PER_BATCH / 4, JSON.stringify(totals));
     t.true(totals.failed > 0 && totals.unknown > 0, JSON.stringify(totals));
   });
 

@@ -3,9 +3,9 @@ import { escapeGlob, validatePath } from "../../core/path.js";
 import { entryFromWire } from "../../proto/convert.js";
 import type { Listed } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { NameServerClient, Peers } from "../../rpc/peers.js";
-import type { FileView, ListedItem, ListingPage } from "./messages.js";
+import type { FileView, ListedItem, ListingPage, ReplicaView, StoreView } from "./messages.js";
 
-const PAGE_ITEMS = 50;
+export const PAGE_ITEMS = 50;
 const FROM_STANDBY = "No leader answers, so this is a standby's view, which may be out of date.";
 
 /**
@@ -47,13 +47,23 @@ export function listPage(
   });
 }
 
-export function describeFile(caller: RequestContext, path: string): Promise<FileView> {
+/** `stores` are as the nameserver last found them. The leader goes on counting a dead one for two heartbeats. */
+export function describeFile(caller: RequestContext, path: string, stores: readonly StoreView[]): Promise<FileView> {
+  function stateAt(address: string): ReplicaView["state"] {
+    const state = stores.find(
+      (store) => store.address === address && ["up", "stopping", "silent"].includes(store.state),
+    )?.state;
+    return state === undefined ? "unknown" : state === "silent" ? state : "sound";
+  }
   return askLeaderOrMirror(caller, async (nameserver, stale) => {
     const found = await nameserver.doRead({ path, stale }, { signal: caller.signal });
     const { size, modifiedMs, revision, checksum, attributes } = entryFromWire(found.entry);
     const replicas = [...found.replicas, ...found.damagedReplicas]
       .sort()
-      .map((address) => ({ address, damaged: found.damagedReplicas.includes(address) }));
+      .map(
+        (address) =>
+          ({ address, state: found.damagedReplicas.includes(address) ? "damaged" : stateAt(address) }) as const,
+      );
     return {
       sizeBytes: size,
       modifiedMs,

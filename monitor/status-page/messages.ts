@@ -4,6 +4,8 @@ export interface Assessment {
   readonly level: "safe" | "degraded" | "danger" | "unknown";
   readonly title: string;
   readonly reason: string;
+  /** What to do about it. */
+  readonly remedy?: string;
 }
 
 export interface StoreView {
@@ -99,6 +101,8 @@ export interface Confined {
   readonly confinedTo: string;
 }
 
+export type Status = (Overview | Confined) & { readonly mayWrite: boolean };
+
 export interface ListedItem {
   readonly path: string;
   /** Absent for a folder. */
@@ -112,12 +116,46 @@ export interface ListingPage {
   readonly caveat?: string;
 }
 
+export interface ReplicaView {
+  readonly address: string;
+  /** "unknown" while the nameserver has no news of the stores. */
+  readonly state: "sound" | "damaged" | "silent" | "unknown";
+}
+
 export interface FileView {
   readonly sizeBytes: number;
   readonly modifiedMs: number;
   readonly revision: string;
   readonly checksum: number;
   readonly attributes: Readonly<Record<string, string>>;
-  readonly replicas: readonly { readonly address: string; readonly damaged: boolean }[];
+  readonly replicas: readonly ReplicaView[];
   readonly stale: boolean;
 }
+
+export interface HistoryView {
+  /** Newest first. */
+  readonly revisions: readonly {
+    readonly revision: string;
+    readonly timeMs?: number;
+    readonly sizeBytes: number;
+    readonly deleted: boolean;
+    readonly current: boolean;
+  }[];
+  readonly more: boolean;
+}
+
+export interface LinkView {
+  /** To the page, which may be behind a proxy. */
+  readonly relativeUrl: string;
+  readonly expiresMs: number;
+}
+
+export interface FolderSize {
+  readonly files: number;
+  readonly sizeBytes: number;
+  readonly keptRevisions: number;
+  readonly keptBytes: number;
+}
+
+/** `own` is as a person would write it, or empty if the folder inherits the setting. */
+export type SettingsView = Record<"keep" | "quota" | "expire", { readonly own: string; readonly inherited?: string }>;

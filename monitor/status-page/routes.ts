@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
+import { hasRole } from "../../core/access.js";
 import { scope } from "../../core/async.js";
 import { CairnError } from "../../core/errors.js";
 import { systemClock } from "../../core/runtime.js";
@@ -7,10 +8,12 @@ import { GrpcTransport } from "../../rpc/grpc-transport.js";
 import { Peers } from "../../rpc/peers.js";
 import type { NameServerComponent } from "../../servers/host/components.js";
 import type { Security } from "../../servers/host/security.js";
-import type { HttpReply, HttpServer } from "../http-server.js";
+import type { GuardedRequest, HttpHandler, HttpReply, HttpServer } from "../http-server.js";
+import { connectFor } from "../own-client.js";
 import { type RequestContext, describeFile, listPage } from "./files.js";
-import type { Confined } from "./messages.js";
+import type { Status } from "./messages.js";
 import { ClusterPoller } from "./poller.js";
+import { CHANGES, READS, share, type Work } from "./work.js";
 
 const FILES_TIMEOUT_MS = 30_000;
 
@@ -32,7 +35,7 @@ const POLICY = [
 export function serveStatusPage(
   http: HttpServer,
   nameserver: NameServerComponent,
-  { keyring, trust }: Security,
+  { trust }: Security,
   signal: AbortSignal,
 ): void {
   const self = nameserver.address;
@@ -47,16 +50,17 @@ export function serveStatusPage(
       body: await readFile(createRequire(import.meta.url).resolve(`#page/${file}`)),
     }));
 
-  http.guarded("/page/status", ({ rights: { prefix } }) =>
-    json(prefix === undefined ? poller.overview : ({ confinedTo: prefix } satisfies Confined)),
-  );
+  http.guarded("/page/status", "read-only", ({ rights }) => {
+    const shown = rights.prefix === undefined ? poller.overview : { confinedTo: rights.prefix };
+    return json({ mayWrite: hasRole(rights, "read-write"), ...shown } satisfies Status);
+  });
 
   function asCaller(
     route: string,
     answer: (caller: RequestContext, parameter: (name: string) => string) => Promise<object>,
   ): void {
-    http.guarded(route, async ({ query, token, signal: gone }) => {
-      const transport = new GrpcTransport(undefined, { token: keyring && token, trust });
+    http.guarded(route, "read-only", async ({ query, token, signal: gone }) => {
+      const transport = new GrpcTransport(undefined, { token, trust: trust?.current });
       const call = scope(gone);
       const cancel = systemClock.after(FILES_TIMEOUT_MS, () =>
         call.abort(new CairnError("unavailable", `No answer came within ${FILES_TIMEOUT_MS / 1000} s.`)),
@@ -74,7 +78,20 @@ export function serveStatusPage(
   asCaller("/page/list", (caller, parameter) =>
     listPage(caller, parameter("folder"), parameter("glob"), parameter("after")),
   );
-  asCaller("/page/file", (caller, parameter) => describeFile(caller, parameter("path")));
+  asCaller("/page/file", (caller, parameter) =>
+    describeFile(caller, parameter("path"), poller.overview.cluster?.stores ?? []),
+  );
+
+  const throughLibrary =
+    (work: Work): HttpHandler<GuardedRequest> =>
+    async (request) => {
+      const cairn = await connectFor(self, { token: request.token, trust: trust?.current }, request.signal);
+      return json(await work(cairn, (name) => request.query.get(name) ?? "", request));
+    };
+  for (const [name, work] of Object.entries(READS)) http.guarded(`/page/${name}`, "read-only", throughLibrary(work));
+  for (const [name, work] of Object.entries(CHANGES))
+    http.changing(`/page/${name}`, "read-write", throughLibrary(work));
+  http.changing("/page/share", "read-only", throughLibrary(share));
 }
 
 function json(value: object): HttpReply {

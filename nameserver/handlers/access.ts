@@ -2,6 +2,7 @@ import { authorize, confine, hasRole, type Rights, type Role } from "../../core/
 import { compileGlob } from "../../core/glob.js";
 import { required } from "../../proto/convert.js";
 import type { ListRequest, NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { IN_AN_OUTAGE_TOO } from "../../rpc/doorkeeper.js";
 import type { Policy } from "../../rpc/guard.js";
 
 const onPath = (role: Role): readonly [Role, (request: { path: string }, rights: Rights) => void] => [
@@ -11,12 +12,13 @@ const onPath = (role: Role): readonly [Role, (request: { path: string }, rights:
 
 /** Who may call what on a nameserver of a cluster that has a secret. */
 export const NAMESERVER_POLICY: Policy<typeof NameServer> = {
-  findLeader: "read-only",
+  findLeader: ["metrics", IN_AN_OUTAGE_TOO],
   doRead: onPath("read-only"),
   list: ["read-only", confineListing],
   readPast: onPath("read-only"),
   listPast: ["read-only", ({ list }, rights) => confineListing(required(list, "list"), rights)],
   getFolder: onPath("read-only"),
+  share: onPath("read-only"),
   lock: [
     "read-only",
     ({ part }, rights) => {
@@ -43,17 +45,21 @@ export const NAMESERVER_POLICY: Policy<typeof NameServer> = {
   ],
 
   purge: onPath("admin"),
-  status: "admin",
+  status: ["admin", IN_AN_OUTAGE_TOO],
   collect: "admin",
   fsck: "admin",
   forget: "admin",
   drain: "admin",
+  addCredential: "admin",
+  revokeCredential: "admin",
+  listCredentials: "admin",
 
   registerFilesAndTombstones: "server",
   confirmMinver: "server",
   heartBeat: "server",
   addFileOrTombstone: "server",
   standBy: "server",
+  getCredential: "server",
 };
 
 /** A pattern that reaches beyond the token's folder shows only what is inside. One that cannot reach it is refused. */

@@ -1,5 +1,6 @@
 import { validatePath } from "../../core/path.js";
 import type { CallContext } from "../../rpc/transport.js";
+import { partialView } from "../reads/lookup.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { awaitServing, checkStillLeading } from "../view/serving.js";
 
@@ -17,4 +18,13 @@ export function guarded<Request extends { path: string }, Response>(
       checkStillLeading(view);
     }
   };
+}
+
+/** Rule 8 (partial view). */
+export async function awaitCompleteView(
+  view: LeaderView,
+  consequence = "History and settings are unknown",
+): Promise<void> {
+  await awaitServing(view);
+  if (!view.complete) throw partialView(view, consequence);
 }

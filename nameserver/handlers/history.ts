@@ -11,12 +11,10 @@ import { purge } from "../history/purge.js";
 import { setFolder, settleSettings } from "../history/set-folder.js";
 import { type PastWrite, stateAt, timelineOf } from "../history/timeline.js";
 import { listPages } from "../reads/listing.js";
-import { partialView } from "../reads/lookup.js";
 import { whereToRead } from "../reads/replicas.js";
-import type { LeaderView } from "../view/leader-view.js";
-import { awaitServing, checkStillLeading } from "../view/serving.js";
+import { checkStillLeading } from "../view/serving.js";
 import { quotaOver } from "../writes/quota.js";
-import { guarded } from "./guarded.js";
+import { awaitCompleteView, guarded } from "./guarded.js";
 
 export type HistoryHandlers = Pick<
   Handlers<typeof NameServer>,
@@ -87,12 +85,6 @@ export function historyHandlers(parts: HistoryParts, announcer: Announcer): Hist
       checkStillLeading(view);
     },
   };
-}
-
-/** Rule 8 (partial view). */
-async function awaitCompleteView(view: LeaderView): Promise<void> {
-  await awaitServing(view);
-  if (!view.complete) throw partialView(view, "History and settings are unknown");
 }
 
 function requireRevision(path: string, timeline: readonly PastWrite[], revision: bigint): PastWrite {

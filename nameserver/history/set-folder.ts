@@ -47,7 +47,7 @@ export async function* setFolder(
   }
 }
 
-/** Has the first release refuse the cluster, since it would neither keep history nor hide it. */
+/** Has the first release refuse the cluster, since it would neither keep history nor hide any entry. */
 export async function markRoster({ znodes, mutexes }: LeaderView): Promise<void> {
   if (znodes.roster.hasSettings) return;
   await mutexes.roster.run(async () => {
@@ -55,7 +55,7 @@ export async function markRoster({ znodes, mutexes }: LeaderView): Promise<void>
     if (outdated !== undefined)
       throw new CairnError(
         "invalid",
-        `The store ${siteOf(znodes.roster, outdated)?.address ?? outdated} knows nothing of settings; upgrade every server first.`,
+        `The store ${siteOf(znodes.roster, outdated)?.address ?? outdated} is of the first release; upgrade every server first.`,
       );
     await znodes.changeRoster({ hasSettings: true });
   });

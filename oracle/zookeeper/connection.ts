@@ -100,6 +100,7 @@ export class ZooKeeperConnection {
   /** No server's address, in the same family as this one's. */
   private readonly nowhere: string;
   private isClosed = false;
+  private readonly logins = new Set<string>();
   readonly dialled = momentOf(systemClock);
   /** How many requests the server has answered. */
   answers = 0;
@@ -137,9 +138,17 @@ export class ZooKeeperConnection {
       host_order_deterministic: true,
       response_counter_limit: NO_PARTIAL_READ_LIMIT,
     });
-    // A login belongs to a connection. The C client sends these ahead of every request, and any password is accepted.
-    for (const password of passwords) client.add_auth("digest", loginOf(password), ignore);
+    this.logIn(passwords);
     this.closeIfSocketless();
+  }
+
+  /** A login belongs to a connection. The C client sends it ahead of every later request, and any password is accepted. */
+  logIn(passwords: readonly string[]): void {
+    for (const password of passwords) {
+      if (this.isClosed || this.logins.has(password)) continue;
+      this.logins.add(password);
+      this.client.add_auth("digest", loginOf(password), ignore);
+    }
   }
 
   get(path: string, watch: boolean): Promise<ZooKeeperReply> {

@@ -46,7 +46,10 @@ export class ZooKeeperSession implements OracleSession {
   /** For each watched path, the write that its watchers have seen; none if they found it missing. */
   private readonly watchedWrites = new Map<string, number | undefined>();
 
+  private passwords: readonly string[];
+
   private constructor(private readonly options: SessionOptions) {
+    this.passwords = options.passwords;
     this.timeoutMs = options.requestedTimeoutMs;
   }
 
@@ -144,9 +147,16 @@ export class ZooKeeperSession implements OracleSession {
     for (const path of OWN_NODES) await this.protect(chroot + path);
   }
 
+  /** If this fails because the connection is down, the next one sets the ACL. */
+  async changePasswords(passwords: readonly string[]): Promise<void> {
+    this.passwords = passwords;
+    this.connection?.logIn(passwords);
+    await this.protectChroot();
+  }
+
   /** Sets a node's ACL. This is a second step, because the package can only create nodes that are open to all. */
   private async protect(fullPath: string): Promise<void> {
-    const { passwords } = this.options;
+    const { passwords } = this;
     if (passwords.length > 0)
       this.check(await this.liveConnection().setAcl(fullPath, aclFor(passwords)), fullPath, Status.noNode);
   }
@@ -220,12 +230,14 @@ export class ZooKeeperSession implements OracleSession {
     const onNodeChanged = (fullPath: string): void => this.nodeChanged(fullPath);
     const { timeoutMs: sessionTimeoutMs, credentials } = this;
     const { dialer } = this.options;
-    const passwords = [...this.options.passwords, ...this.options.formerPasswords];
+    const passwords = [...this.passwords, ...this.options.formerPasswords];
     return dialer.dial({ sessionTimeoutMs, credentials, passwords, onNodeChanged }, signal);
   }
 
   private adopt(connection: ZooKeeperConnection): void {
     this.connection = connection;
+    // They may have changed since it was dialled.
+    connection.logIn(this.passwords);
     this.credentials = connection.granted?.credentials ?? this.credentials;
     this.timeoutMs = connection.granted?.timeoutMs ?? this.timeoutMs;
     this.life.connected(connection.dialled, this.timeoutMs);

@@ -1,4 +1,4 @@
-import { abortable, scope, sleep } from "../../core/async.js";
+import { abortable, onAbort, scope, sleep } from "../../core/async.js";
 import { CairnError, hasCode } from "../../core/errors.js";
 import { systemClock } from "../../core/runtime.js";
 import type { Oracle, OracleSession } from "../oracle.js";
@@ -28,8 +28,9 @@ export class ZooKeeperOracle implements Oracle {
   readonly description: string;
   private readonly target: ConnectString;
   private readonly connectTimeoutMs: number;
+  private readonly sessions = new Set<ZooKeeperSession>();
 
-  constructor(private readonly options: ZooKeeperOptions) {
+  constructor(private options: ZooKeeperOptions) {
     this.target = parseConnectString(options.connectString);
     this.description = `ZooKeeper at ${options.connectString}`;
     this.connectTimeoutMs = options.connectTimeoutMs ?? DEFAULT_CONNECT_TIMEOUT_MS;
@@ -64,6 +65,12 @@ export class ZooKeeperOracle implements Oracle {
     }
   }
 
+  /** For the open sessions too. The present ACL must admit one of the old passwords or one of these. */
+  async changePasswords(passwords: readonly string[]): Promise<void> {
+    this.options = { ...this.options, passwords };
+    await Promise.all([...this.sessions].map((session) => session.changePasswords(passwords)));
+  }
+
   private async openSession(signal: AbortSignal): Promise<OracleSession> {
     const { hosts, chroot } = this.target;
     const { sessionTimeoutMs: requestedTimeoutMs, createChroot, passwords = [], formerPasswords = [] } = this.options;
@@ -72,9 +79,12 @@ export class ZooKeeperOracle implements Oracle {
       { description: this.description, chroot, requestedTimeoutMs, dialer, passwords, formerPasswords },
       signal,
     );
+    this.sessions.add(session);
+    onAbort(session.ended, () => this.sessions.delete(session));
     try {
       if (createChroot) await abortable(session.createChroot(), signal);
-      await abortable(session.protectChroot(), signal);
+      // With the latest passwords, which may have changed meanwhile.
+      await abortable(session.changePasswords(this.options.passwords ?? []), signal);
       return session;
     } catch (error) {
       await session.close();

@@ -1008,6 +1008,32 @@ function writeCairnV1StatsResponse(m: any): void {
   if (m.storeId) { w.writeText(m.storeId); w.writeVarint(10); }
 }
 
+function readCairnV1DescribeRequest(end: number, m: any = { $typeName: "cairn.v1.DescribeRequest" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    default: r.skipUnknown(tag, []);
+  }
+  return m;
+}
+function writeCairnV1DescribeRequest(_: any): void {
+}
+
+function readCairnV1DescribeResponse(end: number, m: any = { $typeName: "cairn.v1.DescribeResponse", release: "", wallMs: 0n, descriptorLimit: 0n, disk: "" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.release = r.readText(); break;
+    case 16: m.wallMs = r.readInt64(); break;
+    case 24: m.descriptorLimit = r.readUint64(); break;
+    case 34: m.disk = r.readText(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4]);
+  }
+  return m;
+}
+function writeCairnV1DescribeResponse(m: any): void {
+  if (m.disk) { w.writeText(m.disk); w.writeVarint(34); }
+  if (m.descriptorLimit) { w.writeUint64(m.descriptorLimit); w.writeVarint(24); }
+  if (m.wallMs) { w.writeInt64(m.wallMs); w.writeVarint(16); }
+  if (m.release) { w.writeText(m.release); w.writeVarint(10); }
+}
+
 function readCairnV1FindLeaderRequest(end: number, m: any = { $typeName: "cairn.v1.FindLeaderRequest" }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     default: r.skipUnknown(tag, []);
@@ -1985,6 +2011,149 @@ function writeCairnV1ForgetResponse(m: any): void {
   if (m.onRoster) { w.writeBool(m.onRoster); w.writeVarint(8); }
 }
 
+function readCairnV1ShareRequest(end: number, m: any = { $typeName: "cairn.v1.ShareRequest", path: "", lifetimeMs: 0n, revision: 0n }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.path = r.readText(); break;
+    case 16: m.lifetimeMs = r.readUint64(); break;
+    case 24: m.revision = r.readUint64(); break;
+    default: r.skipUnknown(tag, [1, 2, 3]);
+  }
+  return m;
+}
+function writeCairnV1ShareRequest(m: any): void {
+  if (m.revision) { w.writeUint64(m.revision); w.writeVarint(24); }
+  if (m.lifetimeMs) { w.writeUint64(m.lifetimeMs); w.writeVarint(16); }
+  if (m.path) { w.writeText(m.path); w.writeVarint(10); }
+}
+
+function readCairnV1ShareResponse(end: number, m: any = { $typeName: "cairn.v1.ShareResponse", url: "", expiresMs: 0n }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.url = r.readText(); break;
+    case 16: m.expiresMs = r.readInt64(); break;
+    default: r.skipUnknown(tag, [1, 2]);
+  }
+  return m;
+}
+function writeCairnV1ShareResponse(m: any): void {
+  if (m.expiresMs) { w.writeInt64(m.expiresMs); w.writeVarint(16); }
+  if (m.url) { w.writeText(m.url); w.writeVarint(10); }
+}
+
+function readCairnV1Credential(end: number, m: any = { $typeName: "cairn.v1.Credential", id: "", kind: 0, name: "", role: "", prefix: "", signer: "", createdMs: 0n }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.id = r.readText(); break;
+    case 16: m.kind = r.readEnum(); break;
+    case 26: m.name = r.readText(); break;
+    case 34: m.role = r.readText(); break;
+    case 42: m.prefix = r.readText(); break;
+    case 50: m.signer = r.readText(); break;
+    case 56: m.expiresMs = r.readInt64(); break;
+    case 64: m.createdMs = r.readInt64(); break;
+    case 72: m.revokedMs = r.readInt64(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4, 5, 6, 7, 8, 9]);
+  }
+  return m;
+}
+function writeCairnV1Credential(m: any): void {
+  if (m.revokedMs != null) { w.writeInt64(m.revokedMs); w.writeVarint(72); }
+  if (m.createdMs) { w.writeInt64(m.createdMs); w.writeVarint(64); }
+  if (m.expiresMs != null) { w.writeInt64(m.expiresMs); w.writeVarint(56); }
+  if (m.signer) { w.writeText(m.signer); w.writeVarint(50); }
+  if (m.prefix) { w.writeText(m.prefix); w.writeVarint(42); }
+  if (m.role) { w.writeText(m.role); w.writeVarint(34); }
+  if (m.name) { w.writeText(m.name); w.writeVarint(26); }
+  if (m.kind) { w.writeEnum(m.kind); w.writeVarint(16); }
+  if (m.id) { w.writeText(m.id); w.writeVarint(10); }
+}
+
+function readCairnV1AddCredentialRequest(end: number, m: any = { $typeName: "cairn.v1.AddCredentialRequest" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.credential = readCairnV1Credential(r.readEnd(), m.credential); break;
+    default: r.skipUnknown(tag, [1]);
+  }
+  return m;
+}
+function writeCairnV1AddCredentialRequest(m: any): void {
+  if (m.credential != null) { const end = w.written(); writeCairnV1Credential(m.credential); w.writeLength(end); w.writeVarint(10); }
+}
+
+function readCairnV1AddCredentialResponse(end: number, m: any = { $typeName: "cairn.v1.AddCredentialResponse" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.credential = readCairnV1Credential(r.readEnd(), m.credential); break;
+    default: r.skipUnknown(tag, [1]);
+  }
+  return m;
+}
+function writeCairnV1AddCredentialResponse(m: any): void {
+  if (m.credential != null) { const end = w.written(); writeCairnV1Credential(m.credential); w.writeLength(end); w.writeVarint(10); }
+}
+
+function readCairnV1RevokeCredentialRequest(end: number, m: any = { $typeName: "cairn.v1.RevokeCredentialRequest", kind: 0, name: "" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 8: m.kind = r.readEnum(); break;
+    case 18: m.name = r.readText(); break;
+    default: r.skipUnknown(tag, [1, 2]);
+  }
+  return m;
+}
+function writeCairnV1RevokeCredentialRequest(m: any): void {
+  if (m.name) { w.writeText(m.name); w.writeVarint(18); }
+  if (m.kind) { w.writeEnum(m.kind); w.writeVarint(8); }
+}
+
+function readCairnV1RevokeCredentialResponse(end: number, m: any = { $typeName: "cairn.v1.RevokeCredentialResponse" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.credential = readCairnV1Credential(r.readEnd(), m.credential); break;
+    default: r.skipUnknown(tag, [1]);
+  }
+  return m;
+}
+function writeCairnV1RevokeCredentialResponse(m: any): void {
+  if (m.credential != null) { const end = w.written(); writeCairnV1Credential(m.credential); w.writeLength(end); w.writeVarint(10); }
+}
+
+function readCairnV1ListCredentialsRequest(end: number, m: any = { $typeName: "cairn.v1.ListCredentialsRequest" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    default: r.skipUnknown(tag, []);
+  }
+  return m;
+}
+function writeCairnV1ListCredentialsRequest(_: any): void {
+}
+
+function readCairnV1ListCredentialsResponse(end: number, m: any = { $typeName: "cairn.v1.ListCredentialsResponse", credentials: [] }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.credentials.push(readCairnV1Credential(r.readEnd(), undefined)); break;
+    default: r.skipUnknown(tag, [1]);
+  }
+  return m;
+}
+function writeCairnV1ListCredentialsResponse(m: any): void {
+  for (let i = (m.credentials?.length ?? 0) - 1; i >= 0; i--) { const end = w.written(); writeCairnV1Credential(m.credentials[i]); w.writeLength(end); w.writeVarint(10); }
+}
+
+function readCairnV1GetCredentialRequest(end: number, m: any = { $typeName: "cairn.v1.GetCredentialRequest", id: "" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.id = r.readText(); break;
+    default: r.skipUnknown(tag, [1]);
+  }
+  return m;
+}
+function writeCairnV1GetCredentialRequest(m: any): void {
+  if (m.id) { w.writeText(m.id); w.writeVarint(10); }
+}
+
+function readCairnV1GetCredentialResponse(end: number, m: any = { $typeName: "cairn.v1.GetCredentialResponse" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.credential = readCairnV1Credential(r.readEnd(), m.credential); break;
+    default: r.skipUnknown(tag, [1]);
+  }
+  return m;
+}
+function writeCairnV1GetCredentialResponse(m: any): void {
+  if (m.credential != null) { const end = w.written(); writeCairnV1Credential(m.credential); w.writeLength(end); w.writeVarint(10); }
+}
+
 function readGrpcHealthV1HealthCheckRequest(end: number, m: any = { $typeName: "grpc.health.v1.HealthCheckRequest", service: "" }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 10: m.service = r.readText(); break;
@@ -2075,6 +2244,8 @@ export const CODECS = new Map<string, { read: r.Reader; write: w.Writer }>([
   ["cairn.v1.ScrubResponse", { read: readCairnV1ScrubResponse, write: writeCairnV1ScrubResponse }],
   ["cairn.v1.StatsRequest", { read: readCairnV1StatsRequest, write: writeCairnV1StatsRequest }],
   ["cairn.v1.StatsResponse", { read: readCairnV1StatsResponse, write: writeCairnV1StatsResponse }],
+  ["cairn.v1.DescribeRequest", { read: readCairnV1DescribeRequest, write: writeCairnV1DescribeRequest }],
+  ["cairn.v1.DescribeResponse", { read: readCairnV1DescribeResponse, write: writeCairnV1DescribeResponse }],
   ["cairn.v1.FindLeaderRequest", { read: readCairnV1FindLeaderRequest, write: writeCairnV1FindLeaderRequest }],
   ["cairn.v1.FindLeaderResponse", { read: readCairnV1FindLeaderResponse, write: writeCairnV1FindLeaderResponse }],
   ["cairn.v1.LockRequest", { read: readCairnV1LockRequest, write: writeCairnV1LockRequest }],
@@ -2137,6 +2308,17 @@ export const CODECS = new Map<string, { read: r.Reader; write: w.Writer }>([
   ["cairn.v1.DrainResponse", { read: readCairnV1DrainResponse, write: writeCairnV1DrainResponse }],
   ["cairn.v1.ForgetRequest", { read: readCairnV1ForgetRequest, write: writeCairnV1ForgetRequest }],
   ["cairn.v1.ForgetResponse", { read: readCairnV1ForgetResponse, write: writeCairnV1ForgetResponse }],
+  ["cairn.v1.ShareRequest", { read: readCairnV1ShareRequest, write: writeCairnV1ShareRequest }],
+  ["cairn.v1.ShareResponse", { read: readCairnV1ShareResponse, write: writeCairnV1ShareResponse }],
+  ["cairn.v1.Credential", { read: readCairnV1Credential, write: writeCairnV1Credential }],
+  ["cairn.v1.AddCredentialRequest", { read: readCairnV1AddCredentialRequest, write: writeCairnV1AddCredentialRequest }],
+  ["cairn.v1.AddCredentialResponse", { read: readCairnV1AddCredentialResponse, write: writeCairnV1AddCredentialResponse }],
+  ["cairn.v1.RevokeCredentialRequest", { read: readCairnV1RevokeCredentialRequest, write: writeCairnV1RevokeCredentialRequest }],
+  ["cairn.v1.RevokeCredentialResponse", { read: readCairnV1RevokeCredentialResponse, write: writeCairnV1RevokeCredentialResponse }],
+  ["cairn.v1.ListCredentialsRequest", { read: readCairnV1ListCredentialsRequest, write: writeCairnV1ListCredentialsRequest }],
+  ["cairn.v1.ListCredentialsResponse", { read: readCairnV1ListCredentialsResponse, write: writeCairnV1ListCredentialsResponse }],
+  ["cairn.v1.GetCredentialRequest", { read: readCairnV1GetCredentialRequest, write: writeCairnV1GetCredentialRequest }],
+  ["cairn.v1.GetCredentialResponse", { read: readCairnV1GetCredentialResponse, write: writeCairnV1GetCredentialResponse }],
   ["grpc.health.v1.HealthCheckRequest", { read: readGrpcHealthV1HealthCheckRequest, write: writeGrpcHealthV1HealthCheckRequest }],
   ["grpc.health.v1.HealthCheckResponse", { read: readGrpcHealthV1HealthCheckResponse, write: writeGrpcHealthV1HealthCheckResponse }],
 ]);

@@ -43,6 +43,11 @@ export class BatchCaller {
     return this.failed;
   }
 
+  /** Ends the stream once the calls that it has are answered. It must be given no more. */
+  retire(): void {
+    this.outbox.close();
+  }
+
   call(method: DescMethod, message: Outgoing, { signal, timeoutMs = Infinity }: UnaryOptions): Promise<Message> {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();

@@ -6,7 +6,7 @@ import { failureToWire } from "../../proto/convert.js";
 import { FailureSchema } from "../../proto/gen/cairn/v1/common_pb.js";
 import { encodeInChunks } from "../codec.js";
 import { CALLER_GONE, noSuchMethod } from "../failures.js";
-import type { Route } from "../transport.js";
+import type { CallContext, Route } from "../transport.js";
 import { FrameKind, STAYS_OPEN } from "./frames.js";
 import { Link } from "./link.js";
 import { messageIn } from "./messages.js";
@@ -22,6 +22,7 @@ export interface DataServer {
 /** Answers the calls on a connection, one after another, with the handlers that gRPC would use. Never rejects. */
 export async function serveDataChannel(accepted: Socket, firstBytes: Buffer, server: DataServer): Promise<void> {
   const { routing, linkTimeoutMs, track } = server;
+  const peer = accepted.remoteAddress;
   const link = new Link((onread) => reopen(accepted, onread), linkTimeoutMs);
   const connection = scope();
   track(link.socket.once("close", () => connection.abort(CALLER_GONE)));
@@ -30,7 +31,8 @@ export async function serveDataChannel(accepted: Socket, firstBytes: Buffer, ser
     while (link.socket.writable) {
       const { kind, payload } = await link.receive();
       // A handler need not have read all that its caller sent.
-      if (kind === FrameKind.Open) await answer(link, payload.toString(), await routing, connection.signal);
+      if (kind === FrameKind.Open)
+        await answer(link, payload.toString(), await routing, { signal: connection.signal, peer });
     }
   } catch (error) {
     await link.send(FrameKind.Failure, encodeInChunks(FailureSchema, failureToWire(error)));
@@ -44,14 +46,14 @@ async function answer(
   link: Link,
   opening: string,
   routes: ReadonlyMap<string, Route>,
-  signal: AbortSignal,
+  { signal, peer }: CallContext,
 ): Promise<void> {
   const [path = "", token] = opening.split("\n", 2);
   const route = routes.get(path);
   if (route?.kind !== "stream") throw noSuchMethod(path);
   const call = scope(signal);
   const requests = receive(link, route.method);
-  for await (const response of route.handle(requests, { signal: call.signal, token })) {
+  for await (const response of route.handle(requests, { signal: call.signal, token, peer })) {
     await link.send(FrameKind.Message, encodeInChunks(route.method.output, response));
     if (!link.socket.writable) return;
   }

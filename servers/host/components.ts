@@ -9,6 +9,7 @@ import {
 import type { StatsResponse } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import type { StatusRequestSchema, StatusResponse } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { CallCounts } from "../../rpc/call-counts.js";
+import type { Doorkeeper } from "../../rpc/doorkeeper.js";
 import { noSuchMethod } from "../../rpc/failures.js";
 import { pathOf, type Route, type Transport } from "../../rpc/transport.js";
 
@@ -16,6 +17,8 @@ export interface Component {
   readonly calls: readonly CallCounts[];
   /** A fixed sentence that anyone may be shown, or undefined if it is ready. */
   readonly whyNotReady: () => string | undefined;
+  /** Undefined if the cluster has no secret. */
+  readonly doorkeeper?: Doorkeeper;
 }
 
 export interface NameServerComponent extends Component {

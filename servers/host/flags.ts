@@ -17,6 +17,9 @@ export interface ZooKeeperFlags {
 
 export interface LeaderFlags extends CommonFlags {
   replicas?: number;
+  defaultReplicas?: number;
+  /** Of the process's HTTP port, if it has one. */
+  httpUrl?: string;
   startupWait: number;
   gcInterval: number;
   gcAge: number;

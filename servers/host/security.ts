@@ -1,17 +1,30 @@
 import { BlockList, isIP } from "node:net";
+import type { Role } from "../../core/access.js";
 import { bareHost, parseAddress } from "../../core/address.js";
+import type { Audit } from "../../core/audit.js";
 import { CairnError } from "../../core/errors.js";
 import type { Keyring } from "../../core/keyring.js";
+import { Renewable } from "../../core/renewable.js";
+import type { Credentials } from "../../rpc/credentials.js";
 import type { TlsIdentity, Trust } from "../../rpc/tls.js";
 
 /** How a server authenticates its callers and itself. On loopback it needs none of this. */
 export interface Security {
-  readonly keyring?: Keyring;
+  readonly keyring?: Renewable<Keyring>;
   /** Set together: every listener then uses TLS, and so does every call to another server. */
-  readonly identity?: TlsIdentity;
-  readonly trust?: Trust;
+  readonly identity?: Renewable<TlsIdentity>;
+  readonly trust?: Renewable<Trust>;
+  readonly audit?: Audit;
   /** Allows listening beyond loopback without a secret, so that anyone who can connect may do anything. */
   readonly insecure?: boolean;
+}
+
+/** What the process calls other servers with. It changes when the secret or the authority is renewed. */
+export function ownCredentials({ keyring, trust }: Security, role: Role): Renewable<Credentials> {
+  return Renewable.madeOf<Credentials>([keyring, trust], () => ({
+    token: keyring?.current.issue({ role }),
+    trust: trust?.current,
+  }));
 }
 
 const LOOPBACK = new BlockList();

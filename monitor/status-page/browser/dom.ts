@@ -21,6 +21,20 @@ export function fill(parent: Element, ...children: Child[]): void {
   patch(parent, children.flatMap(toNodes));
 }
 
+/** Sets a line of text, and its colour. */
+export function say(id: string, tone: string, text: string): void {
+  byId(id).className = tone;
+  fill(byId(id), text);
+}
+
+/** For elements that `fill` may replace. The listener is given the attribute's value. */
+export function onClick(attribute: string, listener: (value: string) => void): void {
+  document.addEventListener("click", ({ target }) => {
+    const value = (target as Element).closest(`[${attribute}]`)?.getAttribute(attribute);
+    if (typeof value === "string") listener(value);
+  });
+}
+
 export function table(headings: readonly (readonly [string, string?])[], rows: readonly Child[][]): HTMLElement {
   const classOf = (column: number): Record<string, string> => ({ class: headings[column]?.[1] ?? "" });
   const head = headings.map(([title], column) => element("th", { scope: "col", ...classOf(column) }, title));

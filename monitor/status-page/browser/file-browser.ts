@@ -1,14 +1,17 @@
 import type { ListedItem, ListingPage } from "../messages.js";
 import { count } from "../wording.js";
-import { byId, type Child, element, fill, table } from "./dom.js";
+import { byId, type Child, element, fill, say, table } from "./dom.js";
 import { fileButton } from "./file-dialog.js";
+import { offerFolderDialog } from "./folder-dialog.js";
 import { showSize, showTime } from "./format.js";
 import { ask } from "./server.js";
+import { offerUploads } from "./uploads.js";
 
 const REFRESH_MS = 3000;
+const NOTE = "listing-note";
 
 /** What is being listed. It is kept in the URL's fragment, so that Back and bookmarks work. */
-type Place = Record<"folder" | "glob" | "after", string>;
+type Place = Record<"folder" | "glob" | "after" | "deleted", string>;
 
 /** Lists folders and globs, a page at a time. */
 export class FileBrowser {
@@ -27,12 +30,18 @@ export class FileBrowser {
       else location.hash = link;
     });
     setInterval(() => this.refresh(), REFRESH_MS);
+    offerFolderDialog(() => this.place.folder);
+    offerUploads(
+      () => this.place.folder,
+      () => void this.load(),
+    );
     this.go();
   }
 
   private get place(): Place {
     const given = new URLSearchParams(location.hash.slice(1));
-    return { folder: given.get("folder") || this.root, glob: given.get("glob") ?? "", after: given.get("after") ?? "" };
+    const [glob = "", after = "", deleted = ""] = ["glob", "after", "deleted"].map((name) => given.get(name) ?? "");
+    return { folder: given.get("folder") || this.root, glob, after, deleted };
   }
 
   /** A folder is kept up to date. A glob is not, since it may take a walk through every path. */
@@ -47,8 +56,11 @@ export class FileBrowser {
     if (listing.contains(document.activeElement) || trail.contains(document.activeElement)) trail.focus();
     this.glob.value = place.glob;
     fill(trail, ...this.trailTo(place.folder));
+    const toggle = byId<HTMLAnchorElement>("show-deleted");
+    toggle.href = linkTo({ folder: place.folder, deleted: place.deleted ? "" : "yes" });
+    fill(toggle, place.deleted ? "Live files" : "Deleted files");
     listing.ariaBusy = "true";
-    say("quiet", place.glob ? "Searching…" : "Loading…");
+    say(NOTE, "quiet", place.glob ? "Searching…" : "Loading…");
     void this.load();
   }
 
@@ -58,13 +70,13 @@ export class FileBrowser {
     const { place } = this;
     const listing = byId("listing");
     try {
-      const found = await ask<ListingPage>("list", place, signal);
+      const found = await ask<ListingPage>(place.deleted ? "deleted" : "list", place, signal);
       fill(listing, found.items.length > 0 && rowsOf(found.items, place), this.pager(found, place));
-      say(found.caveat ? "degraded" : "quiet", found.caveat ?? summarize(found, place));
+      say(NOTE, found.caveat ? "degraded" : "quiet", found.caveat ?? summarize(found, place));
     } catch (error) {
       if (signal.aborted) return;
       fill(listing);
-      say("danger", (error as Error).message);
+      say(NOTE, "danger", (error as Error).message);
     }
     listing.ariaBusy = "false";
     this.loading = undefined;
@@ -94,9 +106,9 @@ export class FileBrowser {
   }
 }
 
-function rowsOf(items: readonly ListedItem[], { folder, glob }: Place): HTMLElement {
+function rowsOf(items: readonly ListedItem[], { folder, glob, deleted }: Place): HTMLElement {
   return table(
-    [[glob ? "Path" : "Name"], ["Size", "number"], ["Modified", "number wide"]],
+    [[glob ? "Path" : "Name"], ["Size", "number"], [deleted ? "Deleted" : "Modified", "number wide"]],
     items.map(({ path, file }) => {
       const label = glob ? path : path.slice(folder.length);
       if (!file) return [folderLink(path, label), "", ""];
@@ -105,21 +117,17 @@ function rowsOf(items: readonly ListedItem[], { folder, glob }: Place): HTMLElem
   );
 }
 
-function summarize({ items, more }: ListingPage, { glob, after }: Place): string {
+function summarize({ items, more }: ListingPage, { glob, after, deleted }: Place): string {
+  if (items.length === 0 && deleted) return "History has no deleted files here.";
   if (items.length === 0) return glob ? "Nothing matches." : "There are no files here.";
   const shown = glob ? count(items.length, "match", "matches") : count(items.length, "item");
   return more || after ? `${shown} on this page.` : `${shown}.`;
-}
-
-function say(tone: string, text: string): void {
-  byId("listing-note").className = tone;
-  fill(byId("listing-note"), text);
 }
 
 function folderLink(folder: string, label: string): HTMLElement {
   return element("a", { href: linkTo({ folder }), class: "name folder" }, label);
 }
 
-function linkTo({ folder = "", glob = "", after = "" }: Partial<Place>): string {
-  return `#${new URLSearchParams(Object.entries({ folder, glob, after }).filter(([, value]) => value))}`;
+function linkTo({ folder = "", glob = "", after = "", deleted = "" }: Partial<Place>): string {
+  return `#${new URLSearchParams(Object.entries({ folder, glob, after, deleted }).filter(([, value]) => value))}`;
 }

@@ -1,11 +1,11 @@
-import type { Confined, Overview, StoreView, Assessment } from "../messages.js";
+import type { Confined, Overview, Status, StoreView, Assessment } from "../messages.js";
 import { showCluster } from "./cluster.js";
 import { byId, fill } from "./dom.js";
 import { FileBrowser } from "./file-browser.js";
-import { offerFileDialog } from "./file-dialog.js";
+import { FileDialog } from "./file-dialog.js";
 import { showTime } from "./format.js";
 import { Plot } from "./plot.js";
-import { ask, SignedOut, token } from "./server.js";
+import { ask, session, SignedOut, token } from "./server.js";
 import { askForToken, signOut } from "./sign-in.js";
 
 const POLL_MS = 1000;
@@ -16,10 +16,11 @@ let heardAtMs: number | undefined;
 let browser: FileBrowser | undefined;
 let plots: Plot[] | undefined;
 
-function showAssessment({ level, title, reason }: Assessment): void {
+function showAssessment({ level, title, reason, remedy }: Assessment): void {
   Object.assign(byId("assessment"), { hidden: false, className: level });
   fill(byId("assessment-title"), title);
   fill(byId("assessment-reason"), reason);
+  fill(byId("assessment-remedy"), remedy);
   document.title = `${title} · Cairn`;
 }
 
@@ -52,7 +53,8 @@ function showConfined({ confinedTo }: Confined): void {
 /** Hides the cluster's figures when the nameserver does not answer, so that old ones are not taken for current. */
 function showLost(cause: string): void {
   const since = heardAtMs === undefined ? "" : ` Its last answer came at ${showTime(heardAtMs)}.`;
-  showAssessment({ level: "unknown", title: "Safety unknown", reason: `${cause}${since}` });
+  const remedy = "Open this page on another of the cluster's machines.";
+  showAssessment({ level: "unknown", title: "Safety unknown", reason: `${cause}${since}`, remedy });
   fill(byId("self"));
   stores = [];
   byId("cluster").hidden = byId("plots").hidden = true;
@@ -60,8 +62,10 @@ function showLost(cause: string): void {
 
 async function poll(): Promise<void> {
   try {
-    const answer = await ask<Overview | Confined>("status", {}, AbortSignal.timeout(ANSWER_TIMEOUT_MS));
+    const answer = await ask<Status>("status", {}, AbortSignal.timeout(ANSWER_TIMEOUT_MS));
     heardAtMs = Date.now();
+    session.mayWrite = answer.mayWrite;
+    byId("upload").hidden = !answer.mayWrite;
     if ("confinedTo" in answer) showConfined(answer);
     else showOverview(answer);
     byId("files").hidden = false;
@@ -84,5 +88,5 @@ document.addEventListener("visibilitychange", () => {
     showLost("Asking the nameserver again.");
 });
 byId("sign-out").addEventListener("click", () => signOut());
-offerFileDialog(() => stores);
+new FileDialog(() => stores);
 void poll();
