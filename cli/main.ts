@@ -8,6 +8,7 @@ import { addCompletionCommands } from "./completion/commands.js";
 import { addFileCommands } from "./files/commands.js";
 import { addHistoryCommands } from "./history/commands.js";
 import { addLockCommand } from "./lock/command.js";
+import { addNodeCommands } from "./node/commands.js";
 import { addProfileCommands } from "./profile/commands.js";
 import { addServerCommands } from "./serve/commands.js";
 import { EXIT_CODES, reportFailure } from "./terminal/exit.js";
@@ -70,6 +71,7 @@ try {
   addLockCommand(program);
   addProfileCommands(program);
   addAdminCommands(program);
+  addNodeCommands(program);
   addServerCommands(program);
   addCompletionCommands(program);
   await program.parseAsync();

@@ -42,7 +42,7 @@ services:
     build: { context: .., dockerfile: deploy/Dockerfile }
     user: root
     entrypoint: [/opt/cairn/deploy/compose/make-credentials.sh, /etc/cairn, /prometheus]
-    command: ["localhost,nameserver1,nameserver2,store1,store2,store3,store4"]
+    command: ["localhost,nameserver1,nameserver2,store1,store2,store3,store4,gateway"]
     volumes: ["credentials:/etc/cairn", "prometheus-credentials:/prometheus"]
 
   zookeeper1:
@@ -85,6 +85,13 @@ services:
     <<: *server
     command: filestore --advertise store4:7400 --dir /data
     volumes: ["credentials:/etc/cairn:ro", "store4:/data"]
+
+  # Its keys come from: docker compose run --rm cairn admin key create NAME --role read-write
+  gateway:
+    <<: *server
+    command: gateway --listen 0.0.0.0:7490 --domain gateway
+    ports: ["127.0.0.1:7490:7490"]
+    volumes: ["credentials:/etc/cairn:ro"]
 
   # The command, as an admin: docker compose run --rm cairn admin status
   cairn:

@@ -1,6 +1,5 @@
 import { existsSync } from "node:fs";
 import { findOnPath, run } from "./commands.js";
-import { findZooKeeper } from "./find-zookeeper.js";
 
 export function findChromium() {
   return process.env.CHROMIUM ?? ["chromium", "chromium-browser", "google-chrome"].map(findOnPath).find(Boolean);
@@ -10,7 +9,12 @@ export function findChromium() {
 const TOOLS = {
   // This package starts nothing: the system service is in `zookeeperd`.
   zookeeper: {
-    find: findZooKeeper,
+    // Nothing is built yet. cli/node/programs.ts finds the jars, and says what is wrong with a home that has none.
+    find: () =>
+      (process.env.JAVA_HOME || findOnPath("java")) &&
+      (process.env.ZOOKEEPER_HOME ||
+        ["zkServer.sh", "zkServer"].some(findOnPath) ||
+        existsSync("/usr/share/java/zookeeper.jar")),
     remedy: "The tests need ZooKeeper and Java. Run `brew install zookeeper`, or set ZOOKEEPER_HOME and JAVA_HOME.",
   },
   prometheus: {

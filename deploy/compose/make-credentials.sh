@@ -18,6 +18,6 @@ fi
 chown -R 1000:1000 "$servers"
 
 cp "$servers/ca.pem" "$prometheus/ca.pem"
-cairn admin token --role read-only --secret-file "$servers/secret" >"$prometheus/token"
+cairn admin token --role metrics --secret-file "$servers/secret" >"$prometheus/token"
 # Prometheus runs as another user, and is the only one to mount this volume.
 chmod 644 "$prometheus/ca.pem" "$prometheus/token"

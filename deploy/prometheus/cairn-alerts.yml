@@ -107,4 +107,4 @@ groups:
         expr: cairn_certificate_expiry_timestamp_seconds - time() < 30 * 86400
         labels: { severity: warning }
         annotations:
-          summary: The certificate of {{ $labels.instance }} expires within 30 days. Renew it and restart the server.
+          summary: The certificate of {{ $labels.instance }} expires within 30 days. Renew it and send the server SIGHUP.

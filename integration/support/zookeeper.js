@@ -1,11 +1,12 @@
 import { spawn } from "node:child_process";
-import { existsSync, readdirSync, rmSync, statSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { mkdir, mkdtemp, rm, writeFile } from "node:fs/promises";
 import { connect } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
-import { findZooKeeper } from "../../scripts/find-zookeeper.js";
+import { findZooKeeper } from "#cli/node/programs.js";
+import { removeEmptyLogs } from "#cli/node/zookeeper.js";
 import { freePort } from "./ports.js";
 import { killWithThisProcess } from "./processes.js";
 import { eventually } from "./wait.js";
@@ -122,6 +123,7 @@ class ZooKeeperNode {
 
   /** A member of an ensemble is only waited for until it answers, since it cannot serve without the others. */
   async start() {
+    if (!this.#running) await removeEmptyLogs(this.#directory);
     if (!this.#running) this.#spawn();
     await this.waitForMode(this.#standalone ? /standalone/ : /./);
   }
@@ -165,15 +167,7 @@ class ZooKeeperNode {
     if (!this.#running) throw new Error(`ZooKeeper at ${this.address} exited while starting:\n${this.#output}`);
   }
 
-  /** One that was killed as it began a log leaves that empty, and then fails to start. The runbook has the same remedy. */
-  #removeEmptyLogs() {
-    const folder = join(this.#directory, "version-2");
-    for (const name of existsSync(folder) ? readdirSync(folder) : [])
-      if (name.startsWith("log.") && statSync(join(folder, name)).size === 0) rmSync(join(folder, name));
-  }
-
   #spawn() {
-    this.#removeEmptyLogs();
     const { java, classPath } = this.#installation;
     const args = [...JVM_FLAGS, "-cp", classPath, MAIN_CLASS, join(this.#directory, "zoo.cfg")];
     const child = spawn(java, args, { cwd: this.#directory, stdio: ["ignore", "pipe", "pipe"] });
