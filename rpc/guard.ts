@@ -80,7 +80,10 @@ export function guardRoutes<S extends DescService>(
     }
 
     const { handle } = route;
-    /** A download or a listing has one request, and must end too when its token is revoked. */
+    /**
+     * A download or a listing has one request, and must end too when its token is revoked. The answers of other streams
+     * always go out: to refuse an upload after its commit would tell the caller that nothing was written.
+     */
     async function* whileUnrevoked(
       requests: AsyncIterable<Message>,
       context: CallContext,
@@ -89,7 +92,8 @@ export function guardRoutes<S extends DescService>(
       await opening;
       const rights = doorkeeper.identify(context);
       for await (const response of handle(checked(requests, context), context)) {
-        await doorkeeper.checkUnrevoked(rights, strictnessOf(context, MIDWAY_MS));
+        if (method.methodKind === "server_streaming")
+          await doorkeeper.checkUnrevoked(rights, strictnessOf(context, MIDWAY_MS));
         yield response;
       }
     }
