@@ -73,10 +73,6 @@ export class Keyring {
     return signerOf(this.#secrets[0]);
   }
 
-  honours(signer: string): boolean {
-    return this.#secrets.some((secret) => signerOf(secret) === signer);
-  }
-
   sharesSecretWith(other: Keyring): boolean {
     return this.#secrets.some((secret) => other.#secrets.includes(secret));
   }

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { isDeepStrictEqual } from "node:util";
 import type { Context } from "../client/connection/context.js";
 import { EntryCalls } from "../client/entry-calls.js";
 import { ignore } from "../core/async.js";
@@ -99,8 +100,8 @@ export class Gateway {
     }
   }
 
-  /** Calls back if the key is revoked or taken out of the keys file, or if no leader says in time that it is not. */
-  private watchKey({ id, secret }: AccessKey, onEnded: (refusal: S3Error) => void): Cancel {
+  /** Calls back if the key is revoked, or changed in the keys file, or if no leader says in time that it is not. */
+  private watchKey({ id, secret, rights }: AccessKey, onEnded: (refusal: S3Error) => void): Cancel {
     const { clock } = this.runtime;
     let isWatching = true;
     const recheck = async (): Promise<void> => {
@@ -109,7 +110,8 @@ export class Gateway {
         .catch((error: unknown) => error);
       if (!isWatching) return;
       if (!(found instanceof AccessKey)) onEnded(asS3Error(found));
-      else if (found.secret !== secret) onEnded(new S3Error("AccessDenied", "The secret key has been changed."));
+      else if (found.secret !== secret || !isDeepStrictEqual(found.rights, rights))
+        onEnded(new S3Error("AccessDenied", "The access key has been changed."));
       else cancel = clock.after(RECHECK_MS, () => void recheck());
     };
     let cancel = clock.after(RECHECK_MS, () => void recheck());

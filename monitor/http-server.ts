@@ -72,6 +72,7 @@ const STATUS_OF: Record<ErrorCode, number> = {
 const HEADERS = { "cache-control": "no-store", "x-content-type-options": "nosniff" };
 /** An upload may take any time, as long as it keeps coming. */
 const TIMEOUTS = { headersTimeout: 10_000, requestTimeout: 0 };
+const TURNED_AWAY = [401, 403, 404, 405];
 const BODY_IDLE_MS = 60_000;
 
 /** `doorkeeper` gives undefined until the servers have started. */
@@ -112,9 +113,12 @@ export async function listenHttp(
     }));
     const { status = 200, type = "text/plain; charset=utf-8", headers, body } = reply;
     const length = body instanceof Readable ? {} : { "content-length": Buffer.byteLength(body) };
-    // The rest of a body that nobody wants could take for ever.
+    // A browser hears why its upload was refused only if it may finish sending. Any other body could take for ever.
     const hasBody = "content-length" in request.headers || "transfer-encoding" in request.headers;
-    if (hasBody && !request.complete) response.shouldKeepAlive = false;
+    if (hasBody && !request.complete) {
+      if (request.method === "POST" && !TURNED_AWAY.includes(status)) request.resume();
+      else response.shouldKeepAlive = false;
+    }
     response.writeHead(status, { ...HEADERS, "content-type": type, ...length, ...headers });
     if (!(body instanceof Readable)) response.end(body);
     else if (request.method === "HEAD") response.end(() => body.destroy());
@@ -153,7 +157,6 @@ export async function listenHttp(
     // A browser asks before it sends such a header to another site, and is never told yes.
     if (headers["x-cairn-page"] === undefined || (headers["sec-fetch-site"] ?? "same-origin") !== "same-origin")
       throw new CairnError("denied", "Only the status page itself may ask for this.");
-    refuseForeignName(headers);
   }
 
   function refuseForeignName({ host = "" }: IncomingHttpHeaders): void {
@@ -188,8 +191,12 @@ export async function listenHttp(
 /** Leaves the connection open when its reader stops early, so that the reason can still be sent. */
 async function* unlessIdle(message: IncomingMessage): AsyncGenerator<Uint8Array> {
   message.setTimeout(BODY_IDLE_MS, () => message.destroy());
-  yield* message.iterator({ destroyOnReturn: false });
-  message.setTimeout(0);
+  try {
+    yield* message.iterator({ destroyOnReturn: false });
+    message.setTimeout(0);
+  } finally {
+    message.resume();
+  }
 }
 
 function namesLoopback(host = ""): boolean {

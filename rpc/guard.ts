@@ -80,6 +80,7 @@ export function guardRoutes<S extends DescService>(
     }
 
     const { handle } = route;
+    const isDownload = method.methodKind === "server_streaming" && role === "read-only";
     /**
      * A download or a listing has one request, and must end too when its token is revoked. The answers of other streams
      * always go out: to refuse an upload after its commit would tell the caller that nothing was written.
@@ -92,8 +93,7 @@ export function guardRoutes<S extends DescService>(
       await opening;
       const rights = doorkeeper.identify(context);
       for await (const response of handle(checked(requests, context), context)) {
-        if (method.methodKind === "server_streaming")
-          await doorkeeper.checkUnrevoked(rights, strictnessOf(context, MIDWAY_MS));
+        if (isDownload) await doorkeeper.checkUnrevoked(rights, strictnessOf(context, MIDWAY_MS));
         yield response;
       }
     }

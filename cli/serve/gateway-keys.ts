@@ -37,9 +37,9 @@ export interface DevGateway {
 }
 
 /** A file with no key is a mistake only at the start of a gateway that has no others. Later it revokes the last one. */
-export function trackKeys(flags: KeyFlags, reloader: Reloader, { hasNamedKeys = false } = {}): Renewable<Keys> {
+export function trackKeys(flags: KeyFlags, reloader: Reloader, { mayStartEmpty = false } = {}): Renewable<Keys> {
   return reloader.track<Keys>("keys file", [flags.keysFile], (old) =>
-    givenKeys(flags, hasNamedKeys || old !== undefined),
+    givenKeys(flags, mayStartEmpty || old !== undefined),
   );
 }
 
@@ -62,7 +62,7 @@ export async function serveDevGateway(
   reloader: Reloader,
 ): Promise<DevGateway> {
   const keysFile = given.current.size > 0 ? undefined : await ownKeysFile(flags.dir);
-  const keys = keysFile === undefined ? given : trackKeys({ keysFile }, reloader);
+  const keys = keysFile === undefined ? given : trackKeys({ keysFile }, reloader, { mayStartEmpty: true });
   const serveAt = (listen: string): Promise<GatewayComponent> =>
     serveGateway(runtime, context, teardown, { ...flags, listen, stopTimeout: 0 }, keys);
   const gateway = await (flags.gateway

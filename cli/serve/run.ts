@@ -88,7 +88,7 @@ export async function runGateway(given: GatewayFlags & KeyFlags & LogFlags, comm
   const { connectGateway, serveGateway } = await import("../../servers/gateway.js");
   const reloader = new Reloader();
   const { options, security } = gatewayConnection(command, reloader);
-  const keys = trackKeys(given, reloader, { hasNamedKeys: security.keyring !== undefined });
+  const keys = trackKeys(given, reloader, { mayStartEmpty: security.keyring !== undefined });
   if (keys.current.size === 0 && !security.keyring)
     throw new CairnError(
       "invalid",

@@ -1,5 +1,4 @@
 // `cairn init`, `cairn node` and `cairn doctor`. Each host has a loopback address of its own, and the usual ports.
-import { randomInt } from "node:crypto";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { mkdir, readdir, readFile, rename, stat } from "node:fs/promises";
@@ -10,6 +9,7 @@ import { parseProfile } from "#cli/arguments/profile-format.js";
 import { Keyring } from "#core/keyring.js";
 import { temporaryDirectory } from "../support/cluster.js";
 import { startLoad } from "../support/load.js";
+import { ownLoopbackAddresses } from "../support/ports.js";
 import { runCairn, ServerProcess, spawnCairn } from "../support/processes.js";
 import { assertRefused } from "../support/refusal.js";
 import { eventually } from "../support/wait.js";
@@ -26,8 +26,7 @@ function isRunning(pid) {
 
 async function planFor(t, hostCount) {
   const directory = await temporaryDirectory(t);
-  const subnet = `127.${randomInt(1, 255)}.${randomInt(255)}`;
-  const names = Array.from({ length: hostCount }, (_, index) => `${subnet}.${index + 1}`);
+  const names = ownLoopbackAddresses(hostCount);
   const plan = join(directory, "the plan");
   const diskOf = (name) => join(directory, `disk ${name}`);
   const init = (...hosts) =>

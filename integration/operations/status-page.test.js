@@ -273,6 +273,7 @@ test("files are dropped, fetched, shared and restored, as far as the token may",
   await page.getByRole("button", { name: "Size and settings" }).click();
   await sees(page, "#folder-size", /^293\sKiB in 1 file, and 293\sKiB in 2 earlier revisions/);
   t.is(await page.getByLabel("Keep history for").getAttribute("placeholder"), "1d, from /");
+  await cairn.setFolder("/docs", { quotaBytes: 1_000_000 });
   for (const [keep, outcome] of [
     ["soon", /value of keep is wrong/],
     ["1h", /Saved/],
@@ -281,12 +282,22 @@ test("files are dropped, fetched, shared and restored, as far as the token may",
     await page.keyboard.press("Enter");
     await sees(page, "#folder-note", outcome);
   }
-  t.like(await cairn.folder("/docs"), { keepMs: { value: 3_600_000, from: "/docs/" } });
+  t.like(await cairn.folder("/docs"), {
+    keepMs: { value: 3_600_000, from: "/docs/" },
+    quotaBytes: { value: 1_000_000 },
+  });
   t.deepEqual(
     questions.map((text) => /exists|removed for good/.exec(text)?.[0]),
     ["exists", "exists", "removed for good"],
   );
   await page.keyboard.press("Escape");
+
+  await page.locator("#files").evaluate((files) => {
+    const dataTransfer = new globalThis.DataTransfer();
+    dataTransfer.items.add(new File([new Uint8Array(20_000_000)], "large"));
+    files.dispatchEvent(new globalThis.DragEvent("drop", { dataTransfer, bubbles: true }));
+  });
+  await sees(page, "#upload-failures", /^large: .*quota/);
 
   await page.getByRole("button", { name: "Sign out" }).click();
   await signIn("read-only");

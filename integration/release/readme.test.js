@@ -2,12 +2,11 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
-import { connect, startCluster } from "cairnfs";
+import { startCluster } from "cairnfs";
 import { temporaryDirectory } from "../support/cluster.js";
 import { shareInstall } from "../support/package.js";
+import { ownLoopbackAddresses } from "../support/ports.js";
 import { runProgram, serveProgram } from "../support/programs.js";
-import { eventually } from "../support/wait.js";
-import { startZooKeeper } from "../support/zookeeper.js";
 
 /** So that npx runs the installed command or fails, and never fetches a package of that name. */
 const LOCAL_NPX = { npm_config_offline: "true", npm_config_yes: "false", npm_config_update_notifier: "false" };
@@ -34,7 +33,7 @@ const examples = {
   program: exampleWith("await connect("),
   install: exampleWith("npm install"),
   ownTest: exampleWith("startCluster"),
-  realCluster: exampleWith("cairn nameserver"),
+  realCluster: exampleWith("cairn init"),
 };
 
 async function clusterAddress(t) {
@@ -80,29 +79,18 @@ test.serial("the test of one's own", async (t) => {
   t.regex(stdout, /^# pass 1$/m);
 });
 
-test.serial("the real cluster", async (t) => {
-  const zooKeeper = await startZooKeeper();
-  t.teardown(() => zooKeeper.stop());
-  const secretFile = join(await temporaryDirectory(t), "secret");
-  await runProgram("openssl", ["rand", "-hex", "-out", secretFile, "32"]);
+test.serial("the real cluster, on one machine", async (t) => {
+  const [cwd, host] = [await temporaryDirectory(t), ownLoopbackAddresses(1)[0]];
   const example = replaced(examples.realCluster, {
-    "/etc/cairn/secret": secretFile,
-    "zk1:2181,zk2:2181,zk3:2181": zooKeeper.connectString,
-    "host1:7400": "127.0.0.1:0",
-    "host1:7401": "127.0.0.1:0",
-    "/srv/cairn": '"$DISK"',
+    "--host host1=/srv/a --host host2=/srv/a --host host3=/srv/a,/srv/b": `--host ${host}="$PWD/a"`,
+    "node host1": `node plan/${host}`,
   });
-  const [setting, nameserver, store, ...rest] = example.trim().split("\n");
+  const [init, node, ...rest] = example.trim().split("\n");
   t.deepEqual(rest, []);
   const PATH = `${join(t.context.folder, "node_modules", ".bin")}:${process.env.PATH}`;
-  for (const line of [nameserver, store, store, store]) {
-    const env = { PATH, DISK: await temporaryDirectory(t) };
-    await serveProgram(t, "sh", ["-ec", `${setting}\nexec ${line}`], { cwd: t.context.folder, env });
-  }
-  const issued = await runProgram("sh", ["-ec", `${setting}\ncairn admin token --role read-write`], { env: { PATH } });
-  const cairn = await connect({ zookeeper: /ZOOKEEPER=(\S+)/.exec(setting)[1], token: issued.stdout });
-  t.teardown(() => cairn.close());
-  await cairn.create("/file", "content");
-  await eventually(async () => (await cairn.stat("/file")).replicas.length === 3);
-  t.is(String(await cairn.readFile("/file")), "content");
+  const options = { cwd, env: { PATH, CAIRN_PROFILE: "plan/admin.profile" } };
+  await runProgram("sh", ["-ec", init], options);
+  await serveProgram(t, "sh", ["-ec", `exec ${node}`], options);
+  const { stdout } = await runProgram("sh", ["-ec", "echo content | cairn put - /file; cairn cat /file"], options);
+  t.is(stdout, "content\n");
 });

@@ -38,3 +38,9 @@ function listens(socket) {
     () => false,
   );
 }
+
+/** For hosts that use the usual ports. It takes Linux, where all of 127.0.0.0/8 is loopback. */
+export function ownLoopbackAddresses(count) {
+  const subnet = `127.${randomInt(1, 255)}.${randomInt(255)}`;
+  return Array.from({ length: count }, (_, index) => `${subnet}.${index + 1}`);
+}

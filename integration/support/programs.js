@@ -26,7 +26,7 @@ export async function runProgram(program, args, options) {
 export async function serveProgram(t, program, args, options) {
   const child = spawnProgram(program, args, options);
   const ended = outcomeOf(child);
-  t.teardown(() => (child.kill("SIGKILL"), ended));
+  t.teardown(() => (child.kill("SIGTERM"), ended));
   const line = await Promise.race([once(child.stdout, "data").then(String), ended]);
   if (typeof line !== "string") throw new Error(`${program} exited while starting:\n${line.stderr}`);
   const [, role, address] = line.trim().split(" ");

@@ -8,7 +8,7 @@ function clusterOf(states, { entries = 0, unavailable = 0, ruined = 0, fewest, .
     .split(" ")
     .filter(Boolean)
     .map((state) => (state === "full" ? { state: "up", freeBytes: 0 } : { state, freeBytes: 1 }))
-    .map((store, index) => ({ ...store, zone: zones[index] }));
+    .map((store, index) => ({ ...store, zone: zones[index], address: `s${index}` }));
   const shortfall = { entries, unavailable, ruined, worst: entries > 0 ? [{ soundCopies: fewest }] : [] };
   return {
     replicas: 3,
@@ -28,8 +28,17 @@ const CASES = [
   ["up up up", {}, "safe: Data is safe: Every file has 3 sound copies."],
   ["up up up", { files: 0 }, "safe: Data is safe: There are no files yet; each will get 3 copies."],
   ["up up up gone drained", {}, "safe: Data is safe: Every file has 3 sound copies, though 1 store is missing."],
-  ["up up up silent", {}, "degraded: Degraded: 1 store does not answer."],
-  ["up up up away", { entries: 1200, fewest: 2 }, "degraded: Degraded: 1,200 entries have fewer than 3 sound copies."],
+  ["up up up silent", {}, "degraded: Degraded: The store s3 does not answer."],
+  [
+    "up up up away",
+    { entries: 1200, fewest: 2 },
+    "degraded: Degraded: The store s3 is down. 1,200 files and revisions have fewer than 3 sound copies.",
+  ],
+  [
+    "up up silent silent silent silent",
+    { zones: "abcccc" },
+    "degraded: Degraded: The stores s2, s3, s4 and 1 more do not answer.",
+  ],
   ["up up", { files: 0 }, "degraded: Too few stores: With 2 stores up, new files get 2 of their 3 copies."],
   ["up up full", {}, "degraded: Out of space: With 1 store full, new files get 2 of their 3 copies."],
   ["up full full", {}, "degraded: Out of space: With 2 stores full, writes fail."],
@@ -37,14 +46,14 @@ const CASES = [
   [
     "up up up",
     { entries: 2, fewest: 1 },
-    "danger: Data is at risk: 2 entries have fewer than 3 sound copies; the worst has 1.",
+    "danger: Data is at risk: 2 files and revisions have fewer than 3 sound copies; the worst has 1.",
   ],
   [
     "up up silent",
     { entries: 1, fewest: 2 },
-    "danger: Data is at risk: 1 entry has fewer than 3 sound copies. 1 store does not answer.",
+    "danger: Data is at risk: The store s2 does not answer. 1 file or revision has fewer than 3 sound copies.",
   ],
-  ["up up silent silent silent", {}, "danger: Files may be unavailable: 3 stores do not answer."],
+  ["up up silent silent silent", {}, "danger: Files may be unavailable: The stores s2, s3 and s4 do not answer."],
   ["up up up", { entries: 1, fewest: 0, ruined: 1 }, "danger: Files are damaged: 1 file has no sound copy."],
   [
     "up up away away away",
@@ -56,13 +65,13 @@ const CASES = [
   [
     "up up up away away",
     { complete: false },
-    "danger: Partial view: Files may be missing or out of date while 2 stores are absent.",
+    "danger: Too many stores are down: The stores s3 and s4 are absent, so files may be missing or out of date.",
   ],
-  ["up up silent silent silent", { zones: "abccc" }, "degraded: Degraded: 3 stores do not answer."],
+  ["up up silent silent silent", { zones: "abccc" }, "degraded: Degraded: The stores s2, s3 and s4 do not answer."],
   [
     "up up silent silent silent",
     { zones: "abccc", rebalance: { poorlySpread: 1 } },
-    "danger: Data is at risk: 3 stores do not answer.",
+    "danger: Data is at risk: The stores s2, s3 and s4 do not answer.",
   ],
   ["up up up gone", { zones: "aabc" }, "degraded: Too few zones: With 2 zones up, some copies of each file share one."],
   ["up up up away gone", { zones: "aaabc" }, "danger: Too few zones: Writing takes 2 zones, and 1 is up."],
@@ -75,7 +84,10 @@ const CASES = [
   ["up up up", { problem: "/roster is behind" }, "danger: Not serving: The leader refuses: /roster is behind."],
 ];
 
-test("the assessment is the worst thing that is true", (t) => {
-  for (const [states, rest, expected] of CASES)
-    t.is(Object.values(assess(clusterOf(states, rest))).join(": "), expected);
+test("the assessment is the worst thing that is true, with what to do about it", (t) => {
+  for (const [states, rest, expected] of CASES) {
+    const { level, title, reason, remedy } = assess(clusterOf(states, rest));
+    t.is([level, title, reason].join(": "), expected);
+    t.is(remedy === undefined, level === "safe", expected);
+  }
 });

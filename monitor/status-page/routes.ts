@@ -85,6 +85,7 @@ export function serveStatusPage(
   const throughLibrary =
     (work: Work): HttpHandler<GuardedRequest> =>
     async (request) => {
+      http.refuseForeignName(request.headers);
       const cairn = await connectFor(self, { token: request.token, trust: trust?.current }, request.signal);
       return json(await work(cairn, (name) => request.query.get(name) ?? "", request));
     };

@@ -77,16 +77,16 @@ export const CHANGES: Record<string, Work> = {
     return {};
   },
 
-  async "set-folder"(cairn, parameter): Promise<SettingsView> {
+  /** A setting that is not named stays as it is. */
+  async "set-folder"(cairn, parameter, { query }): Promise<SettingsView> {
     const folder = parameter("folder");
     const before = await cairn.folder(folder);
-    const shown = viewOf(before);
     const changes: FolderChanges = {};
     for (const name of SETTING_NAMES) {
       const text = parameter(name).trim();
-      if (text !== shown[name].own) changes[FIELD_OF[name]] = text === "" ? null : parsed(name, text);
+      if (query.has(name)) changes[FIELD_OF[name]] = text === "" ? null : parsed(name, text);
     }
-    if (Object.keys(changes).length === 0) return shown;
+    if (Object.keys(changes).length === 0) return viewOf(before);
     const loss = lossFrom(before, changes);
     if (loss && !parameter("confirmed")) throw new CairnError("condition_failed", loss);
     return viewOf(await cairn.setFolder(folder, changes));

@@ -16,7 +16,11 @@ export function offerFolderDialog(openFolder: () => string): void {
 
   function showSettings(settings: SettingsView): void {
     for (const name of NAMES)
-      Object.assign(inputOf(name), { value: settings[name].own, placeholder: settings[name].inherited ?? "inherited" });
+      Object.assign(inputOf(name), {
+        value: settings[name].own,
+        defaultValue: settings[name].own,
+        placeholder: settings[name].inherited ?? "inherited",
+      });
     fields.hidden = false;
     fields.disabled = !session.mayWrite;
     byId("save-settings").hidden = !session.mayWrite;
@@ -40,7 +44,9 @@ export function offerFolderDialog(openFolder: () => string): void {
 
   async function save(): Promise<void> {
     const { signal } = loading;
-    const query = { folder, ...Object.fromEntries(NAMES.map((name) => [name, inputOf(name).value])) };
+    // Someone else may have changed the others since they were shown.
+    const edited = NAMES.filter((name) => inputOf(name).value !== inputOf(name).defaultValue);
+    const query = { folder, ...Object.fromEntries(edited.map((name) => [name, inputOf(name).value])) };
     say("folder-note", "quiet", "Saving…");
     try {
       const settings = await send<SettingsView>("set-folder", query).catch((error: Error) => {

@@ -72,6 +72,8 @@ async function poll(): Promise<void> {
     browser ??= new FileBrowser("confinedTo" in answer ? answer.confinedTo : "/");
   } catch (error) {
     if (error instanceof SignedOut) {
+      // The user may choose to stay on this page, for the sake of an upload.
+      showLost(error.message);
       if (token.get() !== null || heardAtMs !== undefined) return signOut(error.message);
       byId("assessment").hidden = true;
       return askForToken();
