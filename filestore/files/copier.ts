@@ -26,6 +26,8 @@ interface Download {
   /** Flushed and checked. They stay in place until `held` is released. */
   readonly slices: Promise<readonly BlobSlice[]>;
   readonly held: Holding[];
+  /** When it began, the store had another revision whose bytes it could share. */
+  readonly hadRelatives: boolean;
   users: number;
   cancelExpiry: Cancel;
 }
@@ -103,6 +105,10 @@ export class Copier {
     use: (slices: readonly BlobSlice[]) => Promise<void>,
   ): Promise<void> {
     const key = `${entry.revision}${entry.path}`;
+    const parked = this.downloads.get(key);
+    // Another revision has come while it waited, and the two would be stored whole side by side.
+    if (parked?.users === 0 && !parked.hadRelatives && relativesOf(this.parts.index, entry).length > 0)
+      await this.discard(key, parked);
     const download = this.downloads.get(key) ?? this.download(entry, sources);
     this.downloads.set(key, download);
     download.users++;
@@ -130,7 +136,7 @@ export class Copier {
       const shared = relatives.length > 0 && (await this.share(entry, relatives, replicas, held).catch(ignore));
       return shared || this.fetchWhole(entry, replicas, held);
     };
-    return { slices: obtain(), held, users: 0, cancelExpiry: ignore };
+    return { slices: obtain(), held, hadRelatives: relatives.length > 0, users: 0, cancelExpiry: ignore };
   }
 
   private async share(

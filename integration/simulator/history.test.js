@@ -658,3 +658,28 @@ test.serial("history is set and kept under a clock before 1970", scripted, { sto
   await rig.cairn.delete("/p0");
   t.deepEqual(await rig.texts("/p0"), ["old", "-"]);
 });
+
+test(
+  "a copy that met a seal shares the bytes of a revision that came meanwhile",
+  scripted,
+  { ...SLOW_REPAIR, replicas: 2 },
+  async (t, rig) => {
+    const { cairn, context, world, holdersOf, leader } = await keeping(rig);
+    const written = [await cairn.create("/a", bytesFor("a", 100 * KiB)), await cairn.append("/a", "more")];
+    await collectNow(context);
+    const holders = holdersOf(historyKey(written[0]));
+    const target = context.peers.store(world.stores.find((store) => !holders.includes(store)).address);
+    const sources = holders.map(({ address }) => address);
+    const fetched = written.map((file) =>
+      context.peers.store(sources[0]).fetch({ path: historyKey(file), length: 0n }),
+    );
+    const [older, newer] = (await Promise.all(fetched)).map(({ header }) => header);
+    const { term, version } = await leader().doCreate({ path: "/other" });
+    const copy = (entry, ticket) => target.copyFile({ term, path: entry.path, sources, entry, ticket });
+
+    t.like(await failureOf(copy(older, 1n)), { reason: "sealed" });
+    await copy(newer, version);
+    await copy(older, version);
+    t.is(Number((await target.stats({})).disk.keptBytes), 100 * KiB + 4);
+  },
+);
