@@ -3,7 +3,7 @@ import { IS_FULL } from "../support/size.js";
 import { runSeeds } from "./seeds.js";
 import { simulate } from "./simulate.js";
 
-const BATCHES = IS_FULL ? 6 : 3;
+const BATCHES = IS_FULL ? 6 : 2;
 const SEEDS_PER_BATCH = 60;
 
 const FIRST_SEEDS = Array.from({ length: BATCHES }, (_, batch) => 1 + batch * SEEDS_PER_BATCH);

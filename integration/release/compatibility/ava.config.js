@@ -1,3 +1,3 @@
-import everyTest from "../../../ava.config.js";
+import everyTest, { SLOW } from "../../../ava.config.js";
 
-export default { ...everyTest, files: ["integration/release/compatibility/**/*.test.js"] };
+export default { ...everyTest, files: ["integration/release/compatibility/**/*.test.js", ...SLOW] };
