@@ -11,13 +11,13 @@ const STAY_OFFLINE = [
 export function launchBrowser() {
   const executablePath = findChromium();
   if (!executablePath) throw new Error("Chromium was not found; install it, or set CHROMIUM to its path.");
-  return chromium.launch({ executablePath, args: ["--disable-gpu", ...STAY_OFFLINE] });
+  // It does not know the tests' certificate authority. Playwright's own switch misses a download on a new connection.
+  return chromium.launch({ executablePath, args: ["--disable-gpu", "--ignore-certificate-errors", ...STAY_OFFLINE] });
 }
 
 /** A tab in a profile of its own. `faults` gathers exceptions and breaches of policy, and `urls` all that it requests. */
 export async function openPage(browser, url, options = {}) {
-  // The browser does not know the tests' certificate authority.
-  const context = await browser.newContext({ locale: "en-GB", ignoreHTTPSErrors: true, ...options });
+  const context = await browser.newContext({ locale: "en-GB", ...options });
   const page = await context.newPage();
   const [faults, urls] = [[], []];
   page.on("pageerror", (error) => faults.push(error.stack));
