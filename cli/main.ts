@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { readFileSync } from "node:fs";
 import { Command, CommanderError, InvalidArgumentError } from "commander";
 import { CairnError, escapeControls, systemCode } from "../core/errors.js";
@@ -65,21 +64,24 @@ const program = new Command("cairn")
   .configureHelp({ subcommandTerm: termOf })
   .configureOutput({ outputError: (text, write) => write(`cairn: ${escapeControls(explainUsage(text))}\n`) });
 
-try {
-  addFileCommands(program);
-  addHistoryCommands(program);
-  addLockCommand(program);
-  addProfileCommands(program);
-  addAdminCommands(program);
-  addNodeCommands(program);
-  addServerCommands(program);
-  addCompletionCommands(program);
-  await program.parseAsync();
-} catch (error) {
-  if (error instanceof Interrupted) dieOf(error.signal);
-  else if (error instanceof InvalidArgumentError) reportFailure(new CairnError("invalid", error.message));
-  else if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT_CODES.invalid;
-  else reportFailure(withProfileNote(error));
+async function run(): Promise<void> {
+  try {
+    addFileCommands(program);
+    addHistoryCommands(program);
+    addLockCommand(program);
+    addProfileCommands(program);
+    addAdminCommands(program);
+    addNodeCommands(program);
+    addServerCommands(program);
+    addCompletionCommands(program);
+    await program.parseAsync();
+  } catch (error) {
+    if (error instanceof Interrupted) dieOf(error.signal);
+    else if (error instanceof InvalidArgumentError) reportFailure(new CairnError("invalid", error.message));
+    else if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT_CODES.invalid;
+    else reportFailure(withProfileNote(error));
+  }
 }
+
 // An unfinished read of standard input would keep the process alive.
-process.stdout.write("", () => process.stderr.write("", () => process.exit()));
+void run().then(() => process.stdout.write("", () => process.stderr.write("", () => process.exit())));

@@ -1,11 +1,14 @@
-// Bundles the compiled command into dist/bin, because finding and loading some 200 modules is most of a short
-// command's time. What the source imports lazily stays in chunks of its own. Bundles the status page into dist/page.
+// Bundles the compiled command into dist/bin, because finding, loading and compiling some 200 modules is most of a short
+// command's time. What the source imports lazily is still run lazily. Bundles the status page into dist/page.
 import { chmodSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setFlagsFromString } from "node:v8";
+import { Script } from "node:vm";
 import { buildSync } from "esbuild";
 import { projectRoot } from "./commands.js";
 
 const BIN = join(projectRoot, "dist", "bin");
+const PROGRAM = join(BIN, "program.js");
 const PAGE = join(projectRoot, "dist", "page");
 
 function licenceOf(folder) {
@@ -24,18 +27,18 @@ function writeLicences(outdir, { inputs }) {
   );
 }
 
-const { metafile } = buildSync({
+/** Compiles every function, and not only those that run at once. */
+function bytecodeOf(filename) {
+  setFlagsFromString("--no-lazy");
+  const script = new Script(readFileSync(filename, "utf8"), { filename });
+  // V8 takes bytecode only under the flags that it was saved with.
+  setFlagsFromString("--lazy");
+  return script.createCachedData();
+}
+
+const FOR_NODE = {
   absWorkingDir: projectRoot,
-  // The index's worker and ZooKeeper's child process are looked for beside the code that starts them.
-  entryPoints: {
-    cairn: "dist/cli/main.js",
-    worker: "dist/filestore/index/worker.js",
-    "child-main": "dist/oracle/zookeeper/child-main.js",
-  },
-  outdir: BIN,
   bundle: true,
-  splitting: true,
-  format: "esm",
   platform: "node",
   target: "node20.19",
   external: [
@@ -45,22 +48,43 @@ const { metafile } = buildSync({
     // grpc-js requires it only for channelz and load reports, which Cairn does not use.
     "@grpc/proto-loader",
   ],
-  // The CommonJS packages inside require Node's own modules.
-  banner: {
-    js: 'import { createRequire as requireAt } from "node:module"; const require = requireAt(import.meta.url);',
-  },
   // Names are kept and lines are short, so that a stack trace can still be read.
   minifyWhitespace: true,
   minifySyntax: true,
   lineLimit: 200,
   metafile: true,
   logLevel: "warning",
+};
+
+// One function for cli/launcher.ts to call, since Node 20 cannot give saved bytecode to a module.
+const program = buildSync({
+  ...FOR_NODE,
+  entryPoints: ["dist/cli/main.js"],
+  outfile: PROGRAM,
+  format: "cjs",
+  banner: { js: '(function (require, launcherUrl) { "use strict";' },
+  footer: { js: "})" },
+  define: { "import.meta.url": "launcherUrl" },
+  supported: { "dynamic-import": false },
+});
+writeFileSync(`${PROGRAM}.cache`, bytecodeOf(PROGRAM));
+
+// The index's worker and ZooKeeper's child process are looked for beside the code that starts them.
+const entries = buildSync({
+  ...FOR_NODE,
+  entryPoints: {
+    cairn: "dist/cli/launcher.js",
+    worker: "dist/filestore/index/worker.js",
+    "child-main": "dist/oracle/zookeeper/child-main.js",
+  },
+  outdir: BIN,
+  format: "esm",
 });
 chmodSync(join(BIN, "cairn.js"), 0o755);
 
-writeLicences(BIN, metafile);
-// Tells the tests which sources are in each chunk.
-writeFileSync(join(projectRoot, "dist", "bundle.json"), JSON.stringify(metafile));
+writeLicences(BIN, { inputs: { ...program.metafile.inputs, ...entries.metafile.inputs } });
+// Tells the tests what each source imports.
+writeFileSync(join(projectRoot, "dist", "bundle.json"), JSON.stringify(program.metafile.inputs));
 
 const page = buildSync({
   absWorkingDir: projectRoot,

@@ -82,7 +82,7 @@ function parseRights(words: readonly string[]): Rights {
   const given = new Map<string, string>();
   for (const word of words) {
     if (word.startsWith("#")) break;
-    const [, name, quoted, bare] = /^(role|prefix|expires)=(?:"([^"]+)"|([^"“”]+))$/.exec(word) ?? [];
+    const [, name, quoted, bare] = /^(role|prefix|expires)=(?:"([^"]+)"|([^"\u201c\u201d]+))$/.exec(word) ?? [];
     if (name === undefined || given.has(name))
       throw new CairnError(
         "invalid",

@@ -1,11 +1,11 @@
-import { readFile, writeFile } from "node:fs/promises";
+import { cp, readFile, writeFile } from "node:fs/promises";
 import { join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import test from "ava";
 import { projectRoot } from "../../scripts/commands.js";
 import { shareZooKeeper, startCluster, temporaryDirectory } from "../support/cluster.js";
 import { shareDevCluster } from "../support/dev.js";
-import { runModule } from "../support/programs.js";
+import { runModule, runProgram } from "../support/programs.js";
 
 const RECORDER = fileURLToPath(new URL("../support/record-loads.cjs", import.meta.url));
 const SERVER_CODE = [
@@ -17,21 +17,28 @@ const SERVER_CODE = [
   /\.node$/,
 ];
 const isServerCode = (source) => SERVER_CODE.some((pattern) => pattern.test(source));
-const { outputs: chunks } = JSON.parse(await readFile(join(projectRoot, "dist", "bundle.json"), "utf8"));
+const BUNDLE = ["dist/bin/cairn.js", "dist/bin/program.js"];
+const bundled = JSON.parse(await readFile(join(projectRoot, "dist", "bundle.json"), "utf8"));
+const runAtOnce = new Set(["dist/cli/main.js"]);
+for (const source of runAtOnce)
+  for (const { path, kind, external } of bundled[source].imports)
+    if (kind === "import-statement" && !external) runAtOnce.add(path);
 
 shareDevCluster(test);
 shareZooKeeper(test);
 
-/** The `files` that a process loaded, and its `sources`, in which a chunk stands for all that was bundled into it. */
+/** The `files` that a process loaded, and its `sources`, which include what it ran of the bundle. */
 async function loadsOf(t, run) {
   const LOADS_FILE = join(await temporaryDirectory(t), "loads.json");
   const { code, stderr } = await run({ env: { LOADS_FILE, NODE_OPTIONS: `--require ${JSON.stringify(RECORDER)}` } });
   t.is(code, 0, stderr);
-  const files = JSON.parse(await readFile(LOADS_FILE, "utf8"))
+  const { loaded, ran } = JSON.parse(await readFile(LOADS_FILE, "utf8"));
+  const files = loaded
     .map((url) => (url.startsWith("file:") ? fileURLToPath(url) : url))
     .filter((path) => path.startsWith("/") && path !== RECORDER)
     .map((path) => relative(projectRoot, path));
-  return { files, sources: files.flatMap((file) => (chunks[file] ? Object.keys(chunks[file].inputs) : file)) };
+  const ofBundle = ran.length > 0 ? [...runAtOnce, ...ran.filter((name) => Object.hasOwn(bundled, name))] : [];
+  return { files, sources: [...files, ...ofBundle] };
 }
 
 test.serial("a client command loads only its bundle, and of that no server code", async (t) => {
@@ -41,12 +48,23 @@ test.serial("a client command loads only its bundle, and of that no server code"
     const { files, sources } = await loadsOf(t, (options) => t.context.cli(args, options));
     t.true(sources.includes("dist/client/connect.js"));
     t.deepEqual(sources.filter(isServerCode), [], args[0]);
-    t.deepEqual(
-      files.filter((file) => !chunks[file]),
-      [],
-      args[0],
-    );
+    t.deepEqual([...new Set(files)], BUNDLE, args[0]);
   }
+});
+
+test.serial("Node takes the bytecode that the build saved, and the command runs without it too", async (t) => {
+  const program = `
+    import { readFileSync } from "node:fs";
+    import { Script } from "node:vm";
+    const cachedData = readFileSync("${BUNDLE[1]}.cache");
+    console.log(new Script(readFileSync("${BUNDLE[1]}", "utf8"), { cachedData }).cachedDataRejected);`;
+  t.is((await runModule(program)).stdout, "false\n");
+  const copy = await temporaryDirectory(t);
+  for (const file of [...BUNDLE, "package.json"]) await cp(join(projectRoot, file), join(copy, file));
+  const help = async () => (await runProgram(process.execPath, [join(copy, BUNDLE[0]), "--help"])).stdout;
+  t.regex(await help(), /^Usage: cairn/);
+  await writeFile(join(copy, `${BUNDLE[1]}.cache`), "not from this Node");
+  t.regex(await help(), /^Usage: cairn/);
 });
 
 test.serial("a client command that goes through ZooKeeper adds only what that takes", async (t) => {

@@ -12,8 +12,6 @@ export const CAIRN = fileURLToPath(new URL("../../dist/bin/cairn.js", import.met
 const LEFT_OUT_OF_ENVIRONMENT = /^(CAIRN_|NODE_EXTRA_CA_CERTS$)/;
 /** Hides the developer's profiles. The folder does not exist. */
 export const WITHOUT_PROFILES = { XDG_CONFIG_HOME: join(tmpdir(), `cairn-test-${randomUUID()}`) };
-/** They save a fifth of the processor time of a test's command. ava sets the variable, and the benchmarks do not. */
-const BRIEF_RUN_FLAGS = process.env.NODE_ENV === "test" ? ["--no-opt", "--single-threaded-gc"] : [];
 const KEPT_LOG_CHARACTERS = 200_000;
 
 /** Exit handlers do not run when a test process is killed, but its end of a pipe always closes. */
@@ -67,7 +65,7 @@ export async function outcomeOf(child) {
 
 /** Runs `cairn` to its end, with `input` on its standard input. */
 export function runCairn(args, { input, ...options } = {}) {
-  const child = spawnCairn(args, { nodeFlags: BRIEF_RUN_FLAGS, ...options });
+  const child = spawnCairn(args, options);
   child.stdin.on("error", () => {}).end(input);
   return outcomeOf(child);
 }
