@@ -28,9 +28,9 @@ export function killWithThisProcess(child) {
  * Starts `cairn`, unaffected by the developer's own CAIRN_ settings and profiles. `command` may be another build's. A
  * `launcher` is a command that execs it.
  */
-export function spawnCairn(args, { command = CAIRN, env, launcher = [], nodeFlags = [], ...options } = {}) {
+export function spawnCairn(args, { command = CAIRN, env, launcher = [], ...options } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !LEFT_OUT_OF_ENVIRONMENT.test(name));
-  const [program, ...rest] = [...launcher, process.execPath, ...nodeFlags, command, ...args];
+  const [program, ...rest] = [...launcher, process.execPath, command, ...args];
   const child = spawn(program, rest, {
     env: { ...Object.fromEntries(inherited), ...WITHOUT_PROFILES, ...env },
     ...options,
