@@ -41,6 +41,7 @@ const SUB_FOLDERS = {
     "reads",
     "writes",
     "history",
+    "versions",
     "handlers",
     TOP,
   ],

@@ -60,9 +60,9 @@ export function clientFor(context: Context, close: () => Promise<void>): Cairn {
       }),
 
     delete: (path, options = {}) =>
-      Operation.run(context, options.signal, (operation) => {
+      Operation.run(context, options.signal, async (operation) => {
         validatePath(path);
-        return deleteFile(operation, path, revisionOf(options));
+        await deleteFile(operation, path, revisionOf(options));
       }),
 
     async *list(pattern = "", options = {}) {
@@ -94,7 +94,7 @@ async function readStream(context: Context, path: string, options: ReadOptions):
   const lifetime = scope(context.signal, options.signal);
   const operation = new Operation({ ...context, signal: lifetime.signal }, undefined);
   try {
-    const { located, pieces, close } = await openRead(operation, path, () => options, pastOf(options));
+    const { located, pieces, close } = await openRead(operation, path, () => options, { past: pastOf(options) });
     const stream: Readable = new Readable({
       read() {
         pieces.next().then(
@@ -121,7 +121,7 @@ async function readStream(context: Context, path: string, options: ReadOptions):
 async function readWhole(operation: Operation, path: string, options: ReadOptions): Promise<Buffer> {
   validateRead(path, options);
   for (;;) {
-    const { length, pieces, close } = await openRead(operation, path, () => options, pastOf(options));
+    const { length, pieces, close } = await openRead(operation, path, () => options, { past: pastOf(options) });
     try {
       if (length > constants.MAX_LENGTH)
         throw new CairnError("invalid", `${quote(path)} is too large for one buffer; stream it with read().`);

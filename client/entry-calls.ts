@@ -1,17 +1,19 @@
-import type { Attributes, Entry, Precondition } from "../core/entry.js";
+import type { Attributes, Entry, EntryId, Precondition } from "../core/entry.js";
 import { CairnError, hasCode, quote } from "../core/errors.js";
 import { validatePath } from "../core/path.js";
 import { entryFromWire } from "../proto/convert.js";
+import { Verdict, WriteKind } from "../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Content } from "../transfer/commit.js";
+import { versioned, type Versioned } from "./bucket-calls.js";
 import type { Context } from "./connection/context.js";
 import { Operation } from "./connection/operation.js";
 import { type ComposedWrite, composeFile, type Slice } from "./files/compose.js";
 import { writeData } from "./files/create.js";
 import { deleteFile } from "./files/delete.js";
 import { listEntries, type ListQuery } from "./files/list.js";
-import { locate, type Located, openRead } from "./files/read.js";
+import { locate, type Located, openRead, type Wanted } from "./files/read.js";
 import type { FileData, ReadOptions } from "./types/types.js";
-import type { Draft } from "./writing/write-file.js";
+import type { Draft, FileWrite } from "./writing/write-file.js";
 
 export interface EntryWrite {
   /** Called after the bytes have been sent, so the attributes can include digests of them. */
@@ -19,6 +21,9 @@ export interface EntryWrite {
   readonly precondition?: Precondition;
   /** Prefer the stores that hold this path. */
   readonly beside?: string;
+  /** Now, unless it is given. */
+  readonly modifiedMs?: number;
+  readonly beforeCommit?: FileWrite["beforeCommit"];
 }
 
 /**
@@ -32,28 +37,29 @@ export class EntryCalls {
   ) {}
 
   /** Undefined if there is certainly no such file. */
-  find(path: string): Promise<Entry | undefined> {
-    return this.run(path, async (operation) => {
-      try {
-        return latest(await locate(operation, path));
-      } catch (error) {
-        if (hasCode(error, "not_found")) return undefined;
-        throw error;
-      }
-    });
+  async find(path: string): Promise<Entry | undefined> {
+    return (await this.locate(path, {}))?.entry;
+  }
+
+  async findWithVersion(path: string): Promise<Versioned | undefined> {
+    const located = await this.locate(path, { withVersion: true });
+    return located && versioned(located.entry, located.version);
   }
 
   /**
    * `choose` picks the range from the entry that will be read, and may throw. It is called again if the read starts
-   * over before its first byte.
+   * over before its first byte. With a `revision` it reads history, and `choose` is told nothing of the version.
    */
   read(
-    path: string,
-    choose: (entry: Entry) => ReadOptions,
+    { path, revision }: { path: string; revision?: bigint },
+    choose: (found: Versioned) => ReadOptions | Promise<ReadOptions>,
     use: (pieces: AsyncIterable<Uint8Array>) => Promise<void>,
   ): Promise<void> {
     return this.run(path, async (operation) => {
-      const { pieces, close } = await openRead(operation, path, (located) => choose(latest(located)));
+      const past = revision === undefined ? undefined : ({ case: "revision", value: revision } as const);
+      const chooseIn = (located: Located): ReturnType<typeof choose> =>
+        choose(versioned(latest(located), located.version));
+      const { pieces, close } = await openRead(operation, path, chooseIn, { past, withVersion: true });
       await use(pieces).finally(close);
     });
   }
@@ -68,11 +74,20 @@ export class EntryCalls {
     return this.run(path, (operation) => composeFile(operation, { ...write, path }, slices, this.describe(write)));
   }
 
-  /** A file that is not there counts as deleted, unless there is a condition. */
-  delete(path: string, ifRevision = 0n): Promise<void> {
-    return this.run(path, (operation) => deleteFile(operation, path, ifRevision)).catch((error: unknown) => {
-      if (!hasCode(error, "not_found")) throw error;
-    });
+  /** Resolves to the delete's revision, if it wrote one. A file that is not there counts as deleted, unless there is a condition. */
+  delete(path: string, ifRevision = 0n, evenIfAbsent = false): Promise<bigint | undefined> {
+    return this.run(path, (operation) => deleteFile(operation, path, ifRevision, evenIfAbsent)).catch(unlessNotFound);
+  }
+
+  /** For a write that has been granted, perhaps to another gateway. False is final. Undefined if no trace is left. */
+  async hasTakenEffect({ path, revision }: EntryId, conditional: boolean): Promise<boolean | undefined> {
+    const kind = conditional ? WriteKind.CONDITIONAL : WriteKind.UNSPECIFIED;
+    const { verdict } = await this.run(path, (operation) =>
+      operation.askLeader((leader, options) => leader.confirmWrite({ path, revision, kind, decide: true }, options)),
+    );
+    if (verdict === Verdict.UNSEEN)
+      throw new CairnError("unavailable", `A write of ${quote(path)} is in doubt until a round of collection.`);
+    return verdict === Verdict.UNKNOWABLE ? undefined : verdict === Verdict.ACKNOWLEDGED;
   }
 
   async *list(
@@ -92,13 +107,23 @@ export class EntryCalls {
     }
   }
 
-  private describe({ attributes }: EntryWrite): Pick<Draft, "attributes" | "modifiedMs"> {
-    return { attributes: attributes(), modifiedMs: this.context.runtime.clock.wallMs() };
+  private async locate(path: string, wanted: Wanted): Promise<Located | undefined> {
+    const located = await this.run(path, (operation) => locate(operation, path, wanted)).catch(unlessNotFound);
+    return located && (latest(located), located);
+  }
+
+  private describe({ attributes, modifiedMs }: EntryWrite): Pick<Draft, "attributes" | "modifiedMs"> {
+    return { attributes: attributes(), modifiedMs: modifiedMs ?? this.context.runtime.clock.wallMs() };
   }
 
   private run<T>(path: string, work: (operation: Operation) => Promise<T>): Promise<T> {
     return Operation.run(this.context, this.signal, (operation) => (validatePath(path), work(operation)));
   }
+}
+
+function unlessNotFound(error: unknown): undefined {
+  if (!hasCode(error, "not_found")) throw error;
+  return undefined;
 }
 
 function latest({ entry, stale }: Pick<Located, "entry" | "stale">): Entry {

@@ -6,6 +6,9 @@ export type Attributes = Readonly<Record<string, string>>;
 
 export const NO_ATTRIBUTES: Attributes = Object.freeze({});
 
+/** On the copy that makes a version live again: that version's revision, from which S3 derives an ETag. */
+export const ORIGINAL_REVISION = "digest.revision";
+
 /** A whole file or a tombstone. A store holds at most one for each path. */
 export interface Entry {
   readonly path: string;

@@ -1,4 +1,4 @@
-// The entries that history, settings and the list of credentials are made of. Their keys do not begin with "/", so no path can be taken for one.
+// The entries that history, settings, buckets and the list of credentials are made of. Their keys do not begin with "/", so no path can be taken for one.
 import type { Entry, EntryId } from "./entry.js";
 import { quote } from "./errors.js";
 import { validatePath } from "./path.js";
@@ -7,6 +7,8 @@ import { STAGING } from "./staging.js";
 export const HISTORY = "~";
 export const SETTINGS = "=";
 export const CREDENTIALS = "!";
+export const NOTES = "^";
+export const DOCUMENTS = "%";
 export const CLOCK_KEY = "@clock";
 
 /** It sorts before every other character, so history entries lie in the order of their paths, and then of their revisions. */
@@ -38,6 +40,19 @@ export function historyKey({ path, revision }: EntryId): string {
   return historyRange(path)[0] + revision.toString(16).padStart(REVISION_DIGITS, "0");
 }
 
+export function noteKey(write: EntryId): string {
+  return NOTES + historyKey(write).slice(1);
+}
+
+/** The write that a note is about. */
+export function writeNotedAt(key: string): EntryId {
+  return writeKeptAt(HISTORY + key.slice(1)) as EntryId;
+}
+
+export function documentKey(folder: string, name: string): string {
+  return DOCUMENTS + folder + name;
+}
+
 /** The history entry that a store commits with a write. */
 export function historyIdOf(write: EntryId): EntryId {
   return { path: historyKey(write), revision: write.revision };
@@ -56,13 +71,16 @@ export function fileOf(key: string): string {
 
 /** The file or the folder that an entry is about, for those who are shown paths. */
 export function pathBehind(key: string): string {
+  if (key[0] === NOTES) return writeNotedAt(key).path;
+  if (key[0] === DOCUMENTS) return key.slice(1, key.lastIndexOf("/") + 1);
   return key === CLOCK_KEY || key[0] === CREDENTIALS ? "/" : key[0] === SETTINGS ? key.slice(1) : fileOf(key);
 }
 
 /** Takes a path, or the key of a hidden entry. */
 export function validateKey(key: string): void {
   if (key === CLOCK_KEY || /^!\w{1,64}$/.test(key)) return;
-  if (key[0] === SETTINGS) return validatePath(key.slice(1));
+  if (key[0] === SETTINGS || key[0] === DOCUMENTS) return validatePath(key.slice(1));
+  if (key[0] === NOTES) return validateKey(HISTORY + key.slice(1));
   const isHistory = key[0] === HISTORY && /^[0-9a-f]{16}$/.test(key.slice(-REVISION_DIGITS));
   validatePath(isHistory && historyKey(writeKeptAt(key) as EntryId) === key ? fileOf(key) : key);
 }
@@ -71,6 +89,8 @@ export function validateKey(key: string): void {
 export function describeKey(key: string): string {
   if (key[0] === SETTINGS) return `the settings of ${quote(key.slice(1))}`;
   if (key[0] === CREDENTIALS) return "the record of a token or a key";
+  if (key[0] === DOCUMENTS) return `the configuration of the bucket ${quote(pathBehind(key))}`;
+  if (key[0] === NOTES) return `the note on ${describeKey(HISTORY + key.slice(1)).replace("the kept ", "")}`;
   const kept = writeKeptAt(key);
   if (kept?.revision === PURGED_REVISION) return `the mark of the purge of ${quote(kept.path)}`;
   if (kept) return `the kept revision ${kept.revision} of ${quote(kept.path)}`;

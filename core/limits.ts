@@ -18,14 +18,20 @@ export const MAX_PARTS = 1000;
 
 /** That have settings of their own. Every store is sent their names in one message. */
 export const MAX_FOLDERS_WITH_SETTINGS = 1000;
+export const DAY_MS = 86_400_000;
 /** Of `keep` and `expire`. */
 export const SHORTEST_PERIOD_MS = 1000;
-export const LONGEST_PERIOD_MS = 100 * 365 * 86_400_000;
+export const LONGEST_PERIOD_MS = 100 * 365 * DAY_MS;
+
+export const MAX_VERSIONED_BUCKETS = 1000;
+/** How often a bucket's versioning and default retention may change. All of its eras lie in one entry. */
+export const MAX_ERAS = 250;
+export const LONGEST_RETENTION_MS = 36_525 * DAY_MS;
 
 /** Named tokens and S3 keys in the cluster's list, with those that have ended. */
 export const MAX_CREDENTIALS = 10_000;
 /** How long a shared link may last. */
-export const LONGEST_LINK_MS = 10 * 365 * 86_400_000;
+export const LONGEST_LINK_MS = 10 * 365 * DAY_MS;
 
 /** Up to this size a file travels whole, in one batched call, and not as a stream. */
 export const SMALL_TRANSFER_BYTES = 256 * KiB;

@@ -1,4 +1,4 @@
-// Refuses requests for what Cairn lacks, such as encryption, locks, public access or an append. If one were ignored,
+// Refuses requests for what Cairn lacks, such as encryption, grants to accounts or an append. If one were ignored,
 // the caller would think that it had taken effect.
 import { quote } from "../core/errors.js";
 import { notImplemented, S3Error } from "./errors.js";
@@ -6,12 +6,12 @@ import type { S3Request } from "./http/request.js";
 
 const ANY = /^/;
 
-/** The `x-amz-` headers that a write may have, each with the values that Cairn can honour. */
+/** The `x-amz-` headers that any write may have, each with the values that Cairn can honour. */
 const ACCEPTED: readonly (readonly [name: RegExp, value: RegExp])[] = [
   [/^(algorithm|content-sha256|credential|date|expires|security-token|signature|signedheaders)$/, ANY],
   [/^(meta-.*|metadata-directive|checksum-.*|sdk-checksum-algorithm|decoded-content-length|trailer)$/, ANY],
   [/^(copy-source(-range|-if-(match|none-match|modified-since|unmodified-since))?|mp-object-size)$/, ANY],
-  // These change nothing where there are no accounts, versions, locks or tags.
+  // These change nothing where there are no accounts, or on a call that they are not for.
   [/^(user-agent|api-version|te|request-payer|(source-)?expected-bucket-owner|object-ownership)$/, ANY],
   [/^(mfa|bypass-governance-retention|tagging-directive|object-annotation-directive|storage-class)$/, ANY],
   [/^acl$/, /^(private|bucket-owner-read|bucket-owner-full-control|)$/],
@@ -19,21 +19,11 @@ const ACCEPTED: readonly (readonly [name: RegExp, value: RegExp])[] = [
   [/^bucket-object-lock-enabled$/, /^false$/i],
 ];
 
-/** Refuses CORS preflights and form uploads before authentication, which would give them a misleading "not signed". */
-export function refuseBrowserRequests(request: S3Request): void {
-  if (request.method === "OPTIONS") throw notImplemented("CORS");
-  if (
-    request.method === "POST" &&
-    request.query.size === 0 &&
-    /^multipart\/form-data/i.test(request.header("content-type") ?? "")
-  )
-    throw notImplemented("uploads from a form");
-}
-
-export function refuseMissingFeatures({ method, headers }: S3Request): void {
+/** `honoured` are the headers that the call itself checks and carries out. */
+export function refuseMissingFeatures({ method, headers }: S3Request, honoured: readonly string[] = []): void {
   const reads = method === "GET" || method === "HEAD";
   for (const [header, value] of headers) {
-    if (!header.startsWith("x-amz-")) continue;
+    if (!header.startsWith("x-amz-") || honoured.includes(header)) continue;
     const name = header.slice("x-amz-".length);
     const accepted = reads
       ? !name.startsWith("server-side-encryption")

@@ -1,23 +1,31 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { isDeepStrictEqual } from "node:util";
+import { BucketCalls } from "../client/bucket-calls.js";
 import type { Context } from "../client/connection/context.js";
 import { EntryCalls } from "../client/entry-calls.js";
 import { ignore } from "../core/async.js";
 import type { Audit } from "../core/audit.js";
 import { CairnError, messageOf } from "../core/errors.js";
 import type { Cancel, Runtime } from "../core/runtime.js";
+import { answerAnonymously, notPublic } from "./access/anonymous.js";
+import { claimOf } from "./auth/claim.js";
 import { EndedKeyError, type KeyFinder } from "./auth/key-finder.js";
 import { AccessKey } from "./auth/keys.js";
-import { authParamsOf } from "./auth/params.js";
-import { authenticate } from "./auth/signature.js";
-import type { Call } from "./call.js";
+import { ALGORITHM } from "./auth/params.js";
+import { allowOrigin, answerPreflight } from "./browser/cors.js";
+import { type Form, isForm, readForm } from "./browser/form.js";
+import { claimOfForm } from "./browser/form-policy.js";
+import { asPut, postObject } from "./browser/post-object.js";
+import { settingsOnce } from "./buckets/lookup.js";
+import type { Call, Exchange } from "./call.js";
 import { asS3Error, S3Error } from "./errors.js";
-import { refuseBrowserRequests, refuseMissingFeatures } from "./features.js";
+import { refuseMissingFeatures } from "./features.js";
 import { Incoming } from "./http/incoming.js";
 import { Reply } from "./http/reply.js";
-import { S3Request } from "./http/request.js";
-import { checkVersionId, folderOf, objectPath } from "./names.js";
-import { type Level, routeOf } from "./routes.js";
+import { type HostNames, S3Request } from "./http/request.js";
+import { folderOf, objectPath } from "./names.js";
+import { MARK_HEADERS } from "./objects/new-version.js";
+import { type Level, routeOf, type S3Route } from "./routes.js";
 
 const CALLER_GONE = new CairnError("unavailable", "The caller has gone.");
 /** How often a long request makes sure that its key is still good. */
@@ -26,10 +34,11 @@ const RECHECK_MS = 1000;
 export interface GatewaySettings {
   readonly keys: KeyFinder;
   readonly audit?: Audit;
-  /** The gateway's own host names, in lowercase. A request to BUCKET.NAME is for that bucket. */
-  readonly domains: readonly string[];
-  /** How long a caller may send or take nothing in the middle of a body. */
+  readonly hosts: HostNames;
+  /** How long a caller may send nothing in the middle of a body. */
   readonly idleMs: number;
+  readonly forbidsPublic: boolean;
+  readonly forbidsVersion2: boolean;
   /** Called when an operation begins. What it returns is called with the HTTP status, or with none if the caller left. */
   readonly observe: (operation: string) => (status: number | undefined) => void;
 }
@@ -69,16 +78,35 @@ export class Gateway {
       audit?.({ action: operation, path, rights, from, refusal: refusal?.message, detail: { requestId } });
     };
     try {
-      const request = new S3Request(message);
-      refuseBrowserRequests(request);
-      const params = authParamsOf(request);
-      key = await keys.find(params.keyId, { timeoutMs: this.context.timeoutMs, signal: caller.signal });
-      const signature = authenticate(request, params, key, this.runtime.clock.wallMs());
-      const { call, level } = this.callOf({ request, signature, reply, incoming, audit: record }, caller.signal);
-      const route = routeOf(request, level);
-      ended = observe((operation = route.name));
+      const { exchange, level } = this.exchangeOf(
+        { request: new S3Request(message), reply, incoming, audit: record },
+        caller.signal,
+      );
+      const { request } = exchange;
+      const begin = (name: string): void => void (ended = observe((operation = name)));
+      if (request.method === "OPTIONS") return (begin("Preflight"), await answerPreflight(exchange));
+      await allowOrigin(exchange);
+      const form = level === "bucket" && isForm(request) ? await readForm(request, incoming) : undefined;
+      const claim = form ? claimOfForm(form, exchange.bucket) : claimOf(request, this.settings.hosts);
+      if (!claim) {
+        const route = publicRouteOf(request, level);
+        begin(route.name);
+        return await answerAnonymously(
+          exchange,
+          route.name,
+          (call) => (checkRequest(call, level, route), route.handle(call)),
+        );
+      }
+      if (claim.isVersion2 && this.settings.forbidsVersion2)
+        throw new S3Error("InvalidRequest", `The gateway runs with --forbid-signature-v2. Please use ${ALGORITHM}.`);
+      key = await keys.find(claim.keyId, { timeoutMs: this.context.timeoutMs, signal: caller.signal });
+      const signed = { signature: claim.verify(key, this.runtime.clock.wallMs()), ...exchange };
+      key.checkUnexpired(this.runtime.clock.wallMs());
+      const route = form ? formRoute(form, request) : routeOf(request, level);
+      begin(route.name);
+      const call = form ? asPut(signed, form) : signed;
       target = `/${call.bucket}/${call.key}`;
-      checkRequest(call, level);
+      checkRequest(call, form ? "object" : level, route);
       if (roleFor(request) === "read-write") record(target);
       stopWatching = this.watchKey(key, (refusal) => (record(target, refusal), message.socket.destroy()));
       await route.handle(call);
@@ -118,17 +146,42 @@ export class Gateway {
     return () => ((isWatching = false), cancel());
   }
 
-  private callOf(
-    exchange: Pick<Call, "request" | "signature" | "reply" | "incoming" | "audit">,
+  private exchangeOf(
+    given: Pick<Exchange, "request" | "reply" | "incoming" | "audit">,
     signal: AbortSignal,
-  ): { call: Call; level: Level } {
-    const { runtime, settings, detached } = this;
-    const { bucket, key } = exchange.request.target(settings.domains);
-    const files = new EntryCalls(this.context, signal);
+  ): { exchange: Exchange; level: Level } {
+    const { runtime, context, detached } = this;
+    const { hosts, forbidsPublic } = this.settings;
+    const { bucket, key } = given.request.target(hosts);
+    const [files, buckets] = [new EntryCalls(context, signal), new BucketCalls(context, signal)];
+    const settings = settingsOnce(buckets, bucket ?? "");
     return {
-      call: { bucket: bucket ?? "", key, files, detached, log: runtime.log, ...exchange },
+      exchange: {
+        bucket: bucket ?? "",
+        key,
+        files,
+        detached,
+        buckets,
+        settings,
+        forbidsPublic,
+        log: runtime.log,
+        ...given,
+      },
       level: bucket === undefined ? "service" : key === "" ? "bucket" : "object",
     };
+  }
+}
+
+function formRoute(form: Form, { url }: S3Request): S3Route {
+  return { name: "PostObject", handle: (call) => postObject(call, form, url), headers: MARK_HEADERS };
+}
+
+/** Whatever else is wrong with a request that nobody has signed, it is told only that. */
+function publicRouteOf(request: S3Request, level: Level): S3Route {
+  try {
+    return routeOf(request, level);
+  } catch {
+    throw notPublic();
   }
 }
 
@@ -136,12 +189,11 @@ export class Gateway {
  * The checks that all operations share. One that touches more than the name in its URL checks the key's rights again
  * itself.
  */
-function checkRequest(call: Call, level: Level): void {
+function checkRequest(call: Call, level: Level, route: S3Route): void {
   const { request, signature } = call;
   signature.key.allow(roleFor(request), level === "object" ? objectPath(call) : undefined);
   if (level === "bucket") signature.key.confine(folderOf(call));
-  checkVersionId(request.query.get("versionId"));
-  refuseMissingFeatures(request);
+  refuseMissingFeatures(request, route.headers);
 }
 
 function roleFor({ method }: S3Request): "read-only" | "read-write" {

@@ -44,9 +44,3 @@ export function pathToWrite(name: ObjectName): string {
 function tooLong(): S3Error {
   return new S3Error("KeyTooLongError", `A key has at most ${MAX_KEY_BYTES} bytes.`);
 }
-
-/** Every object has the one version that an unversioned bucket gives it. */
-export function checkVersionId(versionId: string | undefined): void {
-  if (versionId !== undefined && versionId !== "null")
-    throw new S3Error("InvalidArgument", 'Buckets are not versioned, so the only version id is "null".');
-}

@@ -1,15 +1,11 @@
 // Which operation a request is. Anything in it that no route knows is refused, since it may change what is meant.
 import { quote } from "../core/errors.js";
-import {
-  createBucket,
-  deleteBucket,
-  getBucketLocation,
-  getBucketVersioning,
-  headBucket,
-  listBuckets,
-} from "./buckets/buckets.js";
-import { listObjects, listObjectsV2, listObjectVersions } from "./buckets/list-objects.js";
+import { createBucket, deleteBucket, getBucketLocation, headBucket, listBuckets } from "./buckets/buckets.js";
+import { listObjects, listObjectsV2 } from "./buckets/list-objects.js";
+import { listObjectVersions } from "./buckets/list-versions.js";
 import type { Call } from "./call.js";
+import * as documents from "./configuration/documents.js";
+import * as versioning from "./configuration/versioning.js";
 import { notImplemented, S3Error } from "./errors.js";
 import type { S3Request } from "./http/request.js";
 import { completeMultipartUpload } from "./multipart/complete.js";
@@ -18,9 +14,11 @@ import { abortMultipartUpload, createMultipartUpload, listMultipartUploads } fro
 import { getObjectAttributes } from "./objects/attributes.js";
 import { copyObject } from "./objects/copy.js";
 import { deleteObject, deleteObjects } from "./objects/delete.js";
+import * as marks from "./objects/marks.js";
 import { CONTENT_HEADERS } from "./objects/metadata.js";
+import { MARK_HEADERS } from "./objects/new-version.js";
 import { putObject } from "./objects/put.js";
-import { getObject, getObjectTagging, headObject } from "./objects/read.js";
+import { getObject, headObject } from "./objects/read.js";
 
 export type Level = "service" | "bucket" | "object";
 
@@ -32,12 +30,38 @@ export interface S3Route {
   readonly subresource?: string;
   /** The others that it understands. */
   readonly parameters?: readonly string[];
+  /** The headers that it carries out, beyond those that any write may have. */
+  readonly headers?: readonly string[];
   /** It is selected by the header `x-amz-copy-source`. */
   readonly copies?: boolean;
 }
 
 const LISTING = ["prefix", "delimiter", "encoding-type"];
 const READING = ["versionId", "partNumber", ...CONTENT_HEADERS.map((header) => `response-${header}`)];
+
+const ACL = ["x-amz-acl"];
+
+const DOCUMENTS = [
+  ["cors", documents.CORS, "BucketCors"],
+  ["lifecycle", documents.LIFECYCLE, "BucketLifecycleConfiguration"],
+  ["policy", documents.POLICY, "BucketPolicy"],
+  ["publicAccessBlock", documents.PUBLIC_ACCESS_BLOCK, "PublicAccessBlock"],
+  ["tagging", documents.TAGGING, "BucketTagging"],
+] as const;
+
+function onDocuments(verb: "Get" | "Put" | "Delete"): S3Route[] {
+  return DOCUMENTS.map(([subresource, calls, noun]) => ({
+    name: verb + (verb === "Delete" ? noun.replace("Configuration", "") : noun),
+    handle: calls[verb],
+    subresource,
+    // Without transitions, the first changes nothing. No policy can shut a key out, so neither does the second.
+    headers: ["x-amz-transition-default-minimum-object-size", "x-amz-confirm-remove-self-bucket-access"],
+  }));
+}
+
+function onVersion(name: string, subresource: string, handle: S3Route["handle"], headers?: readonly string[]): S3Route {
+  return { name, handle, subresource, headers, parameters: ["versionId"] };
+}
 
 /** The first that fits is taken. */
 const ROUTES: Record<Level, Partial<Record<string, readonly S3Route[]>>> = {
@@ -53,7 +77,11 @@ const ROUTES: Record<Level, Partial<Record<string, readonly S3Route[]>>> = {
   bucket: {
     GET: [
       { name: "GetBucketLocation", handle: getBucketLocation, subresource: "location" },
-      { name: "GetBucketVersioning", handle: getBucketVersioning, subresource: "versioning" },
+      { name: "GetBucketVersioning", handle: versioning.getBucketVersioning, subresource: "versioning" },
+      { name: "GetObjectLockConfiguration", handle: versioning.getObjectLockConfiguration, subresource: "object-lock" },
+      { name: "GetBucketAcl", handle: documents.getBucketAcl, subresource: "acl" },
+      { name: "GetBucketPolicyStatus", handle: documents.getBucketPolicyStatus, subresource: "policyStatus" },
+      ...onDocuments("Get"),
       {
         name: "ListMultipartUploads",
         handle: listMultipartUploads,
@@ -75,19 +103,28 @@ const ROUTES: Record<Level, Partial<Record<string, readonly S3Route[]>>> = {
       { name: "ListObjects", handle: listObjects, parameters: [...LISTING, "max-keys", "marker"] },
     ],
     HEAD: [{ name: "HeadBucket", handle: headBucket }],
-    PUT: [{ name: "CreateBucket", handle: createBucket }],
+    PUT: [
+      { name: "PutBucketVersioning", handle: versioning.putBucketVersioning, subresource: "versioning" },
+      {
+        name: "PutObjectLockConfiguration",
+        handle: versioning.putObjectLockConfiguration,
+        subresource: "object-lock",
+        headers: ["x-amz-bucket-object-lock-token"],
+      },
+      { name: "PutBucketAcl", handle: documents.putBucketAcl, subresource: "acl", headers: ACL },
+      ...onDocuments("Put"),
+      { name: "CreateBucket", handle: createBucket, headers: [...ACL, "x-amz-bucket-object-lock-enabled"] },
+    ],
     POST: [{ name: "DeleteObjects", handle: deleteObjects, subresource: "delete" }],
-    DELETE: [{ name: "DeleteBucket", handle: deleteBucket }],
+    DELETE: [...onDocuments("Delete"), { name: "DeleteBucket", handle: deleteBucket }],
   },
   object: {
     GET: [
-      {
-        name: "GetObjectAttributes",
-        handle: getObjectAttributes,
-        subresource: "attributes",
-        parameters: ["versionId"],
-      },
-      { name: "GetObjectTagging", handle: getObjectTagging, subresource: "tagging", parameters: ["versionId"] },
+      onVersion("GetObjectAttributes", "attributes", getObjectAttributes),
+      onVersion("GetObjectTagging", "tagging", marks.getObjectTagging),
+      onVersion("GetObjectAcl", "acl", marks.getObjectAcl),
+      onVersion("GetObjectRetention", "retention", marks.getObjectRetention),
+      onVersion("GetObjectLegalHold", "legal-hold", marks.getObjectLegalHold),
       {
         name: "ListParts",
         handle: listParts,
@@ -106,15 +143,20 @@ const ROUTES: Record<Level, Partial<Record<string, readonly S3Route[]>>> = {
         copies: true,
       },
       { name: "UploadPart", handle: uploadPart, subresource: "uploadId", parameters: ["partNumber"] },
-      { name: "CopyObject", handle: copyObject, copies: true },
-      { name: "PutObject", handle: putObject },
+      onVersion("PutObjectTagging", "tagging", marks.putObjectTagging),
+      onVersion("PutObjectAcl", "acl", marks.putObjectAcl, ACL),
+      onVersion("PutObjectRetention", "retention", marks.putObjectRetention),
+      onVersion("PutObjectLegalHold", "legal-hold", marks.putObjectLegalHold),
+      { name: "CopyObject", handle: copyObject, copies: true, headers: MARK_HEADERS },
+      { name: "PutObject", handle: putObject, headers: MARK_HEADERS },
     ],
     POST: [
-      { name: "CreateMultipartUpload", handle: createMultipartUpload, subresource: "uploads" },
+      { name: "CreateMultipartUpload", handle: createMultipartUpload, subresource: "uploads", headers: MARK_HEADERS },
       { name: "CompleteMultipartUpload", handle: completeMultipartUpload, subresource: "uploadId" },
     ],
     DELETE: [
       { name: "AbortMultipartUpload", handle: abortMultipartUpload, subresource: "uploadId" },
+      onVersion("DeleteObjectTagging", "tagging", marks.deleteObjectTagging),
       { name: "DeleteObject", handle: deleteObject, parameters: ["versionId"] },
     ],
   },

@@ -10,6 +10,7 @@ import { type Doorkeeper, IN_AN_OUTAGE_TOO } from "../rpc/doorkeeper.js";
 import { CALLER_GONE } from "../rpc/failures.js";
 import { oneAtATimePerConnection, openHttpListener } from "../servers/host/http-listener.js";
 import { checkMayListen, isLoopback, type Security } from "../servers/host/security.js";
+import { cutWhenUnread } from "../servers/host/slow-readers.js";
 
 export interface HttpRequest {
   readonly query: URLSearchParams;
@@ -122,11 +123,10 @@ export async function listenHttp(
     response.writeHead(status, { ...HEADERS, "content-type": type, ...length, ...headers });
     if (!(body instanceof Readable)) response.end(body);
     else if (request.method === "HEAD") response.end(() => body.destroy());
-    else
-      await pipeline(
-        body,
-        response.setTimeout(BODY_IDLE_MS, () => response.destroy()),
-      );
+    else {
+      cutWhenUnread(response, BODY_IDLE_MS);
+      await pipeline(body, response);
+    }
   }
 
   const withToken = (path: string, role: Role, handler: HttpHandler<GuardedRequest>): HttpHandler =>

@@ -4,7 +4,9 @@ import { type ClientHandlers, clientHandlers } from "./handlers/client.js";
 import { type CredentialHandlers, credentialHandlers } from "./handlers/credentials.js";
 import { type HistoryHandlers, historyHandlers } from "./handlers/history.js";
 import { type StoreHandlers, storeHandlers } from "./handlers/store.js";
+import { type VersionHandlers, versionHandlers } from "./handlers/versions.js";
 import { Announcer } from "./history/announcer.js";
+import { PurgesInDoubt } from "./history/purge.js";
 import { Timekeeper } from "./history/timekeeper.js";
 import { Upkeep } from "./history/upkeep.js";
 import { Drains } from "./moves/drain.js";
@@ -19,12 +21,18 @@ import { Vouching } from "./roster/vouching.js";
 import { WriteOffs } from "./roster/write-off.js";
 import type { Mirror } from "./standby/mirror.js";
 import { Takeover } from "./standby/takeover.js";
+import { VersionUpkeep } from "./versions/upkeep.js";
 import { runInBackground } from "./view/background.js";
 import { LeaderView, type TermParts } from "./view/leader-view.js";
 import type { Member } from "./view/member.js";
 import { Granting } from "./writes/granting.js";
 
-export type LeaderHandlers = ClientHandlers & HistoryHandlers & CredentialHandlers & StoreHandlers & AdminHandlers;
+export type LeaderHandlers = ClientHandlers &
+  HistoryHandlers &
+  VersionHandlers &
+  CredentialHandlers &
+  StoreHandlers &
+  AdminHandlers;
 
 export type OnTakeover = (view: LeaderView, resumed: readonly Member[]) => void;
 
@@ -52,6 +60,7 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
   const history = { view, repair, lookup, granting, collection };
   const announcer = new Announcer(view);
   const timekeeper = new Timekeeper(history);
+  const historyTasks = { announcer, timekeeper, purges: new PurgesInDoubt(history) };
   const tasks = [
     repair,
     collection,
@@ -65,6 +74,7 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
     announcer,
     timekeeper,
     new Upkeep(history, timekeeper),
+    new VersionUpkeep(history, timekeeper),
   ];
 
   async function work(onTakeover?: OnTakeover): Promise<never> {
@@ -75,8 +85,9 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
   return {
     view,
     handlers: {
-      ...clientHandlers(view, repair, lookup, granting),
-      ...historyHandlers(history, announcer),
+      ...clientHandlers(history),
+      ...historyHandlers(history, historyTasks),
+      ...versionHandlers(history, historyTasks),
       ...credentialHandlers(history),
       ...storeHandlers(view, takeover, vouching),
       ...adminHandlers(view, { collection, repair, rebalancer, drains, replicaChange, zonePromise, vouching }, address),

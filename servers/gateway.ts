@@ -2,6 +2,7 @@ import type { ServerResponse } from "node:http";
 import { hostname } from "node:os";
 import type { Duplex } from "node:stream";
 import { getCredential } from "../client/admin/credentials.js";
+import { BucketCalls } from "../client/bucket-calls.js";
 import { type ContextOptions, openContext } from "../client/connect.js";
 import type { Context } from "../client/connection/context.js";
 import { Operation } from "../client/connection/operation.js";
@@ -26,6 +27,7 @@ import type { GatewayFlags } from "./host/flags.js";
 import { oneAtATimePerConnection, openHttpListener } from "./host/http-listener.js";
 import type { Component } from "./host/components.js";
 import { ownCredentials, type Security } from "./host/security.js";
+import { cutWhenUnread } from "./host/slow-readers.js";
 import type { Teardown } from "./host/teardown.js";
 
 const PROBE_INTERVAL_MS = 2000;
@@ -77,8 +79,10 @@ export async function serveGateway(
   const gateway = new Gateway(runtime, context, {
     keys: new KeyFinder(keys, named),
     audit,
-    domains: names.map((name) => name.toLowerCase()),
+    hosts: { own: names.map((name) => name.toLowerCase()), areAll: flags.domain !== undefined },
     idleMs: flags.requestIdle,
+    forbidsPublic: flags.forbidPublic ?? false,
+    forbidsVersion2: flags.forbidSignatureV2 ?? false,
     observe: counterInto(calls, clock),
   });
 
@@ -87,6 +91,7 @@ export async function serveGateway(
   let stopping = false;
   const respond = oneAtATimePerConnection((request, response) => {
     underWay.add(response);
+    cutWhenUnread(response, flags.requestIdle);
     if (stopping) response.shouldKeepAlive = false;
     response.once("close", () => (underWay.delete(response), changes.notify()));
     gateway.answer(request, response).catch((error: unknown) => {
@@ -117,7 +122,9 @@ export async function serveGateway(
     await changes.until(() => underWay.size === 0, { timeoutMs: flags.stopTimeout });
     close();
   });
-  expireUploads(new EntryCalls(context), runtime, flags.uploadExpiry, context.signal).catch(ignore);
+  expireUploads(new EntryCalls(context), new BucketCalls(context), runtime, flags.uploadExpiry, context.signal).catch(
+    ignore,
+  );
   const doorkeeper = named && new Doorkeeper(named.keyring, named.credentials, clock);
   return { address, url, calls, doorkeeper, whyNotReady: watchCluster(context, clock) };
 }

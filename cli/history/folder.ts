@@ -36,7 +36,8 @@ async function checkFolder({ cairn, signal }: Connection, path: string): Promise
   warn(`There is no folder ${quote(path)} yet; settings there apply only to what is put under exactly that name.`);
 }
 
-function describe({ path, keepMs, quotaBytes, expireMs, usedBytes = 0, keptSince }: FolderSettings): string {
+function describe(settings: FolderSettings): string {
+  const { path, keepMs, quotaBytes, expireMs, usedBytes = 0, keptSince, versioning, bucketConfiguration } = settings;
   function cells(setting: Setting | undefined, show: (value: number) => string): string[] {
     if (!setting) return ["off", "not set"];
     const origin = setting.from === path ? "set here" : `inherited from ${showPath(setting.from)}`;
@@ -48,5 +49,11 @@ function describe({ path, keepMs, quotaBytes, expireMs, usedBytes = 0, keptSince
     ["quota", ...cells(quotaBytes, showQuota)],
     ["expire", ...cells(expireMs, showPeriod)],
   ]);
-  return [showPath(path), rows, ...(keptSince ? [`History is whole since ${keptSince.toJSON()}.`] : [])].join("\n");
+  const remarks = [
+    keptSince && `History is whole since ${keptSince.toJSON()}.`,
+    versioning &&
+      `S3 keeps versions here, which do not expire; versioning is ${versioning.replace("locking", "enabled, with object lock")}.`,
+    bucketConfiguration && `S3 has also configured this bucket: ${bucketConfiguration.join(", ")}.`,
+  ];
+  return [showPath(path), rows, ...remarks.filter(Boolean)].join("\n");
 }

@@ -6,6 +6,7 @@ import { clusterPath } from "../arguments/paths.js";
 import { otherGlobHint, withHint } from "../files/explain.js";
 import { warnOfGap } from "../files/past.js";
 import { print, showPath, showSize, toJson, warn } from "../terminal/output.js";
+import { isLocked } from "./losses.js";
 
 interface HistoryFlags extends ClientFlags {
   limit?: number;
@@ -38,14 +39,15 @@ export function overtakenIn(newestFirst: readonly HistoryItem[]): Set<HistoryIte
   return overtaken;
 }
 
-function lineOf({ time, revision, size, deleted, current, path }: HistoryItem, isOvertaken: boolean): string {
+function lineOf(item: HistoryItem, isOvertaken: boolean): string {
+  const { time, revision, size, deleted, current, path } = item;
   // With its milliseconds, since the start of that second would select the revision before.
   const moment = time?.toJSON() ?? "-";
   return [
     (isOvertaken ? `[${moment}]` : moment).padEnd(26),
     String(revision).padStart(8),
     (deleted ? "-" : showSize(size)).padStart(10),
-    (deleted ? "deleted" : current ? "live" : "kept").padEnd(7),
+    (deleted ? "deleted" : current ? "live" : isLocked(item) ? "locked" : "kept").padEnd(7),
     showPath(path),
   ].join("  ");
 }

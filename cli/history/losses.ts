@@ -42,9 +42,13 @@ export async function lossesOfChange(connection: Connection, path: string, chang
   return losses;
 }
 
+export function isLocked({ legalHold, lockedUntil }: HistoryItem): boolean {
+  return legalHold ?? Number(lockedUntil) > Date.now();
+}
+
 /** `items` is the history that is to be purged. */
 export function lossesOfPurge(path: string, items: readonly HistoryItem[]): string[] {
-  const lost = replacedBefore(items, Infinity);
+  const lost = replacedBefore(items, Infinity).filter((item) => !isLocked(item));
   if (lost.length === 0) return [];
   const live = new Set(items.filter(({ current }) => current).map((item) => item.path));
   const deleted = new Set(lost.map((item) => item.path).filter((other) => !live.has(other)));

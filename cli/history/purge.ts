@@ -27,6 +27,7 @@ export async function purge(target: string, flags: PurgeFlags, command: Command)
     const { revisions, size, deletes } = purged;
     const line = `${count(revisions, "revision")} (${showSize(size)}) and ${count(deletes, "delete")} purged`;
     await print(flags.json ? toJson({ path, ...purged }) : line);
+    if (purged.locked) warn(`S3's object lock keeps ${count(purged.locked, "revision")}, which no purge can remove.`);
     if (items.length < all.length) warn(`${quote(path)} also names a folder, whose history stays; -r purges that too.`);
   });
 }

@@ -166,6 +166,8 @@ export function gatewayFlags(): Option[] {
       "S3 keys, one to a line: ID SECRET [role=read-write] [prefix=/FOLDER] [expires=DATE]",
     ),
     setting("--domain <names>", "the DNS names at which S3 clients reach the gateway: NAME[,...]", values.hostNames),
+    toggle("--forbid-public", "answer no unsigned request, and refuse ACLs and policies that make anything public"),
+    toggle("--forbid-signature-v2", "refuse requests, links and forms that are signed with Signature Version 2"),
     setting(
       "--upload-expiry <duration>",
       "remove a multipart upload that has had no part for this long",

@@ -15,13 +15,15 @@ export interface Slice extends EntryId {
   readonly offset: number;
   readonly length: number;
   readonly checksum: number;
+  /** The revision may be in history. */
+  readonly past?: boolean;
 }
 
-export function wholeOf({ path, revision, size, checksum }: Entry): Slice {
-  return { path, revision, offset: 0, length: size, checksum };
+export function wholeOf({ path, revision, size, checksum, past }: Entry & Pick<Slice, "past">): Slice {
+  return { path, revision, offset: 0, length: size, checksum, past };
 }
 
-export interface ComposedWrite extends Pick<FileWrite, "path" | "precondition" | "beside"> {
+export interface ComposedWrite extends Pick<FileWrite, "path" | "precondition" | "beside" | "beforeCommit"> {
   /** The stores must have room for these, and not just for the write's own slices. */
   readonly roomFor?: readonly Slice[];
 }
@@ -61,10 +63,12 @@ export function sourcesOf(ranges: readonly SourceRange[]): Sources {
   };
 }
 
-async function rangeOf(operation: Operation, { path, revision, offset, length }: Slice): Promise<SourceRange> {
-  const located = await locateSource(operation, path).catch((error: unknown) => {
-    if (!hasCode(error, "not_found")) throw error;
-  });
+async function rangeOf(operation: Operation, { path, revision, offset, length, past }: Slice): Promise<SourceRange> {
+  const located = await locateSource(operation, path, past ? { case: "revision", value: revision } : undefined).catch(
+    (error: unknown) => {
+      if (!hasCode(error, "not_found")) throw error;
+    },
+  );
   if (located?.entry.revision !== revision)
     throw new CairnError("condition_failed", `${quote(path)} is no longer at revision ${revision}.`);
   // Attributes and lineage are left out: the stores do not need them, and a thousand sources must fit in one message.

@@ -8,15 +8,20 @@ interface Tombstone {
   readonly lineage: Uint8Array;
 }
 
-/** An `ifRevision` of 0 deletes whatever is there. */
-export async function deleteFile(operation: Operation, path: string, ifRevision: bigint): Promise<void> {
+/** An `ifRevision` of 0 deletes whatever is there. Resolves to the tombstone's revision. */
+export async function deleteFile(
+  operation: Operation,
+  path: string,
+  ifRevision: bigint,
+  evenIfAbsent = false,
+): Promise<bigint> {
   async function prepare(): Promise<Tombstone> {
     const { version, lineage } = await operation.askLeader((leader, options) =>
-      leader.prepareDelete({ path, ifRevision }, options),
+      leader.prepareDelete({ path, ifRevision, evenIfAbsent }, options),
     );
     return { revision: version, lineage };
   }
-  await writeOnce<Tombstone>(operation, {
+  const { revision } = await writeOnce<Tombstone>(operation, {
     path,
     noun: "delete",
     kind: ifRevision === 0n ? WriteKind.UNSPECIFIED : WriteKind.CONDITIONAL,
@@ -30,4 +35,5 @@ export async function deleteFile(operation: Operation, path: string, ifRevision:
       return { sent, result };
     },
   });
+  return revision;
 }

@@ -1,6 +1,7 @@
 import type { Entry } from "../../core/entry.js";
 import { CairnError, hasCode, isConnectionFailure, quote } from "../../core/errors.js";
 import { entryFromWire, required } from "../../proto/convert.js";
+import type { Version } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import { readFromReplicas, verifyWhole } from "../../transfer/replica-read.js";
 import type { Operation } from "../connection/operation.js";
 import type { Past } from "../types/options.js";
@@ -11,7 +12,10 @@ export interface Located {
   readonly replicas: string[];
   readonly damagedReplicas: string[];
   readonly stale: boolean;
+  readonly version?: Version;
 }
+
+type Range = Pick<ReadOptions, "offset" | "length">;
 
 export interface OpenRead {
   readonly located: Located;
@@ -26,20 +30,21 @@ export interface Wanted {
   /** A standby may answer, unless it is about the past. */
   readonly stale?: boolean;
   readonly past?: Past;
+  readonly withVersion?: boolean;
 }
 
 export async function locate(
   operation: Operation,
   path: string,
-  { stale = false, past }: Wanted = {},
+  { stale = false, past, withVersion }: Wanted = {},
 ): Promise<Located> {
   const found = await operation.askLeader(async (leader, options) =>
     past
       ? required((await leader.readPast({ path, which: past }, options)).found, "answer")
-      : leader.doRead({ path, stale }, options),
+      : leader.doRead({ path, stale, withVersion }, options),
   );
   const { replicas, damagedReplicas } = found;
-  return { entry: entryFromWire(found.entry), replicas, damagedReplicas, stale: found.stale };
+  return { entry: entryFromWire(found.entry), replicas, damagedReplicas, stale: found.stale, version: found.version };
 }
 
 /**
@@ -49,12 +54,12 @@ export async function locate(
 export async function openRead(
   operation: Operation,
   path: string,
-  choose: (located: Located) => Pick<ReadOptions, "offset" | "length">,
-  past?: Past,
+  choose: (located: Located) => Range | Promise<Range>,
+  { past, withVersion }: Omit<Wanted, "stale"> = {},
 ): Promise<OpenRead> {
   for (;;) {
-    const located = await locate(operation, path, { past });
-    const { offset = 0, length = Infinity } = choose(located);
+    const located = await locate(operation, path, { past, withVersion });
+    const { offset = 0, length = Infinity } = await choose(located);
     const { size } = located.entry;
     const [start, end] = [Math.min(offset, size), Math.min(offset + length, size)];
     const stream = readRange(operation, located, start, end);

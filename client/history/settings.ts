@@ -15,6 +15,8 @@ export async function settingsOf(operation: Operation, name: string): Promise<Fo
   for (const setting of SETTING_NAMES) if (found[setting]) settings[FIELDS[setting]] = settingOf(found[setting]);
   if (found.quota?.value) settings.usedBytes = Number(found.quotaUsedBytes);
   if (found.keep?.value) settings.keptSince = new Date(Number(found.keptSinceMs));
+  if (found.versioning) settings.versioning = found.versioning as FolderSettings["versioning"];
+  if (found.documents.length > 0) settings.bucketConfiguration = found.documents;
   return settings;
 }
 

@@ -152,6 +152,14 @@ export interface HistoryItem extends FileInfo {
   deleted: boolean;
   /** It is the live file. */
   current: boolean;
+  /** Those that S3 has given this revision, if any. */
+  tags?: Record<string, string>;
+  /** Its ACL lets anyone read it through a gateway. */
+  public?: true;
+  /** S3's object lock keeps it until then. */
+  lockedUntil?: Date;
+  /** S3's object lock keeps it until the hold is lifted. */
+  legalHold?: true;
 }
 
 export interface ShareOptions extends CallOptions, Pick<PastOptions, "revision"> {
@@ -341,6 +349,10 @@ export interface FolderSettings {
   usedBytes?: number;
   /** From this time on, history shows all that the folder has held, but for purges. */
   keptSince?: Date;
+  /** Of the S3 bucket that the folder is or lies in, if that has versions. They are history that does not expire. */
+  versioning?: "enabled" | "suspended" | "locking";
+  /** What else S3 has set on that bucket, such as "lifecycle" or "policy". */
+  bucketConfiguration?: string[];
 }
 
 /** With neither `at` nor `revision`, it brings back what is deleted. */
@@ -362,6 +374,8 @@ export interface Purged {
   /** Of those revisions, each counted in full. */
   size: number;
   deletes: number;
+  /** The revisions that stay because S3's object lock keeps them, if there are any. */
+  locked?: number;
 }
 
 export interface HistoryCalls {

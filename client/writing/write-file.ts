@@ -35,6 +35,8 @@ export interface FileWrite {
   readonly forQuota?: { readonly offset?: bigint; readonly moves?: boolean };
   /** Called before each fresh revision is granted. */
   readonly beforeGrant?: () => Promise<void>;
+  /** Called with each fresh revision, before anything is committed under it. */
+  readonly beforeCommit?: (revision: bigint) => Promise<void>;
   /** Called after each fresh grant, to build the entry. */
   readonly draft: (sent: Content, granted: Granted) => Promise<Draft> | Draft;
 }
@@ -52,7 +54,7 @@ interface Sent {
  */
 export async function writeFile(
   operation: Operation,
-  { path, sender, precondition, beside, sources, forQuota, beforeGrant, draft }: FileWrite,
+  { path, sender, precondition, beside, sources, forQuota, beforeGrant, beforeCommit, draft }: FileWrite,
 ): Promise<Entry> {
   const full = new FullStores(operation);
   let sentSize: bigint | undefined;
@@ -81,6 +83,7 @@ export async function writeFile(
     content: Content,
   ): Promise<Sent> {
     const { composition, ...fields } = await draft(content, { base: base && entryFromWire(base), baseReplicas });
+    if (beforeCommit) await beforeCommit(version);
     const entry = { path, revision: version, version, tombstone: false, ...fields, lineage: lineageFromWire(lineage) };
     return { revision: version, entry, composition, content };
   }

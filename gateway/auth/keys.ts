@@ -30,6 +30,12 @@ export class AccessKey {
     return this.#secret;
   }
 
+  checkUnexpired(wallMs: number): void {
+    const { expiresMs = Infinity } = this.rights;
+    if (wallMs >= expiresMs)
+      throw new S3Error("AccessDenied", `The access key expired at ${new Date(expiresMs).toISOString()}.`);
+  }
+
   allow(role: "read-only" | "read-write", path?: string): void {
     if (!hasRole(this.rights, role)) throw new S3Error("AccessDenied", "The access key is read-only.");
     this.unlessOutside(() => authorize(this.rights, role, path));

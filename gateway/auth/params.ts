@@ -31,8 +31,6 @@ export function authParamsOf(request: S3Request): AuthParams {
     throw new S3Error("InvalidArgument", "A request is signed in its headers or in its query, not in both.");
   const algorithm = authorization?.split(" ")[0] ?? query.get("X-Amz-Algorithm");
   if (algorithm === ALGORITHM) return authorization ? fromHeader(request, authorization) : fromQuery(request);
-  if (algorithm === undefined && !query.has("AWSAccessKeyId"))
-    throw new S3Error("AccessDenied", "The request is not signed; use an access key with Signature Version 4.");
   throw new S3Error("InvalidRequest", `The request is signed in another way. Please use ${ALGORITHM}.`);
 }
 
@@ -63,6 +61,11 @@ function fromQuery(request: S3Request): AuthParams {
   });
   const payloadHash = request.header("x-amz-content-sha256") ?? UNSIGNED_PAYLOAD;
   return { ...fields, payloadHash, validForMs: 1000 * Number(expires) };
+}
+
+/** For the fields of a form. */
+export function scopeOfForm(credential: string, timestamp: string): Pick<AuthParams, "keyId" | "scope"> {
+  return checked("InvalidArgument", { credential, timestamp, signedHeaders: "host", signature: "" });
 }
 
 function checked(code: S3Code, fields: RawParams): Omit<AuthParams, "payloadHash" | "validForMs"> {

@@ -24,15 +24,12 @@ export class Signature {
   ) {
     this.payloadHash = params.payloadHash;
     this.previous = params.signature;
-    this.signingKey = params.scope.split("/").reduce(hmac, Buffer.from(`AWS4${key.secret}`));
+    this.signingKey = signingKeyOf(key, params.scope);
   }
 
   checkRequest(canonicalForms: readonly string[]): void {
     if (!canonicalForms.some((form) => this.signs(this.params.signature, ALGORITHM, hashOf(form))))
-      throw new S3Error(
-        "SignatureDoesNotMatch",
-        "The signature is wrong; check the secret key, and any proxy between.",
-      );
+      throw wrongSignature();
   }
 
   checkChunk(signature: string | undefined, sha256: string): void {
@@ -50,8 +47,7 @@ export class Signature {
   }
 
   private signs(signature: string, algorithm: string, subject: string): boolean {
-    const expected = hmac(this.signingKey, [algorithm, this.params.timestamp, this.params.scope, subject].join("\n"));
-    return /^[\da-f]{64}$/.test(signature) && timingSafeEqual(expected, Buffer.from(signature, "hex"));
+    return signs(this.signingKey, signature, [algorithm, this.params.timestamp, this.params.scope, subject].join("\n"));
   }
 }
 
@@ -65,13 +61,29 @@ export function authenticate(request: S3Request, params: AuthParams, key: Access
       throw new S3Error("AccessDenied", `The header ${quote(name)} is not signed.`);
   const signature = new Signature(key, params);
   signature.checkRequest(canonicalForms(request, params));
-  const { expiresMs = Infinity } = key.rights;
-  if (wallMs >= expiresMs)
-    throw new S3Error("AccessDenied", `The access key expired at ${new Date(expiresMs).toISOString()}.`);
   return signature;
 }
 
-function checkTime({ signedAtMs, validForMs }: AuthParams, wallMs: number): void {
+export function signsForm(key: AccessKey, scope: string, signature: string, policy: string): boolean {
+  return signs(signingKeyOf(key, scope), signature, policy);
+}
+
+export function wrongSignature(): S3Error {
+  return new S3Error("SignatureDoesNotMatch", "The signature is wrong; check the secret key, and any proxy between.");
+}
+
+function signingKeyOf(key: AccessKey, scope: string): Buffer {
+  return scope.split("/").reduce(hmac, Buffer.from(`AWS4${key.secret}`));
+}
+
+function signs(signingKey: Buffer, signature: string, text: string): boolean {
+  return /^[\da-f]{64}$/.test(signature) && timingSafeEqual(hmac(signingKey, text), Buffer.from(signature, "hex"));
+}
+
+export function checkTime(
+  { signedAtMs, validForMs }: Pick<AuthParams, "signedAtMs" | "validForMs">,
+  wallMs: number,
+): void {
   const now = `the gateway's time is ${new Date(wallMs).toISOString()}`;
   if (validForMs === undefined) {
     if (Math.abs(wallMs - signedAtMs) > MAX_SKEW_MS)

@@ -1,7 +1,7 @@
 // The `aws-chunked` framing: for each chunk a line with its size and perhaps a signature, its bytes and a line end.
 // A chunk of no bytes is the last, and lines of trailing headers may follow it.
 import { createHash } from "node:crypto";
-import type { Signature } from "../auth/signature.js";
+import type { Authority } from "../auth/claim.js";
 import { S3Error } from "../errors.js";
 
 const MAX_LINE_BYTES = 1024;
@@ -10,7 +10,7 @@ const TRAILER_SIGNATURE = "x-amz-trailer-signature";
 
 export interface Framing {
   /** Checks each chunk, unless they are unsigned. */
-  readonly signature: Pick<Signature, "checkChunk" | "checkTrailer"> | undefined;
+  readonly signature: Pick<Authority, "checkChunk" | "checkTrailer"> | undefined;
   readonly hasTrailer: boolean;
 }
 

@@ -1,6 +1,6 @@
 import { MiB } from "../../core/limits.js";
 import { UNSIGNED_PAYLOAD } from "../auth/params.js";
-import type { Signature } from "../auth/signature.js";
+import type { Authority } from "../auth/claim.js";
 import type { Call } from "../call.js";
 import { S3Error } from "../errors.js";
 import { type S3Request, wholeNumber } from "../http/request.js";
@@ -46,6 +46,17 @@ export async function openPayload(call: Source, required?: Algorithm): Promise<P
 
 /** Undefined if the body is empty. `ofObject` says that a checksum header describes the object and not this body. */
 export async function readXmlBody(call: Source, root: string, ofObject = false): Promise<XmlElement | undefined> {
+  const text = await readText(call, ofObject);
+  return text === "" ? undefined : readXml(text, root);
+}
+
+export async function requireXmlBody(call: Source, root: string): Promise<XmlElement> {
+  const document = await readXmlBody(call, root);
+  if (!document) throw new S3Error("MissingRequestBodyError", `The request needs a body, whose root is ${root}.`);
+  return document;
+}
+
+export async function readText(call: Source, ofObject = false): Promise<string> {
   const { bytes, sizeBytes = 0 } = await verified(call, ofObject ? undefined : await declaredChecksum(call.request));
   const tooLarge = (): S3Error => new S3Error("MaxMessageLengthExceeded", `XML may have ${MAX_XML_BYTES} bytes.`);
   if (sizeBytes > MAX_XML_BYTES) throw tooLarge();
@@ -55,7 +66,7 @@ export async function readXmlBody(call: Source, root: string, ofObject = false):
     if ((readBytes += piece.length) > MAX_XML_BYTES) throw tooLarge();
     pieces.push(Buffer.from(piece));
   }
-  return readBytes === 0 ? undefined : readXml(decodeUtf8(Buffer.concat(pieces)), root);
+  return decodeUtf8(Buffer.concat(pieces));
 }
 
 function decodeUtf8(bytes: Buffer): string {
@@ -100,7 +111,7 @@ async function verified(
   return { sizeBytes, bytes: bytes(), digests: () => contentDigests(hashes, algorithm) };
 }
 
-function framingOf(request: S3Request, signature: Signature): Framing | undefined {
+function framingOf(request: S3Request, signature: Authority): Framing | undefined {
   const { payloadHash } = signature;
   if (payloadHash === "STREAMING-AWS4-HMAC-SHA256-PAYLOAD") return { signature, hasTrailer: false };
   if (payloadHash === "STREAMING-AWS4-HMAC-SHA256-PAYLOAD-TRAILER") return { signature, hasTrailer: true };

@@ -4,7 +4,7 @@ import { type Call, OWNER, STORAGE_CLASS } from "../call.js";
 import { S3Error } from "../errors.js";
 import { dateOf } from "../http/dates.js";
 import type { XmlContent } from "../http/xml.js";
-import { checkVersionId, folderOf } from "../names.js";
+import { folderOf } from "../names.js";
 import { digestsOf, quoted } from "../objects/digests.js";
 import { requireBucket } from "./lookup.js";
 import { fromToken, KeyQuery, toToken } from "./paging.js";
@@ -46,10 +46,8 @@ export async function listObjectsV2(call: Call): Promise<void> {
   });
 }
 
-export async function listObjectVersions(call: Call): Promise<void> {
-  const { query } = call.request;
-  const [marker = "", versionMarker = ""] = [query.get("key-marker"), query.get("version-id-marker")];
-  checkVersionId(versionMarker || undefined);
+/** ListObjectVersions for a bucket without versions. */
+export async function listNullVersions(call: Call, marker: string, versionMarker: string): Promise<void> {
   const { fields, objects, next, keys } = await pageAfter(call, marker);
   call.reply.xml("ListVersionsResult", {
     ...fields,
@@ -57,7 +55,7 @@ export async function listObjectVersions(call: Call): Promise<void> {
     VersionIdMarker: versionMarker,
     NextKeyMarker: keys.show(next),
     NextVersionIdMarker: next && "null",
-    Version: objects.map((object) => ({ ...object, VersionId: "null", IsLatest: true, Owner: OWNER })),
+    Version: objects.map((object) => ({ Key: object.Key, VersionId: "null", IsLatest: true, ...object, Owner: OWNER })),
   });
 }
 
@@ -78,14 +76,14 @@ async function pageAfter(call: Call, after: string): Promise<ObjectPage> {
     count++;
     last = entry.path.slice(folder.length);
     if (entry.folder) commonPrefixes.push(last);
-    else objects.push({ Key: keys.show(last), ...describe(entry) });
+    else objects.push({ Key: keys.show(last), ...describeObject(entry) });
   }
   if (count === 0) await requireBucket(call);
   const fields = { Name: call.bucket, MaxKeys: limit, ...keys.fields(truncated, commonPrefixes) };
   return { fields, objects, count, next: truncated ? last : undefined, keys };
 }
 
-function describe(entry: Entry): XmlContent {
+export function describeObject(entry: Entry): XmlContent {
   const { etag, checksum } = digestsOf(entry);
   return {
     LastModified: dateOf(entry.modifiedMs).toISOString(),

@@ -1,4 +1,5 @@
-// A bucket is a top-level folder: it exists while it has a marker or any file.
+// A bucket is a top-level folder: it exists while it has a marker, any file, or versioning.
+import type { BucketCalls, BucketSettings } from "../../client/bucket-calls.js";
 import { ignore } from "../../core/async.js";
 import type { Entry } from "../../core/entry.js";
 import { hasCode, quote } from "../../core/errors.js";
@@ -6,12 +7,12 @@ import type { Call } from "../call.js";
 import { S3Error } from "../errors.js";
 import { folderOf } from "../names.js";
 
-type Bucket = Pick<Call, "files" | "bucket">;
+type Bucket = Pick<Call, "files" | "buckets" | "bucket">;
 
 type BucketEntry = Pick<Entry, "path" | "modifiedMs">;
 
 /** The entry that shows that the bucket exists: its marker, or else its first file. */
-export async function findBucket({ files, bucket }: Bucket): Promise<BucketEntry | undefined> {
+export async function findBucket({ files, buckets, bucket }: Bucket): Promise<BucketEntry | undefined> {
   const folder = folderOf({ bucket });
   const marker = await files.find(folder).catch((error: unknown) => {
     if (!hasCode(error, "denied")) throw error;
@@ -21,7 +22,8 @@ export async function findBucket({ files, bucket }: Bucket): Promise<BucketEntry
   for await (const entry of files.list({ prefix: folder, limit: 1 })) return entry;
   // If the gateway's token is confined to a folder inside the bucket, the bucket is assumed to exist, so that the first
   // object can be written.
-  return marker && { path: folder, modifiedMs: 0 };
+  if (marker) return { path: folder, modifiedMs: 0 };
+  return (await buckets.settingsOf(folder)).eras.length > 0 ? { path: "", modifiedMs: 0 } : undefined;
 }
 
 export async function requireBucket(call: Bucket): Promise<BucketEntry> {
@@ -39,4 +41,9 @@ export async function ensureBucketMarker(call: Bucket): Promise<void> {
   if ((await requireBucket(call)).path === folder) return;
   // A failure is ignored, because a full cluster must still take deletes.
   await call.files.write(folder, "", { attributes: () => ({}) }).catch(ignore);
+}
+
+export function settingsOnce(buckets: BucketCalls, bucket: string): () => Promise<BucketSettings> {
+  let settings: Promise<BucketSettings> | undefined;
+  return () => (settings ??= buckets.settingsOf(folderOf({ bucket })));
 }

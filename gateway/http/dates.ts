@@ -12,3 +12,12 @@ export function parseDate(text: string | undefined): number | undefined {
   const timeMs = Date.parse(/ \d{4}$/.test(text) ? `${text} GMT` : text);
   return Number.isNaN(timeMs) ? undefined : timeMs;
 }
+
+/** Undefined unless it is a date and a time in ISO 8601. Without a zone it is in UTC. */
+export function parseIsoDate(text: string): number | undefined {
+  const [, day, time, zone = "Z"] =
+    /^(\d{4}-\d\d-\d\d)(T\d\d:\d\d:\d\d(?:\.\d{1,9})?)(Z|[+-]\d\d:\d\d)?$/.exec(text) ?? [];
+  const timeMs = Date.parse(`${day}${time}${zone}`);
+  // The parser would take the 30th of February for a day in March.
+  return !Number.isNaN(timeMs) && new Date(`${day}T00:00:00Z`).toJSON().startsWith(day ?? "") ? timeMs : undefined;
+}

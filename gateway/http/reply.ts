@@ -2,7 +2,7 @@ import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
 import { abortable, deferred } from "../../core/async.js";
 import { release } from "../../core/buffers.js";
 import type { S3Error } from "../errors.js";
-import { writeXml, XML_DECLARATION, type XmlContent } from "./xml.js";
+import { writeXml, writeXmlWithItems, XML_DECLARATION, type XmlContent, type XmlItem } from "./xml.js";
 
 const XML_TYPE = { "content-type": "application/xml" };
 /** Clients give up on a silent connection after 60 s or so. */
@@ -12,6 +12,7 @@ const KEEP_ALIVE_MS = 10_000;
 export class Reply {
   /** `withKeepAlive` has already sent a 200, so the result or the error must follow as XML in its body. */
   private keepingAlive = false;
+  private added: OutgoingHttpHeaders = {};
 
   constructor(
     private readonly response: ServerResponse,
@@ -20,13 +21,30 @@ export class Reply {
     private readonly idleMs: number,
   ) {}
 
+  /** For whichever answer is given. */
+  addHeaders(headers: OutgoingHttpHeaders): void {
+    this.added = { ...this.added, ...headers };
+  }
+
   empty(status: number, headers: OutgoingHttpHeaders = {}): void {
     const length = status === 204 || status === 304 ? undefined : (headers["content-length"] ?? 0);
     this.begin(status, { ...headers, "content-length": length }).end();
   }
 
   xml(root: string, content: XmlContent | string, headers: OutgoingHttpHeaders = {}, status = 200): void {
-    const document = writeXml(root, content);
+    this.document(writeXml(root, content), headers, status);
+  }
+
+  xmlWithItems(root: string, content: XmlContent, items: readonly XmlItem[]): void {
+    this.document(writeXmlWithItems(root, content, items));
+  }
+
+  json(text: string): void {
+    this.begin(200, { "content-type": "application/json", "content-length": Buffer.byteLength(text) }).end(text);
+  }
+
+  /** XML that has been written already. */
+  document(document: string, headers: OutgoingHttpHeaders = {}, status = 200): void {
     if (this.keepingAlive) return void this.response.end(document);
     const body = Buffer.from(XML_DECLARATION + document);
     this.begin(status, { ...headers, ...XML_TYPE, "content-length": body.length }).end(body);
@@ -63,7 +81,7 @@ export class Reply {
 
   private begin(status: number, { "content-length": length, ...others }: OutgoingHttpHeaders): ServerResponse {
     // The length goes last: once it has seen one, Node encodes a Content-Disposition a second time.
-    const headers = { "x-amz-request-id": this.requestId, ...others, "content-length": length };
+    const headers = { "x-amz-request-id": this.requestId, ...this.added, ...others, "content-length": length };
     const given = Object.entries(headers).filter(([, value]) => value !== undefined);
     return this.response.writeHead(status, Object.fromEntries(given));
   }
@@ -71,7 +89,6 @@ export class Reply {
   private async drained(): Promise<void> {
     const { promise, resolve } = deferred();
     this.response.once("drain", resolve);
-    const timer = setTimeout(() => this.response.destroy(), this.idleMs);
-    await abortable(promise, this.signal).finally(() => clearTimeout(timer));
+    await abortable(promise, this.signal);
   }
 }

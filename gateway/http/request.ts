@@ -4,6 +4,13 @@ import { bareHost } from "../../core/address.js";
 import { quote } from "../../core/errors.js";
 import { S3Error } from "../errors.js";
 
+export interface HostNames {
+  /** The gateway's own, in lowercase. A request to BUCKET.NAME is for that bucket. */
+  readonly own: readonly string[];
+  /** The operator has listed them, so clients put buckets into host names, and any other name with a dot may have one. */
+  readonly areAll: boolean;
+}
+
 /** A request's line and headers, taken apart. Nothing in it has been authenticated. */
 export class S3Request {
   readonly method: string;
@@ -41,12 +48,26 @@ export class S3Request {
   }
 
   /** The bucket is undefined for the service itself, and the key is empty for a bucket. */
-  target(domains: readonly string[]): { bucket: string | undefined; key: string } {
-    const bucket = bucketInHost(this.header("host") ?? "", domains);
+  target(hosts: HostNames): { bucket: string | undefined; key: string } {
+    const bucket = this.bucketInHost(hosts);
     if (bucket !== undefined) return { bucket, key: percentDecode(this.rawPath.slice(1)) };
     if (this.rawPath === "/") return { bucket, key: "" };
     const [, first = "", rest = ""] = /^\/([^/]*)\/?(.*)$/s.exec(this.rawPath) ?? [];
     return { bucket: percentDecode(first), key: percentDecode(rest) };
+  }
+
+  /** Undefined unless the Host header is a name below one of the gateway's own. */
+  bucketInHost({ own, areAll }: HostNames): string | undefined {
+    const host = (this.header("host") ?? "").toLowerCase().replace(/\.?(:\d+)?$/, "");
+    if (own.includes(host) || !host.includes(".") || isIP(bareHost(host)) !== 0) return undefined;
+    const [domain] = own.filter((known) => host.endsWith(`.${known}`)).sort((a, b) => b.length - a.length);
+    if (domain !== undefined) return host.slice(0, -domain.length - 1);
+    if (!areAll) return undefined;
+    // The first segment of a key would be taken for the bucket.
+    throw new S3Error(
+      "InvalidURI",
+      `The gateway cannot tell whether ${quote(host)} begins with a bucket; add its name to --domain.`,
+    );
   }
 
   private addParameter(pair: string): void {
@@ -57,21 +78,6 @@ export class S3Request {
     // The query wins over a header, so that whoever holds a URL cannot override what was signed into it.
     if (/^x-amz-/i.test(name)) this.headers.set(name.toLowerCase(), Buffer.from(value).toString("latin1"));
   }
-}
-
-/**
- * The bucket in a virtual-hosted request's Host header. An unknown name with a dot is refused: it may include a bucket,
- * and the key's first segment would then be taken for one.
- */
-function bucketInHost(header: string, domains: readonly string[]): string | undefined {
-  const host = header.toLowerCase().replace(/\.?(:\d+)?$/, "");
-  if (domains.includes(host) || !host.includes(".") || isIP(bareHost(host)) !== 0) return undefined;
-  const [domain] = domains.filter((known) => host.endsWith(`.${known}`)).sort((a, b) => b.length - a.length);
-  if (domain !== undefined) return host.slice(0, -domain.length - 1);
-  throw new S3Error(
-    "InvalidURI",
-    `The gateway cannot tell whether ${quote(host)} begins with a bucket; give it its own name with --domain.`,
-  );
 }
 
 /** Takes one character for each byte, and gives the text that they spell in UTF-8. */

@@ -1,6 +1,6 @@
 import XmlBuilder from "fast-xml-builder";
 import { SaxesParser } from "saxes";
-import { messageOf } from "../../core/errors.js";
+import { messageOf, quote } from "../../core/errors.js";
 import { S3Error } from "../errors.js";
 
 export const XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n';
@@ -16,6 +16,8 @@ const MAX_DISALLOWED = 10_000;
 export interface XmlContent {
   readonly [name: string]: string | number | boolean | undefined | XmlContent | readonly (XmlContent | string)[];
 }
+
+export type XmlItem = readonly [name: string, content: XmlContent];
 
 const NAMED_ENTITIES: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;" };
 
@@ -36,6 +38,13 @@ export function writeXml(root: string, content: XmlContent | string): string {
   return builder.build({ [root]: root === "Error" ? fields : { "@_xmlns": NAMESPACE, ...fields } });
 }
 
+/** For elements of several names whose order matters. They come after `content`, which cannot be empty. */
+export function writeXmlWithItems(root: string, content: XmlContent, items: readonly XmlItem[]): string {
+  const end = `</${root}>`;
+  const middle = items.map(([name, item]) => builder.build({ [name]: item })).join("");
+  return writeXml(root, content).slice(0, -end.length) + middle + end;
+}
+
 export class XmlElement {
   text = "";
   readonly children: XmlElement[] = [];
@@ -46,11 +55,36 @@ export class XmlElement {
     return this.children.filter((child) => child.name === name);
   }
 
+  /** Refuses any other child, which would be ignored. */
+  only(...names: string[]): this {
+    const other = this.children.find(({ name }) => !names.includes(name));
+    if (other) throw malformed(`${this.name} has no ${quote(other.name.slice(0, 100))}`);
+    return this;
+  }
+
+  one(name: string): XmlElement | undefined {
+    const [child, ...others] = this.all(name);
+    if (others.length > 0) throw malformed(`${name} is there twice`);
+    return child;
+  }
+
   /** The text of the one child of that name, exactly as it was sent. */
   field(name: string): string | undefined {
-    const [child, ...others] = this.all(name);
-    if (others.length > 0 || child?.children.length) throw malformed(`${name} must be one piece of text`);
+    const child = this.one(name);
+    if (child?.children.length) throw malformed(`${name} must be one piece of text`);
     return child?.text;
+  }
+
+  integer(name: string): number | undefined {
+    const text = this.field(name);
+    if (text !== undefined && !/^-?\d{1,15}$/.test(text.trim())) throw malformed(`${name} must be a whole number`);
+    return text === undefined ? undefined : Number(text);
+  }
+
+  boolean(name: string): boolean | undefined {
+    const text = this.field(name)?.trim().toLowerCase();
+    if (text !== undefined && text !== "true" && text !== "false") throw malformed(`${name} must be true or false`);
+    return text === undefined ? undefined : text === "true";
   }
 }
 

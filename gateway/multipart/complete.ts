@@ -2,6 +2,8 @@ import { type ComposedWrite, type Slice, wholeOf } from "../../client/files/comp
 import type { Entry } from "../../core/entry.js";
 import { messageOf } from "../../core/errors.js";
 import { MAX_PARTS, MiB } from "../../core/limits.js";
+import type { Marks } from "../../core/versioning.js";
+import { refuseIfBlocked } from "../access/public-block.js";
 import { checksumAndTypeFields } from "../body/checksums.js";
 import { readXmlBody } from "../body/payload.js";
 import { requireBucket } from "../buckets/lookup.js";
@@ -9,11 +11,14 @@ import type { Call } from "../call.js";
 import { S3Error } from "../errors.js";
 import { conditionsIn, preconditionFor, retryLostRaces } from "../objects/conditions.js";
 import { digestsOf, quoted, withDigests } from "../objects/digests.js";
+import { marking, newVersionHeaders } from "../objects/new-version.js";
 import { digestsOfWhole, etagOfParts, type ListedPart, matchParts, parseManifest } from "./manifest.js";
+import { type Completion, completionOf, recording } from "./outcome.js";
 import {
   discardParts,
   failAsUnknown,
   findUpload,
+  marksOf,
   newJoinedPath,
   stagedParts,
   recordPath,
@@ -31,9 +36,7 @@ export async function completeMultipartUpload(call: Call): Promise<void> {
   const { bucket, key, reply } = call;
   const name = uploadNamedBy(call);
   const listed = parseManifest(await readXmlBody(call, "CompleteMultipartUpload", true));
-  const object = await retryLostRaces(() => complete(call, listed));
-  // The upload's record is deleted before answering. While it exists, a repeated completion could bring the object back
-  // after a delete.
+  const { object, marks } = await retryLostRaces(() => complete(call, listed));
   await reply.withKeepAlive(call.detached.delete(recordPath(name))).catch((error: unknown) => {
     throw new S3Error(
       "ServiceUnavailable",
@@ -46,12 +49,19 @@ export async function completeMultipartUpload(call: Call): Promise<void> {
     .catch((error: unknown) =>
       call.log.warn({ ...name, cause: messageOf(error) }, "could not remove an upload's parts"),
     );
-  const { etag, checksum } = digestsOf(object);
+  if (!object) return failAsUnknown(call);
+  const { etag, checksum } = object;
   const fields = { Location: call.request.url, Bucket: bucket, Key: key, ETag: quoted(etag) };
-  reply.xml("CompleteMultipartUploadResult", { ...fields, ...checksumAndTypeFields(checksum) });
+  const headers = await newVersionHeaders(call, { ...object, modifiedMs: Date.now() }, marks);
+  reply.xml("CompleteMultipartUploadResult", { ...fields, ...checksumAndTypeFields(checksum) }, headers);
 }
 
-async function complete(call: Call, listed: readonly ListedPart[]): Promise<Entry> {
+function describe(object: Entry): Completion {
+  return { revision: object.revision, size: object.size, ...digestsOf(object) };
+}
+
+/** There is no `object` if another list of parts has ended the upload, or if nothing shows any more what did. */
+async function complete(call: Call, listed: readonly ListedPart[]): Promise<{ object?: Completion; marks: Marks }> {
   const { request, files, reply } = call;
   const name = uploadNamedBy(call);
   const uploaded = new Map<number, Entry>();
@@ -60,19 +70,33 @@ async function complete(call: Call, listed: readonly ListedPart[]): Promise<Entr
   let upload = await findUpload(files, name);
   if (upload) for await (const { number, entry } of stagedParts(files, upload)) if (number) uploaded.set(number, entry);
   upload &&= await findUpload(files, name);
-  const existing = await files.find(name.path);
+  const live = await files.findWithVersion(name.path);
+  const existing = live?.entry;
   // A client whose answer was lost sends the completion again, perhaps to another gateway.
-  if (existing && digestsOf(existing).uploadId === name.id && digestsOf(existing).etag === etagOfParts(listed))
-    return existing;
+  if (live && digestsOf(live.entry).uploadId === name.id && digestsOf(live.entry).etag === etagOfParts(listed))
+    return { object: { ...describe(live.entry), revision: live.version.revision }, marks: live.version.marks };
   if (!upload) return failAsUnknown(call);
+  const marks = marksOf(upload);
+  const earlier = await reply.withKeepAlive(completionOf(call, upload));
+  if (earlier)
+    return { object: earlier !== "unknown" && earlier.etag === etagOfParts(listed) ? earlier : undefined, marks };
 
   const parts = matchParts(listed, uploaded);
-  const attributes = withDigests(upload.metadata, await digestsOfWhole(request, upload, listed, parts));
-  await requireBucket(call);
+  const digests = await digestsOfWhole(request, upload, listed, parts);
+  const attributes = withDigests(upload.metadata, digests);
+  await Promise.all([requireBucket(call), call.settings()]);
+  if (marks.isPublic) await refuseIfBlocked(call, "BlockPublicAcls");
   const precondition = preconditionFor(existing, name.path, conditionsIn(request));
   const slices = await reply.withKeepAlive(joinInSteps(call, upload, parts.map(wholeOf)));
-  const write = { attributes: () => attributes, precondition, beside: slices[0]?.path };
-  return reply.withKeepAlive(files.compose(name.path, slices, write));
+  const size = parts.reduce((total, part) => total + part.size, 0);
+  const { etag, checksum } = digests;
+  const record = recording(call, upload, { size, etag, checksum, conditional: precondition !== undefined });
+  async function beforeCommit(revision: bigint): Promise<void> {
+    await marking(call, name.path, marks)?.(revision);
+    await record(revision);
+  }
+  const write = { attributes: () => attributes, precondition, beside: slices[0]?.path, beforeCommit };
+  return { object: describe(await reply.withKeepAlive(files.compose(name.path, slices, write))), marks };
 }
 
 /**

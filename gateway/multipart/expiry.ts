@@ -1,7 +1,12 @@
+import type { BucketCalls } from "../../client/bucket-calls.js";
 import type { EntryCalls } from "../../client/entry-calls.js";
 import { sleep } from "../../core/async.js";
 import { hasCode, messageOf } from "../../core/errors.js";
+import { daysAfter, type Rule, rulesFor } from "../../core/lifecycle.js";
 import type { Runtime } from "../../core/runtime.js";
+import { bucketOf } from "../../core/versioning.js";
+import { isBucketName } from "../names.js";
+import { firstEnd, rulesOf } from "../objects/new-version.js";
 import { discardParts, discardUpload, findUpload, stagedParts, type MultipartUpload, uploadsUnder } from "./staging.js";
 
 const LONGEST_INTERVAL_MS = 3_600_000;
@@ -12,13 +17,14 @@ const LONGEST_INTERVAL_MS = 3_600_000;
  */
 export async function expireUploads(
   files: EntryCalls,
+  buckets: BucketCalls,
   { clock, log, random }: Runtime,
   expiryMs: number,
   signal: AbortSignal,
 ): Promise<void> {
   for (;;) {
     try {
-      await removeAbandoned(files, clock.wallMs() - expiryMs, log);
+      await removeAbandoned(files, buckets, clock.wallMs(), expiryMs, log);
     } catch (error) {
       // A gateway with a read-only token leaves it to the others.
       const level = signal.aborted || hasCode(error, "denied") ? "debug" : "warn";
@@ -28,9 +34,30 @@ export async function expireUploads(
   }
 }
 
-async function removeAbandoned(files: EntryCalls, cutoffMs: number, log: Runtime["log"]): Promise<void> {
+/** When the first of the lifecycle rules ends an upload. */
+export function abortOf(
+  rules: readonly Rule[],
+  upload: Pick<MultipartUpload, "path" | "initiatedMs">,
+): ReturnType<typeof firstEnd> {
+  const key = upload.path.slice(bucketOf(upload.path).length);
+  const matching = rulesFor(rules, { key, size: 0, tags: [] });
+  return firstEnd(matching, ({ abortDays }) => abortDays && daysAfter(upload.initiatedMs, abortDays));
+}
+
+async function removeAbandoned(
+  files: EntryCalls,
+  buckets: BucketCalls,
+  nowMs: number,
+  expiryMs: number,
+  log: Runtime["log"],
+): Promise<void> {
   for await (const upload of uploadsUnder(files, "/")) {
-    if (await isActive(files, upload, cutoffMs)) continue;
+    const folder = bucketOf(upload.path);
+    const rules = isBucketName(folder.slice(1, -1))
+      ? await rulesOf({ settings: () => buckets.settingsOf(folder) })
+      : [];
+    const isEnded = nowMs >= (abortOf(rules, upload)?.atMs ?? Infinity);
+    if (!isEnded && (await isActive(files, upload, nowMs - expiryMs))) continue;
     await discardUpload(files, upload);
     log.info({ path: upload.path, uploadId: upload.id }, "removed an abandoned upload");
   }

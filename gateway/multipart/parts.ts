@@ -19,7 +19,7 @@ import {
   requireUpload,
   type MultipartUpload,
 } from "./staging.js";
-import { describe } from "./uploads.js";
+import { abortHeaders, describe } from "./uploads.js";
 
 export async function uploadPart(call: Call): Promise<void> {
   const { etag, checksum } = await writePart(call, async (upload, path, beside) => {
@@ -37,7 +37,7 @@ export async function uploadPart(call: Call): Promise<void> {
 
 export async function uploadPartCopy(call: Call): Promise<void> {
   const { request, files, reply } = call;
-  const result = await writePart(call, (upload, path, beside) =>
+  const { result, headers } = await writePart(call, (upload, path, beside) =>
     retryLostRaces(async () => {
       const source = await requireSource(call);
       const range = rangeToCopy(request, source);
@@ -45,10 +45,11 @@ export async function uploadPartCopy(call: Call): Promise<void> {
       const write = { attributes: () => withDigests({}, digests), beside };
       const { modifiedMs } = await reply.withKeepAlive(files.compose(path, [slice], write));
       const LastModified = dateOf(modifiedMs).toISOString();
-      return { ETag: quoted(digests.etag), LastModified, ...checksumField(digests.checksum) };
+      const result = { ETag: quoted(digests.etag), LastModified, ...checksumField(digests.checksum) };
+      return { result, headers: source.headers };
     }),
   );
-  reply.xml("CopyPartResult", result);
+  reply.xml("CopyPartResult", result, headers);
 }
 
 /** Parts go to the stores that hold the record while those have room, so that completing the upload moves no bytes. */
@@ -84,14 +85,18 @@ export async function listParts(call: Call): Promise<void> {
       ...checksumField(upload.algorithm && checksum),
     });
   }
-  call.reply.xml("ListPartsResult", {
-    Bucket: call.bucket,
-    Key: call.key,
-    ...describe(upload),
-    PartNumberMarker: after,
-    NextPartNumberMarker: last,
-    MaxParts: limit,
-    IsTruncated: truncated && limit > 0,
-    Part: parts,
-  });
+  call.reply.xml(
+    "ListPartsResult",
+    {
+      Bucket: call.bucket,
+      Key: call.key,
+      ...describe(upload),
+      PartNumberMarker: after,
+      NextPartNumberMarker: last,
+      MaxParts: limit,
+      IsTruncated: truncated && limit > 0,
+      Part: parts,
+    },
+    await abortHeaders(call, upload.initiatedMs),
+  );
 }

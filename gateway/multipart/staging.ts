@@ -5,11 +5,13 @@ import type { EntryCalls } from "../../client/entry-calls.js";
 import { mapConcurrently } from "../../core/async.js";
 import type { Attributes, Entry } from "../../core/entry.js";
 import { STAGING } from "../../core/staging.js";
+import { type Marks, NO_MARKS } from "../../core/versioning.js";
 import type { Algorithm } from "../body/hashes.js";
 import { requireBucket } from "../buckets/lookup.js";
 import type { Call } from "../call.js";
 import { S3Error } from "../errors.js";
 import { pathToWrite } from "../names.js";
+import { withRoomForDigests } from "../objects/metadata.js";
 
 const RECORDS = `${STAGING}uploads`;
 const PARTS = `${STAGING}parts`;
@@ -17,7 +19,8 @@ const ID = "[\\da-f]{44}";
 const UPLOAD_ID = new RegExp(`^${ID}$`);
 const RECORD = new RegExp(`^(/.+)\\.(${ID})$`, "s");
 const STAGED_PART = new RegExp(`^(/.+)\\.(${ID})/(?:(\\d{5})|joined-[\\da-f]{16})$`, "s");
-const SETTINGS_PREFIX = "upload.";
+export const SETTINGS_PREFIX = "upload.";
+const MARKS = `${SETTINGS_PREFIX}marks`;
 const DELETES_AT_ONCE = 64;
 
 export interface UploadName {
@@ -35,6 +38,7 @@ export interface MultipartUpload extends UploadName, ChecksumSettings {
   readonly initiatedMs: number;
   /** The attributes that the finished object will get. */
   readonly metadata: Attributes;
+  readonly record: Entry;
 }
 
 /** An uploaded part. Without a number, it is an intermediate file in which a completion has joined several. */
@@ -65,11 +69,13 @@ export async function beginUpload(
   path: string,
   metadata: Attributes,
   { algorithm, type }: ChecksumSettings,
+  marks: Marks | undefined,
 ): Promise<string> {
   const id = Date.now().toString(16).padStart(12, "0") + randomBytes(16).toString("hex");
   const settings = algorithm &&
     type && { [`${SETTINGS_PREFIX}algorithm`]: algorithm, [`${SETTINGS_PREFIX}type`]: type };
-  await files.write(recordPath({ path, id }), "", { attributes: () => ({ ...metadata, ...settings }) });
+  const attributes = withRoomForDigests({ ...metadata, ...(marks && { [MARKS]: JSON.stringify(marks) }) });
+  await files.write(recordPath({ path, id }), "", { attributes: () => ({ ...attributes, ...settings }) });
   return id;
 }
 
@@ -131,10 +137,17 @@ export async function discardParts(files: EntryCalls, upload: UploadName): Promi
   await mapConcurrently(paths, DELETES_AT_ONCE, (path) => files.delete(path));
 }
 
-function uploadOf(name: UploadName, { attributes, modifiedMs }: Entry): MultipartUpload {
+/** Those that the finished object will get. */
+export function marksOf({ record }: MultipartUpload): Marks {
+  return { ...NO_MARKS, ...(JSON.parse(record.attributes[MARKS] ?? "{}") as Partial<Marks>) };
+}
+
+function uploadOf(name: UploadName, record: Entry): MultipartUpload {
+  const { attributes } = record;
   return {
     ...name,
-    initiatedMs: modifiedMs,
+    record,
+    initiatedMs: record.modifiedMs,
     metadata: Object.fromEntries(Object.entries(attributes).filter(([key]) => !key.startsWith(SETTINGS_PREFIX))),
     algorithm: attributes[`${SETTINGS_PREFIX}algorithm`] as ChecksumSettings["algorithm"],
     type: attributes[`${SETTINGS_PREFIX}type`] as ChecksumSettings["type"],

@@ -1,3 +1,4 @@
+import type { OutgoingHttpHeaders } from "node:http";
 import { comparePaths } from "../../core/path.js";
 import { wantedAlgorithm } from "../body/checksums.js";
 import { ALGORITHMS } from "../body/hashes.js";
@@ -9,11 +10,16 @@ import { dateOf } from "../http/dates.js";
 import type { S3Request } from "../http/request.js";
 import type { XmlContent } from "../http/xml.js";
 import { folderOf, pathToWrite } from "../names.js";
+import { retryLostRaces } from "../objects/conditions.js";
 import { metadataIn } from "../objects/metadata.js";
+import { hasMarks, requestedMarks, rulesOf } from "../objects/new-version.js";
+import { abortOf } from "./expiry.js";
+import { completionOf } from "./outcome.js";
 import {
   beginUpload,
   type ChecksumSettings,
-  discardUpload,
+  discardParts,
+  failAsUnknown,
   requireUpload,
   type MultipartUpload,
   uploadsUnder,
@@ -27,12 +33,16 @@ interface Item {
 
 export async function createMultipartUpload(call: Call): Promise<void> {
   const [path, metadata, settings] = [pathToWrite(call), metadataIn(call.request), settingsIn(call.request)];
-  await requireBucket(call);
-  const UploadId = await beginUpload(call.files, path, metadata, settings);
+  const marks = await requestedMarks(call);
+  const UploadId = await beginUpload(call.files, path, metadata, settings, hasMarks(marks) ? marks : undefined);
   call.reply.xml(
     "InitiateMultipartUploadResult",
     { Bucket: call.bucket, Key: call.key, UploadId },
-    { "x-amz-checksum-algorithm": settings.algorithm, "x-amz-checksum-type": settings.type },
+    {
+      "x-amz-checksum-algorithm": settings.algorithm,
+      "x-amz-checksum-type": settings.type,
+      ...(await abortHeaders(call, Date.now())),
+    },
   );
 }
 
@@ -51,7 +61,14 @@ function settingsIn(request: S3Request): ChecksumSettings {
 }
 
 export async function abortMultipartUpload(call: Call): Promise<void> {
-  await discardUpload(call.detached, await requireUpload(call));
+  const { upload, isCompleted } = await retryLostRaces(async () => {
+    const upload = await requireUpload(call);
+    const isCompleted = (await completionOf(call, upload)) !== undefined;
+    await call.detached.delete(upload.record.path, isCompleted ? 0n : upload.record.revision);
+    return { upload, isCompleted };
+  });
+  await discardParts(call.detached, upload);
+  if (isCompleted) return failAsUnknown(call);
   call.reply.empty(204);
 }
 
@@ -78,6 +95,11 @@ export async function listMultipartUploads(call: Call): Promise<void> {
       upload ? { Key: keys.show(key), Initiated: dateOf(upload.initiatedMs).toISOString(), ...describe(upload) } : [],
     ),
   });
+}
+
+export async function abortHeaders(call: Call, initiatedMs: number): Promise<OutgoingHttpHeaders> {
+  const abort = abortOf(await rulesOf(call), { path: pathToWrite(call), initiatedMs });
+  return abort ? { "x-amz-abort-date": new Date(abort.atMs).toUTCString(), "x-amz-abort-rule-id": abort.ruleId } : {};
 }
 
 export function describe({ id, algorithm, type }: MultipartUpload): XmlContent {

@@ -6,7 +6,7 @@ import { S3Error } from "../errors.js";
 import { type S3Request, wholeNumber } from "../http/request.js";
 import type { XmlContent } from "../http/xml.js";
 import { digestsOf, partCountOf, partsOf } from "./digests.js";
-import { requireObject } from "./lookup.js";
+import { idHeader, requireObject } from "./lookup.js";
 import { checkWanted } from "./read.js";
 
 const ATTRIBUTES = ["ETag", "Checksum", "ObjectParts", "StorageClass", "ObjectSize"];
@@ -16,7 +16,7 @@ export async function getObjectAttributes(call: Call): Promise<void> {
   const wanted = (request.header("x-amz-object-attributes") ?? "").split(",").map((name) => name.trim());
   if (!wanted.every((name) => ATTRIBUTES.includes(name)))
     throw new S3Error("InvalidArgument", `x-amz-object-attributes must list some of ${ATTRIBUTES.join(", ")}.`);
-  const entry = await requireObject(call);
+  const { entry, version } = await requireObject(call);
   const { "last-modified": modified } = checkWanted(request, entry);
   const { etag, checksum } = digestsOf(entry);
   const all: XmlContent = {
@@ -31,7 +31,10 @@ export async function getObjectAttributes(call: Call): Promise<void> {
     ObjectSize: entry.size,
   };
   const content = Object.fromEntries(wanted.map((name) => [name, all[name]]));
-  call.reply.xml("GetObjectAttributesResponse", content, { "last-modified": modified });
+  call.reply.xml("GetObjectAttributesResponse", content, {
+    "last-modified": modified,
+    ...(await idHeader(call, version)),
+  });
 }
 
 function describeParts(request: S3Request, entry: Entry): XmlContent | undefined {

@@ -1,4 +1,5 @@
 // If-Match and its kin, in the order of RFC 7232: a condition on the ETag overrules the one on the date beside it.
+import type { OutgoingHttpHeaders } from "node:http";
 import type { Entry, Precondition } from "../../core/entry.js";
 import { hasCode, quote } from "../../core/errors.js";
 import type { Call } from "../call.js";
@@ -88,8 +89,8 @@ export async function retryLostRaces<T>(attempt: () => Promise<T>): Promise<T> {
   }
 }
 
-export function noSuchKey(path: string): S3Error {
-  return new S3Error("NoSuchKey", `There is no object at ${quote(path)}.`);
+export function noSuchKey(path: string, headers?: OutgoingHttpHeaders): S3Error {
+  return new S3Error("NoSuchKey", `There is no object at ${quote(path)}.`, headers);
 }
 
 function failed(): S3Error {

@@ -1,30 +1,48 @@
+import type { OutgoingHttpHeaders } from "node:http";
+import type { Versioned } from "../../client/bucket-calls.js";
 import { type Slice, wholeOf } from "../../client/files/compose.js";
 import { release } from "../../core/buffers.js";
 import type { Entry } from "../../core/entry.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
+import type { Tags } from "../../core/versioning.js";
 import { contentDigests } from "../body/checksums.js";
 import { type Algorithm, Hashes } from "../body/hashes.js";
+import { settingsOnce } from "../buckets/lookup.js";
 import type { Call } from "../call.js";
 import { S3Error } from "../errors.js";
 import { percentDecode } from "../http/request.js";
-import { checkVersionId, objectPath } from "../names.js";
+import { objectPath } from "../names.js";
 import { conditionsIn, requireConditions } from "./conditions.js";
 import { type Digests, digestsOf } from "./digests.js";
-import { requireObject } from "./lookup.js";
+import { idHeader, parseVersionId, requireVersion } from "./lookup.js";
 import type { ByteRange } from "./ranges.js";
 
+export interface Source extends Entry {
+  /** It was named by its id, and is read from history. */
+  readonly past: boolean;
+  readonly tags: Tags;
+  /** For the answer. */
+  readonly headers: OutgoingHttpHeaders;
+}
+
 /** The object that `x-amz-copy-source` names, if the key may read it and it meets the request's conditions. */
-export async function requireSource({ request, signature, files }: Call): Promise<Entry> {
+export async function requireSource(call: Call): Promise<Source> {
+  const { request, signature, buckets } = call;
   const header = request.header("x-amz-copy-source") ?? "";
   const [, encoded = "", versionId] = /^(.*?)(?:\?versionId=([^?]*))?$/s.exec(header) ?? [];
   const [, bucket, key] = /^\/?([^/]+)\/(.+)$/s.exec(percentDecode(encoded)) ?? [];
   if (bucket === undefined || key === undefined)
     throw new S3Error("InvalidArgument", "x-amz-copy-source must be BUCKET/KEY, percent-encoded.");
-  checkVersionId(versionId);
   signature.key.allow("read-only", objectPath({ bucket, key }));
-  const source = await requireObject({ files, bucket, key });
-  requireConditions(conditionsIn(request, "x-amz-copy-source-"), source);
-  return source;
+  const object = { ...call, bucket, key, settings: settingsOnce(buckets, bucket) };
+  const { entry, version } = await requireVersion(object, versionId).catch((error: unknown) => {
+    const isMarker = error instanceof S3Error && error.code === "MethodNotAllowed";
+    throw isMarker ? new S3Error("InvalidRequest", "The source of a copy cannot be a delete marker.") : error;
+  });
+  requireConditions(conditionsIn(request, "x-amz-copy-source-"), entry);
+  const past = (await parseVersionId(object, versionId)) !== undefined;
+  const headers = await idHeader(object, version, "x-amz-copy-source-version-id");
+  return { ...entry, past, tags: version.marks.tags, headers };
 }
 
 /**
@@ -33,18 +51,18 @@ export async function requireSource({ request, signature, files }: Call): Promis
  */
 export async function digestRange(
   { files }: Call,
-  source: Entry,
+  source: Source,
   { offset, length }: ByteRange,
   algorithm: Algorithm | undefined,
 ): Promise<{ slice: Slice; digests: Digests }> {
-  const { path, revision } = source;
+  const { path, revision, past } = source;
   const { etag, checksum } = digestsOf(source);
   if (length === source.size && !etag.includes("-") && (algorithm ?? checksum.algorithm) === checksum.algorithm)
     return { slice: wholeOf(source), digests: { etag, checksum: algorithm && checksum } };
 
   const hashes = await Hashes.start("MD5", "CRC32", algorithm);
   const replaced = new CairnError("condition_failed", `${quote(path)} was replaced while it was being copied.`);
-  function choose(entry: Entry): ByteRange {
+  function choose({ entry }: Versioned): ByteRange {
     if (entry.revision !== revision) throw replaced;
     return { offset, length };
   }
@@ -54,11 +72,11 @@ export async function digestRange(
       release(piece);
     }
   }
-  await files.read(path, choose, hash).catch((error: unknown) => {
+  await files.read({ path, revision: past ? revision : undefined }, choose, hash).catch((error: unknown) => {
     throw hasCode(error, "not_found") ? replaced : error;
   });
   return {
-    slice: { path, revision, offset, length, checksum: hashes.digest("CRC32").readUInt32BE() },
+    slice: { path, revision, past, offset, length, checksum: hashes.digest("CRC32").readUInt32BE() },
     digests: contentDigests(hashes, algorithm),
   };
 }

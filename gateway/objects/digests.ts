@@ -1,6 +1,6 @@
 // What S3 says of an object's bytes, kept in its entry's attributes. docs/disk-format.md has the format.
 import { DIGEST_PREFIX, withoutDigests } from "../../client/types/file-info.js";
-import { attributeBytes, type Attributes, type Entry } from "../../core/entry.js";
+import { attributeBytes, type Attributes, type Entry, ORIGINAL_REVISION } from "../../core/entry.js";
 import { MAX_ATTRIBUTE_BYTES } from "../../core/limits.js";
 import type { Checksum, ContentDigests } from "../body/checksums.js";
 import { type Algorithm, ALGORITHMS, crc32Bytes } from "../body/hashes.js";
@@ -45,7 +45,8 @@ export function digestsOf(entry: Entry): Digests & { readonly checksum: Checksum
  * The ETag of a file that has no stored one. It looks like that of a one-part multipart upload, so clients do not
  * compare it with an MD5.
  */
-function nativeEtag({ revision, checksum }: Entry): string {
+function nativeEtag({ revision: own, checksum, attributes }: Entry): string {
+  const revision = BigInt(/^\d{1,19}$/.exec(attributes[ORIGINAL_REVISION] ?? "")?.[0] ?? own);
   return `${revision.toString(16).padStart(24, "0")}${crc32Bytes(checksum).toString("hex")}-1`;
 }
 

@@ -1,12 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { CredentialWorkload } from "../history/credential-workload.js";
 import { PastWorkload } from "../history/past-workload.js";
+import { s3VersionCalls } from "../history/version-calls-s3.js";
+import { VersionWorkload } from "../history/version-workload.js";
 import { COPY_PATH, Workload } from "../history/workload.js";
 import { seededRandom } from "../support/random.js";
+import { s3At } from "../support/s3.js";
 import { eventually } from "../support/wait.js";
 import { faultsFor, shuffledForEver } from "./faults.js";
 import { untilHealed } from "./healing.js";
-import { startRig } from "./rig.js";
+import { SESSION_TIMEOUT_MS, startRig } from "./rig.js";
 
 const PAST = { folder: "/chaos/kept/", keepMs: 10_000, expireMs: 3000 };
 const PATHS = Array.from({ length: 8 }, (_, index) => `${index % 2 === 1 ? PAST.folder : "/chaos/"}${index}`);
@@ -49,19 +52,26 @@ export async function runChaos({ seed, zooKeepers, stores, durationMs = 0, log =
     const administer = async () => {
       while (stormy) await credentials.step(clients[0]).then(() => sleep(workload.random() * 8 * LONGEST_THINK_MS));
     };
+    const gateway = await cluster.addGateway({ timeout: "2s", sessionTimeout: `${SESSION_TIMEOUT_MS}ms` });
+    const throughGateway = s3VersionCalls(s3At(gateway.address, { maxAttempts: 1 }));
+    const versions = new VersionWorkload(seededRandom(`${seed} versions`));
+    const keepVersions = async () => {
+      while (stormy) await versions.step(throughGateway).then(() => sleep(versions.random() * 2 * LONGEST_THINK_MS));
+    };
     const storm = rage(
       rig,
       seededRandom(`${seed} faults`),
       { workload, cairn: clients.at(-1) },
       { durationMs, log, keepGoing: () => stormy },
     );
-    const tasks = [storm, lookBack(), administer(), ...clients.map(work)].map((task) =>
+    const tasks = [storm, lookBack(), administer(), keepVersions(), ...clients.map(work)].map((task) =>
       task.finally(() => (stormy = false)),
     );
     for (const outcome of await Promise.allSettled(tasks)) if (outcome.reason) throw outcome.reason;
     const { faults, minvers } = await storm;
 
     for (const checked of [past, credentials]) await untilSound(checked, clients.at(-1));
+    await untilSound(versions, throughGateway);
     await untilHealed(cluster);
     for (const path of [...PATHS, COPY_PATH])
       if (!(await workload.call("read", clients.at(-1), path, "final"))) throw workload.lastFailure;
@@ -69,7 +79,14 @@ export async function runChaos({ seed, zooKeepers, stores, durationMs = 0, log =
     past.check();
     const [crash] = cluster.servers.flatMap((server) => server.crashes);
     if (crash) throw new Error(`A server exited with ${crash.code ?? crash.signal}:\n${crash.log}`);
-    return checkProgress({ ...workload.counts, ...past.counts, ...credentials.counts, faults, minvers });
+    return checkProgress({
+      ...workload.counts,
+      ...past.counts,
+      ...credentials.counts,
+      ...versions.counts,
+      faults,
+      minvers,
+    });
   } catch (error) {
     for (const server of cluster.servers) log(`--- ${server.role} ${server.address}\n${server.log.slice(-4000)}`);
     throw error;
@@ -78,9 +95,9 @@ export async function runChaos({ seed, zooKeepers, stores, durationMs = 0, log =
   }
 }
 
-async function untilSound(checked, cairn) {
+async function untilSound(checked, client) {
   const endMs = performance.now() + 60_000;
-  for (let flaw; (flaw = await checked.findFlaw(cairn)); await sleep(200))
+  for (let flaw; (flaw = await checked.findFlaw(client)); await sleep(200))
     if (performance.now() > endMs) throw new Error(`After the faults, ${flaw}`);
 }
 
@@ -114,10 +131,11 @@ async function rage(rig, random, survivor, { durationMs, log, keepGoing }) {
 
 /** An empty history is linearizable too. */
 function checkProgress(result) {
-  const { succeeded, failed, unknown, minvers, keptSeen, revocationsSeen } = result;
+  const { succeeded, failed, unknown, minvers, keptSeen, revocationsSeen, versionsDeleted } = result;
   if (succeeded < 2 * (failed + unknown)) throw new Error(`Too few calls succeeded: ${JSON.stringify(result)}`);
   if (keptSeen === 0) throw new Error(`No history was seen: ${JSON.stringify(result)}`);
   if (revocationsSeen === 0) throw new Error(`No revocation was seen: ${JSON.stringify(result)}`);
+  if (versionsDeleted === 0) throw new Error(`No version was deleted: ${JSON.stringify(result)}`);
   if (minvers < 2) throw new Error(`/minver did not move during the faults: ${JSON.stringify(result)}`);
   return result;
 }

@@ -22,6 +22,8 @@ export async function runSeeds({ from, count, keepGoing = () => true, onFailure,
     views: 0,
     keptSeen: 0,
     revocationsSeen: 0,
+    versionsDeleted: 0,
+    locksMet: 0,
     purges: 0,
     expired: 0,
   };

@@ -1,5 +1,7 @@
 import { CredentialWorkload } from "../history/credential-workload.js";
 import { PastWorkload } from "../history/past-workload.js";
+import { versionCallsOf } from "../history/version-calls.js";
+import { VersionWorkload } from "../history/version-workload.js";
 import { MIXES, Workload } from "../history/workload.js";
 import { seededRandom } from "../support/random.js";
 import { Faults } from "./faults.js";
@@ -16,6 +18,8 @@ export async function simulate(seed, options) {
   if (past?.clocksJump) world.plan.faults = [...world.plan.faults, "jumpClock", "jumpClock"];
   // Only beside history, since either one keeps the first release out.
   world.plan.credentials = Boolean(past) && seededRandom(`${seed} credentials`)() < 0.5;
+  // Not beside history, whose workload purges and expires the whole cluster.
+  world.plan.versions = !past && seededRandom(`${seed} versions`)() < 0.4;
   world.trace(() => JSON.stringify(world.plan));
   try {
     return await world.scheduler.run(Promise.race([world.failed, scenario(world)]));
@@ -42,7 +46,12 @@ async function scenario(world) {
   const past = plan.past && new PastWorkload(workload, plan.past);
   while (past && !plan.past.setUpInStorm && !past.isSetUp) await past.step(operator.cairn);
   const credentials = plan.credentials ? new CredentialWorkload(random) : undefined;
-  const findOtherFlaw = async (cairn) => (await past?.findFlaw(cairn)) ?? credentials?.findFlaw(cairn);
+  const versions = plan.versions ? new VersionWorkload(random) : undefined;
+  while (versions && !versions.isSetUp) await versions.step(versionCallsOf(operator.context));
+  const findOtherFlaw = async (cairn) =>
+    (await past?.findFlaw(cairn)) ??
+    (await credentials?.findFlaw(cairn)) ??
+    versions?.findFlaw(versionCallsOf(operator.context));
   const endMs = scheduler.nowMs + plan.durationMs;
 
   world.stormy = true;
@@ -56,6 +65,7 @@ async function scenario(world) {
     readStale(world, endMs),
     past && lookBack(world, past, endMs),
     credentials && administer(world, credentials, endMs),
+    versions && keepVersions(world, versions, endMs),
   ];
   const working = Promise.all([...work, ...others]).catch((error) => world.fail(error));
   await faults.runUntil(endMs);
@@ -74,6 +84,7 @@ async function scenario(world) {
     ...workload.counts,
     ...past?.counts,
     ...credentials?.counts,
+    ...versions?.counts,
     collected: minver > 0,
     resumed,
     staleAnswers,
@@ -104,6 +115,15 @@ async function administer(world, credentials, endMs) {
   while (scheduler.nowMs < endMs) {
     await credentials.step(cairn);
     await scheduler.sleep(random() * 100);
+  }
+}
+
+async function keepVersions(world, versions, endMs) {
+  const { plan, scheduler, random } = world;
+  const calls = versionCallsOf(world.connect("gateway", plan.clientTimeoutMs).context);
+  while (scheduler.nowMs < endMs) {
+    await versions.step(calls);
+    await scheduler.sleep(random() * 30);
   }
 }
 

@@ -32,6 +32,7 @@ for (const from of FIRST_SEEDS)
     t.true(totals.hostOutages > SEEDS_PER_BATCH / 20, JSON.stringify(totals));
     t.true(totals.keptSeen > SEEDS_PER_BATCH && totals.purges > 0 && totals.expired > 0, JSON.stringify(totals));
     t.true(totals.revocationsSeen > SEEDS_PER_BATCH / 4, JSON.stringify(totals));
+    t.true(totals.versionsDeleted > SEEDS_PER_BATCH / 4 && totals.locksMet > 0, JSON.stringify(totals));
     t.true(totals.failed > 0 && totals.unknown > 0, JSON.stringify(totals));
   });
 

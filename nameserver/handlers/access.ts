@@ -1,4 +1,5 @@
 import { authorize, confine, hasRole, type Rights, type Role } from "../../core/access.js";
+import { CairnError } from "../../core/errors.js";
 import { compileGlob } from "../../core/glob.js";
 import { required } from "../../proto/convert.js";
 import type { ListRequest, NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
@@ -41,6 +42,24 @@ export const NAMESERVER_POLICY: Policy<typeof NameServer> = {
     (request, rights) => {
       authorize(rights, "read-write", request.path);
       request.onlyLonger ||= !hasRole(rights, "admin");
+    },
+  ],
+  getBucket: [
+    "read-only",
+    (request, { prefix }) => {
+      if (prefix !== undefined) request.within = confine(prefix, request.path);
+    },
+  ],
+  setBucket: onPath("read-write"),
+  findVersion: onPath("read-only"),
+  changeVersion: [
+    "read-write",
+    (request, rights) => {
+      authorize(rights, "read-write", request.path);
+      if (rights.prefix === undefined) return;
+      request.bypass = false;
+      if (request.marks?.legalHold === false)
+        throw new CairnError("denied", "A token that is confined to a folder cannot lift a legal hold.");
     },
   ],
 

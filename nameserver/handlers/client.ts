@@ -4,15 +4,15 @@ import type { Term } from "../../core/term.js";
 import { entryToWire, lineageFromWire } from "../../proto/convert.js";
 import type { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../../rpc/service.js";
+import type { HistoryParts } from "../history/parts.js";
 import { listPages, liveFiles } from "../reads/listing.js";
-import { Lookup, partialView } from "../reads/lookup.js";
+import { partialView } from "../reads/lookup.js";
 import { replicasOf, whereToRead } from "../reads/replicas.js";
-import type { Repair } from "../repair/repair.js";
+import { versionOfLive } from "../versions/version-list.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { awaitServing, checkStillLeading } from "../view/serving.js";
 import { chooseChain } from "../writes/chains.js";
 import { writeTombstone } from "../writes/deletion.js";
-import { Granting } from "../writes/granting.js";
 import { fileToKeep, keepFilesNow, settleWrite } from "../writes/keeping.js";
 import { lineageAfter } from "../writes/lineage.js";
 import { checkQuota, quotaOver } from "../writes/quota.js";
@@ -25,7 +25,8 @@ export type ClientHandlers = Pick<
   "doCreate" | "confirmWrite" | "doRead" | "prepareDelete" | "doDelete" | "list"
 >;
 
-export function clientHandlers(view: LeaderView, repair: Repair, lookup: Lookup, granting: Granting): ClientHandlers {
+export function clientHandlers(parts: HistoryParts): ClientHandlers {
+  const { view, repair, lookup, granting } = parts;
   const roomCheck = new RoomCheck(view, repair);
   const { znodes, grants } = view;
 
@@ -33,6 +34,7 @@ export function clientHandlers(view: LeaderView, repair: Repair, lookup: Lookup,
     path: string,
     revision: bigint,
     signal: AbortSignal,
+    evenIfAbsent = false,
   ): Promise<{ version: bigint; lineage?: Uint8Array }> {
     if (!view.complete) throw partialView(view, "Nothing can be deleted");
     if (fileToKeep(view, path)) await keepFilesNow(view, repair, [path]);
@@ -47,7 +49,8 @@ export function clientHandlers(view: LeaderView, repair: Repair, lookup: Lookup,
       );
     const winner = view.namespace.winner(path);
     // A file need not be readable to be deleted.
-    if (!winner || winner.entry.tombstone) lookup.requireFile(path, await lookup.find(path));
+    const leavesMarker = evenIfAbsent && view.folders.erasOf(path).length > 0;
+    if (!leavesMarker && (!winner || winner.entry.tombstone)) lookup.requireFile(path, await lookup.find(path));
     return { version: await granting.grantPlain(path, grant) };
   }
 
@@ -81,18 +84,23 @@ export function clientHandlers(view: LeaderView, repair: Repair, lookup: Lookup,
 
     confirmWrite: guarded(view, async (write) => {
       checkHandedOut(view, write.revision);
+      if (write.decide) await granting.decide(write);
       await settleWrite(view, repair, write);
       await roomCheck.refuseIfStranded(write);
       return { verdict: verdictOn(view, write, write.kind) };
     }),
 
-    doRead: guarded(view, async ({ path }) => {
+    doRead: guarded(view, async ({ path, withVersion }) => {
       const found = await lookup.find(path);
       const revision = lookup.requireFile(path, found);
-      return whereToRead(view, lookup.shown(revision.entry), { ...found, revision });
+      const answer = whereToRead(view, lookup.shown(revision.entry), { ...found, revision });
+      if (withVersion && found.certain) answer.version = await versionOfLive(parts, revision.entry);
+      return answer;
     }),
 
-    prepareDelete: guarded(view, ({ path, ifRevision }, { signal }) => prepareDelete(path, ifRevision, signal)),
+    prepareDelete: guarded(view, ({ path, ifRevision, evenIfAbsent }, { signal }) =>
+      prepareDelete(path, ifRevision, signal, evenIfAbsent),
+    ),
 
     doDelete: guarded(view, async ({ path, version, lineage }, { signal }) => {
       if (version !== 0n) checkHandedOut(view, version);

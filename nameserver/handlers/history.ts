@@ -1,17 +1,21 @@
 import { CairnError, quote } from "../../core/errors.js";
 import { validatePath } from "../../core/path.js";
 import { type SettingName, validateSettingsFolder } from "../../core/settings.js";
+import { bucketOf } from "../../core/versioning.js";
 import { required } from "../../proto/convert.js";
-import type { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { type NameServer, PastView } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../../rpc/service.js";
 import type { Announcer } from "../history/announcer.js";
 import type { HistoryParts } from "../history/parts.js";
 import { itemsOfPast, pathsOfPast } from "../history/past-listing.js";
-import { purge } from "../history/purge.js";
+import { purge, type PurgesInDoubt } from "../history/purge.js";
 import { setFolder, settleSettings } from "../history/set-folder.js";
+import type { Timekeeper } from "../history/timekeeper.js";
 import { type PastWrite, stateAt, timelineOf } from "../history/timeline.js";
 import { listPages } from "../reads/listing.js";
 import { whereToRead } from "../reads/replicas.js";
+import { documentsOf } from "../versions/buckets.js";
+import { itemsOfVersions } from "../versions/version-list.js";
 import { checkStillLeading } from "../view/serving.js";
 import { quotaOver } from "../writes/quota.js";
 import { awaitCompleteView, guarded } from "./guarded.js";
@@ -21,7 +25,14 @@ export type HistoryHandlers = Pick<
   "readPast" | "listPast" | "getFolder" | "setFolder" | "purge"
 >;
 
-export function historyHandlers(parts: HistoryParts, announcer: Announcer): HistoryHandlers {
+export interface HistoryTasks {
+  readonly announcer: Announcer;
+  readonly timekeeper: Timekeeper;
+  readonly purges: PurgesInDoubt;
+}
+
+export function historyHandlers(parts: HistoryParts, tasks: HistoryTasks): HistoryHandlers {
+  const { announcer } = tasks;
   const { view, lookup } = parts;
   const { folders, runtime } = view;
   return {
@@ -39,12 +50,9 @@ export function historyHandlers(parts: HistoryParts, announcer: Announcer): Hist
     async *listPast(request, { signal }) {
       await awaitCompleteView(view);
       const source = { namespace: pathsOfPast(view, request.view), runtime };
-      for await (const items of listPages(
-        source,
-        itemsOfPast(parts, request),
-        required(request.list, "list"),
-        signal,
-      )) {
+      const list = { ...required(request.list, "list"), withStart: request.resumeBelow > 0n };
+      const itemsAt = (request.view === PastView.VERSIONS ? itemsOfVersions : itemsOfPast)(parts, request);
+      for await (const items of listPages(source, itemsAt, list, signal)) {
         checkStillLeading(view);
         yield { items };
       }
@@ -65,6 +73,8 @@ export function historyHandlers(parts: HistoryParts, announcer: Announcer): Hist
         ...{ keep: describe("keep"), quota: describe("quota"), expire: describe("expire") },
         quotaUsedBytes: BigInt(meter?.usedBytes ?? 0),
         keptSinceMs: BigInt(sinceMs === Infinity ? 0 : sinceMs),
+        versioning: folders.erasOf(path).at(-1)?.state,
+        documents: path === "/" ? [] : Object.keys(await documentsOf(parts, bucketOf(path))),
       };
     }),
 
@@ -77,10 +87,15 @@ export function historyHandlers(parts: HistoryParts, announcer: Announcer): Hist
     async *purge(request, { signal }) {
       validatePath(request.path);
       await awaitCompleteView(view);
-      for await (const writes of purge(parts, request, signal)) {
+      for await (const { removed: writes, locked } of purge(parts, tasks, request, signal)) {
         const files = writes.filter(({ tombstone }) => !tombstone);
         const bytes = BigInt(files.reduce((sum, { size }) => sum + size, 0));
-        yield { revisions: BigInt(files.length), bytes, deletes: BigInt(writes.length - files.length) };
+        yield {
+          revisions: BigInt(files.length),
+          bytes,
+          deletes: BigInt(writes.length - files.length),
+          locked: BigInt(locked),
+        };
       }
       checkStillLeading(view);
     },

@@ -2,20 +2,22 @@
 import { type Entry, isNewer } from "../../core/entry.js";
 import { fromHistoryEntry, PURGED_REVISION } from "../../core/hidden.js";
 import type { LeaderView } from "../view/leader-view.js";
-import type { Now, RunningClock } from "./running-clock.js";
+import { isHeldBack } from "./notes.js";
+import type { Clocks } from "./running-clock.js";
 
 const LONGEST_HISTORY_CHECKED = 100;
 
-export interface Clocks {
-  readonly running: RunningClock;
-  readonly now: Now;
-}
-
 /** The keys of a path's history entries that are to go, oldest first. It stops at the first one that stays. */
-export function* expiredHistoryOf(view: LeaderView, path: string, { running, now }: Clocks): Generator<string> {
+export function* expiredHistoryOf(view: LeaderView, path: string, clocks: Clocks): Generator<string> {
   const { namespace, folders } = view;
+  const { running, now } = clocks;
+  // Versions do not expire, and `versions/spent.ts` sees to the rest of their history.
+  if (folders.erasOf(path).length > 0) return;
   if (folders.isUnkeptOnPurpose(path)) {
-    for (const key of namespace.historyOf(path)) if (view.isReached(key)) yield key;
+    for (const key of namespace.historyOf(path)) {
+      const kept = namespace.winner(key)?.entry;
+      if (kept && view.isReached(key) && !isHeldBack(view, fromHistoryEntry(kept), 0, clocks)) yield key;
+    }
     return;
   }
   const keepMs = folders.settingFor("keep", path)?.value;
@@ -26,7 +28,7 @@ export function* expiredHistoryOf(view: LeaderView, path: string, { running, now
   for (let [entry, isFirst] = [entries.next().value, true]; entry; isFirst = false) {
     const write = fromHistoryEntry(entry);
     const isLive = write.revision === live?.entry.revision && !live.entry.tombstone;
-    if (isLive || !hasAged(entry)) return;
+    if (isLive || !hasAged(entry) || isHeldBack(view, write, keepMs, clocks)) return;
     const next = entries.next().value;
     // The last delete's mark goes by itself, or a failure could leave the revision before it with no end.
     if (write.tombstone && !next && !isFirst) return;

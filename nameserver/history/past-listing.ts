@@ -1,9 +1,12 @@
 import { PURGED_REVISION } from "../../core/hidden.js";
 import { comparePaths } from "../../core/path.js";
+import type { Marks } from "../../core/versioning.js";
 import { entryToWire } from "../../proto/convert.js";
 import { type ListPastRequest, PastView } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { marksToWire } from "../../proto/marks.js";
 import type { ItemsAt, Listed, Paths } from "../reads/listing.js";
 import type { LeaderView } from "../view/leader-view.js";
+import { marksOf, settledNote } from "./notes.js";
 import type { HistoryParts } from "./parts.js";
 import { type PastWrite, stateAt, timelineOf } from "./timeline.js";
 
@@ -20,11 +23,17 @@ export function pathsOfPast({ namespace }: LeaderView, view: PastView): Paths {
 }
 
 export function itemsOfPast(parts: HistoryParts, { view, atMs }: ListPastRequest): ItemsAt {
-  const itemOf = ({ entry, certain, current }: PastWrite): Listed => ({
+  const itemOf = ({ entry, certain, current }: PastWrite, marks?: Marks): Listed => ({
     entry: entryToWire({ ...parts.lookup.shown(entry), lineage: undefined }),
     stale: !certain,
     current,
+    version: marks && { marks: marksToWire(marks) },
   });
+  function withMarks(write: PastWrite): Listed {
+    const marks = marksOf(parts.view, write.entry, settledNote(parts.view, write.entry) ?? {});
+    const hasAny = marks.tags.length > 0 || marks.isPublic || marks.legalHold || marks.retention;
+    return itemOf(write, hasAny ? marks : undefined);
+  }
   return async (path) => {
     const timeline = await timelineOf(parts, path);
     switch (view) {
@@ -40,9 +49,9 @@ export function itemsOfPast(parts: HistoryParts, { view, atMs }: ListPastRequest
         return file && !file.current ? [{ ...itemOf(file), deletedMs: BigInt(deletion?.entry.takenMs ?? 0) }] : [];
       }
       case PastView.EARLIER:
-        return timeline.filter(({ entry, current }) => !entry.tombstone && !current).map(itemOf);
+        return timeline.filter(({ entry, current }) => !entry.tombstone && !current).map((write) => itemOf(write));
       default:
-        return timeline.filter(({ entry }) => entry.revision !== PURGED_REVISION).map(itemOf);
+        return timeline.filter(({ entry }) => entry.revision !== PURGED_REVISION).map(withMarks);
     }
   };
 }

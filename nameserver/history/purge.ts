@@ -1,9 +1,11 @@
 import { type Entry, tombstoneFor } from "../../core/entry.js";
-import { fromHistoryEntry, PURGED_REVISION, toHistoryEntry, writeKeptAt } from "../../core/hidden.js";
+import { fileOf, fromHistoryEntry, PURGED_REVISION, toHistoryEntry, writeKeptAt } from "../../core/hidden.js";
 import { inBatches } from "../view/batches.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { type HiddenDraft, tombstoneDraft, writeHidden } from "../writes/hidden.js";
+import { isLocked, settledNote } from "./notes.js";
 import { type HistoryParts, passEarlierWrites } from "./parts.js";
+import type { Timekeeper } from "./timekeeper.js";
 
 /** The paths that have history and begin with the prefix. */
 export function* pathsWithHistory({ namespace }: LeaderView, prefix: string): Generator<string> {
@@ -11,12 +13,35 @@ export function* pathsWithHistory({ namespace }: LeaderView, prefix: string): Ge
   for (; path?.startsWith(prefix); path = namespace.nextWithHistory(path, false)) yield path;
 }
 
-/** Removes all history but that of live revisions, and yields what it has removed. The view must be complete. */
+/** Rule 20 (lock): the tombstone of a purge that failed could surface, and remove a version that has been locked since. */
+export class PurgesInDoubt {
+  private upTo: bigint;
+
+  constructor(private readonly parts: HistoryParts) {
+    this.upTo = parts.view.znodes.inheritedMaxver;
+  }
+
+  noteFailure(): void {
+    this.upTo = this.parts.view.versions.last;
+  }
+
+  async resolve(): Promise<void> {
+    if (this.upTo > 0n && this.parts.view.znodes.minver <= this.upTo) await passEarlierWrites(this.parts, "A lock");
+  }
+}
+
+export interface PurgeStep {
+  readonly removed: readonly Entry[];
+  readonly locked: number;
+}
+
+/** Removes all history but that of live and of locked revisions, and yields what it has done. The view must be complete. */
 export async function* purge(
   parts: HistoryParts,
+  { timekeeper, purges }: { timekeeper: Timekeeper; purges: PurgesInDoubt },
   { path, recursive }: { path: string; recursive: boolean },
   signal: AbortSignal,
-): AsyncGenerator<Entry[]> {
+): AsyncGenerator<PurgeStep> {
   const { view, repair } = parts;
   const { namespace, runtime } = view;
   // Rule 18 (age): a write that is unaccounted for could otherwise surface later, and bring its history entry along.
@@ -32,16 +57,35 @@ export async function* purge(
     if (!write || write.revision >= passed || !namespace.winner(key) || !view.isReached(key)) return false;
     // Rule 17 (keep): the live revision's entry is what will keep it once it is replaced.
     const live = liveFileAt(view, write.path);
-    return !live || (write.revision !== live.revision && write.revision !== PURGED_REVISION);
+    if (!live) return true;
+    const standsFor = settledNote(view, live)?.standsFor;
+    return ![live.revision, PURGED_REVISION].includes(write.revision) && String(write.revision) !== standsFor;
   }
+  let lastLocked: string | undefined;
   for await (const batch of inBatches(keys(), runtime.clock, signal)) {
-    let writes: Entry[] = [];
-    await writeHidden(view, repair, () => {
-      const doomed = batch.filter(isDoomed).flatMap((key) => namespace.winner(key)?.entry ?? []);
-      writes = doomed.filter(({ tombstone }) => !tombstone).map(fromHistoryEntry);
-      return [...marksFor(view, writes), ...doomed.map((entry) => tombstoneDraft(view, entry.path))];
-    });
-    yield writes.filter(({ revision }) => revision !== PURGED_REVISION);
+    let step: PurgeStep = { removed: [], locked: 0 };
+    function draft(): HiddenDraft[] {
+      const [doomed, writes]: [string[], Entry[]] = [[], []];
+      let locked = 0;
+      for (const kept of batch.filter(isDoomed).flatMap((key) => namespace.winner(key)?.entry ?? [])) {
+        const write = kept.tombstone ? undefined : fromHistoryEntry(kept);
+        if (write && isLocked(view, write, timekeeper.clocks)) [lastLocked, locked] = [write.path, locked + 1];
+        // The deletes after a locked revision stay, or it would look as if it were still there.
+        else if (!write?.tombstone || write.path !== lastLocked) {
+          doomed.push(kept.path);
+          if (write) writes.push(write);
+        }
+      }
+      step = { removed: writes.filter(({ revision }) => revision !== PURGED_REVISION), locked };
+      return [...marksFor(view, writes), ...doomed.map((key) => tombstoneDraft(view, key))];
+    }
+    await view.mutexes.paths.run(batch.map(fileOf), () =>
+      writeHidden(view, repair, draft).catch((error: unknown) => {
+        purges.noteFailure();
+        throw error;
+      }),
+    );
+    yield step;
   }
 }
 

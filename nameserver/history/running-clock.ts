@@ -16,6 +16,11 @@ export interface Now {
   readonly wallMs: number;
 }
 
+export interface Clocks {
+  readonly running: RunningClock;
+  readonly now: Now;
+}
+
 /**
  * Rule 18 (age): how long ago the write of each version had taken effect, at the least. It counts only time that a leader has
  * measured on a monotonic clock, so no jump of a wall clock makes anything look old.

@@ -24,7 +24,6 @@ export async function* setFolder(
   signal: AbortSignal,
 ): AsyncGenerator<void> {
   const { view, repair } = parts;
-  const { folders, namespace, changes, runtime } = view;
   const { path } = request;
   validateChange(request);
   await view.mutexes.history.run(async () => {
@@ -36,8 +35,20 @@ export async function* setFolder(
       emptyDraft(view, settingsKey(path), formatSettings(changed(view, request))),
     ]);
   });
+  if (changesKeep(request)) yield* keepFolder(parts, announcer, path, signal);
+}
+
+/** Follows a change of what is kept: tells the stores, and keeps the files that are in the folder. It yields now and then. */
+export async function* keepFolder(
+  parts: HistoryParts,
+  announcer: Announcer,
+  path: string,
+  signal: AbortSignal,
+): AsyncGenerator<void> {
+  const { view, repair } = parts;
+  const { folders, namespace, changes, runtime } = view;
   await changes.until(() => announcer.allHaveHeard, { signal, timeoutMs: ANNOUNCEMENT_MS });
-  if (!changesKeep(request) || !folders.isKept(path)) return;
+  if (!folders.isKept(path)) return;
   yield;
   // Rule 18 (age): a tombstone that was sent under the old setting could otherwise surface, and remove what is kept now.
   await passEarlierWrites(parts, `The setting is made, but to keep the files that are in ${quote(path)}`);

@@ -1,16 +1,16 @@
 import { ignore } from "../../core/async.js";
 import { maxVersion } from "../../core/entry.js";
-import { CLOCK_KEY } from "../../core/hidden.js";
+import { CLOCK_KEY, DOCUMENTS } from "../../core/hidden.js";
 import { findBlocker } from "../collection/round.js";
 import type { BackgroundTask, Rest } from "../view/background.js";
 import { emptyDraft, writeHidden } from "../writes/hidden.js";
 import type { HistoryParts } from "./parts.js";
-import { type Now, RunningClock } from "./running-clock.js";
+import { type Clocks, type Now, RunningClock } from "./running-clock.js";
 
 const TICK_MS = 1000;
 const ROUNDS_PER_SAVE = 10;
 
-/** Keeps the running clock going, from when some folder has a setting. */
+/** Keeps the running clock going, from when there is any hidden entry. */
 export class Timekeeper implements BackgroundTask {
   readonly name = "running clock";
   private running: RunningClock | undefined;
@@ -20,18 +20,18 @@ export class Timekeeper implements BackgroundTask {
   constructor(private readonly parts: HistoryParts) {}
 
   /** Undefined until the first step. */
-  get clock(): RunningClock | undefined {
-    return this.running;
+  get clocks(): Clocks | undefined {
+    return this.running && { running: this.running, now: this.now };
   }
 
-  get now(): Now {
+  private get now(): Now {
     const { clock } = this.parts.view.runtime;
     return { nowMs: clock.nowMs(), wallMs: clock.wallMs() };
   }
 
   isDue(): boolean {
     const { view } = this.parts;
-    return view.complete && view.folders.own.size > 0;
+    return view.complete && view.namespace.hiddenCount > 0;
   }
 
   step(): Promise<Rest> {
@@ -39,11 +39,17 @@ export class Timekeeper implements BackgroundTask {
     const { nowMs } = this.now;
     const clock = (this.running ??= this.load(nowMs));
     clock.mark(this.lastDecided(), nowMs);
-    if (view.writable && [...view.folders.own.values()].some(({ keep, expire }) => keep || expire)) {
+    if (view.writable && this.isNeeded()) {
       this.passEarlierTerms(nowMs);
       this.saveIfDue(clock, nowMs);
     }
     return Promise.resolve({ ms: Math.min(TICK_MS, view.settings.gcIntervalMs) });
+  }
+
+  private isNeeded(): boolean {
+    const { folders, namespace } = this.parts.view;
+    const hasDocuments = namespace.nextPath(DOCUMENTS, true)?.startsWith(DOCUMENTS) ?? false;
+    return hasDocuments || [...folders.own.values()].some(({ keep, expire, eras }) => keep || expire || eras);
   }
 
   private load(nowMs: number): RunningClock {

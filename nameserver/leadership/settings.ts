@@ -15,4 +15,6 @@ export interface NameServerSettings {
   readonly rebalanceBytesPerSecond: number;
   /** How long repair fails at a file before a round does without it. Only the simulator, whose runs are short, sets it. */
   readonly stuckAfterMs?: number;
+  /** The length of a day in lifecycle rules. Only the simulator sets it, too. */
+  readonly dayMs?: number;
 }

@@ -63,7 +63,7 @@ export function liveFiles(lookup: PathLookup, { partial }: ListRequest): ItemsAt
 export async function* listPages(
   source: ListingSource,
   itemsAt: ItemsAt,
-  request: ListRequest,
+  request: ListRequest & { readonly withStart?: boolean },
   signal: AbortSignal,
 ): AsyncGenerator<Listed[]> {
   const { runtime } = source;
@@ -79,7 +79,7 @@ export async function* listPages(
   }
   for (const walk of walksFor(request)) {
     const namespace = walk.prefix.startsWith(STAGING) ? allowed : withoutStaging(allowed);
-    let path = firstPath(namespace, walk, request.startAfter);
+    let path = firstPath(namespace, walk, request.startAfter, request.withStart);
     while (path !== undefined && (walk.exact ? path === walk.prefix : path.startsWith(walk.prefix))) {
       const found = walk.matches(path) ? itemsAt(path) : NOTHING;
       const items = found instanceof Promise ? await found : found;
@@ -142,8 +142,9 @@ function fileAndFolder(path: string, walkIn: (folder: string) => Walk): Walk[] {
   return path.endsWith("/") ? [walkIn(path)] : [{ prefix: path, matches: () => true, exact: true }, walkIn(`${path}/`)];
 }
 
-function firstPath(namespace: Paths, walk: Walk, startAfter: string): string | undefined {
+function firstPath(namespace: Paths, walk: Walk, startAfter: string, withStart = false): string | undefined {
   if (comparePaths(startAfter, walk.prefix) < 0) return namespace.nextPath(walk.prefix, true);
+  if (withStart && folderOf(walk, startAfter) === undefined) return namespace.nextPath(startAfter, true);
   return pathAfterListed(namespace, walk, startAfter);
 }
 

@@ -1,15 +1,16 @@
 import type { Attributes } from "../../core/entry.js";
 import { foldersOver, nearestIn, SETTINGS } from "../../core/hidden.js";
 import { SETTING_NAMES, type SettingName } from "../../core/settings.js";
+import { bucketOf, type Era, parseEras } from "../../core/versioning.js";
 import type { TermZnodes } from "../leadership/term-znodes.js";
 import { type Namespace, revisionsFrom } from "../namespace/namespace.js";
 import type { Member } from "./member.js";
 
 /**
  * What one folder's entry says. `since` is there once `keep` has been set or unset: history here reaches back no further
- * than that time. With `atLeast`, no admin has set this `keep`, and a longer one above it wins.
+ * than that time. With `atLeast`, no admin has set this `keep`, and a longer one above it wins. A bucket with versions has `eras`.
  */
-export type OwnSettings = Readonly<Partial<Record<SettingName | "since" | "atLeast", number>>>;
+export type OwnSettings = Readonly<Partial<Record<SettingName | "since" | "atLeast", number> & { eras: string }>>;
 
 export interface Setting {
   readonly value: number;
@@ -19,6 +20,7 @@ export interface Setting {
 interface Loaded {
   readonly own: ReadonlyMap<string, OwnSettings>;
   readonly kept: ReadonlyMap<string, boolean>;
+  readonly eras: ReadonlyMap<string, readonly Era[]>;
   readonly settled: boolean;
 }
 
@@ -60,6 +62,16 @@ export class FolderSettings {
 
   isKept(path: string): boolean {
     return nearestIn(this.kept, path) ?? false;
+  }
+
+  /** The folders of the buckets that have versions. */
+  get versioned(): string[] {
+    return [...this.loaded.eras.keys()];
+  }
+
+  /** Of the bucket that the path lies in. There are none unless it has versions. */
+  erasOf(path: string): readonly Era[] {
+    return this.loaded.eras.get(bucketOf(path)) ?? [];
   }
 
   /** The nearest, which may turn it off. */
@@ -113,13 +125,16 @@ function load(namespace: Namespace<Member>): Loaded {
     if (fallback !== winner || winner?.settled) before.set(key.slice(1), parseSettings(fallback?.entry.attributes));
     settled &&= winner?.settled ?? false;
   }
-  const isKept = (folder: string): boolean => [own, before].some((map) => nearestSetting(map, "keep", folder)?.value);
-  return { own, kept: new Map([...own.keys()].map((folder) => [folder, isKept(folder)])), settled };
+  const isKept = (folder: string): boolean =>
+    [own, before].some((map) => nearestSetting(map, "keep", folder)?.value || map.get(bucketOf(folder))?.eras);
+  const eras = new Map([...own].flatMap(([folder, { eras }]) => (eras ? [[folder, parseEras(eras)] as const] : [])));
+  return { own, kept: new Map([...own.keys()].map((folder) => [folder, isKept(folder)])), eras, settled };
 }
 
 function parseSettings(attributes: Attributes = {}): OwnSettings {
   const names = [...SETTING_NAMES, "since", "atLeast"].filter((name) => name in attributes);
-  return Object.fromEntries(names.map((name) => [name, Number(attributes[name])]));
+  const { eras } = attributes;
+  return { ...Object.fromEntries(names.map((name) => [name, Number(attributes[name])])), ...(eras && { eras }) };
 }
 
 export function formatSettings(settings: OwnSettings): Attributes {

@@ -1,6 +1,7 @@
 import { Mutex } from "../../core/async.js";
-import { type Entry, maxVersion, type Precondition } from "../../core/entry.js";
+import { type Entry, type EntryId, maxVersion, type Precondition } from "../../core/entry.js";
 import { CairnError, quote } from "../../core/errors.js";
+import { historyIdOf } from "../../core/hidden.js";
 import type { CollectionSchedule } from "../collection/schedule.js";
 import { soundHolders } from "../namespace/namespace.js";
 import { type Lookup, partialView, unsettled } from "../reads/lookup.js";
@@ -65,6 +66,22 @@ export class Granting {
         if (granted) return granted.value;
       }
     });
+  }
+
+  /** Afterwards the write has taken effect or never will. One that is still under way gets a moment to land. */
+  async decide(id: EntryId): Promise<void> {
+    const { namespace, folders } = this.view;
+    await this.awaitLastGrant(id.path);
+    if (namespace.isDecided(folders.isKept(id.path) ? historyIdOf(id) : id)) return;
+    const blocker = await this.collection.passVersion(id.revision, id.path);
+    if (blocker !== undefined)
+      throw new CairnError(
+        "unavailable",
+        `A write of ${quote(id.path)} is in doubt until a round of collection, but ${blocker}.`,
+        {
+          reason: "declined",
+        },
+      );
   }
 
   private async comeToRest(path: string, precondition: Precondition): Promise<void> {

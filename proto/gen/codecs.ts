@@ -1201,16 +1201,18 @@ function writeCairnV1DoCreateResponse(m: any): void {
   if (m.term != null) { const end = w.written(); writeCairnV1Term(m.term); w.writeLength(end); w.writeVarint(10); }
 }
 
-function readCairnV1ConfirmWriteRequest(end: number, m: any = { $typeName: "cairn.v1.ConfirmWriteRequest", path: "", revision: 0n, kind: 0 }): any {
+function readCairnV1ConfirmWriteRequest(end: number, m: any = { $typeName: "cairn.v1.ConfirmWriteRequest", path: "", revision: 0n, kind: 0, decide: false }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 10: m.path = r.readText(); break;
     case 16: m.revision = r.readUint64(); break;
     case 24: m.kind = r.readEnum(); break;
-    default: r.skipUnknown(tag, [1, 2, 3]);
+    case 32: m.decide = r.readBool(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4]);
   }
   return m;
 }
 function writeCairnV1ConfirmWriteRequest(m: any): void {
+  if (m.decide) { w.writeBool(m.decide); w.writeVarint(32); }
   if (m.kind) { w.writeEnum(m.kind); w.writeVarint(24); }
   if (m.revision) { w.writeUint64(m.revision); w.writeVarint(16); }
   if (m.path) { w.writeText(m.path); w.writeVarint(10); }
@@ -1227,15 +1229,17 @@ function writeCairnV1ConfirmWriteResponse(m: any): void {
   if (m.verdict) { w.writeEnum(m.verdict); w.writeVarint(8); }
 }
 
-function readCairnV1DoReadRequest(end: number, m: any = { $typeName: "cairn.v1.DoReadRequest", path: "", stale: false }): any {
+function readCairnV1DoReadRequest(end: number, m: any = { $typeName: "cairn.v1.DoReadRequest", path: "", stale: false, withVersion: false }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 10: m.path = r.readText(); break;
     case 16: m.stale = r.readBool(); break;
-    default: r.skipUnknown(tag, [1, 2]);
+    case 24: m.withVersion = r.readBool(); break;
+    default: r.skipUnknown(tag, [1, 2, 3]);
   }
   return m;
 }
 function writeCairnV1DoReadRequest(m: any): void {
+  if (m.withVersion) { w.writeBool(m.withVersion); w.writeVarint(24); }
   if (m.stale) { w.writeBool(m.stale); w.writeVarint(16); }
   if (m.path) { w.writeText(m.path); w.writeVarint(10); }
 }
@@ -1246,26 +1250,30 @@ function readCairnV1DoReadResponse(end: number, m: any = { $typeName: "cairn.v1.
     case 18: m.replicas.push(r.readText()); break;
     case 26: m.damagedReplicas.push(r.readText()); break;
     case 32: m.stale = r.readBool(); break;
-    default: r.skipUnknown(tag, [1, 2, 3, 4]);
+    case 42: m.version = readCairnV1Version(r.readEnd(), m.version); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4, 5]);
   }
   return m;
 }
 function writeCairnV1DoReadResponse(m: any): void {
+  if (m.version != null) { const end = w.written(); writeCairnV1Version(m.version); w.writeLength(end); w.writeVarint(42); }
   if (m.stale) { w.writeBool(m.stale); w.writeVarint(32); }
   for (let i = (m.damagedReplicas?.length ?? 0) - 1; i >= 0; i--) { w.writeText(m.damagedReplicas[i]); w.writeVarint(26); }
   for (let i = (m.replicas?.length ?? 0) - 1; i >= 0; i--) { w.writeText(m.replicas[i]); w.writeVarint(18); }
   if (m.entry != null) { const end = w.written(); writeCairnV1Entry(m.entry); w.writeLength(end); w.writeVarint(10); }
 }
 
-function readCairnV1PrepareDeleteRequest(end: number, m: any = { $typeName: "cairn.v1.PrepareDeleteRequest", path: "", ifRevision: 0n }): any {
+function readCairnV1PrepareDeleteRequest(end: number, m: any = { $typeName: "cairn.v1.PrepareDeleteRequest", path: "", ifRevision: 0n, evenIfAbsent: false }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 10: m.path = r.readText(); break;
     case 16: m.ifRevision = r.readUint64(); break;
-    default: r.skipUnknown(tag, [1, 2]);
+    case 24: m.evenIfAbsent = r.readBool(); break;
+    default: r.skipUnknown(tag, [1, 2, 3]);
   }
   return m;
 }
 function writeCairnV1PrepareDeleteRequest(m: any): void {
+  if (m.evenIfAbsent) { w.writeBool(m.evenIfAbsent); w.writeVarint(24); }
   if (m.ifRevision) { w.writeUint64(m.ifRevision); w.writeVarint(16); }
   if (m.path) { w.writeText(m.path); w.writeVarint(10); }
 }
@@ -1355,11 +1363,13 @@ function readCairnV1Listed(end: number, m: any = { $typeName: "cairn.v1.Listed",
     case 32: m.current = r.readBool(); break;
     case 40: m.unknown = r.readBool(); break;
     case 48: m.deletedMs = r.readUint64(); break;
-    default: r.skipUnknown(tag, [1, 2, 3, 4, 5, 6]);
+    case 58: m.version = readCairnV1Version(r.readEnd(), m.version); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4, 5, 6, 7]);
   }
   return m;
 }
 function writeCairnV1Listed(m: any): void {
+  if (m.version != null) { const end = w.written(); writeCairnV1Version(m.version); w.writeLength(end); w.writeVarint(58); }
   if (m.deletedMs) { w.writeUint64(m.deletedMs); w.writeVarint(48); }
   if (m.unknown) { w.writeBool(m.unknown); w.writeVarint(40); }
   if (m.current) { w.writeBool(m.current); w.writeVarint(32); }
@@ -1394,16 +1404,18 @@ function writeCairnV1ReadPastResponse(m: any): void {
   if (m.found != null) { const end = w.written(); writeCairnV1DoReadResponse(m.found); w.writeLength(end); w.writeVarint(10); }
 }
 
-function readCairnV1ListPastRequest(end: number, m: any = { $typeName: "cairn.v1.ListPastRequest", view: 0, atMs: 0n }): any {
+function readCairnV1ListPastRequest(end: number, m: any = { $typeName: "cairn.v1.ListPastRequest", view: 0, atMs: 0n, resumeBelow: 0n }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 10: m.list = readCairnV1ListRequest(r.readEnd(), m.list); break;
     case 16: m.view = r.readEnum(); break;
     case 24: m.atMs = r.readInt64(); break;
-    default: r.skipUnknown(tag, [1, 2, 3]);
+    case 32: m.resumeBelow = r.readUint64(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4]);
   }
   return m;
 }
 function writeCairnV1ListPastRequest(m: any): void {
+  if (m.resumeBelow) { w.writeUint64(m.resumeBelow); w.writeVarint(32); }
   if (m.atMs) { w.writeInt64(m.atMs); w.writeVarint(24); }
   if (m.view) { w.writeEnum(m.view); w.writeVarint(16); }
   if (m.list != null) { const end = w.written(); writeCairnV1ListRequest(m.list); w.writeLength(end); w.writeVarint(10); }
@@ -1431,18 +1443,22 @@ function writeCairnV1GetFolderRequest(m: any): void {
   if (m.path) { w.writeText(m.path); w.writeVarint(10); }
 }
 
-function readCairnV1GetFolderResponse(end: number, m: any = { $typeName: "cairn.v1.GetFolderResponse", quotaUsedBytes: 0n, keptSinceMs: 0n }): any {
+function readCairnV1GetFolderResponse(end: number, m: any = { $typeName: "cairn.v1.GetFolderResponse", quotaUsedBytes: 0n, keptSinceMs: 0n, versioning: "", documents: [] }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 10: m.keep = readCairnV1FolderSetting(r.readEnd(), m.keep); break;
     case 18: m.quota = readCairnV1FolderSetting(r.readEnd(), m.quota); break;
     case 26: m.expire = readCairnV1FolderSetting(r.readEnd(), m.expire); break;
     case 32: m.quotaUsedBytes = r.readUint64(); break;
     case 40: m.keptSinceMs = r.readUint64(); break;
-    default: r.skipUnknown(tag, [1, 2, 3, 4, 5]);
+    case 50: m.versioning = r.readText(); break;
+    case 58: m.documents.push(r.readText()); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4, 5, 6, 7]);
   }
   return m;
 }
 function writeCairnV1GetFolderResponse(m: any): void {
+  for (let i = (m.documents?.length ?? 0) - 1; i >= 0; i--) { w.writeText(m.documents[i]); w.writeVarint(58); }
+  if (m.versioning) { w.writeText(m.versioning); w.writeVarint(50); }
   if (m.keptSinceMs) { w.writeUint64(m.keptSinceMs); w.writeVarint(40); }
   if (m.quotaUsedBytes) { w.writeUint64(m.quotaUsedBytes); w.writeVarint(32); }
   if (m.expire != null) { const end = w.written(); writeCairnV1FolderSetting(m.expire); w.writeLength(end); w.writeVarint(26); }
@@ -1506,19 +1522,225 @@ function writeCairnV1PurgeRequest(m: any): void {
   if (m.path) { w.writeText(m.path); w.writeVarint(10); }
 }
 
-function readCairnV1PurgeResponse(end: number, m: any = { $typeName: "cairn.v1.PurgeResponse", revisions: 0n, bytes: 0n, deletes: 0n }): any {
+function readCairnV1PurgeResponse(end: number, m: any = { $typeName: "cairn.v1.PurgeResponse", revisions: 0n, bytes: 0n, deletes: 0n, locked: 0n }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 8: m.revisions = r.readUint64(); break;
     case 16: m.bytes = r.readUint64(); break;
     case 24: m.deletes = r.readUint64(); break;
-    default: r.skipUnknown(tag, [1, 2, 3]);
+    case 32: m.locked = r.readUint64(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4]);
   }
   return m;
 }
 function writeCairnV1PurgeResponse(m: any): void {
+  if (m.locked) { w.writeUint64(m.locked); w.writeVarint(32); }
   if (m.deletes) { w.writeUint64(m.deletes); w.writeVarint(24); }
   if (m.bytes) { w.writeUint64(m.bytes); w.writeVarint(16); }
   if (m.revisions) { w.writeUint64(m.revisions); w.writeVarint(8); }
+}
+
+function readCairnV1GetBucketRequest(end: number, m: any = { $typeName: "cairn.v1.GetBucketRequest", path: "", within: "" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.path = r.readText(); break;
+    case 18: m.within = r.readText(); break;
+    default: r.skipUnknown(tag, [1, 2]);
+  }
+  return m;
+}
+function writeCairnV1GetBucketRequest(m: any): void {
+  if (m.within) { w.writeText(m.within); w.writeVarint(18); }
+  if (m.path) { w.writeText(m.path); w.writeVarint(10); }
+}
+
+function readCairnV1GetBucketResponse(end: number, m: any = { $typeName: "cairn.v1.GetBucketResponse", eras: "", documents: {}, versioned: [] }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.eras = r.readText(); break;
+    case 18: r.readPair(m.documents); break;
+    case 26: m.versioned.push(r.readText()); break;
+    default: r.skipUnknown(tag, [1, 2, 3]);
+  }
+  return m;
+}
+function writeCairnV1GetBucketResponse(m: any): void {
+  for (let i = (m.versioned?.length ?? 0) - 1; i >= 0; i--) { w.writeText(m.versioned[i]); w.writeVarint(26); }
+  if (m.documents) w.writePairs(18, m.documents);
+  if (m.eras) { w.writeText(m.eras); w.writeVarint(10); }
+}
+
+function readCairnV1SetBucketRequest(end: number, m: any = { $typeName: "cairn.v1.SetBucketRequest", path: "", change: { case: undefined } }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.path = r.readText(); break;
+    case 18: m.change = { case: "versioning", value: readCairnV1SetVersioning(r.readEnd(), m.change.case === "versioning" ? m.change.value : undefined) }; break;
+    case 26: m.change = { case: "document", value: readCairnV1SetDocument(r.readEnd(), m.change.case === "document" ? m.change.value : undefined) }; break;
+    case 32: m.change = { case: "reset", value: r.readBool() }; break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4]);
+  }
+  return m;
+}
+function writeCairnV1SetBucketRequest(m: any): void {
+  if (m.change?.case === "reset" && m.change.value != null) { w.writeBool(m.change.value); w.writeVarint(32); }
+  if (m.change?.case === "document" && m.change.value != null) { const end = w.written(); writeCairnV1SetDocument(m.change.value); w.writeLength(end); w.writeVarint(26); }
+  if (m.change?.case === "versioning" && m.change.value != null) { const end = w.written(); writeCairnV1SetVersioning(m.change.value); w.writeLength(end); w.writeVarint(18); }
+  if (m.path) { w.writeText(m.path); w.writeVarint(10); }
+}
+
+function readCairnV1SetVersioning(end: number, m: any = { $typeName: "cairn.v1.SetVersioning", state: "", mode: "", count: 0, years: false }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.state = r.readText(); break;
+    case 18: m.mode = r.readText(); break;
+    case 24: m.count = r.readUint32(); break;
+    case 32: m.years = r.readBool(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4]);
+  }
+  return m;
+}
+function writeCairnV1SetVersioning(m: any): void {
+  if (m.years) { w.writeBool(m.years); w.writeVarint(32); }
+  if (m.count) { w.writeUint32(m.count); w.writeVarint(24); }
+  if (m.mode) { w.writeText(m.mode); w.writeVarint(18); }
+  if (m.state) { w.writeText(m.state); w.writeVarint(10); }
+}
+
+function readCairnV1SetDocument(end: number, m: any = { $typeName: "cairn.v1.SetDocument", name: "", packed: "" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.name = r.readText(); break;
+    case 18: m.packed = r.readText(); break;
+    default: r.skipUnknown(tag, [1, 2]);
+  }
+  return m;
+}
+function writeCairnV1SetDocument(m: any): void {
+  if (m.packed) { w.writeText(m.packed); w.writeVarint(18); }
+  if (m.name) { w.writeText(m.name); w.writeVarint(10); }
+}
+
+function readCairnV1SetBucketResponse(end: number, m: any = { $typeName: "cairn.v1.SetBucketResponse" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    default: r.skipUnknown(tag, []);
+  }
+  return m;
+}
+function writeCairnV1SetBucketResponse(_: any): void {
+}
+
+function readCairnV1Version(end: number, m: any = { $typeName: "cairn.v1.Version", revision: 0n, isNull: false, latest: false, takenMs: 0n }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 8: m.revision = r.readUint64(); break;
+    case 16: m.isNull = r.readBool(); break;
+    case 24: m.latest = r.readBool(); break;
+    case 32: m.takenMs = r.readUint64(); break;
+    case 42: m.marks = readCairnV1Marks(r.readEnd(), m.marks); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4, 5]);
+  }
+  return m;
+}
+function writeCairnV1Version(m: any): void {
+  if (m.marks != null) { const end = w.written(); writeCairnV1Marks(m.marks); w.writeLength(end); w.writeVarint(42); }
+  if (m.takenMs) { w.writeUint64(m.takenMs); w.writeVarint(32); }
+  if (m.latest) { w.writeBool(m.latest); w.writeVarint(24); }
+  if (m.isNull) { w.writeBool(m.isNull); w.writeVarint(16); }
+  if (m.revision) { w.writeUint64(m.revision); w.writeVarint(8); }
+}
+
+function readCairnV1Marks(end: number, m: any = { $typeName: "cairn.v1.Marks" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.tags = readCairnV1TagSet(r.readEnd(), m.tags); break;
+    case 16: m.isPublic = r.readBool(); break;
+    case 26: m.retention = readCairnV1Retention(r.readEnd(), m.retention); break;
+    case 32: m.legalHold = r.readBool(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4]);
+  }
+  return m;
+}
+function writeCairnV1Marks(m: any): void {
+  if (m.legalHold != null) { w.writeBool(m.legalHold); w.writeVarint(32); }
+  if (m.retention != null) { const end = w.written(); writeCairnV1Retention(m.retention); w.writeLength(end); w.writeVarint(26); }
+  if (m.isPublic != null) { w.writeBool(m.isPublic); w.writeVarint(16); }
+  if (m.tags != null) { const end = w.written(); writeCairnV1TagSet(m.tags); w.writeLength(end); w.writeVarint(10); }
+}
+
+function readCairnV1TagSet(end: number, m: any = { $typeName: "cairn.v1.TagSet", keys: [], values: [] }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.keys.push(r.readText()); break;
+    case 18: m.values.push(r.readText()); break;
+    default: r.skipUnknown(tag, [1, 2]);
+  }
+  return m;
+}
+function writeCairnV1TagSet(m: any): void {
+  for (let i = (m.values?.length ?? 0) - 1; i >= 0; i--) { w.writeText(m.values[i]); w.writeVarint(18); }
+  for (let i = (m.keys?.length ?? 0) - 1; i >= 0; i--) { w.writeText(m.keys[i]); w.writeVarint(10); }
+}
+
+function readCairnV1Retention(end: number, m: any = { $typeName: "cairn.v1.Retention", mode: "", untilMs: 0n }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.mode = r.readText(); break;
+    case 16: m.untilMs = r.readUint64(); break;
+    default: r.skipUnknown(tag, [1, 2]);
+  }
+  return m;
+}
+function writeCairnV1Retention(m: any): void {
+  if (m.untilMs) { w.writeUint64(m.untilMs); w.writeVarint(16); }
+  if (m.mode) { w.writeText(m.mode); w.writeVarint(10); }
+}
+
+function readCairnV1FindVersionRequest(end: number, m: any = { $typeName: "cairn.v1.FindVersionRequest", path: "", revision: 0n, isNull: false }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.path = r.readText(); break;
+    case 16: m.revision = r.readUint64(); break;
+    case 24: m.isNull = r.readBool(); break;
+    default: r.skipUnknown(tag, [1, 2, 3]);
+  }
+  return m;
+}
+function writeCairnV1FindVersionRequest(m: any): void {
+  if (m.isNull) { w.writeBool(m.isNull); w.writeVarint(24); }
+  if (m.revision) { w.writeUint64(m.revision); w.writeVarint(16); }
+  if (m.path) { w.writeText(m.path); w.writeVarint(10); }
+}
+
+function readCairnV1FindVersionResponse(end: number, m: any = { $typeName: "cairn.v1.FindVersionResponse" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.entry = readCairnV1Entry(r.readEnd(), m.entry); break;
+    case 18: m.version = readCairnV1Version(r.readEnd(), m.version); break;
+    default: r.skipUnknown(tag, [1, 2]);
+  }
+  return m;
+}
+function writeCairnV1FindVersionResponse(m: any): void {
+  if (m.version != null) { const end = w.written(); writeCairnV1Version(m.version); w.writeLength(end); w.writeVarint(18); }
+  if (m.entry != null) { const end = w.written(); writeCairnV1Entry(m.entry); w.writeLength(end); w.writeVarint(10); }
+}
+
+function readCairnV1ChangeVersionRequest(end: number, m: any = { $typeName: "cairn.v1.ChangeVersionRequest", path: "", revision: 0n, bypass: false, upcoming: false }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.path = r.readText(); break;
+    case 16: m.revision = r.readUint64(); break;
+    case 26: m.marks = readCairnV1Marks(r.readEnd(), m.marks); break;
+    case 32: m.bypass = r.readBool(); break;
+    case 40: m.upcoming = r.readBool(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4, 5]);
+  }
+  return m;
+}
+function writeCairnV1ChangeVersionRequest(m: any): void {
+  if (m.upcoming) { w.writeBool(m.upcoming); w.writeVarint(40); }
+  if (m.bypass) { w.writeBool(m.bypass); w.writeVarint(32); }
+  if (m.marks != null) { const end = w.written(); writeCairnV1Marks(m.marks); w.writeLength(end); w.writeVarint(26); }
+  if (m.revision) { w.writeUint64(m.revision); w.writeVarint(16); }
+  if (m.path) { w.writeText(m.path); w.writeVarint(10); }
+}
+
+function readCairnV1ChangeVersionResponse(end: number, m: any = { $typeName: "cairn.v1.ChangeVersionResponse", refusal: "" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.refusal = r.readText(); break;
+    default: r.skipUnknown(tag, [1]);
+  }
+  return m;
+}
+function writeCairnV1ChangeVersionResponse(m: any): void {
+  if (m.refusal) { w.writeText(m.refusal); w.writeVarint(10); }
 }
 
 function readCairnV1ConfirmMinverRequest(end: number, m: any = { $typeName: "cairn.v1.ConfirmMinverRequest", clusterId: "", storeId: "", believed: 0n, address: "" }): any {
@@ -2279,6 +2501,20 @@ export const CODECS = new Map<string, { read: r.Reader; write: w.Writer }>([
   ["cairn.v1.SetFolderResponse", { read: readCairnV1SetFolderResponse, write: writeCairnV1SetFolderResponse }],
   ["cairn.v1.PurgeRequest", { read: readCairnV1PurgeRequest, write: writeCairnV1PurgeRequest }],
   ["cairn.v1.PurgeResponse", { read: readCairnV1PurgeResponse, write: writeCairnV1PurgeResponse }],
+  ["cairn.v1.GetBucketRequest", { read: readCairnV1GetBucketRequest, write: writeCairnV1GetBucketRequest }],
+  ["cairn.v1.GetBucketResponse", { read: readCairnV1GetBucketResponse, write: writeCairnV1GetBucketResponse }],
+  ["cairn.v1.SetBucketRequest", { read: readCairnV1SetBucketRequest, write: writeCairnV1SetBucketRequest }],
+  ["cairn.v1.SetVersioning", { read: readCairnV1SetVersioning, write: writeCairnV1SetVersioning }],
+  ["cairn.v1.SetDocument", { read: readCairnV1SetDocument, write: writeCairnV1SetDocument }],
+  ["cairn.v1.SetBucketResponse", { read: readCairnV1SetBucketResponse, write: writeCairnV1SetBucketResponse }],
+  ["cairn.v1.Version", { read: readCairnV1Version, write: writeCairnV1Version }],
+  ["cairn.v1.Marks", { read: readCairnV1Marks, write: writeCairnV1Marks }],
+  ["cairn.v1.TagSet", { read: readCairnV1TagSet, write: writeCairnV1TagSet }],
+  ["cairn.v1.Retention", { read: readCairnV1Retention, write: writeCairnV1Retention }],
+  ["cairn.v1.FindVersionRequest", { read: readCairnV1FindVersionRequest, write: writeCairnV1FindVersionRequest }],
+  ["cairn.v1.FindVersionResponse", { read: readCairnV1FindVersionResponse, write: writeCairnV1FindVersionResponse }],
+  ["cairn.v1.ChangeVersionRequest", { read: readCairnV1ChangeVersionRequest, write: writeCairnV1ChangeVersionRequest }],
+  ["cairn.v1.ChangeVersionResponse", { read: readCairnV1ChangeVersionResponse, write: writeCairnV1ChangeVersionResponse }],
   ["cairn.v1.ConfirmMinverRequest", { read: readCairnV1ConfirmMinverRequest, write: writeCairnV1ConfirmMinverRequest }],
   ["cairn.v1.ConfirmMinverResponse", { read: readCairnV1ConfirmMinverResponse, write: writeCairnV1ConfirmMinverResponse }],
   ["cairn.v1.RegisterFilesAndTombstonesRequest", { read: readCairnV1RegisterFilesAndTombstonesRequest, write: writeCairnV1RegisterFilesAndTombstonesRequest }],

@@ -41,6 +41,8 @@ export interface StoreFlags extends CommonFlags {
 
 export interface GatewayFlags extends Pick<CommonFlags, "security" | "listen"> {
   domain?: string[];
+  forbidPublic?: boolean;
+  forbidSignatureV2?: boolean;
   requestIdle: number;
   uploadExpiry: number;
   stopTimeout: number;

@@ -12,7 +12,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file cairn/v1/nameserver.proto.
  */
 export const file_cairn_v1_nameserver: GenFile = /*@__PURE__*/
-  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCI1ChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEg8KB3NlcnZlcnMYAiADKAkiiQEKC0xvY2tSZXF1ZXN0EiQKBWNsYWltGAEgASgLMhMuY2Fpcm4udjEuTG9ja0NsYWltSAASJQoHY29uZmlybRgCIAEoCzISLmNhaXJuLnYxLkxvY2tTdGVwSAASJQoHcmVsZWFzZRgDIAEoCzISLmNhaXJuLnYxLkxvY2tTdGVwSABCBgoEcGFydCIpCglMb2NrQ2xhaW0SDAoEcGF0aBgBIAEoCRIOCgZzaGFyZWQYAiABKAgiCgoITG9ja1N0ZXAiMwoMTG9ja1Jlc3BvbnNlEg8KB2Jsb2NrZWQYASABKAgSEgoKdGltZW91dF9tcxgCIAEoDSKlAgoPRG9DcmVhdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSDAoEc2l6ZRgCIAEoBBINCgVhdm9pZBgDIAMoCRIsCgxwcmVjb25kaXRpb24YBCABKAsyFi5jYWlybi52MS5QcmVjb25kaXRpb24SEgoKY2hhaW5fb25seRgFIAEoCBIOCgZiZXNpZGUYBiABKAkSDAoEZnVsbBgHIAMoCRIiCgdzb3VyY2VzGAggASgLMhEuY2Fpcm4udjEuU291cmNlcxIOCgZzdGFnZWQYCSADKAkSFgoJc2VudF9zaXplGAogASgESACIAQESEwoGb2Zmc2V0GAsgASgESAGIAQESDQoFbW92ZXMYDCABKAhCDAoKX3NlbnRfc2l6ZUIJCgdfb2Zmc2V0IkAKB1NvdXJjZXMSDAoEc2l6ZRgBIAEoBBInCgdob2xkZXJzGAIgAygLMhYuY2Fpcm4udjEuU291cmNlSG9sZGVyIi0KDFNvdXJjZUhvbGRlchIPCgdhZGRyZXNzGAEgASgJEgwKBHNpemUYAiABKAQiMAoMUHJlY29uZGl0aW9uEg4KBmFic2VudBgBIAEoCBIQCghyZXZpc2lvbhgCIAEoBCKnAQoQRG9DcmVhdGVSZXNwb25zZRIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIPCgd2ZXJzaW9uGAIgASgEEg0KBWNoYWluGAMgAygJEg4KBnF1b3J1bRgEIAEoDRIdCgRiYXNlGAUgASgLMg8uY2Fpcm4udjEuRW50cnkSDwoHbGluZWFnZRgGIAEoDBIVCg1iYXNlX3JlcGxpY2FzGAcgAygJIlgKE0NvbmZpcm1Xcml0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIQCghyZXZpc2lvbhgCIAEoBBIhCgRraW5kGAMgASgOMhMuY2Fpcm4udjEuV3JpdGVLaW5kIjoKFENvbmZpcm1Xcml0ZVJlc3BvbnNlEiIKB3ZlcmRpY3QYASABKA4yES5jYWlybi52MS5WZXJkaWN0IiwKDURvUmVhZFJlcXVlc3QSDAoEcGF0aBgBIAEoCRINCgVzdGFsZRgCIAEoCCJrCg5Eb1JlYWRSZXNwb25zZRIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5EhAKCHJlcGxpY2FzGAIgAygJEhgKEGRhbWFnZWRfcmVwbGljYXMYAyADKAkSDQoFc3RhbGUYBCABKAgiOQoUUHJlcGFyZURlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRITCgtpZl9yZXZpc2lvbhgCIAEoBCI5ChVQcmVwYXJlRGVsZXRlUmVzcG9uc2USDwoHdmVyc2lvbhgBIAEoBBIPCgdsaW5lYWdlGAIgASgMIkEKD0RvRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEg8KB3ZlcnNpb24YAiABKAQSDwoHbGluZWFnZRgDIAEoDCIkChBEb0RlbGV0ZVJlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEIqMBCgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgSDQoFbGltaXQYBCABKA0SDQoFc3RhbGUYBSABKAgSDgoGd2l0aGluGAYgASgJEg4KBnByZWZpeBgHIAEoCRIRCglkZWxpbWl0ZXIYCCABKAkSDAoEdHJlZRgJIAEoCSIvCgxMaXN0UmVzcG9uc2USHwoFaXRlbXMYASADKAsyEC5jYWlybi52MS5MaXN0ZWQifQoGTGlzdGVkEh4KBWVudHJ5GAEgASgLMg8uY2Fpcm4udjEuRW50cnkSDgoGZm9sZGVyGAIgASgIEg0KBXN0YWxlGAMgASgIEg8KB2N1cnJlbnQYBCABKAgSDwoHdW5rbm93bhgFIAEoCBISCgpkZWxldGVkX21zGAYgASgEIk0KD1JlYWRQYXN0UmVxdWVzdBIMCgRwYXRoGAEgASgJEhIKCHJldmlzaW9uGAIgASgESAASDwoFYXRfbXMYAyABKANIAEIHCgV3aGljaCI7ChBSZWFkUGFzdFJlc3BvbnNlEicKBWZvdW5kGAEgASgLMhguY2Fpcm4udjEuRG9SZWFkUmVzcG9uc2UiZwoPTGlzdFBhc3RSZXF1ZXN0EiMKBGxpc3QYASABKAsyFS5jYWlybi52MS5MaXN0UmVxdWVzdBIgCgR2aWV3GAIgASgOMhIuY2Fpcm4udjEuUGFzdFZpZXcSDQoFYXRfbXMYAyABKAMiMwoQTGlzdFBhc3RSZXNwb25zZRIfCgVpdGVtcxgBIAMoCzIQLmNhaXJuLnYxLkxpc3RlZCIgChBHZXRGb2xkZXJSZXF1ZXN0EgwKBHBhdGgYASABKAkivAEKEUdldEZvbGRlclJlc3BvbnNlEiUKBGtlZXAYASABKAsyFy5jYWlybi52MS5Gb2xkZXJTZXR0aW5nEiYKBXF1b3RhGAIgASgLMhcuY2Fpcm4udjEuRm9sZGVyU2V0dGluZxInCgZleHBpcmUYAyABKAsyFy5jYWlybi52MS5Gb2xkZXJTZXR0aW5nEhgKEHF1b3RhX3VzZWRfYnl0ZXMYBCABKAQSFQoNa2VwdF9zaW5jZV9tcxgFIAEoBCIsCg1Gb2xkZXJTZXR0aW5nEg0KBXZhbHVlGAEgASgEEgwKBGZyb20YAiABKAkingEKEFNldEZvbGRlclJlcXVlc3QSDAoEcGF0aBgBIAEoCRIRCgRrZWVwGAIgASgESACIAQESEgoFcXVvdGEYAyABKARIAYgBARITCgZleHBpcmUYBCABKARIAogBARINCgV1bnNldBgFIAMoCRITCgtvbmx5X2xvbmdlchgGIAEoCEIHCgVfa2VlcEIICgZfcXVvdGFCCQoHX2V4cGlyZSITChFTZXRGb2xkZXJSZXNwb25zZSIvCgxQdXJnZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIRCglyZWN1cnNpdmUYAiABKAgiQgoNUHVyZ2VSZXNwb25zZRIRCglyZXZpc2lvbnMYASABKAQSDQoFYnl0ZXMYAiABKAQSDwoHZGVsZXRlcxgDIAEoBCJfChRDb25maXJtTWludmVyUmVxdWVzdBISCgpjbHVzdGVyX2lkGAEgASgJEhAKCHN0b3JlX2lkGAIgASgJEhAKCGJlbGlldmVkGAMgASgEEg8KB2FkZHJlc3MYBCABKAkiTQoVQ29uZmlybU1pbnZlclJlc3BvbnNlEg4KBm1pbnZlchgBIAEoBBIkCgZzcGFyZWQYAiADKAsyFC5jYWlybi52MS5TcGFyZWRQYXRoIpgBCiFSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lc1JlcXVlc3QSLgoGaGVhZGVyGAEgASgLMhwuY2Fpcm4udjEuUmVnaXN0cmF0aW9uSGVhZGVySAASJwoEcGFnZRgCIAEoCzIXLmNhaXJuLnYxLkludmVudG9yeVBhZ2VIABISCghjb21wbGV0ZRgDIAEoCEgAQgYKBHBhcnQi0wEKElJlZ2lzdHJhdGlvbkhlYWRlchIQCghzdG9yZV9pZBgBIAEoCRIOCgZydW5faWQYAiABKAkSDwoHc2Vzc2lvbhgDIAEoCRIPCgdhZGRyZXNzGAQgASgJEh8KBGRpc2sYBSABKAsyES5jYWlybi52MS5EaXNrVXNlEiMKBHNlZW4YBiABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIWCg5yZXN1bWVfaW5fdGVybRgHIAEoCRIMCgR6b25lGAggASgJEg0KBWxldmVsGAkgASgNIjIKDUludmVudG9yeVBhZ2USIQoHcmVwb3J0cxgBIAMoCzIQLmNhaXJuLnYxLlJlcG9ydCKCAQoiUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEhQKDGhlYXJ0YmVhdF9tcxgCIAEoDRIPCgd3YXJuaW5nGAMgASgJEg8KB3dhbGxfbXMYBCABKAMiVgoQSGVhcnRCZWF0UmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEh8KBGRpc2sYAiABKAsyES5jYWlybi52MS5EaXNrVXNlEhAKCHN0b3BwaW5nGAMgASgIIkoKEUhlYXJ0QmVhdFJlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSDwoHd2FsbF9tcxgCIAEoAyKCAQoZQWRkRmlsZU9yVG9tYnN0b25lUmVxdWVzdBIPCgdzZXNzaW9uGAEgASgJEhAKCHNlcXVlbmNlGAIgASgEEiEKB3JlcG9ydHMYAyADKAsyEC5jYWlybi52MS5SZXBvcnQSHwoEZGlzaxgEIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2UiMgoaQWRkRmlsZU9yVG9tYnN0b25lUmVzcG9uc2USFAoMYWNrbm93bGVkZ2VkGAEgAygIIjQKDlN0YW5kQnlSZXF1ZXN0Eg8KB2FkZHJlc3MYASABKAkSEQoJc3RvcmVfaWRzGAIgAygJIp0BCg9TdGFuZEJ5UmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRI1CgZzdG9yZXMYAiADKAsyJS5jYWlybi52MS5TdGFuZEJ5UmVzcG9uc2UuU3RvcmVzRW50cnkaLQoLU3RvcmVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASJBCg1TdGF0dXNSZXF1ZXN0EhwKD3Nob3J0ZmFsbF91cF90bxgBIAEoBEgAiAEBQhIKEF9zaG9ydGZhbGxfdXBfdG8ixAQKDlN0YXR1c1Jlc3BvbnNlEg4KBmxlYWRlchgBIAEoCRIkCgVzdGF0ZRgCIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEhAKCGNvbXBsZXRlGAMgASgIEg0KBWZpbGVzGAQgASgEEhIKCnRvbWJzdG9uZXMYBSABKAQSGAoQdW5kZXJfcmVwbGljYXRlZBgGIAEoBBIlCgZzdG9yZXMYByADKAsyFS5jYWlybi52MS5TdG9yZVN0YXR1cxIaChJjb2xsZWN0aW9uX2Jsb2NrZXIYCCABKAkSDwoHcHJvYmxlbRgJIAEoCRIpCghzdGFuZGJ5cxgKIAMoCzIXLmNhaXJuLnYxLlN0YW5kYnlTdGF0dXMSJgoGcmVwYWlyGAsgASgLMhYuY2Fpcm4udjEuUmVwYWlyU3RhdHVzEiwKCXJlYmFsYW5jZRgMIAEoCzIZLmNhaXJuLnYxLlJlYmFsYW5jZVN0YXR1cxIWCg5yZXBsaWNhX2NoYW5nZRgPIAEoCRITCgt1bmF2YWlsYWJsZRgQIAEoBBIWCg5taXNzaW5nX2NvcGllcxgRIAEoBBIuCgpjb2xsZWN0aW9uGBIgASgLMhouY2Fpcm4udjEuQ29sbGVjdGlvblN0YXR1cxIUCgxsYXN0X3ZlcnNpb24YEyABKAQSJgoJc2hvcnRmYWxsGBQgASgLMhMuY2Fpcm4udjEuU2hvcnRmYWxsEhQKDHpvbmVfYmxvY2tlchgVIAEoCRIPCgdmcmFnaWxlGBYgASgEIk4KCVNob3J0ZmFsbBIPCgdlbnRyaWVzGAEgASgEEg4KBnJ1aW5lZBgCIAEoBBIgCgV3b3JzdBgDIAMoCzIRLmNhaXJuLnYxLkZpbmRpbmcibAoQQ29sbGVjdGlvblN0YXR1cxIOCgZyb3VuZHMYASABKAQSDgoGYWdlX21zGAIgASgEEgsKA2R1ZRgDIAEoCBISCgp0b21ic3RvbmVzGAQgASgEEhcKD291dGRhdGVkX2NvcGllcxgFIAEoBCJTCgxSZXBhaXJTdGF0dXMSGAoQY29waWVzX3VuZGVyX3dheRgBIAEoDRITCgtjb3BpZXNfbWFkZRgCIAEoBBIUCgxieXRlc19jb3BpZWQYAyABKAQipAEKD1JlYmFsYW5jZVN0YXR1cxIQCghiYWxhbmNlZBgBIAEoCBIVCg1ieXRlc190b19tb3ZlGAIgASgEEhMKC2J5dGVzX21vdmVkGAMgASgEEhcKD21vdmVzX3VuZGVyX3dheRgEIAEoDRISCgptb3Zlc19tYWRlGAUgASgEEhUKDXBvb3JseV9zcHJlYWQYBiABKAQSDwoHYmxvY2tlchgHIAEoCSI+Cg1TdGFuZGJ5U3RhdHVzEg8KB2FkZHJlc3MYASABKAkSDgoGc3RvcmVzGAIgASgNEgwKBHdhcm0YAyABKAgiqwEKC1N0b3JlU3RhdHVzEgoKAmlkGAEgASgJEg8KB2FkZHJlc3MYAiABKAkSDQoFc3RhdGUYAyABKAkSDQoFZmlsZXMYBCABKAQSHwoEZGlzaxgFIAEoCzIRLmNhaXJuLnYxLkRpc2tVc2USDwoHcHJvYmxlbRgGIAEoCRIMCgR6b25lGAcgASgJEhAKCGRyYWluaW5nGAggASgIEg8KB3dhcm5pbmcYCSABKAkiEAoOQ29sbGVjdFJlcXVlc3QibgoPQ29sbGVjdFJlc3BvbnNlEg4KBm1pbnZlchgBIAEoBBISCgp0b21ic3RvbmVzGAIgASgEEhcKD291dGRhdGVkX2NvcGllcxgDIAEoBBINCgVmaWxlcxgEIAEoBBIPCgdibG9ja2VyGAUgASgJIg0KC0ZzY2tSZXF1ZXN0IjMKDEZzY2tSZXNwb25zZRIjCghmaW5kaW5ncxgBIAMoCzIRLmNhaXJuLnYxLkZpbmRpbmcieQoHRmluZGluZxIPCgdwcm9ibGVtGAEgASgJEgwKBHBhdGgYAiABKAkSEQoJdG9tYnN0b25lGAMgASgIEhQKDHNvdW5kX2NvcGllcxgEIAEoDRIWCg5kYW1hZ2VkX2NvcGllcxgFIAEoDRIOCgZkZXRhaWwYBiABKAkiPwoMRHJhaW5SZXF1ZXN0EhAKCHN0b3JlX2lkGAEgASgJEg4KBmNhbmNlbBgCIAEoCBINCgV3YXRjaBgDIAEoCCJZCg1EcmFpblJlc3BvbnNlEg0KBXN0YXRlGAEgASgJEhQKDGVudHJpZXNfbGVmdBgCIAEoBBISCgpieXRlc19sZWZ0GAMgASgEEg8KB2Jsb2NrZXIYBCABKAkiMgoNRm9yZ2V0UmVxdWVzdBIQCghzdG9yZV9pZBgBIAEoCRIPCgdwcmV2aWV3GAIgASgIIoEBCg5Gb3JnZXRSZXNwb25zZRIRCglvbl9yb3N0ZXIYASABKAgSDwoHcGFydGlhbBgCIAEoCBIZChF1bmF2YWlsYWJsZV9maWxlcxgDIAEoBBIZChF1bmF2YWlsYWJsZV9wYXRocxgEIAMoCRIVCg1zdGlsbF9hd2FpdGVkGAUgAygJIkMKDFNoYXJlUmVxdWVzdBIMCgRwYXRoGAEgASgJEhMKC2xpZmV0aW1lX21zGAIgASgEEhAKCHJldmlzaW9uGAMgASgEIjAKDVNoYXJlUmVzcG9uc2USCwoDdXJsGAEgASgJEhIKCmV4cGlyZXNfbXMYAiABKAMi4AEKCkNyZWRlbnRpYWwSCgoCaWQYASABKAkSJgoEa2luZBgCIAEoDjIYLmNhaXJuLnYxLkNyZWRlbnRpYWxLaW5kEgwKBG5hbWUYAyABKAkSDAoEcm9sZRgEIAEoCRIOCgZwcmVmaXgYBSABKAkSDgoGc2lnbmVyGAYgASgJEhcKCmV4cGlyZXNfbXMYByABKANIAIgBARISCgpjcmVhdGVkX21zGAggASgDEhcKCnJldm9rZWRfbXMYCSABKANIAYgBAUINCgtfZXhwaXJlc19tc0INCgtfcmV2b2tlZF9tcyJAChRBZGRDcmVkZW50aWFsUmVxdWVzdBIoCgpjcmVkZW50aWFsGAEgASgLMhQuY2Fpcm4udjEuQ3JlZGVudGlhbCJBChVBZGRDcmVkZW50aWFsUmVzcG9uc2USKAoKY3JlZGVudGlhbBgBIAEoCzIULmNhaXJuLnYxLkNyZWRlbnRpYWwiTwoXUmV2b2tlQ3JlZGVudGlhbFJlcXVlc3QSJgoEa2luZBgBIAEoDjIYLmNhaXJuLnYxLkNyZWRlbnRpYWxLaW5kEgwKBG5hbWUYAiABKAkiRAoYUmV2b2tlQ3JlZGVudGlhbFJlc3BvbnNlEigKCmNyZWRlbnRpYWwYASABKAsyFC5jYWlybi52MS5DcmVkZW50aWFsIhgKFkxpc3RDcmVkZW50aWFsc1JlcXVlc3QiRAoXTGlzdENyZWRlbnRpYWxzUmVzcG9uc2USKQoLY3JlZGVudGlhbHMYASADKAsyFC5jYWlybi52MS5DcmVkZW50aWFsIiIKFEdldENyZWRlbnRpYWxSZXF1ZXN0EgoKAmlkGAEgASgJIkEKFUdldENyZWRlbnRpYWxSZXNwb25zZRIoCgpjcmVkZW50aWFsGAEgASgLMhQuY2Fpcm4udjEuQ3JlZGVudGlhbCpYCglXcml0ZUtpbmQSGgoWV1JJVEVfS0lORF9VTlNQRUNJRklFRBAAEhMKD1dSSVRFX0tJTkRfRURJVBABEhoKFldSSVRFX0tJTkRfQ09ORElUSU9OQUwQAip6CgdWZXJkaWN0EhcKE1ZFUkRJQ1RfVU5TUEVDSUZJRUQQABIYChRWRVJESUNUX0FDS05PV0xFREdFRBABEhIKDlZFUkRJQ1RfVU5TRUVOEAISEAoMVkVSRElDVF9WT0lEEAMSFgoSVkVSRElDVF9VTktOT1dBQkxFEAQqhAEKCFBhc3RWaWV3EhkKFVBBU1RfVklFV19VTlNQRUNJRklFRBAAEhAKDFBBU1RfVklFV19BVBABEh0KGVBBU1RfVklFV19BVF9XSVRIX1VOS05PV04QAhIVChFQQVNUX1ZJRVdfREVMRVRFRBADEhUKEVBBU1RfVklFV19FQVJMSUVSEAQqZQoOQ3JlZGVudGlhbEtpbmQSHwobQ1JFREVOVElBTF9LSU5EX1VOU1BFQ0lGSUVEEAASGQoVQ1JFREVOVElBTF9LSU5EX1RPS0VOEAESFwoTQ1JFREVOVElBTF9LSU5EX0tFWRACMvMPCgpOYW1lU2VydmVyEkcKCkZpbmRMZWFkZXISGy5jYWlybi52MS5GaW5kTGVhZGVyUmVxdWVzdBocLmNhaXJuLnYxLkZpbmRMZWFkZXJSZXNwb25zZRJBCghEb0NyZWF0ZRIZLmNhaXJuLnYxLkRvQ3JlYXRlUmVxdWVzdBoaLmNhaXJuLnYxLkRvQ3JlYXRlUmVzcG9uc2USTQoMQ29uZmlybVdyaXRlEh0uY2Fpcm4udjEuQ29uZmlybVdyaXRlUmVxdWVzdBoeLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlc3BvbnNlEjsKBkRvUmVhZBIXLmNhaXJuLnYxLkRvUmVhZFJlcXVlc3QaGC5jYWlybi52MS5Eb1JlYWRSZXNwb25zZRJQCg1QcmVwYXJlRGVsZXRlEh4uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlcXVlc3QaHy5jYWlybi52MS5QcmVwYXJlRGVsZXRlUmVzcG9uc2USQQoIRG9EZWxldGUSGS5jYWlybi52MS5Eb0RlbGV0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0RlbGV0ZVJlc3BvbnNlEjcKBExpc3QSFS5jYWlybi52MS5MaXN0UmVxdWVzdBoWLmNhaXJuLnYxLkxpc3RSZXNwb25zZTABEjkKBExvY2sSFS5jYWlybi52MS5Mb2NrUmVxdWVzdBoWLmNhaXJuLnYxLkxvY2tSZXNwb25zZSgBMAESQQoIUmVhZFBhc3QSGS5jYWlybi52MS5SZWFkUGFzdFJlcXVlc3QaGi5jYWlybi52MS5SZWFkUGFzdFJlc3BvbnNlEkMKCExpc3RQYXN0EhkuY2Fpcm4udjEuTGlzdFBhc3RSZXF1ZXN0GhouY2Fpcm4udjEuTGlzdFBhc3RSZXNwb25zZTABEkQKCUdldEZvbGRlchIaLmNhaXJuLnYxLkdldEZvbGRlclJlcXVlc3QaGy5jYWlybi52MS5HZXRGb2xkZXJSZXNwb25zZRJGCglTZXRGb2xkZXISGi5jYWlybi52MS5TZXRGb2xkZXJSZXF1ZXN0GhsuY2Fpcm4udjEuU2V0Rm9sZGVyUmVzcG9uc2UwARI6CgVQdXJnZRIWLmNhaXJuLnYxLlB1cmdlUmVxdWVzdBoXLmNhaXJuLnYxLlB1cmdlUmVzcG9uc2UwARI4CgVTaGFyZRIWLmNhaXJuLnYxLlNoYXJlUmVxdWVzdBoXLmNhaXJuLnYxLlNoYXJlUmVzcG9uc2USUAoNQWRkQ3JlZGVudGlhbBIeLmNhaXJuLnYxLkFkZENyZWRlbnRpYWxSZXF1ZXN0Gh8uY2Fpcm4udjEuQWRkQ3JlZGVudGlhbFJlc3BvbnNlElkKEFJldm9rZUNyZWRlbnRpYWwSIS5jYWlybi52MS5SZXZva2VDcmVkZW50aWFsUmVxdWVzdBoiLmNhaXJuLnYxLlJldm9rZUNyZWRlbnRpYWxSZXNwb25zZRJYCg9MaXN0Q3JlZGVudGlhbHMSIC5jYWlybi52MS5MaXN0Q3JlZGVudGlhbHNSZXF1ZXN0GiEuY2Fpcm4udjEuTGlzdENyZWRlbnRpYWxzUmVzcG9uc2UwARJQCg1HZXRDcmVkZW50aWFsEh4uY2Fpcm4udjEuR2V0Q3JlZGVudGlhbFJlcXVlc3QaHy5jYWlybi52MS5HZXRDcmVkZW50aWFsUmVzcG9uc2USUAoNQ29uZmlybU1pbnZlchIeLmNhaXJuLnYxLkNvbmZpcm1NaW52ZXJSZXF1ZXN0Gh8uY2Fpcm4udjEuQ29uZmlybU1pbnZlclJlc3BvbnNlEnkKGlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzEisuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0GiwuY2Fpcm4udjEuUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXNwb25zZSgBEkQKCUhlYXJ0QmVhdBIaLmNhaXJuLnYxLkhlYXJ0QmVhdFJlcXVlc3QaGy5jYWlybi52MS5IZWFydEJlYXRSZXNwb25zZRJfChJBZGRGaWxlT3JUb21ic3RvbmUSIy5jYWlybi52MS5BZGRGaWxlT3JUb21ic3RvbmVSZXF1ZXN0GiQuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVzcG9uc2USPgoHU3RhbmRCeRIYLmNhaXJuLnYxLlN0YW5kQnlSZXF1ZXN0GhkuY2Fpcm4udjEuU3RhbmRCeVJlc3BvbnNlEjsKBlN0YXR1cxIXLmNhaXJuLnYxLlN0YXR1c1JlcXVlc3QaGC5jYWlybi52MS5TdGF0dXNSZXNwb25zZRI+CgdDb2xsZWN0EhguY2Fpcm4udjEuQ29sbGVjdFJlcXVlc3QaGS5jYWlybi52MS5Db2xsZWN0UmVzcG9uc2USNwoERnNjaxIVLmNhaXJuLnYxLkZzY2tSZXF1ZXN0GhYuY2Fpcm4udjEuRnNja1Jlc3BvbnNlMAESOwoGRm9yZ2V0EhcuY2Fpcm4udjEuRm9yZ2V0UmVxdWVzdBoYLmNhaXJuLnYxLkZvcmdldFJlc3BvbnNlEjgKBURyYWluEhYuY2Fpcm4udjEuRHJhaW5SZXF1ZXN0GhcuY2Fpcm4udjEuRHJhaW5SZXNwb25zZWIGcHJvdG8z", [file_cairn_v1_common]);
+  fileDesc("ChljYWlybi92MS9uYW1lc2VydmVyLnByb3RvEghjYWlybi52MSITChFGaW5kTGVhZGVyUmVxdWVzdCI1ChJGaW5kTGVhZGVyUmVzcG9uc2USDgoGbGVhZGVyGAEgASgJEg8KB3NlcnZlcnMYAiADKAkiiQEKC0xvY2tSZXF1ZXN0EiQKBWNsYWltGAEgASgLMhMuY2Fpcm4udjEuTG9ja0NsYWltSAASJQoHY29uZmlybRgCIAEoCzISLmNhaXJuLnYxLkxvY2tTdGVwSAASJQoHcmVsZWFzZRgDIAEoCzISLmNhaXJuLnYxLkxvY2tTdGVwSABCBgoEcGFydCIpCglMb2NrQ2xhaW0SDAoEcGF0aBgBIAEoCRIOCgZzaGFyZWQYAiABKAgiCgoITG9ja1N0ZXAiMwoMTG9ja1Jlc3BvbnNlEg8KB2Jsb2NrZWQYASABKAgSEgoKdGltZW91dF9tcxgCIAEoDSKlAgoPRG9DcmVhdGVSZXF1ZXN0EgwKBHBhdGgYASABKAkSDAoEc2l6ZRgCIAEoBBINCgVhdm9pZBgDIAMoCRIsCgxwcmVjb25kaXRpb24YBCABKAsyFi5jYWlybi52MS5QcmVjb25kaXRpb24SEgoKY2hhaW5fb25seRgFIAEoCBIOCgZiZXNpZGUYBiABKAkSDAoEZnVsbBgHIAMoCRIiCgdzb3VyY2VzGAggASgLMhEuY2Fpcm4udjEuU291cmNlcxIOCgZzdGFnZWQYCSADKAkSFgoJc2VudF9zaXplGAogASgESACIAQESEwoGb2Zmc2V0GAsgASgESAGIAQESDQoFbW92ZXMYDCABKAhCDAoKX3NlbnRfc2l6ZUIJCgdfb2Zmc2V0IkAKB1NvdXJjZXMSDAoEc2l6ZRgBIAEoBBInCgdob2xkZXJzGAIgAygLMhYuY2Fpcm4udjEuU291cmNlSG9sZGVyIi0KDFNvdXJjZUhvbGRlchIPCgdhZGRyZXNzGAEgASgJEgwKBHNpemUYAiABKAQiMAoMUHJlY29uZGl0aW9uEg4KBmFic2VudBgBIAEoCBIQCghyZXZpc2lvbhgCIAEoBCKnAQoQRG9DcmVhdGVSZXNwb25zZRIcCgR0ZXJtGAEgASgLMg4uY2Fpcm4udjEuVGVybRIPCgd2ZXJzaW9uGAIgASgEEg0KBWNoYWluGAMgAygJEg4KBnF1b3J1bRgEIAEoDRIdCgRiYXNlGAUgASgLMg8uY2Fpcm4udjEuRW50cnkSDwoHbGluZWFnZRgGIAEoDBIVCg1iYXNlX3JlcGxpY2FzGAcgAygJImgKE0NvbmZpcm1Xcml0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRIQCghyZXZpc2lvbhgCIAEoBBIhCgRraW5kGAMgASgOMhMuY2Fpcm4udjEuV3JpdGVLaW5kEg4KBmRlY2lkZRgEIAEoCCI6ChRDb25maXJtV3JpdGVSZXNwb25zZRIiCgd2ZXJkaWN0GAEgASgOMhEuY2Fpcm4udjEuVmVyZGljdCJCCg1Eb1JlYWRSZXF1ZXN0EgwKBHBhdGgYASABKAkSDQoFc3RhbGUYAiABKAgSFAoMd2l0aF92ZXJzaW9uGAMgASgIIo8BCg5Eb1JlYWRSZXNwb25zZRIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5EhAKCHJlcGxpY2FzGAIgAygJEhgKEGRhbWFnZWRfcmVwbGljYXMYAyADKAkSDQoFc3RhbGUYBCABKAgSIgoHdmVyc2lvbhgFIAEoCzIRLmNhaXJuLnYxLlZlcnNpb24iUQoUUHJlcGFyZURlbGV0ZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRITCgtpZl9yZXZpc2lvbhgCIAEoBBIWCg5ldmVuX2lmX2Fic2VudBgDIAEoCCI5ChVQcmVwYXJlRGVsZXRlUmVzcG9uc2USDwoHdmVyc2lvbhgBIAEoBBIPCgdsaW5lYWdlGAIgASgMIkEKD0RvRGVsZXRlUmVxdWVzdBIMCgRwYXRoGAEgASgJEg8KB3ZlcnNpb24YAiABKAQSDwoHbGluZWFnZRgDIAEoDCIkChBEb0RlbGV0ZVJlc3BvbnNlEhAKCHJldmlzaW9uGAEgASgEIqMBCgtMaXN0UmVxdWVzdBIPCgdwYXR0ZXJuGAEgASgJEhMKC3N0YXJ0X2FmdGVyGAIgASgJEg8KB3BhcnRpYWwYAyABKAgSDQoFbGltaXQYBCABKA0SDQoFc3RhbGUYBSABKAgSDgoGd2l0aGluGAYgASgJEg4KBnByZWZpeBgHIAEoCRIRCglkZWxpbWl0ZXIYCCABKAkSDAoEdHJlZRgJIAEoCSIvCgxMaXN0UmVzcG9uc2USHwoFaXRlbXMYASADKAsyEC5jYWlybi52MS5MaXN0ZWQioQEKBkxpc3RlZBIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5Eg4KBmZvbGRlchgCIAEoCBINCgVzdGFsZRgDIAEoCBIPCgdjdXJyZW50GAQgASgIEg8KB3Vua25vd24YBSABKAgSEgoKZGVsZXRlZF9tcxgGIAEoBBIiCgd2ZXJzaW9uGAcgASgLMhEuY2Fpcm4udjEuVmVyc2lvbiJNCg9SZWFkUGFzdFJlcXVlc3QSDAoEcGF0aBgBIAEoCRISCghyZXZpc2lvbhgCIAEoBEgAEg8KBWF0X21zGAMgASgDSABCBwoFd2hpY2giOwoQUmVhZFBhc3RSZXNwb25zZRInCgVmb3VuZBgBIAEoCzIYLmNhaXJuLnYxLkRvUmVhZFJlc3BvbnNlIn0KD0xpc3RQYXN0UmVxdWVzdBIjCgRsaXN0GAEgASgLMhUuY2Fpcm4udjEuTGlzdFJlcXVlc3QSIAoEdmlldxgCIAEoDjISLmNhaXJuLnYxLlBhc3RWaWV3Eg0KBWF0X21zGAMgASgDEhQKDHJlc3VtZV9iZWxvdxgEIAEoBCIzChBMaXN0UGFzdFJlc3BvbnNlEh8KBWl0ZW1zGAEgAygLMhAuY2Fpcm4udjEuTGlzdGVkIiAKEEdldEZvbGRlclJlcXVlc3QSDAoEcGF0aBgBIAEoCSLjAQoRR2V0Rm9sZGVyUmVzcG9uc2USJQoEa2VlcBgBIAEoCzIXLmNhaXJuLnYxLkZvbGRlclNldHRpbmcSJgoFcXVvdGEYAiABKAsyFy5jYWlybi52MS5Gb2xkZXJTZXR0aW5nEicKBmV4cGlyZRgDIAEoCzIXLmNhaXJuLnYxLkZvbGRlclNldHRpbmcSGAoQcXVvdGFfdXNlZF9ieXRlcxgEIAEoBBIVCg1rZXB0X3NpbmNlX21zGAUgASgEEhIKCnZlcnNpb25pbmcYBiABKAkSEQoJZG9jdW1lbnRzGAcgAygJIiwKDUZvbGRlclNldHRpbmcSDQoFdmFsdWUYASABKAQSDAoEZnJvbRgCIAEoCSKeAQoQU2V0Rm9sZGVyUmVxdWVzdBIMCgRwYXRoGAEgASgJEhEKBGtlZXAYAiABKARIAIgBARISCgVxdW90YRgDIAEoBEgBiAEBEhMKBmV4cGlyZRgEIAEoBEgCiAEBEg0KBXVuc2V0GAUgAygJEhMKC29ubHlfbG9uZ2VyGAYgASgIQgcKBV9rZWVwQggKBl9xdW90YUIJCgdfZXhwaXJlIhMKEVNldEZvbGRlclJlc3BvbnNlIi8KDFB1cmdlUmVxdWVzdBIMCgRwYXRoGAEgASgJEhEKCXJlY3Vyc2l2ZRgCIAEoCCJSCg1QdXJnZVJlc3BvbnNlEhEKCXJldmlzaW9ucxgBIAEoBBINCgVieXRlcxgCIAEoBBIPCgdkZWxldGVzGAMgASgEEg4KBmxvY2tlZBgEIAEoBCIwChBHZXRCdWNrZXRSZXF1ZXN0EgwKBHBhdGgYASABKAkSDgoGd2l0aGluGAIgASgJIqUBChFHZXRCdWNrZXRSZXNwb25zZRIMCgRlcmFzGAEgASgJEj0KCWRvY3VtZW50cxgCIAMoCzIqLmNhaXJuLnYxLkdldEJ1Y2tldFJlc3BvbnNlLkRvY3VtZW50c0VudHJ5EhEKCXZlcnNpb25lZBgDIAMoCRowCg5Eb2N1bWVudHNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIpUBChBTZXRCdWNrZXRSZXF1ZXN0EgwKBHBhdGgYASABKAkSLQoKdmVyc2lvbmluZxgCIAEoCzIXLmNhaXJuLnYxLlNldFZlcnNpb25pbmdIABIpCghkb2N1bWVudBgDIAEoCzIVLmNhaXJuLnYxLlNldERvY3VtZW50SAASDwoFcmVzZXQYBCABKAhIAEIICgZjaGFuZ2UiSgoNU2V0VmVyc2lvbmluZxINCgVzdGF0ZRgBIAEoCRIMCgRtb2RlGAIgASgJEg0KBWNvdW50GAMgASgNEg0KBXllYXJzGAQgASgIIisKC1NldERvY3VtZW50EgwKBG5hbWUYASABKAkSDgoGcGFja2VkGAIgASgJIhMKEVNldEJ1Y2tldFJlc3BvbnNlIm4KB1ZlcnNpb24SEAoIcmV2aXNpb24YASABKAQSDwoHaXNfbnVsbBgCIAEoCBIOCgZsYXRlc3QYAyABKAgSEAoIdGFrZW5fbXMYBCABKAQSHgoFbWFya3MYBSABKAsyDy5jYWlybi52MS5NYXJrcyKdAQoFTWFya3MSHgoEdGFncxgBIAEoCzIQLmNhaXJuLnYxLlRhZ1NldBIWCglpc19wdWJsaWMYAiABKAhIAIgBARImCglyZXRlbnRpb24YAyABKAsyEy5jYWlybi52MS5SZXRlbnRpb24SFwoKbGVnYWxfaG9sZBgEIAEoCEgBiAEBQgwKCl9pc19wdWJsaWNCDQoLX2xlZ2FsX2hvbGQiJgoGVGFnU2V0EgwKBGtleXMYASADKAkSDgoGdmFsdWVzGAIgAygJIisKCVJldGVudGlvbhIMCgRtb2RlGAEgASgJEhAKCHVudGlsX21zGAIgASgEIkUKEkZpbmRWZXJzaW9uUmVxdWVzdBIMCgRwYXRoGAEgASgJEhAKCHJldmlzaW9uGAIgASgEEg8KB2lzX251bGwYAyABKAgiWQoTRmluZFZlcnNpb25SZXNwb25zZRIeCgVlbnRyeRgBIAEoCzIPLmNhaXJuLnYxLkVudHJ5EiIKB3ZlcnNpb24YAiABKAsyES5jYWlybi52MS5WZXJzaW9uIngKFENoYW5nZVZlcnNpb25SZXF1ZXN0EgwKBHBhdGgYASABKAkSEAoIcmV2aXNpb24YAiABKAQSHgoFbWFya3MYAyABKAsyDy5jYWlybi52MS5NYXJrcxIOCgZieXBhc3MYBCABKAgSEAoIdXBjb21pbmcYBSABKAgiKAoVQ2hhbmdlVmVyc2lvblJlc3BvbnNlEg8KB3JlZnVzYWwYASABKAkiXwoUQ29uZmlybU1pbnZlclJlcXVlc3QSEgoKY2x1c3Rlcl9pZBgBIAEoCRIQCghzdG9yZV9pZBgCIAEoCRIQCghiZWxpZXZlZBgDIAEoBBIPCgdhZGRyZXNzGAQgASgJIk0KFUNvbmZpcm1NaW52ZXJSZXNwb25zZRIOCgZtaW52ZXIYASABKAQSJAoGc3BhcmVkGAIgAygLMhQuY2Fpcm4udjEuU3BhcmVkUGF0aCKYAQohUmVnaXN0ZXJGaWxlc0FuZFRvbWJzdG9uZXNSZXF1ZXN0Ei4KBmhlYWRlchgBIAEoCzIcLmNhaXJuLnYxLlJlZ2lzdHJhdGlvbkhlYWRlckgAEicKBHBhZ2UYAiABKAsyFy5jYWlybi52MS5JbnZlbnRvcnlQYWdlSAASEgoIY29tcGxldGUYAyABKAhIAEIGCgRwYXJ0ItMBChJSZWdpc3RyYXRpb25IZWFkZXISEAoIc3RvcmVfaWQYASABKAkSDgoGcnVuX2lkGAIgASgJEg8KB3Nlc3Npb24YAyABKAkSDwoHYWRkcmVzcxgEIAEoCRIfCgRkaXNrGAUgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIjCgRzZWVuGAYgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSFgoOcmVzdW1lX2luX3Rlcm0YByABKAkSDAoEem9uZRgIIAEoCRINCgVsZXZlbBgJIAEoDSIyCg1JbnZlbnRvcnlQYWdlEiEKB3JlcG9ydHMYASADKAsyEC5jYWlybi52MS5SZXBvcnQiggEKIlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2USJAoFc3RhdGUYASABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIUCgxoZWFydGJlYXRfbXMYAiABKA0SDwoHd2FybmluZxgDIAEoCRIPCgd3YWxsX21zGAQgASgDIlYKEEhlYXJ0QmVhdFJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIfCgRkaXNrGAIgASgLMhEuY2Fpcm4udjEuRGlza1VzZRIQCghzdG9wcGluZxgDIAEoCCJKChFIZWFydEJlYXRSZXNwb25zZRIkCgVzdGF0ZRgBIAEoCzIVLmNhaXJuLnYxLk9yYWNsZVN0YXRlEg8KB3dhbGxfbXMYAiABKAMiggEKGUFkZEZpbGVPclRvbWJzdG9uZVJlcXVlc3QSDwoHc2Vzc2lvbhgBIAEoCRIQCghzZXF1ZW5jZRgCIAEoBBIhCgdyZXBvcnRzGAMgAygLMhAuY2Fpcm4udjEuUmVwb3J0Eh8KBGRpc2sYBCABKAsyES5jYWlybi52MS5EaXNrVXNlIjIKGkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEhQKDGFja25vd2xlZGdlZBgBIAMoCCI0Cg5TdGFuZEJ5UmVxdWVzdBIPCgdhZGRyZXNzGAEgASgJEhEKCXN0b3JlX2lkcxgCIAMoCSKdAQoPU3RhbmRCeVJlc3BvbnNlEiQKBXN0YXRlGAEgASgLMhUuY2Fpcm4udjEuT3JhY2xlU3RhdGUSNQoGc3RvcmVzGAIgAygLMiUuY2Fpcm4udjEuU3RhbmRCeVJlc3BvbnNlLlN0b3Jlc0VudHJ5Gi0KC1N0b3Jlc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiQQoNU3RhdHVzUmVxdWVzdBIcCg9zaG9ydGZhbGxfdXBfdG8YASABKARIAIgBAUISChBfc2hvcnRmYWxsX3VwX3RvIsQECg5TdGF0dXNSZXNwb25zZRIOCgZsZWFkZXIYASABKAkSJAoFc3RhdGUYAiABKAsyFS5jYWlybi52MS5PcmFjbGVTdGF0ZRIQCghjb21wbGV0ZRgDIAEoCBINCgVmaWxlcxgEIAEoBBISCgp0b21ic3RvbmVzGAUgASgEEhgKEHVuZGVyX3JlcGxpY2F0ZWQYBiABKAQSJQoGc3RvcmVzGAcgAygLMhUuY2Fpcm4udjEuU3RvcmVTdGF0dXMSGgoSY29sbGVjdGlvbl9ibG9ja2VyGAggASgJEg8KB3Byb2JsZW0YCSABKAkSKQoIc3RhbmRieXMYCiADKAsyFy5jYWlybi52MS5TdGFuZGJ5U3RhdHVzEiYKBnJlcGFpchgLIAEoCzIWLmNhaXJuLnYxLlJlcGFpclN0YXR1cxIsCglyZWJhbGFuY2UYDCABKAsyGS5jYWlybi52MS5SZWJhbGFuY2VTdGF0dXMSFgoOcmVwbGljYV9jaGFuZ2UYDyABKAkSEwoLdW5hdmFpbGFibGUYECABKAQSFgoObWlzc2luZ19jb3BpZXMYESABKAQSLgoKY29sbGVjdGlvbhgSIAEoCzIaLmNhaXJuLnYxLkNvbGxlY3Rpb25TdGF0dXMSFAoMbGFzdF92ZXJzaW9uGBMgASgEEiYKCXNob3J0ZmFsbBgUIAEoCzITLmNhaXJuLnYxLlNob3J0ZmFsbBIUCgx6b25lX2Jsb2NrZXIYFSABKAkSDwoHZnJhZ2lsZRgWIAEoBCJOCglTaG9ydGZhbGwSDwoHZW50cmllcxgBIAEoBBIOCgZydWluZWQYAiABKAQSIAoFd29yc3QYAyADKAsyES5jYWlybi52MS5GaW5kaW5nImwKEENvbGxlY3Rpb25TdGF0dXMSDgoGcm91bmRzGAEgASgEEg4KBmFnZV9tcxgCIAEoBBILCgNkdWUYAyABKAgSEgoKdG9tYnN0b25lcxgEIAEoBBIXCg9vdXRkYXRlZF9jb3BpZXMYBSABKAQiUwoMUmVwYWlyU3RhdHVzEhgKEGNvcGllc191bmRlcl93YXkYASABKA0SEwoLY29waWVzX21hZGUYAiABKAQSFAoMYnl0ZXNfY29waWVkGAMgASgEIqQBCg9SZWJhbGFuY2VTdGF0dXMSEAoIYmFsYW5jZWQYASABKAgSFQoNYnl0ZXNfdG9fbW92ZRgCIAEoBBITCgtieXRlc19tb3ZlZBgDIAEoBBIXCg9tb3Zlc191bmRlcl93YXkYBCABKA0SEgoKbW92ZXNfbWFkZRgFIAEoBBIVCg1wb29ybHlfc3ByZWFkGAYgASgEEg8KB2Jsb2NrZXIYByABKAkiPgoNU3RhbmRieVN0YXR1cxIPCgdhZGRyZXNzGAEgASgJEg4KBnN0b3JlcxgCIAEoDRIMCgR3YXJtGAMgASgIIqsBCgtTdG9yZVN0YXR1cxIKCgJpZBgBIAEoCRIPCgdhZGRyZXNzGAIgASgJEg0KBXN0YXRlGAMgASgJEg0KBWZpbGVzGAQgASgEEh8KBGRpc2sYBSABKAsyES5jYWlybi52MS5EaXNrVXNlEg8KB3Byb2JsZW0YBiABKAkSDAoEem9uZRgHIAEoCRIQCghkcmFpbmluZxgIIAEoCBIPCgd3YXJuaW5nGAkgASgJIhAKDkNvbGxlY3RSZXF1ZXN0Im4KD0NvbGxlY3RSZXNwb25zZRIOCgZtaW52ZXIYASABKAQSEgoKdG9tYnN0b25lcxgCIAEoBBIXCg9vdXRkYXRlZF9jb3BpZXMYAyABKAQSDQoFZmlsZXMYBCABKAQSDwoHYmxvY2tlchgFIAEoCSINCgtGc2NrUmVxdWVzdCIzCgxGc2NrUmVzcG9uc2USIwoIZmluZGluZ3MYASADKAsyES5jYWlybi52MS5GaW5kaW5nInkKB0ZpbmRpbmcSDwoHcHJvYmxlbRgBIAEoCRIMCgRwYXRoGAIgASgJEhEKCXRvbWJzdG9uZRgDIAEoCBIUCgxzb3VuZF9jb3BpZXMYBCABKA0SFgoOZGFtYWdlZF9jb3BpZXMYBSABKA0SDgoGZGV0YWlsGAYgASgJIj8KDERyYWluUmVxdWVzdBIQCghzdG9yZV9pZBgBIAEoCRIOCgZjYW5jZWwYAiABKAgSDQoFd2F0Y2gYAyABKAgiWQoNRHJhaW5SZXNwb25zZRINCgVzdGF0ZRgBIAEoCRIUCgxlbnRyaWVzX2xlZnQYAiABKAQSEgoKYnl0ZXNfbGVmdBgDIAEoBBIPCgdibG9ja2VyGAQgASgJIjIKDUZvcmdldFJlcXVlc3QSEAoIc3RvcmVfaWQYASABKAkSDwoHcHJldmlldxgCIAEoCCKBAQoORm9yZ2V0UmVzcG9uc2USEQoJb25fcm9zdGVyGAEgASgIEg8KB3BhcnRpYWwYAiABKAgSGQoRdW5hdmFpbGFibGVfZmlsZXMYAyABKAQSGQoRdW5hdmFpbGFibGVfcGF0aHMYBCADKAkSFQoNc3RpbGxfYXdhaXRlZBgFIAMoCSJDCgxTaGFyZVJlcXVlc3QSDAoEcGF0aBgBIAEoCRITCgtsaWZldGltZV9tcxgCIAEoBBIQCghyZXZpc2lvbhgDIAEoBCIwCg1TaGFyZVJlc3BvbnNlEgsKA3VybBgBIAEoCRISCgpleHBpcmVzX21zGAIgASgDIuABCgpDcmVkZW50aWFsEgoKAmlkGAEgASgJEiYKBGtpbmQYAiABKA4yGC5jYWlybi52MS5DcmVkZW50aWFsS2luZBIMCgRuYW1lGAMgASgJEgwKBHJvbGUYBCABKAkSDgoGcHJlZml4GAUgASgJEg4KBnNpZ25lchgGIAEoCRIXCgpleHBpcmVzX21zGAcgASgDSACIAQESEgoKY3JlYXRlZF9tcxgIIAEoAxIXCgpyZXZva2VkX21zGAkgASgDSAGIAQFCDQoLX2V4cGlyZXNfbXNCDQoLX3Jldm9rZWRfbXMiQAoUQWRkQ3JlZGVudGlhbFJlcXVlc3QSKAoKY3JlZGVudGlhbBgBIAEoCzIULmNhaXJuLnYxLkNyZWRlbnRpYWwiQQoVQWRkQ3JlZGVudGlhbFJlc3BvbnNlEigKCmNyZWRlbnRpYWwYASABKAsyFC5jYWlybi52MS5DcmVkZW50aWFsIk8KF1Jldm9rZUNyZWRlbnRpYWxSZXF1ZXN0EiYKBGtpbmQYASABKA4yGC5jYWlybi52MS5DcmVkZW50aWFsS2luZBIMCgRuYW1lGAIgASgJIkQKGFJldm9rZUNyZWRlbnRpYWxSZXNwb25zZRIoCgpjcmVkZW50aWFsGAEgASgLMhQuY2Fpcm4udjEuQ3JlZGVudGlhbCIYChZMaXN0Q3JlZGVudGlhbHNSZXF1ZXN0IkQKF0xpc3RDcmVkZW50aWFsc1Jlc3BvbnNlEikKC2NyZWRlbnRpYWxzGAEgAygLMhQuY2Fpcm4udjEuQ3JlZGVudGlhbCIiChRHZXRDcmVkZW50aWFsUmVxdWVzdBIKCgJpZBgBIAEoCSJBChVHZXRDcmVkZW50aWFsUmVzcG9uc2USKAoKY3JlZGVudGlhbBgBIAEoCzIULmNhaXJuLnYxLkNyZWRlbnRpYWwqWAoJV3JpdGVLaW5kEhoKFldSSVRFX0tJTkRfVU5TUEVDSUZJRUQQABITCg9XUklURV9LSU5EX0VESVQQARIaChZXUklURV9LSU5EX0NPTkRJVElPTkFMEAIqegoHVmVyZGljdBIXChNWRVJESUNUX1VOU1BFQ0lGSUVEEAASGAoUVkVSRElDVF9BQ0tOT1dMRURHRUQQARISCg5WRVJESUNUX1VOU0VFThACEhAKDFZFUkRJQ1RfVk9JRBADEhYKElZFUkRJQ1RfVU5LTk9XQUJMRRAEKpwBCghQYXN0VmlldxIZChVQQVNUX1ZJRVdfVU5TUEVDSUZJRUQQABIQCgxQQVNUX1ZJRVdfQVQQARIdChlQQVNUX1ZJRVdfQVRfV0lUSF9VTktOT1dOEAISFQoRUEFTVF9WSUVXX0RFTEVURUQQAxIVChFQQVNUX1ZJRVdfRUFSTElFUhAEEhYKElBBU1RfVklFV19WRVJTSU9OUxAFKmUKDkNyZWRlbnRpYWxLaW5kEh8KG0NSRURFTlRJQUxfS0lORF9VTlNQRUNJRklFRBAAEhkKFUNSRURFTlRJQUxfS0lORF9UT0tFThABEhcKE0NSRURFTlRJQUxfS0lORF9LRVkQAjKfEgoKTmFtZVNlcnZlchJHCgpGaW5kTGVhZGVyEhsuY2Fpcm4udjEuRmluZExlYWRlclJlcXVlc3QaHC5jYWlybi52MS5GaW5kTGVhZGVyUmVzcG9uc2USQQoIRG9DcmVhdGUSGS5jYWlybi52MS5Eb0NyZWF0ZVJlcXVlc3QaGi5jYWlybi52MS5Eb0NyZWF0ZVJlc3BvbnNlEk0KDENvbmZpcm1Xcml0ZRIdLmNhaXJuLnYxLkNvbmZpcm1Xcml0ZVJlcXVlc3QaHi5jYWlybi52MS5Db25maXJtV3JpdGVSZXNwb25zZRI7CgZEb1JlYWQSFy5jYWlybi52MS5Eb1JlYWRSZXF1ZXN0GhguY2Fpcm4udjEuRG9SZWFkUmVzcG9uc2USUAoNUHJlcGFyZURlbGV0ZRIeLmNhaXJuLnYxLlByZXBhcmVEZWxldGVSZXF1ZXN0Gh8uY2Fpcm4udjEuUHJlcGFyZURlbGV0ZVJlc3BvbnNlEkEKCERvRGVsZXRlEhkuY2Fpcm4udjEuRG9EZWxldGVSZXF1ZXN0GhouY2Fpcm4udjEuRG9EZWxldGVSZXNwb25zZRI3CgRMaXN0EhUuY2Fpcm4udjEuTGlzdFJlcXVlc3QaFi5jYWlybi52MS5MaXN0UmVzcG9uc2UwARI5CgRMb2NrEhUuY2Fpcm4udjEuTG9ja1JlcXVlc3QaFi5jYWlybi52MS5Mb2NrUmVzcG9uc2UoATABEkEKCFJlYWRQYXN0EhkuY2Fpcm4udjEuUmVhZFBhc3RSZXF1ZXN0GhouY2Fpcm4udjEuUmVhZFBhc3RSZXNwb25zZRJDCghMaXN0UGFzdBIZLmNhaXJuLnYxLkxpc3RQYXN0UmVxdWVzdBoaLmNhaXJuLnYxLkxpc3RQYXN0UmVzcG9uc2UwARJECglHZXRGb2xkZXISGi5jYWlybi52MS5HZXRGb2xkZXJSZXF1ZXN0GhsuY2Fpcm4udjEuR2V0Rm9sZGVyUmVzcG9uc2USRgoJU2V0Rm9sZGVyEhouY2Fpcm4udjEuU2V0Rm9sZGVyUmVxdWVzdBobLmNhaXJuLnYxLlNldEZvbGRlclJlc3BvbnNlMAESOgoFUHVyZ2USFi5jYWlybi52MS5QdXJnZVJlcXVlc3QaFy5jYWlybi52MS5QdXJnZVJlc3BvbnNlMAESRAoJR2V0QnVja2V0EhouY2Fpcm4udjEuR2V0QnVja2V0UmVxdWVzdBobLmNhaXJuLnYxLkdldEJ1Y2tldFJlc3BvbnNlEkYKCVNldEJ1Y2tldBIaLmNhaXJuLnYxLlNldEJ1Y2tldFJlcXVlc3QaGy5jYWlybi52MS5TZXRCdWNrZXRSZXNwb25zZTABEkoKC0ZpbmRWZXJzaW9uEhwuY2Fpcm4udjEuRmluZFZlcnNpb25SZXF1ZXN0Gh0uY2Fpcm4udjEuRmluZFZlcnNpb25SZXNwb25zZRJQCg1DaGFuZ2VWZXJzaW9uEh4uY2Fpcm4udjEuQ2hhbmdlVmVyc2lvblJlcXVlc3QaHy5jYWlybi52MS5DaGFuZ2VWZXJzaW9uUmVzcG9uc2USOAoFU2hhcmUSFi5jYWlybi52MS5TaGFyZVJlcXVlc3QaFy5jYWlybi52MS5TaGFyZVJlc3BvbnNlElAKDUFkZENyZWRlbnRpYWwSHi5jYWlybi52MS5BZGRDcmVkZW50aWFsUmVxdWVzdBofLmNhaXJuLnYxLkFkZENyZWRlbnRpYWxSZXNwb25zZRJZChBSZXZva2VDcmVkZW50aWFsEiEuY2Fpcm4udjEuUmV2b2tlQ3JlZGVudGlhbFJlcXVlc3QaIi5jYWlybi52MS5SZXZva2VDcmVkZW50aWFsUmVzcG9uc2USWAoPTGlzdENyZWRlbnRpYWxzEiAuY2Fpcm4udjEuTGlzdENyZWRlbnRpYWxzUmVxdWVzdBohLmNhaXJuLnYxLkxpc3RDcmVkZW50aWFsc1Jlc3BvbnNlMAESUAoNR2V0Q3JlZGVudGlhbBIeLmNhaXJuLnYxLkdldENyZWRlbnRpYWxSZXF1ZXN0Gh8uY2Fpcm4udjEuR2V0Q3JlZGVudGlhbFJlc3BvbnNlElAKDUNvbmZpcm1NaW52ZXISHi5jYWlybi52MS5Db25maXJtTWludmVyUmVxdWVzdBofLmNhaXJuLnYxLkNvbmZpcm1NaW52ZXJSZXNwb25zZRJ5ChpSZWdpc3RlckZpbGVzQW5kVG9tYnN0b25lcxIrLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVxdWVzdBosLmNhaXJuLnYxLlJlZ2lzdGVyRmlsZXNBbmRUb21ic3RvbmVzUmVzcG9uc2UoARJECglIZWFydEJlYXQSGi5jYWlybi52MS5IZWFydEJlYXRSZXF1ZXN0GhsuY2Fpcm4udjEuSGVhcnRCZWF0UmVzcG9uc2USXwoSQWRkRmlsZU9yVG9tYnN0b25lEiMuY2Fpcm4udjEuQWRkRmlsZU9yVG9tYnN0b25lUmVxdWVzdBokLmNhaXJuLnYxLkFkZEZpbGVPclRvbWJzdG9uZVJlc3BvbnNlEj4KB1N0YW5kQnkSGC5jYWlybi52MS5TdGFuZEJ5UmVxdWVzdBoZLmNhaXJuLnYxLlN0YW5kQnlSZXNwb25zZRI7CgZTdGF0dXMSFy5jYWlybi52MS5TdGF0dXNSZXF1ZXN0GhguY2Fpcm4udjEuU3RhdHVzUmVzcG9uc2USPgoHQ29sbGVjdBIYLmNhaXJuLnYxLkNvbGxlY3RSZXF1ZXN0GhkuY2Fpcm4udjEuQ29sbGVjdFJlc3BvbnNlEjcKBEZzY2sSFS5jYWlybi52MS5Gc2NrUmVxdWVzdBoWLmNhaXJuLnYxLkZzY2tSZXNwb25zZTABEjsKBkZvcmdldBIXLmNhaXJuLnYxLkZvcmdldFJlcXVlc3QaGC5jYWlybi52MS5Gb3JnZXRSZXNwb25zZRI4CgVEcmFpbhIWLmNhaXJuLnYxLkRyYWluUmVxdWVzdBoXLmNhaXJuLnYxLkRyYWluUmVzcG9uc2ViBnByb3RvMw", [file_cairn_v1_common]);
 
 /**
  * @generated from message cairn.v1.FindLeaderRequest
@@ -395,6 +395,13 @@ export type ConfirmWriteRequest = Message<"cairn.v1.ConfirmWriteRequest"> & {
    * @generated from field: cairn.v1.WriteKind kind = 3;
    */
   kind: WriteKind;
+
+  /**
+   * Runs a round of collection if that is what it takes, so that the verdict is never UNSEEN.
+   *
+   * @generated from field: bool decide = 4;
+   */
+  decide: boolean;
 };
 
 /**
@@ -436,6 +443,13 @@ export type DoReadRequest = Message<"cairn.v1.DoReadRequest"> & {
    * @generated from field: bool stale = 2;
    */
   stale: boolean;
+
+  /**
+   * Asks for `version`.
+   *
+   * @generated from field: bool with_version = 3;
+   */
+  withVersion: boolean;
 };
 
 /**
@@ -474,6 +488,13 @@ export type DoReadResponse = Message<"cairn.v1.DoReadResponse"> & {
    * @generated from field: bool stale = 4;
    */
   stale: boolean;
+
+  /**
+   * The version that the file is, or stands in for. A stale answer has none.
+   *
+   * @generated from field: cairn.v1.Version version = 5;
+   */
+  version?: Version | undefined;
 };
 
 /**
@@ -498,6 +519,13 @@ export type PrepareDeleteRequest = Message<"cairn.v1.PrepareDeleteRequest"> & {
    * @generated from field: uint64 if_revision = 2;
    */
   ifRevision: bigint;
+
+  /**
+   * In a bucket with versions: leaves a delete marker although there is no file.
+   *
+   * @generated from field: bool even_if_absent = 3;
+   */
+  evenIfAbsent: boolean;
 };
 
 /**
@@ -717,6 +745,13 @@ export type Listed = Message<"cairn.v1.Listed"> & {
    * @generated from field: uint64 deleted_ms = 6;
    */
   deletedMs: bigint;
+
+  /**
+   * In ListPast, for the view of versions. In the view of every revision it has only `marks`, and only if there are any.
+   *
+   * @generated from field: cairn.v1.Version version = 7;
+   */
+  version?: Version | undefined;
 };
 
 /**
@@ -799,6 +834,13 @@ export type ListPastRequest = Message<"cairn.v1.ListPastRequest"> & {
    * @generated from field: int64 at_ms = 3;
    */
   atMs: bigint;
+
+  /**
+   * For the view of versions: the listing begins with those of `start_after` that are below this revision.
+   *
+   * @generated from field: uint64 resume_below = 4;
+   */
+  resumeBelow: bigint;
 };
 
 /**
@@ -882,6 +924,20 @@ export type GetFolderResponse = Message<"cairn.v1.GetFolderResponse"> & {
    * @generated from field: uint64 kept_since_ms = 5;
    */
   keptSinceMs: bigint;
+
+  /**
+   * Of the bucket that the folder lies in, as in SetVersioning. Empty if it has no versions.
+   *
+   * @generated from field: string versioning = 6;
+   */
+  versioning: string;
+
+  /**
+   * The names of that bucket's documents.
+   *
+   * @generated from field: repeated string documents = 7;
+   */
+  documents: string[];
 };
 
 /**
@@ -1026,6 +1082,13 @@ export type PurgeResponse = Message<"cairn.v1.PurgeResponse"> & {
    * @generated from field: uint64 deletes = 3;
    */
   deletes: bigint;
+
+  /**
+   * The revisions that were left, because they are locked.
+   *
+   * @generated from field: uint64 locked = 4;
+   */
+  locked: bigint;
 };
 
 /**
@@ -1034,6 +1097,416 @@ export type PurgeResponse = Message<"cairn.v1.PurgeResponse"> & {
  */
 export const PurgeResponseSchema: GenMessage<PurgeResponse> = /*@__PURE__*/
   messageDesc(file_cairn_v1_nameserver, 32);
+
+/**
+ * @generated from message cairn.v1.GetBucketRequest
+ */
+export type GetBucketRequest = Message<"cairn.v1.GetBucketRequest"> & {
+  /**
+   * A top-level folder, with its final "/". With "/" it asks for `versioned`.
+   *
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * Leaves out of `versioned` every folder that this does not begin with. A confined token sets it.
+   *
+   * @generated from field: string within = 2;
+   */
+  within: string;
+};
+
+/**
+ * Describes the message cairn.v1.GetBucketRequest.
+ * Use `create(GetBucketRequestSchema)` to create a new message.
+ */
+export const GetBucketRequestSchema: GenMessage<GetBucketRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 33);
+
+/**
+ * @generated from message cairn.v1.GetBucketResponse
+ */
+export type GetBucketResponse = Message<"cairn.v1.GetBucketResponse"> & {
+  /**
+   * As docs/disk-format.md has them.
+   *
+   * @generated from field: string eras = 1;
+   */
+  eras: string;
+
+  /**
+   * @generated from field: map<string, string> documents = 2;
+   */
+  documents: { [key: string]: string };
+
+  /**
+   * The folders of the buckets that have versions.
+   *
+   * @generated from field: repeated string versioned = 3;
+   */
+  versioned: string[];
+};
+
+/**
+ * Describes the message cairn.v1.GetBucketResponse.
+ * Use `create(GetBucketResponseSchema)` to create a new message.
+ */
+export const GetBucketResponseSchema: GenMessage<GetBucketResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 34);
+
+/**
+ * @generated from message cairn.v1.SetBucketRequest
+ */
+export type SetBucketRequest = Message<"cairn.v1.SetBucketRequest"> & {
+  /**
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * @generated from oneof cairn.v1.SetBucketRequest.change
+   */
+  change: {
+    /**
+     * @generated from field: cairn.v1.SetVersioning versioning = 2;
+     */
+    value: SetVersioning;
+    case: "versioning";
+  } | {
+    /**
+     * @generated from field: cairn.v1.SetDocument document = 3;
+     */
+    value: SetDocument;
+    case: "document";
+  } | {
+    /**
+     * Ends versioning and removes the documents. It fails with `condition_failed` while there is any version.
+     *
+     * @generated from field: bool reset = 4;
+     */
+    value: boolean;
+    case: "reset";
+  } | { case: undefined; value?: undefined };
+};
+
+/**
+ * Describes the message cairn.v1.SetBucketRequest.
+ * Use `create(SetBucketRequestSchema)` to create a new message.
+ */
+export const SetBucketRequestSchema: GenMessage<SetBucketRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 35);
+
+/**
+ * @generated from message cairn.v1.SetVersioning
+ */
+export type SetVersioning = Message<"cairn.v1.SetVersioning"> & {
+  /**
+   * enabled, suspended or locking.
+   *
+   * @generated from field: string state = 1;
+   */
+  state: string;
+
+  /**
+   * With locking, the retention of new versions: its mode, unless there is none, and its length.
+   *
+   * @generated from field: string mode = 2;
+   */
+  mode: string;
+
+  /**
+   * @generated from field: uint32 count = 3;
+   */
+  count: number;
+
+  /**
+   * @generated from field: bool years = 4;
+   */
+  years: boolean;
+};
+
+/**
+ * Describes the message cairn.v1.SetVersioning.
+ * Use `create(SetVersioningSchema)` to create a new message.
+ */
+export const SetVersioningSchema: GenMessage<SetVersioning> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 36);
+
+/**
+ * @generated from message cairn.v1.SetDocument
+ */
+export type SetDocument = Message<"cairn.v1.SetDocument"> & {
+  /**
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * Empty removes it.
+   *
+   * @generated from field: string packed = 2;
+   */
+  packed: string;
+};
+
+/**
+ * Describes the message cairn.v1.SetDocument.
+ * Use `create(SetDocumentSchema)` to create a new message.
+ */
+export const SetDocumentSchema: GenMessage<SetDocument> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 37);
+
+/**
+ * Shows that the call is still going.
+ *
+ * @generated from message cairn.v1.SetBucketResponse
+ */
+export type SetBucketResponse = Message<"cairn.v1.SetBucketResponse"> & {
+};
+
+/**
+ * Describes the message cairn.v1.SetBucketResponse.
+ * Use `create(SetBucketResponseSchema)` to create a new message.
+ */
+export const SetBucketResponseSchema: GenMessage<SetBucketResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 38);
+
+/**
+ * @generated from message cairn.v1.Version
+ */
+export type Version = Message<"cairn.v1.Version"> & {
+  /**
+   * @generated from field: uint64 revision = 1;
+   */
+  revision: bigint;
+
+  /**
+   * It was written while versioning was not enabled.
+   *
+   * @generated from field: bool is_null = 2;
+   */
+  isNull: boolean;
+
+  /**
+   * @generated from field: bool latest = 3;
+   */
+  latest: boolean;
+
+  /**
+   * @generated from field: uint64 taken_ms = 4;
+   */
+  takenMs: bigint;
+
+  /**
+   * @generated from field: cairn.v1.Marks marks = 5;
+   */
+  marks?: Marks | undefined;
+};
+
+/**
+ * Describes the message cairn.v1.Version.
+ * Use `create(VersionSchema)` to create a new message.
+ */
+export const VersionSchema: GenMessage<Version> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 39);
+
+/**
+ * In a change, a field that is absent stays as it is.
+ *
+ * @generated from message cairn.v1.Marks
+ */
+export type Marks = Message<"cairn.v1.Marks"> & {
+  /**
+   * @generated from field: cairn.v1.TagSet tags = 1;
+   */
+  tags?: TagSet | undefined;
+
+  /**
+   * @generated from field: optional bool is_public = 2;
+   */
+  isPublic?: boolean | undefined;
+
+  /**
+   * @generated from field: cairn.v1.Retention retention = 3;
+   */
+  retention?: Retention | undefined;
+
+  /**
+   * @generated from field: optional bool legal_hold = 4;
+   */
+  legalHold?: boolean | undefined;
+};
+
+/**
+ * Describes the message cairn.v1.Marks.
+ * Use `create(MarksSchema)` to create a new message.
+ */
+export const MarksSchema: GenMessage<Marks> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 40);
+
+/**
+ * @generated from message cairn.v1.TagSet
+ */
+export type TagSet = Message<"cairn.v1.TagSet"> & {
+  /**
+   * @generated from field: repeated string keys = 1;
+   */
+  keys: string[];
+
+  /**
+   * @generated from field: repeated string values = 2;
+   */
+  values: string[];
+};
+
+/**
+ * Describes the message cairn.v1.TagSet.
+ * Use `create(TagSetSchema)` to create a new message.
+ */
+export const TagSetSchema: GenMessage<TagSet> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 41);
+
+/**
+ * @generated from message cairn.v1.Retention
+ */
+export type Retention = Message<"cairn.v1.Retention"> & {
+  /**
+   * GOVERNANCE or COMPLIANCE. In a change, empty ends the retention.
+   *
+   * @generated from field: string mode = 1;
+   */
+  mode: string;
+
+  /**
+   * @generated from field: uint64 until_ms = 2;
+   */
+  untilMs: bigint;
+};
+
+/**
+ * Describes the message cairn.v1.Retention.
+ * Use `create(RetentionSchema)` to create a new message.
+ */
+export const RetentionSchema: GenMessage<Retention> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 42);
+
+/**
+ * With neither `revision` nor `is_null`, it asks for the latest.
+ *
+ * @generated from message cairn.v1.FindVersionRequest
+ */
+export type FindVersionRequest = Message<"cairn.v1.FindVersionRequest"> & {
+  /**
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * @generated from field: uint64 revision = 2;
+   */
+  revision: bigint;
+
+  /**
+   * @generated from field: bool is_null = 3;
+   */
+  isNull: boolean;
+};
+
+/**
+ * Describes the message cairn.v1.FindVersionRequest.
+ * Use `create(FindVersionRequestSchema)` to create a new message.
+ */
+export const FindVersionRequestSchema: GenMessage<FindVersionRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 43);
+
+/**
+ * Empty if there is no such version.
+ *
+ * @generated from message cairn.v1.FindVersionResponse
+ */
+export type FindVersionResponse = Message<"cairn.v1.FindVersionResponse"> & {
+  /**
+   * A tombstone for a delete marker.
+   *
+   * @generated from field: cairn.v1.Entry entry = 1;
+   */
+  entry?: Entry | undefined;
+
+  /**
+   * @generated from field: cairn.v1.Version version = 2;
+   */
+  version?: Version | undefined;
+};
+
+/**
+ * Describes the message cairn.v1.FindVersionResponse.
+ * Use `create(FindVersionResponseSchema)` to create a new message.
+ */
+export const FindVersionResponseSchema: GenMessage<FindVersionResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 44);
+
+/**
+ * @generated from message cairn.v1.ChangeVersionRequest
+ */
+export type ChangeVersionRequest = Message<"cairn.v1.ChangeVersionRequest"> & {
+  /**
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * @generated from field: uint64 revision = 2;
+   */
+  revision: bigint;
+
+  /**
+   * Without it, the version is deleted.
+   *
+   * @generated from field: cairn.v1.Marks marks = 3;
+   */
+  marks?: Marks | undefined;
+
+  /**
+   * Overrules a retention in GOVERNANCE mode. A confined token may neither do that nor lift a legal hold.
+   *
+   * @generated from field: bool bypass = 4;
+   */
+  bypass: boolean;
+
+  /**
+   * The revision has been granted, and its write is yet to be committed.
+   *
+   * @generated from field: bool upcoming = 5;
+   */
+  upcoming: boolean;
+};
+
+/**
+ * Describes the message cairn.v1.ChangeVersionRequest.
+ * Use `create(ChangeVersionRequestSchema)` to create a new message.
+ */
+export const ChangeVersionRequestSchema: GenMessage<ChangeVersionRequest> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 45);
+
+/**
+ * @generated from message cairn.v1.ChangeVersionResponse
+ */
+export type ChangeVersionResponse = Message<"cairn.v1.ChangeVersionResponse"> & {
+  /**
+   * If a lock forbids the change: why, in words.
+   *
+   * @generated from field: string refusal = 1;
+   */
+  refusal: string;
+};
+
+/**
+ * Describes the message cairn.v1.ChangeVersionResponse.
+ * Use `create(ChangeVersionResponseSchema)` to create a new message.
+ */
+export const ChangeVersionResponseSchema: GenMessage<ChangeVersionResponse> = /*@__PURE__*/
+  messageDesc(file_cairn_v1_nameserver, 46);
 
 /**
  * @generated from message cairn.v1.ConfirmMinverRequest
@@ -1067,7 +1540,7 @@ export type ConfirmMinverRequest = Message<"cairn.v1.ConfirmMinverRequest"> & {
  * Use `create(ConfirmMinverRequestSchema)` to create a new message.
  */
 export const ConfirmMinverRequestSchema: GenMessage<ConfirmMinverRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 33);
+  messageDesc(file_cairn_v1_nameserver, 47);
 
 /**
  * @generated from message cairn.v1.ConfirmMinverResponse
@@ -1091,7 +1564,7 @@ export type ConfirmMinverResponse = Message<"cairn.v1.ConfirmMinverResponse"> & 
  * Use `create(ConfirmMinverResponseSchema)` to create a new message.
  */
 export const ConfirmMinverResponseSchema: GenMessage<ConfirmMinverResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 34);
+  messageDesc(file_cairn_v1_nameserver, 48);
 
 /**
  * @generated from message cairn.v1.RegisterFilesAndTombstonesRequest
@@ -1128,7 +1601,7 @@ export type RegisterFilesAndTombstonesRequest = Message<"cairn.v1.RegisterFilesA
  * Use `create(RegisterFilesAndTombstonesRequestSchema)` to create a new message.
  */
 export const RegisterFilesAndTombstonesRequestSchema: GenMessage<RegisterFilesAndTombstonesRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 35);
+  messageDesc(file_cairn_v1_nameserver, 49);
 
 /**
  * @generated from message cairn.v1.RegistrationHeader
@@ -1198,7 +1671,7 @@ export type RegistrationHeader = Message<"cairn.v1.RegistrationHeader"> & {
  * Use `create(RegistrationHeaderSchema)` to create a new message.
  */
 export const RegistrationHeaderSchema: GenMessage<RegistrationHeader> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 36);
+  messageDesc(file_cairn_v1_nameserver, 50);
 
 /**
  * @generated from message cairn.v1.InventoryPage
@@ -1215,7 +1688,7 @@ export type InventoryPage = Message<"cairn.v1.InventoryPage"> & {
  * Use `create(InventoryPageSchema)` to create a new message.
  */
 export const InventoryPageSchema: GenMessage<InventoryPage> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 37);
+  messageDesc(file_cairn_v1_nameserver, 51);
 
 /**
  * @generated from message cairn.v1.RegisterFilesAndTombstonesResponse
@@ -1253,7 +1726,7 @@ export type RegisterFilesAndTombstonesResponse = Message<"cairn.v1.RegisterFiles
  * Use `create(RegisterFilesAndTombstonesResponseSchema)` to create a new message.
  */
 export const RegisterFilesAndTombstonesResponseSchema: GenMessage<RegisterFilesAndTombstonesResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 38);
+  messageDesc(file_cairn_v1_nameserver, 52);
 
 /**
  * @generated from message cairn.v1.HeartBeatRequest
@@ -1282,7 +1755,7 @@ export type HeartBeatRequest = Message<"cairn.v1.HeartBeatRequest"> & {
  * Use `create(HeartBeatRequestSchema)` to create a new message.
  */
 export const HeartBeatRequestSchema: GenMessage<HeartBeatRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 39);
+  messageDesc(file_cairn_v1_nameserver, 53);
 
 /**
  * @generated from message cairn.v1.HeartBeatResponse
@@ -1306,7 +1779,7 @@ export type HeartBeatResponse = Message<"cairn.v1.HeartBeatResponse"> & {
  * Use `create(HeartBeatResponseSchema)` to create a new message.
  */
 export const HeartBeatResponseSchema: GenMessage<HeartBeatResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 40);
+  messageDesc(file_cairn_v1_nameserver, 54);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneRequest
@@ -1340,7 +1813,7 @@ export type AddFileOrTombstoneRequest = Message<"cairn.v1.AddFileOrTombstoneRequ
  * Use `create(AddFileOrTombstoneRequestSchema)` to create a new message.
  */
 export const AddFileOrTombstoneRequestSchema: GenMessage<AddFileOrTombstoneRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 41);
+  messageDesc(file_cairn_v1_nameserver, 55);
 
 /**
  * @generated from message cairn.v1.AddFileOrTombstoneResponse
@@ -1359,7 +1832,7 @@ export type AddFileOrTombstoneResponse = Message<"cairn.v1.AddFileOrTombstoneRes
  * Use `create(AddFileOrTombstoneResponseSchema)` to create a new message.
  */
 export const AddFileOrTombstoneResponseSchema: GenMessage<AddFileOrTombstoneResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 42);
+  messageDesc(file_cairn_v1_nameserver, 56);
 
 /**
  * @generated from message cairn.v1.StandByRequest
@@ -1383,7 +1856,7 @@ export type StandByRequest = Message<"cairn.v1.StandByRequest"> & {
  * Use `create(StandByRequestSchema)` to create a new message.
  */
 export const StandByRequestSchema: GenMessage<StandByRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 43);
+  messageDesc(file_cairn_v1_nameserver, 57);
 
 /**
  * @generated from message cairn.v1.StandByResponse
@@ -1407,7 +1880,7 @@ export type StandByResponse = Message<"cairn.v1.StandByResponse"> & {
  * Use `create(StandByResponseSchema)` to create a new message.
  */
 export const StandByResponseSchema: GenMessage<StandByResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 44);
+  messageDesc(file_cairn_v1_nameserver, 58);
 
 /**
  * @generated from message cairn.v1.StatusRequest
@@ -1426,7 +1899,7 @@ export type StatusRequest = Message<"cairn.v1.StatusRequest"> & {
  * Use `create(StatusRequestSchema)` to create a new message.
  */
 export const StatusRequestSchema: GenMessage<StatusRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 45);
+  messageDesc(file_cairn_v1_nameserver, 59);
 
 /**
  * @generated from message cairn.v1.StatusResponse
@@ -1558,7 +2031,7 @@ export type StatusResponse = Message<"cairn.v1.StatusResponse"> & {
  * Use `create(StatusResponseSchema)` to create a new message.
  */
 export const StatusResponseSchema: GenMessage<StatusResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 46);
+  messageDesc(file_cairn_v1_nameserver, 60);
 
 /**
  * What is short of sound copies, apart from writes in flight.
@@ -1591,7 +2064,7 @@ export type Shortfall = Message<"cairn.v1.Shortfall"> & {
  * Use `create(ShortfallSchema)` to create a new message.
  */
 export const ShortfallSchema: GenMessage<Shortfall> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 47);
+  messageDesc(file_cairn_v1_nameserver, 61);
 
 /**
  * @generated from message cairn.v1.CollectionStatus
@@ -1636,7 +2109,7 @@ export type CollectionStatus = Message<"cairn.v1.CollectionStatus"> & {
  * Use `create(CollectionStatusSchema)` to create a new message.
  */
 export const CollectionStatusSchema: GenMessage<CollectionStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 48);
+  messageDesc(file_cairn_v1_nameserver, 62);
 
 /**
  * The totals count from the start of this leader's term.
@@ -1665,7 +2138,7 @@ export type RepairStatus = Message<"cairn.v1.RepairStatus"> & {
  * Use `create(RepairStatusSchema)` to create a new message.
  */
 export const RepairStatusSchema: GenMessage<RepairStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 49);
+  messageDesc(file_cairn_v1_nameserver, 63);
 
 /**
  * Moves of copies between stores: to even out their use, to spread over zones, and to drain.
@@ -1723,7 +2196,7 @@ export type RebalanceStatus = Message<"cairn.v1.RebalanceStatus"> & {
  * Use `create(RebalanceStatusSchema)` to create a new message.
  */
 export const RebalanceStatusSchema: GenMessage<RebalanceStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 50);
+  messageDesc(file_cairn_v1_nameserver, 64);
 
 /**
  * @generated from message cairn.v1.StandbyStatus
@@ -1754,7 +2227,7 @@ export type StandbyStatus = Message<"cairn.v1.StandbyStatus"> & {
  * Use `create(StandbyStatusSchema)` to create a new message.
  */
 export const StandbyStatusSchema: GenMessage<StandbyStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 51);
+  messageDesc(file_cairn_v1_nameserver, 65);
 
 /**
  * @generated from message cairn.v1.StoreStatus
@@ -1824,7 +2297,7 @@ export type StoreStatus = Message<"cairn.v1.StoreStatus"> & {
  * Use `create(StoreStatusSchema)` to create a new message.
  */
 export const StoreStatusSchema: GenMessage<StoreStatus> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 52);
+  messageDesc(file_cairn_v1_nameserver, 66);
 
 /**
  * @generated from message cairn.v1.CollectRequest
@@ -1837,7 +2310,7 @@ export type CollectRequest = Message<"cairn.v1.CollectRequest"> & {
  * Use `create(CollectRequestSchema)` to create a new message.
  */
 export const CollectRequestSchema: GenMessage<CollectRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 53);
+  messageDesc(file_cairn_v1_nameserver, 67);
 
 /**
  * @generated from message cairn.v1.CollectResponse
@@ -1880,7 +2353,7 @@ export type CollectResponse = Message<"cairn.v1.CollectResponse"> & {
  * Use `create(CollectResponseSchema)` to create a new message.
  */
 export const CollectResponseSchema: GenMessage<CollectResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 54);
+  messageDesc(file_cairn_v1_nameserver, 68);
 
 /**
  * @generated from message cairn.v1.FsckRequest
@@ -1893,7 +2366,7 @@ export type FsckRequest = Message<"cairn.v1.FsckRequest"> & {
  * Use `create(FsckRequestSchema)` to create a new message.
  */
 export const FsckRequestSchema: GenMessage<FsckRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 55);
+  messageDesc(file_cairn_v1_nameserver, 69);
 
 /**
  * @generated from message cairn.v1.FsckResponse
@@ -1910,7 +2383,7 @@ export type FsckResponse = Message<"cairn.v1.FsckResponse"> & {
  * Use `create(FsckResponseSchema)` to create a new message.
  */
 export const FsckResponseSchema: GenMessage<FsckResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 56);
+  messageDesc(file_cairn_v1_nameserver, 70);
 
 /**
  * @generated from message cairn.v1.Finding
@@ -1958,7 +2431,7 @@ export type Finding = Message<"cairn.v1.Finding"> & {
  * Use `create(FindingSchema)` to create a new message.
  */
 export const FindingSchema: GenMessage<Finding> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 57);
+  messageDesc(file_cairn_v1_nameserver, 71);
 
 /**
  * @generated from message cairn.v1.DrainRequest
@@ -1989,7 +2462,7 @@ export type DrainRequest = Message<"cairn.v1.DrainRequest"> & {
  * Use `create(DrainRequestSchema)` to create a new message.
  */
 export const DrainRequestSchema: GenMessage<DrainRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 58);
+  messageDesc(file_cairn_v1_nameserver, 72);
 
 /**
  * @generated from message cairn.v1.DrainResponse
@@ -2027,7 +2500,7 @@ export type DrainResponse = Message<"cairn.v1.DrainResponse"> & {
  * Use `create(DrainResponseSchema)` to create a new message.
  */
 export const DrainResponseSchema: GenMessage<DrainResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 59);
+  messageDesc(file_cairn_v1_nameserver, 73);
 
 /**
  * @generated from message cairn.v1.ForgetRequest
@@ -2051,7 +2524,7 @@ export type ForgetRequest = Message<"cairn.v1.ForgetRequest"> & {
  * Use `create(ForgetRequestSchema)` to create a new message.
  */
 export const ForgetRequestSchema: GenMessage<ForgetRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 60);
+  messageDesc(file_cairn_v1_nameserver, 74);
 
 /**
  * @generated from message cairn.v1.ForgetResponse
@@ -2098,7 +2571,7 @@ export type ForgetResponse = Message<"cairn.v1.ForgetResponse"> & {
  * Use `create(ForgetResponseSchema)` to create a new message.
  */
 export const ForgetResponseSchema: GenMessage<ForgetResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 61);
+  messageDesc(file_cairn_v1_nameserver, 75);
 
 /**
  * @generated from message cairn.v1.ShareRequest
@@ -2129,7 +2602,7 @@ export type ShareRequest = Message<"cairn.v1.ShareRequest"> & {
  * Use `create(ShareRequestSchema)` to create a new message.
  */
 export const ShareRequestSchema: GenMessage<ShareRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 62);
+  messageDesc(file_cairn_v1_nameserver, 76);
 
 /**
  * @generated from message cairn.v1.ShareResponse
@@ -2153,7 +2626,7 @@ export type ShareResponse = Message<"cairn.v1.ShareResponse"> & {
  * Use `create(ShareResponseSchema)` to create a new message.
  */
 export const ShareResponseSchema: GenMessage<ShareResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 63);
+  messageDesc(file_cairn_v1_nameserver, 77);
 
 /**
  * It holds no secret. Times are since the Unix epoch.
@@ -2220,7 +2693,7 @@ export type Credential = Message<"cairn.v1.Credential"> & {
  * Use `create(CredentialSchema)` to create a new message.
  */
 export const CredentialSchema: GenMessage<Credential> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 64);
+  messageDesc(file_cairn_v1_nameserver, 78);
 
 /**
  * @generated from message cairn.v1.AddCredentialRequest
@@ -2237,7 +2710,7 @@ export type AddCredentialRequest = Message<"cairn.v1.AddCredentialRequest"> & {
  * Use `create(AddCredentialRequestSchema)` to create a new message.
  */
 export const AddCredentialRequestSchema: GenMessage<AddCredentialRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 65);
+  messageDesc(file_cairn_v1_nameserver, 79);
 
 /**
  * @generated from message cairn.v1.AddCredentialResponse
@@ -2254,7 +2727,7 @@ export type AddCredentialResponse = Message<"cairn.v1.AddCredentialResponse"> & 
  * Use `create(AddCredentialResponseSchema)` to create a new message.
  */
 export const AddCredentialResponseSchema: GenMessage<AddCredentialResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 66);
+  messageDesc(file_cairn_v1_nameserver, 80);
 
 /**
  * @generated from message cairn.v1.RevokeCredentialRequest
@@ -2278,7 +2751,7 @@ export type RevokeCredentialRequest = Message<"cairn.v1.RevokeCredentialRequest"
  * Use `create(RevokeCredentialRequestSchema)` to create a new message.
  */
 export const RevokeCredentialRequestSchema: GenMessage<RevokeCredentialRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 67);
+  messageDesc(file_cairn_v1_nameserver, 81);
 
 /**
  * @generated from message cairn.v1.RevokeCredentialResponse
@@ -2295,7 +2768,7 @@ export type RevokeCredentialResponse = Message<"cairn.v1.RevokeCredentialRespons
  * Use `create(RevokeCredentialResponseSchema)` to create a new message.
  */
 export const RevokeCredentialResponseSchema: GenMessage<RevokeCredentialResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 68);
+  messageDesc(file_cairn_v1_nameserver, 82);
 
 /**
  * @generated from message cairn.v1.ListCredentialsRequest
@@ -2308,7 +2781,7 @@ export type ListCredentialsRequest = Message<"cairn.v1.ListCredentialsRequest"> 
  * Use `create(ListCredentialsRequestSchema)` to create a new message.
  */
 export const ListCredentialsRequestSchema: GenMessage<ListCredentialsRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 69);
+  messageDesc(file_cairn_v1_nameserver, 83);
 
 /**
  * @generated from message cairn.v1.ListCredentialsResponse
@@ -2325,7 +2798,7 @@ export type ListCredentialsResponse = Message<"cairn.v1.ListCredentialsResponse"
  * Use `create(ListCredentialsResponseSchema)` to create a new message.
  */
 export const ListCredentialsResponseSchema: GenMessage<ListCredentialsResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 70);
+  messageDesc(file_cairn_v1_nameserver, 84);
 
 /**
  * @generated from message cairn.v1.GetCredentialRequest
@@ -2342,7 +2815,7 @@ export type GetCredentialRequest = Message<"cairn.v1.GetCredentialRequest"> & {
  * Use `create(GetCredentialRequestSchema)` to create a new message.
  */
 export const GetCredentialRequestSchema: GenMessage<GetCredentialRequest> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 71);
+  messageDesc(file_cairn_v1_nameserver, 85);
 
 /**
  * @generated from message cairn.v1.GetCredentialResponse
@@ -2361,7 +2834,7 @@ export type GetCredentialResponse = Message<"cairn.v1.GetCredentialResponse"> & 
  * Use `create(GetCredentialResponseSchema)` to create a new message.
  */
 export const GetCredentialResponseSchema: GenMessage<GetCredentialResponse> = /*@__PURE__*/
-  messageDesc(file_cairn_v1_nameserver, 72);
+  messageDesc(file_cairn_v1_nameserver, 86);
 
 /**
  * @generated from enum cairn.v1.WriteKind
@@ -2477,6 +2950,13 @@ export enum PastView {
    * @generated from enum value: PAST_VIEW_EARLIER = 4;
    */
   EARLIER = 4,
+
+  /**
+   * The versions and delete markers of each path, newest first.
+   *
+   * @generated from enum value: PAST_VIEW_VERSIONS = 5;
+   */
+  VERSIONS = 5,
 }
 
 /**
@@ -2646,6 +3126,46 @@ export const NameServer: GenService<{
     methodKind: "server_streaming";
     input: typeof PurgeRequestSchema;
     output: typeof PurgeResponseSchema;
+  },
+  /**
+   * A top-level folder's versioning and documents.
+   *
+   * @generated from rpc cairn.v1.NameServer.GetBucket
+   */
+  getBucket: {
+    methodKind: "unary";
+    input: typeof GetBucketRequestSchema;
+    output: typeof GetBucketResponseSchema;
+  },
+  /**
+   * Changes one of them. It is safe to repeat.
+   *
+   * @generated from rpc cairn.v1.NameServer.SetBucket
+   */
+  setBucket: {
+    methodKind: "server_streaming";
+    input: typeof SetBucketRequestSchema;
+    output: typeof SetBucketResponseSchema;
+  },
+  /**
+   * Describes one version of a path, which may be a delete marker.
+   *
+   * @generated from rpc cairn.v1.NameServer.FindVersion
+   */
+  findVersion: {
+    methodKind: "unary";
+    input: typeof FindVersionRequestSchema;
+    output: typeof FindVersionResponseSchema;
+  },
+  /**
+   * Changes a version's marks, or deletes it. It is safe to repeat.
+   *
+   * @generated from rpc cairn.v1.NameServer.ChangeVersion
+   */
+  changeVersion: {
+    methodKind: "unary";
+    input: typeof ChangeVersionRequestSchema;
+    output: typeof ChangeVersionResponseSchema;
   },
   /**
    * Signs a link that lets anyone download one file from this nameserver's HTTP port for a time.

@@ -1,0 +1,89 @@
+// A note is the hidden entry that holds what can change about one revision.
+import { type Attributes, type Entry, type EntryId, validateAttributes } from "../../core/entry.js";
+import { noteKey } from "../../core/hidden.js";
+import { bucketOf, eraOf, type Marks, periodOf, type Retention, type Tags } from "../../core/versioning.js";
+import { unsettled } from "../reads/lookup.js";
+import type { LeaderView } from "../view/leader-view.js";
+import { emptyDraft, writeHidden } from "../writes/hidden.js";
+import type { HistoryParts } from "./parts.js";
+import type { Clocks } from "./running-clock.js";
+
+/** It counts from the write with this revision and moment, so that the running clock can tell when it is over. */
+export interface Lock extends Retention {
+  readonly since: readonly [revision: string, takenMs: number];
+}
+
+export interface Note {
+  readonly tags?: Tags;
+  readonly isPublic?: boolean;
+  /** With null, not even the bucket's default applies. */
+  readonly lock?: Lock | null;
+  readonly legalHold?: boolean;
+  /** It has been deleted as a version, which cannot be undone. */
+  readonly removed?: boolean;
+  /** With `removed`: it was the latest version, and the file with this revision is to be live again. */
+  readonly uncovers?: string;
+  /** The write is a stand-in: it makes the version with this revision live again, or with "0" none. */
+  readonly standsFor?: string;
+}
+
+export interface ReadNote extends Note {
+  /** The note's own. */
+  readonly entry?: Entry;
+}
+
+export async function readNote({ lookup }: HistoryParts, id: EntryId): Promise<ReadNote> {
+  const key = noteKey(id);
+  const { revision, certain } = await lookup.find(key);
+  if (revision && !certain) throw unsettled(key);
+  return noteIn(revision?.entry);
+}
+
+/** Undefined while a change of it has not settled. */
+export function settledNote({ namespace }: LeaderView, id: EntryId): ReadNote | undefined {
+  const winner = namespace.winner(noteKey(id));
+  return winner?.settled === false ? undefined : noteIn(winner?.entry);
+}
+
+export function writeNote({ view, repair }: HistoryParts, id: EntryId, { entry: _, ...note }: ReadNote): Promise<void> {
+  const attributes: Attributes = { note: JSON.stringify(note) };
+  validateAttributes(attributes);
+  return writeHidden(view, repair, () => [emptyDraft(view, noteKey(id), attributes)]);
+}
+
+function noteIn(entry: Entry | undefined): ReadNote {
+  return entry && !entry.tombstone ? { entry, ...(JSON.parse(entry.attributes.note ?? "{}") as Note) } : {};
+}
+
+/** Its own, or else the default that its bucket had when it was written. */
+export function lockOf({ folders }: LeaderView, write: Entry, note: Note): Lock | undefined {
+  if (note.lock !== undefined) return note.lock ?? undefined;
+  const { path, revision, tombstone, takenMs } = write;
+  const retention = eraOf(folders.erasOf(path), revision)?.retention;
+  if (!retention || tombstone || takenMs === undefined || note.standsFor || path === bucketOf(path)) return undefined;
+  return { mode: retention.mode, untilMs: takenMs + periodOf(retention), since: [String(revision), takenMs] };
+}
+
+export function marksOf(view: LeaderView, write: Entry, note: Note): Marks {
+  const { tags = [], isPublic = false, legalHold } = note;
+  return { tags, isPublic, legalHold, retention: lockOf(view, write, note) };
+}
+
+/** Rule 20 (lock): whether the write must stay in history. Without `clocks`, no retention counts as over. */
+export function isLocked(view: LeaderView, write: Entry, clocks: Clocks | undefined): boolean {
+  const note = settledNote(view, write);
+  if (!note || note.legalHold) return true;
+  const lock = lockOf(view, write, note);
+  if (!lock) return false;
+  if (!clocks || clocks.now.wallMs < lock.untilMs) return true;
+  const [revision, takenMs] = lock.since;
+  return !clocks.running.hasAged({ revision: BigInt(revision), takenMs }, lock.untilMs - takenMs, clocks.now);
+}
+
+/** Whether the write has a lock, or was deleted as a version less than `keepMs` ago. */
+export function isHeldBack(view: LeaderView, write: Entry, keepMs: number, clocks: Clocks): boolean {
+  if (isLocked(view, write, clocks)) return true;
+  const { entry, removed } = settledNote(view, write) ?? {};
+  if (!entry || !removed || keepMs === 0) return false;
+  return !clocks.running.hasAged({ revision: entry.revision, takenMs: entry.modifiedMs }, keepMs, clocks.now);
+}

@@ -1,0 +1,83 @@
+// Once the latest version is deleted, the path must hold the one before it. The leader writes a copy of that, or a delete.
+import { create } from "@bufbuild/protobuf";
+import { attributeBytes, type Entry, ORIGINAL_REVISION } from "../../core/entry.js";
+import { CairnError, hasCode, quote } from "../../core/errors.js";
+import { MAX_ATTRIBUTE_BYTES } from "../../core/limits.js";
+import { DoCreateRequestSchema } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { putAlongChain } from "../../transfer/chain-put.js";
+import { writeNote } from "../history/notes.js";
+import type { HistoryParts } from "../history/parts.js";
+import { soundHolders } from "../namespace/namespace.js";
+import { chooseChain } from "../writes/chains.js";
+import { writeTombstone } from "../writes/deletion.js";
+import { keepFilesNow, settleWrite } from "../writes/keeping.js";
+import { lineageAfter } from "../writes/lineage.js";
+import { type NotedWrite, type VersionList, versionsOf } from "./version-list.js";
+
+const MAX_TRIES = 3;
+
+/** The file that is to be live, or "delete". Undefined if the path is as it should be. */
+export function owedBy({ writes, versions }: VersionList): NotedWrite | "delete" | undefined {
+  const [last, latest] = [writes.at(-1), versions.at(-1)];
+  const file = latest?.entry.tombstone === false ? latest : undefined;
+  if (last?.current) {
+    const shown = BigInt(last.note.standsFor ?? last.entry.revision);
+    const isRemoved = writes.some(({ entry, note }) => entry.revision === shown && note.removed);
+    return isRemoved ? (file ?? "delete") : undefined;
+  }
+  // A deleted file comes back only on the word of the call that removed its marker, and only until the next write.
+  const uncovers = ({ note }: NotedWrite): boolean =>
+    note.uncovers === String(file?.entry.revision) && (note.entry?.revision ?? 0n) > (last?.entry.revision ?? 0n);
+  return writes.some(uncovers) ? file : undefined;
+}
+
+/** Makes the path hold its latest version, and gives its versions. The caller holds the path's mutex. */
+export async function catchUp(parts: HistoryParts, path: string): Promise<VersionList> {
+  for (let tries = 0; ; tries++) {
+    const list = await versionsOf(parts, path);
+    if (!owedBy(list)) return list;
+    if (tries === MAX_TRIES)
+      throw new CairnError("unavailable", `The version is deleted, but ${quote(path)} does not show that yet.`);
+    await writeStandIn(parts, path, list).catch((error: unknown) => {
+      if (!hasCode(error, "condition_failed")) throw error;
+    });
+  }
+}
+
+async function writeStandIn(parts: HistoryParts, path: string, { writes }: VersionList): Promise<void> {
+  const { view, repair, granting } = parts;
+  const live = writes.find(({ current }) => current)?.entry;
+  await keepFilesNow(view, repair, [path]);
+  const precondition = { absent: !live, revision: live?.revision ?? 0n };
+  const id = await granting.grantIf({ path, precondition, edits: false, signal: view.signal }, (revision, base) => {
+    view.grants.add(path, revision, 0);
+    return { path, revision, lineage: lineageAfter(base, revision) };
+  });
+  // Only now can no earlier write surface, such as a file and its delete that came and went meanwhile.
+  const owed = owedBy(await versionsOf(parts, path));
+  if (!owed) return;
+  await writeNote(parts, id, { standsFor: owed === "delete" ? "0" : String(owed.entry.revision) });
+  await (owed === "delete" ? writeTombstone(view, repair, id) : writeCopy(parts, owed, id));
+}
+
+async function writeCopy(
+  { view, repair }: HistoryParts,
+  { entry: source, revision: kept }: NotedWrite,
+  id: Pick<Entry, "path" | "revision" | "lineage">,
+): Promise<void> {
+  const replicas = soundHolders(kept).map(({ address }) => address);
+  const size = BigInt(source.size);
+  const sources = { size, holders: replicas.map((address) => ({ address, size })) };
+  const request = create(DoCreateRequestSchema, { path: id.path, beside: kept.entry.path, sources });
+  const chain = chooseChain(view, request).map(({ address }) => address);
+  const marked = { [ORIGINAL_REVISION]: String(source.revision), ...source.attributes };
+  const attributes = attributeBytes(marked) <= MAX_ATTRIBUTE_BYTES ? marked : source.attributes;
+  const entry = { ...source, ...id, version: id.revision, takenMs: undefined, attributes };
+  const composition = {
+    parts: [{ source, offset: 0, length: source.size, replicas }],
+    sent: { size: 0, checksum: 0 },
+  };
+  const commit = { term: view.znodes.term, entry, composition };
+  const { acknowledged } = await putAlongChain(view.peers, chain, commit, new Uint8Array(), view.signal);
+  if (!acknowledged) await settleWrite(view, repair, id);
+}
