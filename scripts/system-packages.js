@@ -73,5 +73,7 @@ export function installTools(names = Object.keys(TOOLS)) {
 /** Debian's own where there are such, since another `aws` may be on the PATH. */
 export function installS3Clients() {
   const has = findOnPath("apt-get") ? (command) => existsSync(`/usr/bin/${command}`) : findOnPath;
-  installSystemPackages(Object.keys(S3_CLIENTS).filter((name) => !has(S3_CLIENTS[name])));
+  const lacksBoto3 = findOnPath("apt-get") && !existsSync("/usr/lib/python3/dist-packages/boto3");
+  const missing = Object.keys(S3_CLIENTS).filter((name) => !has(S3_CLIENTS[name]));
+  installSystemPackages(lacksBoto3 ? [...missing, "python3-boto3"] : missing);
 }

@@ -1,49 +1,9 @@
-// Each client is set up as docs/s3.md says, with only the address and the keys replaced.
+// The everyday work of each client.
 import assert from "node:assert/strict";
-import { mkdir, readFile, writeFile } from "node:fs/promises";
-import { dirname, join } from "node:path";
-import { GATEWAY_KEYS } from "../support/cluster.js";
-import { bytesFor, MiB } from "../support/data.js";
-import { runProgram } from "../support/programs.js";
+import { join } from "node:path";
+import { bytesFor } from "../support/data.js";
 import { eventually } from "../support/wait.js";
-
-const manual = await readFile(new URL("../../docs/s3.md", import.meta.url), "utf8");
-const ODD_NAMES = ["a b+c", "%t", "a%231", "f(1).txt", "[id].tsx", "<&>'", "é€\u{1f600}", "deep/er/file"];
-
-function settingsOf(client, { gateway }) {
-  const [, example] = new RegExp(`^### ${client}\\n.*?^\`\`\`\\w+\\n(.*?)^\`\`\``, "ms").exec(manual);
-  return example
-    .replaceAll("127.0.0.1:7490", gateway.address)
-    .replace("ACCESS_KEY_HERE", GATEWAY_KEYS.accessKey)
-    .replace("SECRET_KEY_HERE", GATEWAY_KEYS.secretKey);
-}
-
-/** Runs scripts in a home of their own, with none of the developer's settings, keys or proxies. Debian's programs come first. */
-function shellIn(home, preamble = "") {
-  const variables = [
-    `HOME=${home}`,
-    `PATH=/usr/bin:${process.env.PATH}`,
-    "LANG=C.UTF-8",
-    "AWS_EC2_METADATA_DISABLED=true",
-  ];
-  return async (script) =>
-    (await runProgram("env", ["-i", ...variables, "sh", "-ec", `${preamble}\n${script}`], { cwd: home })).stdout;
-}
-
-async function save(path, content) {
-  await mkdir(dirname(path), { recursive: true });
-  await writeFile(path, content);
-}
-
-/** The folder `tree`: an empty file, odd names, many small files, and one large enough to go in parts. */
-async function makeTree(home) {
-  const sizes = { empty: 0, large: 40 * MiB };
-  for (const name of ODD_NAMES) sizes[name] = 1000;
-  for (let index = 0; index < 200; index++) sizes[`many/${index}`] = 37 * index;
-  for (const [name, size] of Object.entries(sizes)) await save(join(home, "tree", name), bytesFor(name, size));
-}
-
-const versionIn = (text) => /\d+(\.\d+)+/.exec(text)[0];
+import { makeTree, save, settingsOf, shellIn, versionIn } from "./shell.js";
 
 export async function rclone(rig) {
   await save(join(rig.home, ".config/rclone/rclone.conf"), settingsOf("rclone", rig));
@@ -71,7 +31,7 @@ export async function awscli(rig) {
   await shellIn(rig.home)(example);
   const sh = shellIn(
     rig.home,
-    example.replace(/^aws configure .*\naws (.*) s3 mb .*/m, 's3() { aws $1 s3 "$$@"; }\nexport AWS_MAX_ATTEMPTS=1'),
+    example.replace(/^aws (.*) s3 mb .*/m, 's3() { aws $1 s3 "$$@"; }\nexport AWS_MAX_ATTEMPTS=1'),
   );
   await sh("s3 sync tree s3://photos/tree; rm tree/many/1; s3 sync --delete tree s3://photos/tree");
   assert.equal(await sh("s3 sync tree s3://photos/tree"), "", "a second sync has nothing to do");
@@ -93,6 +53,13 @@ export async function s3cmd(rig) {
   await sh("s3cmd mb s3://photos; s3cmd --stop-on-error sync tree/ s3://photos/");
   assert.doesNotMatch(await sh("s3cmd sync tree/ s3://photos/"), /upload/);
   assert.match(await sh("s3cmd info s3://photos/large"), /File size: 41943040/);
+  const statusOf = async (url) => (await fetch(url, { method: "GET", headers: { range: "bytes=0-0" } })).status;
+  assert.equal(await statusOf((await sh("s3cmd signurl 's3://photos/a b+c' +60")).trim()), 206);
+  for (const [flag, status] of Object.entries({ "--acl-public": 206, "--acl-private": 403 })) {
+    await sh(`s3cmd setacl ${flag} s3://photos/large`);
+    assert.equal(await statusOf(`http://${rig.gateway.address}/photos/large`), status);
+  }
+  await sh("s3cmd --signature-v2 put tree/large s3://photos/old; s3cmd --signature-v2 del s3://photos/old");
   assert.equal((await rig.cluster.cli(["create", join(rig.home, "tree/large"), "/photos/native"])).code, 0);
   assert.doesNotMatch(
     await sh("s3cmd get s3://photos/native 2>&1; cmp native tree/large; s3cmd del s3://photos/native"),
@@ -103,7 +70,7 @@ export async function s3cmd(rig) {
     mkdir back; s3cmd get --recursive s3://photos/ back/; diff -r tree back
     s3cmd del --recursive --force s3://photos/; s3cmd rb s3://photos`);
   assert.equal(await sh("s3cmd ls"), "");
-  return `${versionIn(await sh("s3cmd --version"))}; mb, sync, info, cp, mv, get, del, rb`;
+  return `${versionIn(await sh("s3cmd --version"))}; mb, sync, info, signurl, setacl, cp, mv, get, del, rb`;
 }
 
 export async function restic(rig) {

@@ -9,8 +9,9 @@ import test from "ava";
 import { launchBrowser, openPage } from "../support/browser.js";
 import { GATEWAY_KEYS } from "../support/cluster.js";
 import { bytesFor, digestOf, MiB } from "../support/data.js";
+import { ServerProcess } from "../support/processes.js";
 import { send } from "../support/raw-s3.js";
-import { bytesOf, outcome, shareGateway, textOf } from "../support/s3.js";
+import { bytesOf, outcome, s3At, shareGateway, textOf } from "../support/s3.js";
 import { formInVersion2, linkInVersion2, signInVersion2 } from "../support/s3-version-2.js";
 
 await shareGateway(test);
@@ -217,6 +218,22 @@ test.serial("Signature Version 2 holds in headers and links, and a link does onl
   t.is(await codeOf(await fetch(pinned)), "200");
   t.is(await codeOf(await fetch(pinned.replace("&versionId=", "%26versionId="))), "400 InvalidArgument");
   t.is(await textOf(s3, { Bucket, Key: "a b" }), "text");
+});
+
+test.serial("an operator can forbid public access and Signature Version 2", async (t) => {
+  const { s3, dev, Bucket } = t.context;
+  const flags = { nameserver: dev.address, listen: "127.0.0.1:0", forbidPublic: true, forbidSignatureV2: true };
+  const strict = new ServerProcess("gateway", { ...flags, ...GATEWAY_KEYS });
+  t.teardown(() => strict.kill());
+  const { address } = await strict.start();
+  const open = { Bucket, Key: "key", Body: "text", ACL: "public-read" };
+  await s3.putObject(open);
+  t.is(await codeOf(await fetch(`http://${address}/${Bucket}/key`)), "403 AccessDenied");
+  t.is(await outcome(s3At(address).putObject(open)), "403 AccessDenied");
+  t.is(await codeOf(await fetch(linkInVersion2(address, "GET", `/${Bucket}/key`))), "400 InvalidRequest");
+  const form = { key: "key", ...formInVersion2([{ bucket: Bucket }, { key: "key" }]) };
+  t.is(await codeOf(await post({ context: { gateway: address, Bucket } }, form)), "400 InvalidRequest");
+  t.is(await textOf(s3At(address), { Bucket, Key: "key" }), "text");
 });
 
 test.serial("without --domain, a request to any name is in path style", async (t) => {

@@ -76,6 +76,26 @@ test.serial("over TLS, each key has its own rights, and none has more than the g
     await s3.completeMultipartUpload(own);
     t.is(await textOf(s3, own), "own");
   }
+  await owner.putBucketVersioning({ Bucket, VersioningConfiguration: { Status: "Enabled" } });
+  const Rule = { DefaultRetention: { Mode: "GOVERNANCE", Days: 1 } };
+  const locking = { Bucket, ObjectLockConfiguration: { ObjectLockEnabled: "Enabled", Rule } };
+  await owner.putObjectLockConfiguration(locking);
+  for (const s3 of [as("team"), s3At(confinedGateway.address, { ca })]) {
+    const ours = { Bucket, Key: "our team/locked" };
+    const { VersionId } = await s3.putObject({ ...ours, Body: "x" });
+    const refused = [
+      s3.deleteObject({ ...ours, VersionId, BypassGovernanceRetention: true }),
+      s3.putObjectLegalHold({ ...ours, LegalHold: { Status: "OFF" } }),
+      s3.putObjectLockConfiguration(locking),
+      s3.putBucketAcl({ Bucket, ACL: "public-read" }),
+      s3.deleteBucketLifecycle({ Bucket }),
+      s3.putObjectAcl({ Bucket, Key: "secret", ACL: "public-read" }),
+      s3.getObject({ Bucket, Key: "secret", VersionId: "null" }),
+    ];
+    t.deepEqual(await Promise.all(refused.map(outcome)), Array(refused.length).fill("403 AccessDenied"));
+    const { Versions } = await s3.listObjectVersions({ Bucket, KeyMarker: "our team-mates/b", VersionIdMarker: "999999" });
+    t.true(Versions.length > 0 && Versions.every(({ Key }) => Key.startsWith("our team/")));
+  }
   await uploadParts(owner, { Bucket, Key: "our team" }, ["beside the folder, and not in it"]);
   const confined = await cluster.connect(security.options({ role: "read-write", prefix: "/photos/our team/" }));
   for (const area of ["uploads", "parts"]) t.deepEqual(await toArray(confined.list(`/.cairn-staging/${area}/**`)), []);

@@ -4,9 +4,12 @@ import { crc32 } from "node:zlib";
 import { Upload } from "@aws-sdk/lib-storage";
 import test from "ava";
 import { openContext } from "#client/connect.js";
+import { contextOf } from "#client/connection/contexts.js";
 import { EntryCalls } from "#client/entry-calls.js";
 import { wholeOf } from "#client/files/compose.js";
 import { mapConcurrently } from "#core/async.js";
+import { recording } from "#gateway/multipart/outcome.js";
+import { findUpload } from "#gateway/multipart/staging.js";
 import { GATEWAY_KEYS } from "../support/cluster.js";
 import { bytesFor, digestOf, MiB, toArray } from "../support/data.js";
 import { ServerProcess } from "../support/processes.js";
@@ -92,6 +95,46 @@ test.serial("a completion can be repeated, and once it has succeeded never write
   await s3.putObject({ Bucket, Key: "key", Body: "newer" });
   t.is(await outcome(s3.completeMultipartUpload(completion)), "404 NoSuchUpload");
   t.is(await textOf(s3, { Bucket, Key: "key" }), "newer");
+});
+
+test.serial("after a gateway has died in a completion, the upload still ends only once", async (t) => {
+  const { s3, cairn, Bucket } = t.context;
+  const files = new EntryCalls(contextOf(cairn));
+  /** Does what a gateway does, as far as just before the commit or just after it. */
+  async function dieIn(Key, commits) {
+    const completion = await uploadParts(s3, { Bucket, Key }, ["part"]);
+    const upload = await findUpload(files, { path: `/${Bucket}/${Key}`, id: completion.UploadId });
+    const record = recording({ files }, upload, { size: 4, etag: etagOfParts(["part"]).slice(1, -1), conditional: false });
+    async function beforeCommit(revision) {
+      await record(revision);
+      if (!commits) throw new Error("died");
+    }
+    const writing = files.write(upload.path, "part", { attributes: () => ({}), beforeCommit });
+    await (commits ? writing : t.throwsAsync(writing, { message: "died" }));
+    return completion;
+  }
+  const deleted = await dieIn("deleted", true);
+  await s3.deleteObject(deleted);
+  t.like(await s3.completeMultipartUpload(deleted), { ETag: etagOfParts(["part"]) });
+  t.is(await outcome(s3.getObject(deleted)), "404 NoSuchKey");
+  t.is(await outcome(s3.abortMultipartUpload(await dieIn("written", true))), "404 NoSuchUpload");
+  t.is(await outcome(s3.abortMultipartUpload(await dieIn("aborted", false))), "ok");
+  await s3.completeMultipartUpload(await dieIn("repeated", false));
+  const { Contents } = await s3.listObjectsV2({ Bucket });
+  t.deepEqual(Contents.map(({ Key }) => Key), ["repeated", "written"]);
+  t.deepEqual(await stagedFor(cairn, Bucket), []);
+});
+
+test.serial("of an abort and a completion that race, exactly one succeeds", async (t) => {
+  const { s3, Bucket } = t.context;
+  for (let lookups = 0; lookups < 8; lookups++) {
+    const completion = await uploadParts(s3, { Bucket, Key: `key ${lookups}` }, ["part"]);
+    const completing = outcome(s3.completeMultipartUpload(completion));
+    for (let left = lookups; left > 0; left--) await s3.headBucket({ Bucket });
+    const outcomes = [await outcome(s3.abortMultipartUpload(completion)), await completing];
+    t.deepEqual(outcomes.toSorted(), ["404 NoSuchUpload", "ok"]);
+    t.is(await outcome(s3.getObject(completion)), outcomes[1] === "ok" ? "ok" : "404 NoSuchKey");
+  }
 });
 
 test.serial("a wrong completion changes nothing, and the upload can still be completed", async (t) => {
@@ -267,14 +310,16 @@ test.serial("abandoned uploads and stray parts expire, and an upload that still 
   const { s3, cairn, Bucket } = t.context;
   const age = async (path) => cairn.append(path, "", { modified: new Date(Date.now() - 8 * 86_400_000) });
   const uploads = {};
-  for (const Key of ["abandoned", "active", "fresh", "stray"])
+  const Rules = [{ Status: "Enabled", Filter: { Prefix: "ruled" }, AbortIncompleteMultipartUpload: { DaysAfterInitiation: 6 } }];
+  await s3.putBucketLifecycleConfiguration({ Bucket, LifecycleConfiguration: { Rules } });
+  for (const Key of ["abandoned", "active", "fresh", "stray", "ruled active"])
     uploads[Key] = await uploadParts(s3, { Bucket, Key }, ["part"]);
   for (const path of await stagedFor(cairn, Bucket))
     if (/uploads.*stray/.test(path)) await cairn.delete(path);
     else if (/abandoned|uploads.*active/.test(path)) await age(path);
 
   await anotherGateway(t);
-  await eventually(async () => !(await stagedFor(cairn, Bucket)).some((path) => /abandoned|stray/.test(path)));
+  await eventually(async () => !(await stagedFor(cairn, Bucket)).some((path) => /abandoned|stray|ruled/.test(path)));
   t.is(await outcome(s3.completeMultipartUpload(uploads.abandoned)), "404 NoSuchUpload");
   for (const Key of ["active", "fresh"]) t.is(await outcome(s3.completeMultipartUpload(uploads[Key])), "ok");
 

@@ -1,6 +1,7 @@
 // What the SDK cannot be made to send: other framings, broken requests, and requests that stop half-way.
 import { once } from "node:events";
 import { connect } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { crc32 } from "node:zlib";
 import { DeleteObjectCommand, GetObjectCommand, PutObjectCommand } from "@aws-sdk/client-s3";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
@@ -211,6 +212,26 @@ test.serial("Expect: 100-continue is answered only if the request can go on", as
   t.deepEqual(await put(url, { "if-none-match": "*" }), ["not invited", "412 PreconditionFailed"]);
   t.deepEqual(await put(url), ["invited", "200"]);
   t.is(await textOf(s3, object), "new");
+});
+
+test.serial("a download that is read slowly goes on, and one that is not read is cut", async (t) => {
+  const { s3, gateway, url, object } = t.context;
+  const sizeBytes = 24 * MiB;
+  await s3.putObject({ ...object, Body: bytesFor("slow", sizeBytes) });
+  const link = new URL(await getSignedUrl(s3, new GetObjectCommand(object)));
+  /** For three times --request-idle it reads at this pace, and then as fast as it can. */
+  async function download(pauseMs) {
+    const socket = connect(Number(link.port), link.hostname);
+    socket.write(`GET ${url}${link.search} HTTP/1.1\r\nhost: ${gateway}\r\nconnection: close\r\n\r\n`);
+    let [readBytes, slowMs] = [0, 6000];
+    for await (const { length } of socket) {
+      readBytes += length;
+      if (slowMs > 0) await sleep(pauseMs(length));
+      slowMs -= pauseMs(length);
+    }
+    return readBytes > sizeBytes;
+  }
+  t.deepEqual(await Promise.all([download((bytes) => bytes / 300), download(() => 8000)]), [true, false]);
 });
 
 test.serial("what is not implemented answers 501, and never falls through to a put or a delete", async (t) => {
