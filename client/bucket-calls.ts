@@ -64,19 +64,24 @@ export class BucketCalls {
     return (await this.getBucket("/")).versioned ?? [];
   }
 
-  setVersioning(folder: string, { state, retention }: Omit<Era, "after">): Promise<void> {
+  /** If a lock forbids it, it resolves to the reason. A caller that is `confined` may weaken none. */
+  setVersioning(
+    folder: string,
+    { state, retention }: Omit<Era, "after">,
+    confined = false,
+  ): Promise<string | undefined> {
     const value = { state, mode: retention?.mode, count: retention?.count, years: retention?.unit === "Years" };
-    return this.setBucket(folder, { case: "versioning", value });
+    return this.setBucket(folder, { case: "versioning", value }, confined);
   }
 
   /** Without a text, it removes the document. */
-  setDocument(folder: string, name: DocumentName, text?: string): Promise<void> {
-    return this.setBucket(folder, { case: "document", value: { name, packed: text && packDocument(text) } });
+  async setDocument(folder: string, name: DocumentName, text?: string): Promise<void> {
+    await this.setBucket(folder, { case: "document", value: { name, packed: text && packDocument(text) } });
   }
 
   /** Ends versioning and removes the documents. It fails with `condition_failed` while there is any version. */
-  reset(folder: string): Promise<void> {
-    return this.setBucket(folder, { case: "reset", value: true });
+  async reset(folder: string): Promise<void> {
+    await this.setBucket(folder, { case: "reset", value: true });
   }
 
   async findVersion(path: string, which: bigint | "null" | "latest"): Promise<Versioned | undefined> {
@@ -89,7 +94,7 @@ export class BucketCalls {
   async changeVersion(
     { path, revision }: EntryId,
     changes: MarkChanges | undefined,
-    options: { bypass?: boolean; upcoming?: boolean } = {},
+    options: { bypass?: boolean; confined?: boolean; upcoming?: boolean } = {},
   ): Promise<string | undefined> {
     const request = { path, revision, marks: changes && marksToWire(changes), ...options };
     return (await this.ask((leader, call) => leader.changeVersion(request, call))).refusal || undefined;
@@ -125,13 +130,15 @@ export class BucketCalls {
     );
   }
 
-  private setBucket(path: string, change: BucketChange): Promise<void> {
-    async function toEnd(steps: AsyncIterable<unknown>): Promise<void> {
-      for await (const _ of steps);
+  private setBucket(path: string, change: BucketChange, confined = false): Promise<string | undefined> {
+    async function toEnd(steps: AsyncIterable<{ refusal: string }>): Promise<string | undefined> {
+      let refusal = "";
+      for await ({ refusal } of steps);
+      return refusal || undefined;
     }
     return Operation.run(this.context, this.signal, (operation) =>
       operation.readFromLeader(
-        (leader, signal) => leader.setBucket({ path, change }, { signal }),
+        (leader, signal) => leader.setBucket({ path, change, confined }, { signal }),
         (steps) => toEnd(steps).catch(refuseOldLeader),
       ),
     );

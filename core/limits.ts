@@ -26,6 +26,10 @@ export const LONGEST_PERIOD_MS = 100 * 365 * DAY_MS;
 export const MAX_VERSIONED_BUCKETS = 1000;
 /** How often a bucket's versioning and default retention may change. All of its eras lie in one entry. */
 export const MAX_ERAS = 250;
+/** The last of them can only add protection. */
+export const RESERVED_ERAS = 50;
+/** Of one revision, as JSON. The rest of its note is for its locks. */
+export const MAX_TAG_BYTES = 7.5 * KiB;
 export const LONGEST_RETENTION_MS = 36_525 * DAY_MS;
 
 /** Named tokens and S3 keys in the cluster's list, with those that have ended. */

@@ -5,6 +5,7 @@ import { notImplemented, S3Error } from "./errors.js";
 import type { S3Request } from "./http/request.js";
 
 const ANY = /^/;
+export const PRIVATE_ACLS = /^(private|bucket-owner-read|bucket-owner-full-control|)$/;
 
 /** The `x-amz-` headers that any write may have, each with the values that Cairn can honour. */
 const ACCEPTED: readonly (readonly [name: RegExp, value: RegExp])[] = [
@@ -14,7 +15,7 @@ const ACCEPTED: readonly (readonly [name: RegExp, value: RegExp])[] = [
   // These change nothing where there are no accounts, or on a call that they are not for.
   [/^(user-agent|api-version|te|request-payer|(source-)?expected-bucket-owner|object-ownership)$/, ANY],
   [/^(mfa|bypass-governance-retention|tagging-directive|object-annotation-directive|storage-class)$/, ANY],
-  [/^acl$/, /^(private|bucket-owner-read|bucket-owner-full-control|)$/],
+  [/^acl$/, PRIVATE_ACLS],
   [/^tagging$/, /^$/],
   [/^bucket-object-lock-enabled$/, /^false$/i],
 ];

@@ -22,6 +22,7 @@ import { WriteOffs } from "./roster/write-off.js";
 import type { Mirror } from "./standby/mirror.js";
 import { Takeover } from "./standby/takeover.js";
 import { VersionUpkeep } from "./versions/upkeep.js";
+import { Versioning } from "./versions/versioning.js";
 import { runInBackground } from "./view/background.js";
 import { LeaderView, type TermParts } from "./view/leader-view.js";
 import type { Member } from "./view/member.js";
@@ -60,6 +61,7 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
   const history = { view, repair, lookup, granting, collection };
   const announcer = new Announcer(view);
   const timekeeper = new Timekeeper(history);
+  const versioning = new Versioning(history, announcer);
   const historyTasks = { announcer, timekeeper, purges: new PurgesInDoubt(history) };
   const tasks = [
     repair,
@@ -85,9 +87,9 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
   return {
     view,
     handlers: {
-      ...clientHandlers(history),
+      ...clientHandlers(history, versioning),
       ...historyHandlers(history, historyTasks),
-      ...versionHandlers(history, historyTasks),
+      ...versionHandlers(history, historyTasks, versioning),
       ...credentialHandlers(history),
       ...storeHandlers(view, takeover, vouching),
       ...adminHandlers(view, { collection, repair, rebalancer, drains, replicaChange, zonePromise, vouching }, address),

@@ -3,6 +3,7 @@ import { quote } from "../../core/errors.js";
 import { readXmlBody } from "../body/payload.js";
 import { type Call, OWNER } from "../call.js";
 import { notImplemented, S3Error } from "../errors.js";
+import { PRIVATE_ACLS } from "../features.js";
 import type { XmlContent, XmlElement } from "../http/xml.js";
 import { blockOf, refuseIfBlocked } from "./public-block.js";
 
@@ -12,7 +13,7 @@ const PERMISSIONS = ["FULL_CONTROL", "READ", "WRITE", "READ_ACP", "WRITE_ACP"];
 /** Whether `x-amz-acl` asks for public reads. It refuses them where they are blocked. */
 export async function isPublicInHeader(call: Call): Promise<boolean> {
   const canned = call.request.header("x-amz-acl") ?? "";
-  if (/^(private|bucket-owner-read|bucket-owner-full-control|)$/.test(canned)) return false;
+  if (PRIVATE_ACLS.test(canned)) return false;
   if (/^(public-read-write|authenticated-read|aws-exec-read|log-delivery-write)$/.test(canned))
     throw notImplemented(`the ACL ${quote(canned)}; it has private and public-read`);
   if (canned !== "public-read")
@@ -31,7 +32,11 @@ export async function isPublicInRequest(call: Call): Promise<boolean> {
   if (!document) return isPublicInHeader(call);
   const list = document.only("Owner", "AccessControlList").one("AccessControlList");
   if (!list) throw new S3Error("MalformedACLError", "The ACL has no AccessControlList.");
-  const isPublic = list.only("Grant").all("Grant").map(isPublicGrant).includes(true);
+  const grants = list.only("Grant").all("Grant");
+  const isPublic = grants.map(isPublicGrant).includes(true);
+  const owner = document.one("Owner")?.field("ID")?.trim() ?? OWNER.ID;
+  if (owner !== OWNER.ID || !grants.some((grant) => grant.field("Permission")?.trim() === "FULL_CONTROL"))
+    throw notImplemented(`an ACL in which the owner, ${quote(OWNER.ID)}, lacks FULL_CONTROL`);
   if (isPublic) await refuseIfBlocked(call, "BlockPublicAcls");
   return isPublic;
 }

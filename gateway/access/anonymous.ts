@@ -36,7 +36,9 @@ export async function answerAnonymously(
   if (action) {
     const prefix = operation === "HeadBucket" ? undefined : request.query.get("prefix");
     if (!allows(grants, action, prefix)) throw notPublic();
-    return answer({ ...exchange, signature: NOBODY });
+    return answer({ ...exchange, signature: NOBODY }).catch((error: unknown) => {
+      throw error instanceof S3Error ? error : concealed(error);
+    });
   }
 
   const byPolicy = allows(grants, request.query.has("versionId") ? "s3:GetObjectVersion" : "s3:GetObject", key);
@@ -51,7 +53,7 @@ export async function answerAnonymously(
     const { status } = asS3Error(error);
     // That there is no such object is told only to those who could list it.
     const mayKnow = status === 404 || status === 405 ? allows(grants, "s3:ListBucket", key) : isAdmitted || byPolicy;
-    throw mayKnow ? error : concealed(error);
+    throw mayKnow && error instanceof S3Error ? error : concealed(error);
   });
 }
 
@@ -68,8 +70,8 @@ async function publicGrantsOf(exchange: Exchange): Promise<{ grants: Grant[]; he
   return { grants, heedsAcls: !block.IgnorePublicAcls };
 }
 
-/** The cause could say that a private object exists. */
-function concealed(error: unknown): S3Error {
+/** The cause could say that a private object exists, or how the cluster is set up. */
+export function concealed(error: unknown): S3Error {
   if (asS3Error(error).status < 500) return notPublic();
   return new S3Error("ServiceUnavailable", "The cluster cannot answer now; try again.");
 }

@@ -1,10 +1,14 @@
 import type { Exchange } from "../call.js";
 import { S3Error } from "../errors.js";
-import { readXml, type XmlElement } from "../http/xml.js";
+import { readXml, writeXml, type XmlElement } from "../http/xml.js";
 
 const SWITCHES = ["BlockPublicAcls", "IgnorePublicAcls", "BlockPublicPolicy", "RestrictPublicBuckets"] as const;
 
 export type PublicBlock = Record<(typeof SWITCHES)[number], boolean>;
+
+export const WITHOUT_ACLS = writeXml("PublicAccessBlockConfiguration", {
+  ...{ BlockPublicAcls: true, IgnorePublicAcls: true, BlockPublicPolicy: false, RestrictPublicBuckets: false },
+});
 
 export function blockIn(document: XmlElement): PublicBlock {
   document.only(...SWITCHES);

@@ -89,7 +89,10 @@ function pathsOf(request: S3Request, hosts: HostNames): string[] {
   const bucket = request.bucketInHost(hosts);
   const path = bucket === undefined ? request.rawPath : `/${bucket}${request.rawPath}`;
   const [, alone] = /^(\/[^/]+)\/?$/.exec(path) ?? [];
-  return alone === undefined ? [path] : [alone, `${alone}/`];
+  const paths = alone === undefined ? [path] : [alone, `${alone}/`];
+  // Some releases of botocore count the parameter that names the call as part of the path.
+  const [[name = "", value] = []] = request.query;
+  return /^[\w-]+$/.test(name) ? [...paths, `${alone ?? path}?${name}${value === "2" ? "=2" : ""}`] : paths;
 }
 
 function subresourcesOf({ query }: S3Request, names: readonly string[]): string {

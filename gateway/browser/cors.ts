@@ -1,5 +1,6 @@
 import type { OutgoingHttpHeaders } from "node:http";
 import { quote } from "../../core/errors.js";
+import { concealed } from "../access/anonymous.js";
 import type { Exchange } from "../call.js";
 import { S3Error } from "../errors.js";
 import { malformed, readXml, type XmlContent, type XmlElement } from "../http/xml.js";
@@ -74,7 +75,10 @@ export async function answerPreflight(exchange: Exchange): Promise<void> {
 }
 
 async function rulesOf({ settings }: Exchange): Promise<CorsRule[]> {
-  const text = (await settings()).document("cors");
+  const { document } = await settings().catch((error: unknown) => {
+    throw concealed(error);
+  });
+  const text = document("cors");
   return text ? corsRulesIn(readXml(text, "CORSConfiguration")) : [];
 }
 

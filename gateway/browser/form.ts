@@ -8,6 +8,7 @@ import { KiB, MiB } from "../../core/limits.js";
 import { S3Error } from "../errors.js";
 import type { S3Request } from "../http/request.js";
 
+const FILENAME = "${filename}";
 const MAX_FIELD_BYTES = 20 * KiB;
 /** With their framing, and the first piece of the file. */
 const MAX_BYTES_BEFORE_FILE = 1 * MiB;
@@ -66,7 +67,9 @@ export async function readForm(request: S3Request, incoming: AsyncIterable<Buffe
     }
     await parsed;
   }
-  const filled = [...fields].map(([field, value]) => [field, value.replaceAll("${filename}", () => name)] as const);
+  const names = [...fields.values()].reduce((count, value) => count + value.split(FILENAME).length - 1, 0);
+  if (names * Buffer.byteLength(name) > MAX_FIELD_BYTES) throw tooLong();
+  const filled = [...fields].map(([field, value]) => [field, value.replaceAll(FILENAME, () => name)] as const);
   return { fields: new Map(filled), file: file() };
 }
 

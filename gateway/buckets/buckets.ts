@@ -1,6 +1,7 @@
 import { mapConcurrently } from "../../core/async.js";
 import { hasCode, quote } from "../../core/errors.js";
 import { isPublicInHeader } from "../access/acl.js";
+import { WITHOUT_ACLS } from "../access/public-block.js";
 import { readXmlBody } from "../body/payload.js";
 import { type Call, OWNER } from "../call.js";
 import { notImplemented, S3Error } from "../errors.js";
@@ -34,7 +35,11 @@ export async function createBucket(call: Call): Promise<void> {
   // Those of a bucket that has just been deleted as a folder.
   if ((await buckets.settingsOf(folder)).hasDocuments) await buckets.reset(folder);
   const isPublic = await isPublicInHeader(call);
-  if (isPublic && request.header("x-amz-object-ownership") === "BucketOwnerEnforced")
+  const ownership = request.header("x-amz-object-ownership") ?? "ObjectWriter";
+  if (!/^(ObjectWriter|BucketOwnerPreferred|BucketOwnerEnforced)$/.test(ownership))
+    throw new S3Error("InvalidArgument", `${quote(ownership.slice(0, 100))} is no x-amz-object-ownership.`);
+  const forbidsAcls = ownership === "BucketOwnerEnforced";
+  if (isPublic && forbidsAcls)
     throw new S3Error("InvalidBucketAclWithObjectOwnership", "A bucket with BucketOwnerEnforced cannot have an ACL.");
   // First, so that no failure leaves a bucket without the lock that was asked for.
   if (locks === "true") await buckets.setVersioning(folder, { state: "locking" });
@@ -43,6 +48,7 @@ export async function createBucket(call: Call): Promise<void> {
     throw hasCode(error, "condition_failed") && !error.outcomeUnknown ? exists : error;
   });
   if (isPublic) await buckets.setDocument(folder, "acl", "public-read");
+  if (forbidsAcls) await buckets.setDocument(folder, "public-access-block", WITHOUT_ACLS);
   call.reply.empty(200, { location: name });
 }
 

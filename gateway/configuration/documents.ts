@@ -1,11 +1,12 @@
 // The calls that get, put and delete a bucket's documents.
+import type { OutgoingHttpHeaders } from "node:http";
 import type { DocumentName } from "../../core/bucket-documents.js";
 import { quote } from "../../core/errors.js";
 import { parseRules } from "../../core/lifecycle.js";
 import { KiB } from "../../core/limits.js";
 import { isPublicInRequest, replyWithAcl } from "../access/acl.js";
 import { parsePolicy } from "../access/policy.js";
-import { blockIn, blockOf, refuseIfBlocked } from "../access/public-block.js";
+import { blockIn, refuseIfBlocked } from "../access/public-block.js";
 import { readText, requireXmlBody } from "../body/payload.js";
 import { corsRulesIn } from "../browser/cors.js";
 import { ensureBucketMarker, requireBucket } from "../buckets/lookup.js";
@@ -30,22 +31,25 @@ interface Kind {
   readonly name: DocumentName;
   readonly missing: S3Code;
   readonly putStatus: number;
+  /** For the answers to a get and a put. */
+  readonly headers?: OutgoingHttpHeaders;
   /** Checks the request's body, and gives the text to store. */
   readonly take: (call: Call) => Promise<string>;
   readonly show: (call: Call, stored: string) => void;
 }
 
-function callsFor({ name, missing, putStatus, take, show }: Kind): DocumentCalls {
+function callsFor({ name, missing, putStatus, headers = {}, take, show }: Kind): DocumentCalls {
   return {
     async Get(call) {
       const stored = await documentOf(call, name);
       if (!stored) throw new S3Error(missing, `The bucket ${quote(call.bucket)} has no ${name} configuration.`);
+      call.reply.addHeaders(headers);
       show(call, stored);
     },
     async Put(call) {
       await beginChange(call);
       await call.buckets.setDocument(folderOf(call), name, await take(call));
-      call.reply.empty(putStatus);
+      call.reply.empty(putStatus, headers);
     },
     async Delete(call) {
       await beginChange(call);
@@ -94,6 +98,8 @@ export const LIFECYCLE = callsFor({
   ...{ name: "lifecycle", missing: "NoSuchLifecycleConfiguration", putStatus: 200 },
   take: async (call) => JSON.stringify(rulesIn(await requireXmlBody(call, "LifecycleConfiguration"))),
   show: ({ reply }, stored) => reply.xml("LifecycleConfiguration", rulesAsXml(parseRules(stored))),
+  // S3's default. It concerns only transitions, but Terraform waits to see it.
+  headers: { "x-amz-transition-default-minimum-object-size": "all_storage_classes_128K" },
 });
 
 export const POLICY = callsFor({
@@ -113,7 +119,7 @@ export const POLICY = callsFor({
 export async function getBucketPolicyStatus(call: Call): Promise<void> {
   if (!(await documentOf(call, "policy")))
     throw new S3Error("NoSuchBucketPolicy", `The bucket ${quote(call.bucket)} has no policy.`);
-  call.reply.xml("PolicyStatus", { IsPublic: !(await blockOf(call)).RestrictPublicBuckets });
+  call.reply.xml("PolicyStatus", { IsPublic: true });
 }
 
 export async function getBucketAcl(call: Call): Promise<void> {

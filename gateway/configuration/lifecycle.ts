@@ -48,7 +48,7 @@ function ruleIn(rule: XmlElement): Rule {
 
 function filterIn(rule: XmlElement): Partial<Rule> {
   const [filter, prefix] = [rule.one("Filter"), rule.field("Prefix")];
-  if (filter && prefix !== undefined) throw malformed("a rule has a Filter or a Prefix, not both");
+  if ((filter === undefined) === (prefix === undefined)) throw malformed("a rule has either a Filter or a Prefix");
   if (!filter) return { prefix, unfiltered: true };
   if (filter.only("And", ...TESTS).children.length > 1) throw malformed("a Filter has one test, or several in And");
   const tests = filter.one("And")?.only(...TESTS) ?? filter;

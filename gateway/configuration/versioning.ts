@@ -8,7 +8,7 @@ import type { Call } from "../call.js";
 import { notImplemented, S3Error } from "../errors.js";
 import { malformed, type XmlElement } from "../http/xml.js";
 import { folderOf } from "../names.js";
-import { modeIn } from "../objects/locks.js";
+import { modeIn, powersOf, refuseIfLocked } from "../objects/locks.js";
 import { beginChange } from "./documents.js";
 
 export async function getBucketVersioning(call: Call): Promise<void> {
@@ -64,8 +64,11 @@ async function currentEra(call: Call): Promise<Era | undefined> {
 }
 
 async function beginEra(call: Call, era: Omit<Era, "after">): Promise<void> {
-  await call.buckets.setVersioning(folderOf(call), era).catch((error: unknown) => {
-    throw hasCode(error, "condition_failed") ? new S3Error("InvalidBucketState", error.message) : error;
-  });
+  const refusal = await call.buckets
+    .setVersioning(folderOf(call), era, powersOf(call).confined)
+    .catch((error: unknown) => {
+      throw hasCode(error, "condition_failed") ? new S3Error("InvalidBucketState", error.message) : error;
+    });
+  refuseIfLocked(refusal);
   call.reply.empty(200);
 }

@@ -55,10 +55,11 @@ export class XmlElement {
     return this.children.filter((child) => child.name === name);
   }
 
-  /** Refuses any other child, which would be ignored. */
+  /** Refuses any other child, and any text, which would be ignored. */
   only(...names: string[]): this {
     const other = this.children.find(({ name }) => !names.includes(name));
     if (other) throw malformed(`${this.name} has no ${quote(other.name.slice(0, 100))}`);
+    if (this.text.trim() !== "") throw malformed(`${this.name} has no text of its own`);
     return this;
   }
 

@@ -5,7 +5,6 @@ import { hasCode, messageOf } from "../../core/errors.js";
 import { daysAfter, type Rule, rulesFor } from "../../core/lifecycle.js";
 import type { Runtime } from "../../core/runtime.js";
 import { bucketOf } from "../../core/versioning.js";
-import { isBucketName } from "../names.js";
 import { firstEnd, rulesOf } from "../objects/new-version.js";
 import { discardParts, discardUpload, findUpload, stagedParts, type MultipartUpload, uploadsUnder } from "./staging.js";
 
@@ -51,11 +50,13 @@ async function removeAbandoned(
   expiryMs: number,
   log: Runtime["log"],
 ): Promise<void> {
+  const byFolder = new Map<string, Rule[]>();
   for await (const upload of uploadsUnder(files, "/")) {
     const folder = bucketOf(upload.path);
-    const rules = isBucketName(folder.slice(1, -1))
-      ? await rulesOf({ settings: () => buckets.settingsOf(folder) })
-      : [];
+    // One bucket whose rules cannot be read must not keep the others' uploads.
+    const rules =
+      byFolder.get(folder) ?? (await rulesOf({ settings: () => buckets.settingsOf(folder) }).catch(() => []));
+    byFolder.set(folder, rules);
     const isEnded = nowMs >= (abortOf(rules, upload)?.atMs ?? Infinity);
     if (!isEnded && (await isActive(files, upload, nowMs - expiryMs))) continue;
     await discardUpload(files, upload);

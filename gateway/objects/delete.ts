@@ -7,7 +7,7 @@ import { asS3Error, notImplemented } from "../errors.js";
 import { malformed, type XmlContent, type XmlElement } from "../http/xml.js";
 import { objectPath } from "../names.js";
 import { type Conditions, conditionsIn, lookUpPrecondition, requireConditions, retryLostRaces } from "./conditions.js";
-import { bypasses, refuseIfLocked } from "./locks.js";
+import { powersOf, refuseIfLocked } from "./locks.js";
 import { parseVersionId } from "./lookup.js";
 import { versionIdOf } from "./new-version.js";
 
@@ -93,7 +93,7 @@ async function remove(
     if (found && !found.entry.tombstone) requireConditions(conditions, found.entry);
     // Even if it is gone, since an earlier try may have left the version before it to be made live.
     const revision = found?.version.revision ?? (which === "null" ? MAX_VERSION : which);
-    refuseIfLocked(await buckets.changeVersion({ path, revision }, undefined, { bypass: bypasses(call) }));
+    refuseIfLocked(await buckets.changeVersion({ path, revision }, undefined, powersOf(call)));
     return found?.entry.tombstone ? VersionId : undefined;
   }
   const evenIfAbsent = (await call.settings()).eras.length > 0;

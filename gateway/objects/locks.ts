@@ -26,7 +26,7 @@ export async function lockInHeaders(call: Call): Promise<Pick<Marks, "retention"
   if ((mode ?? until ?? hold) !== undefined) await requireLocking(call);
   if (hold !== undefined && hold !== "ON" && hold !== "OFF")
     throw new S3Error("InvalidArgument", `${HOLD} is ON or OFF.`);
-  const legalHold = hold === "ON" || undefined;
+  const legalHold = hold === undefined ? undefined : hold === "ON";
   if ((mode ?? until) === undefined) return { retention: undefined, legalHold };
   const known = LOCK_MODES.find((one) => one === mode);
   if (!known || until === undefined)
@@ -62,13 +62,10 @@ export function lockHeaders({ retention, legalHold }: Marks): OutgoingHttpHeader
   };
 }
 
-/** Governance and legal holds protect against the keys that are confined to a folder, such as those of backup jobs. */
-export function mayOverrule({ signature }: Call): boolean {
-  return signature.key.rights.prefix === undefined;
-}
-
-export function bypasses(call: Call): boolean {
-  return /^true$/i.test(call.request.header("x-amz-bypass-governance-retention") ?? "") && mayOverrule(call);
+/** Locks protect against the keys that are confined to a folder, such as those of backup jobs. */
+export function powersOf({ request, signature }: Call): { bypass: boolean; confined: boolean } {
+  const bypass = /^true$/i.test(request.header("x-amz-bypass-governance-retention") ?? "");
+  return { bypass, confined: signature.key.rights.prefix !== undefined };
 }
 
 export function refuseIfLocked(refusal: string | undefined): void {

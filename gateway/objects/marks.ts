@@ -7,7 +7,7 @@ import type { Call } from "../call.js";
 import { S3Error } from "../errors.js";
 import { malformed } from "../http/xml.js";
 import { retryLostRaces } from "./conditions.js";
-import { bypasses, mayOverrule, refuseIfLocked, requireLocking, retentionIn } from "./locks.js";
+import { powersOf, refuseIfLocked, requireLocking, retentionIn } from "./locks.js";
 import { idHeader, requireObject } from "./lookup.js";
 import { tagsAsXml, tagsInXml } from "./tags.js";
 
@@ -56,8 +56,6 @@ export async function putObjectLegalHold(call: Call): Promise<void> {
   await requireLocking(call);
   const status = (await requireXmlBody(call, "LegalHold")).only("Status").field("Status")?.trim();
   if (status !== "ON" && status !== "OFF") throw malformed("the Status is ON or OFF");
-  if (status === "OFF" && !mayOverrule(call))
-    throw new S3Error("AccessDenied", "An access key that is confined to a folder cannot lift a legal hold.");
   call.reply.empty(200, await change(call, { legalHold: status === "ON" }));
 }
 
@@ -66,7 +64,7 @@ function change(call: Call, changes: MarkChanges, isSo?: (version: Version) => b
   return retryLostRaces(async () => {
     const { entry, version } = await requireObject(call);
     const id = { path: entry.path, revision: version.revision };
-    if (!isSo?.(version)) refuseIfLocked(await call.buckets.changeVersion(id, changes, { bypass: bypasses(call) }));
+    if (!isSo?.(version)) refuseIfLocked(await call.buckets.changeVersion(id, changes, powersOf(call)));
     return idHeader(call, version);
   });
 }

@@ -21,7 +21,7 @@ export async function requestedMarks(call: Call): Promise<Marks> {
 }
 
 export function hasMarks({ tags, isPublic, retention, legalHold }: Marks): boolean {
-  return tags.length > 0 || isPublic || retention !== undefined || legalHold === true;
+  return tags.length > 0 || isPublic || retention !== undefined || legalHold !== undefined;
 }
 
 /** Notes the marks ahead of the commit, so that the object is never seen without them. */

@@ -22,7 +22,7 @@ const codeOf = async (response) =>
 function formOf(fields, content = "new") {
   const body = new FormData();
   for (const [name, value] of Object.entries(fields)) if (value !== undefined) body.append(name, value);
-  if (content !== null) body.append("file", new Blob([content]), "a b.txt");
+  if (content !== null) body.append("file", new Blob([content]), "a rather long name.txt");
   body.append("submit", "ignored");
   return body;
 }
@@ -147,6 +147,7 @@ test.serial("a form writes only what its policy allows, and only if it is whole"
     [{ Key: "up/twice" }, "400 InvalidArgument"],
     [{ "Content-MD5": "1B2M2Y8AsgTpgAmY7PhCfg==" }, "400 BadDigest"],
     [{ "x-ignore-long": "x".repeat(30_000) }, "400 MaxPostPreDataLengthExceededError"],
+    [{ "x-ignore-names": "${filename}".repeat(1500) }, "400 MaxPostPreDataLengthExceededError"],
     [{}, "400 InvalidArgument", null],
     [{}, "400 EntityTooSmall", "1"],
     [{}, "400 EntityTooLarge", bytesFor("large", MiB + 1)],

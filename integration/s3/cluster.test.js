@@ -83,9 +83,11 @@ test.serial("over TLS, each key has its own rights, and none has more than the g
   for (const s3 of [as("team"), s3At(confinedGateway.address, { ca })]) {
     const ours = { Bucket, Key: "our team/locked" };
     const { VersionId } = await s3.putObject({ ...ours, Body: "x" });
+    const held = { Bucket, Key: "our team/held" };
+    await s3.putObject({ ...held, Body: "x", ObjectLockLegalHoldStatus: "ON" });
     const refused = [
       s3.deleteObject({ ...ours, VersionId, BypassGovernanceRetention: true }),
-      s3.putObjectLegalHold({ ...ours, LegalHold: { Status: "OFF" } }),
+      s3.putObjectLegalHold({ ...held, LegalHold: { Status: "OFF" } }),
       s3.putObjectLockConfiguration(locking),
       s3.putBucketAcl({ Bucket, ACL: "public-read" }),
       s3.deleteBucketLifecycle({ Bucket }),
@@ -93,7 +95,11 @@ test.serial("over TLS, each key has its own rights, and none has more than the g
       s3.getObject({ Bucket, Key: "secret", VersionId: "null" }),
     ];
     t.deepEqual(await Promise.all(refused.map(outcome)), Array(refused.length).fill("403 AccessDenied"));
-    const { Versions } = await s3.listObjectVersions({ Bucket, KeyMarker: "our team-mates/b", VersionIdMarker: "999999" });
+    const { Versions } = await s3.listObjectVersions({
+      Bucket,
+      KeyMarker: "our team-mates/b",
+      VersionIdMarker: "999999",
+    });
     t.true(Versions.length > 0 && Versions.every(({ Key }) => Key.startsWith("our team/")));
   }
   await uploadParts(owner, { Bucket, Key: "our team" }, ["beside the folder, and not in it"]);

@@ -92,6 +92,7 @@ test.serial("lifecycle rules come back as they were set, or are refused", async 
     [{ NoncurrentVersionTransitions: [{ NoncurrentDays: 30, StorageClass: "GLACIER" }] }, "501 NotImplemented"],
     [{ Status: "enabled" }, "400 MalformedXML"],
     [{ Prefix: "a" }, "400 MalformedXML"],
+    [{ Filter: undefined }, "400 MalformedXML"],
     [{ Filter: { Prefix: "a", Tag: Tags[0] } }, "400 MalformedXML"],
     [{ Expiration: { Days: 1, ExpiredObjectDeleteMarker: true } }, "400 MalformedXML"],
     [{ Expiration: { Days: 0 } }, "400 InvalidArgument"],
@@ -102,10 +103,11 @@ test.serial("lifecycle rules come back as they were set, or are refused", async 
   ])
     t.is(await set([{ ...rule, ...wrong }]), expected, JSON.stringify(wrong));
   t.is(await set([rule, rule]), "400 InvalidArgument");
-  const mistyped =
-    "<Rule><Status>Enabled</Status><Filter><Prefx>tmp/</Prefx></Filter><Expiration><Days>1</Days></Expiration></Rule>";
-  const body = `<LifecycleConfiguration>${mistyped}</LifecycleConfiguration>`;
-  t.is((await send(t.context.gateway, "PUT", `/${Bucket}?lifecycle`, { body })).outcome, "400 MalformedXML");
+  for (const mistyped of ["<Prefx>tmp/</Prefx>", "tmp/"]) {
+    const fields = `<Status>Enabled</Status><Filter>${mistyped}</Filter><Expiration><Days>1</Days></Expiration>`;
+    const body = `<LifecycleConfiguration><Rule>${fields}</Rule></LifecycleConfiguration>`;
+    t.is((await send(t.context.gateway, "PUT", `/${Bucket}?lifecycle`, { body })).outcome, "400 MalformedXML");
+  }
   t.deepEqual((await s3.getBucketLifecycleConfiguration({ Bucket })).Rules, rules);
 });
 
@@ -187,6 +189,13 @@ test.serial("an ACL makes one version or one listing public, and nothing else", 
   t.deepEqual([await grant(Grants), await unsigned(t, "/open")], ["ok", "200"]);
   await cairn.append(`/${Bucket}/open`, "a secret");
   t.is(await unsigned(t, "/open"), "403 AccessDenied");
+
+  t.is(await grant(Grants.slice(1)), "501 NotImplemented");
+  await s3.createBucket({ Bucket: "enforced", ObjectOwnership: "BucketOwnerEnforced" });
+  t.is(
+    await outcome(s3.putObject({ Bucket: "enforced", Key: "k", Body: "x", ACL: "public-read" })),
+    "403 AccessDenied",
+  );
 
   await s3.putBucketAcl({ Bucket, ACL: "public-read" });
   t.is((await s3.getBucketAcl({ Bucket })).Grants.length, 2);

@@ -104,7 +104,11 @@ test.serial("after a gateway has died in a completion, the upload still ends onl
   async function dieIn(Key, commits) {
     const completion = await uploadParts(s3, { Bucket, Key }, ["part"]);
     const upload = await findUpload(files, { path: `/${Bucket}/${Key}`, id: completion.UploadId });
-    const record = recording({ files }, upload, { size: 4, etag: etagOfParts(["part"]).slice(1, -1), conditional: false });
+    const record = recording({ files }, upload, {
+      size: 4,
+      etag: etagOfParts(["part"]).slice(1, -1),
+      conditional: false,
+    });
     async function beforeCommit(revision) {
       await record(revision);
       if (!commits) throw new Error("died");
@@ -121,7 +125,16 @@ test.serial("after a gateway has died in a completion, the upload still ends onl
   t.is(await outcome(s3.abortMultipartUpload(await dieIn("aborted", false))), "ok");
   await s3.completeMultipartUpload(await dieIn("repeated", false));
   const { Contents } = await s3.listObjectsV2({ Bucket });
-  t.deepEqual(Contents.map(({ Key }) => Key), ["repeated", "written"]);
+  t.deepEqual(
+    Contents.map(({ Key }) => Key),
+    ["repeated", "written"],
+  );
+
+  await s3.putBucketVersioning({ Bucket, VersioningConfiguration: { Status: "Enabled" } });
+  const overtaken = await dieIn("overtaken", false);
+  await s3.putObject({ ...overtaken, Body: "other" });
+  await s3.completeMultipartUpload(overtaken);
+  t.is(await textOf(s3, overtaken), "part");
   t.deepEqual(await stagedFor(cairn, Bucket), []);
 });
 
@@ -310,7 +323,9 @@ test.serial("abandoned uploads and stray parts expire, and an upload that still 
   const { s3, cairn, Bucket } = t.context;
   const age = async (path) => cairn.append(path, "", { modified: new Date(Date.now() - 8 * 86_400_000) });
   const uploads = {};
-  const Rules = [{ Status: "Enabled", Filter: { Prefix: "ruled" }, AbortIncompleteMultipartUpload: { DaysAfterInitiation: 6 } }];
+  const Rules = [
+    { Status: "Enabled", Filter: { Prefix: "ruled" }, AbortIncompleteMultipartUpload: { DaysAfterInitiation: 6 } },
+  ];
   await s3.putBucketLifecycleConfiguration({ Bucket, LifecycleConfiguration: { Rules } });
   for (const Key of ["abandoned", "active", "fresh", "stray", "ruled active"])
     uploads[Key] = await uploadParts(s3, { Bucket, Key }, ["part"]);

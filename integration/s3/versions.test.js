@@ -1,5 +1,7 @@
 // Versioning and object lock, through the SDK and by the native routes.
 import test from "ava";
+import { BucketCalls } from "#client/bucket-calls.js";
+import { contextOf } from "#client/connection/contexts.js";
 import { bytesFor, digestOf, MiB, toArray } from "../support/data.js";
 import { seededRandom } from "../support/random.js";
 import { send } from "../support/raw-s3.js";
@@ -261,6 +263,17 @@ test.serial("a retention only grows, but for governance with a bypass, and ends 
   await eventually(async () => (await outcome(remove(brief))) === "ok");
   t.true(Date.now() >= untilMs - 1000, "the SDK sends whole seconds");
   t.deepEqual(await listed(t), [`key ${VersionId}*`]);
+});
+
+test.serial("whoever is confined to the bucket can strengthen its default retention, and not weaken it", async (t) => {
+  const { Bucket, versioning, lock } = callsOf(t);
+  await versioning("Enabled");
+  await lock({ Mode: "COMPLIANCE", Days: 2 });
+  const buckets = new BucketCalls(contextOf(t.context.cairn));
+  const set = (mode, count) =>
+    buckets.setVersioning(`/${Bucket}/`, { state: "locking", retention: mode && { mode, count, unit: "Days" } }, true);
+  for (const weaker of [[], ["COMPLIANCE", 1], ["GOVERNANCE", 3]]) t.regex(await set(...weaker), /cannot weaken/);
+  t.is(await set("COMPLIANCE", 3), undefined);
 });
 
 test.serial("no route removes a locked version, however it was written", async (t) => {

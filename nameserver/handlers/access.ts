@@ -1,5 +1,4 @@
 import { authorize, confine, hasRole, type Rights, type Role } from "../../core/access.js";
-import { CairnError } from "../../core/errors.js";
 import { compileGlob } from "../../core/glob.js";
 import { required } from "../../proto/convert.js";
 import type { ListRequest, NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
@@ -50,18 +49,9 @@ export const NAMESERVER_POLICY: Policy<typeof NameServer> = {
       if (prefix !== undefined) request.within = confine(prefix, request.path);
     },
   ],
-  setBucket: onPath("read-write"),
+  setBucket: ["read-write", noteIfConfined],
   findVersion: onPath("read-only"),
-  changeVersion: [
-    "read-write",
-    (request, rights) => {
-      authorize(rights, "read-write", request.path);
-      if (rights.prefix === undefined) return;
-      request.bypass = false;
-      if (request.marks?.legalHold === false)
-        throw new CairnError("denied", "A token that is confined to a folder cannot lift a legal hold.");
-    },
-  ],
+  changeVersion: ["read-write", noteIfConfined],
 
   purge: onPath("admin"),
   status: ["admin", IN_AN_OUTAGE_TOO],
@@ -80,6 +70,11 @@ export const NAMESERVER_POLICY: Policy<typeof NameServer> = {
   standBy: "server",
   getCredential: "server",
 };
+
+function noteIfConfined(request: { path: string; confined: boolean }, rights: Rights): void {
+  authorize(rights, "read-write", request.path);
+  request.confined ||= rights.prefix !== undefined;
+}
 
 /** A pattern that reaches beyond the token's folder shows only what is inside. One that cannot reach it is refused. */
 function confineListing(request: ListRequest, { prefix }: Rights): void {

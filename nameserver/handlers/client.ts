@@ -2,13 +2,14 @@ import { validateVersion } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import type { Term } from "../../core/term.js";
 import { entryToWire, lineageFromWire } from "../../proto/convert.js";
-import type { NameServer } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { type NameServer, Verdict } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../../rpc/service.js";
 import type { HistoryParts } from "../history/parts.js";
 import { listPages, liveFiles } from "../reads/listing.js";
 import { partialView } from "../reads/lookup.js";
 import { replicasOf, whereToRead } from "../reads/replicas.js";
 import { versionOfLive } from "../versions/version-list.js";
+import type { Versioning } from "../versions/versioning.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { awaitServing, checkStillLeading } from "../view/serving.js";
 import { chooseChain } from "../writes/chains.js";
@@ -17,7 +18,7 @@ import { fileToKeep, keepFilesNow, settleWrite } from "../writes/keeping.js";
 import { lineageAfter } from "../writes/lineage.js";
 import { checkQuota, quotaOver } from "../writes/quota.js";
 import { RoomCheck } from "../writes/room-check.js";
-import { verdictOn } from "../writes/verdict.js";
+import { verdictOn, wasNeverKept } from "../writes/verdict.js";
 import { guarded } from "./guarded.js";
 
 export type ClientHandlers = Pick<
@@ -25,7 +26,7 @@ export type ClientHandlers = Pick<
   "doCreate" | "confirmWrite" | "doRead" | "prepareDelete" | "doDelete" | "list"
 >;
 
-export function clientHandlers(parts: HistoryParts): ClientHandlers {
+export function clientHandlers(parts: HistoryParts, versioning: Versioning): ClientHandlers {
   const { view, repair, lookup, granting } = parts;
   const roomCheck = new RoomCheck(view, repair);
   const { znodes, grants } = view;
@@ -38,20 +39,16 @@ export function clientHandlers(parts: HistoryParts): ClientHandlers {
   ): Promise<{ version: bigint; lineage?: Uint8Array }> {
     if (!view.complete) throw partialView(view, "Nothing can be deleted");
     if (fileToKeep(view, path)) await keepFilesNow(view, repair, [path]);
-    const grant = (version: bigint): bigint => (grants.add(path, version, 0), version);
-    if (revision !== 0n)
-      return granting.grantIf(
-        { path, precondition: { absent: false, revision }, edits: false, signal },
-        (version, base) => ({
-          version: grant(version),
-          lineage: lineageAfter(base, version),
-        }),
-      );
+    if (versioning.isInDoubt(path)) await versioning.endDoubt(path);
+    if (revision !== 0n) {
+      const { revision: version, lineage } = await granting.grantUnchained(path, { absent: false, revision }, signal);
+      return { version, lineage };
+    }
     const winner = view.namespace.winner(path);
     // A file need not be readable to be deleted.
     const leavesMarker = evenIfAbsent && view.folders.erasOf(path).length > 0;
     if (!leavesMarker && (!winner || winner.entry.tombstone)) lookup.requireFile(path, await lookup.find(path));
-    return { version: await granting.grantPlain(path, grant) };
+    return { version: await granting.grantPlain(path, (version) => (grants.add(path, version, 0), version)) };
   }
 
   return {
@@ -72,6 +69,7 @@ export function clientHandlers(parts: HistoryParts): ClientHandlers {
           return { term: znodes.term, version, chain, quorum: view.quorum.size };
         };
         if (chainOnly) return offer(0n);
+        if (versioning.isInDoubt(path)) await versioning.endDoubt(path);
         if (!precondition) return granting.grantPlain(path, offer);
         return granting.grantIf({ path, precondition, edits: beside === path, signal }, (version, base) => ({
           ...offer(version),
@@ -87,6 +85,7 @@ export function clientHandlers(parts: HistoryParts): ClientHandlers {
       if (write.decide) await granting.decide(write);
       await settleWrite(view, repair, write);
       await roomCheck.refuseIfStranded(write);
+      if (write.decide && wasNeverKept(view, write)) return { verdict: Verdict.VOID };
       return { verdict: verdictOn(view, write, write.kind) };
     }),
 

@@ -14,7 +14,7 @@ import type { Timekeeper } from "../history/timekeeper.js";
 import { type PastWrite, stateAt, timelineOf } from "../history/timeline.js";
 import { listPages } from "../reads/listing.js";
 import { whereToRead } from "../reads/replicas.js";
-import { documentsOf } from "../versions/buckets.js";
+import { documentsOf } from "../versions/documents.js";
 import { itemsOfVersions } from "../versions/version-list.js";
 import { checkStillLeading } from "../view/serving.js";
 import { quotaOver } from "../writes/quota.js";

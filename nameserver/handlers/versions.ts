@@ -7,9 +7,10 @@ import { changesFromWire, modeOf } from "../../proto/marks.js";
 import type { Handlers } from "../../rpc/service.js";
 import type { HistoryParts } from "../history/parts.js";
 import { settleSettings } from "../history/set-folder.js";
-import { documentsOf, resetBucket, setDocument, setVersioning } from "../versions/buckets.js";
 import { changeMarks, deleteVersion, Locked } from "../versions/changes.js";
+import { documentsOf, setDocument } from "../versions/documents.js";
 import { listedVersion, versionsOf } from "../versions/version-list.js";
+import type { Versioning } from "../versions/versioning.js";
 import { checkStillLeading } from "../view/serving.js";
 import { awaitCompleteView, guarded } from "./guarded.js";
 import type { HistoryTasks } from "./history.js";
@@ -19,13 +20,13 @@ export type VersionHandlers = Pick<
   "getBucket" | "setBucket" | "findVersion" | "changeVersion"
 >;
 
-export function versionHandlers(parts: HistoryParts, { announcer, purges }: HistoryTasks): VersionHandlers {
+export function versionHandlers(parts: HistoryParts, tasks: HistoryTasks, versioning: Versioning): VersionHandlers {
   const { view } = parts;
 
-  async function* change({ path, change }: SetBucketRequest, signal: AbortSignal): AsyncGenerator<void> {
-    if (change.case === "versioning") yield* setVersioning(parts, announcer, path, eraIn(change.value), signal);
+  async function* change({ path, change, confined }: SetBucketRequest, signal: AbortSignal): AsyncGenerator<void> {
+    if (change.case === "versioning") yield* versioning.begin(path, eraIn(change.value), confined, signal);
     else if (change.case === "document") await setDocument(parts, path, change.value.name, change.value.packed);
-    else if (change.value) yield* resetBucket(parts, path, signal);
+    else if (change.value) yield* versioning.reset(path, signal);
     else throw new CairnError("invalid", "SetBucket takes a change.");
   }
 
@@ -43,7 +44,11 @@ export function versionHandlers(parts: HistoryParts, { announcer, purges }: Hist
     async *setBucket(request, { signal }) {
       validateBucket(request.path);
       await awaitCompleteView(view);
-      for await (const _ of change(request, signal)) yield {};
+      try {
+        for await (const _ of change(request, signal)) yield {};
+      } catch (error) {
+        yield refusalIn(error);
+      }
       checkStillLeading(view);
     },
 
@@ -57,24 +62,32 @@ export function versionHandlers(parts: HistoryParts, { announcer, purges }: Hist
       return { entry, version };
     }),
 
-    changeVersion: guarded(view, async ({ path, revision, marks, bypass, upcoming }) => {
+    changeVersion: guarded(view, async ({ path, revision, marks, bypass: asked, confined, upcoming }, { signal }) => {
       validateVersion(revision);
       await awaitCompleteView(view);
       if (upcoming && revision > view.versions.last)
         throw new CairnError("invalid", `The version ${revision} has not been handed out.`);
-      try {
-        await view.mutexes.paths.run([path], () =>
-          marks
-            ? changeMarks(parts, purges, { path, revision, changes: changesFromWire(marks), bypass, upcoming })
-            : deleteVersion(parts, { path, revision }, bypass),
-        );
-        return {};
-      } catch (error) {
-        if (error instanceof Locked) return { refusal: error.message };
-        throw error;
+      const bypass = asked && !confined;
+      function carryOut(): Promise<void> {
+        signal.throwIfAborted();
+        if (!marks) return deleteVersion(parts, { path, revision }, bypass);
+        return changeMarks(parts, tasks, {
+          path,
+          revision,
+          changes: changesFromWire(marks),
+          bypass,
+          confined,
+          upcoming,
+        });
       }
+      return view.mutexes.paths.run([path], carryOut).then(() => ({}), refusalIn);
     }),
   };
+}
+
+function refusalIn(error: unknown): { refusal: string } {
+  if (error instanceof Locked) return { refusal: error.message };
+  throw error;
 }
 
 function validateBucket(path: string): void {

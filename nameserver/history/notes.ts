@@ -1,5 +1,5 @@
 // A note is the hidden entry that holds what can change about one revision.
-import { type Attributes, type Entry, type EntryId, validateAttributes } from "../../core/entry.js";
+import type { Entry, EntryId } from "../../core/entry.js";
 import { noteKey } from "../../core/hidden.js";
 import { bucketOf, eraOf, type Marks, periodOf, type Retention, type Tags } from "../../core/versioning.js";
 import { unsettled } from "../reads/lookup.js";
@@ -21,7 +21,7 @@ export interface Note {
   readonly legalHold?: boolean;
   /** It has been deleted as a version, which cannot be undone. */
   readonly removed?: boolean;
-  /** With `removed`: it was the latest version, and the file with this revision is to be live again. */
+  /** On a latest version that was removed, and on the delete that follows that: the revision of the version before it, or "0". */
   readonly uncovers?: string;
   /** The write is a stand-in: it makes the version with this revision live again, or with "0" none. */
   readonly standsFor?: string;
@@ -45,10 +45,17 @@ export function settledNote({ namespace }: LeaderView, id: EntryId): ReadNote | 
   return winner?.settled === false ? undefined : noteIn(winner?.entry);
 }
 
-export function writeNote({ view, repair }: HistoryParts, id: EntryId, { entry: _, ...note }: ReadNote): Promise<void> {
-  const attributes: Attributes = { note: JSON.stringify(note) };
-  validateAttributes(attributes);
-  return writeHidden(view, repair, () => [emptyDraft(view, noteKey(id), attributes)]);
+export function writeNote(parts: HistoryParts, id: EntryId, note: ReadNote): Promise<void> {
+  return writeNotes(parts, [[id, note]]);
+}
+
+export function writeNotes(
+  { view, repair }: HistoryParts,
+  notes: readonly (readonly [EntryId, ReadNote])[],
+): Promise<void> {
+  return writeHidden(view, repair, () =>
+    notes.map(([id, { entry: _, ...note }]) => emptyDraft(view, noteKey(id), { note: JSON.stringify(note) })),
+  );
 }
 
 function noteIn(entry: Entry | undefined): ReadNote {
@@ -56,7 +63,11 @@ function noteIn(entry: Entry | undefined): ReadNote {
 }
 
 /** Its own, or else the default that its bucket had when it was written. */
-export function lockOf({ folders }: LeaderView, write: Entry, note: Note): Lock | undefined {
+export function lockOf(
+  { folders }: LeaderView,
+  write: Pick<Entry, "path" | "revision" | "tombstone" | "takenMs">,
+  note: Note,
+): Lock | undefined {
   if (note.lock !== undefined) return note.lock ?? undefined;
   const { path, revision, tombstone, takenMs } = write;
   const retention = eraOf(folders.erasOf(path), revision)?.retention;
@@ -74,10 +85,13 @@ export function isLocked(view: LeaderView, write: Entry, clocks: Clocks | undefi
   const note = settledNote(view, write);
   if (!note || note.legalHold) return true;
   const lock = lockOf(view, write, note);
-  if (!lock) return false;
-  if (!clocks || clocks.now.wallMs < lock.untilMs) return true;
-  const [revision, takenMs] = lock.since;
-  return !clocks.running.hasAged({ revision: BigInt(revision), takenMs }, lock.untilMs - takenMs, clocks.now);
+  return lock !== undefined && !hasRunOut(lock, clocks);
+}
+
+/** By both clocks. */
+export function hasRunOut({ untilMs, since: [revision, takenMs] }: Lock, clocks: Clocks | undefined): boolean {
+  if (!clocks || clocks.now.wallMs < untilMs) return false;
+  return clocks.running.hasAged({ revision: BigInt(revision), takenMs }, untilMs - takenMs, clocks.now);
 }
 
 /** Whether the write has a lock, or was deleted as a version less than `keepMs` ago. */

@@ -58,8 +58,9 @@ export async function* purge(
     // Rule 17 (keep): the live revision's entry is what will keep it once it is replaced.
     const live = liveFileAt(view, write.path);
     if (!live) return true;
-    const standsFor = settledNote(view, live)?.standsFor;
-    return ![live.revision, PURGED_REVISION].includes(write.revision) && String(write.revision) !== standsFor;
+    const note = settledNote(view, live);
+    const spared = [live.revision, PURGED_REVISION, BigInt(note?.standsFor ?? 0)];
+    return note !== undefined && !spared.includes(write.revision);
   }
   let lastLocked: string | undefined;
   for await (const batch of inBatches(keys(), runtime.clock, signal)) {

@@ -3,7 +3,6 @@ import { hasCode, messageOf } from "../../core/errors.js";
 import type { BackgroundTask, Rest } from "../view/background.js";
 import { inBatches } from "../view/batches.js";
 import { writeTombstone } from "../writes/deletion.js";
-import { lineageAfter } from "../writes/lineage.js";
 import type { HistoryParts } from "./parts.js";
 import type { Clocks } from "./running-clock.js";
 import type { Timekeeper } from "./timekeeper.js";
@@ -57,11 +56,7 @@ export abstract class Walk implements BackgroundTask {
   protected async deleteIf(path: string, precondition: Precondition): Promise<void> {
     const { view, repair, granting } = this.parts;
     try {
-      const id = await granting.grantIf({ path, precondition, edits: false, signal: view.signal }, (revision, base) => {
-        view.grants.add(path, revision, 0);
-        return { path, revision, lineage: lineageAfter(base, revision) };
-      });
-      await writeTombstone(view, repair, id);
+      await writeTombstone(view, repair, await granting.grantUnchained(path, precondition, view.signal));
     } catch (error) {
       if (!hasCode(error, "condition_failed")) throw error;
     }

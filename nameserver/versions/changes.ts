@@ -2,12 +2,13 @@
 import type { EntryId } from "../../core/entry.js";
 import { CairnError, quote } from "../../core/errors.js";
 import { historyKey } from "../../core/hidden.js";
-import { LONGEST_RETENTION_MS } from "../../core/limits.js";
+import { LONGEST_RETENTION_MS, MAX_TAG_BYTES } from "../../core/limits.js";
 import type { MarkChanges } from "../../proto/marks.js";
-import { type Lock, lockOf, type Note, readNote, writeNote } from "../history/notes.js";
+import { hasRunOut, type Lock, lockOf, type Note, readNote, writeNote } from "../history/notes.js";
 import type { HistoryParts } from "../history/parts.js";
 import type { PurgesInDoubt } from "../history/purge.js";
 import { markRoster, settleSettings } from "../history/set-folder.js";
+import type { Timekeeper } from "../history/timekeeper.js";
 import { revisionsFrom, soundHolders } from "../namespace/namespace.js";
 import type { LeaderView } from "../view/leader-view.js";
 import { catchUp } from "./stand-in.js";
@@ -20,27 +21,43 @@ export interface Change extends EntryId {
   readonly changes: MarkChanges;
   /** Governance may be overruled. */
   readonly bypass: boolean;
+  /** The caller is confined to a folder, and so may weaken no lock. */
+  readonly confined: boolean;
   /** The revision has been granted, and its write is yet to be committed. */
   readonly upcoming: boolean;
 }
 
-export async function changeMarks(parts: HistoryParts, purges: PurgesInDoubt, change: Change): Promise<void> {
+export async function changeMarks(
+  parts: HistoryParts,
+  { purges, timekeeper }: { purges: PurgesInDoubt; timekeeper: Timekeeper },
+  change: Change,
+): Promise<void> {
   const { view } = parts;
-  const { changes, path, revision } = change;
+  const { changes, path, revision, confined } = change;
   await settleSettings(parts);
   const locks = changes.retention !== undefined || changes.legalHold !== undefined;
   if (locks && view.folders.erasOf(path).at(-1)?.state !== "locking")
     throw new CairnError("invalid", `The bucket of ${quote(path)} has no object lock.`);
+  if (Buffer.byteLength(JSON.stringify(changes.tags ?? [])) > MAX_TAG_BYTES)
+    throw new CairnError("invalid", `A version's tags may have ${MAX_TAG_BYTES} bytes in all.`);
   await markRoster(view);
   if (change.upcoming && !hasLanded(view, change)) {
     const note = await readNote(parts, change);
-    return writeNote(parts, change, changed(view, note, note.lock ?? undefined, change));
+    // It may be another writer's revision. Whoever is not confined could as well change the bucket's default.
+    const write = { path, revision, tombstone: false, takenMs: view.runtime.clock.wallMs() };
+    const lock = confined ? lockOf(view, write, note) : (note.lock ?? undefined);
+    return writeNote(parts, change, changed(view, note, lock, change));
   }
   if (locks) await purges.resolve();
   const { versions } = await catchUp(parts, path);
   const version = versions.find(({ entry }) => entry.revision === revision && !entry.tombstone);
   if (!version) throw new CairnError("condition_failed", `${quote(path)} has no version ${revision} any more.`);
-  await writeNote(parts, change, changed(view, version.note, lockOf(view, version.entry, version.note), change));
+  const lock = lockOf(view, version.entry, version.note);
+  await writeNote(
+    parts,
+    change,
+    changed(view, version.note, lock && !hasRunOut(lock, timekeeper.clocks) ? lock : undefined, change),
+  );
 }
 
 function hasLanded({ namespace }: LeaderView, id: EntryId): boolean {
@@ -50,24 +67,23 @@ function hasLanded({ namespace }: LeaderView, id: EntryId): boolean {
   );
 }
 
-function changed(view: LeaderView, note: Note, lock: Lock | undefined, { changes, bypass }: Change): Note {
+function changed(view: LeaderView, note: Note, lock: Lock | undefined, { changes, bypass, confined }: Change): Note {
   const { tags = note.tags, isPublic = note.isPublic, legalHold = note.legalHold, retention } = changes;
+  if (confined && note.legalHold && !legalHold)
+    throw new Locked("Whoever is confined to a folder cannot lift a legal hold.");
   const marked = { ...note, tags, isPublic, legalHold };
   if (retention === undefined) return marked;
   const wallMs = view.runtime.clock.wallMs();
   if (retention && retention.untilMs > wallMs + LONGEST_RETENTION_MS)
     throw new CairnError("invalid", "A retention may last up to 100 years.");
   const binding = bypass && lock?.mode === "GOVERNANCE" ? undefined : lock;
-  const isExtension = retention?.mode === binding?.mode && (retention?.untilMs ?? 0) >= (binding?.untilMs ?? 0);
-  if (!isExtension) refuseIfRetained(binding, wallMs);
-  // The count goes on, so that a lock which only a wrong clock has ended still keeps the bytes.
+  if (binding && (retention?.mode !== binding.mode || retention.untilMs < binding.untilMs)) throw retained(binding);
   const since = binding?.since ?? [String(view.versions.last), wallMs];
-  return { ...marked, lock: retention ? { ...retention, since } : (binding ?? null) };
+  return { ...marked, lock: retention && { ...retention, since } };
 }
 
-function refuseIfRetained(lock: Lock | undefined, wallMs: number): void {
-  if (lock && wallMs < lock.untilMs)
-    throw new Locked(`The version is locked in ${lock.mode} mode until ${new Date(lock.untilMs).toISOString()}.`);
+function retained({ mode, untilMs }: Lock): Locked {
+  return new Locked(`The version is locked in ${mode} mode until ${new Date(untilMs).toISOString()}.`);
 }
 
 /** A version that is not there counts as deleted. */
@@ -77,29 +93,26 @@ export async function deleteVersion(parts: HistoryParts, { path, revision }: Ent
     throw new CairnError("invalid", `The bucket of ${quote(path)} has no versions.`);
   const version = list.versions.find(({ entry }) => entry.revision === revision);
   if (!version) return;
-  await markRemoved(parts, list, version, bypass);
-  if (version === list.versions.at(-1)) await catchUp(parts, path);
+  await writeNote(parts, version.entry, removalOf(parts.view, list, version, bypass));
+  await catchUp(parts, path);
 }
 
-export async function markRemoved(
-  parts: HistoryParts,
-  { versions }: VersionList,
-  version: NotedWrite,
-  bypass = false,
-): Promise<void> {
-  const { view } = parts;
+/** The note that deletes a version. It throws if that cannot be done. */
+export function removalOf(view: LeaderView, { versions }: VersionList, version: NotedWrite, bypass = false): Note {
   const { entry, note } = version;
   if (note.legalHold) throw new Locked("The version is under a legal hold.");
-  const lock = lockOf(view, entry, note);
-  const isOverruled = bypass && lock?.mode === "GOVERNANCE";
-  if (!isOverruled) refuseIfRetained(lock, view.runtime.clock.wallMs());
-  const before = version === versions.at(-1) ? versions.at(-2) : undefined;
+  const found = lockOf(view, entry, note);
+  const lock = bypass && found?.mode === "GOVERNANCE" ? undefined : found;
+  if (lock && view.runtime.clock.wallMs() < lock.untilMs) throw retained(lock);
+  // The lock is written out, since the running clock may need it after the bucket and its default have gone.
+  const removed = { lock: lock ?? null, removed: true };
+  if (version !== versions.at(-1)) return removed;
+  const before = versions.at(-2);
   const file = before?.entry.tombstone === false ? before : undefined;
   if (file && soundHolders(file.revision).length === 0)
     throw new CairnError(
       "unavailable",
       `No store has a sound copy of the version ${file.entry.revision} of ${quote(entry.path)}, which would be the latest; bring one back, or delete that version first.`,
     );
-  const uncovers = file && String(file.entry.revision);
-  await writeNote(parts, entry, { ...note, lock: isOverruled ? null : note.lock, removed: true, uncovers });
+  return { ...removed, uncovers: String(before?.entry.revision ?? 0n) };
 }

@@ -11,7 +11,6 @@ import { soundHolders } from "../namespace/namespace.js";
 import { chooseChain } from "../writes/chains.js";
 import { writeTombstone } from "../writes/deletion.js";
 import { keepFilesNow, settleWrite } from "../writes/keeping.js";
-import { lineageAfter } from "../writes/lineage.js";
 import { type NotedWrite, type VersionList, versionsOf } from "./version-list.js";
 
 const MAX_TRIES = 3;
@@ -23,12 +22,16 @@ export function owedBy({ writes, versions }: VersionList): NotedWrite | "delete"
   if (last?.current) {
     const shown = BigInt(last.note.standsFor ?? last.entry.revision);
     const isRemoved = writes.some(({ entry, note }) => entry.revision === shown && note.removed);
-    return isRemoved ? (file ?? "delete") : undefined;
+    // A write that was granted before the stand-in can land after it, and is then the latest version.
+    return isRemoved || (latest && latest.entry.revision > shown) ? (file ?? "delete") : undefined;
   }
+  if (!file || !last) return undefined;
   // A deleted file comes back only on the word of the call that removed its marker, and only until the next write.
-  const uncovers = ({ note }: NotedWrite): boolean =>
-    note.uncovers === String(file?.entry.revision) && (note.entry?.revision ?? 0n) > (last?.entry.revision ?? 0n);
-  return writes.some(uncovers) ? file : undefined;
+  function uncoversIt({ note: { uncovers, entry } }: NotedWrite, { entry: { revision }, isNull }: NotedWrite): boolean {
+    if (uncovers === undefined || !entry || entry.revision <= (last?.entry.revision ?? 0n)) return false;
+    return revision === BigInt(uncovers) || (revision > BigInt(uncovers) && !isNull);
+  }
+  return writes.some((write) => uncoversIt(write, file)) ? file : undefined;
 }
 
 /** Makes the path hold its latest version, and gives its versions. The caller holds the path's mutex. */
@@ -49,14 +52,13 @@ async function writeStandIn(parts: HistoryParts, path: string, { writes }: Versi
   const live = writes.find(({ current }) => current)?.entry;
   await keepFilesNow(view, repair, [path]);
   const precondition = { absent: !live, revision: live?.revision ?? 0n };
-  const id = await granting.grantIf({ path, precondition, edits: false, signal: view.signal }, (revision, base) => {
-    view.grants.add(path, revision, 0);
-    return { path, revision, lineage: lineageAfter(base, revision) };
-  });
-  // Only now can no earlier write surface, such as a file and its delete that came and went meanwhile.
-  const owed = owedBy(await versionsOf(parts, path));
+  const id = await granting.grantUnchained(path, precondition, view.signal);
+  // A file and its delete may have come and gone before the grant.
+  const list = await versionsOf(parts, path);
+  const owed = owedBy(list);
   if (!owed) return;
-  await writeNote(parts, id, { standsFor: owed === "delete" ? "0" : String(owed.entry.revision) });
+  const latest = String(list.versions.at(-1)?.entry.revision ?? 0n);
+  await writeNote(parts, id, owed === "delete" ? { standsFor: "0", uncovers: latest } : { standsFor: latest });
   await (owed === "delete" ? writeTombstone(view, repair, id) : writeCopy(parts, owed, id));
 }
 

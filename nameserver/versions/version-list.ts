@@ -1,5 +1,6 @@
 // Which of a path's writes S3 shows as versions.
 import type { MessageInitShape } from "@bufbuild/protobuf";
+import { sleep } from "../../core/async.js";
 import type { Entry } from "../../core/entry.js";
 import { historyKey, PURGED_REVISION } from "../../core/hidden.js";
 import { bucketOf, eraOf, isNullWrite } from "../../core/versioning.js";
@@ -12,6 +13,7 @@ import { settleSettings } from "../history/set-folder.js";
 import { type PastWrite, timelineOf } from "../history/timeline.js";
 import type { ItemsAt, Listed } from "../reads/listing.js";
 import { unsettled } from "../reads/lookup.js";
+import { PATHS_PER_TURN } from "../view/batches.js";
 import type { LeaderView } from "../view/leader-view.js";
 
 export interface NotedWrite extends PastWrite {
@@ -28,11 +30,12 @@ export interface VersionList {
 
 /** Without versioning, the live file is the one version. The view must be complete. */
 export async function versionsOf(parts: HistoryParts, path: string): Promise<VersionList> {
-  const { namespace, folders } = parts.view;
+  const { namespace, folders, runtime, signal } = parts.view;
   await settleSettings(parts);
   const eras = folders.erasOf(path);
   const writes: NotedWrite[] = [];
-  for (const write of await (eras.length > 0 ? timelineOf(parts, path) : liveFileAt(parts, path))) {
+  for (const write of await (eras.length > 0 ? timelineOf(parts, path) : liveWriteAt(parts, path))) {
+    if ((writes.length + 1) % PATHS_PER_TURN === 0) await sleep(runtime.clock, 0, signal);
     const { entry, certain } = write;
     if (!certain) throw unsettled(write.revision.entry.path);
     const note = await readNote(parts, entry);
@@ -56,7 +59,7 @@ function isOwnWrite({ path, revision }: Entry, { standsFor }: ReadNote): boolean
   return revision !== PURGED_REVISION && standsFor === undefined && path !== bucketOf(path);
 }
 
-async function liveFileAt({ lookup }: HistoryParts, path: string): Promise<PastWrite[]> {
+async function liveWriteAt({ lookup }: HistoryParts, path: string): Promise<PastWrite[]> {
   const { revision, certain } = await lookup.find(path);
   if (!certain) throw unsettled(path);
   return revision && !revision.entry.tombstone ? [{ entry: revision.entry, revision, certain, current: true }] : [];

@@ -8,6 +8,7 @@ import { type Lookup, partialView, unsettled } from "../reads/lookup.js";
 import type { Repair } from "../repair/repair.js";
 import type { Grant } from "../view/grants.js";
 import type { LeaderView } from "../view/leader-view.js";
+import { lineageAfter } from "./lineage.js";
 
 /** A write that was granted this long ago and has not settled is taken for abandoned. */
 const ABANDONED_AFTER_MS = 1000;
@@ -65,6 +66,18 @@ export class Granting {
         });
         if (granted) return granted.value;
       }
+    });
+  }
+
+  /** For a conditional write that has no chain of the leader's choosing: a delete, or one of the leader's own. */
+  grantUnchained(
+    path: string,
+    precondition: Precondition,
+    signal: AbortSignal,
+  ): Promise<EntryId & Pick<Entry, "lineage">> {
+    return this.grantIf({ path, precondition, edits: false, signal }, (revision, base) => {
+      this.view.grants.add(path, revision, 0);
+      return { path, revision, lineage: lineageAfter(base, revision) };
     });
   }
 

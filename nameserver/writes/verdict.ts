@@ -1,5 +1,6 @@
 import { type Entry, type EntryId, isNewer } from "../../core/entry.js";
 import { historyIdOf } from "../../core/hidden.js";
+import { eraOf } from "../../core/versioning.js";
 import { Verdict, WriteKind } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import { partialView, unsettled } from "../reads/lookup.js";
 import type { LeaderView } from "../view/leader-view.js";
@@ -24,6 +25,13 @@ export function verdictOn(view: LeaderView, id: EntryId, kind: WriteKind): Verdi
     return verdict === Verdict.VOID ? Verdict.UNKNOWABLE : Verdict.ACKNOWLEDGED;
   const alone = verdict === Verdict.UNKNOWABLE && kind !== WriteKind.UNSPECIFIED ? judgeByGrants(view, id) : verdict;
   return keptVerdict !== undefined && alone === Verdict.ACKNOWLEDGED ? Verdict.UNKNOWABLE : alone;
+}
+
+/** Rule 17 (keep): in a bucket with versions, a write that never came into history never took effect, whatever followed it. */
+export function wasNeverKept(view: LeaderView, id: EntryId): boolean {
+  const isVersioned = eraOf(view.folders.erasOf(id.path), id.revision) !== undefined;
+  const isLive = view.namespace.winner(id.path)?.entry.revision === id.revision;
+  return isVersioned && !isLive && judgeByPath(view, historyIdOf(id), WriteKind.UNSPECIFIED) === Verdict.VOID;
 }
 
 /** For an entry that a store has reported, or a tombstone that the leader is writing. */

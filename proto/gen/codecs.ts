@@ -1567,17 +1567,19 @@ function writeCairnV1GetBucketResponse(m: any): void {
   if (m.eras) { w.writeText(m.eras); w.writeVarint(10); }
 }
 
-function readCairnV1SetBucketRequest(end: number, m: any = { $typeName: "cairn.v1.SetBucketRequest", path: "", change: { case: undefined } }): any {
+function readCairnV1SetBucketRequest(end: number, m: any = { $typeName: "cairn.v1.SetBucketRequest", path: "", change: { case: undefined }, confined: false }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 10: m.path = r.readText(); break;
     case 18: m.change = { case: "versioning", value: readCairnV1SetVersioning(r.readEnd(), m.change.case === "versioning" ? m.change.value : undefined) }; break;
     case 26: m.change = { case: "document", value: readCairnV1SetDocument(r.readEnd(), m.change.case === "document" ? m.change.value : undefined) }; break;
     case 32: m.change = { case: "reset", value: r.readBool() }; break;
-    default: r.skipUnknown(tag, [1, 2, 3, 4]);
+    case 40: m.confined = r.readBool(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4, 5]);
   }
   return m;
 }
 function writeCairnV1SetBucketRequest(m: any): void {
+  if (m.confined) { w.writeBool(m.confined); w.writeVarint(40); }
   if (m.change?.case === "reset" && m.change.value != null) { w.writeBool(m.change.value); w.writeVarint(32); }
   if (m.change?.case === "document" && m.change.value != null) { const end = w.written(); writeCairnV1SetDocument(m.change.value); w.writeLength(end); w.writeVarint(26); }
   if (m.change?.case === "versioning" && m.change.value != null) { const end = w.written(); writeCairnV1SetVersioning(m.change.value); w.writeLength(end); w.writeVarint(18); }
@@ -1614,13 +1616,15 @@ function writeCairnV1SetDocument(m: any): void {
   if (m.name) { w.writeText(m.name); w.writeVarint(10); }
 }
 
-function readCairnV1SetBucketResponse(end: number, m: any = { $typeName: "cairn.v1.SetBucketResponse" }): any {
+function readCairnV1SetBucketResponse(end: number, m: any = { $typeName: "cairn.v1.SetBucketResponse", refusal: "" }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
-    default: r.skipUnknown(tag, []);
+    case 10: m.refusal = r.readText(); break;
+    default: r.skipUnknown(tag, [1]);
   }
   return m;
 }
-function writeCairnV1SetBucketResponse(_: any): void {
+function writeCairnV1SetBucketResponse(m: any): void {
+  if (m.refusal) { w.writeText(m.refusal); w.writeVarint(10); }
 }
 
 function readCairnV1Version(end: number, m: any = { $typeName: "cairn.v1.Version", revision: 0n, isNull: false, latest: false, takenMs: 0n }): any {
@@ -1713,18 +1717,20 @@ function writeCairnV1FindVersionResponse(m: any): void {
   if (m.entry != null) { const end = w.written(); writeCairnV1Entry(m.entry); w.writeLength(end); w.writeVarint(10); }
 }
 
-function readCairnV1ChangeVersionRequest(end: number, m: any = { $typeName: "cairn.v1.ChangeVersionRequest", path: "", revision: 0n, bypass: false, upcoming: false }): any {
+function readCairnV1ChangeVersionRequest(end: number, m: any = { $typeName: "cairn.v1.ChangeVersionRequest", path: "", revision: 0n, bypass: false, upcoming: false, confined: false }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 10: m.path = r.readText(); break;
     case 16: m.revision = r.readUint64(); break;
     case 26: m.marks = readCairnV1Marks(r.readEnd(), m.marks); break;
     case 32: m.bypass = r.readBool(); break;
     case 40: m.upcoming = r.readBool(); break;
-    default: r.skipUnknown(tag, [1, 2, 3, 4, 5]);
+    case 48: m.confined = r.readBool(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4, 5, 6]);
   }
   return m;
 }
 function writeCairnV1ChangeVersionRequest(m: any): void {
+  if (m.confined) { w.writeBool(m.confined); w.writeVarint(48); }
   if (m.upcoming) { w.writeBool(m.upcoming); w.writeVarint(40); }
   if (m.bypass) { w.writeBool(m.bypass); w.writeVarint(32); }
   if (m.marks != null) { const end = w.written(); writeCairnV1Marks(m.marks); w.writeLength(end); w.writeVarint(26); }
