@@ -91,7 +91,8 @@ function patternOf(text: string, hasWildcards = true): Pattern {
 }
 
 function parseJson(text: string): unknown {
-  let [parsed, fields]: [unknown, number] = [undefined, -1];
+  let parsed: unknown;
+  let fields = -1;
   try {
     parsed = JSON.parse(text, function (this: unknown, _, value: unknown) {
       if (!Array.isArray(this)) fields++;

@@ -79,7 +79,7 @@ def presign(s3, name):
     assert urllib.request.urlopen(link).read() == b"linked"
     assert b"linked" in urllib.request.urlopen(s3.generate_presigned_url("list_objects_v2", {"Bucket": name})).read()
     form = s3.generate_presigned_post(name, "up/${filename}", Conditions=[["content-length-range", 1, 9]])
-    answer = urllib3.PoolManager().request("POST", form["url"], {**form["fields"], "file": ("name", b"posted")})
+    answer = urllib3.PoolManager().request("POST", form["url"], fields={**form["fields"], "file": ("name", b"posted")})
     assert answer.status == 204, answer.data
     assert s3.get_object(Bucket=name, Key="up/name")["Body"].read() == b"posted"
     return link
