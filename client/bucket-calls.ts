@@ -80,8 +80,8 @@ export class BucketCalls {
   }
 
   /** Ends versioning and removes the documents. It fails with `condition_failed` while there is any version. */
-  async reset(folder: string): Promise<void> {
-    await this.setBucket(folder, { case: "reset", value: true });
+  reset(folder: string, confined = false): Promise<string | undefined> {
+    return this.setBucket(folder, { case: "reset", value: true }, confined);
   }
 
   async findVersion(path: string, which: bigint | "null" | "latest"): Promise<Versioned | undefined> {

@@ -76,7 +76,7 @@ export function assembleLeader(parts: TermParts, mirror: Mirror, address: string
     announcer,
     timekeeper,
     new Upkeep(history, timekeeper),
-    new VersionUpkeep(history, timekeeper),
+    new VersionUpkeep(history, timekeeper, versioning),
   ];
 
   async function work(onTakeover?: OnTakeover): Promise<never> {

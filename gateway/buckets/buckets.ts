@@ -9,6 +9,7 @@ import { dateOf } from "../http/dates.js";
 import { wholeNumber } from "../http/request.js";
 import { discardUpload, uploadsUnder } from "../multipart/staging.js";
 import { folderOf, isBucketName } from "../names.js";
+import { powersOf, refuseIfLocked } from "../objects/locks.js";
 import { findBucket, requireBucket } from "./lookup.js";
 import { fromToken, toToken } from "./paging.js";
 
@@ -73,10 +74,11 @@ export async function deleteBucket(call: Call): Promise<void> {
     if (path !== folder || size > 0)
       throw new S3Error("BucketNotEmpty", `The bucket ${quote(bucket)} still has ${quote(path)}.`);
   const { eras, hasDocuments } = await call.settings();
+  const notEmpty = (error: unknown): never => {
+    throw hasCode(error, "condition_failed") ? new S3Error("BucketNotEmpty", `The bucket ${error.message}`) : error;
+  };
   if (eras.length > 0 || hasDocuments)
-    await buckets.reset(folder).catch((error: unknown) => {
-      throw hasCode(error, "condition_failed") ? new S3Error("BucketNotEmpty", `The bucket ${error.message}`) : error;
-    });
+    refuseIfLocked(await buckets.reset(folder, powersOf(call).confined).catch(notEmpty));
   for await (const upload of uploadsUnder(files, folder)) await discardUpload(files, upload);
   await files.delete(folder);
   call.reply.empty(204);

@@ -9,7 +9,10 @@ const BOTO3_SCRIPT = fileURLToPath(new URL("features.py", import.meta.url));
 
 /** A shell with awscli's settings, in which `api` is `aws s3api`. */
 function withAwscli(rig, more = "") {
-  const preamble = settingsOf("awscli", rig).replace(/^aws (.*) s3 mb .*/m, 'api() { aws $1 --output text s3api "$$@"; }');
+  const preamble = settingsOf("awscli", rig).replace(
+    /^aws (.*) s3 mb .*/m,
+    'api() { aws $1 --output text s3api "$$@"; }',
+  );
   return shellIn(rig.home, `${preamble}\nexport AWS_MAX_ATTEMPTS=1\n${more}`);
 }
 
@@ -30,9 +33,19 @@ export async function awscliFeatures(rig) {
   await on("create-bucket");
   await roundTrip("bucket-versioning", "versioning-configuration", { Status: "Enabled" }, /^Enabled/);
   const Rule = { DefaultRetention: { Mode: "GOVERNANCE", Days: 1 } };
-  await roundTrip("object-lock-configuration", "object-lock-configuration", { ObjectLockEnabled: "Enabled", Rule }, /GOVERNANCE/);
+  await roundTrip(
+    "object-lock-configuration",
+    "object-lock-configuration",
+    { ObjectLockEnabled: "Enabled", Rule },
+    /GOVERNANCE/,
+  );
   await roundTrip("bucket-tagging", "tagging", { TagSet: [{ Key: "team", Value: "ours" }] }, /ours/);
-  await roundTrip("bucket-cors", "cors-configuration", { CORSRules: [{ AllowedOrigins: ["*"], AllowedMethods: ["GET"] }] }, /GET/);
+  await roundTrip(
+    "bucket-cors",
+    "cors-configuration",
+    { CORSRules: [{ AllowedOrigins: ["*"], AllowedMethods: ["GET"] }] },
+    /GET/,
+  );
 
   const id = await on("put-object", "--key a --body file --tagging tmp=yes --acl public-read --query VersionId");
   const version = `--key a --version-id ${id}`;
@@ -45,7 +58,11 @@ export async function awscliFeatures(rig) {
   await roundTrip("public-access-block", "public-access-block-configuration", { RestrictPublicBuckets: true }, /True/);
   assert(!(await isPublic("a")));
 
-  const expiring = { Status: "Enabled", Filter: { Tag: { Key: "tmp", Value: "yes" } }, Expiration: { Date: "2020-01-01" } };
+  const expiring = {
+    Status: "Enabled",
+    Filter: { Tag: { Key: "tmp", Value: "yes" } },
+    Expiration: { Date: "2020-01-01" },
+  };
   await roundTrip("bucket-lifecycle-configuration", "lifecycle-configuration", { Rules: [expiring] }, /2020-01-01/);
   await eventually(async () => /DELETEMARKERS/.test(await on("list-object-versions")));
   assert.match(await on("get-object-tagging", version), /tmp\tyes/);
@@ -82,7 +99,10 @@ export async function rcloneVersions(rig) {
 export async function resticLocked(rig) {
   await makeTree(rig.home);
   await save(join(rig.home, ".config/rclone/rclone.conf"), settingsOf("rclone", rig));
-  const sh = withAwscli(rig, `export RESTIC_PASSWORD=password\n${settingsOf("restic", rig).replace("restic init", "")}`);
+  const sh = withAwscli(
+    rig,
+    `export RESTIC_PASSWORD=password\n${settingsOf("restic", rig).replace("restic init", "")}`,
+  );
   await sh(`${settingsOf("A locked bucket for backups", rig)}\nrestic init; restic backup tree`);
   const before = new Date().toISOString();
   const everything = `--query '{Objects: [Versions, DeleteMarkers][][].{Key: Key, VersionId: VersionId}}' --output json`;

@@ -9,7 +9,18 @@ import { awscli, rclone, restic, s3cmd } from "./clients.js";
 import { awscliFeatures, boto3, rcloneVersions, resticLocked } from "./features.js";
 import { fiveGiB, tenThousandParts } from "./limits.js";
 
-const CHECKS = { rclone, awscli, s3cmd, restic, boto3, "awscli-features": awscliFeatures, "rclone-versions": rcloneVersions, "restic-locked": resticLocked, "5-gib": fiveGiB, "10000-parts": tenThousandParts };
+const CHECKS = {
+  rclone,
+  awscli,
+  s3cmd,
+  restic,
+  boto3,
+  "awscli-features": awscliFeatures,
+  "rclone-versions": rcloneVersions,
+  "restic-locked": resticLocked,
+  "5-gib": fiveGiB,
+  "10000-parts": tenThousandParts,
+};
 
 const [chosen] = program
   .name("npm run s3-clients --")

@@ -43,4 +43,3 @@ export async function makeTree(home) {
 }
 
 export const versionIn = (text) => /\d+(\.\d+)+/.exec(text)[0];
-

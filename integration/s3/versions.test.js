@@ -84,6 +84,7 @@ test.serial("random writes, deletes and suspensions leave what S3's rules say, b
   t.is(await outcome(s3.deleteBucket({ Bucket })), "409 BucketNotEmpty");
   const Objects = (await listed(t)).map((item) => ({ Key: "key", VersionId: /key (\w+)/.exec(item)[1] }));
   t.is((await s3.deleteObjects({ Bucket, Delete: { Objects } })).Deleted.length, Objects.length);
+  await steps.collect();
   await eventually(() =>
     cairn.history(path).then(
       () => false,
@@ -274,6 +275,7 @@ test.serial("whoever is confined to the bucket can strengthen its default retent
     buckets.setVersioning(`/${Bucket}/`, { state: "locking", retention: mode && { mode, count, unit: "Days" } }, true);
   for (const weaker of [[], ["COMPLIANCE", 1], ["GOVERNANCE", 3]]) t.regex(await set(...weaker), /cannot weaken/);
   t.is(await set("COMPLIANCE", 3), undefined);
+  t.regex(await buckets.reset(`/${Bucket}/`, true), /cannot delete/);
 });
 
 test.serial("no route removes a locked version, however it was written", async (t) => {

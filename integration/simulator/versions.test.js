@@ -260,3 +260,13 @@ test.serial(
       t.true(await calls.mark("key", version, { retention }, { upcoming: true, confined: true, bypass: true }));
   },
 );
+
+test.serial("a suspension that failed does not undo an enabling that follows it", scripted, PLAN, async (t, base) => {
+  const { world, context, calls, failOnOneStore } = await locking(base, "enabled");
+  const change = { case: "versioning", value: { state: "suspended" } };
+  t.truthy(await failOnOneStore((leader) => leader.setBucket({ path: BUCKET, change })));
+  await calls.buckets.setVersioning(BUCKET, { state: "enabled" });
+  await base.boot(world.stores[0]);
+  await collectNow(context);
+  t.is((await calls.buckets.settingsOf(BUCKET)).eras.at(-1).state, "enabled");
+});

@@ -39,7 +39,7 @@ export function clientHandlers(parts: HistoryParts, versioning: Versioning): Cli
   ): Promise<{ version: bigint; lineage?: Uint8Array }> {
     if (!view.complete) throw partialView(view, "Nothing can be deleted");
     if (fileToKeep(view, path)) await keepFilesNow(view, repair, [path]);
-    if (versioning.isInDoubt(path)) await versioning.endDoubt(path);
+    if (view.folders.hasErasInDoubt(path)) await versioning.endDoubt(path);
     if (revision !== 0n) {
       const { revision: version, lineage } = await granting.grantUnchained(path, { absent: false, revision }, signal);
       return { version, lineage };
@@ -69,7 +69,7 @@ export function clientHandlers(parts: HistoryParts, versioning: Versioning): Cli
           return { term: znodes.term, version, chain, quorum: view.quorum.size };
         };
         if (chainOnly) return offer(0n);
-        if (versioning.isInDoubt(path)) await versioning.endDoubt(path);
+        if (view.folders.hasErasInDoubt(path)) await versioning.endDoubt(path);
         if (!precondition) return granting.grantPlain(path, offer);
         return granting.grantIf({ path, precondition, edits: beside === path, signal }, (version, base) => ({
           ...offer(version),

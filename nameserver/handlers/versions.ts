@@ -26,7 +26,7 @@ export function versionHandlers(parts: HistoryParts, tasks: HistoryTasks, versio
   async function* change({ path, change, confined }: SetBucketRequest, signal: AbortSignal): AsyncGenerator<void> {
     if (change.case === "versioning") yield* versioning.begin(path, eraIn(change.value), confined, signal);
     else if (change.case === "document") await setDocument(parts, path, change.value.name, change.value.packed);
-    else if (change.value) yield* versioning.reset(path, signal);
+    else if (change.value) yield* versioning.reset(path, confined, signal);
     else throw new CairnError("invalid", "SetBucket takes a change.");
   }
 
@@ -67,6 +67,7 @@ export function versionHandlers(parts: HistoryParts, tasks: HistoryTasks, versio
       await awaitCompleteView(view);
       if (upcoming && revision > view.versions.last)
         throw new CairnError("invalid", `The version ${revision} has not been handed out.`);
+      if (view.folders.hasErasInDoubt(path)) await versioning.endDoubt(path);
       const bypass = asked && !confined;
       function carryOut(): Promise<void> {
         signal.throwIfAborted();

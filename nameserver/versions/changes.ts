@@ -9,10 +9,10 @@ import type { HistoryParts } from "../history/parts.js";
 import type { PurgesInDoubt } from "../history/purge.js";
 import { markRoster, settleSettings } from "../history/set-folder.js";
 import type { Timekeeper } from "../history/timekeeper.js";
-import { revisionsFrom, soundHolders } from "../namespace/namespace.js";
+import { revisionsFrom } from "../namespace/namespace.js";
 import type { LeaderView } from "../view/leader-view.js";
-import { catchUp } from "./stand-in.js";
-import type { NotedWrite, VersionList } from "./version-list.js";
+import { catchUp, placeCopy } from "./stand-in.js";
+import { type NotedWrite, type VersionList, versionsOf } from "./version-list.js";
 
 /** A lock forbids what was asked. */
 export class Locked extends Error {}
@@ -49,7 +49,7 @@ export async function changeMarks(
     return writeNote(parts, change, changed(view, note, lock, change));
   }
   if (locks) await purges.resolve();
-  const { versions } = await catchUp(parts, path);
+  const { versions } = await versionsOf(parts, path);
   const version = versions.find(({ entry }) => entry.revision === revision && !entry.tombstone);
   if (!version) throw new CairnError("condition_failed", `${quote(path)} has no version ${revision} any more.`);
   const lock = lockOf(view, version.entry, version.note);
@@ -88,12 +88,11 @@ function retained({ mode, untilMs }: Lock): Locked {
 
 /** A version that is not there counts as deleted. */
 export async function deleteVersion(parts: HistoryParts, { path, revision }: EntryId, bypass: boolean): Promise<void> {
-  const list = await catchUp(parts, path);
+  const list = await versionsOf(parts, path);
   if (parts.view.folders.erasOf(path).length === 0)
     throw new CairnError("invalid", `The bucket of ${quote(path)} has no versions.`);
   const version = list.versions.find(({ entry }) => entry.revision === revision);
-  if (!version) return;
-  await writeNote(parts, version.entry, removalOf(parts.view, list, version, bypass));
+  if (version) await writeNote(parts, version.entry, removalOf(parts.view, list, version, bypass));
   await catchUp(parts, path);
 }
 
@@ -108,11 +107,6 @@ export function removalOf(view: LeaderView, { versions }: VersionList, version: 
   const removed = { lock: lock ?? null, removed: true };
   if (version !== versions.at(-1)) return removed;
   const before = versions.at(-2);
-  const file = before?.entry.tombstone === false ? before : undefined;
-  if (file && soundHolders(file.revision).length === 0)
-    throw new CairnError(
-      "unavailable",
-      `No store has a sound copy of the version ${file.entry.revision} of ${quote(entry.path)}, which would be the latest; bring one back, or delete that version first.`,
-    );
+  if (before && !before.entry.tombstone) placeCopy(view, before);
   return { ...removed, uncovers: String(before?.entry.revision ?? 0n) };
 }

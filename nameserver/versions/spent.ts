@@ -26,6 +26,8 @@ export function spentHistoryOf(view: LeaderView, path: string, list: VersionList
     if (!next && (index > 0 || !entry.tombstone)) return false;
     // So does the last null write, or an earlier one would be the null version again.
     if (write === nulls.at(-1) && nulls.length > 1) return false;
+    // Both also stay while an earlier write can still land.
+    if ((!next || write === nulls.at(-1)) && entry.revision >= view.znodes.minverOf(path)) return false;
     const ends = [write, next, nextNull.get(write)];
     return ends.every((end) => !end || hasAged(end.entry)) && !isHeldBack(view, entry, keepMs, clocks);
   }

@@ -8,6 +8,7 @@ import { putAlongChain } from "../../transfer/chain-put.js";
 import { writeNote } from "../history/notes.js";
 import type { HistoryParts } from "../history/parts.js";
 import { soundHolders } from "../namespace/namespace.js";
+import type { LeaderView } from "../view/leader-view.js";
 import { chooseChain } from "../writes/chains.js";
 import { writeTombstone } from "../writes/deletion.js";
 import { keepFilesNow, settleWrite } from "../writes/keeping.js";
@@ -23,7 +24,7 @@ export function owedBy({ writes, versions }: VersionList): NotedWrite | "delete"
     const shown = BigInt(last.note.standsFor ?? last.entry.revision);
     const isRemoved = writes.some(({ entry, note }) => entry.revision === shown && note.removed);
     // A write that was granted before the stand-in can land after it, and is then the latest version.
-    return isRemoved || (latest && latest.entry.revision > shown) ? (file ?? "delete") : undefined;
+    return isRemoved || (latest && latest !== last && latest.entry.revision > shown) ? (file ?? "delete") : undefined;
   }
   if (!file || !last) return undefined;
   // A deleted file comes back only on the word of the call that removed its marker, and only until the next write.
@@ -47,9 +48,12 @@ export async function catchUp(parts: HistoryParts, path: string): Promise<Versio
   }
 }
 
-async function writeStandIn(parts: HistoryParts, path: string, { writes }: VersionList): Promise<void> {
+async function writeStandIn(parts: HistoryParts, path: string, before: VersionList): Promise<void> {
   const { view, repair, granting } = parts;
-  const live = writes.find(({ current }) => current)?.entry;
+  const live = before.writes.find(({ current }) => current)?.entry;
+  const wanted = owedBy(before);
+  // Before the grant, since one that goes unused costs the next try a round.
+  if (typeof wanted === "object") placeCopy(view, wanted);
   await keepFilesNow(view, repair, [path]);
   const precondition = { absent: !live, revision: live?.revision ?? 0n };
   const id = await granting.grantUnchained(path, precondition, view.signal);
@@ -62,16 +66,30 @@ async function writeStandIn(parts: HistoryParts, path: string, { writes }: Versi
   await (owed === "delete" ? writeTombstone(view, repair, id) : writeCopy(parts, owed, id));
 }
 
+/** Where the copy is to go, and where its bytes are. It throws if it cannot be made. */
+export function placeCopy(
+  view: LeaderView,
+  { entry, revision: kept }: NotedWrite,
+): { chain: string[]; replicas: string[] } {
+  const { path, revision } = entry;
+  const replicas = soundHolders(kept).map(({ address }) => address);
+  if (replicas.length === 0)
+    throw new CairnError(
+      "unavailable",
+      `No store has a sound copy of the version ${revision} of ${quote(path)}, which is to be the latest; bring one back, or delete that version first.`,
+    );
+  const size = BigInt(entry.size);
+  const sources = { size, holders: replicas.map((address) => ({ address, size })) };
+  const request = create(DoCreateRequestSchema, { path, beside: kept.entry.path, sources });
+  return { chain: chooseChain(view, request).map(({ address }) => address), replicas };
+}
+
 async function writeCopy(
   { view, repair }: HistoryParts,
-  { entry: source, revision: kept }: NotedWrite,
+  version: NotedWrite,
   id: Pick<Entry, "path" | "revision" | "lineage">,
 ): Promise<void> {
-  const replicas = soundHolders(kept).map(({ address }) => address);
-  const size = BigInt(source.size);
-  const sources = { size, holders: replicas.map((address) => ({ address, size })) };
-  const request = create(DoCreateRequestSchema, { path: id.path, beside: kept.entry.path, sources });
-  const chain = chooseChain(view, request).map(({ address }) => address);
+  const [source, { chain, replicas }] = [version.entry, placeCopy(view, version)];
   const marked = { [ORIGINAL_REVISION]: String(source.revision), ...source.attributes };
   const attributes = attributeBytes(marked) <= MAX_ATTRIBUTE_BYTES ? marked : source.attributes;
   const entry = { ...source, ...id, version: id.revision, takenMs: undefined, attributes };

@@ -1,8 +1,10 @@
 import { documentKey, DOCUMENTS, NOTES, pathBehind, settingsKey } from "../../core/hidden.js";
 import { bucketOf } from "../../core/versioning.js";
 import { writeNotes } from "../history/notes.js";
+import type { HistoryParts } from "../history/parts.js";
 import { pathsWithHistory } from "../history/purge.js";
 import type { Clocks } from "../history/running-clock.js";
+import type { Timekeeper } from "../history/timekeeper.js";
 import { Walk } from "../history/walk.js";
 import { inBatches } from "../view/batches.js";
 import { tombstoneDraft, writeHidden } from "../writes/hidden.js";
@@ -12,6 +14,7 @@ import { documentKeysOf, isEmpty } from "./documents.js";
 import { Lifecycle } from "./lifecycle.js";
 import { isNoteSpent, spentHistoryOf } from "./spent.js";
 import { catchUp } from "./stand-in.js";
+import type { Versioning } from "./versioning.js";
 
 /** A change of any setting waits for so many. */
 const PATHS_AT_ONCE = 64;
@@ -19,6 +22,14 @@ const PATHS_AT_ONCE = 64;
 /** Walks the buckets: it finishes the deletes of versions, carries out lifecycle rules, and removes what is spent. */
 export class VersionUpkeep extends Walk {
   readonly name = "versions";
+
+  constructor(
+    parts: HistoryParts,
+    timekeeper: Timekeeper,
+    private readonly versioning: Versioning,
+  ) {
+    super(parts, timekeeper);
+  }
 
   protected hasWork(): boolean {
     return this.parts.view.namespace.hiddenCount > 0;
@@ -31,6 +42,7 @@ export class VersionUpkeep extends Walk {
     for await (const keys of this.batches(namespace.pathsFrom(DOCUMENTS)))
       for (const key of keys) configured.add(pathBehind(key));
     for (const folder of new Set([...folders.versioned, ...configured])) {
+      if (folders.hasErasInDoubt(folder)) await this.mayFail(() => this.versioning.endDoubt(folder));
       await this.walkBucket(folder);
       await this.remove(() => (this.isGone(folder) ? documentKeysOf(view, folder) : []));
     }

@@ -18,33 +18,16 @@ import { versionsOf } from "./version-list.js";
 type NewEra = Omit<Era, "after">;
 
 export class Versioning {
-  /** By folder: whether this term's last write of its eras has settled. */
-  private readonly settled = new Map<string, boolean>();
-
   constructor(
     private readonly parts: HistoryParts,
     private readonly announcer: Announcer,
   ) {}
 
-  /**
-   * Rule 20 (lock): whether a change of the eras may yet surface. It would apply to the writes that were acknowledged
-   * meanwhile, and make null writes of them or take their retention away.
-   */
-  isInDoubt(path: string): boolean {
-    const { folders, znodes } = this.parts.view;
-    if (folders.erasOf(path).length === 0) return false;
-    const folder = bucketOf(path);
-    return !(this.settled.get(folder) ?? znodes.minverOf(settingsKey(folder)) > znodes.inheritedMaxver);
-  }
-
   /** Waits for a change that is under way. One that has failed is overwritten with the eras as they are. */
   endDoubt(path: string): Promise<void> {
-    const { view } = this.parts;
-    const folder = bucketOf(path);
-    return view.mutexes.history.run(async () => {
+    return this.parts.view.mutexes.history.run(async () => {
       await settleSettings(this.parts);
-      if (this.isInDoubt(path))
-        await this.write(folder, () => [settingsDraft(view, folder, view.folders.erasOf(folder))]);
+      await this.overwriteDoubt(bucketOf(path));
     });
   }
 
@@ -60,7 +43,8 @@ export class Versioning {
       await settleSettings(parts);
       signal.throwIfAborted();
       const eras = view.folders.erasOf(folder);
-      if (!isChange(view, folder, eras.at(-1), wanted)) return;
+      // One that failed must not surface, and undo this.
+      if (!isChange(view, folder, eras.at(-1), wanted)) return this.overwriteDoubt(folder);
       checkAllowed(view, folder, wanted, confined);
       await markRoster(view);
       // Rule 20 (lock): a null write or a tombstone from before could otherwise land, and end a version that is locked.
@@ -73,14 +57,16 @@ export class Versioning {
   }
 
   /** Ends a bucket's versioning and removes its documents. It fails with `condition_failed` while there is any version. */
-  async *reset(folder: string, signal: AbortSignal): AsyncGenerator<void> {
+  async *reset(folder: string, confined: boolean, signal: AbortSignal): AsyncGenerator<void> {
     const { parts } = this;
     const { view, repair } = parts;
     await settleSettings(parts);
     const documentTombstones = (): HiddenDraft[] =>
       documentKeysOf(view, folder).map((key) => tombstoneDraft(view, key));
-    if (view.folders.erasOf(folder).length === 0)
-      return await view.mutexes.history.run(() => writeHidden(view, repair, documentTombstones));
+    const eras = view.folders.erasOf(folder);
+    if (confined && eras.at(-1)?.state === "locking")
+      throw new Locked("Whoever is confined to a folder cannot delete a bucket that has object lock.");
+    if (eras.length === 0) return await view.mutexes.history.run(() => writeHidden(view, repair, documentTombstones));
     const notEmpty = (what: string): CairnError => new CairnError("condition_failed", `${quote(folder)} ${what}.`);
     // Rule 20 (lock): a write that is on its way counts on the bucket's lock. After this, any such is among the grants.
     await passEarlierWrites(parts, "Deleting a bucket with versions");
@@ -92,17 +78,25 @@ export class Versioning {
     }
     await view.mutexes.history.run(() =>
       this.write(folder, () => {
+        signal.throwIfAborted();
+        if (formatEras(view.folders.erasOf(folder)) !== formatEras(eras)) throw notEmpty("has been set up anew");
         if (hasWritesSince(view, folder, minver)) throw notEmpty("is being written to");
         return [...documentTombstones(), settingsDraft(view, folder, [])];
       }),
     );
-    this.settled.delete(folder);
+  }
+
+  private async overwriteDoubt(folder: string): Promise<void> {
+    const { view } = this.parts;
+    if (view.folders.hasErasInDoubt(folder))
+      await this.write(folder, () => [settingsDraft(view, folder, view.folders.erasOf(folder))]);
   }
 
   private async write(folder: string, draft: () => HiddenDraft[]): Promise<void> {
-    this.settled.set(folder, false);
-    await writeHidden(this.parts.view, this.parts.repair, draft);
-    this.settled.set(folder, true);
+    const { view, repair } = this.parts;
+    view.folders.noteErasWritten(folder, false);
+    await writeHidden(view, repair, draft);
+    view.folders.noteErasWritten(folder, true);
   }
 }
 

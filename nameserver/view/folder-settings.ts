@@ -1,5 +1,5 @@
 import type { Attributes } from "../../core/entry.js";
-import { foldersOver, nearestIn, SETTINGS } from "../../core/hidden.js";
+import { foldersOver, nearestIn, SETTINGS, settingsKey } from "../../core/hidden.js";
 import { SETTING_NAMES, type SettingName } from "../../core/settings.js";
 import { bucketOf, type Era, parseEras } from "../../core/versioning.js";
 import type { TermZnodes } from "../leadership/term-znodes.js";
@@ -33,6 +33,8 @@ interface SettingsParts {
 /** The folders' settings, as their entries in the namespace have them. */
 export class FolderSettings {
   private cache: Loaded | undefined;
+  /** By folder: whether this term's last write of its eras has settled. */
+  private readonly erasSettled = new Map<string, boolean>();
 
   constructor(private readonly view: SettingsParts) {}
 
@@ -72,6 +74,21 @@ export class FolderSettings {
   /** Of the bucket that the path lies in. There are none unless it has versions. */
   erasOf(path: string): readonly Era[] {
     return this.loaded.eras.get(bucketOf(path)) ?? [];
+  }
+
+  /**
+   * Rule 20 (lock): whether a change of the eras may yet surface. It would apply to the writes that were acknowledged
+   * meanwhile, and make null writes of them or take their retention away.
+   */
+  hasErasInDoubt(path: string): boolean {
+    if (this.loaded.eras.size === 0 || this.erasOf(path).length === 0) return false;
+    const [{ znodes }, folder] = [this.view, bucketOf(path)];
+    return !(this.erasSettled.get(folder) ?? znodes.minverOf(settingsKey(folder)) > znodes.inheritedMaxver);
+  }
+
+  noteErasWritten(folder: string, settled: boolean): void {
+    if (settled && this.erasOf(folder).length === 0) this.erasSettled.delete(folder);
+    else this.erasSettled.set(folder, settled);
   }
 
   /** The nearest, which may turn it off. */

@@ -44,7 +44,7 @@ export class Granting {
 
   /** Plain writes queue behind conditional ones, which would otherwise never find a busy path at rest. */
   grantPlain<T>(path: string, grant: (version: bigint) => T): Promise<T> {
-    const take = (): Promise<T> => this.view.versions.takeFor(grant);
+    const take = (): Promise<T> => this.take(path, grant);
     return this.queues.has(path) ? this.inQueue(path, take) : take();
   }
 
@@ -60,7 +60,7 @@ export class Granting {
       for (;;) {
         await this.comeToRest(path, precondition);
         signal.throwIfAborted();
-        const granted = await this.view.versions.takeFor((version) => {
+        const granted = await this.take(path, (version) => {
           const base = this.checkedBase(path, precondition);
           return this.unaccountedFor(path, base) === undefined ? { value: grant(version, base) } : undefined;
         });
@@ -95,6 +95,17 @@ export class Granting {
           reason: "declined",
         },
       );
+  }
+
+  private take<T>(path: string, grant: (version: bigint) => T): Promise<T> {
+    return this.view.versions.takeFor((version) => {
+      // Rule 20 (lock): a change may have begun while the grant waited.
+      if (this.view.folders.hasErasInDoubt(path))
+        throw new CairnError("unavailable", `The versioning of ${quote(path)} is being changed; try again.`, {
+          reason: "declined",
+        });
+      return grant(version);
+    });
   }
 
   private async comeToRest(path: string, precondition: Precondition): Promise<void> {

@@ -1190,7 +1190,7 @@ export type SetBucketRequest = Message<"cairn.v1.SetBucketRequest"> & {
   } | { case: undefined; value?: undefined };
 
   /**
-   * Refuses to weaken a default retention. A token that is confined to a folder sets it.
+   * Refuses to weaken a default retention, and to reset a bucket with locks. A token that is confined to a folder sets it.
    *
    * @generated from field: bool confined = 5;
    */
