@@ -9,10 +9,10 @@ type Program = (require: NodeJS.Require, url: string) => void;
 
 const filename = fileURLToPath(new URL("program.js", import.meta.url));
 
-/** Without it, or if another version of Node made it, V8 compiles the source. */
+/** Without it, or if another version of Node made it, V8 compiles the source. It does not check the platform itself. */
 function savedBytecode(): Buffer | undefined {
   try {
-    return readFileSync(`${filename}.cache`);
+    return readFileSync(`${filename}.${process.platform}-${process.arch}`);
   } catch {
     return undefined;
   }

@@ -67,7 +67,7 @@ const program = buildSync({
   define: { "import.meta.url": "launcherUrl" },
   supported: { "dynamic-import": false },
 });
-writeFileSync(`${PROGRAM}.cache`, bytecodeOf(PROGRAM));
+writeFileSync(`${PROGRAM}.${process.platform}-${process.arch}`, bytecodeOf(PROGRAM));
 
 // The index's worker and ZooKeeper's child process are looked for beside the code that starts them.
 const entries = buildSync({

@@ -9,7 +9,7 @@ import { s3At } from "../support/s3.js";
 import { eventually } from "../support/wait.js";
 import { faultsFor, shuffledForEver } from "./faults.js";
 import { untilHealed } from "./healing.js";
-import { SESSION_TIMEOUT_MS, startRig } from "./rig.js";
+import { startRig } from "./rig.js";
 
 const PAST = { folder: "/chaos/kept/", keepMs: 10_000, expireMs: 3000 };
 const PATHS = Array.from({ length: 8 }, (_, index) => `${index % 2 === 1 ? PAST.folder : "/chaos/"}${index}`);
@@ -52,7 +52,7 @@ export async function runChaos({ seed, zooKeepers, stores, durationMs = 0, log =
     const administer = async () => {
       while (stormy) await credentials.step(clients[0]).then(() => sleep(workload.random() * 8 * LONGEST_THINK_MS));
     };
-    const gateway = await cluster.addGateway({ timeout: "2s", sessionTimeout: `${SESSION_TIMEOUT_MS}ms` });
+    const gateway = await cluster.addGateway({ timeout: "2s" });
     const throughGateway = s3VersionCalls(s3At(gateway.address, { maxAttempts: 1 }));
     const versions = new VersionWorkload(seededRandom(`${seed} versions`));
     const keepVersions = async () => {

@@ -45,7 +45,7 @@ export function hostFaults({ cluster, zooKeeper }, { workload, cairn }, { random
     /** Its servers go on running, and nothing is reset. ZooKeeper's own links have no proxies, so its server is paused. */
     cutOffHost: () =>
       without((servers, node) => {
-        const proxies = cluster.servers.flatMap(({ inbound, toZooKeeper }) => [inbound, ...toZooKeeper]);
+        const proxies = [...cluster.nameservers, ...cluster.stores].flatMap((one) => [one.inbound, ...one.toZooKeeper]);
         const isTheirs = portsOf(servers);
         for (const proxy of proxies) proxy.cutCallers(isTheirs);
         for (const { inbound } of servers) inbound.cut();

@@ -53,17 +53,18 @@ test.serial("a client command loads only its bundle, and of that no server code"
 });
 
 test.serial("Node takes the bytecode that the build saved, and the command runs without it too", async (t) => {
+  const bytecode = `${BUNDLE[1]}.${process.platform}-${process.arch}`;
   const program = `
     import { readFileSync } from "node:fs";
     import { Script } from "node:vm";
-    const cachedData = readFileSync("${BUNDLE[1]}.cache");
+    const cachedData = readFileSync("${bytecode}");
     console.log(new Script(readFileSync("${BUNDLE[1]}", "utf8"), { cachedData }).cachedDataRejected);`;
   t.is((await runModule(program)).stdout, "false\n");
   const copy = await temporaryDirectory(t);
   for (const file of [...BUNDLE, "package.json"]) await cp(join(projectRoot, file), join(copy, file));
   const help = async () => (await runProgram(process.execPath, [join(copy, BUNDLE[0]), "--help"])).stdout;
   t.regex(await help(), /^Usage: cairn/);
-  await writeFile(join(copy, `${BUNDLE[1]}.cache`), "not from this Node");
+  await writeFile(join(copy, bytecode), "not from this Node");
   t.regex(await help(), /^Usage: cairn/);
 });
 

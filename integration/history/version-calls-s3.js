@@ -26,6 +26,8 @@ export function s3VersionCalls(s3) {
     },
     read: (Key, id) =>
       textOf(s3, { Bucket, Key, VersionId: id?.toString() }).catch(unless(["NoSuchKey", "NoSuchVersion"])),
-    isOutage: (error) => [503, 507].includes(error.$metadata?.httpStatusCode),
+    // The gateway is killed too.
+    isOutage: ({ $metadata, code }) =>
+      [503, 507].includes($metadata?.httpStatusCode) || ["ECONNRESET", "ECONNREFUSED", "EPIPE"].includes(code),
   };
 }

@@ -177,6 +177,7 @@ test("with a secret, the page shows what the token may see and no more", async (
   async function ask(route, token) {
     const response = await page.request.get(`${url}page/${route}`, {
       headers: token && { authorization: `Bearer ${token}` },
+      ignoreHTTPSErrors: true,
     });
     return response.ok() ? response.json() : response.status();
   }

@@ -40,10 +40,8 @@ async function assertHolds(t, cluster, store, { files, tombstones }) {
     });
   }
   t.deepEqual(held, files);
-  t.deepEqual(
-    entries.filter(({ tombstone }) => tombstone).map(({ path }) => path),
-    tombstones,
-  );
+  const deleted = entries.filter(({ tombstone }) => tombstone).map(({ path }) => path);
+  if (tombstones) t.deepEqual(deleted, tombstones);
 }
 
 async function assertWhole(t, cluster, contents) {
@@ -54,7 +52,8 @@ async function assertWhole(t, cluster, contents) {
     await pathsIn(cairn),
     contents.files.map(({ path }) => path).filter((path) => !path.startsWith("/.cairn-staging/")),
   );
-  for (const store of stores) await assertHolds(t, cluster, store, contents);
+  // Where history is kept, a new leader collects at once. The tombstones are then checked before there is a leader.
+  for (const store of stores) await assertHolds(t, cluster, store, contents.kept ? { files: contents.files } : contents);
 
   const { revision } = await cairn.create("/new", "content");
   t.true(contents.files.every((file) => BigInt(file.revision) < revision));
@@ -104,7 +103,9 @@ for (const format of formats) {
       for (const name of await readdir(join(fixture, "znodes")))
         await session.create(`/${name}`, await readFile(join(fixture, "znodes", name), "utf8"), "persistent");
     });
-    await cluster.start({ nameservers: 1, stores: 3 });
+    await cluster.start({ nameservers: 0, stores: 3 });
+    for (const store of cluster.stores) await assertHolds(t, cluster, store, contents);
+    await cluster.addNameServer();
     await assertWhole(t, cluster, contents);
   });
 }

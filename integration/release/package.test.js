@@ -10,6 +10,7 @@ const MAY_SHIP = [
   /^(package\.json|README\.md|dist\/bin\/LICENSES\.txt)$/,
   /^docs\/([^/]+\.md|status-page\.png)$/,
   /^dist\/page\/(index\.html|style\.css|icon\.svg|LICENSES\.txt)$/,
+  /^dist\/bin\/program\.js\.\w+-\w+$/,
   /^deploy\//,
   /^proto\/cairn\/.*\.proto$/,
   /^dist\/(?!integration\/)[^.]+\.(js|d\.ts)$/,
