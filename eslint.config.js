@@ -18,10 +18,11 @@ const MAY_IMPORT = {
   nameserver: SHARED,
   client: SHARED,
   gateway: ["core", "client"],
+  mount: ["core", "client"],
   servers: [...SHARED, "filestore", "nameserver", "client", "gateway"],
   api: ["core", "client", "servers"],
   monitor: [...SHARED, "client", "servers"],
-  cli: [...SHARED, "client", "servers", "monitor", "gateway"],
+  cli: [...SHARED, "client", "servers", "monitor", "gateway", "mount"],
 };
 
 /** Each sub-folder may import only those before it. */

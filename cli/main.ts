@@ -7,6 +7,7 @@ import { addCompletionCommands } from "./completion/commands.js";
 import { addFileCommands } from "./files/commands.js";
 import { addHistoryCommands } from "./history/commands.js";
 import { addLockCommand } from "./lock/command.js";
+import { addMountCommand } from "./mount/command.js";
 import { addNodeCommands } from "./node/commands.js";
 import { addProfileCommands } from "./profile/commands.js";
 import { addServerCommands } from "./serve/commands.js";
@@ -69,6 +70,7 @@ async function run(): Promise<void> {
     addFileCommands(program);
     addHistoryCommands(program);
     addLockCommand(program);
+    addMountCommand(program);
     addProfileCommands(program);
     addAdminCommands(program);
     addNodeCommands(program);

@@ -121,12 +121,12 @@ export class EntryCalls {
   }
 }
 
-function unlessNotFound(error: unknown): undefined {
+export function unlessNotFound(error: unknown): undefined {
   if (!hasCode(error, "not_found")) throw error;
   return undefined;
 }
 
-function latest({ entry, stale }: Pick<Located, "entry" | "stale">): Entry {
+export function latest({ entry, stale }: Pick<Located, "entry" | "stale">): Entry {
   if (!stale) return entry;
   throw new CairnError(
     "unavailable",

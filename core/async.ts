@@ -160,6 +160,26 @@ export class SharedRun {
   }
 }
 
+/** A mutex for each key. */
+export class KeyedMutex {
+  private readonly lastInLine = new Map<string, Promise<void>>();
+
+  /** It joins the lines of all the keys at one moment, so their order does not matter. */
+  async run<T>(keys: Iterable<string>, work: () => Promise<T>): Promise<T> {
+    const wanted = [...new Set(keys)];
+    const ahead = wanted.flatMap((key) => this.lastInLine.get(key) ?? []);
+    const turn = deferred();
+    for (const key of wanted) this.lastInLine.set(key, turn.promise);
+    try {
+      await Promise.all(ahead);
+      return await work();
+    } finally {
+      for (const key of wanted) if (this.lastInLine.get(key) === turn.promise) this.lastInLine.delete(key);
+      turn.resolve();
+    }
+  }
+}
+
 /** Hands values from callbacks to one consumer. It has no bound of its own: the producer keeps to a window. */
 export class Channel<T> implements AsyncIterable<T> {
   private values: T[] = [];

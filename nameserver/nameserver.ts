@@ -101,6 +101,7 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
     prepareDelete: (...call) => leading().prepareDelete(...call),
     doDelete: (...call) => leading().doDelete(...call),
     list: (request, call) => reading(request).list(request, call),
+    look: (...call) => leading().look(...call),
     readPast: (...call) => leading().readPast(...call),
     listPast: (...call) => leading().listPast(...call),
     getFolder: (...call) => leading().getFolder(...call),

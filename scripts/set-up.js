@@ -2,6 +2,7 @@
 import { main } from "./commands.js";
 import { compile } from "./compile.js";
 import { installDependencies, missingBuildTools } from "./dependencies.js";
+import { installFuse } from "./fuse.js";
 import { installS3Clients, installSystemPackages, installTools } from "./system-packages.js";
 
 const STEPS = new Map([
@@ -11,6 +12,7 @@ const STEPS = new Map([
   ["test-tools", () => installTools()],
   ["s3-clients", installS3Clients],
   ["dependencies", installDependencies],
+  ["fuse", installFuse],
   ["build", compile],
 ]);
 

@@ -33,6 +33,14 @@ const TOOLS = {
   curl: { find: () => findOnPath("curl"), remedy: "The tests need curl on the PATH. Run `brew install curl`." },
   zsh: { find: () => findOnPath("zsh"), remedy: "The tests need zsh on the PATH. Run `brew install zsh`." },
   fish: { find: () => findOnPath("fish"), remedy: "The tests need fish on the PATH. Run `brew install fish`." },
+  // Only the mount's tests run these.
+  ...(process.platform === "linux" &&
+    Object.fromEntries(
+      ["fio", "git", "rsync", "sqlite3", "vim"].map((name) => [
+        name,
+        { find: () => findOnPath(name), remedy: `The tests need ${name} on the PATH.` },
+      ]),
+    )),
   chromium: {
     find: findChromium,
     remedy: "The tests need Chromium or Chrome. Install one, or set CHROMIUM to its path.",

@@ -23,6 +23,8 @@ export type Part = SourceRange | "sent";
 export interface Composition {
   readonly parts: readonly Part[];
   readonly sent: Content;
+  /** Cuts the bytes that were sent into one piece for each part that is "sent". Without it, each such part is all of them. */
+  readonly sentLengths?: readonly number[];
 }
 
 /** The message that makes uploaded bytes an entry. One that an operator sends straight to a store has no term. */
@@ -50,7 +52,16 @@ export function commitToWire({
         },
   );
   const { size, checksum } = composition.sent;
-  return { term, entry: entryToWire(entry), composition: { parts, sentSize: BigInt(size), sentChecksum: checksum } };
+  return {
+    term,
+    entry: entryToWire(entry),
+    composition: {
+      parts,
+      sentSize: BigInt(size),
+      sentChecksum: checksum,
+      sentLengths: composition.sentLengths?.map(BigInt),
+    },
+  };
 }
 
 export function commitFromWire({
@@ -62,8 +73,9 @@ export function commitFromWire({
   const parts = composition.parts.map(({ source, offset, length, replicas }): Part =>
     source ? { source: entryFromWire(source), offset: Number(offset), length: Number(length), replicas } : "sent",
   );
+  const sentLengths = composition.sentLengths.length > 0 ? composition.sentLengths.map(Number) : undefined;
   const sent = { size: Number(composition.sentSize), checksum: composition.sentChecksum };
-  return { term, entry: entryFromWire(entry), composition: { parts, sent } };
+  return { term, entry: entryFromWire(entry), composition: { parts, sent, sentLengths } };
 }
 
 /** For the commit of a new file, as opposed to a tombstone or a copy made for repair. */
@@ -75,8 +87,18 @@ export function validateCommit({ entry, composition }: Commit): void {
   if (!composition) return;
   if (composition.parts.length > MAX_PARTS)
     throw new CairnError("invalid", `A file is composed of at most ${MAX_PARTS} parts.`);
-  let size = 0;
-  for (const part of composition.parts) size += part === "sent" ? composition.sent.size : validateRange(part);
+  const { parts, sent, sentLengths } = composition;
+  const sentParts = parts.filter((part) => part === "sent").length;
+  if (
+    sentLengths &&
+    (sentLengths.length !== sentParts || sentLengths.reduce((sum, length) => sum + length, 0) !== sent.size)
+  )
+    throw new CairnError(
+      "invalid",
+      "The bytes that were sent must be cut into one piece for each part without a source.",
+    );
+  let size = sentLengths ? sent.size : sentParts * sent.size;
+  for (const part of parts) if (part !== "sent") size += validateRange(part);
   if (size !== entry.size)
     throw new CairnError("invalid", `The parts make ${size} bytes, but the entry has ${entry.size}.`);
 }

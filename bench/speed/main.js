@@ -19,7 +19,7 @@ const PHASES = ["small", "medium", "large", "tree", "gateway", "delay"];
 const settings = program
   .name("npm run bench --")
   .description(
-    "Gives Cairn, its last release, plain files, MooseFS and GlusterFS the same work in turn. The data goes under TMPDIR.",
+    "Gives Cairn, its mount, its last release, plain files, MooseFS and GlusterFS the same work in turn. The data goes under TMPDIR.",
   )
   .option("--systems <names>", "which systems take part", someOf(Object.keys(SYSTEMS)), Object.keys(SYSTEMS))
   .option(
@@ -51,7 +51,8 @@ function takeTurn({ name, phases }, releaseBuild) {
     const turn = JSON.stringify({ name, directory, settings: { ...settings, phases, releaseBuild } });
     const [command, ...args] = [...(SYSTEMS[name]?.launcher ?? []), process.execPath, CLIENT, turn];
     // Each file system call takes a thread, and plain files make three calls for each caller.
-    const env = name === "disk" || SYSTEMS[name]?.peer ? { UV_THREADPOOL_SIZE: `${3 * settings.callers}` } : {};
+    const env =
+      ["disk", "mount"].includes(name) || SYSTEMS[name]?.peer ? { UV_THREADPOOL_SIZE: `${3 * settings.callers}` } : {};
     return (await runProgram(command, args, { env, cwd: process.cwd() })).json[0];
   });
 }
@@ -97,6 +98,7 @@ const medians = mediansOf(runs);
 const peers = systems.filter((name) => SYSTEMS[name].peer);
 const comparisons = {
   ratios: againstPeers(medians, peers),
+  mountRatios: againstPeers(medians, peers, "mount"),
   gateway: throughGateway(medians, variants("gateway", THROUGH_GATEWAY)),
   delay: underDelay(medians),
 };

@@ -46,14 +46,16 @@ function measuresOf({ largeMib, batches }) {
 
 const titlesOf = (systems) => systems.map((name) => SYSTEMS[name].title);
 
-function rates({ medians, ratios }, systems, measures) {
-  const compared = Object.keys(ratios).length > 0;
+function rates({ medians, ratios, mountRatios }, systems, measures) {
+  const compared = Object.entries({ Cairn: ratios, Mounted: mountRatios }).filter(
+    ([, all]) => Object.keys(all).length > 0,
+  );
   return table(
-    ["Work", ...titlesOf(systems), ...(compared ? ["Cairn to the better peer"] : [])],
+    ["Work", ...titlesOf(systems), ...compared.map(([name]) => `${name} to the better peer`)],
     measures.map(({ name, title, unit }) => [
       title,
       ...systems.map((system) => `${figure(medians[system][name].rate)}${unit}`),
-      ...(compared ? [`${figure(ratios[name].ratio)}x`] : []),
+      ...compared.map(([, all]) => `${figure(all[name].ratio)}x`),
     ]),
   );
 }
@@ -124,7 +126,7 @@ function notes({ smallFiles, callers }, systems) {
     "servers' page cache is not dropped.",
     systems.includes("disk") && "Plain files are the disk's own limit for one file a copy: no network or checksums.",
     systems.some((name) => SYSTEMS[name].peer) &&
-      "The peers are reached through FUSE, which costs them time on every call. Cairn is reached through its library.",
+      "The peers are reached through FUSE, as Mounted is. Cairn's other columns are its library.",
   ]
     .filter(Boolean)
     .join("\n");

@@ -12,10 +12,10 @@ export function mediansOf(runsBySystem) {
   );
 }
 
-/** Cairn against whichever of the peers did better, by measure. */
-export function againstPeers(medians, peers) {
-  if (!medians.cairn || peers.length === 0) return {};
-  const rated = Object.entries(medians.cairn).filter(([, { rate }]) => rate !== undefined);
+/** A system against whichever of the peers did better, by measure. */
+export function againstPeers(medians, peers, system = "cairn") {
+  if (!medians[system] || peers.length === 0) return {};
+  const rated = Object.entries(medians[system]).filter(([, { rate }]) => rate !== undefined);
   return mapValues(Object.fromEntries(rated), ({ rate }, measure) => {
     const [peer] = peers.toSorted((a, b) => medians[b][measure].rate - medians[a][measure].rate);
     return { peer, ratio: rate / medians[peer][measure].rate };

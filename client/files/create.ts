@@ -1,5 +1,5 @@
 import { joinChecksums } from "../../core/checksum.js";
-import type { Entry } from "../../core/entry.js";
+import type { Attributes, Entry } from "../../core/entry.js";
 import { asCairnError, CairnError, quote } from "../../core/errors.js";
 import { validatePath } from "../../core/path.js";
 import type { Content, Part } from "../../transfer/commit.js";
@@ -27,13 +27,15 @@ export function createFile(operation: Operation, path: string, data: FileData, o
   return writeData(operation, data, options, { path, precondition, draft });
 }
 
+/** `ifNew` are attributes that the options cannot name, for a file that it has to create. */
 export function appendToFile(
   operation: Operation,
   path: string,
   data: FileData,
   options: AppendOptions,
+  ifNew?: Attributes,
 ): Promise<Entry> {
-  return editFile(operation, path, data, options);
+  return editFile(operation, path, data, options, undefined, ifNew);
 }
 
 /**
@@ -46,6 +48,7 @@ function editFile(
   data: FileData,
   options: AppendOptions,
   at?: number,
+  ifNew?: Attributes,
 ): Promise<Entry> {
   // Checksums of the overwritten range, by revision. Computing one can take so long that another write voids the grant,
   // so a retry reuses it.
@@ -53,7 +56,7 @@ function editFile(
   async function draft(sent: Content, { base, baseReplicas: replicas }: Granted): Promise<Draft> {
     const offset = at ?? base?.size ?? 0;
     if (offset > (base?.size ?? 0)) throw pastTheEnd(path, offset, base);
-    const attributes = attributesOf(options, base && afterEdit(base.attributes));
+    const attributes = attributesOf(options, base ? afterEdit(base.attributes) : ifNew);
     const fields = { attributes, modifiedMs: timeOf(operation, options) };
     if (!base) return { ...sent, ...fields };
     const end = Math.min(offset + sent.size, base.size);
@@ -115,7 +118,7 @@ export function afterReplacing(base: Content, end: number, replaced: Content, se
 }
 
 /** A store reads the range, so that the bytes which are overwritten do not cross the network. */
-async function checksumOfRange(
+export async function checksumOfRange(
   operation: Operation,
   { path, revision }: Entry,
   start: number,

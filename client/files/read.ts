@@ -49,16 +49,17 @@ export async function locate(
 
 /**
  * Rule 7 (read): reads exactly the revision that the leader names. Until the first byte has arrived it may ask
- * again and get a newer one; after that it can only go on with the same revision.
+ * again and get a newer one; after that it can only go on with the same revision. `known` is an answer that the
+ * leader has given already.
  */
 export async function openRead(
   operation: Operation,
   path: string,
   choose: (located: Located) => Range | Promise<Range>,
-  { past, withVersion }: Omit<Wanted, "stale"> = {},
+  { past, withVersion, known }: Omit<Wanted, "stale"> & { known?: Located } = {},
 ): Promise<OpenRead> {
-  for (;;) {
-    const located = await locate(operation, path, { past, withVersion });
+  for (let answer = known; ; answer = undefined) {
+    const located = answer ?? (await locate(operation, path, { past, withVersion }));
     const { offset = 0, length = Infinity } = await choose(located);
     const { size } = located.entry;
     const [start, end] = [Math.min(offset, size), Math.min(offset + length, size)];

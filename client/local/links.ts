@@ -9,8 +9,8 @@ import type { Cairn, CreateOptions, FileInfo, PastOptions } from "../types/types
 import { failedTo } from "./failure.js";
 import { temporaryName } from "./names.js";
 
-const LINK_TYPE = "application/vnd.cairn.symlink";
-const MAX_TARGET_BYTES = 4095;
+export const LINK_TYPE = "application/vnd.cairn.symlink";
+export const MAX_TARGET_BYTES = 4095;
 
 export function isStoredLink(file: Pick<FileInfo, "contentType"> | undefined): boolean {
   return file?.contentType === LINK_TYPE;

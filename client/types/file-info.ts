@@ -3,7 +3,7 @@ import { CairnError } from "../../core/errors.js";
 import type { FileAttributes, FileInfo } from "./types.js";
 
 export const CONTENT_TYPE = "content-type";
-const EXECUTABLE = "executable";
+export const EXECUTABLE = "executable";
 export const USER_PREFIX = "user.";
 /** These attributes describe the bytes, as an MD5 does. A copy keeps them, and an edit must not. */
 export const DIGEST_PREFIX = "digest.";

@@ -3,7 +3,7 @@ import { type Entry, sameContent } from "../../core/entry.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
 import type { Runtime } from "../../core/runtime.js";
 import type { Peers } from "../../rpc/peers.js";
-import type { Part, SourceRange } from "../../transfer/commit.js";
+import type { Composition, SourceRange } from "../../transfer/commit.js";
 import { readFromReplicas } from "../../transfer/replica-read.js";
 import type { BlobSlice } from "../index/rows.js";
 import { groupForMerging } from "./merging.js";
@@ -30,10 +30,15 @@ export class Composer {
   ) {}
 
   /** The slices stay in place until `release`. */
-  async compose(entry: Entry, parts: readonly Part[], sent: readonly BlobSlice[]): Promise<BlobSlice[]> {
+  async compose(
+    entry: Entry,
+    { parts, sentLengths }: Omit<Composition, "sent">,
+    sent: readonly BlobSlice[],
+  ): Promise<BlobSlice[]> {
     try {
       // Room is set aside for all that must be fetched before any of it is.
-      const ranges = parts.map((part) => (part === "sent" ? () => sent : this.open(part)));
+      const pieces = sentLengths && cut(sent, sentLengths);
+      const ranges = parts.map((part) => (part === "sent" ? () => pieces?.shift() ?? sent : this.open(part)));
       const borrowed: Borrowed[] = [];
       for (const range of ranges) borrowed.push(...(await range()));
       await this.checkWhole(entry, borrowed);
@@ -106,6 +111,18 @@ export class Composer {
     this.staged.push(content);
     return content;
   }
+}
+
+function cut(slices: readonly BlobSlice[], lengths: readonly number[]): BlobSlice[][] {
+  const left = [...slices];
+  return lengths.map((length) => {
+    const piece: BlobSlice[] = [];
+    for (let wanted = length, next; wanted > 0 && (next = left.shift()); wanted -= next.length) {
+      piece.push({ ...next, length: Math.min(next.length, wanted) });
+      if (next.length > wanted) left.unshift({ ...next, offset: next.offset + wanted, length: next.length - wanted });
+    }
+    return piece;
+  });
 }
 
 async function fill(content: StagedContent, pieces: AsyncIterable<Uint8Array>): Promise<readonly BlobSlice[]> {

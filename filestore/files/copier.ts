@@ -150,7 +150,7 @@ export class Copier {
     if (!ranges) return undefined;
     const composer = this.parts.local.composer(true, signal);
     held.push(composer);
-    return composer.compose(entry, ranges, []);
+    return composer.compose(entry, { parts: ranges }, []);
   }
 
   private async fetchWhole(entry: Entry, replicas: string[], held: Holding[]): Promise<readonly BlobSlice[]> {

@@ -79,7 +79,7 @@ export class LocalStore {
     return content.flushed({ path: entry.path, ...composition.sent }, async (sent) => {
       const composer = this.composer(this.keeping.isKept(entry.path));
       try {
-        return await land(await composer.compose(entry, composition.parts, sent));
+        return await land(await composer.compose(entry, composition, sent));
       } finally {
         await composer.release();
       }

@@ -45,6 +45,13 @@ export class Contents {
     }
     return this.#edits.get(key);
   }
+
+  /** Each stretch is either `kept` from the state, or has its own `bytes`. */
+  patched(state, writer, stretches) {
+    const before = this.#parts.get(state);
+    const parts = stretches.flatMap(({ start, end, kept, bytes }) => (kept ? slice(before, start, end) : [bytes]));
+    return this.written(writer, parts);
+  }
 }
 
 function slice(parts, start, end) {

@@ -1,4 +1,7 @@
 import { CairnError } from "cairnfs";
+import { contextOf } from "#client/connection/contexts.js";
+import { TreeCalls } from "#client/tree-calls.js";
+import { infoOf } from "#client/types/file-info.js";
 import { bytesFor, KiB, toArray } from "../support/data.js";
 import { Contents } from "./contents.js";
 import { History } from "./history.js";
@@ -10,10 +13,13 @@ const SIZES = { small: [0, 200], medium: [65 * KiB, 70 * KiB], large: [257 * KiB
 const SIZE_WEIGHTS = { small: 24, medium: 2, large: 1 };
 
 const PLAIN = { write: 8, delete: 3, read: 6, stat: 2, list: 1 };
+const LIBRARY = { ...PLAIN, append: 4, overwrite: 1, writeIf: 3, deleteIf: 1, copy: 1, move: 1 };
 export const MIXES = {
   plain: PLAIN,
-  everything: { ...PLAIN, append: 4, overwrite: 1, writeIf: 3, deleteIf: 1, copy: 1, move: 1 },
-  edits: { write: 1, delete: 1, read: 5, append: 8, overwrite: 1, writeIf: 4, deleteIf: 1 },
+  /** What any release's library can do. */
+  library: LIBRARY,
+  everything: { ...LIBRARY, patch: 2 },
+  edits: { write: 1, delete: 1, read: 5, append: 8, overwrite: 1, writeIf: 4, deleteIf: 1, patch: 3 },
 };
 
 /** Copies and moves go here, and nothing builds on them: what an unknown copy wrote is known only if it is read. */
@@ -90,6 +96,32 @@ export class Workload {
     // No file is shorter than this.
     const offset = this.random.between(0, 3);
     return this.#edit(record, offset, (data, options) => cairn.create(path, data, { ...options, offset }));
+  }
+
+  /** As a mount does it: new bytes at both ends of the revision that it has just looked up. */
+  async patch(cairn, path, record) {
+    const calls = new TreeCalls(contextOf(cairn));
+    const base = await calls.look(path);
+    if (!base) return record({ kind: "read", value: null });
+    this.#saw(infoOf(base, false), record);
+    const { writer, parts } = this.#newData();
+    const [head, tail] = [parts[0].subarray(0, 1), Buffer.concat(parts)];
+    const end = this.random.between(2, base.size);
+    const stretches = [
+      { start: 0, end: 1, kept: false, bytes: head },
+      { start: 1, end, kept: true },
+      { start: end, end: end + tail.length, kept: false, bytes: tail },
+    ];
+    const before = infoOf(base, false).metadata.writer;
+    const holds = Object.assign((state) => Contents.writerOf(state) === before, { label: before });
+    const step = (state) => (holds(state) ? this.#contents.patched(state, writer, stretches) : undefined);
+    const patch = { stretches, bytesOf: ({ bytes }) => [bytes], attributes: { "user.writer": writer }, modifiedMs: 0 };
+    const patched = calls.patch(base, patch).then((entry) => infoOf(entry, false));
+    return this.#written(
+      unlessRefused(patched, holds, record),
+      { writer, label: `${writer} patches ${before}`, step },
+      record,
+    );
   }
 
   writeIf(cairn, path, record) {

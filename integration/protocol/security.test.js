@@ -24,7 +24,8 @@ const TEAM = { role: "read-write", prefix: "/team/" };
 /** Written out again here, so that loosening a policy takes two changes. Whatever is missing is for servers alone. */
 const OPEN_TO = {
   metrics: "FindLeader",
-  "read-only": "Share DoRead List Lock ReadPast ListPast GetFolder GetBucket FindVersion Read Fetch Checksum Digest",
+  "read-only":
+    "Share DoRead Look List Lock ReadPast ListPast GetFolder GetBucket FindVersion Read Fetch Checksum Digest",
   "read-write": "DoCreate ConfirmWrite PrepareDelete DoDelete SetFolder SetBucket ChangeVersion Create Upload Put",
   admin:
     "Status Collect Fsck Forget Drain Purge Delete ListFilesAndTombstones Verify Scrub Stats CopyFile AddCredential RevokeCredential ListCredentials",

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { COPY_PATH, Workload } from "../history/workload.js";
+import { COPY_PATH, MIXES, Workload } from "../history/workload.js";
 import { seededRandom } from "./random.js";
 import { eventually } from "./wait.js";
 
@@ -30,9 +30,14 @@ export function keepRunning(t, steps) {
   };
 }
 
-/** Makes every kind of call through these clients until `finish`, and takes any call that fails for a fault. */
+/** Makes every call of the library through these clients until `finish`, and takes any call that fails for a fault. */
 export function startLoad(t, clients) {
-  const workload = new Workload({ random: seededRandom(t.title), now: () => performance.now(), paths: PATHS });
+  const workload = new Workload({
+    random: seededRandom(t.title),
+    now: () => performance.now(),
+    paths: PATHS,
+    mix: MIXES.library,
+  });
   const stepOf = (cairn, index) => async () => {
     await workload.step(cairn, `client${index}`);
     if (workload.lastFailure) throw workload.lastFailure;

@@ -84,6 +84,8 @@ export class ServerProcess {
   log = "";
   /** Exits that the test did not cause. */
   crashes = [];
+  /** What its command takes before the flags. */
+  operands = [];
   #running;
 
   constructor(role, flags, command = CAIRN) {
@@ -105,7 +107,7 @@ export class ServerProcess {
   async start(changedFlags = {}, spawnOptions = {}) {
     if (this.#running) throw new Error(`The ${this.role} is already running.`);
     Object.assign(this.flags, changedFlags);
-    const child = spawnCairn([this.role, ...toFlags(this.flags)], {
+    const child = spawnCairn([this.role, ...this.operands, ...toFlags(this.flags)], {
       command: this.command,
       stdio: ["ignore", "pipe", "pipe"],
       ...spawnOptions,

@@ -15,6 +15,7 @@ export const NAMESERVER_POLICY: Policy<typeof NameServer> = {
   findLeader: ["metrics", IN_AN_OUTAGE_TOO],
   doRead: onPath("read-only"),
   list: ["read-only", confineListing],
+  look: onPath("read-only"),
   readPast: onPath("read-only"),
   listPast: ["read-only", ({ list }, rights) => confineListing(required(list, "list"), rights)],
   getFolder: onPath("read-only"),

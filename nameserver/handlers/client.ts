@@ -1,8 +1,9 @@
+import { create } from "@bufbuild/protobuf";
 import { validateVersion } from "../../core/entry.js";
 import { CairnError } from "../../core/errors.js";
 import type { Term } from "../../core/term.js";
 import { entryToWire, lineageFromWire } from "../../proto/convert.js";
-import { type NameServer, Verdict } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { ListRequestSchema, type NameServer, Verdict } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import type { Handlers } from "../../rpc/service.js";
 import type { HistoryParts } from "../history/parts.js";
 import { listPages, liveFiles } from "../reads/listing.js";
@@ -23,7 +24,7 @@ import { guarded } from "./guarded.js";
 
 export type ClientHandlers = Pick<
   Handlers<typeof NameServer>,
-  "doCreate" | "confirmWrite" | "doRead" | "prepareDelete" | "doDelete" | "list"
+  "doCreate" | "confirmWrite" | "doRead" | "prepareDelete" | "doDelete" | "list" | "look"
 >;
 
 export function clientHandlers(parts: HistoryParts, versioning: Versioning): ClientHandlers {
@@ -110,6 +111,14 @@ export function clientHandlers(parts: HistoryParts, versioning: Versioning): Cli
         lineage: version ? lineageFromWire(lineage) : undefined,
       });
       return { revision };
+    }),
+
+    look: guarded(view, async ({ path }, { signal }) => {
+      if (!view.complete) throw partialView(view, "A listing could miss files");
+      const request = create(ListRequestSchema, { tree: path, limit: 1 });
+      for await (const [first] of listPages(view, liveFiles(lookup, request), request, signal))
+        if (first) return { first };
+      return {};
     }),
 
     async *list(request, { signal }) {

@@ -69,7 +69,10 @@ export function historyHandlers(parts: HistoryParts, tasks: HistoryTasks): Histo
         return setting && { ...setting, value: BigInt(setting.value) };
       };
       const sinceMs = folders.keptSinceMs(path, runtime.clock.wallMs());
+      const ofCluster = (field: "usedBytes" | "freeBytes"): bigint =>
+        BigInt(Math.floor(view.members.registered.reduce((sum, { disk }) => sum + disk[field], 0) / view.replicas));
       return {
+        ...{ clusterUsedBytes: ofCluster("usedBytes"), clusterFreeBytes: ofCluster("freeBytes") },
         ...{ keep: describe("keep"), quota: describe("quota"), expire: describe("expire") },
         quotaUsedBytes: BigInt(meter?.usedBytes ?? 0),
         keptSinceMs: BigInt(sinceMs === Infinity ? 0 : sinceMs),

@@ -1,4 +1,4 @@
-import { deferred, Mutex } from "../../core/async.js";
+import { KeyedMutex, Mutex } from "../../core/async.js";
 
 /**
  * Rule 5 (quiet): the leader's mutexes. Whoever needs more than one takes them in this order, so none can deadlock:
@@ -15,28 +15,9 @@ export class Mutexes {
   /** Held while the list of named tokens and keys is changed. */
   readonly credentials = new Mutex();
   /** Held while a path's versions are changed or purged. */
-  readonly paths = new PathMutexes();
+  readonly paths = new KeyedMutex();
   /** Held by a round of collection, while copies are dropped, and for the last step of a drain or of a higher quorum. */
   readonly removal = new Mutex();
   /** Held for every write to /minver or /roster, and for the start of every registration. */
   readonly roster = new Mutex();
-}
-
-class PathMutexes {
-  private readonly lastInLine = new Map<string, Promise<void>>();
-
-  /** It joins the lines of all the paths at one moment, so their order does not matter. */
-  async run<T>(paths: Iterable<string>, work: () => Promise<T>): Promise<T> {
-    const wanted = [...new Set(paths)];
-    const ahead = wanted.flatMap((path) => this.lastInLine.get(path) ?? []);
-    const turn = deferred();
-    for (const path of wanted) this.lastInLine.set(path, turn.promise);
-    try {
-      await Promise.all(ahead);
-      return await work();
-    } finally {
-      for (const path of wanted) if (this.lastInLine.get(path) === turn.promise) this.lastInLine.delete(path);
-      turn.resolve();
-    }
-  }
 }

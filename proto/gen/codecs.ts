@@ -48,16 +48,19 @@ function writeCairnV1Part(m: any): void {
   if (m.source != null) { const end = w.written(); writeCairnV1Entry(m.source); w.writeLength(end); w.writeVarint(10); }
 }
 
-function readCairnV1Composition(end: number, m: any = { $typeName: "cairn.v1.Composition", parts: [], sentSize: 0n, sentChecksum: 0 }): any {
+function readCairnV1Composition(end: number, m: any = { $typeName: "cairn.v1.Composition", parts: [], sentSize: 0n, sentChecksum: 0, sentLengths: [] }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 10: m.parts.push(readCairnV1Part(r.readEnd(), undefined)); break;
     case 16: m.sentSize = r.readUint64(); break;
     case 29: m.sentChecksum = r.readFixed32(); break;
-    default: r.skipUnknown(tag, [1, 2, 3]);
+    case 32: m.sentLengths.push(r.readUint64()); break;
+    case 34: r.readPacked(m.sentLengths, r.readUint64); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4]);
   }
   return m;
 }
 function writeCairnV1Composition(m: any): void {
+  if (m.sentLengths?.length) w.writePacked(34, m.sentLengths, w.writeUint64);
   if (m.sentChecksum) { w.writeFixed32(m.sentChecksum); w.writeVarint(29); }
   if (m.sentSize) { w.writeUint64(m.sentSize); w.writeVarint(16); }
   for (let i = (m.parts?.length ?? 0) - 1; i >= 0; i--) { const end = w.written(); writeCairnV1Part(m.parts[i]); w.writeLength(end); w.writeVarint(10); }
@@ -1378,6 +1381,28 @@ function writeCairnV1Listed(m: any): void {
   if (m.entry != null) { const end = w.written(); writeCairnV1Entry(m.entry); w.writeLength(end); w.writeVarint(10); }
 }
 
+function readCairnV1LookRequest(end: number, m: any = { $typeName: "cairn.v1.LookRequest", path: "" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.path = r.readText(); break;
+    default: r.skipUnknown(tag, [1]);
+  }
+  return m;
+}
+function writeCairnV1LookRequest(m: any): void {
+  if (m.path) { w.writeText(m.path); w.writeVarint(10); }
+}
+
+function readCairnV1LookResponse(end: number, m: any = { $typeName: "cairn.v1.LookResponse" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 10: m.first = readCairnV1Listed(r.readEnd(), m.first); break;
+    default: r.skipUnknown(tag, [1]);
+  }
+  return m;
+}
+function writeCairnV1LookResponse(m: any): void {
+  if (m.first != null) { const end = w.written(); writeCairnV1Listed(m.first); w.writeLength(end); w.writeVarint(10); }
+}
+
 function readCairnV1ReadPastRequest(end: number, m: any = { $typeName: "cairn.v1.ReadPastRequest", path: "", which: { case: undefined } }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 10: m.path = r.readText(); break;
@@ -1443,7 +1468,7 @@ function writeCairnV1GetFolderRequest(m: any): void {
   if (m.path) { w.writeText(m.path); w.writeVarint(10); }
 }
 
-function readCairnV1GetFolderResponse(end: number, m: any = { $typeName: "cairn.v1.GetFolderResponse", quotaUsedBytes: 0n, keptSinceMs: 0n, versioning: "", documents: [] }): any {
+function readCairnV1GetFolderResponse(end: number, m: any = { $typeName: "cairn.v1.GetFolderResponse", quotaUsedBytes: 0n, keptSinceMs: 0n, versioning: "", documents: [], clusterUsedBytes: 0n, clusterFreeBytes: 0n }): any {
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 10: m.keep = readCairnV1FolderSetting(r.readEnd(), m.keep); break;
     case 18: m.quota = readCairnV1FolderSetting(r.readEnd(), m.quota); break;
@@ -1452,11 +1477,15 @@ function readCairnV1GetFolderResponse(end: number, m: any = { $typeName: "cairn.
     case 40: m.keptSinceMs = r.readUint64(); break;
     case 50: m.versioning = r.readText(); break;
     case 58: m.documents.push(r.readText()); break;
-    default: r.skipUnknown(tag, [1, 2, 3, 4, 5, 6, 7]);
+    case 64: m.clusterUsedBytes = r.readUint64(); break;
+    case 72: m.clusterFreeBytes = r.readUint64(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4, 5, 6, 7, 8, 9]);
   }
   return m;
 }
 function writeCairnV1GetFolderResponse(m: any): void {
+  if (m.clusterFreeBytes) { w.writeUint64(m.clusterFreeBytes); w.writeVarint(72); }
+  if (m.clusterUsedBytes) { w.writeUint64(m.clusterUsedBytes); w.writeVarint(64); }
   for (let i = (m.documents?.length ?? 0) - 1; i >= 0; i--) { w.writeText(m.documents[i]); w.writeVarint(58); }
   if (m.versioning) { w.writeText(m.versioning); w.writeVarint(50); }
   if (m.keptSinceMs) { w.writeUint64(m.keptSinceMs); w.writeVarint(40); }
@@ -2496,6 +2525,8 @@ export const CODECS = new Map<string, { read: r.Reader; write: w.Writer }>([
   ["cairn.v1.ListRequest", { read: readCairnV1ListRequest, write: writeCairnV1ListRequest }],
   ["cairn.v1.ListResponse", { read: readCairnV1ListResponse, write: writeCairnV1ListResponse }],
   ["cairn.v1.Listed", { read: readCairnV1Listed, write: writeCairnV1Listed }],
+  ["cairn.v1.LookRequest", { read: readCairnV1LookRequest, write: writeCairnV1LookRequest }],
+  ["cairn.v1.LookResponse", { read: readCairnV1LookResponse, write: writeCairnV1LookResponse }],
   ["cairn.v1.ReadPastRequest", { read: readCairnV1ReadPastRequest, write: writeCairnV1ReadPastRequest }],
   ["cairn.v1.ReadPastResponse", { read: readCairnV1ReadPastResponse, write: writeCairnV1ReadPastResponse }],
   ["cairn.v1.ListPastRequest", { read: readCairnV1ListPastRequest, write: writeCairnV1ListPastRequest }],

@@ -1,16 +1,19 @@
 import { LAST_RELEASE } from "../../../integration/release/released-commits.js";
+import { whyNoFuse } from "../../../integration/support/mount.js";
 import { whyMissing } from "../../../scripts/build-release.js";
 import { startCairn, startRelease, startSecuredCairn } from "./cairn.js";
 import { startDelayedCairn } from "./delayed-cairn.js";
 import { startDisk } from "./disk.js";
 import { glusterObstacle, startGlusterFs } from "./glusterfs.js";
 import { mooseObstacle, startMooseFs } from "./moosefs.js";
+import { startMountedCairn } from "./mount.js";
 import { IN_NAMESPACES } from "./peer.js";
 
 /** `start(directory, settings)` resolves to what the workload needs, with `stop()` beside it. */
 export const SYSTEMS = {
   cairn: { title: "Cairn", start: startCairn, hasCommand: true },
   secured: { title: "With TLS", start: startSecuredCairn },
+  mount: { title: "Mounted", start: startMountedCairn, obstacle: whyNoFuse },
   release: { title: "Last release", start: startRelease, hasCommand: true, obstacle: () => whyMissing(LAST_RELEASE) },
   disk: { title: "Plain files", start: startDisk },
   moosefs: { title: "MooseFS", start: startMooseFs, peer: true, obstacle: mooseObstacle, launcher: IN_NAMESPACES },

@@ -1,0 +1,218 @@
+// What two mounts, and a mount and the library, see of each other.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import * as fs from "node:fs/promises";
+import test from "ava";
+import { bytesFor, digestOf, KiB, MiB } from "../support/data.js";
+import { shareDevCluster } from "../support/dev.js";
+import { errnoOf, shareMounts, withFuse } from "../support/mount.js";
+import { killWithThisProcess } from "../support/processes.js";
+import { eventually } from "../support/wait.js";
+
+const testInMount = withFuse(test);
+const textAt = (path) => fs.readFile(path, "utf8");
+
+shareDevCluster(test);
+shareMounts(test);
+
+async function opened(t, path, flags) {
+  const file = await fs.open(path, flags);
+  t.teardown(() => errnoOf(file.close()));
+  return file;
+}
+
+testInMount("an open sees what any client has closed, whatever was cached", async (t) => {
+  const { one, other, cairn } = t.context;
+  t.is(await errnoOf(fs.stat(one.at("fresh"))), "ENOENT");
+  for (const text of ["first", "other", "much longer", "", "short"]) {
+    await (text.length === 5 ? fs.writeFile(other.at("fresh"), text) : cairn.create("/fresh", text));
+    t.is(await textAt(one.at("fresh")), text);
+  }
+  await cairn.delete("/fresh");
+  t.is(await errnoOf(textAt(one.at("fresh"))), "ENOENT");
+  await fs.writeFile(one.at("fresh"), "again");
+  await cairn.delete("/fresh");
+  await fs.appendFile(one.at("fresh"), "and again");
+  t.is(String(await cairn.readFile("/fresh")), "and again");
+});
+
+testInMount("each fsync and close makes one revision, and nothing shows before", async (t) => {
+  const { one, cairn } = t.context;
+  await cairn.setFolder("/counted", { keepMs: 3_600_000 });
+  await cairn.create("/counted/file", "old");
+  const file = await opened(t, one.at("counted/file"), "w");
+  for (const text of ["a", "b"]) await file.write(text);
+  t.is(await textAt(one.at("counted/file")), "ab");
+  t.is(String(await cairn.readFile("/counted/file")), "old");
+  await file.sync();
+  await file.sync();
+  await file.write("c");
+  await file.close();
+  await one.sh("echo shell > counted/file; cat counted/file");
+  const sizes = (await cairn.history("/counted/file")).map(({ size }) => size);
+  t.deepEqual(sizes, [6, 3, 2, 3]);
+});
+
+testInMount("an open file never mixes two revisions, and a new open has the new one", async (t) => {
+  const { one, cairn } = t.context;
+  const [before, after] = ["before", "after"].map((seed) => bytesFor(seed, 8 * MiB));
+  for (const reopens of [false, true]) {
+    await cairn.create("/replaced", before);
+    const file = await opened(t, one.at("replaced"), "r");
+    const readAt = async (offset) => (await file.read(Buffer.alloc(KiB), 0, KiB, offset)).buffer;
+    t.deepEqual(await readAt(0), before.subarray(0, KiB));
+    await cairn.create("/replaced", after);
+    if (reopens) t.is(digestOf(await fs.readFile(one.at("replaced"))), digestOf(after));
+    for (const offset of [0, 6 * MiB, 3 * MiB]) {
+      const read = await readAt(offset).catch((error) => errnoOf(Promise.reject(error)));
+      t.deepEqual(read, typeof read === "string" ? "ESTALE" : before.subarray(offset, offset + KiB));
+    }
+    await file.close();
+  }
+});
+
+testInMount("a file that is deleted or renamed over can still be used by whoever has it open", async (t) => {
+  const { one, other, cairn } = t.context;
+  const bytes = bytesFor("open", 3 * MiB);
+  for (const path of ["/open/deleted", "/open/covered"]) await cairn.create(path, bytes);
+  const files = [await opened(t, one.at("open/deleted"), "r+"), await opened(t, one.at("open/covered"), "r+")];
+  await fs.unlink(one.at("open/deleted"));
+  await fs.writeFile(one.at("open/new"), "new");
+  await fs.rename(one.at("open/new"), one.at("open/covered"));
+  t.deepEqual(await fs.readdir(one.at("open")), ["covered"]);
+  for (const file of files) {
+    t.is(digestOf(await file.readFile()), digestOf(bytes));
+    await file.write("never stored");
+    await file.close();
+  }
+  t.is(await other.sh("ls -A open; cat open/covered"), "covered\nnew");
+});
+
+testInMount("a rename over a file is atomic for its readers, though this mount has it open", async (t) => {
+  const { one, cairn } = t.context;
+  await cairn.create("/saved", "0");
+  let isSaving = true;
+  const seen = new Set();
+  const watching = (async () => {
+    while (isSaving) seen.add(await cairn.readFile("/saved").then(String, ({ code }) => code));
+  })();
+  for (let count = 1; count <= 20; count++) {
+    const file = count % 2 === 0 ? await fs.open(one.at("saved")) : undefined;
+    await fs.writeFile(one.at("saved.new"), String(count));
+    await fs.rename(one.at("saved.new"), one.at("saved"));
+    await file?.close();
+  }
+  isSaving = false;
+  await watching;
+  t.true(seen.size > 1);
+  t.regex([...seen].join(" "), /^[\d ]+$/);
+  t.is(String(await cairn.readFile("/saved")), "20");
+});
+
+testInMount("of two writers, the last whole file wins, an edit is refused, and appends both land", async (t) => {
+  const { one, other, cairn } = t.context;
+  const outcomes = {};
+  for (const flags of ["w", "r+", "a"]) {
+    await cairn.create("/contested", "......");
+    const files = [await opened(t, one.at("contested"), flags), await opened(t, other.at("contested"), flags)];
+    await files[0].write("one");
+    await files[1].write("2");
+    await files[0].close();
+    outcomes[flags] = [await errnoOf(files[1].close()), String(await cairn.readFile("/contested"))];
+  }
+  t.deepEqual(outcomes, { w: ["done", "2"], "r+": ["ESTALE", "one..."], a: ["done", "......one2"] });
+});
+
+testInMount("O_EXCL, mkdir and symlink each have one winner", async (t) => {
+  const { one, other } = t.context;
+  const ways = [(path) => fs.writeFile(path, "mine", { flag: "wx" }), fs.mkdir, (path) => fs.symlink("target", path)];
+  for (let round = 0; round < 15; round++) {
+    const outcomes = [one, other].map((mount) => errnoOf(ways[round % 3](mount.at(`exclusive-${round}`))));
+    t.deepEqual((await Promise.all(outcomes)).sort(), ["EEXIST", "done"]);
+  }
+});
+
+testInMount("two mounts that make one file without truncating it open the same file", async (t) => {
+  const { one, other, cairn } = t.context;
+  const flags = fs.constants.O_CREAT | fs.constants.O_RDWR;
+  const files = await Promise.all([one, other].map((mount) => opened(t, mount.at("made"), flags)));
+  await files[0].write("kept");
+  for (const file of files) await file.close();
+  t.is(String(await cairn.readFile("/made")), "kept");
+});
+
+testInMount("flock holds across mounts and against the library, and a waiter can be killed", async (t) => {
+  const { one, other, cairn } = t.context;
+  const count = `for n in $(seq 8); do flock counter sh -c 'n=$(cat counter); echo $((n + 1)) > counter'; done`;
+  await Promise.all([one, other, one].map((mount) => mount.sh(count)));
+  t.is(String(await cairn.readFile("/counter")), "24\n");
+
+  const lock = await cairn.lock("/counter", { shared: true });
+  t.is(await one.sh("flock -ns counter echo shared; flock -nx counter echo exclusive || echo held"), "shared\nheld\n");
+  const waiter = spawn("flock", [one.at("counter"), "true"]);
+  killWithThisProcess(waiter);
+  const mayShare = async () => (await cairn.tryLock("/counter", { shared: true }))?.release().then(() => true);
+  await eventually(async () => !(await mayShare()), { what: "the waiter to be in line" });
+  waiter.kill("SIGKILL");
+  await once(waiter, "exit");
+  await lock.release();
+  t.is(await other.sh("flock counter echo free"), "free\n");
+});
+
+testInMount("changing a few bytes of a large file sends only those", async (t) => {
+  const { one, cairn } = t.context;
+  const bytes = bytesFor("large", 32 * MiB);
+  await cairn.create("/large", bytes, { metadata: { kept: "yes" } });
+  const moved = async () => {
+    const counts = await textAt(`/proc/${one.pid}/io`);
+    return Number(/rchar: (\d+)/.exec(counts)[1]) + Number(/wchar: (\d+)/.exec(counts)[1]);
+  };
+  const [before, file] = [await moved(), await opened(t, one.at("large"), "r+")];
+  for (const offset of [5, 9 * MiB, 32 * MiB - 3])
+    await file.write("new", offset).then(() => bytes.write("new", offset));
+  await file.close();
+  const movedBytes = (await moved()) - before;
+  t.true(movedBytes > 0 && movedBytes < 256 * KiB, `${movedBytes} bytes`);
+  t.is(digestOf(await cairn.readFile("/large")), digestOf(bytes));
+  t.deepEqual((await cairn.stat("/large")).metadata, { kept: "yes" });
+});
+
+testInMount("a write in more places than a revision has parts is stored whole", async (t) => {
+  const { one, cairn } = t.context;
+  const bytes = bytesFor("dotted", 300 * KiB);
+  await cairn.create("/dotted", bytes);
+  const file = await opened(t, one.at("dotted"), "r+");
+  for (let offset = 7; offset < bytes.length; offset += 450)
+    await file.write("x", offset).then(() => bytes.write("x", offset));
+  await file.close();
+  t.is(digestOf(await cairn.readFile("/dotted")), digestOf(bytes));
+});
+
+testInMount("a folder outlasts its last file, and is renamed with what is still being written in it", async (t) => {
+  const { one, other, cairn } = t.context;
+  for (const path of ["/implied/emptied/file", "/implied/deep/file"]) await cairn.create(path, "old");
+  await fs.unlink(one.at("implied/emptied/file"));
+  const file = await opened(t, one.at("implied/deep/new"), "w");
+  await file.write("begun ");
+  await fs.rename(one.at("implied"), one.at("renamed"));
+  await file.write("and ended");
+  await file.close();
+  t.is(await errnoOf(fs.stat(other.at("implied"))), "ENOENT");
+  t.is(await other.sh("cd renamed; ls . deep; cat deep/new"), ".:\ndeep\nemptied\n\ndeep:\nfile\nnew\nbegun and ended");
+});
+
+testInMount("what is not supported fails with the errno that programs expect, and changes nothing", async (t) => {
+  const { one, cairn } = t.context;
+  await cairn.create("/odd/file", "text");
+  t.is(await errnoOf(fs.link(one.at("odd/file"), one.at("odd/hard"))), "EPERM");
+  t.regex(await one.sh("LC_ALL=C mkfifo odd/pipe 2>&1 || true"), /Operation not permitted/);
+  t.is(await errnoOf(fs.writeFile(one.at("odd", "n".repeat(256)), "")), "ENAMETOOLONG");
+  t.is(await errnoOf(fs.writeFile(Buffer.from(one.at("odd/\xff"), "latin1"), "")), "EILSEQ");
+  t.is(await errnoOf(fs.truncate(one.at("odd/file"), 2 ** 52)), "EFBIG");
+  t.is(await errnoOf(fs.mkdir(one.at(".cairn-staging"))), "EPERM");
+  t.is(await one.sh("cp -a odd/file odd/copy; ls -A odd; cat odd/file"), "copy\nfile\ntext");
+  for (const name of ["sp ace", "new\nline", "*?[a]{b}\\", "é日本"]) {
+    await fs.writeFile(one.at("odd", name), name);
+    t.is(String(await cairn.readFile(`/odd/${name}`)), name);
+  }
+});

@@ -1,0 +1,114 @@
+import type { TreeCalls } from "../client/tree-calls.js";
+import type { Attributes } from "../core/entry.js";
+import { errnoOf, Refusal } from "./errors.js";
+import type { Lookups } from "./lookups.js";
+import { type FileParts, OpenFile } from "./open-file.js";
+import type { SpoolSpace } from "./spool.js";
+
+/** The files that are open. The caller of a method that takes a path holds that path's mutex. */
+export class Files {
+  private readonly byPath = new Map<string, OpenFile>();
+  private readonly all = new Set<OpenFile>();
+  private readonly replaced = new Set<OpenFile>();
+  private readonly parts: FileParts;
+
+  constructor(
+    calls: TreeCalls,
+    space: SpoolSpace,
+    private readonly lookups: Lookups,
+  ) {
+    this.parts = { calls, space, onStored: (entry) => lookups.note(entry.path, entry) };
+  }
+
+  get open(): OpenFile[] {
+    return [...this.all];
+  }
+
+  at(path: string): OpenFile | undefined {
+    const file = this.byPath.get(path);
+    if (!file?.isStale) return file;
+    this.byPath.delete(path);
+    this.replaced.add(file);
+    return undefined;
+  }
+
+  /** Like `at`, once the cluster has said that the file is still at that revision. */
+  async currentAt(path: string, fresh: boolean): Promise<OpenFile | undefined> {
+    const file = this.at(path);
+    // One with changes may be busy storing them for minutes.
+    if (file && !file.isDirty)
+      await file.compareWith(() => (fresh ? this.lookups.findToOpen(path) : this.lookups.find(path)));
+    return this.at(path);
+  }
+
+  /** Whether a program still has an earlier revision of the path open. */
+  hasReplaced(path: string): boolean {
+    for (const file of this.replaced) if (file.path === path && !file.isDetached) return true;
+    return false;
+  }
+
+  /** The latest revision, until it is released. */
+  async acquire(path: string): Promise<OpenFile> {
+    const file = await this.currentAt(path, true);
+    if (file) return this.use(file);
+    const entry = await this.lookups.findToOpen(path);
+    if (entry?.path !== path) throw new Refusal(entry ? "EISDIR" : "ENOENT");
+    return this.use(new OpenFile(this.parts, path, entry));
+  }
+
+  /** A file that takes the place of any other once it is stored. */
+  begin(path: string, attributes: Attributes): OpenFile {
+    return this.use(this.at(path) ?? new OpenFile(this.parts, path, undefined, attributes));
+  }
+
+  /** Makes an empty file in the cluster. Resolves to undefined if there is a file already. */
+  async create(path: string, attributes: Attributes): Promise<OpenFile | undefined> {
+    if (await this.currentAt(path, true)) return undefined;
+    const write = { attributes: () => attributes, precondition: { absent: true, revision: 0n } };
+    const entry = await this.parts.calls.entries.write(path, "", write).catch((error: unknown) => {
+      if (errnoOf(error) !== "ESTALE") throw error;
+    });
+    if (!entry) return undefined;
+    this.parts.onStored(entry);
+    return this.use(new OpenFile(this.parts, path, entry));
+  }
+
+  /** What is still pending is stored, such as what was written through a mapping after the close. */
+  async release(file: OpenFile): Promise<void> {
+    try {
+      if (file.users === 1) await file.store("last chance");
+    } finally {
+      if (--file.users === 0) {
+        if (this.byPath.get(file.path) === file) this.byPath.delete(file.path);
+        for (const set of [this.all, this.replaced]) set.delete(file);
+        await file.discard();
+      }
+    }
+  }
+
+  /** Takes the name from whichever files are open under it, unless `remove` fails. None is stored meanwhile. */
+  async detach(path: string, remove: () => Promise<unknown> = () => Promise.resolve()): Promise<OpenFile | undefined> {
+    const file = this.at(path);
+    await (file ? file.detach(remove) : remove());
+    this.byPath.delete(path);
+    for (const earlier of this.replaced) if (earlier.path === path) await earlier.detach();
+    return file;
+  }
+
+  noteMoved(from: string, file: OpenFile): void {
+    this.byPath.delete(from);
+    if (file.users > 0) this.byPath.set(file.path, file);
+  }
+
+  /** Those below a folder that the cluster does not have yet. */
+  unstoredIn(folder: string): OpenFile[] {
+    return [...this.byPath.values()].filter(({ base, path }) => !base && path.startsWith(folder));
+  }
+
+  private use(file: OpenFile): OpenFile {
+    file.users++;
+    this.byPath.set(file.path, file);
+    this.all.add(file);
+    return file;
+  }
+}

@@ -1,0 +1,198 @@
+// What a program does with a file that it has opened.
+import { constants } from "node:fs";
+import type { Cairn, Lock } from "../client/types/types.js";
+import { Mutex, onAbort } from "../core/async.js";
+import type { Attributes } from "../core/entry.js";
+import type { Status } from "./attributes.js";
+import { Refusal } from "./errors.js";
+import type { Files } from "./files.js";
+import type { Changes, OpenFile } from "./open-file.js";
+import type { Tree } from "./tree.js";
+
+/** Each takes one of the binding's threads, which the holder needs too. */
+const MOST_WAITING_FOR_LOCKS = 32;
+const MAX_FILE_BYTES = 2 ** 50;
+const { O_APPEND, O_EXCL, O_RDWR, O_TRUNC, O_WRONLY } = constants;
+
+interface Handle {
+  file: OpenFile;
+  readonly flags: number;
+  readonly locking: Mutex;
+  lock?: { readonly held: Lock; readonly shared: boolean };
+}
+
+export interface Opened {
+  readonly handle: number;
+  /** Its reads and writes must bypass the kernel's cache, which all handles of a name share. */
+  readonly uncached: boolean;
+}
+
+export interface LockRequest {
+  readonly shared: boolean;
+  /** Without one, it does not wait. */
+  readonly signal?: AbortSignal;
+}
+
+export class Handles {
+  private readonly handles = new Map<number, Handle>();
+  private lastId = 0;
+  private waiting = 0;
+
+  constructor(
+    private readonly cairn: Cairn,
+    private readonly tree: Tree,
+    private readonly files: Files,
+  ) {}
+
+  /** With a `mode`, it makes the file if there is none. */
+  open(path: string, flags: number, mode?: number): Promise<Opened> {
+    const { files, tree } = this;
+    return tree.mutexes.run([path], async () => {
+      const made = mode === undefined ? undefined : await this.make(path, flags, tree.attributesOfNew(path, mode));
+      const file = made ?? (await files.acquire(path).catch(lookAgain));
+      try {
+        if (file.status.kind === "link") throw new Refusal("ESTALE");
+        if (!made) checkPermitted(file.status, flags & O_RDWR ? 6 : flags & O_WRONLY ? 2 : 4);
+        if (flags & O_TRUNC && !(flags & O_EXCL && made)) await file.change({ size: 0 });
+      } catch (error) {
+        await files.release(file);
+        throw error;
+      }
+      this.handles.set(++this.lastId, { file, flags, locking: new Mutex() });
+      return { handle: this.lastId, uncached: isAppender(flags) || files.hasReplaced(path) };
+    });
+  }
+
+  fileOf(id: number): OpenFile {
+    return this.handleOf(id).file;
+  }
+
+  pathOf(id: number): string | undefined {
+    return this.handles.get(id)?.file.path;
+  }
+
+  async status(id: number): Promise<Status> {
+    return (await this.usableFileOf(id)).status;
+  }
+
+  read(id: number, offset: number, into: Uint8Array): Promise<number> {
+    return this.fileOf(id).read(offset, into);
+  }
+
+  async write(id: number, offset: number, bytes: Uint8Array): Promise<void> {
+    checkSize(offset + bytes.length);
+    // The kernel's idea of the end may be that of an earlier revision.
+    await (await this.usableFileOf(id)).write(isAppender(this.handleOf(id).flags) ? "end" : offset, bytes);
+  }
+
+  async change(id: number, changes: Changes): Promise<void> {
+    checkSize(changes.size ?? 0);
+    await (await this.usableFileOf(id)).change(changes);
+  }
+
+  /** The close of a handle that only reads stores nothing, since a writer may be half-way. */
+  async store(id: number, by: "close" | "fsync"): Promise<void> {
+    const { file, flags } = this.handleOf(id);
+    if (by === "fsync" || flags & (O_WRONLY | O_RDWR) || file.users === 1) await file.store(by);
+  }
+
+  async release(id: number): Promise<void> {
+    const handle = this.handleOf(id);
+    this.handles.delete(id);
+    await this.files.release(handle.file).finally(() => handle.lock?.held.release());
+  }
+
+  /** The handle then goes on with the latest revision, since the last holder may have written after the open. */
+  lock(id: number, { shared, signal }: LockRequest): Promise<void> {
+    const handle = this.handleOf(id);
+    return handle.locking.run(async () => {
+      if (handle.lock?.shared === shared && !handle.lock.held.lost.aborted) return;
+      await this.letGo(handle);
+      const held = await this.take(handle.file.path, { shared, signal });
+      try {
+        await this.refresh(handle).catch((error: unknown) => {
+          if (!(error instanceof Refusal)) throw error;
+        });
+      } catch (error) {
+        await held.release();
+        throw error;
+      }
+      handle.lock = { held, shared };
+      onAbort(held.lost, () => void (handle.lock?.held === held && (handle.file.isStale = true)));
+    });
+  }
+
+  unlock(id: number): Promise<void> {
+    const handle = this.handleOf(id);
+    return handle.locking.run(() => this.letGo(handle));
+  }
+
+  /** Only a file that is meant to replace any other waits for its close. Others may be making a log or a lock file too. */
+  private async make(path: string, flags: number, attributes: Attributes): Promise<OpenFile | undefined> {
+    if (flags & O_TRUNC && !(flags & (O_EXCL | O_APPEND))) return this.files.begin(path, attributes);
+    const file = await this.files.create(path, attributes);
+    if (!file && flags & O_EXCL) throw new Refusal("EEXIST");
+    return file;
+  }
+
+  private async take(path: string, { shared, signal }: LockRequest): Promise<Lock> {
+    const free = await this.cairn.tryLock(path, { shared });
+    if (free) return free;
+    if (!signal) throw new Refusal("EAGAIN");
+    if (this.waiting >= MOST_WAITING_FOR_LOCKS) throw new Refusal("ENOLCK");
+    this.waiting++;
+    return this.cairn.lock(path, { shared, signal }).finally(() => this.waiting--);
+  }
+
+  /** The next holder must see what this one wrote. */
+  private async letGo(handle: Handle): Promise<void> {
+    const { lock, file } = handle;
+    if (!lock) return;
+    handle.lock = undefined;
+    await file.store("close").finally(() => lock.held.release());
+  }
+
+  /** A handle that only appends has seen nothing of the file, so it can go on with any revision. */
+  private async usableFileOf(id: number): Promise<OpenFile> {
+    const handle = this.handleOf(id);
+    const { file, flags, lock } = handle;
+    if (file.isStale && !file.isDirty && isAppender(flags) && !lock?.held.lost.aborted) await this.refresh(handle);
+    if (handle.file.isStale) throw new Refusal("ESTALE");
+    return handle.file;
+  }
+
+  private refresh(handle: Handle): Promise<void> {
+    return this.tree.mutexes.run([handle.file.path], async () => {
+      const old = handle.file;
+      // What could not be stored must go on failing the handle's close.
+      if (old.isDetached || old.isDirty) return;
+      handle.file = await this.files.acquire(old.path);
+      await this.files.release(old);
+    });
+  }
+
+  private handleOf(id: number): Handle {
+    const handle = this.handles.get(id);
+    if (!handle) throw new Refusal("EBADF");
+    return handle;
+  }
+}
+
+/** The kernel has opened a name that it had cached. ESTALE makes it look the name up again, and create the file if asked to. */
+function lookAgain(error: unknown): never {
+  throw error instanceof Refusal && ["ENOENT", "EISDIR"].includes(error.errno) ? new Refusal("ESTALE") : error;
+}
+
+function isAppender(flags: number): boolean {
+  return (flags & O_APPEND) !== 0 && (flags & O_WRONLY) !== 0;
+}
+
+export function checkSize(sizeBytes: number): void {
+  if (sizeBytes > MAX_FILE_BYTES) throw new Refusal("EFBIG");
+}
+
+/** Only the user who mounted can come in, and owns every file. `wanted` has the bits of `access`. */
+export function checkPermitted({ kind, mode }: Status, wanted: number): void {
+  const ofRoot = 6 | (kind === "folder" || mode & 0o111 ? 1 : 0);
+  if (wanted & ~(process.getuid?.() === 0 ? ofRoot : mode >> 6) & 7) throw new Refusal("EACCES");
+}
