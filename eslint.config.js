@@ -48,7 +48,20 @@ const SUB_FOLDERS = {
   ],
   client: ["types", "connection", "writing", "files", "locks", "admin", "local", "folders", "history", TOP],
   servers: ["host", TOP],
-  cli: ["terminal", "arguments", "files", "history", "lock", "profile", "admin", "serve", "node", "completion", TOP],
+  cli: [
+    "terminal",
+    "arguments",
+    "files",
+    "history",
+    "lock",
+    "mount",
+    "profile",
+    "admin",
+    "serve",
+    "node",
+    "completion",
+    TOP,
+  ],
 };
 
 function importRules(folder) {

@@ -31,10 +31,6 @@ export class Content {
     return this.length;
   }
 
-  get hasWrites(): boolean {
-    return this.spool.written.sizeBytes > 0;
-  }
-
   /** Resolves to how many bytes there were. */
   async read(offset: number, into: Uint8Array): Promise<number> {
     const end = Math.min(offset + into.length, this.length);

@@ -7,9 +7,10 @@ import type { Cairn } from "../client/types/types.js";
 import type { Status } from "./attributes.js";
 import { Refusal } from "./errors.js";
 import { Files } from "./files.js";
-import { checkSize, Handles, type Opened } from "./handles.js";
-import { HiddenFiles, isHiddenName } from "./hidden-files.js";
+import { Handles, type Opened } from "./handles.js";
+import { type Cause, HiddenFiles } from "./hidden-files.js";
 import { Lookups } from "./lookups.js";
+import { isHiddenName } from "./names.js";
 import type { Changes } from "./open-file.js";
 import { SpoolSpace } from "./spool.js";
 import { type Child, Tree, type TreeSettings } from "./tree.js";
@@ -32,6 +33,7 @@ export class FileSystem {
   private readonly files: Files;
   private readonly tree: Tree;
   private readonly hidden: HiddenFiles;
+  private readonly renames = new Set<Promise<void>>();
   private isClosing = false;
 
   constructor(
@@ -49,7 +51,7 @@ export class FileSystem {
   }
 
   async status(path: string, caller: number): Promise<Status> {
-    return isHiddenName(path) ? this.hidden.statusOf(path) : this.tree.status(await this.reach(path, caller));
+    return isHiddenName(path) ? this.hidden.fileAt(path).status : this.tree.status(await this.reach(path, caller));
   }
 
   async children(path: string, caller: number): Promise<Child[]> {
@@ -67,15 +69,14 @@ export class FileSystem {
   async open(path: string, caller: number, flags: number, mode?: number): Promise<Opened> {
     const { O_RDWR, O_TRUNC, O_WRONLY } = constants;
     if (mode !== undefined || flags & (O_RDWR | O_TRUNC | O_WRONLY)) this.checkWritable();
-    if (isHiddenName(path)) throw new Refusal(mode === undefined ? "ENOENT" : "EPERM");
+    if (isHiddenName(path)) throw new Refusal(mode === undefined ? "ESTALE" : "EPERM");
     return this.handles.open(await this.reach(path, caller), flags, mode);
   }
 
   async change(path: string, caller: number, changes: Changes): Promise<void> {
     this.checkWritable();
-    checkSize(changes.size ?? 0);
     await (isHiddenName(path)
-      ? this.hidden.fileAt(path)?.change(changes)
+      ? this.hidden.fileAt(path).change(changes)
       : this.tree.change(await this.reach(path, caller), changes));
   }
 
@@ -95,23 +96,23 @@ export class FileSystem {
     await this.tree.removeFolder(await this.reachToChange(path, caller));
   }
 
-  /** Takes its name from a file that is open. Unless `isUnlink`, a rename onto that name may follow. */
-  async hide(path: string, name: string, caller: number, isUnlink: boolean): Promise<void> {
-    const stored = await this.reachToChange(path, caller);
-    const status = await this.tree.status(stored);
-    if (status.kind !== "file") throw new Refusal("EPERM");
-    await (isUnlink ? this.hidden.unlink(stored, name, status) : this.hidden.hide(stored, name, caller, status));
+  /** Takes its name from a file that is open. */
+  async hide(path: string, name: string, caller: number, cause: Cause): Promise<void> {
+    if (parentOf(path) !== parentOf(name)) throw new Refusal("EPERM");
+    await this.hidden.hide(await this.reachToChange(path, caller), name, caller, cause);
   }
 
   async rename(from: string, to: string, caller: number, mayReplace: boolean): Promise<void> {
-    this.checkWritable();
     const [source, target] = [this.storedPathOf(from), this.storedPathOf(to)];
-    await this.hidden.replacing(target, caller, async () => {
-      await this.hidden.settle(
+    if (!this.hidden.isReplacing(target, caller)) this.checkWritable();
+    const renaming = this.hidden.replacing(target, caller, async () => {
+      await this.hidden.untilEnded(
         ({ path }) => path === source || [source, target].some((one) => path.startsWith(`${one}/`)),
       );
       await this.tree.rename(source, target, mayReplace);
     });
+    this.renames.add(renaming);
+    await renaming.finally(() => this.renames.delete(renaming));
   }
 
   /** Names are stored as soon as they change, but for the delete of a file that is still open. */
@@ -130,7 +131,8 @@ export class FileSystem {
   /** Refuses further changes, and stores what is pending. Resolves to whether all of that worked. */
   async close(): Promise<boolean> {
     this.isClosing = true;
-    await this.hidden.settle(() => true);
+    await this.hidden.untilEnded(() => true);
+    await Promise.allSettled(this.renames);
     const stored = this.files.open.map((file) =>
       file.store("last chance").then(
         () => true,
@@ -147,7 +149,9 @@ export class FileSystem {
   /** Gives the cluster's path, once the deletes are done that the caller would otherwise notice. */
   private async reach(path: string, caller: number): Promise<string> {
     const stored = this.storedPathOf(path);
-    await this.hidden.settle((removal) => removal.caller === caller || removal.path === stored);
+    await this.settle(caller);
+    // Another's may be the first half of a rename.
+    await this.hidden.untilEnded((removal) => removal.path === stored);
     return stored;
   }
 
@@ -155,7 +159,7 @@ export class FileSystem {
     this.checkWritable();
     if (isHiddenName(path)) throw new Refusal("EPERM");
     const stored = await this.reach(path, caller);
-    await this.hidden.settle((removal) => removal.path.startsWith(`${stored}/`));
+    await this.hidden.untilEnded((removal) => removal.path.startsWith(`${stored}/`));
     return stored;
   }
 }

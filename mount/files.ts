@@ -1,9 +1,13 @@
 import type { TreeCalls } from "../client/tree-calls.js";
-import type { Attributes } from "../core/entry.js";
+import type { Attributes, Entry } from "../core/entry.js";
 import { errnoOf, Refusal } from "./errors.js";
 import type { Lookups } from "./lookups.js";
 import { type FileParts, OpenFile } from "./open-file.js";
 import type { SpoolSpace } from "./spool.js";
+
+export const ABSENT = { absent: true, revision: 0n };
+
+export type Access = "read" | "write";
 
 /** The files that are open. The caller of a method that takes a path holds that path's mutex. */
 export class Files {
@@ -35,48 +39,48 @@ export class Files {
   /** Like `at`, once the cluster has said that the file is still at that revision. */
   async currentAt(path: string, fresh: boolean): Promise<OpenFile | undefined> {
     const file = this.at(path);
-    // One with changes may be busy storing them for minutes.
-    if (file && !file.isDirty)
-      await file.compareWith(() => (fresh ? this.lookups.findToOpen(path) : this.lookups.find(path)));
+    const look = (): Promise<Entry | undefined> => (fresh ? this.lookups.findToOpen(path) : this.lookups.find(path));
+    // One with edits may be busy storing them for minutes.
+    if (file && (!file.isDirty || (fresh && file.hasOnlyAppends))) await file.compareWith(look);
     return this.at(path);
   }
 
-  /** Whether a program still has an earlier revision of the path open. */
-  hasReplaced(path: string): boolean {
-    for (const file of this.replaced) if (file.path === path && !file.isDetached) return true;
-    return false;
+  /** An earlier revision of the path that a program still has open. */
+  replacedAt(path: string): OpenFile | undefined {
+    for (const file of this.replaced) if (file.path === path && !file.isDetached) return file;
+    return undefined;
   }
 
   /** The latest revision, until it is released. */
-  async acquire(path: string): Promise<OpenFile> {
+  async acquire(path: string, access: Access): Promise<OpenFile> {
     const file = await this.currentAt(path, true);
-    if (file) return this.use(file);
+    if (file) return this.use(file, access);
     const entry = await this.lookups.findToOpen(path);
     if (entry?.path !== path) throw new Refusal(entry ? "EISDIR" : "ENOENT");
-    return this.use(new OpenFile(this.parts, path, entry));
+    return this.use(new OpenFile(this.parts, path, entry), access);
   }
 
   /** A file that takes the place of any other once it is stored. */
   begin(path: string, attributes: Attributes): OpenFile {
-    return this.use(this.at(path) ?? new OpenFile(this.parts, path, undefined, attributes));
+    return this.use(this.at(path) ?? new OpenFile(this.parts, path, undefined, attributes), "write");
   }
 
   /** Makes an empty file in the cluster. Resolves to undefined if there is a file already. */
-  async create(path: string, attributes: Attributes): Promise<OpenFile | undefined> {
+  async create(path: string, attributes: Attributes, access: Access): Promise<OpenFile | undefined> {
     if (await this.currentAt(path, true)) return undefined;
-    const write = { attributes: () => attributes, precondition: { absent: true, revision: 0n } };
+    const write = { attributes: () => attributes, precondition: ABSENT };
     const entry = await this.parts.calls.entries.write(path, "", write).catch((error: unknown) => {
       if (errnoOf(error) !== "ESTALE") throw error;
     });
     if (!entry) return undefined;
     this.parts.onStored(entry);
-    return this.use(new OpenFile(this.parts, path, entry));
+    return this.use(new OpenFile(this.parts, path, entry), access);
   }
 
   /** What is still pending is stored, such as what was written through a mapping after the close. */
-  async release(file: OpenFile): Promise<void> {
+  async release(file: OpenFile, access: Access): Promise<void> {
     try {
-      if (file.users === 1) await file.store("last chance");
+      if (access === "write") await file.endWriter();
     } finally {
       if (--file.users === 0) {
         if (this.byPath.get(file.path) === file) this.byPath.delete(file.path);
@@ -105,8 +109,9 @@ export class Files {
     return [...this.byPath.values()].filter(({ base, path }) => !base && path.startsWith(folder));
   }
 
-  private use(file: OpenFile): OpenFile {
+  private use(file: OpenFile, access: Access): OpenFile {
     file.users++;
+    if (access === "write") file.writers++;
     this.byPath.set(file.path, file);
     this.all.add(file);
     return file;

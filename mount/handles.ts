@@ -5,13 +5,12 @@ import { Mutex, onAbort } from "../core/async.js";
 import type { Attributes } from "../core/entry.js";
 import type { Status } from "./attributes.js";
 import { Refusal } from "./errors.js";
-import type { Files } from "./files.js";
+import type { Access, Files } from "./files.js";
 import type { Changes, OpenFile } from "./open-file.js";
 import type { Tree } from "./tree.js";
 
 /** Each takes one of the binding's threads, which the holder needs too. */
 const MOST_WAITING_FOR_LOCKS = 32;
-const MAX_FILE_BYTES = 2 ** 50;
 const { O_APPEND, O_EXCL, O_RDWR, O_TRUNC, O_WRONLY } = constants;
 
 interface Handle {
@@ -49,17 +48,17 @@ export class Handles {
     const { files, tree } = this;
     return tree.mutexes.run([path], async () => {
       const made = mode === undefined ? undefined : await this.make(path, flags, tree.attributesOfNew(path, mode));
-      const file = made ?? (await files.acquire(path).catch(lookAgain));
+      const file = made ?? (await files.acquire(path, accessOf(flags)).catch(lookAgain));
       try {
         if (file.status.kind === "link") throw new Refusal("ESTALE");
         if (!made) checkPermitted(file.status, flags & O_RDWR ? 6 : flags & O_WRONLY ? 2 : 4);
         if (flags & O_TRUNC && !(flags & O_EXCL && made)) await file.change({ size: 0 });
       } catch (error) {
-        await files.release(file);
+        await files.release(file, accessOf(flags));
         throw error;
       }
       this.handles.set(++this.lastId, { file, flags, locking: new Mutex() });
-      return { handle: this.lastId, uncached: isAppender(flags) || files.hasReplaced(path) };
+      return { handle: this.lastId, uncached: appends(flags) || files.replacedAt(path) !== undefined };
     });
   }
 
@@ -80,26 +79,33 @@ export class Handles {
   }
 
   async write(id: number, offset: number, bytes: Uint8Array): Promise<void> {
-    checkSize(offset + bytes.length);
-    // The kernel's idea of the end may be that of an earlier revision.
-    await (await this.usableFileOf(id)).write(isAppender(this.handleOf(id).flags) ? "end" : offset, bytes);
+    const handle = this.handleOf(id);
+    for (;;) {
+      const file = await this.usableFileOf(id);
+      try {
+        // The kernel's idea of the end may be that of an earlier revision.
+        return await file.write(appends(handle.flags) ? "end" : offset, bytes);
+      } catch (error) {
+        // It may have become stale while this call waited its turn.
+        if (!file.isStale || (await this.usableFileOf(id)) === file) throw error;
+      }
+    }
   }
 
   async change(id: number, changes: Changes): Promise<void> {
-    checkSize(changes.size ?? 0);
     await (await this.usableFileOf(id)).change(changes);
   }
 
   /** The close of a handle that only reads stores nothing, since a writer may be half-way. */
   async store(id: number, by: "close" | "fsync"): Promise<void> {
     const { file, flags } = this.handleOf(id);
-    if (by === "fsync" || flags & (O_WRONLY | O_RDWR) || file.users === 1) await file.store(by);
+    if (by === "fsync" || accessOf(flags) === "write") await file.store(by);
   }
 
   async release(id: number): Promise<void> {
     const handle = this.handleOf(id);
     this.handles.delete(id);
-    await this.files.release(handle.file).finally(() => handle.lock?.held.release());
+    await this.files.release(handle.file, accessOf(handle.flags)).finally(() => handle.lock?.held.release());
   }
 
   /** The handle then goes on with the latest revision, since the last holder may have written after the open. */
@@ -130,7 +136,7 @@ export class Handles {
   /** Only a file that is meant to replace any other waits for its close. Others may be making a log or a lock file too. */
   private async make(path: string, flags: number, attributes: Attributes): Promise<OpenFile | undefined> {
     if (flags & O_TRUNC && !(flags & (O_EXCL | O_APPEND))) return this.files.begin(path, attributes);
-    const file = await this.files.create(path, attributes);
+    const file = await this.files.create(path, attributes, accessOf(flags));
     if (!file && flags & O_EXCL) throw new Refusal("EEXIST");
     return file;
   }
@@ -146,28 +152,33 @@ export class Handles {
 
   /** The next holder must see what this one wrote. */
   private async letGo(handle: Handle): Promise<void> {
-    const { lock, file } = handle;
+    const { lock, file, flags } = handle;
     if (!lock) return;
     handle.lock = undefined;
-    await file.store("close").finally(() => lock.held.release());
+    try {
+      if (accessOf(flags) === "write") await file.store("close");
+    } finally {
+      await lock.held.release();
+    }
   }
 
   /** A handle that only appends has seen nothing of the file, so it can go on with any revision. */
   private async usableFileOf(id: number): Promise<OpenFile> {
     const handle = this.handleOf(id);
     const { file, flags, lock } = handle;
-    if (file.isStale && !file.isDirty && isAppender(flags) && !lock?.held.lost.aborted) await this.refresh(handle);
-    if (handle.file.isStale) throw new Refusal("ESTALE");
+    if (!file.isStale) return file;
+    if (appends(flags) && flags & O_WRONLY && !lock?.held.lost.aborted) await this.refresh(handle);
+    if (handle.file === file) throw new Refusal("ESTALE");
     return handle.file;
   }
 
   private refresh(handle: Handle): Promise<void> {
     return this.tree.mutexes.run([handle.file.path], async () => {
-      const old = handle.file;
+      const [old, access] = [handle.file, accessOf(handle.flags)];
       // What could not be stored must go on failing the handle's close.
-      if (old.isDetached || old.isDirty) return;
-      handle.file = await this.files.acquire(old.path);
-      await this.files.release(old);
+      if (old.isDetached || (old.isStale && old.isDirty && access === "write")) return;
+      handle.file = await this.files.acquire(old.path, access);
+      await this.files.release(old, access);
     });
   }
 
@@ -183,12 +194,12 @@ function lookAgain(error: unknown): never {
   throw error instanceof Refusal && ["ENOENT", "EISDIR"].includes(error.errno) ? new Refusal("ESTALE") : error;
 }
 
-function isAppender(flags: number): boolean {
-  return (flags & O_APPEND) !== 0 && (flags & O_WRONLY) !== 0;
+function accessOf(flags: number): Access {
+  return flags & (O_WRONLY | O_RDWR | O_TRUNC) ? "write" : "read";
 }
 
-export function checkSize(sizeBytes: number): void {
-  if (sizeBytes > MAX_FILE_BYTES) throw new Refusal("EFBIG");
+function appends(flags: number): boolean {
+  return (flags & O_APPEND) !== 0 && accessOf(flags) === "write";
 }
 
 /** Only the user who mounted can come in, and owns every file. `wanted` has the bits of `access`. */

@@ -1,9 +1,9 @@
 // libfuse does not unlink a file that is open, or rename another over it. It first renames it to a hidden name, which it
 // unlinks at the last close. Cairn keeps that name to itself. Unless the call is known to be an unlink, the file stays in
-// the cluster for a moment: a rename that follows replaces it in one write, and otherwise it is deleted.
-import { deferred } from "../core/async.js";
+// the cluster for a moment, so that a rename which follows replaces it in one write.
+import { posix } from "node:path";
+import { type Deferred, deferred } from "../core/async.js";
 import { hasCode } from "../core/errors.js";
-import type { Status } from "./attributes.js";
 import { Refusal } from "./errors.js";
 import type { Files } from "./files.js";
 import type { Lookups } from "./lookups.js";
@@ -13,26 +13,24 @@ import type { Tree } from "./tree.js";
 /** A rename follows at once, but for a pause of this process. */
 const PATIENCE_MS = 250;
 
-interface Hidden {
+/** The system call that hides a file. */
+export type Cause = "unlink" | "rename" | "unknown";
+
+interface Removal {
   readonly path: string;
   readonly file: OpenFile | undefined;
-  readonly status: Status;
-}
-
-interface Removal extends Hidden {
   readonly caller: number;
+  readonly cause: Cause;
   /** Undefined if the cluster does not have the file. */
   readonly revision: bigint | undefined;
   readonly timer: NodeJS.Timeout;
-  ending?: Promise<void>;
-}
-
-export function isHiddenName(path: string): boolean {
-  return /\/\.fuse_hidden[\da-f]{16}$/.test(path);
+  readonly ended: Deferred<void>;
+  isEnding?: boolean;
 }
 
 export class HiddenFiles {
-  private readonly byName = new Map<string, Hidden>();
+  /** By the last part of the name, since its folder may be renamed. */
+  private readonly byName = new Map<string, OpenFile>();
   private readonly removals = new Map<string, Removal>();
   private sweepAt = 1;
 
@@ -43,85 +41,102 @@ export class HiddenFiles {
     private readonly onFailure: (path: string, error: unknown) => void,
   ) {}
 
-  fileAt(name: string): OpenFile | undefined {
-    return this.byName.get(name)?.file;
+  fileAt(name: string): OpenFile {
+    const file = this.byName.get(posix.basename(name));
+    if (!file) throw new Refusal("ENOENT");
+    return file;
   }
 
-  statusOf(name: string): Status {
-    const hidden = this.byName.get(name);
-    if (!hidden) throw new Refusal("ENOENT");
-    return hidden.file?.status ?? hidden.status;
-  }
-
-  async unlink(path: string, name: string, status: Status): Promise<void> {
-    const file = this.files.at(path);
-    await file?.takeIn();
-    await this.tree.remove(path);
-    this.remember(name, { path, file, status });
-  }
-
-  hide(path: string, name: string, caller: number, status: Status): Promise<void> {
-    return this.tree.mutexes.run([path], async () => {
-      const file = await this.files.detach(path);
-      const entry = await this.lookups.findFresh(path);
-      const revision = entry?.path === path ? entry.revision : undefined;
-      const timer = setTimeout(() => setImmediate(() => void this.finish(removal)), PATIENCE_MS);
-      const removal: Removal = { path, file, status, caller, revision, timer };
-      this.remember(name, removal);
-      this.removals.set(path, removal);
-    });
+  async hide(path: string, name: string, caller: number, cause: Cause): Promise<void> {
+    const open = this.files.at(path) ?? this.files.replacedAt(path);
+    if (cause === "unlink") {
+      await open?.takeIn();
+      await this.tree.remove(path);
+    } else await this.tree.mutexes.run([path], () => this.beginRemoval(path, caller, cause));
+    if (open) this.remember(name, open);
   }
 
   async forget(name: string): Promise<void> {
-    const hidden = this.byName.get(name);
-    this.byName.delete(name);
-    await this.settle((removal) => removal === hidden);
+    const file = this.byName.get(posix.basename(name));
+    this.byName.delete(posix.basename(name));
+    // This may be the close of another thread, between the two halves of a rename.
+    if (file) await this.untilEnded((removal) => removal.file === file);
+  }
+
+  isReplacing(path: string, caller: number): boolean {
+    return this.removals.get(path)?.caller === caller;
   }
 
   /** Runs a rename onto the path, which takes the place of the delete that the same caller left there. */
   async replacing(path: string, caller: number, rename: () => Promise<void>): Promise<void> {
     const removal = this.removals.get(path);
-    const isOwn = removal?.caller === caller && !removal.ending;
-    const over = deferred();
-    if (isOwn) removal.ending = over.promise;
+    const own = removal?.caller === caller && !removal.isEnding ? removal : undefined;
+    if (own) own.isEnding = true;
     try {
-      await this.settle((other) => (other.path === path || other.caller === caller) && !(isOwn && other === removal));
-      if (isOwn) await removal.file?.takeIn();
+      await this.settle((other) => (other.path === path || other.caller === caller) && other !== own);
+      await own?.file?.takeIn();
       await rename();
+    } catch (error) {
+      own?.file?.abandon();
+      throw error;
     } finally {
-      if (isOwn) this.end(removal);
-      over.resolve();
+      if (own) this.end(own);
     }
   }
 
   /** Carries out the deletes that these are part of, since no rename can follow them any more. */
-  async settle(isOver: (removal: Removal) => boolean): Promise<void> {
-    if (this.removals.size > 0)
-      await Promise.all([...this.removals.values()].filter(isOver).map((one) => this.finish(one)));
+  settle(isOver: (removal: Removal) => boolean): Promise<void> {
+    for (const removal of this.removals.values()) if (isOver(removal)) this.finish(removal);
+    return this.untilEnded(isOver);
   }
 
-  private remember(name: string, hidden: Hidden): void {
+  async untilEnded(isMeant: (removal: Removal) => boolean): Promise<void> {
+    if (this.removals.size > 0)
+      await Promise.all([...this.removals.values()].filter(isMeant).map(({ ended }) => ended.promise));
+  }
+
+  private async beginRemoval(path: string, caller: number, cause: Cause): Promise<void> {
+    let revision: bigint | undefined;
+    const file = await this.files.detach(path, async () => {
+      const entry = await this.lookups.findFresh(path);
+      revision = entry?.path === path ? entry.revision : undefined;
+    });
+    const timer = setTimeout(() => setImmediate(() => this.finish(removal)), PATIENCE_MS);
+    const removal: Removal = { path, file, caller, cause, revision, timer, ended: deferred() };
+    this.removals.set(path, removal);
+  }
+
+  private remember(name: string, file: OpenFile): void {
     // libfuse forgets to unlink a name if the last close came while it was being hidden.
     if (this.byName.size >= this.sweepAt) {
-      for (const [old, { file }] of this.byName) if (!file?.users) this.byName.delete(old);
+      for (const [old, { users }] of this.byName) if (users === 0) this.byName.delete(old);
       this.sweepAt = 2 * this.byName.size + 1;
     }
-    this.byName.set(name, hidden);
+    this.byName.set(posix.basename(name), file);
   }
 
-  private finish(removal: Removal): Promise<void> {
-    const { path, file, revision } = removal;
+  private finish(removal: Removal): void {
+    const { path, file, cause, revision } = removal;
+    if (removal.isEnding) return;
+    removal.isEnding = true;
     const remove = async (): Promise<void> => {
+      // Its second half is late, or a program has chosen the hidden name itself.
+      if (cause === "rename") return file?.abandon();
       await file?.takeIn();
       if (revision !== undefined) await this.tree.remove(path, revision);
     };
-    return (removal.ending ??= remove()
-      .catch((error: unknown) => (hasCode(error, "condition_failed") ? undefined : this.onFailure(path, error)))
-      .finally(() => this.end(removal)));
+    void remove()
+      .catch((error: unknown) => {
+        if (hasCode(error, "condition_failed") || hasCode(error, "not_found")) return;
+        file?.abandon();
+        this.onFailure(path, error);
+      })
+      .finally(() => this.end(removal));
   }
 
   private end(removal: Removal): void {
     clearTimeout(removal.timer);
     if (this.removals.get(removal.path) === removal) this.removals.delete(removal.path);
+    removal.ended.resolve();
   }
 }

@@ -2,7 +2,7 @@ import type { TreeCalls } from "../client/tree-calls.js";
 import { afterEdit } from "../client/types/file-info.js";
 import { ignore, Mutex } from "../core/async.js";
 import { type Attributes, type Entry, sameContent } from "../core/entry.js";
-import { CairnError, hasCode } from "../core/errors.js";
+import { CairnError } from "../core/errors.js";
 import { MiB } from "../core/limits.js";
 import { type Status, statusOf, withMode } from "./attributes.js";
 import { Content } from "./content.js";
@@ -11,6 +11,8 @@ import type { SpoolSpace } from "./spool.js";
 
 /** Of a file that is deleted while it is open, so much is fetched for those who still read it. */
 const LARGEST_TAKEN_IN_BYTES = 64 * MiB;
+
+const MAX_FILE_BYTES = 2 ** 50;
 
 export interface FileParts {
   readonly calls: TreeCalls;
@@ -28,11 +30,13 @@ export interface Changes {
 export type Occasion = "fsync" | "close" | "last chance";
 
 /** What waits to be stored. Each includes those before it. */
-const PENDING = ["nothing", "appends", "attributes", "edits"] as const;
+const PENDING = ["nothing", "appends", "attributes", "edits", "rewrite"] as const;
 
 /** One revision of a file, with what has been written over it. All of this mount's handles on that revision share it. */
 export class OpenFile {
   users = 0;
+  /** Those of its users who may change it. */
+  writers = 0;
   /** Its revision has been replaced, and the kernel may hold another's pages. Every call then fails with ESTALE. */
   isStale = false;
   /** It has no name any more, so nothing of it is stored. */
@@ -44,7 +48,7 @@ export class OpenFile {
   private pending: (typeof PENDING)[number];
   /** The last try to store it failed, and its caller has been told. */
   private hasFailed = false;
-  /** The spool had no room for the last write. */
+  /** The spool had no room for a write. */
   private isCutShort = false;
 
   /** Without a `base`, it is a new file with these attributes. */
@@ -57,7 +61,7 @@ export class OpenFile {
     this.content = new Content(parts.calls, parts.space, base);
     this.attributes = base?.attributes ?? attributes;
     this.modifiedMs = base?.modifiedMs ?? Date.now();
-    this.pending = base ? "nothing" : "edits";
+    this.pending = base ? "nothing" : "rewrite";
   }
 
   get base(): Entry | undefined {
@@ -68,8 +72,13 @@ export class OpenFile {
     return this.pending !== "nothing";
   }
 
-  get hasWrites(): boolean {
-    return this.content.hasWrites;
+  get hasOnlyAppends(): boolean {
+    return this.pending === "appends";
+  }
+
+  /** It has been emptied, and nothing more. */
+  get isJustEmptied(): boolean {
+    return this.pending === "rewrite" && this.content.size === 0;
   }
 
   get status(): Status {
@@ -83,9 +92,11 @@ export class OpenFile {
 
   write(offset: number | "end", bytes: Uint8Array): Promise<void> {
     return this.inTurn(async () => {
-      this.isCutShort = true;
-      await this.content.write(offset === "end" ? this.content.size : offset, bytes);
-      this.isCutShort = false;
+      checkSize((offset === "end" ? this.content.size : offset) + bytes.length);
+      await this.content.write(offset === "end" ? this.content.size : offset, bytes).catch((error: unknown) => {
+        this.isCutShort = true;
+        throw error;
+      });
       this.noteEdit(offset === "end" ? "appends" : "edits");
     });
   }
@@ -94,8 +105,10 @@ export class OpenFile {
     return this.inTurn(async () => {
       const before = this.status;
       if (size !== undefined) {
+        checkSize(size);
         await this.content.truncate(size);
-        this.noteEdit("edits");
+        this.noteEdit(size === 0 ? "rewrite" : "edits");
+        if (size === 0) this.isCutShort = false;
       }
       if (mode !== undefined && before.kind === "file" && (mode & 0o7777) !== before.mode) {
         this.attributes = withMode(this.attributes, mode, "file");
@@ -108,22 +121,29 @@ export class OpenFile {
     });
   }
 
-  /** Makes one revision of all that is pending. Only an fsync replaces a file with one that was cut short. */
+  /** Makes one revision of all that is pending. */
   store(by: Occasion): Promise<void> {
+    return this.turn.run(() => this.storeNow(by));
+  }
+
+  storeAppends(): Promise<void> {
+    return this.turn.run(async () => (this.hasOnlyAppends ? this.storeNow("close") : undefined));
+  }
+
+  /** What the last writer could not store must not show, or be stored, long after. */
+  endWriter(): Promise<void> {
     return this.turn.run(async () => {
-      if (by === "last chance" && this.hasFailed) return;
-      if (by !== "fsync" && this.isCutShort && this.base && this.pending === "edits" && !this.isDetached) {
-        this.hasFailed = true;
-        throw new Refusal("ENOSPC");
-      }
-      await this.storeNow();
+      if (--this.writers > 0) return;
+      await this.storeNow("last chance").finally(() => {
+        if (this.isDirty && !this.isDetached && this.writers === 0) this.isStale = true;
+      });
     });
   }
 
   /** Stores it, and then has `move` give it another path. */
   moveTo(path: string, move: () => Promise<Entry>): Promise<void> {
     return this.turn.run(async () => {
-      await this.storeNow();
+      await this.storeNow("close");
       const [before, moved] = [this.base, await move()];
       this.path = path;
       if (before && sameContent(before, moved) && before.modifiedMs === moved.modifiedMs) this.rebase(moved);
@@ -131,10 +151,12 @@ export class OpenFile {
     });
   }
 
-  /** Unless it has changes of its own, it becomes stale if `look` finds another revision. */
+  /** Unless it has edits of its own, it becomes stale if `look` finds another revision. Its appends then go after that. */
   compareWith(look: () => Promise<Entry | undefined>): Promise<void> {
     return this.turn.run(async () => {
-      if (!this.isDirty && (await look())?.revision !== this.base?.revision) this.isStale = true;
+      if ((this.isDirty && !this.hasOnlyAppends) || (await look())?.revision === this.base?.revision) return;
+      await this.storeNow("last chance");
+      this.isStale = true;
     });
   }
 
@@ -144,6 +166,11 @@ export class OpenFile {
       await remove?.();
       this.isDetached = true;
     });
+  }
+
+  /** It was detached for a delete or a rename that did not happen. Its writers must not think that they succeed. */
+  abandon(): void {
+    [this.isDetached, this.isStale] = [false, true];
   }
 
   /** Called before its revision goes. If this fails, its readers get ESTALE unless history has it. */
@@ -161,7 +188,7 @@ export class OpenFile {
     return this.turn.run(() => (this.isStale ? Promise.reject(new Refusal("ESTALE")) : work()));
   }
 
-  private noteEdit(kind: "appends" | "edits"): void {
+  private noteEdit(kind: "appends" | "edits" | "rewrite"): void {
     this.modifiedMs = Date.now();
     this.attributes = afterEdit(this.attributes);
     this.note(kind);
@@ -172,40 +199,44 @@ export class OpenFile {
     this.hasFailed = false;
   }
 
-  private async storeNow(): Promise<void> {
-    if (!this.isDirty || this.isDetached) return;
-    if (this.isStale) throw new Refusal("ESTALE");
+  private async storeNow(by: Occasion): Promise<void> {
+    if (!this.isDirty || this.isDetached || (by === "last chance" && this.hasFailed)) return;
     try {
-      const [expectedBytes, entry] = [this.content.size, await this.send()];
+      if (this.isStale) throw new Refusal("ESTALE");
+      // Only an fsync replaces a file with one that was cut short.
+      if (by !== "fsync" && this.isCutShort && this.base && !this.hasOnlyAppends) throw new Refusal("ENOSPC");
+      const entry = await this.send().catch((error: unknown) =>
+        this.hasOnlyAppends && isConflict(error) ? this.appendToLatest() : Promise.reject(error as Error),
+      );
       this.parts.onStored(entry);
       this.rebase(entry);
-      // An append has gone on the end of what another client wrote.
-      if (entry.size !== expectedBytes) this.isStale = true;
     } catch (error) {
       this.hasFailed = true;
       // Another try could never succeed, or could append the same bytes twice.
-      if (hasCode(error, "condition_failed") || (error instanceof CairnError && error.outcomeUnknown))
-        this.isStale = true;
+      if (isConflict(error) || (error instanceof CairnError && error.outcomeUnknown)) this.isStale = true;
       throw error;
     }
   }
 
+  /** Only a file that was emptied first may replace a revision that it has not seen. */
   private send(): Promise<Entry> {
     const { path, content, attributes, modifiedMs, base } = this;
     const { calls } = this.parts;
-    const bytesOf = content.bytesOf.bind(content);
-    const [start, end] = [base?.size ?? 0, content.size];
-    if (this.pending === "appends")
-      return calls.append(path, () => bytesOf({ start, end }), end - start, attributes, modifiedMs);
-    const stretches = content.stretches();
-    if (base && (this.pending === "attributes" || stretches.some(({ kept }) => kept)))
+    const [bytesOf, stretches] = [content.bytesOf.bind(content), content.stretches()];
+    if (base && stretches.some(({ kept }) => kept))
       return calls.patch(base, { stretches, bytesOf, attributes, modifiedMs });
-    return calls.entries.write(
-      path,
-      () => bytesOf({ start: 0, end }),
-      { attributes: () => attributes, modifiedMs },
-      end,
-    );
+    const precondition = base && this.pending !== "rewrite" ? { absent: false, revision: base.revision } : undefined;
+    const write = { attributes: () => attributes, modifiedMs, precondition };
+    return calls.entries.write(path, () => bytesOf({ start: 0, end: content.size }), write, content.size);
+  }
+
+  private async appendToLatest(): Promise<Entry> {
+    const { path, content, attributes, modifiedMs, base } = this;
+    const [start, end] = [base?.size ?? 0, content.size];
+    const data = (): AsyncIterable<Uint8Array> => content.bytesOf({ start, end });
+    const entry = await this.parts.calls.append(path, data, end - start, attributes, modifiedMs);
+    this.isStale = true;
+    return entry;
   }
 
   private rebase(entry: Entry): void {
@@ -214,4 +245,12 @@ export class OpenFile {
     [this.attributes, this.modifiedMs, this.pending] = [entry.attributes, entry.modifiedMs, "nothing"];
     this.hasFailed = this.isCutShort = false;
   }
+}
+
+function isConflict(error: unknown): boolean {
+  return error instanceof CairnError && !error.outcomeUnknown && ["condition_failed", "not_found"].includes(error.code);
+}
+
+function checkSize(sizeBytes: number): void {
+  if (sizeBytes > MAX_FILE_BYTES) throw new Refusal("EFBIG");
 }

@@ -9,6 +9,10 @@ export class Ranges {
     return this.total;
   }
 
+  get count(): number {
+    return this.ranges.length;
+  }
+
   add(start: number, end: number): void {
     const first = this.firstReaching(start);
     let [last, from, to] = [first, start, end];

@@ -10,6 +10,7 @@ import { Ranges } from "./ranges.js";
 const MEMORY_FOR_ONE_BYTES = 1 * MiB;
 const MEMORY_FOR_ALL_BYTES = 48 * MiB;
 const FIRST_MEMORY_BYTES = 4 * KiB;
+const MOST_RANGES = 1_000_000;
 
 /** What all spools share. */
 export class SpoolSpace {
@@ -47,6 +48,8 @@ export class Spool {
         "no_space",
         `Over ${space.limitBytes} bytes would be waiting for a close or an fsync; mount with a larger --spool-limit.`,
       );
+    if (written.count >= MOST_RANGES)
+      throw new CairnError("no_space", `It has changed in ${MOST_RANGES} places since its last close or fsync.`);
     space.usedBytes += newBytes;
     try {
       if (!this.file && this.growMemoryTo(end)) this.memory.set(bytes, offset);

@@ -1,22 +1,21 @@
 // Names: looking them up, listing, making, moving and removing them. Paths are the cluster's, and a folder's has no final "/".
 import { parentOf } from "../client/folders/paths.js";
 import { LINK_TYPE, MAX_TARGET_BYTES } from "../client/local/links.js";
-import { isLocalName } from "../client/local/names.js";
 import type { TreeCalls } from "../client/tree-calls.js";
 import { CONTENT_TYPE } from "../client/types/file-info.js";
 import { ignore, KeyedMutex, mapConcurrently } from "../core/async.js";
 import type { Attributes, Entry } from "../core/entry.js";
+import { hasCode } from "../core/errors.js";
 import { MAX_PATH_BYTES } from "../core/limits.js";
-import { STAGING } from "../core/staging.js";
 import { type Kind, ofType, type Status, statusOf, withMode } from "./attributes.js";
 import { existsAlready, Refusal } from "./errors.js";
-import type { Files } from "./files.js";
+import { ABSENT, type Access, type Files } from "./files.js";
 import type { Lookups } from "./lookups.js";
+import { canBeListed, checkNewName } from "./names.js";
 import type { Changes, OpenFile } from "./open-file.js";
 
-export const MAX_NAME_BYTES = 255;
 const MOVES_AT_ONCE = 64;
-const ABSENT = { absent: true, revision: 0n };
+const TRIES_PER_MOVE = 3;
 
 export interface Child {
   readonly name: string;
@@ -58,7 +57,7 @@ export class Tree {
     for (const entry of await this.calls.list({ prefix: folder, delimiter: "/" })) {
       const [name, { kind }] = [entry.path.slice(folder.length).replace(/\/$/, ""), statusOf(entry)];
       if (kind !== "folder") this.lookups.note(entry.path, entry, askedAtMs);
-      if (isLocalName(name) && Buffer.byteLength(name) <= MAX_NAME_BYTES && !kinds.has(name)) kinds.set(name, kind);
+      if (canBeListed(name) && !kinds.has(name)) kinds.set(name, kind);
     }
     for (const file of unstored) if (parentOf(file.path) === folder) kinds.set(file.path.slice(folder.length), "file");
     return [...kinds].map(([name, kind]) => ({ name, kind }));
@@ -72,8 +71,10 @@ export class Tree {
   /** A file that is being written gets the change with its next revision. */
   async change(path: string, changes: Changes): Promise<void> {
     if ((await this.status(path)).kind === "folder") return this.changeFolder(path, changes);
-    await this.withFile(path, async (file) => {
-      const waits = file.isDirty && file.users > 1 && changes.size === undefined;
+    // With the change they would be refused if another client had appended too.
+    await this.files.at(path)?.storeAppends();
+    await this.withFile(path, "write", async (file) => {
+      const waits = file.isDirty && file.writers > 1 && changes.size === undefined;
       await file.change(changes);
       if (!waits) await file.store("close");
     });
@@ -91,7 +92,7 @@ export class Tree {
   }
 
   readLink(path: string): Promise<string> {
-    return this.withFile(path, async (file) => {
+    return this.withFile(path, "read", async (file) => {
       const target = Buffer.alloc(Math.min(file.status.size, MAX_TARGET_BYTES));
       await file.read(0, target);
       if (file.status.kind !== "link" || target.length === 0 || target.includes(0)) throw new Refusal("EINVAL");
@@ -149,7 +150,7 @@ export class Tree {
     return (await this.lookups.find(from))?.attributes[CONTENT_TYPE] === before ? (after ?? "") : undefined;
   }
 
-  /** File by file. The source's markers go last, so that what a failure leaves there can be moved again. */
+  /** File by file, and the markers last. After a failure it tries to move them back, or `mv` would put the rest inside them. */
   private async moveFolder(from: string, to: string, mayReplace: boolean): Promise<void> {
     if (await this.lookups.findFresh(to)) {
       if (!mayReplace) throw new Refusal("EEXIST");
@@ -161,14 +162,33 @@ export class Tree {
     ];
     const moved = (path: string): string => to + path.slice(from.length);
     if (paths.some((path) => Buffer.byteLength(moved(path)) >= MAX_PATH_BYTES)) throw new Refusal("ENAMETOOLONG");
+    if (paths.length === 0) throw new Refusal("ENOENT");
+    const done: string[] = [];
     try {
       for (const markers of [false, true]) {
         const some = paths.filter((path) => path.endsWith("/") === markers);
-        await mapConcurrently(some, MOVES_AT_ONCE, (path) => this.moveFile(path, moved(path), true));
+        await mapConcurrently(some, MOVES_AT_ONCE, async (path) => {
+          if (await this.moveIfThere(path, moved(path))) done.push(path);
+        });
       }
+    } catch (error) {
+      await mapConcurrently(done, MOVES_AT_ONCE, (path) => this.moveFile(moved(path), path, false)).catch(ignore);
+      throw error;
     } finally {
       this.lookups.forgetAll();
     }
+  }
+
+  /** Another client may delete or replace it meanwhile. */
+  private async moveIfThere(from: string, to: string): Promise<boolean> {
+    for (let tries = 1; ; tries++)
+      try {
+        await this.moveFile(from, to, true);
+        return true;
+      } catch (error) {
+        if (hasCode(error, "not_found")) return false;
+        if (!hasCode(error, "condition_failed") || tries === TRIES_PER_MOVE) throw error;
+      }
   }
 
   private async changeFolder(path: string, { mode, modifiedMs, size }: Changes): Promise<void> {
@@ -186,10 +206,10 @@ export class Tree {
     if (!isSame) this.lookups.note(path, await this.calls.entries.write(marker, "", write));
   }
 
-  private withFile<T>(path: string, use: (file: OpenFile) => Promise<T>): Promise<T> {
+  private withFile<T>(path: string, access: Access, use: (file: OpenFile) => Promise<T>): Promise<T> {
     return this.mutexes.run([path], async () => {
-      const file = await this.files.acquire(path);
-      return use(file).finally(() => this.files.release(file));
+      const file = await this.files.acquire(path, access);
+      return use(file).finally(() => this.files.release(file, access));
     });
   }
 
@@ -209,7 +229,7 @@ export class Tree {
   private async keepParent(path: string): Promise<void> {
     const marker = parentOf(path);
     const parent = marker.slice(0, -1);
-    if (parent === this.settings.root || (await this.lookups.find(parent))?.path === marker) return;
+    if (parent === "" || (await this.lookups.find(parent))?.path === marker) return;
     const write = { attributes: () => ({}), modifiedMs: this.startedMs };
     await this.mutexes.run([marker], async () => {
       const found = await this.lookups.findFresh(parent);
@@ -217,12 +237,4 @@ export class Tree {
         await this.calls.entries.write(marker, "", write).then((entry) => this.lookups.note(parent, entry), ignore);
     });
   }
-}
-
-function checkNewName(path: string): void {
-  const name = path.slice(parentOf(path).length);
-  if (Buffer.byteLength(name) > MAX_NAME_BYTES) throw new Refusal("ENAMETOOLONG");
-  // What is left of bytes that were not UTF-8. Two such names could not be told apart.
-  if (name.includes("\ufffd")) throw new Refusal("EILSEQ");
-  if (`${path}/`.startsWith(STAGING)) throw new Refusal("EPERM");
 }

@@ -35,6 +35,7 @@ export const OPERANDS: Partial<Record<string, (operand: Operand) => OperandKind 
   restore: inCluster,
   purge: inCluster,
   lock: ({ position }) => (position === 0 ? "cluster" : "local"),
+  mount: ({ position }) => (position === 0 ? "local" : undefined),
   init: ({ position }) => (position === 0 ? "local" : undefined),
   node: ({ position }) => (position === 0 ? "local" : undefined),
   doctor: ({ position }) => (position === 0 ? "local" : undefined),

@@ -1,20 +1,21 @@
 import { once } from "node:events";
-import { readdir, readFile, realpath } from "node:fs/promises";
-import { basename, dirname, join, resolve } from "node:path";
+import { realpath } from "node:fs/promises";
 import type { Command } from "commander";
 import { asFolder } from "../../client/folders/paths.js";
 import { failedTo } from "../../client/local/failure.js";
 import { TreeCalls } from "../../client/tree-calls.js";
-import { CairnError, messageOf, quote, systemCode } from "../../core/errors.js";
+import { ignore } from "../../core/async.js";
+import { CairnError, messageOf, quote } from "../../core/errors.js";
 import { MiB } from "../../core/limits.js";
 import { FileSystem } from "../../mount/file-system.js";
 import { loadBinding } from "../../mount/fuse/binding.js";
+import { prepareMountPoint } from "../../mount/fuse/mount-point.js";
 import { mountAt } from "../../mount/fuse/session.js";
 import { type Connection, withConnection } from "../arguments/connection.js";
 import type { ClientFlags } from "../arguments/flags.js";
 import { clusterPath } from "../arguments/paths.js";
 import { guessContentType } from "../files/content-type.js";
-import { print, showPath, toJson, warn } from "../terminal/output.js";
+import { printNow, showPath, toJson, warn } from "../terminal/output.js";
 
 const DEFAULT_CACHE_MS = 1000;
 const LONGEST_CACHE_MS = 3_600_000;
@@ -34,7 +35,7 @@ export async function mount(given: string, flags: MountFlags, command: Command):
   if (cacheMs > LONGEST_CACHE_MS) throw new CairnError("invalid", "--cache may be up to 1h.");
   const folder = asFolder(clusterPath(flags.path));
   const binding = loadBinding();
-  const directory = await mountPointAt(given);
+  const directory = await prepareMountPoint(given);
   // /tmp is often in memory.
   const spooledIn = flags.spoolDir ?? (process.env.TMPDIR || "/var/tmp");
   const spoolDirectory = await realpath(spooledIn).catch(failedTo("write", spooledIn, "folder"));
@@ -51,43 +52,27 @@ export async function mount(given: string, flags: MountFlags, command: Command):
       onFailure: (path, error) => warn(`${path && `${showPath(path)}: `}${messageOf(error)}`),
     });
     if (!readOnly) await (await fs.space.newFile().catch(failedTo("write", spoolDirectory, "folder"))).close();
+    // Files may be open long after the reader of either has gone.
+    for (const stream of [process.stdout, process.stderr]) stream.removeAllListeners("error").on("error", ignore);
     const { ended, unmount } = await mountAt(binding, directory, fs);
-    const report = (event: string, line: string): Promise<void> =>
-      print(flags.json ? toJson({ event, path: folder, directory }) : line);
-    await report("mounted", `Mounted ${showPath(folder)} at ${showPath(directory)}${readOnly ? ", read-only" : ""}.`);
+    const report = (event: string, line: string): void =>
+      printNow(flags.json ? toJson({ event, path: folder, directory }) : line);
+    report("mounted", `Mounted ${showPath(folder)} at ${showPath(directory)}${readOnly ? ", read-only" : ""}.`);
     await Promise.race([ended, signal.aborted || once(signal, "abort")]);
     const isStored = await fs.close();
     await unmount();
-    await report("unmounted", `Unmounted ${showPath(directory)}.`);
+    report("unmounted", `Unmounted ${showPath(directory)}.`);
     if (!isStored)
       throw new CairnError("unavailable", "Some open files could not be stored, and keep their last revisions.");
   });
 }
 
-/** Its real path. A mount that was killed may still be there, and answer nothing. */
-async function mountPointAt(given: string): Promise<string> {
-  const isDead = (error: unknown): boolean => systemCode(error) === "ENOTCONN";
-  const local = resolve(given);
-  const directory = await realpath(local).catch(async (error: unknown) =>
-    isDead(error) ? join(await realpath(dirname(local)), basename(local)) : failedTo("read", given, "folder")(error),
-  );
-  const names = await readdir(directory).catch((error: unknown) =>
-    isDead(error) ? undefined : failedTo("read", given, "folder")(error),
-  );
-  const escaped = directory.replace(
-    /[ \t\n\\]/g,
-    (character) => `\\${character.charCodeAt(0).toString(8).padStart(3, "0")}`,
-  );
-  if (names && (await readFile("/proc/self/mounts", "utf8")).includes(` ${escaped} fuse.cairn `))
-    throw new CairnError("invalid", `Cairn is mounted at ${quote(given)} already; stop that mount first.`);
-  if (names?.length)
-    throw new CairnError("invalid", `${quote(given)} has files, which a mount would hide; name an empty folder.`);
-  return directory;
-}
-
 /** A mistyped folder would look like an empty one. */
 async function checkFolder({ cairn, context }: Connection, folder: string, at: Date | undefined): Promise<void> {
-  const first = await new TreeCalls(context, at?.getTime()).list({ prefix: folder, limit: 1 });
+  const calls = new TreeCalls(context, at?.getTime());
+  // Unlike a listing, this is refused to a token that is confined to less.
+  await calls.space(folder);
+  const first = await calls.list({ prefix: folder, limit: 1 });
   if (first.length === 0 && folder !== "/")
     throw new CairnError(
       "not_found",

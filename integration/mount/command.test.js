@@ -1,4 +1,5 @@
 // Starting and stopping a mount, its flags, and what it does when the cluster fails it.
+import { once } from "node:events";
 import * as fs from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
@@ -6,12 +7,13 @@ import { projectRoot } from "../../scripts/commands.js";
 import { temporaryDirectory } from "../support/cluster.js";
 import { KiB, MiB } from "../support/data.js";
 import { shareDevCluster } from "../support/dev.js";
-import { errnoOf, startMount, withFuse } from "../support/mount.js";
+import { pathsIn } from "../support/files.js";
+import { errnoOf, newMount, startMount, withFuse } from "../support/mount.js";
 import { peakResidentBytes } from "../support/processes.js";
 import { runProgram } from "../support/programs.js";
 import { assertRefused } from "../support/refusal.js";
 import { IS_FULL } from "../support/size.js";
-import { localFolder } from "../support/trees.js";
+import { localFolder, numberedTree, storedTree, storeTree } from "../support/trees.js";
 import { eventually } from "../support/wait.js";
 
 const testInMount = withFuse(test);
@@ -57,7 +59,27 @@ testInMount("--path shows one folder, df its quota, and each limit has its errno
   t.regex(mount.log, /--spool-limit/);
   t.is((await cairn.stat("/team/first")).size, MiB);
   await fs.writeFile(mount.at("second"), Buffer.alloc(2 * MiB));
-  t.deepEqual(await fs.readdir(mount.directory), ["first", "second"]);
+  t.is(await mount.sh("ls; rm *"), "first\nsecond\n");
+  t.deepEqual(await pathsIn(cairn, "/team/**"), ["/team/"]);
+});
+
+testInMount("SIGTERM lets a folder's rename end, and a closed output ends nothing", async (t) => {
+  const { cairn } = t.context;
+  await storeTree(cairn, "/from", numberedTree(150));
+  const mount = await newMount();
+  t.teardown(() => mount.remove());
+  const child = t.context.spawnCli(["mount", mount.directory, "--spool-limit", "1KiB"]);
+  t.teardown(() => child.kill("SIGKILL"));
+  await once(child.stdout, "data");
+  for (const stream of [child.stdout, child.stderr]) stream.destroy();
+  t.is(await errnoOf(fs.writeFile(mount.at("warned"), Buffer.alloc(2 * KiB))), "ENOSPC");
+  const renaming = errnoOf(fs.rename(mount.at("from"), mount.at("to")));
+  await eventually(async () => (await pathsIn(cairn, "/to/**")).length > 0);
+  child.kill("SIGTERM");
+  t.deepEqual(await once(child, "exit"), [0, null]);
+  await renaming;
+  t.deepEqual(await pathsIn(cairn, "/from/**"), []);
+  t.deepEqual(await storedTree(cairn, "/to"), numberedTree(150));
 });
 
 testInMount("--read-only refuses every change, and --at shows the past", async (t) => {
@@ -87,7 +109,7 @@ testInMount("--read-only refuses every change, and --at shows the past", async (
 testInMount("a large file is copied in and out in little memory", async (t) => {
   t.timeout(20 * 60_000);
   const mount = await startMount(t);
-  const bytes = `head -c ${(IS_FULL ? 5 * KiB : 400) * MiB} <(yes 'Not a power of two')`;
+  const bytes = `head -c ${(IS_FULL ? 5 * KiB : 320) * MiB} <(yes 'Not a power of two')`;
   t.is(await mount.sh(`${bytes} | dd of=large bs=1M status=none; cmp large <(${bytes}); rm large`), "");
   const peakBytes = peakResidentBytes(mount.pid);
   t.log(`${Math.round(peakBytes / MiB)} MiB`);

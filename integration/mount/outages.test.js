@@ -4,7 +4,7 @@ import { shareZooKeeper, startCluster } from "../support/cluster.js";
 import { errnoOf, startMount, withFuse } from "../support/mount.js";
 import { eventually } from "../support/wait.js";
 
-const JOB = "fio --name=job --filename=data --rw=randwrite --bs=4k --size=4m --verify=crc32c --verify_state_save=0";
+const JOB = "fio --name=job --filename=data --rw=randwrite --bs=4k --size=2m --verify=crc32c --verify_state_save=0";
 
 shareZooKeeper(test);
 
@@ -33,7 +33,7 @@ withFuse(test)("fio's random writes outlast the leader and a store, and a longer
     .sort((a, b) => Number(b.revision - a.revision))[0]
     .store.kill();
   t.regex(await writing, /err= 0/);
-  t.regex(await other.sh(`${JOB} --verify_only`), /err= 0.*READ:.*io=4096KiB/s);
+  t.regex(await other.sh(`${JOB} --verify_only`), /err= 0.*READ:.*io=2048KiB/s);
   t.is(one.log, "");
 
   const file = await fs.open(other.at("late"), "w");

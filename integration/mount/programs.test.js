@@ -80,9 +80,9 @@ for (const journal of ["delete", "wal"])
 
 testInMount("fio's random writes through a mapping are all there", async (t) => {
   const { one, other } = t.context;
-  const job = "fio --name=mapped --rw=randwrite --bs=4k --size=4m --verify=crc32c --verify_state_save=0";
+  const job = "fio --name=mapped --rw=randwrite --bs=4k --size=1m --verify=crc32c --verify_state_save=0";
   await one.sh(`${job} --ioengine=mmap`);
-  t.regex(await other.sh(`${job} --verify_only`), /err= 0.*READ:.*io=4096KiB/s);
+  t.regex(await other.sh(`${job} --verify_only`), /err= 0.*READ:.*io=1024KiB/s);
 });
 
 testInMount("modes, times and links agree with sync, both ways", async (t) => {

@@ -6,7 +6,7 @@ import test from "ava";
 import { temporaryDirectory } from "../support/cluster.js";
 import { bytesFor, digestOf, KiB, MiB } from "../support/data.js";
 import { shareDevCluster } from "../support/dev.js";
-import { shareMounts, withFuse } from "../support/mount.js";
+import { shareMounts, startMount, whyNoFuse, withFuse } from "../support/mount.js";
 import { seededRandom } from "../support/random.js";
 import { IS_FULL } from "../support/size.js";
 
@@ -97,26 +97,36 @@ function actorIn(root) {
   };
 }
 
-for (let seed = 1; seed <= SEEDS; seed++)
-  withFuse(test)(`seed ${seed}: a mount answers as a local folder does, and another sees the same`, async (t) => {
-    const { one, other } = t.context;
-    const [random, name, taken] = [seededRandom(seed), `seed-${seed}`, []];
-    const roots = [join(await temporaryDirectory(t), name), one.at(name)];
-    for (const root of roots) await fs.mkdir(root);
-    const [local, mounted] = roots.map(actorIn);
-    t.teardown(() => t.passed || t.log(taken.slice(-40).join("\n")));
-    try {
-      for (let count = 0; count < STEPS; count++) {
-        const step = pickStep(random);
-        const expected = await local.take(step);
-        taken.push(JSON.stringify({ ...step, ...expected }));
-        t.deepEqual(await mounted.take(step), expected);
-      }
-    } finally {
-      await Promise.all([local.end(), mounted.end()]);
+async function compare(t, seed, one) {
+  const { other } = t.context;
+  const [random, name, taken] = [seededRandom(seed), `seed-${seed}`, []];
+  const roots = [join(await temporaryDirectory(t), name), one.at(name)];
+  for (const root of roots) await fs.mkdir(root);
+  const [local, mounted] = roots.map(actorIn);
+  t.teardown(() => t.passed || t.log(taken.slice(-40).join("\n")));
+  try {
+    for (let count = 0; count < STEPS; count++) {
+      const step = pickStep(random);
+      const expected = await local.take(step);
+      taken.push(JSON.stringify({ ...step, ...expected }));
+      t.deepEqual(await mounted.take(step), expected);
     }
-    const expected = await treeOf(roots[0]);
-    t.deepEqual(await treeOf(roots[1]), expected);
-    t.deepEqual(await treeOf(other.at(name)), expected);
-    t.is(one.log, "");
-  });
+  } finally {
+    await Promise.all([local.end(), mounted.end()]);
+  }
+  const expected = await treeOf(roots[0]);
+  t.deepEqual(await treeOf(roots[1]), expected);
+  t.deepEqual(await treeOf(other.at(name)), expected);
+  t.is(one.log, "");
+}
+
+for (let seed = 1; seed <= SEEDS; seed++)
+  withFuse(test)(`seed ${seed}: a mount answers as a local folder does, and another sees the same`, (t) =>
+    compare(t, seed, t.context.one),
+  );
+
+const obstacle = process.getuid() === 0 ? whyNoFuse() : "a pid namespace takes root";
+withFuse(test, obstacle)("so does a mount that cannot see its callers in /proc", async (t) => {
+  const mount = await startMount(t, {}, { launcher: ["unshare", "--pid", "--fork", "--kill-child"] });
+  for (let seed = 1; seed <= Math.ceil(SEEDS / 2); seed++) await compare(t, -seed, mount);
+});

@@ -80,6 +80,13 @@ testInMount("a file that is deleted or renamed over can still be used by whoever
   await fs.writeFile(one.at("open/new"), "new");
   await fs.rename(one.at("open/new"), one.at("open/covered"));
   t.deepEqual(await fs.readdir(one.at("open")), ["covered"]);
+  for (const [from, to] of [
+    ["open", "away"],
+    ["away", "open"],
+  ]) {
+    await fs.rename(one.at(from), one.at(to));
+    t.is((await files[0].stat()).size, bytes.length);
+  }
   for (const file of files) {
     t.is(digestOf(await file.readFile()), digestOf(bytes));
     await file.write("never stored");
@@ -112,7 +119,7 @@ testInMount("a rename over a file is atomic for its readers, though this mount h
 testInMount("of two writers, the last whole file wins, an edit is refused, and appends both land", async (t) => {
   const { one, other, cairn } = t.context;
   const outcomes = {};
-  for (const flags of ["w", "r+", "a"]) {
+  for (const flags of ["w", "r+", "a", "a+"]) {
     await cairn.create("/contested", "......");
     const files = [await opened(t, one.at("contested"), flags), await opened(t, other.at("contested"), flags)];
     await files[0].write("one");
@@ -120,7 +127,115 @@ testInMount("of two writers, the last whole file wins, an edit is refused, and a
     await files[0].close();
     outcomes[flags] = [await errnoOf(files[1].close()), String(await cairn.readFile("/contested"))];
   }
-  t.deepEqual(outcomes, { w: ["done", "2"], "r+": ["ESTALE", "one..."], a: ["done", "......one2"] });
+  t.deepEqual(outcomes, {
+    w: ["done", "2"],
+    "r+": ["ESTALE", "one..."],
+    a: ["done", "......one2"],
+    "a+": ["done", "......one2"],
+  });
+});
+
+testInMount("an edit that leaves no old byte is refused too, and brings no deleted file back", async (t) => {
+  const { one, cairn } = t.context;
+  for (const [before, change] of [
+    ["", "create"],
+    ["1", "create"],
+    ["1", "delete"],
+    ["123", "delete"],
+  ]) {
+    await cairn.create("/record", before);
+    const file = await opened(t, one.at("record"), "r+");
+    await file.write("2");
+    await (change === "create" ? cairn.create("/record", "theirs") : cairn.delete("/record"));
+    t.is(await errnoOf(file.close()), "ESTALE");
+    t.is(
+      await cairn.readFile("/record").then(String, ({ code }) => code),
+      change === "create" ? "theirs" : "not_found",
+    );
+  }
+});
+
+testInMount("no line of a shared log is lost, whoever looks at it or touches it", async (t) => {
+  const { one, other, cairn } = t.context;
+  const daemon = await opened(t, one.at("log"), "a");
+  await daemon.write("daemon\n");
+  await cairn.append("/log", "library\n");
+  t.is(await textAt(one.at("log")), "library\ndaemon\n");
+  await daemon.write("again\n");
+  await cairn.append("/log", "library\n");
+  await fs.chmod(one.at("log"), 0o600);
+  await daemon.close();
+  await Promise.all([one, one, other].map((mount) => mount.sh("for n in $(seq 10); do echo line >> log; done")));
+  t.is(String(await cairn.readFile("/log")), `library\ndaemon\nlibrary\nagain\n${"line\n".repeat(30)}`);
+});
+
+testInMount("an append does not carry a reader over to a replacement of the same size", async (t) => {
+  const { one, cairn } = t.context;
+  await cairn.create("/same-size", "old");
+  const [reader, appender] = [await opened(t, one.at("same-size"), "r"), await opened(t, one.at("same-size"), "a")];
+  await appender.write("!");
+  await cairn.create("/same-size", "new");
+  await appender.close();
+  t.is(String(await cairn.readFile("/same-size")), "new!");
+  t.is(await errnoOf(reader.read()), "ESTALE");
+});
+
+testInMount("a reader never stores what a writer was told had failed, and holds up no truncation", async (t) => {
+  const { one, other, cairn } = t.context;
+  await cairn.create("/limited/file", "old");
+  await cairn.setFolder("/limited", { quotaBytes: KiB });
+  const reader = await opened(t, one.at("limited/file"), "r");
+  t.is(await errnoOf(fs.writeFile(one.at("limited/file"), Buffer.alloc(2 * KiB))), "EDQUOT");
+  await eventually(async () => (await textAt(one.at("limited/file"))) === "old");
+  await cairn.setFolder("/limited", { quotaBytes: MiB });
+  await errnoOf(reader.close());
+  const script = `exec 3< limited/file; cat limited/file; exec 4> limited/file; exec 4>&-; cat "$1"`;
+  t.is(await one.sh(script, other.at("limited/file")), "old");
+});
+
+testInMount("a child can be given a file that was just emptied", async (t) => {
+  const { one, cairn } = t.context;
+  await cairn.create("/output", "old");
+  const file = await opened(t, one.at("output"), "w");
+  const child = spawn("cat", { stdio: ["pipe", file.fd, "ignore"] });
+  killWithThisProcess(child);
+  await once(child, "spawn");
+  child.stdin.end("new");
+  await once(child, "exit");
+  t.is(String(await cairn.readFile("/output")), "new");
+});
+
+testInMount("after a rename over an open file has failed, its writer is not told that all is well", async (t) => {
+  const { one, cairn } = t.context;
+  await cairn.create("/target", "old");
+  await fs.writeFile(one.at("vanishing"), "new");
+  const file = await opened(t, one.at("target"), "r+");
+  await file.write("x");
+  // The mount still has the name in its cache.
+  await fs.stat(one.at("vanishing"));
+  await cairn.delete("/vanishing");
+  t.is(await errnoOf(fs.rename(one.at("vanishing"), one.at("target"))), "ENOENT");
+  const outcome = await errnoOf(file.close());
+  t.is(await textAt(one.at("target")), outcome === "done" ? "xld" : "old");
+});
+
+testInMount("a name can be taken again while a file that another client deleted is open under it", async (t) => {
+  const { one, cairn } = t.context;
+  await cairn.create("/rotated", "old");
+  await opened(t, one.at("rotated"), "r");
+  await cairn.delete("/rotated");
+  await fs.writeFile(one.at("rotated.new"), "new");
+  await fs.rename(one.at("rotated.new"), one.at("rotated"));
+  t.is(String(await cairn.readFile("/rotated")), "new");
+});
+
+testInMount("a folder that cannot all be moved is moved back", async (t) => {
+  const { one, cairn } = t.context;
+  for (const name of ["a", "b", "c"]) await cairn.create(`/big/${name}`, Buffer.alloc(name === "b" ? 9 * KiB : 1));
+  await cairn.mkdir("/small");
+  await cairn.setFolder("/small", { quotaBytes: 4 * KiB });
+  t.is(await errnoOf(fs.rename(one.at("big"), one.at("small/big"))), "EDQUOT");
+  t.is(await one.sh("ls big small"), "big:\na\nb\nc\n\nsmall:\n");
 });
 
 testInMount("O_EXCL, mkdir and symlink each have one winner", async (t) => {
@@ -210,6 +325,9 @@ testInMount("what is not supported fails with the errno that programs expect, an
   t.is(await errnoOf(fs.writeFile(Buffer.from(one.at("odd/\xff"), "latin1"), "")), "EILSEQ");
   t.is(await errnoOf(fs.truncate(one.at("odd/file"), 2 ** 52)), "EFBIG");
   t.is(await errnoOf(fs.mkdir(one.at(".cairn-staging"))), "EPERM");
+  const hidden = one.at("odd/.fuse_hidden0000000200000001");
+  t.is(await errnoOf(fs.writeFile(`${hidden}.partial`, "")), "EPERM");
+  t.regex(await one.sh(`LC_ALL=C mv odd/file "$1" 2>&1 || true`, hidden), /Operation not permitted/);
   t.is(await one.sh("cp -a odd/file odd/copy; ls -A odd; cat odd/file"), "copy\nfile\ntext");
   for (const name of ["sp ace", "new\nline", "*?[a]{b}\\", "é日本"]) {
     await fs.writeFile(one.at("odd", name), name);

@@ -1,7 +1,11 @@
+import { constants, setPriority } from "node:os";
 import test from "ava";
 import { IS_FULL } from "../support/size.js";
 import { runSeeds } from "./seeds.js";
 import { simulate } from "./simulate.js";
+
+// Its time is simulated, so it can make do with what the other tests leave of the processors.
+setPriority(constants.priority.PRIORITY_LOW);
 
 const BATCHES = IS_FULL ? 6 : 2;
 const SEEDS_PER_BATCH = 60;

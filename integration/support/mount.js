@@ -17,8 +17,7 @@ export function whyNoFuse() {
 }
 
 /** Declares tests that run one after another, or else say why they do not. */
-export function withFuse(test) {
-  const obstacle = whyNoFuse();
+export function withFuse(test, obstacle = whyNoFuse()) {
   return (title, run) =>
     obstacle === undefined ? test.serial(title, run) : test.serial.skip(`NOT RUN, because ${obstacle}: ${title}`, run);
 }
@@ -54,14 +53,14 @@ export async function newMount(flags) {
 }
 
 /** A mount of the test file's `cairn dev`, unless the flags name another cluster. It ends with the test. */
-export async function startMount(t, flags = {}) {
+export async function startMount(t, flags = {}, spawnOptions = {}) {
   const mount = await newMount({ nameserver: t.context.dev?.address, ...flags });
   t.teardown(async () => {
     await mount.remove();
     if (!t.passed) t.log(mount.log.slice(-3000));
     if (mount.crashes.length > 0) throw new Error(`The mount exited:\n${mount.log}`);
   });
-  return mount.start();
+  return mount.start({}, spawnOptions);
 }
 
 /** Two mounts for a test file that shares a dev cluster: `one`, as it comes, and `other`, which caches no names. */

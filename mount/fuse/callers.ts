@@ -1,9 +1,15 @@
 // What FUSE does not tell about the thread that has made a call, and /proc does.
-import { readFile, readdir, readlink } from "node:fs/promises";
+import { lstat, readdir, readFile, readlink } from "node:fs/promises";
+import { setTimeout as sleep } from "node:timers/promises";
 import { ignore } from "../../core/async.js";
+import type { Cause } from "../hidden-files.js";
 
 const MOST_DESCRIPTORS = 64;
-const UNLINK_CALLS: Partial<Record<string, number[]>> = { x64: [87, 263], arm64: [35] };
+const EXEC_MS = 200;
+const CAUSES: Partial<Record<string, Partial<Record<number, Cause>>>> = {
+  x64: { 82: "rename", 87: "unlink", 263: "unlink", 264: "rename", 316: "rename" },
+  arm64: { 35: "unlink", 38: "rename", 276: "rename" },
+};
 
 /** Whether it has a signal that it does not block. A call that waits must then end, or not even SIGKILL would work. */
 export async function isInterrupted(caller: number): Promise<boolean> {
@@ -14,16 +20,22 @@ export async function isInterrupted(caller: number): Promise<boolean> {
   return ((own | shared) & ~blocked) !== 0n;
 }
 
-/** Whether it is known to be in unlink. Linux may keep that from all but root. */
-export async function isUnlinking(caller: number): Promise<boolean> {
+/** By the number of its system call, which Linux may keep from all but root. */
+export async function causeOfHiding(caller: number): Promise<Cause> {
   const call = await readFile(`/proc/${caller}/syscall`, "latin1").catch(ignore);
-  return UNLINK_CALLS[process.arch]?.includes(parseInt(call ?? "")) ?? false;
+  return CAUSES[process.arch]?.[parseInt(call ?? "")] ?? "unknown";
 }
 
-/** Whether it has put the file in the place of a standard stream, or another of its first descriptors. */
-export async function hasOpen(caller: number, local: string): Promise<boolean> {
+/** Whether one of its first descriptors, such as a standard stream, can write to the file. */
+export function canStillWrite(caller: number, local: string): Promise<boolean> {
   const folder = `/proc/${caller}/fd`;
-  const descriptors = ((await readdir(folder).catch(ignore)) ?? []).filter((name) => Number(name) < MOST_DESCRIPTORS);
-  const targets = await Promise.all(descriptors.map((name) => readlink(`${folder}/${name}`).catch(ignore)));
-  return targets.includes(local);
+  const writes = async (link: string): Promise<boolean> =>
+    (await readlink(link)) === local && ((await lstat(link)).mode & 0o200) !== 0;
+  async function look(): Promise<boolean> {
+    for (const name of (await readdir(folder).catch(ignore)) ?? [])
+      if (Number(name) < MOST_DESCRIPTORS && (await writes(`${folder}/${name}`).catch(ignore))) return true;
+    return false;
+  }
+  // Some kernels do not answer until an exec is over, and the exec may be waiting for this close.
+  return Promise.race([look(), sleep(EXEC_MS, true)]);
 }

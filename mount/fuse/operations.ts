@@ -8,11 +8,11 @@ import type { Kind, Status } from "../attributes.js";
 import { errnoOf, Refusal } from "../errors.js";
 import type { FileSystem } from "../file-system.js";
 import { checkPermitted, type Opened } from "../handles.js";
-import { isHiddenName } from "../hidden-files.js";
+import { isHiddenName, MAX_NAME_BYTES } from "../names.js";
 import type { Changes } from "../open-file.js";
-import { type Child, MAX_NAME_BYTES } from "../tree.js";
+import type { Child } from "../tree.js";
 import type { Binding, Int64, Timespec } from "./binding.js";
-import { hasOpen, isInterrupted, isUnlinking } from "./callers.js";
+import { canStillWrite, causeOfHiding, isInterrupted } from "./callers.js";
 
 const TYPE_OF: Record<Kind, number> = { file: constants.S_IFREG, folder: constants.S_IFDIR, link: constants.S_IFLNK };
 const [LOCK_SH, LOCK_NB, LOCK_UN] = [1, 4, 8];
@@ -124,7 +124,7 @@ export function operationsOf(fs: FileSystem, { binding, directory, caller }: Sur
     renameWithFlags: answering(async (from: string, to: string, flags: number) => {
       if (flags & ~RENAME_NOREPLACE) throw new Refusal("EINVAL");
       const thread = caller();
-      if (isHiddenName(to)) await fs.hide(from, to, thread, await isUnlinking(thread));
+      if (isHiddenName(to) && flags === 0) await fs.hide(from, to, thread, await causeOfHiding(thread));
       else await fs.rename(from, to, thread, flags === 0);
     }),
     link: refuse,
@@ -152,9 +152,9 @@ export function operationsOf(fs: FileSystem, { binding, directory, caller }: Sur
       return length;
     }),
     flush: answering(async (_: null, handle: number) => {
-      const { isDirty, hasWrites, path } = handles.fileOf(handle);
+      const { isJustEmptied, path } = handles.fileOf(handle);
       // A shell opens `> file`, copies the descriptor and closes the first. That must not store an empty file over the old.
-      if (isDirty && !hasWrites && (await hasOpen(caller(), directory + path.slice(settings.root.length)))) return;
+      if (isJustEmptied && (await canStillWrite(caller(), directory + path.slice(settings.root.length)))) return;
       await handles.store(handle, "close");
     }),
     fsync: answering(async (_: null, __: boolean, handle: number) => {

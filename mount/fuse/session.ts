@@ -13,13 +13,13 @@ export interface Mounted {
   readonly unmount: () => Promise<void>;
 }
 
-/** `directory` is a real path. What a mount that was killed has left there is cleared away. */
+/** `directory` is a real path. */
 export async function mountAt(binding: Binding, directory: string, fs: FileSystem): Promise<Mounted> {
   let end!: () => void;
   const ended = new Promise<void>((resolve) => (end = resolve));
   const operations = operationsOf(fs, { binding, directory, caller: () => session.context()?.pid ?? 0 });
   const session: Session = new binding(directory, operations, {
-    ...{ fsname: "cairn", subtype: "cairn", force: true, nullPathOk: true, maxConcurrency: THREADS },
+    ...{ fsname: "cairn", subtype: "cairn", nullPathOk: true, maxConcurrency: THREADS },
     // The library's own timeout ends a call, and can say what became of it.
     timeout: false,
     entryTimeout: fs.settings.cacheMs / 1000,
