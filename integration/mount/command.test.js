@@ -17,6 +17,7 @@ import { localFolder, numberedTree, storedTree, storeTree } from "../support/tre
 import { eventually } from "../support/wait.js";
 
 const testInMount = withFuse(test);
+const testAsRoot = withFuse(test, { asRoot: true });
 
 shareDevCluster(test);
 
@@ -146,4 +147,14 @@ test.serial("without the binding it says what to install, and other commands wor
     /apt-get install fuse3.*npm install fuse-napi@|only on Linux/,
   );
   t.is((await cli(["list"], { command })).code, 0);
+});
+
+testAsRoot("a name keeps its inode number when the kernel has forgotten it, as tar expects", async (t) => {
+  await t.context.cairn.create("/numbered/file", "");
+  const mount = await startMount(t);
+  const numbers = () => mount.sh("stat -c %i numbered numbered/file");
+  const before = await numbers();
+  // It empties the kernel's cache of this mount's names.
+  await runProgram("mount", ["--internal-only", "-o", "remount", mount.directory]);
+  t.is(await numbers(), before);
 });

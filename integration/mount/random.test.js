@@ -6,7 +6,7 @@ import test from "ava";
 import { temporaryDirectory } from "../support/cluster.js";
 import { bytesFor, digestOf, KiB, MiB } from "../support/data.js";
 import { shareDevCluster } from "../support/dev.js";
-import { shareMounts, startMount, whyNoFuse, withFuse } from "../support/mount.js";
+import { shareMounts, startMount, withFuse } from "../support/mount.js";
 import { seededRandom } from "../support/random.js";
 import { IS_FULL } from "../support/size.js";
 
@@ -125,8 +125,7 @@ for (let seed = 1; seed <= SEEDS; seed++)
     compare(t, seed, t.context.one),
   );
 
-const obstacle = process.getuid() === 0 ? whyNoFuse() : "a pid namespace takes root";
-withFuse(test, obstacle)("so does a mount that cannot see its callers in /proc", async (t) => {
+withFuse(test, { asRoot: true })("so does a mount that cannot see its callers in /proc", async (t) => {
   const mount = await startMount(t, {}, { launcher: ["unshare", "--pid", "--fork", "--kill-child"] });
   for (let seed = 1; seed <= Math.ceil(SEEDS / 2); seed++) await compare(t, -seed, mount);
 });

@@ -17,7 +17,8 @@ export function whyNoFuse() {
 }
 
 /** Declares tests that run one after another, or else say why they do not. */
-export function withFuse(test, obstacle = whyNoFuse()) {
+export function withFuse(test, { asRoot = false } = {}) {
+  const obstacle = asRoot && process.getuid() !== 0 ? "it takes root" : whyNoFuse();
   return (title, run) =>
     obstacle === undefined ? test.serial(title, run) : test.serial.skip(`NOT RUN, because ${obstacle}: ${title}`, run);
 }

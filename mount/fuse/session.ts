@@ -6,6 +6,7 @@ import { operationsOf } from "./operations.js";
 
 /** The most that the binding has. Each call that waits takes one. */
 const THREADS = 64;
+const REMEMBER_SECONDS = 24 * 3600;
 
 export interface Mounted {
   /** Resolves if somebody else unmounts it. */
@@ -25,6 +26,8 @@ export async function mountAt(binding: Binding, directory: string, fs: FileSyste
     entryTimeout: fs.settings.cacheMs / 1000,
     // They are cached here instead. So the kernel asks before each read, and a handle on a replaced revision is stopped.
     attrTimeout: 0,
+    // Or a folder's inode number changes when the kernel forgets it, which tar takes for a rename.
+    remember: REMEMBER_SECONDS,
     onError: (error: Error) => (systemCode(error) === "EFUSELOOPEXIT" ? end() : fs.settings.onFailure("", error)),
   });
   await promisify(session.mount.bind(session))().catch((error: unknown) => {
