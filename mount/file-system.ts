@@ -120,6 +120,12 @@ export class FileSystem {
     return this.hidden.settle((removal) => removal.caller === caller);
   }
 
+  async store(handle: number, caller: number, by: "close" | "fsync"): Promise<void> {
+    await this.settle(caller);
+    await this.hidden.untilDecided(this.handles.fileOf(handle));
+    await this.handles.store(handle, by);
+  }
+
   room(): Promise<Space> {
     return this.calls.space(`${this.settings.root}/`);
   }
@@ -134,7 +140,7 @@ export class FileSystem {
     await this.hidden.untilEnded(() => true);
     await Promise.allSettled(this.renames);
     const stored = this.files.open.map((file) =>
-      file.store("last chance").then(
+      file.store("close").then(
         () => true,
         (error: unknown) => (this.settings.onFailure(file.path, error), false),
       ),

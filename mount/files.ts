@@ -40,15 +40,14 @@ export class Files {
   async currentAt(path: string, fresh: boolean): Promise<OpenFile | undefined> {
     const file = this.at(path);
     const look = (): Promise<Entry | undefined> => (fresh ? this.lookups.findToOpen(path) : this.lookups.find(path));
-    // One with edits may be busy storing them for minutes.
-    if (file && (!file.isDirty || (fresh && file.hasOnlyAppends))) await file.compareWith(look);
+    if (file && (fresh || !file.isDirty)) await file.compareWith(look);
     return this.at(path);
   }
 
-  /** An earlier revision of the path that a program still has open. */
-  replacedAt(path: string): OpenFile | undefined {
-    for (const file of this.replaced) if (file.path === path && !file.isDetached) return file;
-    return undefined;
+  /** The latest first, and then the earlier revisions that programs still have open. */
+  allAt(path: string): OpenFile[] {
+    const file = this.at(path);
+    return [...(file ? [file] : []), ...[...this.replaced].filter((one) => one.path === path && !one.isDetached)];
   }
 
   /** The latest revision, until it is released. */
@@ -90,18 +89,22 @@ export class Files {
     }
   }
 
-  /** Takes the name from whichever files are open under it, unless `remove` fails. None is stored meanwhile. */
-  async detach(path: string, remove: () => Promise<unknown> = () => Promise.resolve()): Promise<OpenFile | undefined> {
-    const file = this.at(path);
-    await (file ? file.detach(remove) : remove());
+  /** Takes the name from whichever files are open under it, unless `remove` fails. Resolves to them. */
+  async detach(path: string, remove: () => Promise<unknown>): Promise<OpenFile[]> {
+    const open = this.allAt(path);
+    // None may be stored meanwhile.
+    await open.reduce<typeof remove>((next, file) => () => file.detach(next), remove)();
     this.byPath.delete(path);
-    for (const earlier of this.replaced) if (earlier.path === path) await earlier.detach();
-    return file;
+    return open;
   }
 
-  noteMoved(from: string, file: OpenFile): void {
+  /** Stores what is open at `from`, has `move` move it, and gives it the name of whatever was at `to`. */
+  async move(from: string, to: string, move: () => Promise<Entry>): Promise<void> {
+    const [file, open] = [this.at(from), this.allAt(from)];
+    await this.detach(to, () => (file ? file.moveTo(to, move) : move()));
+    for (const one of open) one.path = to;
     this.byPath.delete(from);
-    if (file.users > 0) this.byPath.set(file.path, file);
+    if (file?.users) this.byPath.set(to, file);
   }
 
   /** Those below a folder that the cluster does not have yet. */

@@ -58,7 +58,7 @@ export class Handles {
         throw error;
       }
       this.handles.set(++this.lastId, { file, flags, locking: new Mutex() });
-      return { handle: this.lastId, uncached: appends(flags) || files.replacedAt(path) !== undefined };
+      return { handle: this.lastId, uncached: appends(flags) || files.allAt(path).length > 1 };
     });
   }
 
@@ -124,7 +124,7 @@ export class Handles {
         throw error;
       }
       handle.lock = { held, shared };
-      onAbort(held.lost, () => void (handle.lock?.held === held && (handle.file.isStale = true)));
+      onAbort(held.lost, () => void (handle.lock?.held === held && handle.file.makeStale()));
     });
   }
 
@@ -166,7 +166,7 @@ export class Handles {
   private async usableFileOf(id: number): Promise<OpenFile> {
     const handle = this.handleOf(id);
     const { file, flags, lock } = handle;
-    if (!file.isStale) return file;
+    if (!file.isStale || (appends(flags) && file.takesAppends)) return file;
     if (appends(flags) && flags & O_WRONLY && !lock?.held.lost.aborted) await this.refresh(handle);
     if (handle.file === file) throw new Refusal("ESTALE");
     return handle.file;
@@ -175,10 +175,12 @@ export class Handles {
   private refresh(handle: Handle): Promise<void> {
     return this.tree.mutexes.run([handle.file.path], async () => {
       const [old, access] = [handle.file, accessOf(handle.flags)];
+      if (old.isDetached) return;
+      if (access === "write") await old.storeAppends();
+      const latest = await this.files.acquire(old.path, access);
       // What could not be stored must go on failing the handle's close.
-      if (old.isDetached || (old.isStale && old.isDirty && access === "write")) return;
-      handle.file = await this.files.acquire(old.path, access);
-      await this.files.release(old, access);
+      if (access === "read" || !old.isDirty) handle.file = latest;
+      await this.files.release(handle.file === old ? latest : old, access);
     });
   }
 

@@ -18,7 +18,7 @@ export type Cause = "unlink" | "rename" | "unknown";
 
 interface Removal {
   readonly path: string;
-  readonly file: OpenFile | undefined;
+  readonly files: readonly OpenFile[];
   readonly caller: number;
   readonly cause: Cause;
   /** Undefined if the cluster does not have the file. */
@@ -48,7 +48,7 @@ export class HiddenFiles {
   }
 
   async hide(path: string, name: string, caller: number, cause: Cause): Promise<void> {
-    const open = this.files.at(path) ?? this.files.replacedAt(path);
+    const [open] = this.files.allAt(path);
     if (cause === "unlink") {
       await open?.takeIn();
       await this.tree.remove(path);
@@ -59,8 +59,12 @@ export class HiddenFiles {
   async forget(name: string): Promise<void> {
     const file = this.byName.get(posix.basename(name));
     this.byName.delete(posix.basename(name));
-    // This may be the close of another thread, between the two halves of a rename.
-    if (file) await this.untilEnded((removal) => removal.file === file);
+    if (file) await this.untilDecided(file);
+  }
+
+  /** Between the two halves of a rename, it is not yet known whether the file loses its name. */
+  untilDecided(file: OpenFile): Promise<void> {
+    return this.untilEnded(({ files }) => files.includes(file));
   }
 
   isReplacing(path: string, caller: number): boolean {
@@ -74,10 +78,10 @@ export class HiddenFiles {
     if (own) own.isEnding = true;
     try {
       await this.settle((other) => (other.path === path || other.caller === caller) && other !== own);
-      await own?.file?.takeIn();
+      await own?.files[0]?.takeIn();
       await rename();
     } catch (error) {
-      own?.file?.abandon();
+      own?.files.forEach((file) => file.abandon());
       throw error;
     } finally {
       if (own) this.end(own);
@@ -97,12 +101,12 @@ export class HiddenFiles {
 
   private async beginRemoval(path: string, caller: number, cause: Cause): Promise<void> {
     let revision: bigint | undefined;
-    const file = await this.files.detach(path, async () => {
+    const files = await this.files.detach(path, async () => {
       const entry = await this.lookups.findFresh(path);
       revision = entry?.path === path ? entry.revision : undefined;
     });
     const timer = setTimeout(() => setImmediate(() => this.finish(removal)), PATIENCE_MS);
-    const removal: Removal = { path, file, caller, cause, revision, timer, ended: deferred() };
+    const removal: Removal = { path, files, caller, cause, revision, timer, ended: deferred() };
     this.removals.set(path, removal);
   }
 
@@ -116,19 +120,20 @@ export class HiddenFiles {
   }
 
   private finish(removal: Removal): void {
-    const { path, file, cause, revision } = removal;
+    const { path, files, cause, revision } = removal;
+    const abandon = (): void => files.forEach((file) => file.abandon());
     if (removal.isEnding) return;
     removal.isEnding = true;
     const remove = async (): Promise<void> => {
       // Its second half is late, or a program has chosen the hidden name itself.
-      if (cause === "rename") return file?.abandon();
-      await file?.takeIn();
+      if (cause === "rename") return abandon();
+      await files[0]?.takeIn();
       if (revision !== undefined) await this.tree.remove(path, revision);
     };
     void remove()
       .catch((error: unknown) => {
         if (hasCode(error, "condition_failed") || hasCode(error, "not_found")) return;
-        file?.abandon();
+        abandon();
         this.onFailure(path, error);
       })
       .finally(() => this.end(removal));

@@ -37,14 +37,16 @@ export class OpenFile {
   users = 0;
   /** Those of its users who may change it. */
   writers = 0;
-  /** Its revision has been replaced, and the kernel may hold another's pages. Every call then fails with ESTALE. */
-  isStale = false;
   /** It has no name any more, so nothing of it is stored. */
   isDetached = false;
   private readonly turn = new Mutex();
   private content: Content;
   private attributes: Attributes;
   private modifiedMs: number;
+  /** What every call fails with, once its revision has been replaced and the kernel may hold another's pages. */
+  private staleness: Error | undefined;
+  /** It is stale, but its appends can still go after whatever the file is by then. */
+  private isOvertaken = false;
   private pending: (typeof PENDING)[number];
   /** The last try to store it failed, and its caller has been told. */
   private hasFailed = false;
@@ -72,7 +74,15 @@ export class OpenFile {
     return this.pending !== "nothing";
   }
 
-  get hasOnlyAppends(): boolean {
+  get isStale(): boolean {
+    return this.staleness !== undefined;
+  }
+
+  get takesAppends(): boolean {
+    return !this.isStale || this.isOvertaken;
+  }
+
+  private get hasOnlyAppends(): boolean {
     return this.pending === "appends";
   }
 
@@ -91,7 +101,8 @@ export class OpenFile {
   }
 
   write(offset: number | "end", bytes: Uint8Array): Promise<void> {
-    return this.inTurn(async () => {
+    return this.turn.run(async () => {
+      if (!(offset === "end" && this.takesAppends)) this.checkCurrent();
       checkSize((offset === "end" ? this.content.size : offset) + bytes.length);
       await this.content.write(offset === "end" ? this.content.size : offset, bytes).catch((error: unknown) => {
         this.isCutShort = true;
@@ -135,7 +146,9 @@ export class OpenFile {
     return this.turn.run(async () => {
       if (--this.writers > 0) return;
       await this.storeNow("last chance").finally(() => {
-        if (this.isDirty && !this.isDetached && this.writers === 0) this.isStale = true;
+        if (this.writers > 0) return;
+        this.isCutShort = false;
+        if (this.isDirty && !this.isDetached) this.makeStale();
       });
     });
   }
@@ -147,30 +160,40 @@ export class OpenFile {
       const [before, moved] = [this.base, await move()];
       this.path = path;
       if (before && sameContent(before, moved) && before.modifiedMs === moved.modifiedMs) this.rebase(moved);
-      else this.isStale = true;
+      else this.makeStale();
     });
   }
 
-  /** Unless it has edits of its own, it becomes stale if `look` finds another revision. Its appends then go after that. */
+  /** Unless it has edits of its own, it becomes stale if `look` finds another revision. */
   compareWith(look: () => Promise<Entry | undefined>): Promise<void> {
+    // One with edits may be busy storing them for minutes.
+    if (this.isDirty && !this.hasOnlyAppends) return Promise.resolve();
     return this.turn.run(async () => {
-      if ((this.isDirty && !this.hasOnlyAppends) || (await look())?.revision === this.base?.revision) return;
-      await this.storeNow("last chance");
-      this.isStale = true;
+      if (this.isStale || (this.isDirty && !this.hasOnlyAppends) || (await look())?.revision === this.base?.revision)
+        return;
+      const hasAppends = this.hasOnlyAppends && !this.isStale;
+      this.makeStale();
+      this.isOvertaken = hasAppends;
     });
+  }
+
+  makeStale(error: Error = new Refusal("ESTALE")): void {
+    this.staleness ??= error;
+    this.isOvertaken = false;
   }
 
   /** No write of it is under way during `remove`, or ever will be once that has worked. */
-  detach(remove?: () => Promise<unknown>): Promise<void> {
+  detach(remove: () => Promise<unknown>): Promise<void> {
     return this.turn.run(async () => {
-      await remove?.();
+      await remove();
       this.isDetached = true;
     });
   }
 
   /** It was detached for a delete or a rename that did not happen. Its writers must not think that they succeed. */
   abandon(): void {
-    [this.isDetached, this.isStale] = [false, true];
+    this.isDetached = false;
+    this.makeStale();
   }
 
   /** Called before its revision goes. If this fails, its readers get ESTALE unless history has it. */
@@ -185,7 +208,11 @@ export class OpenFile {
   }
 
   private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    return this.turn.run(() => (this.isStale ? Promise.reject(new Refusal("ESTALE")) : work()));
+    return this.turn.run(async () => (this.checkCurrent(), work()));
+  }
+
+  private checkCurrent(): void {
+    if (this.staleness) throw this.staleness;
   }
 
   private noteEdit(kind: "appends" | "edits" | "rewrite"): void {
@@ -202,7 +229,7 @@ export class OpenFile {
   private async storeNow(by: Occasion): Promise<void> {
     if (!this.isDirty || this.isDetached || (by === "last chance" && this.hasFailed)) return;
     try {
-      if (this.isStale) throw new Refusal("ESTALE");
+      if (!this.takesAppends) this.checkCurrent();
       // Only an fsync replaces a file with one that was cut short.
       if (by !== "fsync" && this.isCutShort && this.base && !this.hasOnlyAppends) throw new Refusal("ENOSPC");
       const entry = await this.send().catch((error: unknown) =>
@@ -210,10 +237,12 @@ export class OpenFile {
       );
       this.parts.onStored(entry);
       this.rebase(entry);
+      this.isOvertaken = false;
     } catch (error) {
       this.hasFailed = true;
       // Another try could never succeed, or could append the same bytes twice.
-      if (isConflict(error) || (error instanceof CairnError && error.outcomeUnknown)) this.isStale = true;
+      if (isConflict(error)) this.makeStale();
+      else if (error instanceof CairnError && error.outcomeUnknown) [this.staleness, this.isOvertaken] = [error, false];
       throw error;
     }
   }
@@ -235,7 +264,7 @@ export class OpenFile {
     const [start, end] = [base?.size ?? 0, content.size];
     const data = (): AsyncIterable<Uint8Array> => content.bytesOf({ start, end });
     const entry = await this.parts.calls.append(path, data, end - start, attributes, modifiedMs);
-    this.isStale = true;
+    this.makeStale();
     return entry;
   }
 

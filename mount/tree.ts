@@ -137,9 +137,7 @@ export class Tree {
         lookups.note(to, moved);
         return moved;
       };
-      const file = files.at(from);
-      await files.detach(to, () => (file ? file.moveTo(to, move) : move()));
-      if (file) files.noteMoved(from, file);
+      await files.move(from, to, move);
     });
   }
 

@@ -158,15 +158,43 @@ testInMount("an edit that leaves no old byte is refused too, and brings no delet
 testInMount("no line of a shared log is lost, whoever looks at it or touches it", async (t) => {
   const { one, other, cairn } = t.context;
   const daemon = await opened(t, one.at("log"), "a");
-  await daemon.write("daemon\n");
+  await daemon.write("dae");
   await cairn.append("/log", "library\n");
-  t.is(await textAt(one.at("log")), "library\ndaemon\n");
+  t.is(await textAt(one.at("log")), "library\n");
+  await daemon.write("mon\n");
+  await daemon.sync();
   await daemon.write("again\n");
   await cairn.append("/log", "library\n");
   await fs.chmod(one.at("log"), 0o600);
   await daemon.close();
   await Promise.all([one, one, other].map((mount) => mount.sh("for n in $(seq 10); do echo line >> log; done")));
   t.is(String(await cairn.readFile("/log")), `library\ndaemon\nlibrary\nagain\n${"line\n".repeat(30)}`);
+});
+
+testInMount("a logger follows its file through a rename, and holds up no truncation", async (t) => {
+  const { one, cairn } = t.context;
+  const logger = await opened(t, one.at("current"), "a");
+  await logger.write("1");
+  await cairn.append("/current", "0");
+  await logger.sync();
+  await fs.rename(one.at("current"), one.at("previous"));
+  await fs.writeFile(one.at("current"), "");
+  await logger.write("2");
+  await logger.sync();
+  t.is(String(await cairn.readFile("/previous")), "012");
+  await fs.writeFile(one.at("previous"), "");
+  t.is((await cairn.stat("/previous")).size, 0);
+});
+
+testInMount("flock does not drop appends that cannot be stored", async (t) => {
+  const { one, cairn } = t.context;
+  await cairn.create("/tight/log", "a");
+  await cairn.setFolder("/tight", { quotaBytes: KiB });
+  const logger = await opened(t, one.at("tight/log"), "a");
+  await logger.write(Buffer.alloc(2 * KiB));
+  await cairn.append("/tight/log", "b");
+  await once(spawn("flock", ["-n", "3"], { stdio: ["ignore", "ignore", "ignore", logger.fd] }), "exit");
+  t.is(await errnoOf(logger.close()), "EDQUOT");
 });
 
 testInMount("an append does not carry a reader over to a replacement of the same size", async (t) => {

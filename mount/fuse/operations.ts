@@ -152,15 +152,13 @@ export function operationsOf(fs: FileSystem, { binding, directory, caller }: Sur
       return length;
     }),
     flush: answering(async (_: null, handle: number) => {
-      const { isJustEmptied, path } = handles.fileOf(handle);
+      const [{ isJustEmptied, writers, path }, thread] = [handles.fileOf(handle), caller()];
+      const local = directory + path.slice(settings.root.length);
       // A shell opens `> file`, copies the descriptor and closes the first. That must not store an empty file over the old.
-      if (isJustEmptied && (await canStillWrite(caller(), directory + path.slice(settings.root.length)))) return;
-      await handles.store(handle, "close");
+      if (isJustEmptied && writers === 1 && (await canStillWrite(thread, local))) return;
+      await fs.store(handle, thread, "close");
     }),
-    fsync: answering(async (_: null, __: boolean, handle: number) => {
-      await fs.settle(caller());
-      await handles.store(handle, "fsync");
-    }),
+    fsync: answering((_: null, __: boolean, handle: number) => fs.store(handle, caller(), "fsync")),
     release: answering((_: null, handle: number) => handles.release(handle)),
     flock: answering(async (_: null, handle: number, operation: number) => {
       if (operation & LOCK_UN) return handles.unlock(handle);
