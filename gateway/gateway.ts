@@ -128,13 +128,14 @@ export class Gateway {
     }
   }
 
-  /** Calls back if the key is revoked, or changed in the keys file, or if no leader says in time that it is not. */
+  /** Calls back if the key expires, is revoked or is changed in the keys file, or if no leader says in time that it is not. */
   private watchKey({ id, secret, rights }: AccessKey, onEnded: (refusal: S3Error) => void): Cancel {
     const { clock } = this.runtime;
     let isWatching = true;
     const recheck = async (): Promise<void> => {
       const found = await this.settings.keys
         .find(id, { timeoutMs: this.context.timeoutMs })
+        .then((key) => (key.checkUnexpired(clock.wallMs()), key))
         .catch((error: unknown) => error);
       if (!isWatching) return;
       if (!(found instanceof AccessKey)) onEnded(asS3Error(found));

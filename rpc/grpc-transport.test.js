@@ -4,6 +4,7 @@ import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { listen } from "#rpc/listener.js";
 import { clientOf, routesOf } from "#rpc/service.js";
+import { failedCall } from "#transfer/write-result.js";
 import { startProxy } from "../integration/support/proxy.js";
 import { eventually } from "../integration/support/wait.js";
 
@@ -22,6 +23,7 @@ async function start(t) {
       for await (const _ of requests) yield {};
     },
     findLeader: () => ({}),
+    doDelete: (_, { signal }) => abortable(deferred().promise, signal),
   };
   listener.serve(routesOf(NameServer, handlers));
   const proxy = await startProxy(() => listener.address);
@@ -52,4 +54,15 @@ test.serial("streams that are abandoned end no other call, and leave no connecti
   await eventually(() => proxy.connections.open <= 2, { what: "all but the first and the last connection to close" });
   await nameserver.findLeader({});
   t.true(await isKept());
+});
+
+test.serial("a burst of calls never makes one that is under way look refused", async (t) => {
+  const { nameserver } = await start(t);
+  const calls = [nameserver.doDelete({}), ...Array.from({ length: 30_000 }, () => nameserver.doDelete({}))];
+  const failure = await Promise.race([
+    calls[0].catch((error) => error),
+    Promise.allSettled(calls.slice(-1)).then(() => undefined),
+  ]);
+  for (const call of calls) call.catch(() => {});
+  t.true(failure === undefined || failedCall(failure).uncertain, failure?.message);
 });

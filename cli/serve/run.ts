@@ -127,6 +127,8 @@ async function run(
   flags: LogFlags & { listen: string },
   { role, reloader, start, onReady, ...plan }: Plan,
 ): Promise<void> {
+  // Or any user of the machine could read the stored files without a token.
+  process.umask(0o077);
   const logging = openLog(flags.logLevel);
   const signal = untilInterrupted(() => void logging.then((logFor) => reloader.reload(logFor(role))));
   const teardown = new Teardown();

@@ -25,6 +25,8 @@ export async function deleteFile(
     path,
     noun: "delete",
     kind: ifRevision === 0n ? WriteKind.UNSPECIFIED : WriteKind.CONDITIONAL,
+    // A delete marker must also be in history.
+    onlyEmpties: ifRevision === 0n && !evenIfAbsent,
     async attempt(inDoubt) {
       const sent = inDoubt ?? (await prepare());
       const result = await operation

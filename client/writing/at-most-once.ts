@@ -1,5 +1,5 @@
 import { asCairnError, CairnError, quote } from "../../core/errors.js";
-import { Verdict, WriteKind } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { Verdict, type WriteKind } from "../../proto/gen/cairn/v1/nameserver_pb.js";
 import { mayHaveLanded, type WriteResult } from "../../transfer/write-result.js";
 import type { Operation } from "../connection/operation.js";
 
@@ -14,6 +14,8 @@ export interface Write<Sent> {
   readonly path: string;
   readonly noun: "write" | "delete";
   readonly kind: WriteKind;
+  /** It has done its job if the path has been empty at any moment since, as a plain delete has. */
+  readonly onlyEmpties?: boolean;
   /**
    * Resends `earlier` unchanged if it is given, and otherwise sends the write under a fresh revision. It may throw only
    * before it sends a commit.
@@ -27,7 +29,7 @@ export interface Write<Sent> {
  */
 export async function writeOnce<Sent extends { readonly revision: bigint }>(
   operation: Operation,
-  { path, noun, kind, attempt }: Write<Sent>,
+  { path, noun, kind, onlyEmpties, attempt }: Write<Sent>,
 ): Promise<Sent> {
   let inDoubt: Sent | undefined;
   // A write that found no room keeps its revision too, since an unused grant costs a conditional write a round.
@@ -44,8 +46,7 @@ export async function writeOnce<Sent extends { readonly revision: bigint }>(
         );
         if (verdict === Verdict.ACKNOWLEDGED) return sent;
         if (verdict === Verdict.VOID) inDoubt = undefined;
-        // The path has been empty at some moment since, which is all that a plain delete is for.
-        if (verdict === Verdict.UNKNOWABLE && noun === "delete" && kind === WriteKind.UNSPECIFIED) return sent;
+        if (verdict === Verdict.UNKNOWABLE && onlyEmpties) return sent;
         if (verdict === Verdict.UNKNOWABLE)
           throw new CairnError("unavailable", "Later writes or collection have left no trace of it.");
       }

@@ -19,7 +19,8 @@ type Borrowed = BlobSlice & { readonly from?: StoredContent };
 
 /** Lays out one composed file. It refers to the blobs that its sources already have, and so copies next to nothing. */
 export class Composer {
-  private readonly opened: StoredContent[] = [];
+  /** By revision and path, since hundreds of parts may have one source. */
+  private readonly opened = new Map<string, StoredContent>();
   private readonly staged: StagedContent[] = [];
 
   constructor(
@@ -55,15 +56,16 @@ export class Composer {
   }
 
   async release(): Promise<void> {
-    for (const content of this.opened) content.close();
+    for (const content of this.opened.values()) content.close();
     await Promise.all(this.staged.map((content) => content.release()));
   }
 
   /** Returns a function that gives the range's slices, and fetches them if this store lacks them. */
   private open({ source, offset, length, replicas }: SourceRange): () => Promise<readonly Borrowed[]> {
     if (length === 0) return () => Promise.resolve([]);
-    const from = StoredContent.open(this.parts, this.runtime.log, source);
-    if (from) this.opened.push(from);
+    const key = `${source.revision} ${source.path}`;
+    const from = this.opened.get(key) ?? StoredContent.open(this.parts, this.runtime.log, source);
+    if (from) this.opened.set(key, from);
     if (!from || from.held.damaged || !sameContent(from.entry, source)) {
       const content = this.stage(length);
       const read = { entry: source, replicas, start: offset, end: offset + length, signal: this.options.signal };
@@ -92,7 +94,7 @@ export class Composer {
     }
     if (checksum === expected) return;
     // It may also be a source's checksums that have gone bad here, which reading the source shows.
-    for (const source of this.opened) await source.verify(ignore);
+    for (const source of this.opened.values()) await source.verify(ignore);
     throw new CairnError("invalid", `The parts of ${quote(path)} do not add up to its checksum.`);
   }
 

@@ -82,7 +82,7 @@ function parsePolicy(base64: string): Policy {
   for (const item of listed as unknown[]) {
     const [operator, first, second, ...more] = Array.isArray(item) ? (item as unknown[]) : exactMatchIn(item);
     const kind = more.length === 0 && typeof operator === "string" ? operator.toLowerCase() : "";
-    if (kind === "content-length-range" && [first, second].every((bound) => /^\d{1,16}$/.test(String(bound)))) {
+    if (kind === "content-length-range" && [first, second].every(isSize)) {
       policy.leastBytes = Math.max(policy.leastBytes, Number(first));
       policy.mostBytes = Math.min(policy.mostBytes, Number(second));
     } else if (
@@ -95,6 +95,10 @@ function parsePolicy(base64: string): Policy {
     else throw invalid(`${quote(JSON.stringify(item).slice(0, 200))} is no condition`);
   }
   return policy;
+}
+
+function isSize(bound: unknown): boolean {
+  return (typeof bound === "number" || typeof bound === "string") && /^\d{1,16}$/.test(String(bound));
 }
 
 function exactMatchIn(item: unknown): unknown[] {

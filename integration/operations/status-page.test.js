@@ -322,6 +322,8 @@ test("no other site can make the page write, even with no token to lack", async 
   }, target);
   const post = (headers) => httpGet(target, { method: "POST", headers: { "x-cairn-page": "1", ...headers } });
   t.is((await post({ host: "rebound.example" })).status, 403);
+  for (const route of ["/page/list?folder=/", "/page/file?path=/planted"])
+    t.is((await httpGet(new URL(route, target).href, { headers: { host: "rebound.example" } })).status, 403);
   t.is((await httpGet(target)).status, 405);
   const cairn = await connectTo(t, dev);
   await t.throwsAsync(cairn.stat("/planted"), { code: "not_found" });

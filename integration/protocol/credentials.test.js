@@ -1,7 +1,7 @@
 // Named tokens and keys, links, the audit log and SIGHUP, on one secured cluster.
 import { randomBytes, X509Certificate } from "node:crypto";
 import { once } from "node:events";
-import { copyFile, mkdtemp, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
+import { copyFile, mkdtemp, readdir, readFile, rename, rm, stat, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { connect as connectSecurely } from "node:tls";
@@ -263,6 +263,28 @@ test.serial("a named S3 key is stored nowhere, and its revocation cuts a downloa
     ],
   );
 });
+
+test.serial(
+  "a key's expiry cuts its download, a bucket's changes are audited, and the stores' files are private",
+  async (t) => {
+    const { cluster } = t.context;
+    const s3 = s3With(t, await create(t, "key", "brief", "--role", "read-write", "--expires", "8s"));
+    const { Body } = await s3.getObject({ Bucket: "bucket", Key: "own/big" });
+    const [{ refused }] = await eventually(async () =>
+      ((lines) => lines.length > 0 && lines)(await audited(t, { credential: "brief", action: "GetObject" })),
+    );
+    t.regex(refused, /expired/);
+    await t.throwsAsync(Body.transformToByteArray());
+    const leader = peersWith(t, tokens.valid).nameserver((await cluster.leader()).address);
+    await toArray(
+      leader.setBucket({ path: "/bucket/", change: { case: "document", value: { name: "tagging" } } }),
+    ).catch(() => {});
+    await leader.changeVersion({ path: "/bucket/small", revision: 1n }).catch(() => {});
+    t.like(await audited(t, { action: "set-bucket" }), [{ path: "/bucket/", document: "tagging" }]);
+    t.like(await audited(t, { action: "delete-version" }), [{ path: "/bucket/small", revision: "1" }]);
+    for (const { flags } of cluster.stores) t.is((await stat(join(flags.dir, "index.db"))).mode & 0o077, 0);
+  },
+);
 
 test.serial(
   "revocations outlast a failover and the loss of ZooKeeper, and nothing named is believed meanwhile",

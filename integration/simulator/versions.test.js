@@ -270,3 +270,39 @@ test.serial("a suspension that failed does not undo an enabling that follows it"
   await collectNow(context);
   t.is((await calls.buckets.settingsOf(BUCKET)).eras.at(-1).state, "enabled");
 });
+
+test.serial("`keep` outlasts a bucket for a null version that was written over", scripted, PLAN, async (t, base) => {
+  const { calls, setFolder, sleep, isStored, until } = await locking(base, "suspended");
+  await setFolder("/", { keepMs: 10_000 });
+  const first = await calls.put("key", "null");
+  await calls.buckets.setVersioning(BUCKET, { state: "enabled" });
+  const ids = [await calls.put("key", "version")];
+  await sleep(15_000);
+  await calls.buckets.setVersioning(BUCKET, { state: "suspended" });
+  ids.push(await calls.put("key", "null again"));
+  for (const id of ids) await calls.remove("key", id);
+  await calls.buckets.reset(BUCKET);
+  await sleep(6000);
+  t.true(isStored(first));
+  await until(() => !isStored(first));
+});
+
+test.serial(
+  "a clock that jumps ends no extension early, and begins no lock that is over",
+  scripted,
+  PLAN,
+  async (t, base) => {
+    const { world, calls, sleep, jumpClocks, purge } = await locking(base);
+    const forMs = (periodMs) => ({
+      retention: { mode: "COMPLIANCE", untilMs: Math.floor(world.scheduler.nowMs) + periodMs },
+    });
+    const id = await calls.put("key", "locked", forMs(100_000));
+    await calls.put("key", "new");
+    await sleep(99_000);
+    await calls.mark("key", id, forMs(9000));
+    jumpClocks(YEAR_MS);
+    await sleep(2000);
+    t.like(await purge(PATH), { locked: 1 });
+    t.like(await failureOf(calls.put("key", "late", forMs(60_000))), { code: "invalid" });
+  },
+);

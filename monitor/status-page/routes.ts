@@ -59,7 +59,8 @@ export function serveStatusPage(
     route: string,
     answer: (caller: RequestContext, parameter: (name: string) => string) => Promise<object>,
   ): void {
-    http.guarded(route, "read-only", async ({ query, token, signal: gone }) => {
+    http.guarded(route, "read-only", async ({ query, headers, token, signal: gone }) => {
+      http.refuseForeignName(headers);
       const transport = new GrpcTransport(undefined, { token, trust: trust?.current });
       const call = scope(gone);
       const cancel = systemClock.after(FILES_TIMEOUT_MS, () =>

@@ -8,9 +8,13 @@ import { emptyDraft, writeHidden } from "../writes/hidden.js";
 import type { HistoryParts } from "./parts.js";
 import type { Clocks } from "./running-clock.js";
 
+type Start = readonly [revision: string, takenMs: number];
+
 /** It counts from the write with this revision and moment, so that the running clock can tell when it is over. */
 export interface Lock extends Retention {
-  readonly since: readonly [revision: string, takenMs: number];
+  readonly since: Start;
+  /** And from its last extension, or the part of its age that need not be measured would outgrow that. */
+  readonly extended?: Start;
 }
 
 export interface Note {
@@ -89,9 +93,11 @@ export function isLocked(view: LeaderView, write: Entry, clocks: Clocks | undefi
 }
 
 /** By both clocks. */
-export function hasRunOut({ untilMs, since: [revision, takenMs] }: Lock, clocks: Clocks | undefined): boolean {
+export function hasRunOut({ untilMs, since, extended = since }: Lock, clocks: Clocks | undefined): boolean {
   if (!clocks || clocks.now.wallMs < untilMs) return false;
-  return clocks.running.hasAged({ revision: BigInt(revision), takenMs }, untilMs - takenMs, clocks.now);
+  return [since, extended].every(([revision, takenMs]) =>
+    clocks.running.hasAged({ revision: BigInt(revision), takenMs }, untilMs - takenMs, clocks.now),
+  );
 }
 
 /** Whether the write has a lock, or was deleted as a version less than `keepMs` ago. */

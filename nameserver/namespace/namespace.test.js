@@ -112,6 +112,22 @@ test("a write is decided by a quorum of sound copies, or by a newer write", (t) 
   t.false(namespace.isDecided(entry("/f", 103n)));
 });
 
+test("a write is not decided by the leaving of its damaged copy", (t) => {
+  for (const leave of [
+    (namespace, store) => namespace.removeHolder(store),
+    (namespace, store) => namespace.remove(store, entry("/f", 102n)),
+  ]) {
+    const [namespace, [a, b, c]] = [newNamespace(), storesOf(3)];
+    namespace.add(a, entry("/f", 102n), false);
+    namespace.add(b, entry("/f", 102n), true);
+    leave(namespace, b);
+    t.false(namespace.isDecided(entry("/f", 102n)));
+    namespace.add(c, entry("/f", 102n), false);
+    namespace.removeHolder(c);
+    t.true(namespace.isDecided(entry("/f", 102n)));
+  }
+});
+
 test("a tombstone leaves the listing when it settles, and the namespace when /minver passes it", (t) => {
   const [namespace, [a, b]] = [newNamespace(), storesOf(2)];
   for (const store of [a, b]) for (const path of ["/gone", "/kept"]) namespace.add(store, entry(path, 1n), false);

@@ -44,6 +44,8 @@ export class Namespace<H extends Holder> {
   private winners: Winners<H>;
   /** Revisions up to here may have been acknowledged without this view showing it. */
   private inheritedThrough: bigint;
+  /** By path, the revisions that had settled only with a damaged copy when a holder left. */
+  private readonly neverSound = new Map<string, bigint>();
 
   constructor(private rules: NamespaceRules) {
     this.inheritedThrough = rules.inheritedMaxver;
@@ -237,7 +239,7 @@ export class Namespace<H extends Holder> {
     if (!settled || isNewer(id, settled.entry)) return false;
     return (
       isNewer(settled.entry, id) ||
-      settled.damaged.length === 0 ||
+      (settled.damaged.length === 0 && this.neverSound.get(id.path) !== id.revision) ||
       isWriteQuorum(soundHolders(settled), this.rules.quorum)
     );
   }
@@ -270,10 +272,18 @@ export class Namespace<H extends Holder> {
 
   /** Records that a store holds neither this revision nor an older one. */
   remove(holder: H, id: EntryId): void {
+    this.noteIfUndecided(id.path);
     this.set(id.path, withoutCopy(this.winners.get(id.path), holder, id));
   }
 
   removeHolder(holder: H): void {
+    const { quorum } = this.rules;
+    if (
+      this.winners.countWhere(
+        (state) => state.damaged.includes(holder) && !isWriteQuorum(soundHolders(state), quorum),
+      ) > 0
+    )
+      for (const path of this.pathsShortOf(quorum.size)) this.noteIfUndecided(path);
     for (const { entry } of this.withOlder()) this.remove(holder, entry);
     this.winners.removeHolder(holder);
     // What `pruned` does, for all the paths with one revision at once.
@@ -356,8 +366,22 @@ export class Namespace<H extends Holder> {
     return byZone ? Trait.crowdedBelow(size) : 0;
   }
 
+  /** Rule 6 (acknowledge): a damaged copy that leaves must not make the others pass for a sound quorum. */
+  private noteIfUndecided(path: string): void {
+    const settled = this.newestSettled(path);
+    if (settled && !this.isDecided(settled.entry)) this.neverSound.set(path, settled.entry.revision);
+  }
+
   private set(path: string, winner: RevisionList<H>): void {
     this.winners.set(path, this.pruned(winner));
+    if (this.neverSound.size === 0 || !this.neverSound.has(path)) return;
+    const settled = this.newestSettled(path);
+    if (
+      !settled ||
+      settled.entry.revision !== this.neverSound.get(path) ||
+      isWriteQuorum(soundHolders(settled), this.rules.quorum)
+    )
+      this.neverSound.delete(path);
   }
 
   /**

@@ -25,7 +25,7 @@ export interface Copy<H> {
 
 const NOBODY: readonly never[] = [];
 
-export function soundHolders<H>({ holders, damaged }: Revision<H>): readonly H[] {
+export function soundHolders<H>({ holders, damaged }: Pick<Revision<H>, "holders" | "damaged">): readonly H[] {
   return damaged.length === 0 ? holders : holders.filter((holder) => !damaged.includes(holder));
 }
 

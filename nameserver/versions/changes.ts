@@ -14,6 +14,9 @@ import type { LeaderView } from "../view/leader-view.js";
 import { catchUp, placeCopy } from "./stand-in.js";
 import { type NotedWrite, type VersionList, versionsOf } from "./version-list.js";
 
+/** A retention that was in the future when its upload began is still taken. */
+const LONGEST_UPLOAD_MS = 86_400_000;
+
 /** A lock forbids what was asked. */
 export class Locked extends Error {}
 
@@ -76,10 +79,17 @@ function changed(view: LeaderView, note: Note, lock: Lock | undefined, { changes
   const wallMs = view.runtime.clock.wallMs();
   if (retention && retention.untilMs > wallMs + LONGEST_RETENTION_MS)
     throw new CairnError("invalid", "A retention may last up to 100 years.");
+  if (retention && retention.untilMs < wallMs - LONGEST_UPLOAD_MS)
+    throw new CairnError(
+      "invalid",
+      `The retention is over by the leader's clock, which says ${new Date(wallMs).toISOString()}.`,
+    );
   const binding = bypass && lock?.mode === "GOVERNANCE" ? undefined : lock;
   if (binding && (retention?.mode !== binding.mode || retention.untilMs < binding.untilMs)) throw retained(binding);
-  const since = binding?.since ?? [String(view.versions.last), wallMs];
-  return { ...marked, lock: retention && { ...retention, since } };
+  // The note's own revision is no lower. The last one may be long past.
+  const now = [String(view.versions.last + 1n), wallMs] as const;
+  const starts = binding ? { since: binding.since, extended: now } : { since: now };
+  return { ...marked, lock: retention && { ...retention, ...starts } };
 }
 
 function retained({ mode, untilMs }: Lock): Locked {

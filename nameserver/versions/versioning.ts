@@ -4,6 +4,7 @@ import { fileOf, settingsKey } from "../../core/hidden.js";
 import { LONGEST_RETENTION_MS, MAX_ERAS, MAX_VERSIONED_BUCKETS, RESERVED_ERAS } from "../../core/limits.js";
 import { bucketOf, type Era, formatEras, periodOf } from "../../core/versioning.js";
 import type { Announcer } from "../history/announcer.js";
+import { writeNote } from "../history/notes.js";
 import { type HistoryParts, passEarlierWrites } from "../history/parts.js";
 import { pathsWithHistory } from "../history/purge.js";
 import { keepFolder, markRoster, settleSettings } from "../history/set-folder.js";
@@ -13,7 +14,7 @@ import type { LeaderView } from "../view/leader-view.js";
 import { emptyDraft, type HiddenDraft, tombstoneDraft, writeHidden } from "../writes/hidden.js";
 import { Locked } from "./changes.js";
 import { documentKeysOf, isEmpty } from "./documents.js";
-import { versionsOf } from "./version-list.js";
+import { type NotedWrite, versionsOf } from "./version-list.js";
 
 type NewEra = Omit<Era, "after">;
 
@@ -72,8 +73,11 @@ export class Versioning {
     await passEarlierWrites(parts, "Deleting a bucket with versions");
     const { minver } = view.znodes;
     for await (const paths of inBatches(pathsWithHistory(view, folder), view.runtime.clock, signal)) {
-      for (const path of paths)
-        if ((await versionsOf(parts, path)).versions.length > 0) throw notEmpty(`has a version of ${quote(path)}`);
+      for (const path of paths) {
+        const { versions, writes } = await versionsOf(parts, path);
+        if (versions.length > 0) throw notEmpty(`has a version of ${quote(path)}`);
+        await noteEndedNulls(parts, path, writes);
+      }
       yield;
     }
     await view.mutexes.history.run(() =>
@@ -98,6 +102,14 @@ export class Versioning {
     await writeHidden(view, repair, draft);
     view.folders.noteErasWritten(folder, true);
   }
+}
+
+/** Without the eras, nothing would say how lately a later null write ended these, and `keep` counts from then. */
+async function noteEndedNulls(parts: HistoryParts, path: string, writes: readonly NotedWrite[]): Promise<void> {
+  const nulls = writes.filter(({ isNull }) => isNull).slice(0, -1);
+  const ended = nulls.filter(({ entry, note }) => !entry.tombstone && !note.removed);
+  if (!parts.view.folders.settingFor("keep", path)?.value) return;
+  for (const { entry, note } of ended) await writeNote(parts, entry, { ...note, removed: true });
 }
 
 function isChange(view: LeaderView, folder: string, last: Era | undefined, wanted: NewEra): boolean {

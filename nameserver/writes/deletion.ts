@@ -1,5 +1,6 @@
 import { abortable, deferred } from "../../core/async.js";
 import type { Entry, EntryId } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
 import type { Cancel } from "../../core/runtime.js";
 import {
   failedCall,
@@ -54,6 +55,9 @@ export async function writeTombstone(
   cancelTimer?.();
   if (result.acknowledged) return;
   if (!mayHaveLanded(result) && result.refusal) throw result.refusal;
-  await settleWrite(view, repair, id);
+  // Its own failure might say that nothing was written.
+  await settleWrite(view, repair, id).catch((error: unknown) => {
+    if (!(error instanceof CairnError)) throw error;
+  });
   if (!isAcknowledged(view, id)) throw unsettled(id.path);
 }

@@ -87,7 +87,9 @@ async function attempt(
   if (signal.aborted) connection.close();
   signal.throwIfAborted();
   if (status === Status.ok || connection.expired) return connection;
-  connection.close();
+  // Rule 9 (fencing): to close would end a session that is being resumed, while its lease still runs.
+  if (options.credentials) connection.hangUp();
+  else connection.close();
   return undefined;
 }
 

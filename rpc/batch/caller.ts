@@ -1,12 +1,12 @@
 import type { DescMethod, Message, MessageInitShape } from "@bufbuild/protobuf";
 import { deferred, onAbort } from "../../core/async.js";
-import { CairnError, hasReason } from "../../core/errors.js";
+import { CairnError, hasReason, isConnectionFailure } from "../../core/errors.js";
 import { MAX_MESSAGE_BYTES } from "../../core/limits.js";
 import { type Cancel, systemClock } from "../../core/runtime.js";
 import { failureFromWire } from "../../proto/convert.js";
 import type { Answer, CallSchema, ExchangeResponse } from "../../proto/gen/cairn/v1/batch_pb.js";
 import { asBytesField, decode, encodeInChunks, lengthOf } from "../codec.js";
-import { late } from "../failures.js";
+import { broken, late } from "../failures.js";
 import { type Outgoing, pathOf, type UnaryOptions } from "../transport.js";
 import { shareFrame } from "./frame.js";
 import { ITEM_OVERHEAD_BYTES, Outbox } from "./outbox.js";
@@ -118,6 +118,8 @@ export class BatchCaller {
     }
     this.failed = true;
     if (!answered && !hasReason(failure, "unsent")) failure = await this.whyUnreachable();
+    // The stream's refusal is not that of its calls, which may have taken effect.
+    if (answered && !isConnectionFailure(failure)) failure = broken(this.address, failure);
     this.alarm?.cancel();
     this.outbox.close();
     for (const id of this.open.keys()) this.close(id)?.reject(failure);

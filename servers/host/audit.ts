@@ -10,11 +10,13 @@ import {
 } from "../../proto/gen/cairn/v1/filestore_pb.js";
 import {
   AddCredentialRequestSchema,
+  ChangeVersionRequestSchema,
   CredentialKind,
   DoDeleteRequestSchema,
   ForgetRequestSchema,
   PurgeRequestSchema,
   RevokeCredentialRequestSchema,
+  SetBucketRequestSchema,
   SetFolderRequestSchema,
   ShareRequestSchema,
 } from "../../proto/gen/cairn/v1/nameserver_pb.js";
@@ -53,6 +55,16 @@ function changeIn(request: Message): AuditedAction | undefined {
       value === undefined ? value : Number(value),
     );
     return { action: "set-folder", path, detail: { keepMs, quotaBytes, expireMs, unset: unset.join() || undefined } };
+  }
+  if (isMessage(request, SetBucketRequestSchema)) {
+    const { path, change } = request;
+    const detail = change.case === "document" ? { document: change.value.name } : { change: change.case };
+    return { action: "set-bucket", path, detail };
+  }
+  if (isMessage(request, ChangeVersionRequestSchema)) {
+    const { path, revision, marks } = request;
+    const detail = { revision: String(revision), public: marks?.isPublic };
+    return { action: marks ? "mark-version" : "delete-version", path, detail };
   }
   if (isMessage(request, ShareRequestSchema)) return { action: "share", path: request.path };
   if (isMessage(request, ForgetRequestSchema))
