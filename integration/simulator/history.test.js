@@ -7,6 +7,7 @@ import { CairnError } from "#core/errors.js";
 import { historyKey, PURGED_REVISION } from "#core/hidden.js";
 import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
 import { Verdict, WriteKind } from "#proto/gen/cairn/v1/nameserver_pb.js";
+import { failedCall } from "#transfer/write-result.js";
 import { pastCallsOf } from "../history/past-calls.js";
 import { bytesFor, KiB, toArray } from "../support/data.js";
 import { failureOf, scripted } from "./rig.js";
@@ -681,5 +682,30 @@ test(
     await copy(newer, version);
     await copy(older, version);
     t.is(Number((await target.stats({})).disk.keptBytes), 100 * KiB + 4);
+  },
+);
+
+test.serial(
+  "a delete whose mark finds too few stores is not reported as refused",
+  scripted,
+  { stores: 3 },
+  async (t, base) => {
+    const { world, cairn, kill, refuse, leader, sleep, setFolder } = await keeping(base, 0);
+    const [first, second, third] = world.stores;
+    refuse(world.stores, FileStore.method.keepFolders);
+    await setFolder("/", { keepMs: DAY_MS });
+    await cairn.create("/file", "text");
+    const { version, lineage } = await leader().prepareDelete({ path: "/file" });
+    await kill(third);
+    world.network.intercept(first.address, FileStore.method.delete, async (handle, ...call) => {
+      const answer = await handle(...call);
+      await sleep(200);
+      await kill(second);
+      await sleep(3000);
+      return answer;
+    });
+    const failure = await failureOf(leader().doDelete({ path: "/file", version, lineage }));
+    t.truthy(second.disk.rows.get("/file").tombstone);
+    t.true(failedCall(failure).uncertain, failure.message);
   },
 );
