@@ -1,12 +1,13 @@
 import { mapConcurrently } from "../../core/async.js";
 import { joinChecksums } from "../../core/checksum.js";
-import { type Entry, type EntryId, NO_ATTRIBUTES } from "../../core/entry.js";
+import type { Entry, EntryId } from "../../core/entry.js";
 import { CairnError, hasCode, quote } from "../../core/errors.js";
 import type { SourceRange } from "../../transfer/commit.js";
 import type { Operation } from "../connection/operation.js";
 import { smallSender } from "../writing/senders.js";
 import { type Draft, type FileWrite, type Sources, writeFile } from "../writing/write-file.js";
 import { locateSource } from "./copy.js";
+import { asSource } from "./sources.js";
 
 const LOOKUPS_AT_ONCE = 32;
 
@@ -71,7 +72,5 @@ async function rangeOf(operation: Operation, { path, revision, offset, length, p
   );
   if (located?.entry.revision !== revision)
     throw new CairnError("condition_failed", `${quote(path)} is no longer at revision ${revision}.`);
-  // Attributes and lineage are left out: the stores do not need them, and a thousand sources must fit in one message.
-  const source = { ...located.entry, attributes: NO_ATTRIBUTES, lineage: undefined };
-  return { source, offset, length, replicas: located.replicas };
+  return { source: asSource(located.entry), offset, length, replicas: located.replicas };
 }

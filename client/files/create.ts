@@ -1,6 +1,6 @@
 import { joinChecksums } from "../../core/checksum.js";
 import type { Attributes, Entry } from "../../core/entry.js";
-import { asCairnError, CairnError, quote } from "../../core/errors.js";
+import { CairnError, quote } from "../../core/errors.js";
 import { validatePath } from "../../core/path.js";
 import type { Content, Part } from "../../transfer/commit.js";
 import type { Operation } from "../connection/operation.js";
@@ -10,6 +10,7 @@ import type { AppendOptions, CreateOptions, FileData } from "../types/types.js";
 import { smallSender, UploadSender } from "../writing/senders.js";
 import { openSource } from "../writing/source.js";
 import { type Draft, type FileWrite, type Granted, writeFile } from "../writing/write-file.js";
+import { checksumOfRange } from "./sources.js";
 
 const WHATEVER_IS_THERE = { absent: false, revision: 0n };
 
@@ -115,31 +116,6 @@ export function afterReplacing(base: Content, end: number, replaced: Content, se
   const without = joinChecksums(replaced.checksum, base.checksum, following);
   const checksum = joinChecksums(sent.checksum, joinChecksums(without, 0, growth), following);
   return { size: base.size + growth, checksum };
-}
-
-/** A store reads the range, so that the bytes which are overwritten do not cross the network. */
-export async function checksumOfRange(
-  operation: Operation,
-  { path, revision }: Entry,
-  start: number,
-  end: number,
-  replicas: readonly string[],
-): Promise<number> {
-  if (start === end) return 0;
-  const request = { path, revision, offset: BigInt(start), length: BigInt(end - start) };
-  let failure: unknown = new Error("It has no sound copy.");
-  for (const address of replicas) {
-    try {
-      const { checksum } = await operation.context.peers.store(address).checksum(request, { signal: operation.signal });
-      return checksum;
-    } catch (error) {
-      operation.signal.throwIfAborted();
-      failure = error;
-    }
-  }
-  throw new CairnError("unavailable", `No store could read ${quote(path)}: ${asCairnError(failure).message}`, {
-    cause: failure,
-  });
 }
 
 function pastTheEnd(path: string, offset: number, base: Entry | undefined): CairnError {

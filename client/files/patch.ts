@@ -1,10 +1,11 @@
 import { mapConcurrently } from "../../core/async.js";
 import { checksumOf, joinChecksums } from "../../core/checksum.js";
-import { type Entry, NO_ATTRIBUTES } from "../../core/entry.js";
+import type { Entry } from "../../core/entry.js";
 import type { Content, Part } from "../../transfer/commit.js";
 import type { Operation } from "../connection/operation.js";
 import type { Draft, Granted } from "../writing/write-file.js";
-import { checksumOfRange, writeData } from "./create.js";
+import { writeData } from "./create.js";
+import { asSource, checksumOfRange } from "./sources.js";
 
 const CHECKSUMS_AT_ONCE = 16;
 
@@ -53,8 +54,7 @@ export function patchFile(operation: Operation, base: Entry, patch: Patch): Prom
       (all, one) => joinChecksums(all, checksums.get(one) ?? 0, one.end - one.start),
       0,
     );
-    // Without what the stores do not need, so that a thousand parts fit in one message.
-    const source = { ...base, attributes: NO_ATTRIBUTES, lineage: undefined };
+    const source = asSource(base);
     const partOf = ({ start, end, kept }: Stretch): Part =>
       kept ? { source, offset: start, length: end - start, replicas } : "sent";
     return { size, checksum, attributes, modifiedMs, composition: { parts: stretches.map(partOf), sent, sentLengths } };

@@ -5,7 +5,7 @@ import { deferred } from "#core/async.js";
 import { commands } from "#filestore/index/commands.js";
 import { runRound } from "#nameserver/collection/round.js";
 import { DropList } from "#nameserver/repair/orders.js";
-import { promiseWriteQuorum } from "#nameserver/repair/raising.js";
+import { promiseWriteQuorum } from "#nameserver/roster/raising.js";
 import { Member } from "#nameserver/view/member.js";
 import { World } from "./world.js";
 

@@ -62,19 +62,14 @@ export class Timekeeper implements BackgroundTask {
   /** Rule 18 (age): a write in doubt may yet replace a kept file, whose time in history would only begin then. */
   private lastDecided(): bigint {
     const { znodes, grants, versions, folders } = this.parts.view;
-    const lowest = this.inheritsDoubt ? 1n : grants.lowestUnsettled((path) => folders.isKept(path));
+    const lowest = znodes.inheritsDoubt ? 1n : grants.lowestUnsettled((path) => folders.isKept(path));
     return lowest === undefined ? versions.last : maxVersion(lowest, znodes.minver) - 1n;
-  }
-
-  private get inheritsDoubt(): boolean {
-    const { inheritedMaxver, minver } = this.parts.view.znodes;
-    return inheritedMaxver > 0n && inheritedMaxver >= minver;
   }
 
   /** A term's first scheduled round is minutes away, and a leader that is often restarted might never come to it. */
   private passEarlierTerms(nowMs: number): void {
     const { view, collection } = this.parts;
-    if (!this.inheritsDoubt || nowMs < this.roundAtMs || findBlocker(view) !== undefined) return;
+    if (!view.znodes.inheritsDoubt || nowMs < this.roundAtMs || findBlocker(view) !== undefined) return;
     this.roundAtMs = Infinity;
     const allowAnother = (): void => void (this.roundAtMs = this.now.nowMs + view.settings.gcIntervalMs);
     collection.passAll().then(allowAnother, allowAnother);

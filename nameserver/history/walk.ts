@@ -56,7 +56,7 @@ export abstract class Walk implements BackgroundTask {
   protected async deleteIf(path: string, precondition: Precondition): Promise<void> {
     const { view, repair, granting } = this.parts;
     // It would wait for the term's first round, which the timekeeper begins, and keep others from the settings meanwhile.
-    if (view.znodes.inheritedMaxver > 0n && view.znodes.inheritedMaxver >= view.znodes.minver) return;
+    if (view.znodes.inheritsDoubt) return;
     try {
       await writeTombstone(view, repair, await granting.grantUnchained(path, precondition, view.signal));
     } catch (error) {

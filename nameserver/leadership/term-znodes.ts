@@ -123,6 +123,11 @@ export class TermZnodes {
     return this.values.roster;
   }
 
+  /** No round has yet passed the versions of earlier terms, so a write of theirs may still surface. */
+  get inheritsDoubt(): boolean {
+    return this.inheritedMaxver > 0n && this.inheritedMaxver >= this.minver;
+  }
+
   get minver(): bigint {
     return this.values.minver;
   }

@@ -75,7 +75,7 @@ export async function versionOfLive(parts: HistoryParts, live: Entry): Promise<M
   return describeVersion(view, { ...kept, ...id }, await readNote(parts, id), true);
 }
 
-export function describeVersion(
+function describeVersion(
   view: LeaderView,
   write: Entry,
   note: ReadNote,

@@ -2,13 +2,13 @@
 import { ignore, onAbort } from "../../core/async.js";
 import { asCairnError } from "../../core/errors.js";
 import type { OracleSession } from "../oracle.js";
-import type { Failure, HostMessage, HostRequest } from "./child-proxy.js";
+import type { Failure, ChildMessage, ChildRequest } from "./child-proxy.js";
 import { type ZooKeeperOptions, ZooKeeperOracle } from "./zookeeper.js";
 
 let session: OracleSession | undefined;
 const watchers = new Map<string, () => void>();
 
-function send(message: HostMessage): void {
+function send(message: ChildMessage): void {
   process.send?.(message, undefined, undefined, ignore);
 }
 
@@ -24,7 +24,7 @@ function watcherOf(path: string): () => void {
   return watcher;
 }
 
-async function run({ method, args, watches }: HostRequest): Promise<unknown> {
+async function run({ method, args, watches }: ChildRequest): Promise<unknown> {
   if (method === "connect") {
     session = await new ZooKeeperOracle(args[0] as ZooKeeperOptions).connect();
     onAbort(session.ended, (reason) => send({ ended: failureOf(reason) }));
@@ -41,7 +41,7 @@ async function exit(): Promise<void> {
   process.exit();
 }
 
-process.on("message", (request: HostRequest) => {
+process.on("message", (request: ChildRequest) => {
   run(request).then(
     (value) => send({ id: request.id, value }),
     (error: unknown) => send({ id: request.id, failure: failureOf(error) }),

@@ -6,11 +6,11 @@ import { Watches } from "../watches.js";
 import { parseConnectString } from "./connect-string.js";
 import type { ZooKeeperOptions } from "./zookeeper.js";
 
-export type HostedMethod = Exclude<keyof OracleSession, "timeoutMs" | "ended" | "close">;
+export type ChildMethod = Exclude<keyof OracleSession, "timeoutMs" | "ended" | "close">;
 
-export interface HostRequest {
+export interface ChildRequest {
   readonly id: number;
-  readonly method: HostedMethod | "connect";
+  readonly method: ChildMethod | "connect";
   readonly args: unknown[];
   /** The last argument is a watch, which is reported under the path in the first. */
   readonly watches: boolean;
@@ -21,7 +21,7 @@ export interface Failure {
   readonly message: string;
 }
 
-export type HostMessage =
+export type ChildMessage =
   { id: number; value: unknown } | { id: number; failure: Failure } | { fired: string } | { ended: Failure };
 
 /**
@@ -40,15 +40,15 @@ export class ChildProcessZooKeeper implements Oracle {
 
   async connect(signal?: AbortSignal): Promise<OracleSession> {
     signal?.throwIfAborted();
-    const host = new SessionHost(this.description);
+    const child = new SessionProcess(this.description);
     const call =
-      <T>(method: HostedMethod) =>
+      <T>(method: ChildMethod) =>
       (...args: unknown[]): Promise<T> =>
-        host.call(method, args);
+        child.call(method, args);
     try {
       return {
-        timeoutMs: await abortable(host.call<number>("connect", [this.options]), signal),
-        ended: host.ended,
+        timeoutMs: await abortable(child.call<number>("connect", [this.options]), signal),
+        ended: child.ended,
         get: call("get"),
         create: call("create"),
         set: call("set"),
@@ -58,17 +58,17 @@ export class ChildProcessZooKeeper implements Oracle {
         remove: call("remove"),
         sync: call("sync"),
         confirm: call("confirm"),
-        close: () => host.close(),
+        close: () => child.close(),
       };
     } catch (error) {
-      await host.close();
+      await child.close();
       throw error;
     }
   }
 }
 
-/** The host closes its session and exits when its channel closes, so it never outlives this process. */
-class SessionHost {
+/** The child closes its session and exits when its channel closes, so it never outlives this process. */
+class SessionProcess {
   private readonly lifetime = scope();
   readonly ended = this.lifetime.signal;
   private readonly child: ChildProcess;
@@ -84,7 +84,7 @@ class SessionHost {
       execArgv: [],
       stdio: ["ignore", "ignore", "ignore", "ipc"],
     });
-    this.child.on("message", (message: HostMessage) => this.receive(message));
+    this.child.on("message", (message: ChildMessage) => this.receive(message));
     const gone = (cause: unknown): void => {
       this.end(
         new CairnError("unavailable", `The process that held the session with ${description} has ended.`, { cause }),
@@ -94,14 +94,14 @@ class SessionHost {
     this.child.on("error", gone).on("exit", gone);
   }
 
-  async call<T>(method: HostRequest["method"], args: unknown[]): Promise<T> {
+  async call<T>(method: ChildRequest["method"], args: unknown[]): Promise<T> {
     this.ended.throwIfAborted();
     const [id, answer] = [++this.lastId, deferred<unknown>()];
     const values = args.filter((value) => value !== undefined && typeof value !== "function");
     const onChange = args.find((value) => typeof value === "function") as (() => void) | undefined;
     const watch = onChange && ((): void => this.watches.add(args[0] as string, onChange));
     this.answers.set(id, { answer, watch });
-    this.child.send({ id, method, args: values, watches: watch !== undefined } satisfies HostRequest);
+    this.child.send({ id, method, args: values, watches: watch !== undefined } satisfies ChildRequest);
     return (await answer.promise) as T;
   }
 
@@ -110,7 +110,7 @@ class SessionHost {
     return this.exited.promise;
   }
 
-  private receive(message: HostMessage): void {
+  private receive(message: ChildMessage): void {
     if ("ended" in message) return this.end(new CairnError(message.ended.code, message.ended.message));
     if ("fired" in message) return this.watches.fire(message.fired);
     const { answer, watch } = this.answers.get(message.id) ?? {};

@@ -141,7 +141,7 @@ export class ZooKeeperSession implements OracleSession {
    * Sets the ACL on the chroot and Cairn's nodes. The chroot goes first, since a parent's ACL decides who may create
    * and delete its children.
    */
-  async protectChroot(): Promise<void> {
+  private async protectChroot(): Promise<void> {
     const { chroot } = this.options;
     await this.protect(chroot);
     for (const path of OWN_NODES) await this.protect(chroot + path);
