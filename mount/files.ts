@@ -101,6 +101,7 @@ export class Files {
   /** Stores what is open at `from`, has `move` move it, and gives it the name of whatever was at `to`. */
   async move(from: string, to: string, move: () => Promise<Entry>): Promise<void> {
     const [file, open] = [this.at(from), this.allAt(from)];
+    for (const one of open) if (one !== file && one.takesAppends) await one.storeAppends();
     await this.detach(to, () => (file ? file.moveTo(to, move) : move()));
     for (const one of open) one.path = to;
     this.byPath.delete(from);

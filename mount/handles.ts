@@ -93,6 +93,8 @@ export class Handles {
   }
 
   async change(id: number, changes: Changes): Promise<void> {
+    const file = this.fileOf(id);
+    if (file.isStale && file.takesAppends) await file.storeAppends();
     await (await this.usableFileOf(id)).change(changes);
   }
 
@@ -172,16 +174,20 @@ export class Handles {
     return handle.file;
   }
 
-  private refresh(handle: Handle): Promise<void> {
-    return this.tree.mutexes.run([handle.file.path], async () => {
+  private async refresh(handle: Handle): Promise<void> {
+    const { path } = handle.file;
+    let wasRenamed = false;
+    await this.tree.mutexes.run([path], async () => {
       const [old, access] = [handle.file, accessOf(handle.flags)];
-      if (old.isDetached) return;
+      wasRenamed = old.path !== path;
+      if (wasRenamed || old.isDetached) return;
       if (access === "write") await old.storeAppends();
       const latest = await this.files.acquire(old.path, access);
       // What could not be stored must go on failing the handle's close.
       if (access === "read" || !old.isDirty) handle.file = latest;
       await this.files.release(handle.file === old ? latest : old, access);
     });
+    if (wasRenamed) await this.refresh(handle);
   }
 
   private handleOf(id: number): Handle {

@@ -186,6 +186,23 @@ testInMount("a logger follows its file through a rename, and holds up no truncat
   t.is((await cairn.stat("/previous")).size, 0);
 });
 
+testInMount("appends that another client has overtaken go with a rename, and let their writer truncate", async (t) => {
+  const { one, cairn } = t.context;
+  const logger = await opened(t, one.at("overtaken"), "a");
+  async function overtake(path) {
+    await logger.write("1");
+    await cairn.append(`/${path}`, "0");
+    await textAt(one.at(path));
+  }
+  await overtake("overtaken");
+  await fs.rename(one.at("overtaken"), one.at("overtaken.1"));
+  t.is(await textAt(one.at("overtaken.1")), "01");
+  await overtake("overtaken.1");
+  await logger.truncate(3);
+  await logger.close();
+  t.is(String(await cairn.readFile("/overtaken.1")), "010");
+});
+
 testInMount("flock does not drop appends that cannot be stored", async (t) => {
   const { one, cairn } = t.context;
   await cairn.create("/tight/log", "a");

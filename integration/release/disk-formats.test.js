@@ -53,7 +53,8 @@ async function assertWhole(t, cluster, contents) {
     contents.files.map(({ path }) => path).filter((path) => !path.startsWith("/.cairn-staging/")),
   );
   // Where history is kept, a new leader collects at once. The tombstones are then checked before there is a leader.
-  for (const store of stores) await assertHolds(t, cluster, store, contents.kept ? { files: contents.files } : contents);
+  for (const store of stores)
+    await assertHolds(t, cluster, store, contents.kept ? { files: contents.files } : contents);
 
   const { revision } = await cairn.create("/new", "content");
   t.true(contents.files.every((file) => BigInt(file.revision) < revision));

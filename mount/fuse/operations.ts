@@ -22,7 +22,7 @@ const BLOCK_BYTES = 4 * KiB;
 const TRANSFER_BYTES = 128 * KiB;
 const NAMES_PER_ANSWER = 128;
 const SIGNAL_CHECK_MS = 100;
-/** The kernel tells of a last close a moment after it, so a lock that has just been given up may still be held. */
+/** The kernel tells of a last close a moment after it, so a writer or a lock that has just gone may still count. */
 const RELEASE_MS = 50;
 
 export interface Surroundings {
@@ -152,10 +152,12 @@ export function operationsOf(fs: FileSystem, { binding, directory, caller }: Sur
       return length;
     }),
     flush: answering(async (_: null, handle: number) => {
-      const [{ isJustEmptied, writers, path }, thread] = [handles.fileOf(handle), caller()];
-      const local = directory + path.slice(settings.root.length);
+      const [file, thread] = [handles.fileOf(handle), caller()];
       // A shell opens `> file`, copies the descriptor and closes the first. That must not store an empty file over the old.
-      if (isJustEmptied && writers === 1 && (await canStillWrite(thread, local))) return;
+      if (file.isJustEmptied && (await canStillWrite(thread, directory + file.path.slice(settings.root.length)))) {
+        if (file.writers > 1) await sleep(RELEASE_MS);
+        if (file.writers === 1) return;
+      }
       await fs.store(handle, thread, "close");
     }),
     fsync: answering((_: null, __: boolean, handle: number) => fs.store(handle, caller(), "fsync")),

@@ -116,6 +116,7 @@ test("a write is not decided by the leaving of its damaged copy", (t) => {
   for (const leave of [
     (namespace, store) => namespace.removeHolder(store),
     (namespace, store) => namespace.remove(store, entry("/f", 102n)),
+    (namespace, store) => namespace.add(store, entry("/f", 103n), false),
   ]) {
     const [namespace, [a, b, c]] = [newNamespace(), storesOf(3)];
     namespace.add(a, entry("/f", 102n), false);

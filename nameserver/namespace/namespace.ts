@@ -267,7 +267,9 @@ export class Namespace<H extends Holder> {
 
   /** Records that a store holds this entry, and therefore no older one for the path. The entry must be valid. */
   add(holder: H, entry: Entry, damaged: boolean): void {
-    this.set(entry.path, withCopy(this.winners.get(entry.path), { holder, entry, damaged }, this.rules.quorum));
+    const before = this.winners.get(entry.path);
+    if (before && (before.older || before.damaged.length > 0)) this.noteIfUndecided(entry.path);
+    this.set(entry.path, withCopy(before, { holder, entry, damaged }, this.rules.quorum));
   }
 
   /** Records that a store holds neither this revision nor an older one. */
