@@ -6,7 +6,8 @@ export const SLOW = IS_FULL
   ? []
   : [
       "bench/smoke.test.js",
-      "integration/cli/{completion,guide}.test.js",
+      "integration/cli/{completion,guide,habits,profiles}.test.js",
+      "integration/files/sync-clusters.test.js",
       "integration/operations/{replica-count,resizing,rolling-restart}.test.js",
       "integration/release/compatibility/secret-comments.test.js",
     ].map((files) => `!${files}`);

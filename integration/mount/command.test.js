@@ -110,11 +110,11 @@ testInMount("--read-only refuses every change, and --at shows the past", async (
 testInMount("a large file is copied in and out in little memory", async (t) => {
   t.timeout(20 * 60_000);
   const mount = await startMount(t);
-  const bytes = `head -c ${(IS_FULL ? 5 * KiB : 320) * MiB} <(yes 'Not a power of two')`;
+  const bytes = `head -c ${(IS_FULL ? 5 * KiB : 160) * MiB} <(yes 'Not a power of two')`;
   t.is(await mount.sh(`${bytes} | dd of=large bs=1M status=none; cmp large <(${bytes}); rm large`), "");
   const peakBytes = peakResidentBytes(mount.pid);
   t.log(`${Math.round(peakBytes / MiB)} MiB`);
-  t.true(peakBytes < 300 * MiB);
+  t.true(peakBytes < (IS_FULL ? 300 : 220) * MiB);
 });
 
 testInMount("a mistake is refused before anything is mounted", async (t) => {

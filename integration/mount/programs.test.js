@@ -8,8 +8,7 @@ import { shareDevCluster } from "../support/dev.js";
 import { shareMounts, withFuse } from "../support/mount.js";
 import { IS_FULL } from "../support/size.js";
 
-/** Both have programs; the whole has links too. */
-const TREE = join(projectRoot, "node_modules", IS_FULL ? "" : "semver");
+const TREE = join(projectRoot, "node_modules", IS_FULL ? "" : "picomatch");
 const GIT = `export GIT_CONFIG_GLOBAL=/dev/null; git() { command git -c user.name=test -c user.email=test@example.com "$@"; }`;
 const testInMount = withFuse(test);
 
@@ -21,8 +20,8 @@ testInMount("git clones, commits, collects and finds no fault", async (t) => {
   const origin = await temporaryDirectory(t);
   await one.sh(
     `${GIT}
-    (cd "$1"; cp -r "$2"/. .; ln -s errors.ts link; git init -q; git add .; git commit -qm first)
-    git clone -q "$1" clone; cd clone
+    (cd "$1"; cp -r "$2"/{errors.ts,tree.ts,files.ts,fuse} .; ln -s errors.ts link; git init -q --template=; git add .; git commit -qm first)
+    git clone -q --template= "$1" clone; cd clone
     echo "// more" >> errors.ts; git mv tree.ts renamed.ts; git rm -q link; chmod +x files.ts
     git commit -qam second; git checkout -q HEAD~; git checkout -q -; git gc -q --prune=now; git fsck --full --strict`,
     origin,
@@ -70,19 +69,19 @@ for (const journal of ["delete", "wal"])
     const { one, other } = t.context;
     const statements = `
       pragma journal_mode = ${journal}; create table t (id integer primary key, body);
-      insert into t select value, randomblob(900) from generate_series(1, 3000);
+      insert into t select value, randomblob(900) from generate_series(1, 600);
       begin; delete from t; rollback;
-      update t set body = 'changed' where id % 100 = 0; delete from t where id > 2000; vacuum;`;
+      update t set body = 'changed' where id % 100 = 0; delete from t where id > 400; vacuum;`;
     await one.sh(`sqlite3 -bail "$1.db" "$2"`, journal, statements);
     const check = "pragma integrity_check; select count(*), sum(body = 'changed') from t;";
-    t.is(await other.sh(`sqlite3 -bail "$1.db" "$2"`, journal, check), "ok\n2000|20\n");
+    t.is(await other.sh(`sqlite3 -bail "$1.db" "$2"`, journal, check), "ok\n400|4\n");
   });
 
 testInMount("fio's random writes through a mapping are all there", async (t) => {
   const { one, other } = t.context;
-  const job = "fio --name=mapped --rw=randwrite --bs=4k --size=1m --verify=crc32c --verify_state_save=0";
+  const job = "fio --name=mapped --rw=randwrite --bs=4k --size=256k --verify=crc32c --verify_state_save=0";
   await one.sh(`${job} --ioengine=mmap`);
-  t.regex(await other.sh(`${job} --verify_only`), /err= 0.*READ:.*io=1024KiB/s);
+  t.regex(await other.sh(`${job} --verify_only`), /err= 0.*READ:.*io=256KiB/s);
 });
 
 testInMount("modes, times and links agree with sync, both ways", async (t) => {

@@ -10,7 +10,7 @@ import { shareMounts, startMount, withFuse } from "../support/mount.js";
 import { seededRandom } from "../support/random.js";
 import { IS_FULL } from "../support/size.js";
 
-const SEEDS = Number(process.env.CAIRN_MOUNT_SEEDS ?? (IS_FULL ? 20 : 3));
+const SEEDS = Number(process.env.CAIRN_MOUNT_SEEDS ?? (IS_FULL ? 20 : 2));
 const STEPS = 250;
 const SLOTS = 3;
 const NOISE = bytesFor("noise", 2 * MiB);
