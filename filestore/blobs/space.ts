@@ -26,7 +26,7 @@ export class Space {
     private readonly capacityBytes = Infinity,
   ) {}
 
-  /** Counts staged bytes only while they are arriving: a file is still staged when it is reported, and would count twice. */
+  /** Counts staged bytes only while they are arriving: a file may still be staged when it is reported, and would count twice. */
   get use(): DiskUse {
     const { keptBytes } = this.index.state;
     const { usedBytes } = this;

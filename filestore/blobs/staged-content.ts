@@ -68,6 +68,12 @@ export class StagedContent {
     });
   }
 
+  /** The index counts committed bytes, and the sender's next write may come before this one is released. */
+  giveUpClaim(): void {
+    this.parts.space.release(this.claimedBytes);
+    this.claimedBytes = 0;
+  }
+
   /** Must be called in the end. What was not committed is then removed. */
   release(): Promise<void> {
     return this.turn.run(async () => {
@@ -75,8 +81,7 @@ export class StagedContent {
       await Promise.allSettled([this.flushing, this.open?.file.close()]);
       this.open = undefined;
       for (const id of this.pinned.splice(0)) this.parts.blobs.unpin(id);
-      this.parts.space.release(this.claimedBytes);
-      this.claimedBytes = 0;
+      this.giveUpClaim();
       this.cancelReservation();
     });
   }

@@ -56,6 +56,7 @@ export class LocalStore {
       await this.fencing.admit(term, entry.revision);
       const { result, reported } = await (content ? this.withContent(commit, content, land) : land([]));
       committing = false;
+      if (result === "stored") content?.giveUpClaim();
       // Unless the file itself was stored, the report was only that of its history entry.
       const acknowledged = (await reported) && result === "stored";
       if (result === "superseded") return { ...NOT_WRITTEN, uncertain: true, refusal: superseded(entry) };

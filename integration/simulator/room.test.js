@@ -3,6 +3,7 @@ import test from "ava";
 import { clusterStatus } from "#client/admin/admin.js";
 import { EntryCalls } from "#client/entry-calls.js";
 import { wholeOf } from "#client/files/compose.js";
+import { Upload } from "#filestore/files/upload.js";
 import { bytesFor, digestOf, KiB, MiB } from "../support/data.js";
 import { World } from "./world.js";
 
@@ -156,6 +157,23 @@ test.serial("writes at once that do not fit together go apart", scripted, [5, 5,
   await Promise.all([write("/p0"), beside]);
   for (const path of ["/p0", "/p1"]) await holds(path, LARGE);
 });
+
+test.serial(
+  "a file takes its room once, though its stores are slow to end the upload",
+  scripted,
+  [8, 8, 8],
+  async (t, stage) => {
+    const { world, cairn, holds } = stage;
+    const { discard } = Upload.prototype;
+    Upload.prototype.discard = async function (how) {
+      await world.scheduler.sleep(2000);
+      return discard.call(this, how);
+    };
+    t.teardown(() => (Upload.prototype.discard = discard));
+    for (const path of ["/p1", "/p2"]) await cairn.create(path, LARGE);
+    await holds("/p2", LARGE);
+  },
+);
 
 test.serial(
   "data that can be read again moves on when its chain fills",
