@@ -1,5 +1,6 @@
 import { CairnError, hasCode } from "../core/errors.js";
 import type { Link } from "../core/keyring.js";
+import { percentEncode } from "../core/percent-encoding.js";
 import type { NameServerComponent } from "../servers/host/components.js";
 import { fileNameOf, LINK_ROUTE, linkSigner } from "../servers/host/links.js";
 import type { Security } from "../servers/host/security.js";
@@ -38,9 +39,5 @@ export function serveLinks(http: HttpServer, nameserver: NameServerComponent, se
 /** As RFC 6266 and RFC 8187 have it. */
 function attachment(path: string): string {
   const name = fileNameOf(path);
-  const encoded = encodeURIComponent(name).replace(
-    /['()*]/g,
-    (character) => `%${character.charCodeAt(0).toString(16)}`,
-  );
-  return `attachment; filename="${name.replace(/[^\w .+-]/g, "_")}"; filename*=UTF-8''${encoded}`;
+  return `attachment; filename="${name.replace(/[^\w .+-]/g, "_")}"; filename*=UTF-8''${percentEncode(name)}`;
 }

@@ -15,7 +15,7 @@ type ClientMethod<M> =
     ? Kind extends "unary"
       ? (request: MessageInitShape<I>, options?: UnaryOptions) => Promise<MessageShape<O>>
       : Kind extends "server_streaming"
-        ? (request: MessageInitShape<I>, options?: RpcOptions) => AsyncIterable<MessageShape<O>>
+        ? (request: MessageInitShape<I>, options?: StreamOptions) => AsyncIterable<MessageShape<O>>
         : Kind extends "client_streaming"
           ? (requests: Many<MessageInitShape<I>>, options?: RpcOptions) => Promise<MessageShape<O>>
           : (requests: Many<MessageInitShape<I>>, options?: StreamOptions) => AsyncIterable<MessageShape<O>>
@@ -48,7 +48,7 @@ function clientMethodOf(transport: Transport, method: DescMethod, address: strin
     case "unary":
       return (request: Outgoing, options: UnaryOptions = {}) => transport.unary(address, method, request, options);
     case "server_streaming":
-      return (request: Outgoing, options?: RpcOptions) => stream([request], options);
+      return (request: Outgoing, options?: StreamOptions) => stream([request], options);
     case "client_streaming":
       return (requests: Many<Outgoing>, options?: RpcOptions) => first(stream(requests, options));
     case "bidi_streaming":

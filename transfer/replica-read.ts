@@ -1,4 +1,3 @@
-import { scope } from "../core/async.js";
 import { checksumOf } from "../core/checksum.js";
 import { type Entry, sameContent } from "../core/entry.js";
 import { asCairnError, CairnError, quote } from "../core/errors.js";
@@ -6,11 +5,8 @@ import { SMALL_TRANSFER_BYTES } from "../core/limits.js";
 import type { Clock } from "../core/runtime.js";
 import { entryFromWire } from "../proto/convert.js";
 import type * as wire from "../proto/gen/cairn/v1/common_pb.js";
-import { CALL_ENDED } from "../rpc/failures.js";
 import type { Peers } from "../rpc/peers.js";
-
-/** A replica that answers pings but sends nothing for this long has a hung disk. */
-export const STALL_MS = 30_000;
+import { STALL_MS, unlessStalled } from "./stalling.js";
 
 export interface ReplicaRead {
   readonly entry: Entry;
@@ -79,21 +75,13 @@ async function* readFromOne(
     if (data.length > 0) yield data;
     return;
   }
-  const call = scope(read.signal);
-  const giveUp = (): void => call.abort(new CairnError("unavailable", `The store at ${address} has stalled.`));
-  let cancelTimer = clock.after(STALL_MS, giveUp);
-  try {
-    const options = { signal: call.signal, isPatient: () => read.patient ?? false };
-    for await (const { part } of peers.store(address).read(request, options)) {
-      cancelTimer();
-      if (part.case === "header") checkHeader(entry, part.value, address);
-      else if (part.case === "data") yield part.value;
-      cancelTimer = clock.after(STALL_MS, giveUp);
-    }
-  } finally {
-    cancelTimer();
-    call.abort(CALL_ENDED);
-  }
+  const isPatient = (): boolean => read.patient ?? false;
+  const messages = unlessStalled(clock, address, read.signal, (signal) =>
+    peers.store(address).read(request, { signal, isPatient }),
+  );
+  for await (const { part } of messages)
+    if (part.case === "header") checkHeader(entry, part.value, address);
+    else if (part.case === "data") yield part.value;
 }
 
 function checkHeader(entry: Entry, header: wire.Entry | undefined, address: string): void {

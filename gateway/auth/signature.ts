@@ -1,8 +1,9 @@
 // Signature Version 4, as a server checks it. The libraries for it only sign, and none follows a chain of chunks.
 import { createHash, createHmac, timingSafeEqual } from "node:crypto";
 import { quote } from "../../core/errors.js";
+import { percentEncode } from "../../core/percent-encoding.js";
 import { S3Error } from "../errors.js";
-import { percentDecode, percentEncode, percentEncodePath, type S3Request } from "../http/request.js";
+import { percentDecode, percentEncodePath, type S3Request } from "../http/request.js";
 import { ALGORITHM, type AuthParams } from "./params.js";
 import type { AccessKey } from "./keys.js";
 

@@ -2,6 +2,7 @@ import type { IncomingMessage } from "node:http";
 import { isIP } from "node:net";
 import { bareHost } from "../../core/address.js";
 import { quote } from "../../core/errors.js";
+import { escapeByte, percentEncode } from "../../core/percent-encoding.js";
 import { S3Error } from "../errors.js";
 
 export interface HostNames {
@@ -89,17 +90,8 @@ export function percentDecode(bytes: string): string {
   }
 }
 
-/** Leaves only letters, digits and `-._~` as they are. */
-export function percentEncode(text: string): string {
-  return encodeURIComponent(text).replace(/[!'()*]/g, escapeByte);
-}
-
 export function percentEncodePath(path: string): string {
   return percentEncode(path).replaceAll("%2F", "/");
-}
-
-function escapeByte(byte: string): string {
-  return `%${byte.charCodeAt(0).toString(16).toUpperCase()}`;
 }
 
 /** Parses a parameter or a header. Undefined if it is absent. */

@@ -1,6 +1,6 @@
 import { mapConcurrently } from "../../core/async.js";
 import { inBatches } from "../view/batches.js";
-import { tombstoneDraft, writeHidden } from "../writes/hidden.js";
+import { deleteHidden } from "../writes/hidden.js";
 import { keepFiles } from "../writes/keeping.js";
 import { expiredFileAt, expiredHistoryOf, lacksDeleteMark } from "./expiry.js";
 import { pathsWithHistory } from "./purge.js";
@@ -55,7 +55,7 @@ export class Upkeep extends Walk {
       for (const path of paths) yield* expiredHistoryOf(view, path, clocks);
     }
     for await (const keys of inBatches(expired(), view.runtime.clock, view.signal))
-      await writeHidden(view, repair, () => keys.map((key) => tombstoneDraft(view, key)));
+      await deleteHidden(view, repair, () => keys);
     for (const path of paths.filter((path) => lacksDeleteMark(view, path)))
       await this.deleteIf(path, { absent: true, revision: 0n });
   }

@@ -7,7 +7,7 @@ import type { Clocks } from "../history/running-clock.js";
 import type { Timekeeper } from "../history/timekeeper.js";
 import { Walk } from "../history/walk.js";
 import { inBatches } from "../view/batches.js";
-import { tombstoneDraft, writeHidden } from "../writes/hidden.js";
+import { deleteHidden } from "../writes/hidden.js";
 import { keepFiles } from "../writes/keeping.js";
 import { removalOf } from "./changes.js";
 import { documentKeysOf, isEmpty } from "./documents.js";
@@ -55,8 +55,7 @@ export class VersionUpkeep extends Walk {
   /** The keys are chosen again as the tombstones' revision is taken. */
   private async remove(choose: () => string[]): Promise<void> {
     const { view, repair } = this.parts;
-    if (choose().length > 0)
-      await this.removing(() => writeHidden(view, repair, () => choose().map((key) => tombstoneDraft(view, key))));
+    if (choose().length > 0) await this.removing(() => deleteHidden(view, repair, choose));
   }
 
   /** It was deleted as a folder. Its rules and its policy must not pass to the next folder of that name. */
@@ -110,6 +109,6 @@ export class VersionUpkeep extends Walk {
     };
     await Promise.all(paths.map((path) => this.mayFail(() => view.mutexes.paths.run([path], () => tendPath(path)))));
     for await (const keys of inBatches(spent.flat(), view.runtime.clock, view.signal))
-      await writeHidden(view, repair, () => keys.map((key) => tombstoneDraft(view, key)));
+      await deleteHidden(view, repair, () => keys);
   }
 }

@@ -58,6 +58,10 @@ export async function writeHidden(
   await settleAll(view, repair, entries.slice(decided));
 }
 
+export function deleteHidden(view: LeaderView, repair: Repair, keys: () => readonly string[]): Promise<void> {
+  return writeHidden(view, repair, () => keys().map((key) => tombstoneDraft(view, key)));
+}
+
 /** Fails unless repair brings each to a quorum. */
 export async function settleAll({ namespace }: LeaderView, repair: Repair, entries: readonly Entry[]): Promise<void> {
   await mapConcurrently(entries, SETTLED_AT_ONCE, async (entry) => {
