@@ -9,14 +9,15 @@ import { connect } from "cairnfs";
 import { checksumOf } from "#core/checksum.js";
 import { isHidden } from "#core/hidden.js";
 import { LONGEST_PERIOD_MS } from "#core/limits.js";
+import { credentialToWire } from "#proto/credentials.js";
 import { GrpcTransport } from "#rpc/grpc-transport.js";
 import { Peers } from "#rpc/peers.js";
 import { GATEWAY_KEYS } from "../integration/support/cluster.js";
 import { digestOf } from "../integration/support/data.js";
-import { describeKept } from "../integration/support/kept.js";
 import { freePort } from "../integration/support/ports.js";
 import { ServerProcess } from "../integration/support/processes.js";
 import { s3At, uploadParts } from "../integration/support/s3.js";
+import { describeBucket, describeCredentials, describeKept } from "../integration/support/stored-state.js";
 import { eventually } from "../integration/support/wait.js";
 
 const FIXTURES = fileURLToPath(new URL("../integration/fixtures/", import.meta.url));
@@ -79,6 +80,7 @@ async function populate(cairn, leader, peers, gateway) {
     sha256,
   });
   const s3 = await populateThroughS3(gateway);
+  const credentials = await populateCredentials(leader);
   await eventually(async () => (await leader.status({})).underReplicated === 0n);
   const [store] = (await cairn.stat("/bucket/")).replicas;
   for await (const { entries } of peers.store(store).listFilesAndTombstones({}))
@@ -93,7 +95,8 @@ async function populate(cairn, leader, peers, gateway) {
       }
     }
   const inByteOrder = (a, b) => Buffer.compare(Buffer.from(a.path), Buffer.from(b.path));
-  return { files: [...files.values()].sort(inByteOrder), tombstones, s3, kept: await describeKept(cairn, "/kept") };
+  const kept = await describeKept(cairn, "/kept");
+  return { files: [...files.values()].sort(inByteOrder), tombstones, s3, kept, credentials };
 }
 
 /** Resolves to what HeadObject says of each object, and to the completion of an upload that is left unfinished. */
@@ -109,8 +112,50 @@ async function populateThroughS3(gateway) {
     const { $metadata, LastModified, ...head } = await s3.headObject({ Bucket, Key, ChecksumMode: "ENABLED" });
     heads[Key] = head;
   }
+  const locked = await populateLockedBucket(s3, "locked");
   s3.destroy();
-  return { heads, unfinished };
+  return { heads, unfinished, locked };
+}
+
+/** Its periods are long enough that the fixture never outlives them. */
+async function populateLockedBucket(s3, Bucket) {
+  const Tagging = { TagSet: [{ Key: "team", Value: "blue" }] };
+  await s3.createBucket({ Bucket });
+  await s3.putObject({ Bucket, Key: "file", Body: "null\n" });
+  await s3.putBucketVersioning({ Bucket, VersioningConfiguration: { Status: "Enabled" } });
+  const Rule = { DefaultRetention: { Mode: "GOVERNANCE", Years: 50 } };
+  await s3.putObjectLockConfiguration({ Bucket, ObjectLockConfiguration: { ObjectLockEnabled: "Enabled", Rule } });
+  const lock = { ObjectLockMode: "COMPLIANCE", ObjectLockRetainUntilDate: new Date("2099-01-01T00:00:00Z") };
+  await s3.putObject({ Bucket, Key: "file", Body: "locked\n", ...lock });
+  await s3.putObject({ Bucket, Key: "file", Body: "held\n", ObjectLockLegalHoldStatus: "ON", ACL: "public-read" });
+  await s3.putObjectTagging({ Bucket, Key: "file", Tagging });
+  // Removing this one makes the one before it live again, as a stand-in.
+  const { VersionId } = await s3.putObject({ Bucket, Key: "file", Body: "removed\n" });
+  await s3.deleteObject({ Bucket, Key: "file", VersionId, BypassGovernanceRetention: true });
+  await s3.putObject({ Bucket, Key: "deleted", Body: "under a marker\n" });
+  await s3.deleteObject({ Bucket, Key: "deleted" });
+
+  const Rules = [{ ID: "old", Status: "Enabled", Filter: { Prefix: "logs/" }, Expiration: { Days: 30 } }];
+  await s3.putBucketLifecycleConfiguration({ Bucket, LifecycleConfiguration: { Rules } });
+  const CORSRules = [{ AllowedOrigins: ["https://example.com"], AllowedMethods: ["GET"] }];
+  await s3.putBucketCors({ Bucket, CORSConfiguration: { CORSRules } });
+  const Resource = `arn:aws:s3:::${Bucket}/public/*`;
+  const Statement = [{ Effect: "Allow", Principal: "*", Action: "s3:GetObject", Resource }];
+  await s3.putBucketPolicy({ Bucket, Policy: JSON.stringify({ Version: "2012-10-17", Statement }) });
+  await s3.putBucketAcl({ Bucket, ACL: "public-read" });
+  await s3.putBucketTagging({ Bucket, Tagging });
+  await s3.putPublicAccessBlock({ Bucket, PublicAccessBlockConfiguration: { BlockPublicPolicy: true } });
+  return describeBucket(s3, Bucket);
+}
+
+/** A token and a revoked key. They are only entries of the list, since the cluster has no secret. */
+async function populateCredentials(leader) {
+  const common = { role: "read-write", signer: "00000000", createdMs: 0 };
+  const token = { ...common, id: `CR${"A".repeat(18)}`, kind: "token", name: "laptop", expiresMs: Date.UTC(2099, 0) };
+  const key = credentialToWire({ ...common, id: `CR${"B".repeat(18)}`, kind: "key", name: "job", prefix: "/bucket/" });
+  for (const credential of [credentialToWire(token), key]) await leader.addCredential({ credential });
+  await leader.revokeCredential({ kind: key.kind, name: key.name });
+  return describeCredentials(leader);
 }
 
 async function runCluster(dir) {

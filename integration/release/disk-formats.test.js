@@ -7,10 +7,10 @@ import { openDirectory } from "#filestore/disk/directory.js";
 import { GATEWAY_KEYS, shareZooKeeper, startCluster, temporaryDirectory } from "../support/cluster.js";
 import { digestOf } from "../support/data.js";
 import { pathsIn, readCopy } from "../support/files.js";
-import { describeKept } from "../support/kept.js";
 import { freePort } from "../support/ports.js";
 import { ServerProcess } from "../support/processes.js";
 import { s3At, textOf } from "../support/s3.js";
+import { describeBucket, describeCredentials, describeKept } from "../support/stored-state.js";
 
 const FIXTURES = fileURLToPath(new URL("../fixtures/", import.meta.url));
 const formats = await readdir(FIXTURES);
@@ -45,8 +45,9 @@ async function assertHolds(t, cluster, store, { files, tombstones }) {
 }
 
 async function assertWhole(t, cluster, contents) {
-  const { stores, underReplicated } = await cluster.untilStoresUp(3);
-  t.is(underReplicated, 0n);
+  const { stores } = await cluster.untilStoresUp(3);
+  // A new leader writes hidden entries of its own, which are short of copies while they are on their way.
+  t.like(await cluster.untilStatus(({ underReplicated }) => underReplicated === 0n), { repair: { bytesCopied: 0n } });
   const cairn = await cluster.connect();
   t.deepEqual(
     await pathsIn(cairn),
@@ -62,6 +63,8 @@ async function assertWhole(t, cluster, contents) {
   await cluster.collect();
   for (const store of stores) await assertHolds(t, cluster, store, { ...contents, tombstones: [] });
   if (contents.kept) t.deepEqual(await describeKept(cairn, contents.kept.folder), contents.kept);
+  const leader = cluster.peers.nameserver((await cluster.status()).leader);
+  t.deepEqual(await describeCredentials(leader), contents.credentials ?? []);
   await assertCanBeKept(t, cairn, contents);
 }
 
@@ -76,10 +79,11 @@ async function assertCanBeKept(t, cairn, { files }) {
   }
 }
 
-async function assertServesS3(t, gateway, { heads, unfinished }) {
+async function assertServesS3(t, gateway, { heads, unfinished, locked }) {
   const s3 = s3At(gateway);
   const headOf = (Key) => s3.headObject({ Bucket: unfinished.Bucket, Key, ChecksumMode: "ENABLED" });
   for (const [Key, head] of Object.entries(heads)) t.like(await headOf(Key), head);
+  if (locked) t.deepEqual(await describeBucket(s3, locked.Bucket), locked);
   await s3.completeMultipartUpload(unfinished);
   t.is(await textOf(s3, unfinished), "unfinished\n");
   t.like(await headOf(unfinished.Key), { CacheControl: "no-store", ChecksumType: "COMPOSITE" });
@@ -106,6 +110,7 @@ for (const format of formats) {
     });
     await cluster.start({ nameservers: 0, stores: 3 });
     for (const store of cluster.stores) await assertHolds(t, cluster, store, contents);
+    for (const [key, copies] of await cluster.copies()) t.is(copies.length, 3, key);
     await cluster.addNameServer();
     await assertWhole(t, cluster, contents);
   });
