@@ -4,6 +4,7 @@ import { temporaryDirectory } from "../integration/support/cluster.js";
 import { toFlags } from "../integration/support/processes.js";
 import { runProgram } from "../integration/support/programs.js";
 import { formatReport as formatScale } from "./scale/report.js";
+import { formatChart } from "./speed/chart.js";
 import { formatReport as formatSpeed } from "./speed/report.js";
 
 async function reportOf(script, flags) {
@@ -21,6 +22,7 @@ test("the speed benchmark gives a rate for every measure", async (t) => {
   for (const name of ["write-large", "read-large", "create-1", "read-1", "delete-1", "create-128-kib", "read-1-mib"])
     t.true(cairn[name].rate > 0, name);
   t.regex(formatSpeed(report), /Write one 1 MiB file +\| [\d.,]+ MiB\/s/);
+  t.is(formatChart(report).match(/<rect x=/g).length, 8);
   t.regex(formatSpeed(report), /`mv` of the folder +\| [\d.]+ s/);
   t.regex(formatSpeed(report), /The AWS SDK, as it comes( +\| [\d.,]+ MiB\/s +\| [\d.]+x){2} +\| [\d.]+ MiB/);
 });

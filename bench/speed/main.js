@@ -1,4 +1,5 @@
 import { spawnSync } from "node:child_process";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { program } from "commander";
@@ -9,6 +10,7 @@ import { buildRelease } from "../../scripts/build-release.js";
 import { someOf } from "../support/flags.js";
 import { describeHardware } from "../support/hardware.js";
 import { withScratch } from "../support/scratch.js";
+import { formatChart } from "./chart.js";
 import { formatReport } from "./report.js";
 import { againstPeers, mediansOf, throughGateway, underDelay } from "./summary.js";
 import { LARGE_ONLY, PROXIED, SYSTEMS, THROUGH_GATEWAY } from "./systems/index.js";
@@ -40,6 +42,7 @@ const settings = program
   .option("--callers <count>", "calls under way at once", integerBetween(1, 1024), 16)
   .option("--large-mib <size>", "the size of the large file", integerBetween(1, 65_536), 512)
   .option("--profile <folder>", "write a V8 CPU profile of each measure, for each thread of the client and servers")
+  .option("--chart <file>", "draw the rates by file size, as SVG")
   .option("--json", "print everything, with each run's own figures, as JSON")
   .parse()
   .opts();
@@ -104,3 +107,4 @@ const comparisons = {
 };
 const report = { hardware: describeHardware(), settings, leftOut, medians, ...comparisons, runs };
 console.log(settings.json ? JSON.stringify(report) : formatReport(report));
+if (settings.chart) writeFileSync(settings.chart, formatChart(report));
