@@ -8,6 +8,7 @@ import { startZooKeeper } from "../support/zookeeper.js";
 import { awscli, rclone, restic, s3cmd } from "./clients.js";
 import { awscliFeatures, boto3, rcloneVersions, resticLocked } from "./features.js";
 import { fiveGiB, tenThousandParts } from "./limits.js";
+import { tutorial } from "./tutorial.js";
 
 const CHECKS = {
   rclone,
@@ -18,6 +19,7 @@ const CHECKS = {
   "awscli-features": awscliFeatures,
   "rclone-versions": rcloneVersions,
   "restic-locked": resticLocked,
+  tutorial,
   "5-gib": fiveGiB,
   "10000-parts": tenThousandParts,
 };

@@ -9,8 +9,12 @@ const pageOf = (name) => readFile(new URL(`../../docs/${name}.md`, import.meta.u
 const manual = (await pageOf("s3")) + (await pageOf("s3-buckets"));
 const ODD_NAMES = ["a b+c", "%t", "a%231", "f(1).txt", "[id].tsx", "<&>'", "é€\u{1f600}", "deep/er/file"];
 
-export function settingsOf(client, { gateway }) {
+export function settingsOf(client, rig) {
   const [, example] = new RegExp(`^### ${client}\\n.*?^\`\`\`\\w+\\n(.*?)^\`\`\``, "ms").exec(manual);
+  return filledIn(example, rig);
+}
+
+export function filledIn(example, { gateway }) {
   return example
     .replaceAll("127.0.0.1:7490", gateway.address)
     .replace("ACCESS_KEY_HERE", GATEWAY_KEYS.accessKey)

@@ -125,3 +125,28 @@ for (const release of releases)
     await cairn.append("/file", ", upgraded");
     t.is(String(await cairn.readFile("/file")), "released, mixed, upgraded");
   });
+
+for (const release of releases)
+  test.serial(`a store goes back to ${release.name} on an empty directory, and not on its own`, async (t) => {
+    const cluster = await startCluster(t);
+    const cairn = await cluster.connect();
+    await cairn.create("/file", "upgraded");
+    await cluster.untilReplicated();
+    const [store] = cluster.stores;
+    await store.stop();
+    store.command = release.command;
+    await t.throwsAsync(store.start(), { message: /format/ });
+    await store.exit();
+    store.command = today.command;
+    await store.start();
+    t.like(await cluster.entriesOn(store), [{ path: "/file", damaged: false }], "the refusal changed nothing");
+
+    for (const server of [...cluster.stores, ...cluster.nameservers]) {
+      await server.stop();
+      server.command = release.command;
+      await server.start(server.role === "filestore" ? { dir: `${server.flags.dir}-empty` } : {});
+      await cluster.untilReplicated();
+    }
+    await cairn.append("/file", ", and back");
+    t.is(String(await cairn.readFile("/file")), "upgraded, and back");
+  });
