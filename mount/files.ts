@@ -1,4 +1,5 @@
 import type { TreeCalls } from "../client/tree-calls.js";
+import { ignore } from "../core/async.js";
 import type { Attributes, Entry } from "../core/entry.js";
 import { errnoOf, Refusal } from "./errors.js";
 import type { Lookups } from "./lookups.js";
@@ -101,11 +102,12 @@ export class Files {
   /** Stores what is open at `from`, has `move` move it, and gives it the name of whatever was at `to`. */
   async move(from: string, to: string, move: () => Promise<Entry>): Promise<void> {
     const [file, open] = [this.at(from), this.allAt(from)];
-    for (const one of open) if (one !== file && one.takesAppends) await one.storeAppends();
     await this.detach(to, () => (file ? file.moveTo(to, move) : move()));
     for (const one of open) one.path = to;
     this.byPath.delete(from);
     if (file?.users) this.byPath.set(to, file);
+    // Overtaken appends follow, unless that would make a current file stale. Their writers hear of a failure at close.
+    if (!this.at(to)) for (const one of open) if (one.takesAppends) await one.storeAppends().catch(ignore);
   }
 
   /** Those below a folder that the cluster does not have yet. */

@@ -93,8 +93,8 @@ export class Handles {
   }
 
   async change(id: number, changes: Changes): Promise<void> {
-    const file = this.fileOf(id);
-    if (file.isStale && file.takesAppends) await file.storeAppends();
+    const { file, flags } = this.handleOf(id);
+    if (file.isStale && file.takesAppends && onlyAppends(flags)) await file.storeAppends();
     await (await this.usableFileOf(id)).change(changes);
   }
 
@@ -169,7 +169,7 @@ export class Handles {
     const handle = this.handleOf(id);
     const { file, flags, lock } = handle;
     if (!file.isStale || (appends(flags) && file.takesAppends)) return file;
-    if (appends(flags) && flags & O_WRONLY && !lock?.held.lost.aborted) await this.refresh(handle);
+    if (onlyAppends(flags) && !lock?.held.lost.aborted) await this.refresh(handle);
     if (handle.file === file) throw new Refusal("ESTALE");
     return handle.file;
   }
@@ -214,4 +214,8 @@ function appends(flags: number): boolean {
 export function checkPermitted({ kind, mode }: Status, wanted: number): void {
   const ofRoot = 6 | (kind === "folder" || mode & 0o111 ? 1 : 0);
   if (wanted & ~(process.getuid?.() === 0 ? ofRoot : mode >> 6) & 7) throw new Refusal("EACCES");
+}
+
+function onlyAppends(flags: number): boolean {
+  return appends(flags) && (flags & O_WRONLY) !== 0;
 }

@@ -27,7 +27,7 @@ export interface Changes {
 }
 
 /** No program hears how a last chance went, so it does not store what a program was told had failed. */
-export type Occasion = "fsync" | "close" | "last chance";
+export type Occasion = "fsync" | "close" | "rename" | "last chance";
 
 /** What waits to be stored. Each includes those before it. */
 const PENDING = ["nothing", "appends", "attributes", "edits", "rewrite"] as const;
@@ -156,9 +156,10 @@ export class OpenFile {
   /** Stores it, and then has `move` give it another path. */
   moveTo(path: string, move: () => Promise<Entry>): Promise<void> {
     return this.turn.run(async () => {
-      await this.storeNow("close");
+      await this.storeNow("rename");
       const [before, moved] = [this.base, await move()];
       this.path = path;
+      if (this.isOvertaken) return;
       if (before && sameContent(before, moved) && before.modifiedMs === moved.modifiedMs) this.rebase(moved);
       else this.makeStale();
     });
@@ -171,9 +172,7 @@ export class OpenFile {
     return this.turn.run(async () => {
       if (this.isStale || (this.isDirty && !this.hasOnlyAppends) || (await look())?.revision === this.base?.revision)
         return;
-      const hasAppends = this.hasOnlyAppends && !this.isStale;
-      this.makeStale();
-      this.isOvertaken = hasAppends;
+      this.noteReplaced();
     });
   }
 
@@ -215,6 +214,12 @@ export class OpenFile {
     if (this.staleness) throw this.staleness;
   }
 
+  private noteReplaced(): void {
+    const hasAppends = this.hasOnlyAppends && this.takesAppends;
+    this.makeStale();
+    this.isOvertaken = hasAppends;
+  }
+
   private noteEdit(kind: "appends" | "edits" | "rewrite"): void {
     this.modifiedMs = Date.now();
     this.attributes = afterEdit(this.attributes);
@@ -232,9 +237,12 @@ export class OpenFile {
       if (!this.takesAppends) this.checkCurrent();
       // Only an fsync replaces a file with one that was cut short.
       if (by !== "fsync" && this.isCutShort && this.base && !this.hasOnlyAppends) throw new Refusal("ENOSPC");
-      const entry = await this.send().catch((error: unknown) =>
-        this.hasOnlyAppends && isConflict(error) ? this.appendToLatest() : Promise.reject(error as Error),
-      );
+      const entry = await this.send().catch((error: unknown) => {
+        if (!this.hasOnlyAppends || !isConflict(error)) throw error;
+        // If another client has rotated the file, they would make it anew, and the rename put that over the whole one.
+        return by === "rename" ? undefined : this.appendToLatest();
+      });
+      if (!entry) return this.noteReplaced();
       this.parts.onStored(entry);
       this.rebase(entry);
       this.isOvertaken = false;

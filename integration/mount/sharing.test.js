@@ -203,6 +203,49 @@ testInMount("appends that another client has overtaken go with a rename, and let
   t.is(String(await cairn.readFile("/overtaken.1")), "010");
 });
 
+testInMount("a log that another client has rotated is not made anew and moved over the whole one", async (t) => {
+  const { one, cairn } = t.context;
+  for (const name of ["rotated-unnoticed", "rotated-overtaken"]) {
+    await cairn.create(`/${name}`, "whole");
+    const logger = await opened(t, one.at(name), "a");
+    await logger.write("mine");
+    if (name.endsWith("overtaken")) await cairn.append(`/${name}`, "").then(() => textAt(one.at(name)));
+    await cairn.move(`/${name}`, `/${name}.1`);
+    t.is(await errnoOf(fs.rename(one.at(name), one.at(`${name}.1`))), "ENOENT");
+    await logger.close();
+    t.is(String(await cairn.readFile(`/${name}.1`)), "whole");
+    t.is(String(await cairn.readFile(`/${name}`)), "mine");
+  }
+});
+
+testInMount("a rename carries appends whose overtaking it is the first to notice", async (t) => {
+  const { one, cairn } = t.context;
+  const logger = await opened(t, one.at("unnoticed"), "a");
+  await logger.write("1");
+  await cairn.append("/unnoticed", "0");
+  await fs.rename(one.at("unnoticed"), one.at("unnoticed.1"));
+  t.is(String(await cairn.readFile("/unnoticed.1")), "01");
+  await logger.write("2");
+  await logger.close();
+  t.is(String(await cairn.readFile("/unnoticed.1")), "012");
+});
+
+testInMount("overtaken appends cost no editor its changes at a rename, and outlast a refused truncate", async (t) => {
+  const { one, cairn } = t.context;
+  await cairn.create("/edited", "aaaa");
+  const logger = await opened(t, one.at("edited"), "a+");
+  await logger.write("1");
+  await cairn.append("/edited", "0");
+  const editor = await opened(t, one.at("edited"), "r+");
+  await editor.write("ee", 0);
+  await fs.rename(one.at("edited"), one.at("edited.1"));
+  await editor.close();
+  t.is(await errnoOf(logger.truncate(1)), "ESTALE");
+  await logger.write("2");
+  await logger.close();
+  t.is(String(await cairn.readFile("/edited.1")), "eeaa012");
+});
+
 testInMount("flock does not drop appends that cannot be stored", async (t) => {
   const { one, cairn } = t.context;
   await cairn.create("/tight/log", "a");
