@@ -16,6 +16,13 @@ export const BREAKS = [
     file: "core/quorum.js",
     from: "meetsEveryQuorum(roster, registered, roster)",
     to: "true",
+    test: "core/quorum.test.js",
+  },
+  {
+    rule: 2,
+    file: "core/quorum.js",
+    from: "function meetsEveryQuorum(",
+    to: "const meetsEveryQuorum = () => true; function unused(",
     test: real("safety/model-traces"),
   },
   {
