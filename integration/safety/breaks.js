@@ -54,13 +54,19 @@ export const BREAKS = [
     test: scripted("zones"),
   },
   { rule: 6, file: "filestore/blobs/staged-content.js", from: "file.flush()", to: "Promise.resolve()", test: SEEDS },
-  { rule: 7, file: "nameserver/reads/lookup.js", from: "complete && revision.settled", to: "complete", test: SEEDS },
+  {
+    rule: 7,
+    file: "nameserver/reads/lookup.js",
+    from: "complete && revision.settled",
+    to: "complete",
+    test: real("safety/late-messages"),
+  },
   {
     rule: 8,
     file: "nameserver/reads/lookup.js",
     from: "undefined, certain: complete",
     to: "undefined, certain: true",
-    test: SEEDS,
+    test: real("faults/lost-stores"),
   },
   { rule: 9, file: "nameserver/view/gates.js", from: "this.view.lease.valid && ", to: "", test: scripted("lease") },
   {

@@ -1,5 +1,7 @@
 // The leader's lease against a ZooKeeper follower that reports late. The simulated ZooKeeper checks each expiry.
 import test from "ava";
+import { FileStore } from "#proto/gen/cairn/v1/filestore_pb.js";
+import { failureOf, scripted } from "./rig.js";
 import { World } from "./world.js";
 
 const PLAN = { replicas: 3, stores: 3, nameservers: 1, gcIntervalMs: 1e9, sessionTimeoutMs: 600 };
@@ -48,4 +50,25 @@ test.serial("the lease holds without a break, through stalls of a third of the t
       }
     }
   }),
+);
+
+test.serial(
+  "a read that the leader began under its lease is not answered after the lease",
+  scripted,
+  { ...PLAN, repairDelayMs: 1e6 },
+  async (t, { world, context, boot, putOn, until }) => {
+    const { nameservers, network, stores } = world;
+    const [leader] = nameservers;
+    await boot(stores);
+    await putOn([stores[0]], "/p0", "on one store");
+    // The read has to wait for a second copy.
+    for (const { address } of stores)
+      network.intercept(address, FileStore.method.copyFile, async (handle, ...call) => {
+        network.cut(leader.name, "zookeeper");
+        await until(() => leader.server.whyNotReady() !== undefined);
+        return handle(...call);
+      });
+    const failure = await failureOf(context.peers.nameserver(leader.address).doRead({ path: "/p0" }));
+    t.regex(String(failure), /cannot confirm that it still leads/);
+  },
 );
