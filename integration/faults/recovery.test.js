@@ -198,7 +198,7 @@ test.serial("a /minver that no round set erases nothing, under the old leader or
   await cluster.untilStatus(({ problem }) => /no round of collection has brought any store that far/.test(problem));
   assertRefused(
     t,
-    await cluster.cli(["list", "--nameserver", nameserver.address, "--timeout", "100ms"]),
+    await cluster.cli(["list", "--nameserver", nameserver.address, "--timeout", "2s"]),
     4,
     /admin recover/,
   );

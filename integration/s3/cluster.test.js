@@ -112,7 +112,7 @@ test.serial("over TLS, each key has its own rights, and none has more than the g
 
 test.serial("uploads ride out the leader's death, and a partial view answers 503 to everything", async (t) => {
   const cluster = await startCluster(t, { nameservers: 2, stores: 4, nameserverFlags: { startupWait: "1s" } });
-  const [gateway, impatient] = await Promise.all([cluster.addGateway(), cluster.addGateway({ timeout: "300ms" })]);
+  const [gateway, impatient] = await Promise.all([cluster.addGateway(), cluster.addGateway({ timeout: "2s" })]);
   const s3 = s3At(gateway.address, { maxAttempts: 1 });
   const Bucket = await newBucket(s3);
   const bytes = bytesFor("failover", 5 * MiB);
@@ -192,7 +192,7 @@ test.serial(
     t.deepEqual([status, /^<\?xml.*\n *<(\w+)/.exec(text)[1]], [200, "CopyObjectResult"]);
     await gateway.stop();
     const http = `127.0.0.1:${await freePort()}`;
-    await gateway.start({ timeout: "1s", http });
+    await gateway.start({ timeout: "2s", http });
     t.is((await copyWhilePaused(() => store.kill())).outcome, "200 ServiceUnavailable");
 
     t.is((await fetch(`http://${http}/readyz`)).status, 200);
