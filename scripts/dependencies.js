@@ -33,7 +33,7 @@ function npm(announcement, args) {
   console.error(announcement);
   try {
     // Building is a step of its own.
-    run("npm", [...args, ...NPM_FLAGS], { JOBS: process.env.JOBS ?? "max", CAIRN_SKIP_PREPARE: "1" });
+    run("npm", [...args, ...NPM_FLAGS], { ...compilerSettings(), CAIRN_SKIP_PREPARE: "1" });
   } catch (cause) {
     const missing = missingBuildTools();
     if (missing.length === 0) throw cause;
@@ -41,6 +41,12 @@ function npm(announcement, args) {
       cause,
     });
   }
+}
+
+function compilerSettings() {
+  const { JOBS = "max", CXXFLAGS = "" } = process.env;
+  if (parseInt(process.versions.node) < 26) return { JOBS };
+  return { JOBS, CXXFLAGS: `${CXXFLAGS} -include "${join(projectRoot, "scripts", "zookeeper-on-new-v8.h")}"` };
 }
 
 function readPackages(lockFile) {
