@@ -18,7 +18,7 @@ import type { Cairn, ConnectOptions } from "./types/types.js";
 export const DEFAULT_NAMESERVER = "127.0.0.1:7400";
 const DEFAULT_TIMEOUT_MS = 60_000;
 /** Unless the caller sets a timeout, an address at which nothing at all answers is most likely a wrong one. */
-const FIRST_CONTACT_MS = 5000;
+export const FIRST_CONTACT_MS = 5000;
 const SHORTEST_LINK_TIMEOUT_MS = 2000;
 const SESSION_TIMEOUT_MS = 10_000;
 

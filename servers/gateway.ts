@@ -3,7 +3,7 @@ import { hostname } from "node:os";
 import type { Duplex } from "node:stream";
 import { getCredential } from "../client/admin/credentials.js";
 import { BucketCalls } from "../client/bucket-calls.js";
-import { type ContextOptions, openContext } from "../client/connect.js";
+import { type ContextOptions, FIRST_CONTACT_MS, openContext } from "../client/connect.js";
 import type { Context } from "../client/connection/context.js";
 import { Operation } from "../client/connection/operation.js";
 import { EntryCalls } from "../client/entry-calls.js";
@@ -58,7 +58,9 @@ export interface GatewayComponent extends Component {
 
 export async function connectGateway(options: ContextOptions, teardown: Teardown): Promise<Context> {
   const timeoutMs = options.timeoutMs ?? SERVER_DEFAULTS.gatewayTimeout;
-  const { context, close } = await openContext({ ...options, startsNoPrograms: true });
+  // A timeout that suits requests may be too short for a start on a busy machine.
+  const startTimeoutMs = options.timeoutMs && Math.max(options.timeoutMs, FIRST_CONTACT_MS);
+  const { context, close } = await openContext({ ...options, timeoutMs: startTimeoutMs, startsNoPrograms: true });
   teardown.add(close);
   return { ...context, timeoutMs };
 }

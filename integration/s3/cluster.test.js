@@ -112,7 +112,7 @@ test.serial("over TLS, each key has its own rights, and none has more than the g
 
 test.serial("uploads ride out the leader's death, and a partial view answers 503 to everything", async (t) => {
   const cluster = await startCluster(t, { nameservers: 2, stores: 4, nameserverFlags: { startupWait: "1s" } });
-  const [gateway, impatient] = await Promise.all([cluster.addGateway(), cluster.addGateway({ timeout: "2s" })]);
+  const [gateway, impatient] = await Promise.all([cluster.addGateway(), cluster.addGateway({ timeout: "300ms" })]);
   const s3 = s3At(gateway.address, { maxAttempts: 1 });
   const Bucket = await newBucket(s3);
   const bytes = bytesFor("failover", 5 * MiB);
@@ -218,6 +218,11 @@ test.serial("dev prints a gateway's address and keys, which it keeps", async (t)
   t.is(await outcome(s3At((await start()).address, { keys }).headBucket({ Bucket })), "ok");
   t.is((await stat(join(dir, "s3-keys"))).mode & 0o077, 0);
   t.true((await readFile(join(dir, "s3-keys"), "utf8")).includes(keys.secretKey));
+});
+
+test.serial("a gateway's start may take longer than its requests may", async (t) => {
+  const cluster = await startCluster(t, { stores: 0 });
+  await t.notThrowsAsync(cluster.addGateway({ timeout: "1ms" }));
 });
 
 test.serial("it refuses to start without sound keys", async (t) => {
