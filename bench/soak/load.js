@@ -7,7 +7,7 @@ import { bytesOf, uploadParts } from "../../integration/support/s3.js";
 
 const NAMES = 20;
 const SIZES = [100, KiB, 10 * KiB, 100 * KiB, 300 * KiB, MiB];
-export const KEEP_MS = 60_000;
+const KEEP_MS = 60_000;
 
 export async function setUp({ cairn, s3 }) {
   await cairn.setFolder("/kept", { keepMs: KEEP_MS });

@@ -71,13 +71,7 @@ async function run(cluster, security) {
 }
 
 function trendsOf(samples) {
-  const trend = (name) =>
-    samples[0][name] === undefined
-      ? undefined
-      : trendOf(
-          samples.map((sample) => sample[name]),
-          MEASURES[name].slack,
-        );
+  const trend = (name) => (samples[0][name] === undefined ? undefined : trendOf(samples.map((sample) => sample[name])));
   return Object.fromEntries(Object.keys(MEASURES).map((name) => [name, trend(name)]));
 }
 
@@ -87,7 +81,7 @@ function formatReport({ hardware, turns, trends }) {
   return [
     `Medians of each quarter of ${figure(settings.duration / 60_000)} minutes on ${hardware}.`,
     table(
-      ["Process", ...Object.values(MEASURES).map(({ title }) => title)],
+      ["Process", ...Object.values(MEASURES)],
       Object.entries(trends).map(([server, measures]) => [server, ...Object.values(measures).map(cell)]),
     ),
     `Turns: ${counts.join(", ")}.`,

@@ -1,20 +1,17 @@
 // What a server uses, and whether that keeps growing. It takes Linux.
-import { readdir, readFile, stat } from "node:fs/promises";
+import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { KiB, MiB } from "#core/limits.js";
+import { MiB } from "#core/limits.js";
+import { residentBytes } from "../../integration/support/processes.js";
 import { median } from "../support/statistics.js";
 
-/** A measure may rise by a tenth and by its slack, since heaps and rounds of collection come and go. */
-export const MEASURES = {
-  memoryMib: { title: "RSS in MiB", slack: 5 },
-  descriptors: { title: "Descriptors", slack: 5 },
-  diskMib: { title: "Disk in MiB", slack: 5 },
-};
+export const MEASURES = { memoryMib: "RSS in MiB", descriptors: "Descriptors", diskMib: "Disk in MiB" };
+/** A measure may rise by a tenth and by this much, since heaps and rounds of collection come and go. */
+const SLACK = 5;
 
 export async function usageOf({ pid, flags: { dir } }) {
-  const [, residentKib] = /^VmRSS:\s*(\d+)/m.exec(await readFile(`/proc/${pid}/status`, "utf8"));
   return {
-    memoryMib: Number(residentKib) / KiB,
+    memoryMib: residentBytes(pid) / MiB,
     descriptors: (await readdir(`/proc/${pid}/fd`)).length,
     diskMib: dir && (await bytesUnder(dir)) / MiB,
   };
@@ -33,8 +30,8 @@ async function bytesUnder(directory) {
 }
 
 /** The median of each quarter of the run. The first is for warming up, so the last is held to the second. */
-export function trendOf(values, slack) {
+export function trendOf(values) {
   const boundary = (quarter) => Math.round((quarter * values.length) / 4);
   const quarters = [0, 1, 2, 3].map((quarter) => median(values.slice(boundary(quarter), boundary(quarter + 1))));
-  return { quarters, grows: quarters[3] > 1.1 * quarters[1] + slack };
+  return { quarters, grows: quarters[3] > 1.1 * quarters[1] + SLACK };
 }

@@ -1,8 +1,9 @@
-import { readFile, symlink } from "node:fs/promises";
+import { symlink } from "node:fs/promises";
 import { join } from "node:path";
 import test from "ava";
 import { startCluster } from "cairnfs";
 import { shareDevCluster } from "../support/dev.js";
+import { scriptOf } from "../support/manual.js";
 import { CAIRN, runCairn } from "../support/processes.js";
 import { runProgram } from "../support/programs.js";
 import { localFolder, localTree, storedTree } from "../support/trees.js";
@@ -11,8 +12,7 @@ shareDevCluster(test);
 
 /** Runs all of a page's shell examples as one script, and gives its output. */
 async function runExamples(t, page, cwd, variables) {
-  const text = await readFile(new URL(`../../docs/${page}`, import.meta.url), "utf8");
-  const script = [...text.matchAll(/^```sh\n(.*?)^```$/gms)].map(([, code]) => code).join("");
+  const script = await scriptOf(page);
   const bin = await localFolder(t);
   await symlink(CAIRN, join(bin, "cairn"));
   const env = { PATH: `${bin}:${process.env.PATH}`, ...variables };

@@ -1,17 +1,13 @@
 // docs/tutorial.md, as it is written. Only the gateway's address and keys are replaced.
 import assert from "node:assert/strict";
-import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { projectRoot } from "../../scripts/commands.js";
+import { scriptOf } from "../support/manual.js";
 import { localTree } from "../support/trees.js";
 import { filledIn, shellIn } from "./shell.js";
 
-const page = await readFile(new URL("../../docs/tutorial.md", import.meta.url), "utf8");
-
 export async function tutorial(rig) {
-  const script = [...page.matchAll(/^```sh\n(.*?)^```$/gms)]
-    .map(([, code]) => code)
-    .join("")
+  const script = (await scriptOf("tutorial.md"))
     // One shell stands in for the reader's terminals.
     .replace(
       /^cairn mount .*/m,

@@ -160,7 +160,11 @@ export class ServerProcess {
   }
 }
 
-/** The most memory that a running process has held at once. It takes Linux. */
-export function peakResidentBytes(pid) {
-  return 1024 * Number(/^VmHWM:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]);
+export const residentBytes = (pid) => memoryFigure(pid, "VmRSS");
+/** The most memory that a running process has held at once. */
+export const peakResidentBytes = (pid) => memoryFigure(pid, "VmHWM");
+
+/** It takes Linux. */
+function memoryFigure(pid, name) {
+  return 1024 * Number(new RegExp(`^${name}:\\s*(\\d+)`, "m").exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]);
 }

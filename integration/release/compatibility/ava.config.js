@@ -2,6 +2,5 @@ import everyTest, { SLOW } from "../../../ava.config.js";
 
 export default {
   ...everyTest,
-
   files: ["integration/release/compatibility/**/*.test.js", ...SLOW],
 };
