@@ -1,6 +1,7 @@
 import type { TreeCalls } from "../client/tree-calls.js";
 import { ignore } from "../core/async.js";
 import type { Attributes, Entry } from "../core/entry.js";
+import { CairnError } from "../core/errors.js";
 import { errnoOf, Refusal } from "./errors.js";
 import type { Lookups } from "./lookups.js";
 import { type FileParts, OpenFile } from "./open-file.js";
@@ -102,8 +103,19 @@ export class Files {
   /** Stores what is open at `from`, has `move` move it, and gives it the name of whatever was at `to`. */
   async move(from: string, to: string, move: () => Promise<Entry>): Promise<void> {
     const [file, open] = [this.at(from), this.allAt(from)];
-    await this.detach(to, () => (file ? file.moveTo(to, move) : move()));
-    for (const one of open) one.path = to;
+    const tryMove = (): Promise<Entry> =>
+      move().catch((error: unknown) => {
+        // If it has moved, a writer would make the old name anew, and a second try put that over the whole file.
+        if (error instanceof CairnError && error.outcomeUnknown)
+          for (const one of open) if (one.writers > 0) one.makeStale(error);
+        throw error;
+      });
+    const moveLatest = (): Promise<unknown> => (file ? file.moveTo(to, tryMove) : tryMove());
+    const earlier = open.filter((one) => one !== file);
+    await this.detach(
+      to,
+      earlier.reduce((next, one) => () => one.follow(to, next), moveLatest),
+    );
     this.byPath.delete(from);
     if (file?.users) this.byPath.set(to, file);
     // Overtaken appends follow, unless that would make a current file stale. Their writers hear of a failure at close.

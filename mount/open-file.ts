@@ -82,7 +82,7 @@ export class OpenFile {
     return !this.isStale || this.isOvertaken;
   }
 
-  private get hasOnlyAppends(): boolean {
+  get hasOnlyAppends(): boolean {
     return this.pending === "appends";
   }
 
@@ -162,6 +162,14 @@ export class OpenFile {
       if (this.isOvertaken) return;
       if (before && sameContent(before, moved) && before.modifiedMs === moved.modifiedMs) this.rebase(moved);
       else this.makeStale();
+    });
+  }
+
+  /** Takes the path that `move` gives a later revision. It is not stored meanwhile, which would make the old name anew. */
+  follow(path: string, move: () => Promise<unknown>): Promise<void> {
+    return this.turn.run(async () => {
+      await move();
+      this.path = path;
     });
   }
 

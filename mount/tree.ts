@@ -71,8 +71,11 @@ export class Tree {
   /** A file that is being written gets the change with its next revision. */
   async change(path: string, changes: Changes): Promise<void> {
     if ((await this.status(path)).kind === "folder") return this.changeFolder(path, changes);
+    const open = this.files.at(path);
+    // Appends would make a file anew that another client has moved or deleted.
+    if (open?.hasOnlyAppends && !(await this.lookups.findFresh(path))) throw new Refusal("ENOENT");
     // With the change they would be refused if another client had appended too.
-    await this.files.at(path)?.storeAppends();
+    await open?.storeAppends();
     await this.withFile(path, "write", async (file) => {
       const waits = file.isDirty && file.writers > 1 && changes.size === undefined;
       await file.change(changes);

@@ -205,12 +205,13 @@ testInMount("appends that another client has overtaken go with a rename, and let
 
 testInMount("a log that another client has rotated is not made anew and moved over the whole one", async (t) => {
   const { one, cairn } = t.context;
-  for (const name of ["rotated-unnoticed", "rotated-overtaken"]) {
+  for (const name of ["rotated-unnoticed", "rotated-overtaken", "rotated-before-chmod"]) {
     await cairn.create(`/${name}`, "whole");
     const logger = await opened(t, one.at(name), "a");
     await logger.write("mine");
     if (name.endsWith("overtaken")) await cairn.append(`/${name}`, "").then(() => textAt(one.at(name)));
     await cairn.move(`/${name}`, `/${name}.1`);
+    if (name.endsWith("chmod")) t.is(await errnoOf(fs.chmod(one.at(name), 0o600)), "ENOENT");
     t.is(await errnoOf(fs.rename(one.at(name), one.at(`${name}.1`))), "ENOENT");
     await logger.close();
     t.is(String(await cairn.readFile(`/${name}.1`)), "whole");
