@@ -7,6 +7,7 @@ import { type Listed, PastView, type Version as WireVersion } from "../proto/gen
 import { type MarkChanges, marksFromWire, marksToWire } from "../proto/marks.js";
 import type { NameServerClient } from "../rpc/peers.js";
 import type { Context } from "./connection/context.js";
+import { asOfNow, fencedStream } from "./connection/fence.js";
 import { type LeaderCall, Operation } from "./connection/operation.js";
 import type { ListQuery } from "./files/list.js";
 
@@ -97,7 +98,10 @@ export class BucketCalls {
     options: { bypass?: boolean; confined?: boolean; upcoming?: boolean } = {},
   ): Promise<string | undefined> {
     const request = { path, revision, marks: changes && marksToWire(changes), ...options };
-    return (await this.ask((leader, call) => leader.changeVersion(request, call))).refusal || undefined;
+    const { refusal } = await this.ask(async (leader, call) =>
+      leader.changeVersion({ ...request, asOf: await asOfNow(leader, call) }, call),
+    );
+    return refusal || undefined;
   }
 
   /** One page. A string is a common prefix. */
@@ -138,7 +142,7 @@ export class BucketCalls {
     }
     return Operation.run(this.context, this.signal, (operation) =>
       operation.readFromLeader(
-        (leader, signal) => leader.setBucket({ path, change, confined }, { signal }),
+        fencedStream((leader, asOf, signal) => leader.setBucket({ path, change, confined, asOf }, { signal })),
         (steps) => toEnd(steps).catch(refuseOldLeader),
       ),
     );

@@ -111,6 +111,7 @@ export function startNameServer(environment: NameServerEnvironment, settings: Na
     setBucket: (...call) => leading().setBucket(...call),
     findVersion: (...call) => leading().findVersion(...call),
     changeVersion: (...call) => leading().changeVersion(...call),
+    getLastVersion: (...call) => leading().getLastVersion(...call),
     addCredential: (...call) => leading().addCredential(...call),
     revokeCredential: (...call) => leading().revokeCredential(...call),
     listCredentials: (...call) => leading().listCredentials(...call),

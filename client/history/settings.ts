@@ -1,6 +1,7 @@
 import { CairnError, quote } from "../../core/errors.js";
 import { SETTING_NAMES, type SettingName, validateSetting, validateSettingsFolder } from "../../core/settings.js";
 import type { FolderSetting } from "../../proto/gen/cairn/v1/nameserver_pb.js";
+import { fencedStream } from "../connection/fence.js";
 import type { Operation } from "../connection/operation.js";
 import { fileAt, isFolder } from "../folders/lookup.js";
 import { asFolder } from "../folders/paths.js";
@@ -44,7 +45,7 @@ export async function changeSettings(
     throw new CairnError("invalid", `${quote(name)} is a file, and only folders have settings; name its folder.`);
   if (isSet || unset.length > 0)
     await operation.readFromLeader(
-      (leader, signal) => leader.setFolder({ path, ...set, unset }, { signal }),
+      fencedStream((leader, asOf, signal) => leader.setFolder({ path, ...set, unset, asOf }, { signal })),
       async (steps) => {
         for await (const _ of steps);
       },

@@ -26,7 +26,8 @@ const OPEN_TO = {
   metrics: "FindLeader",
   "read-only":
     "Share DoRead Look List Lock ReadPast ListPast GetFolder GetBucket FindVersion Read Fetch Checksum Digest",
-  "read-write": "DoCreate ConfirmWrite PrepareDelete DoDelete SetFolder SetBucket ChangeVersion Create Upload Put",
+  "read-write":
+    "DoCreate ConfirmWrite PrepareDelete DoDelete SetFolder SetBucket ChangeVersion GetLastVersion Create Upload Put",
   admin:
     "Status Collect Fsck Forget Drain Purge Delete ListFilesAndTombstones Verify Scrub Stats CopyFile AddCredential RevokeCredential ListCredentials",
 };

@@ -154,4 +154,11 @@ export const BREAKS = [
     to: "return []",
     test: scripted("versions"),
   },
+  {
+    rule: 20,
+    file: "nameserver/writes/hidden.js",
+    from: "lastChangeOf(key) > asOf",
+    to: "false",
+    test: scripted("late-tries"),
+  },
 ];

@@ -665,7 +665,7 @@ test(
   scripted,
   { ...SLOW_REPAIR, replicas: 2 },
   async (t, rig) => {
-    const { cairn, context, world, holdersOf, leader } = await keeping(rig);
+    const { cairn, context, world, holdersOf, leader, refuse } = await keeping(rig);
     const written = [await cairn.create("/a", bytesFor("a", 100 * KiB)), await cairn.append("/a", "more")];
     await collectNow(context);
     const holders = holdersOf(historyKey(written[0]));
@@ -677,6 +677,8 @@ test(
     const [older, newer] = (await Promise.all(fetched)).map(({ header }) => header);
     const { term, version } = await leader().doCreate({ path: "/other" });
     const copy = (entry, ticket) => target.copyFile({ term, path: entry.path, sources, entry, ticket });
+    // The leader would trim these surplus copies.
+    refuse(world.stores, FileStore.method.drop);
 
     t.like(await failureOf(copy(older, 1n)), { reason: "sealed" });
     await copy(newer, version);

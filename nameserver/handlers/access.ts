@@ -53,6 +53,7 @@ export const NAMESERVER_POLICY: Policy<typeof NameServer> = {
   setBucket: ["read-write", noteIfConfined],
   findVersion: onPath("read-only"),
   changeVersion: ["read-write", noteIfConfined],
+  getLastVersion: "read-write",
 
   purge: onPath("admin"),
   status: ["admin", IN_AN_OUTAGE_TOO],

@@ -1,5 +1,6 @@
 import { validateVersion } from "../../core/entry.js";
 import { CairnError, quote } from "../../core/errors.js";
+import { noteKey } from "../../core/hidden.js";
 import { validateSettingsFolder } from "../../core/settings.js";
 import { bucketOf, type Era, formatEras } from "../../core/versioning.js";
 import type { NameServer, SetBucketRequest, SetVersioning } from "../../proto/gen/cairn/v1/nameserver_pb.js";
@@ -12,21 +13,26 @@ import { documentsOf, setDocument } from "../versions/documents.js";
 import { listedVersion, versionsOf } from "../versions/version-list.js";
 import type { Versioning } from "../versions/versioning.js";
 import { checkStillLeading } from "../view/serving.js";
+import { checkUnchangedSince } from "../writes/hidden.js";
 import { awaitCompleteView, guarded } from "./guarded.js";
 import type { HistoryTasks } from "./history.js";
 
 export type VersionHandlers = Pick<
   Handlers<typeof NameServer>,
-  "getBucket" | "setBucket" | "findVersion" | "changeVersion"
+  "getBucket" | "setBucket" | "findVersion" | "changeVersion" | "getLastVersion"
 >;
 
 export function versionHandlers(parts: HistoryParts, tasks: HistoryTasks, versioning: Versioning): VersionHandlers {
   const { view } = parts;
 
-  async function* change({ path, change, confined }: SetBucketRequest, signal: AbortSignal): AsyncGenerator<void> {
-    if (change.case === "versioning") yield* versioning.begin(path, eraIn(change.value), confined, signal);
-    else if (change.case === "document") await setDocument(parts, path, change.value.name, change.value.packed);
-    else if (change.value) yield* versioning.reset(path, confined, signal);
+  async function* change(
+    { path, change, confined, asOf }: SetBucketRequest,
+    signal: AbortSignal,
+  ): AsyncGenerator<void> {
+    const caller = { confined, asOf, signal };
+    if (change.case === "versioning") yield* versioning.begin(path, eraIn(change.value), caller);
+    else if (change.case === "document") await setDocument(parts, path, change.value.name, change.value.packed, asOf);
+    else if (change.value) yield* versioning.reset(path, caller);
     else throw new CairnError("invalid", "SetBucket takes a change.");
   }
 
@@ -62,7 +68,8 @@ export function versionHandlers(parts: HistoryParts, tasks: HistoryTasks, versio
       return { entry, version };
     }),
 
-    changeVersion: guarded(view, async ({ path, revision, marks, bypass: asked, confined, upcoming }, { signal }) => {
+    changeVersion: guarded(view, async (request, { signal }) => {
+      const { path, revision, marks, bypass: asked, confined, upcoming, asOf } = request;
       validateVersion(revision);
       await awaitCompleteView(view);
       if (upcoming && revision > view.versions.last)
@@ -71,6 +78,7 @@ export function versionHandlers(parts: HistoryParts, tasks: HistoryTasks, versio
       const bypass = asked && !confined;
       function carryOut(): Promise<void> {
         signal.throwIfAborted();
+        checkUnchangedSince(view, [noteKey({ path, revision })], asOf);
         if (!marks) return deleteVersion(parts, { path, revision }, bypass);
         return changeMarks(parts, tasks, {
           path,
@@ -83,6 +91,8 @@ export function versionHandlers(parts: HistoryParts, tasks: HistoryTasks, versio
       }
       return view.mutexes.paths.run([path], carryOut).then(() => ({}), refusalIn);
     }),
+
+    getLastVersion: () => ({ version: view.versions.last }),
   };
 }
 

@@ -9,7 +9,7 @@ import { unsettled } from "../reads/lookup.js";
 import { inBatches } from "../view/batches.js";
 import { formatSettings, type OwnSettings } from "../view/folder-settings.js";
 import type { LeaderView } from "../view/leader-view.js";
-import { emptyDraft, writeHidden } from "../writes/hidden.js";
+import { checkUnchangedSince, emptyDraft, writeHidden } from "../writes/hidden.js";
 import { keepFilesNow } from "../writes/keeping.js";
 import type { Announcer } from "./announcer.js";
 import { type HistoryParts, passEarlierWrites } from "./parts.js";
@@ -29,6 +29,7 @@ export async function* setFolder(
   await view.mutexes.history.run(async () => {
     await settleSettings(parts);
     signal.throwIfAborted();
+    checkUnchangedSince(view, [settingsKey(path)], request.asOf);
     checkAllowed(view, request);
     await markRoster(view);
     await writeHidden(view, repair, () => [

@@ -7,7 +7,7 @@ import type { HistoryParts } from "../history/parts.js";
 import { markRoster } from "../history/set-folder.js";
 import { unsettled } from "../reads/lookup.js";
 import type { LeaderView } from "../view/leader-view.js";
-import { emptyDraft, tombstoneDraft, writeHidden } from "../writes/hidden.js";
+import { checkUnchangedSince, emptyDraft, tombstoneDraft, writeHidden } from "../writes/hidden.js";
 
 /** Packed, by name. The view must be complete. */
 export async function documentsOf({ lookup }: HistoryParts, folder: string): Promise<Record<string, string>> {
@@ -22,7 +22,13 @@ export async function documentsOf({ lookup }: HistoryParts, folder: string): Pro
 }
 
 /** With an empty `packed` it removes the document. */
-export async function setDocument(parts: HistoryParts, folder: string, named: string, packed: string): Promise<void> {
+export async function setDocument(
+  parts: HistoryParts,
+  folder: string,
+  named: string,
+  packed: string,
+  asOf: bigint | undefined,
+): Promise<void> {
   const { view, repair } = parts;
   const name: DocumentName | undefined = DOCUMENT_NAMES.find((known) => known === named);
   if (!name || Buffer.byteLength(packed) > MAX_PACKED_BYTES)
@@ -33,6 +39,7 @@ export async function setDocument(parts: HistoryParts, folder: string, named: st
   // The upkeep holds it while it carries out rules, so none is carried out after its end has been acknowledged.
   await view.mutexes.history.run(async () => {
     if (!packed && !view.znodes.roster.hasSettings) return;
+    checkUnchangedSince(view, [key], asOf);
     await markRoster(view);
     await writeHidden(view, repair, () => [packed ? emptyDraft(view, key, { packed }) : tombstoneDraft(view, key)]);
   });

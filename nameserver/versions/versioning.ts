@@ -11,12 +11,18 @@ import { keepFolder, markRoster, settleSettings } from "../history/set-folder.js
 import { inBatches } from "../view/batches.js";
 import { formatSettings } from "../view/folder-settings.js";
 import type { LeaderView } from "../view/leader-view.js";
-import { emptyDraft, type HiddenDraft, tombstoneDraft, writeHidden } from "../writes/hidden.js";
+import { checkUnchangedSince, emptyDraft, type HiddenDraft, tombstoneDraft, writeHidden } from "../writes/hidden.js";
 import { Locked } from "./changes.js";
 import { documentKeysOf, isEmpty } from "./documents.js";
 import { type NotedWrite, versionsOf } from "./version-list.js";
 
 type NewEra = Omit<Era, "after">;
+
+interface Caller {
+  readonly confined: boolean;
+  readonly asOf: bigint | undefined;
+  readonly signal: AbortSignal;
+}
 
 export class Versioning {
   constructor(
@@ -33,7 +39,7 @@ export class Versioning {
   }
 
   /** Begins an era, and keeps the files that are there. It yields now and then. */
-  async *begin(folder: string, wanted: NewEra, confined: boolean, signal: AbortSignal): AsyncGenerator<void> {
+  async *begin(folder: string, wanted: NewEra, { confined, asOf, signal }: Caller): AsyncGenerator<void> {
     const { parts } = this;
     const { view } = parts;
     const { retention, state } = wanted;
@@ -43,6 +49,7 @@ export class Versioning {
     await view.mutexes.history.run(async () => {
       await settleSettings(parts);
       signal.throwIfAborted();
+      checkUnchangedSince(view, [settingsKey(folder)], asOf);
       const eras = view.folders.erasOf(folder);
       // One that failed must not surface, and undo this.
       if (!isChange(view, folder, eras.at(-1), wanted)) return this.overwriteDoubt(folder);
@@ -58,12 +65,15 @@ export class Versioning {
   }
 
   /** Ends a bucket's versioning and removes its documents. It fails with `condition_failed` while there is any version. */
-  async *reset(folder: string, confined: boolean, signal: AbortSignal): AsyncGenerator<void> {
+  async *reset(folder: string, { confined, asOf, signal }: Caller): AsyncGenerator<void> {
     const { parts } = this;
     const { view, repair } = parts;
     await settleSettings(parts);
-    const documentTombstones = (): HiddenDraft[] =>
-      documentKeysOf(view, folder).map((key) => tombstoneDraft(view, key));
+    function documentTombstones(): HiddenDraft[] {
+      const keys = documentKeysOf(view, folder);
+      checkUnchangedSince(view, [settingsKey(folder), ...keys], asOf);
+      return keys.map((key) => tombstoneDraft(view, key));
+    }
     const eras = view.folders.erasOf(folder);
     if (confined && eras.at(-1)?.state === "locking")
       throw new Locked("Whoever is confined to a folder cannot delete a bucket that has object lock.");

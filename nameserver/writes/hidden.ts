@@ -1,5 +1,6 @@
 import { ignore, mapConcurrently } from "../../core/async.js";
 import { encodedSizeBound, type Entry, NO_ATTRIBUTES } from "../../core/entry.js";
+import { CairnError } from "../../core/errors.js";
 import { fileOf } from "../../core/hidden.js";
 import { pagesOf } from "../../core/pages.js";
 import { entryToWire } from "../../proto/convert.js";
@@ -22,6 +23,14 @@ export function emptyDraft({ runtime }: LeaderView, path: string, attributes = N
 
 export function tombstoneDraft(view: LeaderView, path: string): HiddenDraft {
   return { ...emptyDraft(view, path), tombstone: true };
+}
+
+/** A try that its caller gave up on may arrive late, and must not undo what came after it. */
+export function checkUnchangedSince(view: LeaderView, keys: readonly string[], asOf: bigint | undefined): void {
+  // A key without an entry may have had a tombstone that is collected by now.
+  const lastChangeOf = (key: string): bigint => view.namespace.winner(key)?.entry.revision ?? view.znodes.minver - 1n;
+  if (asOf !== undefined && keys.some((key) => lastChangeOf(key) > asOf))
+    throw new CairnError("unavailable", "Another change of the same thing came first; try again.");
 }
 
 /**

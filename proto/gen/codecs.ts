@@ -1516,11 +1516,13 @@ function readCairnV1SetFolderRequest(end: number, m: any = { $typeName: "cairn.v
     case 32: m.expire = r.readUint64(); break;
     case 42: m.unset.push(r.readText()); break;
     case 48: m.onlyLonger = r.readBool(); break;
-    default: r.skipUnknown(tag, [1, 2, 3, 4, 5, 6]);
+    case 56: m.asOf = r.readUint64(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4, 5, 6, 7]);
   }
   return m;
 }
 function writeCairnV1SetFolderRequest(m: any): void {
+  if (m.asOf != null) { w.writeUint64(m.asOf); w.writeVarint(56); }
   if (m.onlyLonger) { w.writeBool(m.onlyLonger); w.writeVarint(48); }
   for (let i = (m.unset?.length ?? 0) - 1; i >= 0; i--) { w.writeText(m.unset[i]); w.writeVarint(42); }
   if (m.expire != null) { w.writeUint64(m.expire); w.writeVarint(32); }
@@ -1603,11 +1605,13 @@ function readCairnV1SetBucketRequest(end: number, m: any = { $typeName: "cairn.v
     case 26: m.change = { case: "document", value: readCairnV1SetDocument(r.readEnd(), m.change.case === "document" ? m.change.value : undefined) }; break;
     case 32: m.change = { case: "reset", value: r.readBool() }; break;
     case 40: m.confined = r.readBool(); break;
-    default: r.skipUnknown(tag, [1, 2, 3, 4, 5]);
+    case 48: m.asOf = r.readUint64(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4, 5, 6]);
   }
   return m;
 }
 function writeCairnV1SetBucketRequest(m: any): void {
+  if (m.asOf != null) { w.writeUint64(m.asOf); w.writeVarint(48); }
   if (m.confined) { w.writeBool(m.confined); w.writeVarint(40); }
   if (m.change?.case === "reset" && m.change.value != null) { w.writeBool(m.change.value); w.writeVarint(32); }
   if (m.change?.case === "document" && m.change.value != null) { const end = w.written(); writeCairnV1SetDocument(m.change.value); w.writeLength(end); w.writeVarint(26); }
@@ -1754,11 +1758,13 @@ function readCairnV1ChangeVersionRequest(end: number, m: any = { $typeName: "cai
     case 32: m.bypass = r.readBool(); break;
     case 40: m.upcoming = r.readBool(); break;
     case 48: m.confined = r.readBool(); break;
-    default: r.skipUnknown(tag, [1, 2, 3, 4, 5, 6]);
+    case 56: m.asOf = r.readUint64(); break;
+    default: r.skipUnknown(tag, [1, 2, 3, 4, 5, 6, 7]);
   }
   return m;
 }
 function writeCairnV1ChangeVersionRequest(m: any): void {
+  if (m.asOf != null) { w.writeUint64(m.asOf); w.writeVarint(56); }
   if (m.confined) { w.writeBool(m.confined); w.writeVarint(48); }
   if (m.upcoming) { w.writeBool(m.upcoming); w.writeVarint(40); }
   if (m.bypass) { w.writeBool(m.bypass); w.writeVarint(32); }
@@ -1776,6 +1782,26 @@ function readCairnV1ChangeVersionResponse(end: number, m: any = { $typeName: "ca
 }
 function writeCairnV1ChangeVersionResponse(m: any): void {
   if (m.refusal) { w.writeText(m.refusal); w.writeVarint(10); }
+}
+
+function readCairnV1GetLastVersionRequest(end: number, m: any = { $typeName: "cairn.v1.GetLastVersionRequest" }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    default: r.skipUnknown(tag, []);
+  }
+  return m;
+}
+function writeCairnV1GetLastVersionRequest(_: any): void {
+}
+
+function readCairnV1GetLastVersionResponse(end: number, m: any = { $typeName: "cairn.v1.GetLastVersionResponse", version: 0n }): any {
+  for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
+    case 8: m.version = r.readUint64(); break;
+    default: r.skipUnknown(tag, [1]);
+  }
+  return m;
+}
+function writeCairnV1GetLastVersionResponse(m: any): void {
+  if (m.version) { w.writeUint64(m.version); w.writeVarint(8); }
 }
 
 function readCairnV1ConfirmMinverRequest(end: number, m: any = { $typeName: "cairn.v1.ConfirmMinverRequest", clusterId: "", storeId: "", believed: 0n, address: "" }): any {
@@ -2552,6 +2578,8 @@ export const CODECS = new Map<string, { read: r.Reader; write: w.Writer }>([
   ["cairn.v1.FindVersionResponse", { read: readCairnV1FindVersionResponse, write: writeCairnV1FindVersionResponse }],
   ["cairn.v1.ChangeVersionRequest", { read: readCairnV1ChangeVersionRequest, write: writeCairnV1ChangeVersionRequest }],
   ["cairn.v1.ChangeVersionResponse", { read: readCairnV1ChangeVersionResponse, write: writeCairnV1ChangeVersionResponse }],
+  ["cairn.v1.GetLastVersionRequest", { read: readCairnV1GetLastVersionRequest, write: writeCairnV1GetLastVersionRequest }],
+  ["cairn.v1.GetLastVersionResponse", { read: readCairnV1GetLastVersionResponse, write: writeCairnV1GetLastVersionResponse }],
   ["cairn.v1.ConfirmMinverRequest", { read: readCairnV1ConfirmMinverRequest, write: writeCairnV1ConfirmMinverRequest }],
   ["cairn.v1.ConfirmMinverResponse", { read: readCairnV1ConfirmMinverResponse, write: writeCairnV1ConfirmMinverResponse }],
   ["cairn.v1.RegisterFilesAndTombstonesRequest", { read: readCairnV1RegisterFilesAndTombstonesRequest, write: writeCairnV1RegisterFilesAndTombstonesRequest }],
