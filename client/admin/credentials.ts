@@ -3,6 +3,7 @@ import { required } from "../../proto/convert.js";
 import { credentialFromWire, credentialToWire, kindToWire } from "../../proto/credentials.js";
 import type { NameServerClient } from "../../rpc/peers.js";
 import type { Context } from "../connection/context.js";
+import { asOfNow } from "../connection/fence.js";
 import { Operation } from "../connection/operation.js";
 
 export async function addCredential(context: Context, wanted: Credential, signal?: AbortSignal): Promise<Credential> {
@@ -20,7 +21,9 @@ export async function revokeCredential(
   signal?: AbortSignal,
 ): Promise<Credential> {
   const { credential } = await Operation.run(context, signal, (operation) =>
-    operation.askLeader((leader, options) => leader.revokeCredential({ kind: kindToWire(kind), name }, options)),
+    operation.askLeader(async (leader, options) =>
+      leader.revokeCredential({ kind: kindToWire(kind), name, asOf: await asOfNow(leader, options) }, options),
+    ),
   );
   return credentialFromWire(required(credential, "credential"));
 }

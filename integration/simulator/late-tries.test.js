@@ -1,6 +1,7 @@
 // A try that was held up on its way, and that its caller has since repeated, undoes no later change.
 import test from "ava";
 import { collectNow } from "#client/admin/admin.js";
+import { addCredential, listCredentials, revokeCredential } from "#client/admin/credentials.js";
 import { NameServer } from "#proto/gen/cairn/v1/nameserver_pb.js";
 import { pastCallsOf } from "../history/past-calls.js";
 import { BUCKET, versionCallsOf } from "../history/version-calls.js";
@@ -8,7 +9,7 @@ import { toArray } from "../support/data.js";
 import { failureOf, scripted } from "./rig.js";
 
 const PLAN = { stores: 3 };
-const REFUSED = { code: "unavailable", message: "Another change of the same thing came first; try again." };
+const REFUSED = { code: "unavailable", message: "The change was overtaken on its way; try again." };
 
 /** Makes the call and then the later change. Resolves to how the call's request fails when it arrives once more. */
 async function arriveLate({ world, context }, name, call, laterChange) {
@@ -76,6 +77,27 @@ test.serial("neither a late suspension nor a late reset ends a bucket's versioni
     t.like(await arriveLate(rig, "setBucket", end, set("enabled")), REFUSED);
     t.is((await buckets.settingsOf(BUCKET)).eras.at(-1).state, "enabled");
   }
+});
+
+test.serial("versioning that is confirmed as it is stays so", scripted, PLAN, async (t, rig) => {
+  const { buckets } = await callsOn(rig);
+  await buckets.setVersioning(BUCKET, { state: "enabled" });
+  const leader = rig.context.peers.nameserver(rig.world.leader.address);
+  const { version: asOf } = await leader.getLastVersion({});
+  await buckets.setVersioning(BUCKET, { state: "enabled" });
+  const change = { case: "versioning", value: { state: "suspended" } };
+  t.like(await failureOf(toArray(leader.setBucket({ path: BUCKET, change, asOf }))), REFUSED);
+});
+
+test.serial("a late revocation spares a new token of the same name", scripted, PLAN, async (t, rig) => {
+  const { context, world, boot } = rig;
+  await boot(world.stores);
+  const token = { kind: "token", name: "ci", role: "read-only", signer: "a", createdMs: 0 };
+  const add = (digit) => addCredential(context, { ...token, id: `CR${digit.repeat(18)}` });
+  await add("1");
+  const revoke = () => revokeCredential(context, "token", "ci");
+  t.like(await arriveLate(rig, "revokeCredential", revoke, () => add("2")), REFUSED);
+  t.is((await listCredentials(context)).at(-1).revokedMs, undefined);
 });
 
 test.serial("changes of one thing at the same time all succeed", scripted, PLAN, async (t, rig) => {

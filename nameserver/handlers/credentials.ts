@@ -12,7 +12,7 @@ import type { HistoryParts } from "../history/parts.js";
 import { markRoster } from "../history/set-folder.js";
 import { unsettled } from "../reads/lookup.js";
 import { checkStillLeading } from "../view/serving.js";
-import { emptyDraft, type HiddenDraft, tombstoneDraft, writeHidden } from "../writes/hidden.js";
+import { checkUnchangedSince, emptyDraft, type HiddenDraft, tombstoneDraft, writeHidden } from "../writes/hidden.js";
 import { awaitCompleteView } from "./guarded.js";
 
 export type CredentialHandlers = Pick<
@@ -101,6 +101,8 @@ export function credentialHandlers({
             "not_found",
             `There is no ${wanted.kind} named ${quote(wanted.name.slice(0, 100))}; "cairn admin ${wanted.kind} list" shows them.`,
           );
+        const keys = named.map(({ id }) => CREDENTIALS + id);
+        checkUnchangedSince(view, keys, request.asOf);
         const revokedMs = clock.wallMs();
         // Those that have expired too, since the clock may be wrong.
         const revoked = named.flatMap((one) => (one.revokedMs === undefined ? { ...one, revokedMs } : []));

@@ -34,7 +34,8 @@ export class Versioning {
   endDoubt(path: string): Promise<void> {
     return this.parts.view.mutexes.history.run(async () => {
       await settleSettings(this.parts);
-      await this.overwriteDoubt(bucketOf(path));
+      const folder = bucketOf(path);
+      if (this.parts.view.folders.hasErasInDoubt(folder)) await this.writeAgain(folder);
     });
   }
 
@@ -51,8 +52,8 @@ export class Versioning {
       signal.throwIfAborted();
       checkUnchangedSince(view, [settingsKey(folder)], asOf);
       const eras = view.folders.erasOf(folder);
-      // One that failed must not surface, and undo this.
-      if (!isChange(view, folder, eras.at(-1), wanted)) return this.overwriteDoubt(folder);
+      // A change that failed must neither surface nor arrive late, and undo this.
+      if (!isChange(view, folder, eras.at(-1), wanted)) return this.writeAgain(folder);
       checkAllowed(view, folder, wanted, confined);
       await markRoster(view);
       // Rule 20 (lock): a null write or a tombstone from before could otherwise land, and end a version that is locked.
@@ -90,20 +91,21 @@ export class Versioning {
       }
       yield;
     }
-    await view.mutexes.history.run(() =>
-      this.write(folder, () => {
+    await view.mutexes.history.run(() => {
+      if (formatEras(view.folders.erasOf(folder)) !== formatEras(eras)) throw notEmpty("has been set up anew");
+      // A refusal during the write would leave the eras in doubt, and their next writing would refuse the next try.
+      const tombstones = documentTombstones();
+      return this.write(folder, () => {
         signal.throwIfAborted();
-        if (formatEras(view.folders.erasOf(folder)) !== formatEras(eras)) throw notEmpty("has been set up anew");
         if (hasWritesSince(view, folder, minver)) throw notEmpty("is being written to");
-        return [...documentTombstones(), settingsDraft(view, folder, [])];
-      }),
-    );
+        return [...tombstones, settingsDraft(view, folder, [])];
+      });
+    });
   }
 
-  private async overwriteDoubt(folder: string): Promise<void> {
+  private writeAgain(folder: string): Promise<void> {
     const { view } = this.parts;
-    if (view.folders.hasErasInDoubt(folder))
-      await this.write(folder, () => [settingsDraft(view, folder, view.folders.erasOf(folder))]);
+    return this.write(folder, () => [settingsDraft(view, folder, view.folders.erasOf(folder))]);
   }
 
   private async write(folder: string, draft: () => HiddenDraft[]): Promise<void> {

@@ -30,7 +30,7 @@ export function checkUnchangedSince(view: LeaderView, keys: readonly string[], a
   // A key without an entry may have had a tombstone that is collected by now.
   const lastChangeOf = (key: string): bigint => view.namespace.winner(key)?.entry.revision ?? view.znodes.minver - 1n;
   if (asOf !== undefined && keys.some((key) => lastChangeOf(key) > asOf))
-    throw new CairnError("unavailable", "Another change of the same thing came first; try again.");
+    throw new CairnError("unavailable", "The change was overtaken on its way; try again.");
 }
 
 /**

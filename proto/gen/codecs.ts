@@ -2375,11 +2375,13 @@ function readCairnV1RevokeCredentialRequest(end: number, m: any = { $typeName: "
   for (let tag; (tag = r.readTag(end)) !== undefined; ) switch (tag) {
     case 8: m.kind = r.readEnum(); break;
     case 18: m.name = r.readText(); break;
-    default: r.skipUnknown(tag, [1, 2]);
+    case 24: m.asOf = r.readUint64(); break;
+    default: r.skipUnknown(tag, [1, 2, 3]);
   }
   return m;
 }
 function writeCairnV1RevokeCredentialRequest(m: any): void {
+  if (m.asOf != null) { w.writeUint64(m.asOf); w.writeVarint(24); }
   if (m.name) { w.writeText(m.name); w.writeVarint(18); }
   if (m.kind) { w.writeEnum(m.kind); w.writeVarint(8); }
 }
